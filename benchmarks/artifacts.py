@@ -17,11 +17,11 @@ import yaml
 from pymatreader import read_mat
 from scipy import ndimage
 
-from apensweep.cohorts.simulated_eeg import simulate_eeg
-from apensweep.recordings.recording import Channel, Stretch
-from apensweep.signal.conditioning import conditioned
-from apensweep.signal.epochs import Cause, Signal
-from apensweep.signal.settings import Conditioning, Rejection
+from apensweep.datasets.simulator import simulate_eeg
+from apensweep.io.recording import Channel, Stretch
+from apensweep.preprocessing.conditioning import conditioned
+from apensweep.preprocessing.epochs import Cause, Signal
+from apensweep.preprocessing.settings import Conditioning, Rejection
 
 RATE, N = planted.RATE, 250
 CASES = (2, 5, 8, 11, 14, 17, 20, 23)  # the labelled ones; docs/artifacts.md says what was tuned

@@ -4,8 +4,8 @@ from collections import Counter
 
 import numpy as np
 
-from apensweep.drugs.gas import clean_gas
-from apensweep.recordings.recording import Trend
+from apensweep.io.recording import Trend
+from apensweep.preprocessing.gas import clean_gas
 
 SECONDS = 3600
 SPACINGS_S = (1, 2, 5, 10, 15, 30, 60)

@@ -7,10 +7,9 @@ from functools import partial
 import numpy as np
 from scipy.signal import lfilter
 
-from apensweep.pharmacodynamics.fit import Bounds
-from apensweep.pharmacodynamics.model import Observations, effect_site, sigmoid
-from apensweep.statistics.scoring import pk_at, score_against_model
-from apensweep.statistics.selection import best_of_others, ke0_of_others
+from apensweep.analysis.references import pk_at, score_against_model
+from apensweep.pkpd.model import Bounds, Observations, effect_site, sigmoid
+from apensweep.stats.selection import best_of_others, ke0_of_others
 
 BOUNDS = Bounds((0.02, 10), (0.05, 20), (0.1, 20))
 TYPICAL = {"ke0": 0.6, "c50": 8.0, "gamma": 2.0, "e0": 1.4}
@@ -18,9 +17,9 @@ OMEGA2, SIGMA = np.array([0.06, 0.02, 0.04]), 0.08
 
 
 def exposure(rng: np.random.Generator, minutes: float = 60) -> Observations:
-    dose_time, time = np.arange(0, minutes + 0.01, 0.1), np.arange(0.07, minutes, 8.192 / 60)
-    swing = np.tanh(3 * np.sin(2 * np.pi * (dose_time / rng.uniform(16, 26) + rng.random())))
-    return Observations(dose_time, 6.5 + 3.4 * swing, time, time)
+    drug_time, time = np.arange(0, minutes + 0.01, 0.1), np.arange(0.07, minutes, 8.192 / 60)
+    swing = np.tanh(3 * np.sin(2 * np.pi * (drug_time / rng.uniform(16, 26) + rng.random())))
+    return Observations(drug_time, 6.5 + 3.4 * swing, time, time)
 
 
 def simulate(rng: np.random.Generator, count: int) -> tuple[list[Observations], np.ndarray]:
@@ -43,20 +42,20 @@ def drift(rng: np.random.Generator, size: int, sd: float, memory: float) -> np.n
 def cycles(rng: np.random.Generator, minutes: float, leeway: float = 3) -> Observations:
     """Everyone starts alike, then is turned down and up every 11 ± `leeway` minutes."""
     turns = 2 + np.cumsum([0, *rng.uniform(11 - leeway, 11 + leeway, 12)])
-    dose_time = np.arange(0, minutes + 0.1, 0.1)
-    done = np.searchsorted(turns, dose_time)
+    drug_time = np.arange(0, minutes + 0.1, 0.1)
+    done = np.searchsorted(turns, drug_time)
     target = np.where(done == 0, 0, np.where(done % 2, -3.3, 3.6))
-    return _record(rng, dose_time, 6.5 + lfilter([0.05], [1, -0.95], target))
+    return _record(rng, drug_time, 6.5 + lfilter([0.05], [1, -0.95], target))
 
 
 def ramp(rng: np.random.Generator, minutes: float) -> Observations:
-    dose_time = np.arange(0, minutes + 0.1, 0.1)
-    return _record(rng, dose_time, rng.uniform(2, 4) + rng.uniform(5, 8) * dose_time / minutes)
+    drug_time = np.arange(0, minutes + 0.1, 0.1)
+    return _record(rng, drug_time, rng.uniform(2, 4) + rng.uniform(5, 8) * drug_time / minutes)
 
 
-def _record(rng: np.random.Generator, dose_time: np.ndarray, level: np.ndarray) -> Observations:
-    time = np.arange(0.07, dose_time[-1], 8.192 / 60)
-    return Observations(dose_time, level + rng.normal(0, 0.03, level.size), time, time)
+def _record(rng: np.random.Generator, drug_time: np.ndarray, level: np.ndarray) -> Observations:
+    time = np.arange(0.07, drug_time[-1], 8.192 / 60)
+    return Observations(drug_time, level + rng.normal(0, 0.03, level.size), time, time)
 
 
 PROTOCOLS: dict[str, Callable[[np.random.Generator, float], Observations]] = {

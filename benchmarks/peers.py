@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from apensweep.cohorts.simulated_patient import simulate_patient
-from apensweep.signal.conditioning import Filter, band_pass
+from apensweep.datasets.simulator import simulate_patient
+from apensweep.preprocessing.conditioning import Filter, band_pass
 
 with warnings.catch_warnings(action="ignore"):
     import antropy

@@ -35,7 +35,7 @@ def by_fifth(results: Path) -> pd.DataFrame:
         for patient in map(batch.open, batch.slots):
             values = patient.signal.per_epoch(N, measures, 4)[0].T
             frame = pd.DataFrame(values, columns=["ApEn m=2", "ApEn m=3", "alone m=2", "alone m=3"])
-            own = series[series["patient"] == patient.facts.patient]
+            own = series[series["patient"] == patient.info.patient]
             frame = frame.assign(**{state: own[state].to_numpy()}).dropna()
             fifth = pd.qcut(frame[state].rank(method="first"), 5, labels=range(1, 6))
             parts.append(frame.groupby(fifth.rename("fifth"), observed=True).mean())

@@ -5,6 +5,7 @@ from typing import Any
 
 import pandas as pd
 
+from apensweep.analysis.between import Scored, against_others, likeness, pooled, without_signal
 from apensweep.files import atomic
 from apensweep.indices.index import Index
 from apensweep.jobs.job import Job, run
@@ -12,8 +13,7 @@ from apensweep.jobs.prepared import Batch
 from apensweep.jobs.scores import series_behind
 from apensweep.jobs.settings import BetweenJob
 from apensweep.parallel import in_threads
-from apensweep.statistics.bootstrap import Bootstrap
-from apensweep.study.between import Scored, against_others, lightened, likeness, pooled
+from apensweep.stats.intervals import Bootstrap
 
 
 def main(job: Job, settings: BetweenJob) -> None:
@@ -24,9 +24,9 @@ def main(job: Job, settings: BetweenJob) -> None:
 
     def scored(row: Any, index: Index) -> Scored:
         patient = batches[row.batch].open(row.slot)
-        aligned = settings.scoring.line_up(patient, index, *series_behind(row, settings.n))
+        aligned = settings.scoring.align(patient, index, *series_behind(row, settings.n))
         awake_mean = row.e0 if row.e0_source == "awake" else math.nan
-        light = lightened(aligned, reference)
+        light = without_signal(aligned, reference)
         return Scored(light, pd.notna(row.pk), row.ke0, row.ke0_others, awake_mean)
 
     def work(index: Index) -> dict[str, float]:

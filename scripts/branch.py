@@ -1,11 +1,11 @@
 """Compute and score an index, or a part of its grid, for a batch of patients."""
 
+from apensweep.analysis.scoring import awake_means, score_patient
 from apensweep.jobs.branches import save_branch
 from apensweep.jobs.job import Job, run
 from apensweep.jobs.prepared import Batch
 from apensweep.jobs.settings import BranchJob
 from apensweep.parallel import in_threads
-from apensweep.study.scoring import awake_means, score_patient
 
 
 def main(job: Job, settings: BranchJob) -> None:

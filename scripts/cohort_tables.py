@@ -2,14 +2,13 @@
 
 import pandas as pd
 
+from apensweep.analysis.cohort import cut_offs, index_tables, paper_tables, sweep_tables
+from apensweep.analysis.comparison import saved_comparison
+from apensweep.analysis.findings import findings
+from apensweep.analysis.tidy import Tables, write_tables
 from apensweep.jobs.job import Job, run
 from apensweep.jobs.settings import CohortTablesJob
-from apensweep.results.cohort import cut_offs, index_tables, paper_tables
-from apensweep.results.comparison import saved_comparison
-from apensweep.results.findings import findings
-from apensweep.results.sweeps import sweep_tables
-from apensweep.results.tidy import Tables, write_tables
-from apensweep.statistics.bootstrap import Bootstrap
+from apensweep.stats.intervals import Bootstrap
 
 
 def main(job: Job, settings: CohortTablesJob) -> None:

@@ -2,12 +2,11 @@
 
 import numpy as np
 
+from apensweep.analysis.references import score_against_model
 from apensweep.files import write_text
 from apensweep.indices.entropy import approximate_entropy
 from apensweep.jobs.job import Job, run
-from apensweep.pharmacodynamics.fit import Bounds
-from apensweep.pharmacodynamics.model import Observations
-from apensweep.statistics.scoring import score_against_model
+from apensweep.pkpd.model import Bounds, Observations
 
 
 def main(job: Job, settings: None) -> None:

@@ -1,12 +1,11 @@
 """Write each tidy table as Markdown and LaTeX."""
 
-from apensweep.display.catalogue import display
-from apensweep.display.context import Context
-from apensweep.display.latex import latex
-from apensweep.display.markdown import markdown
+from apensweep.analysis.context import Context
+from apensweep.analysis.tidy import Tables
 from apensweep.files import write_text
 from apensweep.jobs.job import Job, run
-from apensweep.results.tidy import Tables
+from apensweep.report.markup import latex, markdown
+from apensweep.report.tables import display
 
 
 def main(job: Job, context: Context) -> None:

@@ -1,11 +1,11 @@
 """Write report.html, and the headline for the terminal."""
 
-from apensweep.display.context import Context
+from apensweep.analysis.context import Context
+from apensweep.analysis.tidy import Tables
 from apensweep.files import read_json, write_text
 from apensweep.jobs.job import Job, run
 from apensweep.report.answer import answer
 from apensweep.report.page import render
-from apensweep.results.tidy import Tables
 
 
 def main(job: Job, context: Context) -> None:

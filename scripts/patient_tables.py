@@ -2,10 +2,10 @@
 
 import pandas as pd
 
+from apensweep.analysis.cohort import PK_COLUMNS, describe_indices
+from apensweep.analysis.tidy import write_parts, write_tables
 from apensweep.jobs.job import Job, run
 from apensweep.jobs.settings import PatientTablesJob
-from apensweep.results.scores import PK_COLUMNS, describe_indices
-from apensweep.results.tidy import write_parts, write_tables
 
 
 def main(job: Job, settings: PatientTablesJob) -> None:

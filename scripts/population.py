@@ -2,15 +2,15 @@
 
 import pandas as pd
 
+from apensweep.analysis.population import population_tables
+from apensweep.analysis.scoring import Scoring
+from apensweep.analysis.summary import awake_columns, describe_volunteer
+from apensweep.analysis.tidy import write_parts, write_tables
 from apensweep.jobs.job import Job, run
 from apensweep.jobs.prepared import Batch
 from apensweep.jobs.scores import load_scores, series_behind
 from apensweep.jobs.settings import PopulationJob
-from apensweep.results.population import population_tables
-from apensweep.results.tidy import write_parts, write_tables
-from apensweep.statistics.bootstrap import Bootstrap
-from apensweep.study.quality import awake_columns, describe_volunteer
-from apensweep.study.scoring import Scoring
+from apensweep.stats.intervals import Bootstrap
 
 
 def main(job: Job, settings: PopulationJob) -> None:
@@ -22,7 +22,7 @@ def main(job: Job, settings: PopulationJob) -> None:
     for row in scores[scores["primary"] & scores["pk"].notna()].itertuples():
         if row.index == index.name:
             patient = batches[row.batch].open(row.slot)
-            aligned = scoring.line_up(patient, index, *series_behind(row, n))
+            aligned = scoring.align(patient, index, *series_behind(row, n))
             patients[row.patient] = reference.observations(aligned)
     volunteers = (each.open(slot) for each in map(Batch, job.paths("awake")) for slot in each.slots)
     rows = [describe_volunteer(volunteer, index, n) for volunteer in volunteers]

@@ -1,14 +1,14 @@
 """Read and condition a batch of recordings."""
 
+from apensweep.analysis.patient import PatientInfo, without_eeg
+from apensweep.analysis.preparation import read_patient
 from apensweep.errors import InputError
 from apensweep.files import atomic, write_json
-from apensweep.jobs.intake import take_in
+from apensweep.io.manifest import read_manifest
 from apensweep.jobs.job import Job, run
 from apensweep.jobs.prepared import INDEX_FILE, Batch, save
 from apensweep.jobs.settings import PrepareJob
 from apensweep.parallel import in_threads
-from apensweep.recordings.manifest.rows import read_manifest
-from apensweep.study.patient import Facts, without_eeg
 
 
 def main(job: Job, settings: PrepareJob) -> None:
@@ -22,11 +22,13 @@ def main(job: Job, settings: PrepareJob) -> None:
         def work(slot: int) -> dict:
             entry = entries[slot]
             if failure := failed_downloads.get(entry.patient):
-                return save(without_eeg(Facts(entry.patient, excluded=failure), {}), folder, slot)
-            return save(take_in(entry, settings.preparation), folder, slot)
+                return save(
+                    without_eeg(PatientInfo(entry.patient, excluded=failure), {}), folder, slot
+                )
+            return save(read_patient(entry, settings.preparation), folder, slot)
 
         write_json(folder / INDEX_FILE, in_threads(work, range(len(entries)), job.threads))
-        lost = [f"patient {f.patient}: {f.excluded}\n" for f in Batch(folder).facts if f.excluded]
+        lost = [f"patient {f.patient}: {f.excluded}\n" for f in Batch(folder).info if f.excluded]
         if lost and settings.on_unreadable == "stop":
             raise InputError("".join(lost) + "To go on without them, set on_unreadable: exclude.")
 

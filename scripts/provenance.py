@@ -10,9 +10,9 @@ from apensweep.provenance.content import provenance
 def main(job: Job, settings: ProvenanceJob) -> None:
     checksums = {
         group: {
-            facts.patient: facts.checksums
+            info.patient: info.checksums
             for folder in job.paths(group)
-            for facts in Batch(folder).facts
+            for info in Batch(folder).info
         }
         for group in ("patients", "awake")
     }

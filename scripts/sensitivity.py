@@ -5,13 +5,13 @@ from itertools import groupby
 
 import pandas as pd
 
+from apensweep.analysis.cohort import sensitivity
+from apensweep.analysis.comparison import saved_comparison
+from apensweep.analysis.context import AS_CONFIGURED
+from apensweep.analysis.tidy import Tables, write_tables
 from apensweep.jobs.job import Job, run
 from apensweep.jobs.settings import CohortTablesJob
-from apensweep.results.comparison import saved_comparison
-from apensweep.results.sensitivity import sensitivity
-from apensweep.results.tidy import Tables, write_tables
-from apensweep.statistics.bootstrap import Bootstrap
-from apensweep.study.wording import AS_CONFIGURED
+from apensweep.stats.intervals import Bootstrap
 
 
 def main(job: Job, settings: CohortTablesJob) -> None:

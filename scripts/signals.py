@@ -2,10 +2,8 @@
 
 import pandas as pd
 
+from apensweep.analysis.eeg_views import ViewSettings, view_of, write_views
 from apensweep.files import atomic
-from apensweep.inspection.settings import ViewSettings
-from apensweep.inspection.stored import write_views
-from apensweep.inspection.view import view_of
 from apensweep.jobs.job import Job, run
 from apensweep.jobs.prepared import Batch
 
@@ -15,9 +13,9 @@ def main(job: Job, settings: ViewSettings) -> None:
     epochs = pd.read_parquet(job.path("summary") / "epochs.parquet")
     own = dict(list(epochs.groupby("patient")))
     views = (
-        (facts.patient, view_of(batch.open(slot), own[facts.patient], settings))
-        for slot, facts in enumerate(batch.facts)
-        if facts.patient in own
+        (info.patient, view_of(batch.open(slot), own[info.patient], settings))
+        for slot, info in enumerate(batch.info)
+        if info.patient in own
     )
     with atomic(job.path("signals")) as folder:
         write_views(views, folder)

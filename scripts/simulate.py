@@ -1,7 +1,6 @@
 """Write the simulated cohort."""
 
-from apensweep.cohorts.simulated_files import write_cohort
-from apensweep.cohorts.simulated_layout import Simulation
+from apensweep.datasets.simulator import Simulation, write_cohort
 from apensweep.files import atomic
 from apensweep.jobs.job import Job, run
 

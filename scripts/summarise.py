@@ -2,13 +2,18 @@
 
 import pandas as pd
 
+from apensweep.analysis.summary import (
+    describe_quality,
+    epochs_table,
+    lag,
+    observations_table,
+    resolved,
+)
 from apensweep.files import atomic
 from apensweep.jobs.job import Job, run
 from apensweep.jobs.prepared import Batch
 from apensweep.jobs.scores import series_behind
 from apensweep.jobs.settings import SummaryJob
-from apensweep.study.quality import describe_quality
-from apensweep.study.summary import epochs_table, lag, observations_table, resolved
 
 
 def main(job: Job, settings: SummaryJob) -> None:
@@ -23,7 +28,7 @@ def main(job: Job, settings: SummaryJob) -> None:
         patient, main_series, ke0 = patients.open(slot), {}, {}
         for row in rows.itertuples():
             index, cells = indices[row.index], {}
-            aligned = settings.scoring.line_up(patient, index, *series_behind(row, settings.n))
+            aligned = settings.scoring.align(patient, index, *series_behind(row, settings.n))
             observed.append((row._asdict(), reference.observed(aligned)))
             if pd.notna(row.pk):
                 cells["pk_held_out"] = reference.held_out_pk(aligned, index, row.ke0_others)

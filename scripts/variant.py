@@ -5,13 +5,13 @@ from pathlib import Path
 
 import pandas as pd
 
+from apensweep.analysis.patient import Patient
+from apensweep.analysis.scoring import awake_means, score_patient
+from apensweep.analysis.summary import observations_table
 from apensweep.files import atomic
 from apensweep.jobs.job import Job, run
 from apensweep.jobs.prepared import Batch
 from apensweep.jobs.settings import PrepareJob, VariantJob
-from apensweep.study.patient import Patient
-from apensweep.study.scoring import awake_means, score_patient
-from apensweep.study.summary import observations_table
 
 
 def each_patient(prepared: Path, anew: PrepareJob | None) -> Iterator[Patient]:
@@ -19,12 +19,14 @@ def each_patient(prepared: Path, anew: PrepareJob | None) -> Iterator[Patient]:
     if anew is None:
         yield from map(batch.open, batch.slots)
         return
-    from apensweep.jobs.intake import take_in  # SciPy's filters are slow to import
-    from apensweep.recordings.manifest.rows import read_manifest
+    from apensweep.analysis.preparation import read_patient
+    from apensweep.io.manifest import read_manifest
 
     entries = read_manifest(anew.manifest, anew.input)[anew.first : anew.end]
     for slot, entry in zip(batch.slots, entries, strict=True):
-        yield batch.open(slot) if batch.facts[slot].excluded else take_in(entry, anew.preparation)
+        yield (
+            batch.open(slot) if batch.info[slot].excluded else read_patient(entry, anew.preparation)
+        )
 
 
 def main(job: Job, settings: VariantJob) -> None:
@@ -39,7 +41,7 @@ def main(job: Job, settings: VariantJob) -> None:
             awake = [means[index.name] for means in volunteers]
             (row,), (values,) = score_patient(patient, index, n, scoring, awake)
             rows.append(row | {"primary": True})
-            aligned = scoring.line_up(patient, index, n, values)
+            aligned = scoring.align(patient, index, n, values)
             observed.append((rows[-1], scoring.reference.observed(aligned)))
     with atomic(job.path("scores")) as folder:
         folder.mkdir()

@@ -1,6 +1,6 @@
 """Download one VitalDB case."""
 
-from apensweep.cohorts.vitaldb_files import download_case
+from apensweep.datasets.vitaldb import download_case
 from apensweep.errors import InputError
 from apensweep.files import write_text
 from apensweep.jobs.job import Job, run

@@ -1,7 +1,6 @@
 """Choose the VitalDB cases."""
 
-from apensweep.cohorts.vitaldb_files import download_clinical_table
-from apensweep.cohorts.vitaldb_manifest import write_manifest
+from apensweep.datasets.vitaldb import download_clinical_table, write_manifest
 from apensweep.jobs.job import Job, run
 from apensweep.jobs.settings import DownloadJob
 

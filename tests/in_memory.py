@@ -3,13 +3,11 @@
 import numpy as np
 from scipy import signal
 
-from apensweep.config.choices import chosen_preparation, chosen_scoring
-from apensweep.config.index_choices import chosen_indices
+from apensweep.analysis.preparation import prepare, recorded_concentration, span
+from apensweep.analysis.scoring import score_patient
+from apensweep.config.choices import chosen_indices, chosen_preparation, chosen_scoring
 from apensweep.config.load import load_config
-from apensweep.recordings.recording import Channel, Recording, Stretch, Trend
-from apensweep.study import concentration
-from apensweep.study.preparation import prepare, span
-from apensweep.study.scoring import score_patient
+from apensweep.io.recording import Channel, Recording, Stretch, Trend
 
 RATE = 125
 
@@ -27,7 +25,7 @@ class Study:
         recording, drug = Recording(channels, trends, **more or {}), None
         preparation = chosen_preparation(self.config)
         if "concentration" in trends:
-            drug = concentration.recorded(
+            drug = recorded_concentration(
                 trends["concentration"],
                 self.config.drug,
                 hold_until=span(recording)[1] if hold else None,
@@ -38,7 +36,7 @@ class Study:
     def score(self, patient, index="bis"):
         """The first row of pk.csv, and the series behind it."""
         rows, values = score_patient(patient, self.indices[index], self.n, self.scoring)
-        return rows[0], self.scoring.line_up(patient, self.indices[index], self.n, values[0])
+        return rows[0], self.scoring.align(patient, self.indices[index], self.n, values[0])
 
 
 def noise(seconds, rate=RATE, seed=0):

@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from apensweep.recordings.recording import Channel, Stretch
-from apensweep.signal.filters import Filter, band_pass
-from apensweep.signal.settings import Conditioning, Rejection
+from apensweep.io.recording import Channel, Stretch
+from apensweep.preprocessing.filters import Filter, band_pass
+from apensweep.preprocessing.settings import Conditioning, Rejection
 
 RATE = 125
 SETTINGS = Conditioning(RATE, (0.5, 32), 4, resolution_uv=0, bridge_gaps_s=0)

@@ -11,8 +11,8 @@ import numpy as np
 import yaml
 from recording_writers import Signals
 
-from apensweep.cohorts.simulated_patient import simulate_patient
-from apensweep.results.tidy import read_table
+from apensweep.analysis.tidy import read_table
+from apensweep.datasets.simulator import simulate_patient
 
 APENSWEEP = [str(Path(sys.executable).with_name("apensweep"))]
 QUICK = {

@@ -3,8 +3,8 @@
 import numpy as np
 from model_cohort import PROTOCOLS, drift, respond
 
-from apensweep.signal.epochs import smooth
-from apensweep.statistics.lag import lag_seconds
+from apensweep.preprocessing.epochs import smooth
+from apensweep.stats.lag import lag_seconds
 from calibrations.rates import BOOTSTRAP, PATIENTS, coverage, rate
 
 STUDIES = 250

@@ -6,13 +6,13 @@ from dataclasses import replace
 import numpy as np
 from model_cohort import BOUNDS, TYPICAL, cycles, noise_study, respond, simulate
 
-from apensweep.pharmacodynamics.model import Observations, effect_site
-from apensweep.signal.epochs import smooth
-from apensweep.statistics.bootstrap import Bootstrap, interval
-from apensweep.statistics.paired import wilcoxon
-from apensweep.statistics.resolved import resolved_pk
-from apensweep.statistics.scoring import pk_at, score_against_model
-from apensweep.statistics.selection import ke0_of_others, p_of_being_best, resampled_held_out
+from apensweep.analysis.references import pk_at, score_against_model
+from apensweep.pkpd.model import Observations, effect_site
+from apensweep.preprocessing.epochs import smooth
+from apensweep.stats.intervals import Bootstrap, interval
+from apensweep.stats.paired import wilcoxon
+from apensweep.stats.pk import resolved_pk
+from apensweep.stats.selection import ke0_of_others, p_of_being_best, resampled_held_out
 from calibrations.rates import ALPHA, BOOTSTRAP, PATIENTS, coverage, rate
 
 POOL, STUDIES, SWEEPS, NOISE_STUDIES, KE0_STUDIES = 2000, 4000, 500, 20, 2000

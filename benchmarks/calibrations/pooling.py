@@ -4,18 +4,17 @@ import numpy as np
 from model_cohort import BOUNDS, cycles, respond
 from scipy.special import ndtr
 
-from apensweep.pharmacodynamics.model import effect_site
-from apensweep.statistics.bootstrap import Bootstrap, interval
-from apensweep.statistics.estimate import Estimate
-from apensweep.statistics.pooled import (
+from apensweep.analysis.references import score_against_model
+from apensweep.pkpd.model import effect_site
+from apensweep.stats.intervals import Bootstrap, Estimate, interval
+from apensweep.stats.pooled import (
     pooled_choice,
     pooled_difference,
     pooled_p_of_being_best,
     pooled_pk,
 )
-from apensweep.statistics.roc import youden_cut_off
-from apensweep.statistics.scoring import score_against_model
-from apensweep.statistics.selection import ke0_of_others
+from apensweep.stats.roc import youden_cut_off
+from apensweep.stats.selection import ke0_of_others
 from calibrations.rates import ALPHA, PATIENTS, coverage, rate
 
 STUDIES, SWEEPS = 2000, 150

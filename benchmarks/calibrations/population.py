@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 from model_cohort import BOUNDS, OMEGA2, SIGMA, TYPICAL, simulate
 
-from apensweep.pharmacodynamics.model import Observations
-from apensweep.results.population import population_tables
-from apensweep.signal.epochs import smooth
-from apensweep.statistics.bootstrap import Bootstrap
+from apensweep.analysis.population import population_tables
+from apensweep.pkpd.model import Observations
+from apensweep.preprocessing.epochs import smooth
+from apensweep.stats.intervals import Bootstrap
 from calibrations.rates import PATIENTS, coverage
 
 STUDIES, RESAMPLES, VERY_MANY = 150, 200, 1500

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from apensweep.statistics.bootstrap import Bootstrap
+from apensweep.stats.intervals import Bootstrap
 
 PATIENTS, ALPHA = 12, 0.05
 BOOTSTRAP = Bootstrap(2000, 2000)

@@ -6,18 +6,14 @@ import math
 import numpy as np
 from model_cohort import TYPICAL, cycles, drift, respond
 
+from apensweep.analysis.between import Scored, against_others
+from apensweep.analysis.patient import PatientInfo, without_eeg
+from apensweep.analysis.preparation import consciousness_record
+from apensweep.analysis.references import Assessments, Consciousness, States
+from apensweep.analysis.series import Series
 from apensweep.indices.index import Index
-from apensweep.pharmacodynamics.model import Observations, effect_site
-from apensweep.recordings.recording import Trend
-from apensweep.study.between import Scored, against_others
-from apensweep.study.patient import Facts, without_eeg
-from apensweep.study.preparation import consciousness_record
-from apensweep.study.references.states import (
-    Assessments,
-    Consciousness,
-    States,
-)
-from apensweep.study.series import Series
+from apensweep.io.recording import Trend
+from apensweep.pkpd.model import Observations, effect_site
 from calibrations.rates import ALPHA, BOOTSTRAP, PATIENTS, rate
 
 STUDIES, MINUTES = 200, (30, 45)
@@ -44,9 +40,9 @@ def patient(rng: np.random.Generator, reference: States, index: str) -> Scored:
     values = respond(rng, source, 0.1).effect[:size]
     if index == "drifting noise":
         values = drift(rng, size, 0.05, 0.99) - rng.normal(0.1, 0.1) * np.arange(size) / 440
-    person = without_eeg(Facts(""), {"state": states(rng, record, reference)})
-    aligned = reference.line_up(person, Series(60 * record.time, values, 7, epoch_s=8.192))
-    return Scored(aligned, not reference.obstacle(aligned), math.nan, math.nan, math.nan)
+    person = without_eeg(PatientInfo(""), {"state": states(rng, record, reference)})
+    aligned = reference.align(person, Series(60 * record.time, values, 7, epoch_s=8.192))
+    return Scored(aligned, not reference.why_no_pk(aligned), math.nan, math.nan, math.nan)
 
 
 def swapped_states(rng: np.random.Generator) -> None:

@@ -7,10 +7,10 @@ from dataclasses import replace
 import numpy as np
 from model_cohort import BOUNDS, PROTOCOLS, TYPICAL, cycles, drift, respond
 
-from apensweep.pharmacodynamics.model import Observations, effect_site
-from apensweep.statistics.pk import prediction_probability
-from apensweep.statistics.scoring import score_against_model
-from apensweep.statistics.swapped import (
+from apensweep.analysis.references import score_against_model
+from apensweep.pkpd.model import Observations, effect_site
+from apensweep.stats.pk import prediction_probability
+from apensweep.stats.swapped import (
     TOO_ALIKE,
     Swapped,
     mean_swapped,
@@ -32,7 +32,7 @@ def against_model(laid: Observations) -> float:
 
 
 def against_trend(laid: Observations) -> float:
-    trend = np.interp(laid.time, laid.dose_time, laid.concentration)
+    trend = np.interp(laid.time, laid.drug_time, laid.concentration)
     return prediction_probability(laid.effect[~np.isnan(trend)], trend[~np.isnan(trend)])
 
 
@@ -51,7 +51,7 @@ def matrices(
             effect = block[index].effect[: time.size]
             return scorer(replace(block[record], time=time, effect=effect))
 
-        starts = [one.dose_time[0] for one in block] if same_start else None
+        starts = [one.drug_time[0] for one in block] if same_start else None
         return swap_matrix([one.time for one in block], score, starts)
 
     blocks = swap_blocks(np.array([np.ptp(one.time) for one in patients]))

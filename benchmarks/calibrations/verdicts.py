@@ -6,9 +6,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from apensweep.statistics.bootstrap import Bootstrap
-from apensweep.statistics.estimate import verdict
-from apensweep.statistics.largest import largest_mean
+from apensweep.stats.intervals import Bootstrap, largest_mean, verdict
 from calibrations.rates import BOOTSTRAP, PATIENTS, coverage, rate
 
 STUDIES, SWEEPS = 2000, 1000

@@ -1,12 +1,14 @@
 import pytest
 
-from apensweep.config.choices import chosen_context, chosen_reference
-from apensweep.config.index_choices import chosen_indices
+from apensweep.analysis.references import Consciousness, RecordedTrend
+from apensweep.config.choices import (
+    chosen_context,
+    chosen_indices,
+    chosen_reference,
+    chosen_variants,
+)
 from apensweep.config.load import load_config
-from apensweep.config.variant_choices import chosen_variants
 from apensweep.errors import InputError
-from apensweep.study.references.recorded_trend import RecordedTrend
-from apensweep.study.references.states import Consciousness
 
 
 def config(**settings):
@@ -87,8 +89,11 @@ def test_only_desflurane_at_the_effect_site_is_like_the_paper():
         for settings in ({}, {"reference": "bis"}, {"drug": propofol})
     ]
     assert [context.like_paper for context in contexts] == [True, False, False]
-    wording = contexts[-1].reference
-    assert all("Schnider" in text for text in (wording.name, wording.level_axis, wording.method))
+    description = contexts[-1].reference
+    assert all(
+        "Schnider" in text
+        for text in (description.name, description.level_axis, description.method)
+    )
 
 
 @pytest.mark.parametrize(

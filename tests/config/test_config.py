@@ -6,7 +6,7 @@ import yaml
 from apensweep.config.load import load_config, parse_overrides
 from apensweep.errors import InputError
 from apensweep.installation import DEFAULTS, ROOT
-from apensweep.recordings.settings import InputSettings
+from apensweep.io.settings import InputSettings
 
 
 @pytest.fixture

@@ -5,7 +5,7 @@ import json
 import pytest
 
 from apensweep.config.load import load_config
-from apensweep.provenance.places import published, remember
+from apensweep.config.stored import published, remember
 
 
 def save(config, results):

@@ -7,9 +7,8 @@ from scipy import signal, stats
 
 from apensweep.errors import InputError
 from apensweep.indices import complexity, spectral, suppression
-from apensweep.indices.functions import epoch_function
-from apensweep.indices.index import Index
-from apensweep.signal.filters import Filter, band_pass
+from apensweep.indices.index import Index, epoch_function
+from apensweep.preprocessing.filters import Filter, band_pass
 
 RATE, BAND = 125, (0.5, 32)
 

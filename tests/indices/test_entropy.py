@@ -11,7 +11,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from apensweep import approximate_entropy, approximate_entropy_grid
-from apensweep.indices import bitsets, kernel
+from apensweep.indices import bitsets, entropy
 
 NOISE = np.random.default_rng(0).normal(size=1024)
 
@@ -78,7 +78,7 @@ def test_a_distance_of_exactly_r_is_a_match():
 @pytest.mark.parametrize("words", [4, 8])  # as without and with AVX-512
 def test_every_bitset_width_and_blocks_of_columns(n, words, monkeypatch):
     monkeypatch.setattr(bitsets, "register_words", lambda: words)
-    monkeypatch.setattr(kernel, "_LONGEST_KEPT", 0)
+    monkeypatch.setattr(entropy, "_LONGEST_KEPT", 0)
     x = np.round(np.cumsum(np.random.default_rng(n).normal(size=n)))
     expected = [[naive.apen(x, m, r) for r in (0, 0.3)] for m in (10, 2)]
     found = approximate_entropy_grid([x], [10, 2], [0, 0.3])[0]
@@ -89,7 +89,7 @@ def test_holding_one_table_at_a_time_gives_the_same_bits(monkeypatch):
     x = np.round(np.random.default_rng(4).normal(size=(2, 9000)).cumsum(axis=1), 2)
     found = []
     for room in (2**23, 2**17):
-        monkeypatch.setattr(kernel, "_MOST_TABLE_WORDS", room)
+        monkeypatch.setattr(entropy, "_MOST_TABLE_WORDS", room)
         found.append(approximate_entropy_grid(x, [1, 2, 3], [0, 0.2, 10]))
     np.testing.assert_array_equal(*found)
 

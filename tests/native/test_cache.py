@@ -40,7 +40,7 @@ def test_a_cache_that_cannot_be_written_is_no_obstacle(tmp_path):
 
 
 def test_another_cpu_gets_its_own_code_and_the_same_bits(tmp_path):
-    other = "from apensweep.native import machine as m; m.cpu = lambda: ('generic', '')\n"
+    other = "from apensweep._native import machine as m; m.cpu = lambda: ('generic', '')\n"
     assert [output(start(tmp_path, code)) for code in (PK, other + PK)] == [COMPILED, COMPILED]
     series = "[(i * i) % 97 / 7 for i in range(1024)]"
     value = output(

@@ -8,17 +8,16 @@ from io import StringIO
 EVERY_LOOP = """
 import numpy as np
 from apensweep import prediction_probability
-from apensweep.indices import complexity, kernel
-from apensweep.pharmacodynamics.fit import Bounds, fit
-from apensweep.pharmacodynamics.model import Cohort, Observations
-from apensweep.statistics.resolved import resolved_pk
+from apensweep.indices import complexity, entropy
+from apensweep.pkpd.model import Bounds, Cohort, Observations, fit
+from apensweep.stats.pk import resolved_pk
 
 x = np.round(np.random.default_rng(0).normal(size=(1, 600)).cumsum(axis=1), 1)
-for form in kernel.FORMS:
-    print(kernel.entropy_grid(x[:, :300], (1, 2, 4), np.array([0, 0.3]), form).tolist())
-room, kernel._MOST_TABLE_WORDS = kernel._MOST_TABLE_WORDS, 12_000
-print(kernel.entropy_grid(x + np.sin(range(600)), (1,), np.array([0.2]), "paper").tolist())
-kernel._MOST_TABLE_WORDS = room
+for form in entropy.FORMS:
+    print(entropy.entropy_grid(x[:, :300], (1, 2, 4), np.array([0, 0.3]), form).tolist())
+room, entropy._MOST_TABLE_WORDS = entropy._MOST_TABLE_WORDS, 12_000
+print(entropy.entropy_grid(x + np.sin(range(600)), (1,), np.array([0.2]), "paper").tolist())
+entropy._MOST_TABLE_WORDS = room
 print(complexity.lempel_ziv(x, 125).tolist())
 print(prediction_probability(x[0], np.arange(600) // 3), resolved_pk(x[0], np.arange(600), 9))
 t = np.arange(40.0)

@@ -9,10 +9,9 @@ import pytest
 from studies import apensweep, planned, table
 
 from apensweep.cli import main
-from apensweep.cohorts.simulated_files import write_cohort
-from apensweep.cohorts.simulated_layout import Simulation
-from apensweep.config.formats import FORMAT
 from apensweep.config.load import load_config
+from apensweep.config.stored import FORMAT
+from apensweep.datasets.simulator import Simulation, write_cohort
 from apensweep.errors import InputError
 from apensweep.provenance.released import vouches_for_tables
 from apensweep.reruns.checksums import Checksums

@@ -10,8 +10,7 @@ import pytest
 from studies import apensweep, planned, snakemake, table_bytes, write_config
 
 from apensweep.cli import main
-from apensweep.cohorts.simulated_files import write_cohort
-from apensweep.cohorts.simulated_layout import Simulation
+from apensweep.datasets.simulator import Simulation, write_cohort
 from apensweep.installation import SNAKEFILE
 
 SEED = 3

@@ -1,6 +1,6 @@
 # Figures read only the tidy tables, and what `signals` keeps of the EEG.
 
-from apensweep.figures.captions import caption_file
+from apensweep.plotting.catalogue import caption_file
 
 
 rule figures:

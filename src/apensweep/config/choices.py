@@ -1,24 +1,139 @@
-"""The reference, the preparation and the wording that a config asks for."""
+"""From a config to the typed settings of each stage: indices, variants, reference, context."""
 
+from contextlib import suppress
 from dataclasses import fields, replace
 from typing import Any, TypeVar
 
-from apensweep.cohorts.vitaldb_agents import as_recorded
-from apensweep.config.index_choices import chosen_indices, chosen_sweeps
-from apensweep.config.schema import Config
-from apensweep.config.variant_choices import chosen_variants
-from apensweep.display.context import Context
-from apensweep.drugs.agents import named_in
-from apensweep.drugs.settings import Drug
-from apensweep.recordings.manifest.rows import read_manifest
-from apensweep.signal.settings import Conditioning
-from apensweep.study.references.effect_site import EffectSite, Model
-from apensweep.study.references.recorded_trend import RecordedTrend
-from apensweep.study.references.reference import Reference
-from apensweep.study.references.states import Assessments, Consciousness
-from apensweep.study.scoring import Scoring
-from apensweep.study.settings import CONSCIOUSNESS, Preparation
-from apensweep.study.wording import Wording
+from pydantic import ValidationError
+
+from apensweep.analysis.context import AS_CONFIGURED, Context, Description, Sweep
+from apensweep.analysis.eeg_views import ViewSettings
+from apensweep.analysis.references import (
+    Assessments,
+    Consciousness,
+    EffectSite,
+    Model,
+    RecordedTrend,
+    Reference,
+)
+from apensweep.analysis.scoring import Scoring
+from apensweep.analysis.settings import CONSCIOUSNESS, Preparation
+from apensweep.config.messages import explain
+from apensweep.config.schema import (
+    STANDARD,
+    Changes,
+    Config,
+    CustomIndex,
+    changed,
+    standard_changes,
+)
+from apensweep.datasets.vitaldb import as_recorded
+from apensweep.errors import InputError
+from apensweep.indices.catalogue import APEN, COMPARATORS
+from apensweep.indices.index import Index, usual_plateau
+from apensweep.io.drugs import named_in
+from apensweep.io.manifest import read_manifest
+from apensweep.pkpd.drug import Drug
+from apensweep.preprocessing.settings import Conditioning
+
+
+def chosen_indices(config: Config, has_eeg: bool = True) -> list[Index]:
+    """The primary ApEn first, if there is EEG. The reference is not its own comparator."""
+    given, primary = config.indices, config.primary
+    apen = replace(APEN, arguments={"form": config.sweep.form})
+    indices = {apen.name: apen.at({"m": primary.m, "r": primary.r})}
+    indices |= {name: _built_in(name, config) for name in COMPARATORS if name in given.compare}
+    indices |= {index.name: _custom(index) for index in given.custom}
+    chosen = [
+        replace(index, hold_s=config.signal.trend_hold_s) if index.trend else index
+        for index in indices.values()
+        if index.trend != config.reference and (has_eeg or index.trend)
+    ]
+    if not chosen:
+        raise InputError(
+            "there is neither EEG nor a recorded index to score. Name its column under "
+            "indices.custom, as in [{name: psi, trend: PSI, direction: falls}]."
+        )
+    return chosen
+
+
+def chosen_sweeps(config: Config, has_eeg: bool) -> tuple[Sweep, ...]:
+    return tuple(
+        Sweep(
+            index.name, index.label, ("m", "r", "n") if index.name == APEN.name else (*index.sweep,)
+        )
+        for index in chosen_indices(config, has_eeg)
+        if index.name == APEN.name or len(index.configurations()) > 1
+    )
+
+
+def _built_in(name: str, config: Config) -> Index:
+    """The settings in its section are its sweep, but for its band and its delay."""
+    index, given = COMPARATORS[name], config.indices
+    suppression = name in ("suppression_ratio", "compensated_sef95")
+    settings = dict(given.suppression if suppression else getattr(given, name, {}))
+    own_band, delay = settings.pop("band", None), settings.pop("delay_s", 0.0)
+    arguments = {"band": own_band or config.signal.band} if "band" in index.arguments else {}
+    return replace(index, arguments=arguments, sweep=settings, band=own_band, delay_s=delay)
+
+
+def _custom(given: CustomIndex) -> Index:
+    plateau = usual_plateau(given.direction) if given.plateau is None else given.plateau
+    index = Index(
+        name=given.name,
+        label=given.label or given.name,
+        direction=given.direction,
+        arguments=given.settings,
+        sweep=given.sweep,
+        function=given.function,
+        trend=given.trend,
+        unit=given.unit,
+        baseline=given.baseline,
+        plateau=None if isinstance(plateau, str) else plateau,
+        band=given.band,
+        delay_s=given.delay_s,
+    )
+    if index.user_file and not index.user_file.is_file():
+        raise InputError(
+            f"{index.user_file}: there is no such file. Correct `function` of the index "
+            f"{index.name}; its path is relative to the config."
+        )
+    return index
+
+
+def chosen_variants(config: Config, has_eeg: bool = True) -> dict[str, Config]:
+    """By name. A standard one is left out if it changes nothing, or cannot be had."""
+    chosen: list[tuple[str, Config]] = []
+    for variant in config.sensitivity:
+        try:
+            if changes := variant.changes():
+                chosen.append((variant.name, _with(config, changes)))
+            elif variant.name != STANDARD:
+                raise ValueError(
+                    "it changes nothing. Add a section such as `smoothing: {epochs: 1}`"
+                )
+            elif has_eeg:
+                chosen += _standard(config)
+        except ValueError as error:
+            problems = explain(error) if isinstance(error, ValidationError) else [f"{error}."]
+            raise InputError(f"sensitivity, {variant.name}: {' '.join(problems)}") from None
+    names = [AS_CONFIGURED, *(name for name, _ in chosen)]
+    for name in (name for name in names if names.count(name) > 1):
+        raise InputError(f"sensitivity: the name {name!r} is taken. Give each variant its own.")
+    return dict(chosen)
+
+
+def _standard(config: Config) -> list[tuple[str, Config]]:
+    variants, unchanged = [], _with(config, {})
+    for name, changes in standard_changes(config.signal.band[0]):
+        with suppress(ValidationError):
+            variants.append((name, _with(config, changes)))
+    return [(name, variant) for name, variant in variants if variant != unchanged]
+
+
+def _with(config: Config, changes: Changes) -> Config:
+    return Config.model_validate(changed(config.model_dump(), changes | {"sensitivity": []}))
+
 
 Part = TypeVar("Part", Conditioning, Model)
 _BIS_DELAY_S = 30.0
@@ -91,7 +206,7 @@ def chosen_context(config: Config, simulated: bool, has_eeg: bool = True) -> Con
     drug, reference = config.drug, chosen_reference(config)
     return Context(
         simulated,
-        _wording(reference, drug, simulated),
+        _description(reference, drug, simulated),
         reference.has_model,
         drug.unit,
         drug.exhaled,
@@ -104,11 +219,11 @@ def chosen_context(config: Config, simulated: bool, has_eeg: bool = True) -> Con
     )
 
 
-def _wording(reference: Reference, drug: Drug, simulated: bool) -> Wording:
+def _description(reference: Reference, drug: Drug, simulated: bool) -> Description:
     measured = f"{'End-tidal' if drug.exhaled else 'Plasma'} {drug.agent} ({drug.unit})"
-    wording = reference.wording(drug.agent, measured, drug.unit, simulated)
+    description = reference.description(drug.agent, measured, drug.unit, simulated)
     if not drug.model or reference.trend != "concentration":
-        return wording
+        return description
     by, site = (
         f"modelled by {drug.model.title()}",
         "effect-site" if reference.has_model else "plasma",
@@ -117,15 +232,21 @@ def _wording(reference: Reference, drug: Drug, simulated: bool) -> Wording:
         f"The concentration was not measured, but modelled from the doses by {drug.model_title}."
     )
     return replace(
-        wording,
+        description,
         name=f"{site} {drug.agent} ({by})",
         level_axis=f"Plasma {drug.agent}, {by} ({drug.unit})",
         depth_axis=f"{site.capitalize()} {drug.agent}, {by} ({drug.unit})",
-        method=f"{source} {wording.method.replace('measured ', 'plasma ')}",
-        caution=f"{source} {wording.caution.replace('measured ', 'plasma ')}".strip(),
+        method=f"{source} {description.method.replace('measured ', 'plasma ')}",
+        caution=f"{source} {description.caution.replace('measured ', 'plasma ')}".strip(),
     )
 
 
 def _part(kind: type[Part], section: Any) -> Part:
     """Without the keys that belong to another job, which they would rerun."""
     return kind(**{field.name: getattr(section, field.name) for field in fields(kind)})
+
+
+def chosen_view(config: Config) -> ViewSettings:
+    reference = chosen_reference(config)
+    rises = getattr(reference, "direction", "rises") == "rises"
+    return ViewSettings(config.primary.n, config.signal.band, reference.trend, rises)

@@ -11,12 +11,12 @@ from typing import Any
 import yaml
 from pydantic import ValidationError
 
-from apensweep.config.formats import stored_config
 from apensweep.config.messages import explain, setting_names
 from apensweep.config.schema import Config
+from apensweep.config.stored import stored_config
 from apensweep.errors import InputError
 from apensweep.installation import DEFAULTS
-from apensweep.recordings.tabular.text import detect_encoding
+from apensweep.io.tables.text import detect_encoding
 
 
 def load_config(

@@ -1,35 +1,248 @@
 """What each setting may be. The defaults, units and meanings are in config.yaml."""
 
+import math
+import re
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self, TypeVar
 
-from pydantic import model_validator
+from pydantic import BeforeValidator, Field, PlainSerializer, model_validator
 
-from apensweep.cohorts.simulated_layout import Simulation
-from apensweep.cohorts.vitaldb_settings import VitalDBSettings
-from apensweep.config.index_sections import Delay, Indices
-from apensweep.config.variants import Variants
-from apensweep.constraints import (
+from apensweep.analysis.references import Model
+from apensweep.analysis.settings import Primary, Smoothing
+from apensweep.datasets.simulator import Simulation
+from apensweep.datasets.vitaldb import VitalDBSettings
+from apensweep.indices.catalogue import APEN, COMPARATORS, PAPER_COMPARATORS
+from apensweep.indices.index import Direction
+from apensweep.io.settings import InputSettings, Section
+from apensweep.pkpd.drug import Drug
+from apensweep.preprocessing.settings import Conditioning, Rejection
+from apensweep.validation import (
+    MAX_AXES,
+    MAX_CONFIGURATIONS,
     Axis,
     Distinct,
     M,
     N,
     R,
+    Range,
     Real,
     Seed,
+    Several,
     Text,
     TrendName,
     Whole,
+    must,
     within,
 )
-from apensweep.drugs.settings import Drug
-from apensweep.indices.index import Direction
-from apensweep.limits import MAX_CONFIGURATIONS
-from apensweep.recordings.settings import InputSettings, Section
-from apensweep.signal.settings import Conditioning, Rejection
-from apensweep.study.references.effect_site import Model
-from apensweep.study.settings import Primary, Smoothing
+
+Value = TypeVar("Value")
+Name = Annotated[
+    str,
+    must(
+        "be up to 40 of a-z, 0-9 and _, starting with a letter",
+        re.compile(r"[a-z][a-z0-9_]{0,39}").fullmatch,
+    ),
+]
+Delay = Annotated[Real, within(-3600, 3600)]
+# One value, or a list to sweep, of which the first is the primary one.
+Swept = Annotated[Several[Value], PlainSerializer(lambda x: x[0] if len(x) == 1 else list(x))]
+# These become parts of paths, and columns of tables beside our own.
+_Argument = Annotated[
+    str,
+    must(
+        "be the name of an argument, and not of a column of the results",
+        re.compile(
+            r"(?!(pk.*|r2.*|patients?|primary|estimate|data|p_best)$)[A-Za-z]\w{0,39}", re.ASCII
+        ).fullmatch,
+    ),
+]
+_Value = Annotated[
+    Any,
+    must(
+        "be a number, true, false or one plain word",
+        lambda x: (
+            isinstance(x, int | float | str)
+            and re.fullmatch(r"-?\w[\w.+-]{0,23}", str(x), re.ASCII)
+        ),
+    ),
+]
+
+
+class CustomIndex(Section):
+    name: Name
+    direction: Direction
+    function: str | None = None
+    trend: TrendName | None = None
+    label: Text | None = None
+    unit: Text = ""
+    settings: dict[str, Any] = Field(default_factory=dict)
+    sweep: dict[_Argument, Annotated[list[_Value], Field(min_length=1)]] = Field(
+        default_factory=dict
+    )
+    band: Range | None = None
+    delay_s: Delay = 0
+    baseline: Real | None = None
+    plateau: Real | Literal["fitted"] | None = None
+
+    @model_validator(mode="after")
+    def _one_source(self) -> Self:
+        if (self.function is None) == (self.trend is None):
+            raise ValueError("give either function (file.py:name) or trend (a recorded column)")
+        if self.function is not None and not re.fullmatch(r".+\.py:\w+", self.function):
+            raise ValueError(f"function must be file.py:name, not {self.function!r}")
+        if self.trend and (self.sweep or self.band):
+            raise ValueError("sweep and band are for a function, not for a recorded trend")
+        if self.function and self.delay_s:
+            raise ValueError("delay_s is for a recorded trend, not for a function")
+        return self
+
+    @model_validator(mode="after")
+    def _can_be_swept(self) -> Self:
+        for axis, values in self.sweep.items():
+            if axis in self.settings:
+                raise ValueError(f"{axis} is in both settings and sweep. Keep one")
+            if len(set(values)) < len(values):
+                raise ValueError(f"sweep.{axis} must not repeat a value")
+        if (
+            len(self.sweep) > MAX_AXES
+            or math.prod(map(len, self.sweep.values())) > MAX_CONFIGURATIONS
+        ):
+            raise ValueError(
+                f"sweep can have {MAX_AXES} settings and {MAX_CONFIGURATIONS:,} configurations. "
+                "Use fewer"
+            )
+        return self
+
+
+class Bis(Section):
+    delay_s: Delay
+
+
+class SampleEntropy(Section):
+    m: Swept[M]
+    r: Swept[R]
+
+
+class PermutationEntropy(Section):
+    order: Swept[Annotated[Whole, within(2, 7)]]
+    delay: Swept[Annotated[Whole, within(1, 100)]]
+
+
+class Suppression(Section):
+    threshold_uv: Swept[Annotated[Real, within(0, 100)]]
+    shortest_s: Swept[Annotated[Real, within(0, 60)]]
+
+
+class PowerFastSlow(Section):
+    band: Range
+    fast_from_hz: Swept[Real]
+
+    @model_validator(mode="after")
+    def _within_band(self) -> Self:
+        if not all(self.band[0] < hz < self.band[1] for hz in self.fast_from_hz):
+            raise ValueError("fast_from_hz must lie within band")
+        return self
+
+
+class SpectralSlope(Section):
+    band: Range
+
+
+class HiguchiDimension(Section):
+    k_max: Swept[Annotated[Whole, within(2, 200)]]
+
+
+class ShannonEntropy(Section):
+    bin_uv: Swept[Annotated[Real, within(0.01, 100)]]
+
+
+class Indices(Section):
+    compare: Distinct[Literal[tuple(COMPARATORS)]]  # type: ignore[valid-type]
+    custom: list[CustomIndex]
+    bis: Bis
+    sample_entropy: SampleEntropy
+    permutation_entropy: PermutationEntropy
+    suppression: Suppression
+    power_fast_slow: PowerFastSlow
+    spectral_slope: SpectralSlope
+    higuchi_dimension: HiguchiDimension
+    shannon_entropy: ShannonEntropy
+
+    @model_validator(mode="after")
+    def _own_names(self) -> Self:
+        """A custom index replaces any other built-in of its name, which may be the younger."""
+        taken = {APEN.name, *PAPER_COMPARATORS}
+        for index in self.custom:
+            if index.name in taken:
+                raise ValueError(f"the name {index.name} is taken. Give each index its own")
+            taken.add(index.name)
+        return self
+
+
+STANDARD = "standard"
+Changes = dict[str, Any]
+# What a variant must share with its study: the patients, the indices and the kind of reference.
+_SHARED = {"indices": ("compare", "custom"), "reference_trend": ("kind", "words")}
+
+
+class Variant(Section):
+    name: Annotated[Text, must("be 1 to 60 characters", lambda name: 0 < len(name) <= 60)]
+    signal: Changes = Field(default_factory=dict)
+    rejection: Changes = Field(default_factory=dict)
+    smoothing: Changes = Field(default_factory=dict)
+    primary: Changes = Field(default_factory=dict)
+    indices: Changes = Field(default_factory=dict)
+    model: Changes = Field(default_factory=dict)
+    reference_trend: Changes = Field(default_factory=dict)
+    drug: Changes = Field(default_factory=dict)
+    input: Changes = Field(default_factory=dict)
+
+    def changes(self) -> Changes:
+        for section, keys in _SHARED.items():
+            for key in getattr(self, section).keys() & keys:
+                raise ValueError(f"{section}.{key} cannot differ. Make that a study of its own")
+        return self.model_dump(exclude={"name"}, exclude_defaults=True)
+
+
+def _as_list(given: Any) -> Any:
+    """Also takes the word standard, alone or in the list, and names with their changes."""
+    if isinstance(given, Mapping):
+        given = [
+            {"name": name, **changes} if isinstance(changes, Mapping) else name
+            for name, changes in given.items()
+        ]
+    items = [] if given is None else [given] if isinstance(given, str) else given
+    if not isinstance(items, list | tuple):
+        return items
+    for item in items:
+        if isinstance(item, str) and item != STANDARD:
+            raise ValueError(
+                "must be standard, or a list of names with changes, such as "
+                "[{name: unsmoothed, smoothing: {epochs: 1}}]"
+            )
+    return [{"name": item} if isinstance(item, str) else item for item in items]
+
+
+Variants = Annotated[list[Variant], BeforeValidator(_as_list)]
+
+
+def standard_changes(low_hz: float) -> Iterator[tuple[str, Changes]]:
+    yield "Band to 20 Hz", {"signal": {"band": [low_hz, 20]}}
+    yield "Band to 47 Hz", {"signal": {"band": [low_hz, 47]}}
+    yield "No smoothing", {"smoothing": {"epochs": 1, "seconds": None}}
+    yield "15 epochs smoothed", {"smoothing": {"epochs": 15, "seconds": None}}
+    yield "No rejection", {"rejection": {"enabled": False}}
+
+
+def changed(settings: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    both = {
+        key
+        for key in changes
+        if isinstance(settings.get(key), dict) and isinstance(changes[key], dict)
+    }
+    return {**settings, **changes, **{key: changed(settings[key], changes[key]) for key in both}}
 
 
 class ReferenceTrend(Section):
@@ -45,7 +258,7 @@ class SignalSection(Conditioning):
     trend_hold_s: Annotated[Real, within(0, 86_400)] | None
 
 
-class Sweep(Section):
+class SweepSection(Section):
     m: Axis[M]
     r: Axis[R]
     n: Axis[N]
@@ -93,7 +306,7 @@ class Config(Section):
     signal: SignalSection
     rejection: Rejection
     smoothing: Smoothing
-    sweep: Sweep
+    sweep: SweepSection
     primary: Primary
     indices: Indices
     model: ModelSection

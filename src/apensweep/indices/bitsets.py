@@ -9,8 +9,8 @@ from typing import Any
 
 from llvmlite import ir
 
-from apensweep.indices.kernel import FIELD_BITS, FIELDS
-from apensweep.native import machine
+from apensweep._native import machine
+from apensweep.indices.entropy import FIELD_BITS, FIELDS
 from apensweep.sources import module_digest
 
 I32, I64, POINTER = ir.IntType(32), ir.IntType(64), ir.PointerType()

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from apensweep.indices.kernel import entropy_grid
+from apensweep._native.routine import Routine
+from apensweep.indices.entropy import entropy_grid
 from apensweep.indices.spectral import log_log_slope, normalised_entropy
-from apensweep.native.routine import Routine
 
 _count_phrases = Routine("apensweep.indices.lempel_ziv_loops", "count_phrases")
 

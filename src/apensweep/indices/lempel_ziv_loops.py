@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from apensweep.native.jit import loop
+from apensweep._native.jit import loop
 
 ONE = np.uint64(1)
 

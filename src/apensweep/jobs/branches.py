@@ -5,12 +5,12 @@ from pathlib import Path
 
 import numpy as np
 
+from apensweep.analysis.scoring import ScoreRow
 from apensweep.files import atomic, write_json
-from apensweep.study.scoring import Row
 
 
 def save_branch(
-    scored: dict[tuple[int, int], tuple[list[Row], np.ndarray]], scores: Path, series: Path
+    scored: dict[tuple[int, int], tuple[list[ScoreRow], np.ndarray]], scores: Path, series: Path
 ) -> None:
     """`scored` is by slot and epoch length."""
     with atomic(series) as scratch:

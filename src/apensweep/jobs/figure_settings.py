@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from apensweep.display.context import Context
+from apensweep.analysis.context import Context
 
 
 @dataclass(frozen=True)

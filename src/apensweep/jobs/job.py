@@ -97,7 +97,7 @@ def _fail(job: Job, message: str, details: str = "") -> None:
 
 def _keep_compiled_code_somewhere() -> None:
     """With a read-only home, each job would compile again: use the results folder instead."""
-    from apensweep.native.cache import cache_folder
+    from apensweep._native.cache import cache_folder
 
     if not can_write(cache_folder()):
         os.environ["APENSWEEP_CACHE"] = "work/compiled/cache"

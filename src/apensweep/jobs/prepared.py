@@ -5,11 +5,11 @@ from pathlib import Path
 
 import numpy as np
 
+from apensweep.analysis.patient import Patient, PatientInfo
 from apensweep.files import read_json
+from apensweep.io.recording import Trend
 from apensweep.jobs.transport import decode, encode
-from apensweep.recordings.recording import Trend
-from apensweep.signal.epochs import Signal
-from apensweep.study.patient import Facts, Patient
+from apensweep.preprocessing.epochs import Signal
 
 INDEX_FILE = "patients.json"
 
@@ -23,7 +23,7 @@ def save(patient: Patient, folder: Path, slot: int) -> dict:
     for name, band in patient.bands.items():
         np.save(folder / f"{slot}.{name}.npy", band.steps)
     return {
-        "facts": encode(patient.facts),
+        "facts": encode(patient.info),
         "signal": _save_signal(patient.signal, folder / str(slot)),
         "trends": {name: trend.time.size for name, trend in patient.trends.items()},
     }
@@ -57,8 +57,8 @@ class Batch:
 
     def __init__(self, folder: Path) -> None:
         self._folder, self._entries = folder, read_json(folder / INDEX_FILE)
-        self.facts: list[Facts] = [decode(entry["facts"]) for entry in self._entries]
-        self.slots = range(len(self.facts))
+        self.info: list[PatientInfo] = [decode(entry["facts"]) for entry in self._entries]
+        self.slots = range(len(self.info))
 
     def open(self, slot: int) -> Patient:
         entry, pairs, trends = self._entries[slot], np.load(self._folder / f"{slot}.trends.npy"), {}
@@ -67,4 +67,4 @@ class Batch:
         signal = _open_signal(entry["signal"], self._folder / str(slot))
         bands = _Bands(signal, self._folder / str(slot))
         moments = np.load(self._folder / f"{slot}.moments.npy")
-        return Patient(self.facts[slot], signal, trends, moments, bands)
+        return Patient(self.info[slot], signal, trends, moments, bands)

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from apensweep.analysis.cohort import join_scores
 from apensweep.files import read_json
 from apensweep.jobs.branches import load_series
-from apensweep.results.scores import join_scores
 
 
 def load_scores(

@@ -7,14 +7,14 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Literal
 
 if TYPE_CHECKING:  # so that a job loads only the types that it is given
-    from apensweep.cohorts.vitaldb_settings import VitalDBSettings
-    from apensweep.display.context import Context
-    from apensweep.drugs.settings import Drug
+    from apensweep.analysis.context import Context
+    from apensweep.analysis.references import EffectSite
+    from apensweep.analysis.scoring import Scoring
+    from apensweep.analysis.settings import Preparation, Smoothing
+    from apensweep.datasets.vitaldb import VitalDBSettings
     from apensweep.indices.index import Index
-    from apensweep.recordings.settings import InputSettings
-    from apensweep.study.references.effect_site import EffectSite
-    from apensweep.study.scoring import Scoring
-    from apensweep.study.settings import Preparation, Smoothing
+    from apensweep.io.settings import InputSettings
+    from apensweep.pkpd.drug import Drug
 
 
 @dataclass(frozen=True)

@@ -27,7 +27,7 @@ from apensweep.sources import source_digest
 _ADDRESS = "APENSWEEP_WARM"
 # Once the first is loaded, jobs would go on to load the others.
 _LOADED_LATE = {
-    "apensweep.native.routine": ("apensweep.native.machine", "numpy.ma"),
+    "apensweep._native.routine": ("apensweep._native.machine", "numpy.ma"),
     "pandas": ("pyarrow.parquet", "pyarrow.dataset", "pyarrow.pandas_compat"),
     "matplotlib": ("matplotlib.backends.backend_agg", "matplotlib.backends.backend_pdf"),
 }

@@ -5,13 +5,13 @@ import re
 from dataclasses import asdict, replace
 from typing import Any
 
-from apensweep.config.index_choices import chosen_indices
+from apensweep.analysis.scoring import named_point
+from apensweep.config.choices import chosen_indices
 from apensweep.config.schema import Config
 from apensweep.indices.index import Index
 from apensweep.planning import layout
 from apensweep.planning.cohort import CohortPlan
 from apensweep.sources import module_digest, source_digest
-from apensweep.study.scoring import named_point
 
 AXES = ("m", "r", "n")
 ALL = "all"

@@ -5,13 +5,12 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from apensweep.cohorts import simulated_layout
 from apensweep.config.choices import chosen_drug, chosen_reference
 from apensweep.config.schema import Config
+from apensweep.datasets import simulator
 from apensweep.errors import InputError
+from apensweep.io.manifest import Entry, read_manifest
 from apensweep.planning import inputs, layout
-from apensweep.recordings.manifest.entry import Entry
-from apensweep.recordings.manifest.rows import read_manifest
 from apensweep.reruns.checksums import Checksums
 
 _SIMULATED_MEGABYTES_A_MINUTE = 0.03
@@ -22,8 +21,8 @@ def manifests(config: Config, results: Path = Path()) -> tuple[Path, Path | None
     if not config.simulates:
         return config.manifest or results / layout.VITALDB_MANIFEST, config.awake
     folder = results / layout.SIMULATED
-    awake = folder / simulated_layout.AWAKE if config.simulation.volunteers else None
-    return folder / simulated_layout.MANIFEST, awake
+    awake = folder / simulator.AWAKE if config.simulation.volunteers else None
+    return folder / simulator.MANIFEST, awake
 
 
 class CohortPlan:
@@ -38,7 +37,7 @@ class CohortPlan:
         if not chosen_reference(config).has_model:
             self.awake = None  # it serves only the model
         self.prepared_awake = [layout.PREPARED.format(batch=layout.AWAKE)] if self.awake else []
-        notice = config.manifest and config.manifest.with_name(simulated_layout.NOTICE)
+        notice = config.manifest and config.manifest.with_name(simulator.NOTICE)
         self.simulated = config.simulates or bool(notice and notice.is_file())
         self._check()
         self.has_eeg = config.vitaldb.eeg or not config.vitaldb.enabled
@@ -62,7 +61,7 @@ class CohortPlan:
 
     def _names(self) -> list[str]:
         if self._config.simulates:
-            return list(map(simulated_layout.patient_name, range(self._config.simulation.patients)))
+            return list(map(simulator.patient_name, range(self._config.simulation.patients)))
         return [entry.patient for entry in self._listed(self.manifest)]
 
     def _listed(self, manifest: Path) -> list[Entry]:

@@ -6,10 +6,10 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from apensweep.analysis.context import Context
+from apensweep.analysis.eeg_views import ViewSettings
+from apensweep.config.choices import chosen_view
 from apensweep.config.schema import Config
-from apensweep.config.view import chosen_view
-from apensweep.display.context import Context
-from apensweep.inspection.settings import ViewSettings
 from apensweep.jobs.figure_settings import FiguresJob
 from apensweep.planning import layout
 from apensweep.planning.cohort import CohortPlan

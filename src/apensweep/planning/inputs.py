@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from importlib.util import find_spec
 from pathlib import Path
 
-from apensweep.recordings.manifest.entry import Entry
+from apensweep.io.manifest import Entry
 from apensweep.reruns.checksums import Checksums
 
 _OPTIONAL_READERS = ("mne", "vitaldb", "wfdb")

@@ -4,10 +4,11 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from apensweep.cohorts.simulated_layout import Simulation
+from apensweep.analysis.context import Context
+from apensweep.analysis.references import EffectSite
 from apensweep.config.choices import chosen_scoring
 from apensweep.config.schema import Config
-from apensweep.display.context import Context
+from apensweep.datasets.simulator import Simulation
 from apensweep.indices.index import Index
 from apensweep.jobs import settings as jobs
 from apensweep.planning import layout
@@ -15,7 +16,6 @@ from apensweep.planning.branches import BranchPlan
 from apensweep.planning.cohort import CohortPlan
 from apensweep.planning.params import param
 from apensweep.planning.variants import prepare_job
-from apensweep.study.references.effect_site import EffectSite
 
 
 def _unlabelled(index: Index) -> Index:

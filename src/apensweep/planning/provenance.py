@@ -5,12 +5,12 @@ from collections.abc import Iterable
 from typing import Any
 
 from apensweep.config.schema import Config
+from apensweep.config.stored import published
 from apensweep.files import checksum
 from apensweep.indices.index import Index
 from apensweep.jobs.provenance_settings import ProvenanceJob
 from apensweep.planning.cohort import CohortPlan
 from apensweep.planning.params import param
-from apensweep.provenance.places import published
 from apensweep.sources import package_digest, source_digest
 
 

@@ -4,9 +4,9 @@ from pathlib import Path
 from typing import Any
 
 from apensweep.config.schema import Config
+from apensweep.config.stored import users_files
 from apensweep.errors import InputError
 from apensweep.planning import layout
-from apensweep.provenance.places import users_files
 
 _MARKER = Path("work/results-folder")
 

@@ -1,6 +1,6 @@
 """The tables of a study. Those that it cannot have are left out."""
 
-from apensweep.display.context import Context
+from apensweep.analysis.context import Context
 from apensweep.planning import layout
 
 

@@ -3,11 +3,14 @@
 import re
 from typing import Any
 
-from apensweep.config.choices import chosen_preparation, chosen_scoring
-from apensweep.config.index_choices import chosen_indices
+from apensweep.analysis.context import page_name
+from apensweep.config.choices import (
+    chosen_indices,
+    chosen_preparation,
+    chosen_scoring,
+    chosen_variants,
+)
 from apensweep.config.schema import Config
-from apensweep.config.variant_choices import chosen_variants
-from apensweep.display.context import page_name
 from apensweep.jobs.settings import PrepareJob, VariantJob
 from apensweep.planning import layout
 from apensweep.planning.branches import function_digest

@@ -7,8 +7,8 @@ from typing import Any, Literal
 
 from apensweep.config.schema import Config
 from apensweep.files import distinct_names
+from apensweep.io.manifest import read_manifest
 from apensweep.planning.cohort import manifests
-from apensweep.recordings.manifest.rows import read_manifest
 from apensweep.sources import source_digest
 
 Checksum = Callable[[Path], str | None]  # None: missing or unreadable

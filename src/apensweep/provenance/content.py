@@ -5,7 +5,7 @@ import platform
 from importlib.metadata import PackageNotFoundError, version
 from typing import Any
 
-from apensweep.config.formats import FORMAT
+from apensweep.config.stored import FORMAT
 from apensweep.jobs.provenance_settings import ProvenanceJob
 
 _PACKAGES = (

@@ -1,1 +1,1 @@
-"""The report and the record of a run."""
+"""The tables as Markdown and LaTeX, and the report as HTML."""

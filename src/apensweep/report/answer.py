@@ -4,14 +4,14 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
-from apensweep.display.context import SIMULATED, Context, Sweep
-from apensweep.display.numbers import counted, fixed, interval, p_value
-from apensweep.display.phrases import configuration, labels, measure_name
-from apensweep.results.contest import ALPHA
-from apensweep.results.scores import main_rows
-from apensweep.results.tidy import Tables
-from apensweep.statistics.paired import FEWEST_PATIENTS, TOO_FEW
-from apensweep.statistics.swapped import SMALLEST_BLOCK, TOO_ALIKE
+from apensweep.analysis.cohort import main_rows
+from apensweep.analysis.comparison import ALPHA
+from apensweep.analysis.context import SIMULATED, Context, Sweep
+from apensweep.analysis.tidy import Tables
+from apensweep.formatting import counted, fixed, interval, p_value
+from apensweep.report.phrases import configuration, labels, measure_name
+from apensweep.stats.paired import FEWEST_PATIENTS, TOO_FEW
+from apensweep.stats.swapped import SMALLEST_BLOCK, TOO_ALIKE
 
 _NAMED = 3  # rivals
 _FEW_RESOLVED = 0.5

@@ -1,21 +1,54 @@
 """report.html: everything in one file, with its images inside."""
 
+import base64
+import io
 from pathlib import Path
 from typing import Any
 
 import jinja2
+from PIL import Image
 
+from apensweep.analysis.cohort import main_rows
+from apensweep.analysis.context import SIMULATED, Context, page_name
+from apensweep.analysis.tidy import Tables
 from apensweep.config.schema import Config
-from apensweep.display.catalogue import display
-from apensweep.display.context import SIMULATED, Context
-from apensweep.display.phrases import lead_label
-from apensweep.figures.captions import caption_file
 from apensweep.installation import ROOT
+from apensweep.plotting.catalogue import caption_file
+from apensweep.preprocessing.epochs import smoothing_width
 from apensweep.report.answer import about_sweep, answer
-from apensweep.report.images import embedded, embedded_pages
-from apensweep.results.scores import main_rows
-from apensweep.results.tidy import Tables
-from apensweep.signal.epochs import smoothing_width
+from apensweep.report.phrases import lead_label
+from apensweep.report.tables import display
+
+_MOST_PAGES, _MOST_PAGE_BYTES = 40, 4_000_000  # which keeps the file small enough to mail
+_NARROWEST = 1000  # pixels, to which a wider image is reduced
+
+
+def embedded_pages(tables: Tables, files: dict[str, Path]) -> list[dict[str, Any]]:
+    """Of the patients who lost the most, as many as fit; in the manifest's order."""
+    quality = tables["quality"]
+    lost = (1 - quality["scored"] / quality["epochs"]).fillna(1)
+    pages, room = {}, _MOST_PAGE_BYTES
+    for row in lost.nlargest(_MOST_PAGES).index:
+        patient = quality["patient"][row]
+        page = embedded(files[page_name(row + 1, patient)]) | {"patient": patient}
+        if (room := room - len(page["data"])) < 0:
+            break
+        pages[row] = page
+    return [pages[row] for row in sorted(pages)]
+
+
+def embedded(path: Path) -> dict[str, Any]:
+    with Image.open(path) as stored:
+        inches = stored.width / stored.info["dpi"][0]
+        image = stored.reduce(max(1, stored.width // _NARROWEST)).convert("RGB")
+    packed = io.BytesIO()
+    image.quantize(method=Image.Quantize.FASTOCTREE).save(packed, "png", compress_level=3)
+    return {
+        "data": base64.b64encode(packed.getvalue()).decode(),
+        "size": image.size,
+        "width": round(inches * 125),
+    }
+
 
 _TEMPLATES = ROOT / "workflow" / "report"
 

@@ -13,11 +13,11 @@ from snakemake.dag import DAG
 from snakemake.jobs import Job
 from snakemake.logging import logger
 
+from apensweep.config import stored
 from apensweep.errors import FULL_DISK, InputError, is_full_disk
 from apensweep.jobs.warm import warm_process
 from apensweep.planning import results_folder, terminal
 from apensweep.planning.plan import Plan
-from apensweep.provenance import places
 from apensweep.provenance.released import vouches_for_tables
 from apensweep.reruns import leftovers, lock
 from apensweep.reruns.judge import Judge, awaits_checkpoint, is_ours
@@ -83,7 +83,7 @@ class _Supervisor:
 
     def _new_judge(self) -> Judge:
         plan = self._plan
-        return Judge(plan.results, plan.cohort.checksums, places.users_files(plan.config))
+        return Judge(plan.results, plan.cohort.checksums, stored.users_files(plan.config))
 
     def execute(self, original: Any, workflow: Any, *given: Any, **named: Any) -> Any:
         settings = named["executor_plugin"].common_settings
@@ -103,7 +103,7 @@ class _Supervisor:
                 raise
             self._clear()
             self._plan.cohort.checksums.save()
-            places.remember(self._plan.config, self._plan.results)
+            stored.remember(self._plan.config, self._plan.results)
         terminal.after_success(self._plan.results, "report.html" in self._made_now)
         return outcome
 

@@ -1,0 +1,1 @@
+"""Scoring each patient against a reference, and the cohort's results."""

@@ -1,0 +1,102 @@
+"""Scores that need several patients at once: against each other's records, and all pooled."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from apensweep.analysis.patient import without_eeg
+from apensweep.analysis.references import Aligned, Reference
+from apensweep.analysis.series import Series
+from apensweep.indices.index import Index
+from apensweep.stats.intervals import Bootstrap
+from apensweep.stats.pooled import pooled_pk
+from apensweep.stats.swapped import mean_swapped, swap_blocks, swap_matrix, swap_test
+
+_PERFECT = Index("", "", "rises", plateau=None)
+
+
+@dataclass(frozen=True)
+class Scored:
+    """One patient's index, with what their own score found."""
+
+    aligned: Aligned
+    has_pk: bool
+    ke0: float
+    ke0_others: float
+    awake_mean: float
+
+
+def without_signal(aligned: Aligned, reference: Reference) -> Aligned:
+    """Without the EEG, so that a whole cohort can be held at once."""
+    patient = aligned.patient
+    record = {reference.trend: patient.trend(reference.trend)}
+    return replace(aligned, patient=without_eeg(patient.info, record))
+
+
+def against_others(
+    cohort: Sequence[Scored], index: Index, reference: Reference, bootstrap: Bootstrap
+) -> dict[str, float]:
+    scored = [one for one in cohort if one.has_pk]
+    series = [reference.swappable(one.aligned) for one in scored]
+    matrices = _swapped(scored, series, index, reference)
+    found = swap_test(matrices, bootstrap)
+    # A swap that could not be scored must not count for the own record.
+    cautious = [np.where(np.isnan(matrix), np.diag(matrix), matrix) for matrix in matrices]
+    return {
+        "pk_own": found.own,
+        **dict(
+            zip(("pk_swapped", "pk_swapped_low", "pk_swapped_high"), found.swapped, strict=True)
+        ),
+        "p_swapped": math.nan if math.isnan(found.p) else swap_test(cautious, bootstrap).p,
+    }
+
+
+def likeness(cohort: Sequence[Scored], reference: Reference) -> float:
+    """The PK that a patient's own depth has against the others' records: 1 for one protocol."""
+    scored = [
+        one for one in cohort if one.has_pk and not (reference.has_model and math.isnan(one.ke0))
+    ]
+    perfect = []
+    for one in scored:
+        series, times = (
+            reference.swappable(one.aligned),
+            one.aligned.series.time[one.aligned.scored],
+        )
+        depth = np.interp(series.time, times, reference.depth(one.aligned, one.ke0))
+        perfect.append(replace(series, value=depth, width=1))
+    fitted = [replace(one, awake_mean=math.nan) for one in scored]
+    return mean_swapped(_swapped(fitted, perfect, _PERFECT, reference))
+
+
+def _swapped(
+    cohort: Sequence[Scored], series: Sequence[Series], index: Index, reference: Reference
+) -> list[np.ndarray]:
+    def of_block(block: np.ndarray) -> np.ndarray:
+        def score(own: int, other: int, time: np.ndarray) -> float:
+            source = series[block[own]]
+            laid = replace(source, time=time, value=source.value[: time.size])
+            aligned = reference.align(cohort[block[other]].aligned.patient, laid)
+            return reference.score(aligned, index, cohort[block[own]].awake_mean).pk
+
+        starts = [reference.start(cohort[place].aligned) for place in block]
+        return swap_matrix([series[place].time for place in block], score, starts)
+
+    return list(map(of_block, swap_blocks(np.array([np.ptp(one.time) for one in series]))))
+
+
+def pooled(cohort: Sequence[Scored], index: Index, reference: Reference) -> dict[str, float]:
+    """Each patient's Ce has the other patients' ke0, or their own if they are alone."""
+    parts = [np.empty((3, 0))]
+    for number, one in enumerate(cohort):
+        ke0 = one.ke0 if math.isnan(one.ke0_others) else one.ke0_others
+        if one.aligned.scored.any() and not (reference.has_model and math.isnan(ke0)):
+            values = index.rising(one.aligned.value[one.aligned.scored])
+            depth = reference.depth(one.aligned, ke0)
+            parts.append(np.array([values, depth, np.full(values.size, number)]))
+    values, depth, patient = np.concatenate(parts, axis=1)
+    # On a plateau Ce settles to within rounding error, which must not be ranked.
+    depth = np.round(depth / (np.abs(depth).max(initial=0) or 1), 12)
+    estimate = pooled_pk(values, depth, patient).estimate
+    return dict(zip(("pk_pooled", "pk_pooled_low", "pk_pooled_high"), estimate, strict=True))

@@ -1,0 +1,263 @@
+"""The tables that sum up the cohort: each index, each sweep, and each variant of the config."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import astuple
+
+import numpy as np
+import pandas as pd
+
+from apensweep.analysis.comparison import (
+    ALPHA,
+    Comparison,
+    PooledScoreTable,
+    ScoreTable,
+    cells,
+    points,
+)
+from apensweep.analysis.settings import Primary
+from apensweep.indices.catalogue import PAPER_COMPARATORS
+from apensweep.indices.index import Index
+from apensweep.stats.paired import FEWEST_PATIENTS, holm
+from apensweep.stats.roc import youden_cut_off
+from apensweep.stats.selection import ke0_of_others
+
+AXES = ["m", "r", "n"]
+KEY = ["index", *AXES]
+PK_COLUMNS = [
+    "patient", *KEY, "pk", "epochs", "ke0", "c50", "gamma", "e0", "emax", "e0_source", "r2",
+    "flags", "ke0_others", "pk_held_out", "undefined", "reason", "settings", "primary",
+    "pk_resolved", "resolved_share", "lag_s",
+]  # fmt: skip
+_NUMBERS = ["m", "r", "n", "pk", "ke0", "c50", "gamma", "e0", "emax", "r2"]
+
+
+def join_scores(batches: list[pd.DataFrame], primaries: Mapping[str, str]) -> pd.DataFrame:
+    """`primaries` has each index's primary settings. Rows follow the manifest, and then that."""
+    scores = pd.concat([batch.assign(order=number) for number, batch in enumerate(batches)])
+    scores = scores.reindex(columns=scores.columns.union(_NUMBERS)).astype(
+        dict.fromkeys(_NUMBERS, float)
+    )
+    bis = scores["index"] == "bis"
+    if not bis.all() and scores.loc[bis, "reason"].str.match("not recorded|excluded").all():
+        scores = scores[~bis]  # a cohort without BIS runs without it
+    scores = scores.assign(
+        place=scores["index"].map(list(primaries).index),
+        primary=scores["settings"] == scores["index"].map(primaries),
+    )
+    scores = scores.sort_values(["order", "slot", "place", "m", "r", "n"], ignore_index=True)
+    others = scores.groupby(["index", "settings"])["ke0"].transform(
+        lambda ke0: ke0_of_others(ke0.to_numpy())
+    )
+    return scores.assign(ke0_others=others)
+
+
+def describe_indices(indices: Sequence[Index], pk: pd.DataFrame, simulated: bool) -> pd.DataFrame:
+    table = pd.DataFrame(
+        [(i.name, i.label, i.unit, i.direction, _band(i), i.delay_s) for i in indices],
+        columns=["index", "label", "unit", "direction", "band", "delay_s"],
+    )
+    if simulated:
+        table.loc[table["index"] == "bis", "label"] = "BIS stand-in"
+    return table[table["index"].isin(pk["index"])]
+
+
+def _band(index: Index) -> str:
+    return "{:g} to {:g} Hz".format(*index.band) if index.band else ""
+
+
+def main_rows(pk: pd.DataFrame, primary: Primary) -> pd.DataFrame:
+    """Each index in its primary configuration. Tables of format 1 do not mark it."""
+    if "primary" in pk:
+        return pk[pk["primary"].astype(bool)]
+    return pk[(pk["index"] != "apen") | (pk[AXES] == list(astuple(primary))).all(axis=1)]
+
+
+_DIFFERENCE = ["difference", "difference_sd", "difference_low", "difference_high"]
+_BRIEF = r"^(m|r|n|index|label|patients|observations|pk(_pooled)?(_sd|_low|_high)?|r2(_sd)?)$"
+_RATES = [
+    f"{rate}{end}"
+    for rate in ("sensitivity", "specificity")
+    for end in ("", "_low", "_high", "_naive")
+]
+
+
+def index_tables(
+    results: Comparison,
+    between: pd.DataFrame,
+    selections: Mapping[str, pd.DataFrame],
+    measure: str,
+) -> dict[str, pd.DataFrame]:
+    """`between` has a row for each index, and `selections` a table for each swept one."""
+    indices, rows = _indices(results), results.pk
+    is_paper = indices["index"].isin(["apen", *PAPER_COMPARATORS]) | ("apen" not in results.labels)
+    brief = indices[is_paper].filter(regex=_BRIEF)
+    indices = indices.join(between.drop(columns=indices.columns, errors="ignore"))
+    tuned = _tuned(selections, measure).reindex(indices.index)
+    ranking = indices.join(tuned).sort_values(measure, ascending=False, kind="stable")
+    return {
+        "pk_by_index": brief,
+        "wilcoxon": _tests(results),
+        "ranking": ranking,
+        "measures": ranking.filter(
+            regex="^(index|label|pk_tuned|pk_resolved|resolved|pk_pooled|lag)"
+        ),
+        "flagged": rows.loc[
+            (rows["flags"] != "") | rows["pk"].isna(),
+            ["patient", *KEY, "pk", "r2", "flags", "reason", "settings", "primary"],
+        ],
+    }
+
+
+def paper_tables(
+    configurations: pd.DataFrame, primary: Primary, grid_n: tuple[int, ...]
+) -> dict[str, pd.DataFrame]:
+    brief = configurations.filter(regex=_BRIEF)
+    nearest_n = min(grid_n, key=lambda other: abs(math.log(other / primary.n)))
+    return {
+        "table2": brief[brief["n"] == nearest_n],
+        "pk_by_n": brief[(brief["m"] == primary.m) & np.isclose(brief["r"], primary.r, 1e-11, 0)],
+    }
+
+
+def _indices(results: Comparison) -> pd.DataFrame:
+    score_table = results.of_indices
+    held_out, lags = score_table.table("pk_held_out"), score_table.table("lag_s")
+    parts = [
+        pd.DataFrame(
+            {"index": list(results.labels), "label": results.labels.values()}, list(results.labels)
+        ),
+        score_table.describe(),
+        score_table.summaries(held_out, "pk_held_out"),
+        score_table.summaries(score_table.table() - held_out, "optimism"),
+        pd.DataFrame(score_table.as_good_as_best(), list(results.labels)),
+        score_table.summaries(score_table.table("pk_resolved"), "pk_resolved"),
+        score_table.table("resolved_share").mean().rename("resolved_share"),
+        score_table.summaries(lags, "lag_s"),
+        lags.count().rename("lag_patients"),
+    ]
+    return pd.concat(parts, axis=1)
+
+
+def _tuned(selections: Mapping[str, pd.DataFrame], measure: str) -> pd.DataFrame:
+    """Settings that were chosen on the other patients are as fair as those stated beforehand."""
+    ends = ("", "_low", "_high")
+    rows = {
+        index: selection.set_index("estimate")
+        .loc["held_out_configuration"]
+        .reindex([measure + end for end in ends])
+        .to_numpy(float)
+        for index, selection in selections.items()
+    }
+    return pd.DataFrame.from_dict(rows, "index", float, [f"pk_tuned{end}" for end in ends])
+
+
+def _tests(results: Comparison) -> pd.DataFrame:
+    """The lead against each other index. The paper's comparisons are one Holm family."""
+    lead, *others = results.labels
+    rows = [
+        {"index": name, "label": results.labels[name]}
+        | {"family": "paper" if lead == "apen" and name in PAPER_COMPARATORS else "further"}
+        | results.of_indices.difference(lead, name)
+        for name in others
+    ]
+    table = pd.DataFrame(rows, columns=["index", "label", "family", "patients", *_DIFFERENCE, "p"])
+    adjusted = table.groupby("family")["p"].transform(lambda p: holm(p.to_numpy(np.float64)))
+    return table.assign(p_holm=adjusted)
+
+
+def cut_offs(results: Comparison) -> pd.DataFrame:
+    """For two states. Sensitivity is for the deeper one, in patients who did not choose the cut."""
+    score_table, rows = results.of_indices, []
+    assert isinstance(score_table, PooledScoreTable)
+    for name, label in results.labels.items() if np.unique(score_table.depth).size == 2 else ():
+        deeper, sign = score_table.depth == score_table.depth.max(), results.signs[name]
+        found = youden_cut_off(score_table.values(name), deeper, score_table.patient)
+        rows.append(
+            {"index": name, "label": label, "cut_off": sign * found.midway}
+            | {"deeper_if": "above" if sign > 0 else "below"}
+            | cells("sensitivity", found.held_out_sensitivity)
+            | cells("specificity", found.held_out_specificity)
+            | {"sensitivity_naive": found.sensitivity, "specificity_naive": found.specificity}
+        )
+    return pd.DataFrame(rows, columns=["index", "label", "cut_off", "deeper_if", *_RATES])
+
+
+def sweep_tables(results: Comparison, index: str, has_model: bool) -> dict[str, pd.DataFrame]:
+    score_table, primary = results.of_sweep(index), results.primary_of(index)
+    axes, described = points(score_table.candidates), score_table.describe()
+    held_out = score_table.summaries(score_table.table("pk_held_out"), "pk_held_out")
+    configurations = pd.concat([axes, described, held_out], axis=1).assign(
+        **score_table.as_good_as_best(), primary=axes.index == primary
+    )
+    pooled = described.filter(regex="patients|observations|pooled").loc[[primary]]
+    selection, chosen = _held_out(score_table, axes, primary, pooled.to_dict("records")[0])
+    if not has_model:
+        selection = selection[
+            ~selection["estimate"].isin(["primary_held_out_ke0", "fully_held_out"])
+        ]
+    return {"configurations": configurations, "selection": selection, "held_out": chosen}
+
+
+def _held_out(
+    score_table: ScoreTable, axes: pd.DataFrame, primary: str, of_primary: dict
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    pk, with_others_ke0, choice = (
+        score_table.table(),
+        score_table.table("pk_held_out"),
+        score_table.choose(),
+    )
+    keys = [choice.chosen.get(patient) for patient in pk.index]
+    chosen = axes.reindex(keys).set_axis(pk.index)
+    for column, table in (("pk", pk), ("pk_held_out", with_others_ke0)):
+        chosen[column] = pd.Series(
+            {p: table.loc[p, key] for p, key in choice.chosen.items()}, dtype=float
+        )
+    naive = pk.loc[choice.patients, choice.best] if choice.best else chosen["pk"]
+    estimates = {
+        "primary": (primary, pk[primary]),
+        "primary_held_out_ke0": (primary, with_others_ke0[primary]),
+        "naive_best": (choice.best, naive),
+        "held_out_configuration": (None, chosen["pk"]),
+        "fully_held_out": (None, chosen["pk_held_out"]),
+    }
+    special = {"primary": of_primary, **choice.cells}
+    selection = [
+        {"estimate": name, **axes.reindex([key]).to_dict("records")[0], "patients": values.count()}
+        | score_table.summary(values)
+        | special.get(name, {})
+        for name, (key, values) in estimates.items()
+    ]
+    return pd.DataFrame(selection), chosen.rename_axis("patient").reset_index()
+
+
+def sensitivity(variants: Mapping[str, Comparison], measure: str) -> pd.DataFrame:
+    """The first variant is the study itself.
+
+    The order holds unless an index has fallen below one that it was significantly better than.
+    """
+    study = next(iter(variants.values()))
+    before, parts = study.of_indices.describe()[measure], []
+    too_few = study.of_indices.describe()["patients"].max() < FEWEST_PATIENTS  # for any p
+    for variant, results in variants.items():
+        table = results.of_indices.describe().drop(columns=["r2", "r2_sd"])
+        now = table[measure]
+        overtaken = [
+            "; ".join(
+                other
+                for other in now.index[(now > now[name]) & (before < before[name])]
+                if study.of_indices.difference(name, other)["p"] < ALPHA
+            )
+            for name in now.index
+        ]
+        names = {"variant": variant, "index": now.index, "label": now.index.map(study.labels)}
+        parts.append(
+            pd.DataFrame(names, now.index)
+            .join(table)
+            .assign(
+                rank=now.round(9).rank(ascending=False, method="min"),
+                overtaken_by=overtaken,
+                order_holds="" if now.count() < 2 or too_few else "no" if any(overtaken) else "yes",
+            )
+        )
+    return pd.concat(parts, ignore_index=True)

@@ -1,0 +1,218 @@
+"""Scores side by side: those of the indices, or of the configurations of one index."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from apensweep.analysis.tidy import Tables
+from apensweep.stats import pooled
+from apensweep.stats.intervals import Bootstrap, Estimate, interval
+from apensweep.stats.paired import wilcoxon
+from apensweep.stats.selection import best_of_others, p_of_being_best, resampled_held_out
+
+ALPHA = 0.05
+Cells = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Selection:
+    """`cells` replace or add to the usual summary of each estimate in selection.csv."""
+
+    best: str | None = None  # in all patients
+    patients: Sequence[str] = ()  # who took part
+    chosen: Mapping[str, str] = field(default_factory=dict)  # for each, the best in the others
+    cells: Mapping[str, Cells] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class ScoreTable:
+    """By the mean of the patients' PK. `key` is the column of pk.csv that names a candidate."""
+
+    rows: pd.DataFrame
+    key: str
+    candidates: Sequence[str]
+    patients: Sequence[str]
+    bootstrap: Bootstrap
+
+    def table(self, column: str = "pk") -> pd.DataFrame:
+        """A row for each patient, and a column for each candidate."""
+        table = self.rows.pivot(index="patient", columns=self.key, values=column)
+        return table.reindex(index=self.patients, columns=self.candidates).astype(float)
+
+    def summary(self, values: pd.Series, name: str = "pk") -> Cells:
+        known = values.dropna()
+        low, high = self.bootstrap.mean_interval(known.to_numpy(float))
+        if name.startswith("pk"):  # Student's interval knows no bounds
+            low, high = np.clip([low, high], 0, 1)
+        return cells(name, Estimate(known.mean(), low, high), known.std())
+
+    def summaries(self, table: pd.DataFrame, name: str) -> pd.DataFrame:
+        return pd.DataFrame([self.summary(table[key], name) for key in table], table.columns)
+
+    def describe(self) -> pd.DataFrame:
+        """A row for each candidate."""
+        pk, r2 = self.table(), self.table("r2")
+        means = self.summaries(pk, "pk").assign(r2=r2.mean(), r2_sd=r2.std())
+        means.insert(0, "patients", pk.count())
+        return means
+
+    def as_good_as_best(self) -> Cells:
+        p = self._p_best()
+        return {"p_best": p, "as_good_as_best": np.where(p >= ALPHA, "yes", "no")}
+
+    def _p_best(self) -> np.ndarray:
+        pk = self.table().to_numpy()
+        return p_of_being_best(pk, self.bootstrap.resamples, self.bootstrap.seed)
+
+    def difference(self, first: str, second: str) -> Cells:
+        pk = self.table()
+        differences = (pk[first] - pk[second]).dropna()
+        test = {"patients": differences.size, "p": wilcoxon(differences.to_numpy())}
+        return test | self.summary(differences, "difference")
+
+    def choose(self) -> Selection:
+        """Among the patients who have a PK for every candidate."""
+        pk = self.table().dropna(axis=1, how="all").dropna()
+        if not pk.size:
+            return Selection()
+        best = str(pk.mean().round(9).idxmax())
+        if len(pk) < 2:
+            return Selection(best, list(pk.index))
+        chosen = dict(zip(pk.index, pk.columns[best_of_others(pk.to_numpy())], strict=True))
+        intervals = {
+            "held_out_configuration": self._interval(pk, pk),
+            "fully_held_out": self._interval(pk, self.table("pk_held_out").reindex_like(pk)),
+        }
+        return Selection(best, list(pk.index), chosen, intervals)
+
+    def _interval(self, pk: pd.DataFrame, scored: pd.DataFrame) -> Cells:
+        means = resampled_held_out(pk.to_numpy(), scored.to_numpy(), self.bootstrap.counts(len(pk)))
+        return dict(zip(("pk_low", "pk_high"), interval(means, len(pk)), strict=True))
+
+
+@dataclass(frozen=True)
+class PooledScoreTable(ScoreTable):
+    """By the PK over all patients' observations. The arrays have a row for each observation."""
+
+    rising: np.ndarray  # a column for each candidate, turned so that it rises with depth
+    depth: np.ndarray
+    patient: np.ndarray
+
+    def values(self, candidate: str) -> np.ndarray:
+        return self.rising[:, list(self.candidates).index(candidate)]
+
+    def _pooled(self) -> list[pooled.Pooled]:
+        return [pooled.pooled_pk(column, self.depth, self.patient) for column in self.rising.T]
+
+    def describe(self) -> pd.DataFrame:
+        found = pd.DataFrame(map(_pooled_cells, self._pooled()), list(self.candidates))
+        return super().describe().assign(**found)
+
+    def _p_best(self) -> np.ndarray:
+        return pooled.pooled_p_of_being_best(self._pooled(), self.bootstrap)
+
+    def difference(self, first: str, second: str) -> Cells:
+        both = self.values(first), self.values(second)
+        found = pooled.pooled_difference(*both, self.depth, self.patient)
+        test = {"patients": found.first.patients.size, "p": found.p}
+        return test | cells("difference", found.estimate, np.nan)
+
+    def choose(self) -> Selection:
+        found = pooled.pooled_choice(self.rising, self.depth, self.patient, self.bootstrap)
+        if found is None:
+            return Selection()
+        naive, patients = _pooled_cells(found.naive), found.naive.patients.tolist()
+        return Selection(
+            self.candidates[found.best],
+            patients,
+            {
+                name: self.candidates[place]
+                for name, place in zip(patients, found.chosen, strict=True)
+            },
+            {
+                "naive_best": naive,
+                "held_out_configuration": naive | cells("pk_pooled", found.held_out),
+            },
+        )
+
+
+def cells(name: str, estimate: Estimate, sd: float | None = None) -> Cells:
+    spread = {} if sd is None else {f"{name}_sd": sd}
+    return {
+        name: estimate.value,
+        **spread,
+        f"{name}_low": estimate.low,
+        f"{name}_high": estimate.high,
+    }
+
+
+def _pooled_cells(found: pooled.Pooled) -> Cells:
+    counts = {"patients": found.patients.size, "observations": found.observations}
+    return counts | cells("pk_pooled", found.estimate)
+
+
+@dataclass(frozen=True)
+class Comparison:
+    pk: pd.DataFrame
+    indices: pd.DataFrame
+    bootstrap: Bootstrap
+    observations: pd.DataFrame | None = None  # of clinical states; with them, pooled PK leads
+
+    @cached_property
+    def labels(self) -> dict[str, str]:
+        """The lead first."""
+        return dict(zip(self.indices["index"], self.indices["label"], strict=True))
+
+    @cached_property
+    def signs(self) -> dict[str, int]:
+        return {
+            row.index: 1 if row.direction == "rises" else -1 for row in self.indices.itertuples()
+        }
+
+    @cached_property
+    def of_indices(self) -> ScoreTable:
+        return self._score_table("primary", True, "index", list(self.labels))
+
+    def of_sweep(self, index: str) -> ScoreTable:
+        settings = self.pk.loc[self.pk["index"] == index, "settings"].unique()
+        return self._score_table("index", index, "settings", list(settings))
+
+    def primary_of(self, index: str) -> str:
+        return str(
+            self.pk.loc[(self.pk["index"] == index) & self.pk["primary"], "settings"].iloc[0]
+        )
+
+    def _score_table(
+        self, column: str, value: object, key: str, candidates: Sequence[str]
+    ) -> ScoreTable:
+        patients = list(self.pk["patient"].unique())
+        common = self.pk[self.pk[column] == value], key, candidates, patients, self.bootstrap
+        if self.observations is None:
+            return ScoreTable(*common)
+        seen = self.observations[self.observations[column] == value]
+        seen = seen.assign(
+            number=seen.groupby(["patient", key]).cumcount(),
+            rising=seen["value"] * seen["index"].map(self.signs).astype(float),
+        )
+        wide = seen.pivot(index=["patient", "number", "depth"], columns=key, values="rising")
+        depth, patient = (wide.index.get_level_values(name) for name in ("depth", "patient"))
+        rising = wide.reindex(columns=candidates).to_numpy(float)
+        return PooledScoreTable(*common, rising, depth.to_numpy(float), patient.to_numpy(str))
+
+
+def saved_comparison(tables: Tables, bootstrap: Bootstrap, by_state: bool) -> Comparison:
+    observations = tables["series/observations"] if by_state else None
+    return Comparison(tables["pk"], tables["indices"], bootstrap, observations)
+
+
+def points(settings: Sequence[str]) -> pd.DataFrame:
+    """A column for each axis of "order=3; delay=1", and a row for each such text."""
+    table = pd.DataFrame(
+        [dict(part.split("=") for part in text.split("; ")) for text in settings], settings
+    )
+    numbers = table.apply(pd.to_numeric, errors="coerce")
+    return table.assign(**numbers.dropna(axis=1))

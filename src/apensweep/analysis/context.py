@@ -1,0 +1,66 @@
+"""What tables, figures and the report must say about the run that they show."""
+
+import re
+import unicodedata
+from dataclasses import dataclass
+
+from apensweep.analysis.settings import Primary
+
+AS_CONFIGURED = "as configured"  # the study itself, beside its variants
+
+
+@dataclass(frozen=True)
+class Description:
+    name: str  # as it stands within a sentence
+    level_axis: str
+    depth_axis: str
+    method: str  # for the report's methods
+    caution: str = ""
+    states: tuple[str, ...] = ()  # the words for the levels 0, 1, 2 and so on, if it has any
+
+
+SIMULATED = "Simulated data: no evidence for any finding."
+
+
+@dataclass(frozen=True)
+class Sweep:
+    index: str
+    label: str
+    axes: tuple[str, ...]
+
+    def named(self, kind: str) -> str:
+        """The name of this index's own table or figure of that kind."""
+        return kind if self.index == "apen" else f"{kind}_{self.index}"
+
+
+@dataclass(frozen=True)
+class Context:
+    simulated: bool
+    reference: Description
+    has_model: bool
+    unit: str
+    exhaled: bool
+    primary: Primary
+    has_eeg: bool = True
+    by_state: bool = False  # the reference is a clinical state, observed a few times
+    sweeps: tuple[Sweep, ...] = ()  # ApEn's first, if there is EEG
+    variants: tuple[str, ...] = ()  # of the sensitivity analysis
+    like_paper: bool = False  # the drug and the reference are the paper's
+
+    @property
+    def measure(self) -> str:
+        """The column that leads: a patient with a few observations has no PK to speak of."""
+        return "pk_pooled" if self.by_state else "pk"
+
+    def label(self, index: str, label: str) -> str:
+        return self.apen if index == "apen" else label
+
+    @property
+    def apen(self) -> str:
+        return f"ApEn ({self.primary.m}, {self.primary.r:g}, {self.primary.n})"
+
+
+def page_name(number: int, patient: str) -> str:
+    """A file name that is safe and distinct, whatever the id."""
+    letters = unicodedata.normalize("NFKD", patient).encode("ascii", "ignore").decode()
+    return f"{number:03}_{re.sub(r'[^A-Za-z0-9]+', '-', letters)[:40].strip('-')}".rstrip("_")

@@ -1,0 +1,81 @@
+"""A patient after reading and conditioning."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from apensweep.io.recording import Trend
+from apensweep.preprocessing.epochs import Cause, Signal
+
+
+@dataclass(frozen=True)
+class DrugInfo:
+    source: str = ""  # "recorded", "held", or "modelled by" a model
+    gapless: bool = False  # it is known at every time, however far apart its values lie
+    gas_spikes: int = 0
+    gas_zeros: int = 0
+    dropped: str = ""  # these two in words
+
+
+@dataclass(frozen=True)
+class PatientInfo:
+    patient: str
+    excluded: str = ""  # why the files could not be read
+    channels: tuple[str, ...] = ()
+    rates: tuple[float, ...] = ()  # as recorded
+    window: tuple[float | None, float | None] = (None, None)
+    excluded_periods: tuple[tuple[float, float], ...] = ()
+    drug: DrugInfo = DrugInfo()
+    gaps: str = ""  # of the EEG, in words
+    empty_bands: dict[str, str] = field(default_factory=dict)  # why, by `band_name`
+    warnings: tuple[str, ...] = ()
+    checksums: dict[str, str] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Patient:
+    """Every series has a row for each epoch. Without EEG, it has one for each of `moments`."""
+
+    info: PatientInfo
+    signal: Signal
+    trends: dict[str, Trend]  # without missing values
+    moments: np.ndarray = field(default_factory=lambda: np.empty(0))  # when an index was recorded
+    bands: dict[str, Signal] = field(default_factory=dict)  # for indices with a band of their own
+
+    @property
+    def has_eeg(self) -> bool:
+        return bool(self.info.channels)
+
+    def times(self, n: int) -> np.ndarray:
+        return self.signal.epoch_times(n) if self.has_eeg else self.moments
+
+    def epoch_s(self, n: int) -> float:
+        return n / self.signal.rate if self.has_eeg else 0.0
+
+    def in_window(self, times: np.ndarray) -> np.ndarray:
+        start, end = self.info.window
+        return (times >= (-np.inf if start is None else start)) & (
+            times <= (np.inf if end is None else end)
+        )
+
+    def trend(self, name: str) -> Trend:
+        return self.trends.get(name, Trend(np.empty(0), np.empty(0)))
+
+    def rejections(self, n: int) -> np.ndarray:
+        """An epoch is rejected when no channel is usable. It counts under its highest Cause."""
+        if self.has_eeg:
+            causes = self.signal.epoch_causes(n)
+            return np.where(causes.all(axis=0), causes.max(axis=0), Cause.NONE)
+        causes = np.full(self.moments.size, Cause.NONE)
+        for start, end in self.info.excluded_periods:
+            causes[(self.moments >= start) & (self.moments <= end)] = Cause.EXCLUDED_PERIOD
+        return causes
+
+
+def without_eeg(info: PatientInfo, trends: dict[str, Trend]) -> Patient:
+    empty = Signal(0, 1, 1, np.empty((1, 0), np.int16), np.empty((1, 0), np.uint8))
+    return Patient(info, empty, trends)
+
+
+def band_name(band: tuple[float, float]) -> str:
+    return f"{band[0]:g}-{band[1]:g}"

@@ -1,0 +1,246 @@
+"""From a manifest's row to a prepared patient: a conditioned signal, and clean trends."""
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from apensweep.analysis.patient import DrugInfo, Patient, PatientInfo, band_name, without_eeg
+from apensweep.analysis.settings import CONSCIOUSNESS, Preparation
+from apensweep.errors import InputError
+from apensweep.files import checksum, distinct_names, is_readable
+from apensweep.io.covariates import Covariates, covariates
+from apensweep.io.drugs import conversion
+from apensweep.io.failures import reading
+from apensweep.io.manifest import Entry
+from apensweep.io.read import read_recording
+from apensweep.io.recording import Doses, Recording, Trend
+from apensweep.pkpd.doses import needed_covariates, plasma_concentration
+from apensweep.pkpd.drug import Drug
+from apensweep.preprocessing import trends
+from apensweep.preprocessing.conditioning import conditioned, in_own_band
+from apensweep.preprocessing.gaps import describe_gaps
+from apensweep.preprocessing.gas import clean_gas
+from apensweep.preprocessing.trends import present
+
+_LISTED = 5  # dropped values that are named
+_STEPS = (
+    "The concentration looks like settings that were noted only when they changed, but is read as"
+    " ramps between them. If it is so, set `between_samples` to hold."
+)
+
+
+@dataclass(frozen=True)
+class Concentration:
+    trend: Trend  # in drug.unit
+    info: DrugInfo
+    warnings: tuple[str, ...] = ()
+
+
+def modelled_concentration(
+    doses: Doses, body: Covariates, drug: Drug, span: tuple[float, float]
+) -> Concentration:
+    curve = plasma_concentration(doses.rates, doses.boluses, body, drug, start=span[0], end=span[1])
+    info = DrugInfo(f"modelled by {drug.model_title}", gapless=True)
+    return Concentration(curve.trend, info, curve.warnings)
+
+
+def recorded_concentration(
+    record: Trend, drug: Drug, *, hold_until: float | None, clean: bool
+) -> Concentration:
+    """With `hold_until`, each value stands until the next, and the last one until then."""
+    factor, warnings = conversion(record.unit, drug.unit)
+    known = present(record)
+    if negative := int(np.sum(known.value < 0)):
+        warnings += (f"{negative} negative concentrations are taken as missing.",)
+    typed = Trend(known.time[known.value >= 0], known.value[known.value >= 0])
+    trend = Trend(typed.time, typed.value * factor, drug.unit)
+    if hold_until is not None:
+        return Concentration(trends.held(trend, hold_until), DrugInfo("held", True), warnings)
+    if trends.looks_like_steps(typed):
+        warnings += (_STEPS,)
+    info = DrugInfo("recorded", gapless=_mostly_steps(trend))
+    if clean:
+        gas = clean_gas(trend)
+        dropped = [_listed(gas.spikes, "spike"), _listed(gas.zeros, "calibration zero")]
+        trend, info = (
+            gas.trend,
+            replace(
+                info,
+                gas_spikes=gas.spikes.time.size,
+                gas_zeros=gas.zeros.time.size,
+                dropped=" and ".join(filter(None, dropped)),
+            ),
+        )
+    return Concentration(trend, info, warnings)
+
+
+def _mostly_steps(trend: Trend) -> bool:
+    """A record that gives the old and the new value at each change has no gaps between them."""
+    sudden = np.diff(trend.time)[np.diff(trend.value) != 0] == 0
+    return bool(sudden.size and sudden.mean() > 0.5)
+
+
+def _listed(dropped: Trend, noun: str) -> str:
+    if not (count := dropped.time.size):
+        return ""
+    pairs = zip(dropped.time[:_LISTED], dropped.value[:_LISTED], strict=True)
+    named = [f"{value:.3g} at {time:.0f} s" for time, value in pairs] + ["…"] * (count > _LISTED)
+    return f"{count} {noun}{'s' * (count > 1)} ({', '.join(named)})"
+
+
+def prepare(
+    name: str, recording: Recording, settings: Preparation, drug: Concentration | None = None
+) -> Patient:
+    trends = {name: present(trend) for name, trend in recording.trends.items()}
+    info = PatientInfo(
+        patient=name,
+        channels=tuple(channel.label for channel in recording.channels),
+        rates=tuple(channel.rate for channel in recording.channels),
+        window=(recording.start, recording.end),
+        excluded_periods=recording.excluded,
+        warnings=recording.warnings,
+    )
+    if drug:
+        trends["concentration"] = drug.trend
+        info = replace(info, drug=drug.info, warnings=info.warnings + drug.warnings)
+    if settings.events:
+        trends[CONSCIOUSNESS] = consciousness_record(recording.loc, recording.roc)
+    if recording.channels:
+        return _with_eeg(info, trends, recording, settings)
+    # As they were read, so that an empty cell is counted.
+    indices = [(trends | recording.trends).get(name) for name in settings.trends]
+    return replace(without_eeg(info, trends), moments=_all_times(indices))
+
+
+def consciousness_record(loc: float | None, roc: float | None) -> Trend:
+    """0 is conscious, and 1 unconscious."""
+    changes = [(loc, 0.0), (loc, 1.0), (roc, 1.0), (roc, 0.0)]
+    return Trend(*np.array([row for row in changes if row[0] is not None]).reshape(-1, 2).T)
+
+
+def span(recording: Recording) -> tuple[float, float]:
+    """From the first to the last moment that any of its signals has."""
+    ends = _all_times(list(recording.trends.values()))
+    for channel in recording.channels:
+        first, last = channel.stretches[0], channel.stretches[-1]
+        ends = np.append(ends, [first.start, last.start + last.samples.size / channel.rate])
+    return (float(ends.min()), float(ends.max())) if ends.size else (0.0, 0.0)
+
+
+def _all_times(trends: list[Trend | None]) -> np.ndarray:
+    return np.unique(np.concatenate([[], *(trend.time for trend in trends if trend)]))
+
+
+def _with_eeg(
+    info: PatientInfo, trends: dict[str, Trend], recording: Recording, settings: Preparation
+) -> Patient:
+    channels, conditioning = recording.channels, settings.signal
+    signal = conditioned(
+        channels, conditioning, settings.rejection, recording.excluded, recording.marked_bad
+    )
+    own = {band_name(b): in_own_band(channels, signal, conditioning, b) for b in settings.bands}
+    info = replace(
+        info,
+        gaps=_gaps(recording, conditioning.bridge_gaps_s),
+        empty_bands={name: why for name, why in own.items() if isinstance(why, str)},
+    )
+    bands = {name: band for name, band in own.items() if not isinstance(band, str)}
+    return Patient(info, signal, trends, bands=bands)
+
+
+def _gaps(recording: Recording, bridged_s: float) -> str:
+    if (gaps := describe_gaps(recording.channels)) is None:
+        return ""
+    text = (
+        f"The EEG has {gaps.count} gap{'s' * (gaps.count > 1)}, of {gaps.total_s:.3g} s in all and"
+        f" {gaps.longest_s:.3g} s at most."
+    )
+    if gaps.bridge_s is None or gaps.bridge_s <= bridged_s:
+        return text
+    return f"{text} To let epochs reach across them, set signal.bridge_gaps_s to {gaps.bridge_s:g}."
+
+
+_NO_MODEL = "To model the concentration from the manifest's doses, set drug.model."
+
+
+def read_patient(entry: Entry, settings: Preparation) -> Patient:
+    """A patient whose files cannot be used has no epochs, and the reason in `facts.excluded`."""
+    named = distinct_names(entry.files()).items()
+    checksums = {name: checksum(file) for name, file in named if is_readable(file)}
+    try:
+        recording = _read(entry, settings)
+        drug = _concentration(entry, recording, settings)
+        with reading(entry.main_file):
+            patient = prepare(entry.patient, recording, settings, drug)
+    except InputError as error:
+        reason = str(error).removeprefix(f"patient {entry.patient}: ")
+        patient = without_eeg(PatientInfo(entry.patient, excluded=reason), {})
+    return replace(patient, info=replace(patient.info, checksums=checksums))
+
+
+def _read(entry: Entry, settings: Preparation) -> Recording:
+    if len(absent := [file.name for file in entry.files() if not file.exists()]) > 1:
+        raise InputError(
+            f"{' and '.join(absent)}: there are no such files. Check their paths, which are "
+            "relative to the manifest."
+        )
+    if (reference := settings.reference) is None:
+        # An awake volunteer needs no trends, whatever `trend_names` promises for the patients.
+        try:
+            return read_recording(entry, settings.trends)
+        except InputError as error:
+            if not entry.eeg:
+                raise
+            recording = read_recording(entry.model_copy(update={"trends": None}))
+            return replace(recording, warnings=(*recording.warnings, str(error)))
+    modelled = bool(settings.drug and settings.drug.model)
+    derived = {"concentration": modelled, CONSCIOUSNESS: settings.events}
+    recording = read_recording(
+        entry,
+        [name for name in (reference, *settings.trends) if not derived.get(name)],
+        agent=settings.drug.agent if settings.drug else "",
+        words={reference: settings.words} if settings.words else None,
+        doses=modelled,
+        events=settings.events,
+    )
+    if reference not in recording.trends and not derived.get(reference):
+        raise InputError(_without_reference(entry, recording, reference))
+    if settings.drug and entry.doses and not modelled:
+        unused = f"The recorded concentration is used. {_NO_MODEL}"
+        return replace(recording, warnings=(*recording.warnings, unused))
+    return recording
+
+
+def _without_reference(entry: Entry, recording: Recording, reference: str) -> str:
+    if reference == "concentration" and entry.doses:
+        return f"there is no recorded concentration. {_NO_MODEL}"
+    lack = next(
+        (line for line in recording.warnings if f"called {reference}" in line),
+        f"{entry.main_file.name}: there is no {reference}.",
+    )
+    if reference == CONSCIOUSNESS:
+        return f"{lack} Or give its loss and return in the manifest's columns loc and roc."
+    return f"{lack} The study needs it as its reference; `reference` can name another trend."
+
+
+def _concentration(
+    entry: Entry, recording: Recording, settings: Preparation
+) -> Concentration | None:
+    if (drug := settings.drug) is None:
+        return None
+    if doses := recording.doses:
+        body = covariates(entry, needed_covariates(doses.rates, doses.boluses, drug))
+        with reading(entry.doses or entry.main_file):
+            return modelled_concentration(doses, body, drug, span(recording))
+    if "concentration" not in recording.trends:
+        return None
+    until = span(recording)[1] if entry.settings.between_samples == "hold" else None
+    with reading(
+        entry.trends
+        if isinstance(entry.trends, Path) and entry.trends.is_file()
+        else entry.main_file
+    ):
+        return recorded_concentration(
+            recording.trends["concentration"], drug, hold_until=until, clean=settings.clean_gas
+        )

@@ -1,0 +1,396 @@
+"""What an index is scored against: effect-site concentration, a recorded trend, or a state.
+
+Each reference aligns an index with itself, says why it cannot score a patient, and scores.
+"""
+
+import math
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Annotated, ClassVar, Literal, NamedTuple
+
+import numpy as np
+
+from apensweep.analysis.context import Description
+from apensweep.analysis.patient import Patient
+from apensweep.analysis.series import Series
+from apensweep.analysis.settings import CONSCIOUSNESS
+from apensweep.indices.index import Direction, Index
+from apensweep.io.recording import Trend
+from apensweep.pkpd.model import Bounds, Cohort, Fit, Observations, effect_site, fit
+from apensweep.preprocessing.epochs import smooth, twelve_digits
+from apensweep.preprocessing.trends import covered, interval, paired_at, shown_at
+from apensweep.stats.pk import prediction_probability
+from apensweep.validation import Real, within
+
+
+@dataclass(frozen=True)
+class Score(Fit):
+    """A PK, with the fit behind it if there is one."""
+
+    epochs: int = 0
+    pk: float = math.nan
+    reason: str = ""  # why there is no PK
+
+
+def score_against_model(
+    observed: Observations,
+    direction: Direction,
+    bounds: Bounds,
+    e0: float | None,
+    emax: float | None,
+) -> Score:
+    fitted = fit(Cohort([observed]), bounds, e0, emax)
+    pk = pk_at(observed, direction, fitted.ke0)
+    score = Score(**vars(fitted), epochs=observed.time.size, pk=pk)
+    if math.isnan(score.pk):
+        failed = "failed" in fitted.flags
+        return replace(score, reason="the fit failed" if failed else "Ce never varies")
+    return score
+
+
+def pk_at(observed: Observations, direction: Direction, ke0: float) -> float:
+    if np.ptp(observed.effect) == 0:
+        return 0.5  # at any ke0, and a constant index has none of its own
+    if math.isnan(ke0):
+        return math.nan
+    ce = effect_site(observed, ke0)
+    # On a plateau Ce settles to within rounding error, which must not be ranked.
+    state = np.round(ce / ce.max(), 12)
+    return prediction_probability(
+        observed.effect if direction == "rises" else -observed.effect, state
+    )
+
+
+@dataclass(frozen=True)
+class Aligned:
+    """A smoothed series, beside the reference's recorded `level` at each of its times."""
+
+    patient: Patient
+    series: Series
+    value: np.ndarray
+    level: np.ndarray
+
+    @cached_property
+    def in_window(self) -> np.ndarray:
+        return self.patient.in_window(self.series.time)
+
+    @cached_property
+    def scorable(self) -> np.ndarray:
+        return self.in_window & np.isfinite(self.level)
+
+    @cached_property
+    def scored(self) -> np.ndarray:
+        return self.scorable & np.isfinite(self.value)
+
+
+@dataclass(frozen=True)
+class Reference(ABC):
+    trend: str  # the recorded trend that it rests on
+    fewest: int  # epochs that a PK needs
+    has_model: ClassVar[bool] = False
+    by_state: ClassVar[bool] = False  # a patient has only a few observations
+
+    @abstractmethod
+    def levels(self, patient: Patient, series: Series) -> np.ndarray:
+        """The recorded level at each of the series' times, or NaN."""
+
+    @abstractmethod
+    def depth(self, aligned: Aligned, ke0: float) -> np.ndarray:
+        """What the scored epochs are ranked by. It rises as anesthesia deepens."""
+
+    @abstractmethod
+    def description(self, agent: str, measured: str, unit: str, simulated: bool) -> Description:
+        """`measured` is the axis label of the drug's own record."""
+
+    def align(self, patient: Patient, series: Series) -> Aligned:
+        smoothed = smooth(series.value, series.width)
+        return Aligned(patient, series, smoothed, self.levels(patient, series))
+
+    def varies(self, aligned: Aligned) -> bool:
+        return np.ptp(aligned.level[aligned.scored]) > 0
+
+    def why_no_pk(self, aligned: Aligned) -> str:
+        """Why this series can have no PK, if it cannot."""
+        if aligned.patient.info.excluded:
+            return "excluded: the recording could not be read"
+        if aligned.series.lack:
+            return aligned.series.lack
+        if lacking := self.too_few(aligned):
+            return lacking
+        return "" if self.varies(aligned) else f"the {self.trend} never varies"
+
+    def too_few(self, aligned: Aligned) -> str:
+        eeg = aligned.patient.has_eeg
+        if not aligned.in_window.any():
+            return f"no {'whole epoch' if eeg else 'value'} lies in the analysis window"
+        if not aligned.scorable.any():
+            signal = "EEG" if eeg else "index"
+            return f"the {self.trend} record does not overlap the {signal} in the analysis window"
+        if aligned.scored.sum() < self.fewest:
+            return f"fewer than {self.fewest} usable {'epochs' if eeg else 'values'}"
+        return ""
+
+    def score(self, aligned: Aligned, index: Index, awake_mean: float = math.nan) -> Score:
+        if why_no_pk := self.why_no_pk(aligned):
+            return Score(epochs=int(aligned.scored.sum()), reason=why_no_pk)
+        return self._score(aligned, index, awake_mean)
+
+    def _score(self, aligned: Aligned, index: Index, awake_mean: float) -> Score:
+        values = index.rising(aligned.value[aligned.scored])
+        pk = prediction_probability(values, self.depth(aligned, math.nan))
+        return Score(epochs=values.size, pk=pk)
+
+    def held_out_pk(self, aligned: Aligned, index: Index, ke0: float) -> float:
+        """PK with the other patients' ke0. NaN where nothing is fitted."""
+        return math.nan
+
+    def observed(self, aligned: Aligned) -> dict[str, np.ndarray]:
+        """The columns of observations.csv, for a reference that is seen only at moments."""
+        return {}
+
+    def start(self, aligned: Aligned) -> float:
+        """Where patients are lined up with each other. No rejected epoch may move it."""
+        return float(aligned.series.time[aligned.scorable][0])
+
+    def swappable(self, aligned: Aligned) -> Series:
+        """The part of a scored series that is laid beside other patients' records."""
+        first, last = np.flatnonzero(aligned.scored)[[0, -1]]
+        kept = first + np.flatnonzero(np.isfinite(aligned.value[first : last + 1]))
+        return Series(
+            aligned.series.time[kept], aligned.value[kept], epoch_s=aligned.series.epoch_s
+        )
+
+
+@dataclass(frozen=True)
+class Model:
+    bounds: Bounds
+    initial_ce: Literal["first", "zero"]
+    longest_gap_s: Annotated[Real, within(0, 86_400)]
+
+
+def concentration_at(patient: Patient, times: np.ndarray, longest_gap_s: float) -> np.ndarray:
+    drug, levels = patient.trend("concentration"), np.full(times.size, np.nan)
+    if (
+        known := covered(drug, times, np.inf if patient.info.drug.gapless else longest_gap_s)
+    ).any():
+        levels[known] = np.interp(times[known], drug.time, drug.value)
+    return levels
+
+
+@dataclass(frozen=True)
+class EffectSite(Reference):
+    model: Model
+    has_model = True
+
+    def levels(self, patient: Patient, series: Series) -> np.ndarray:
+        return concentration_at(patient, series.time, self.model.longest_gap_s)
+
+    def observations(self, aligned: Aligned) -> Observations:
+        drug = aligned.patient.trend(self.trend)
+        return Observations(
+            (drug.time - drug.time[0]) / 60,
+            drug.value,
+            (aligned.series.time[aligned.scored] - drug.time[0]) / 60,
+            aligned.value[aligned.scored],
+            self.model.initial_ce == "zero",
+        )
+
+    def varies(self, aligned: Aligned) -> bool:
+        """Ce still moves after an earlier change."""
+        drug, last = aligned.patient.trend(self.trend), aligned.series.time[aligned.scored][-1]
+        return np.ptp(drug.value[: np.searchsorted(drug.time, last) + 1]) > 0
+
+    def depth(self, aligned: Aligned, ke0: float) -> np.ndarray:
+        return effect_site(self.observations(aligned), ke0)
+
+    def _score(self, aligned: Aligned, index: Index, awake_mean: float) -> Score:
+        awake = None if math.isnan(awake_mean) else awake_mean
+        e0 = awake if index.baseline is None else index.baseline
+        observed = self.observations(aligned)
+        return score_against_model(observed, index.direction, self.model.bounds, e0, index.plateau)
+
+    def held_out_pk(self, aligned: Aligned, index: Index, ke0: float) -> float:
+        return pk_at(self.observations(aligned), index.direction, ke0)
+
+    def description(self, agent: str, measured: str, unit: str, simulated: bool) -> Description:
+        low, high = self.model.bounds.ke0
+        start = "zero" if self.model.initial_ce == "zero" else "the first recorded concentration"
+        method = (
+            "For each patient and index, a first-order effect site with a sigmoid Emax model was"
+            f" fitted to {agent} concentration ({unit}) by least squares, with ke0 from {low:g} to"
+            f" {high:g} per minute and Ce starting at {start}. Prediction probability (PK) was"
+            " computed for each patient against that fit's effect-site concentration, and again"
+            " with the median ke0 of the other patients."
+        )
+        return Description(
+            f"effect-site {agent}", measured, f"Effect-site {agent} ({unit})", method
+        )
+
+
+_FURTHEST_S = 30.0  # between two sparse values that still count as one moment
+
+
+@dataclass(frozen=True)
+class RecordedTrend(Reference):
+    delay_s: float
+    direction: Direction
+    hold_s: float | None
+    longest_gap_s: float  # that a concentration is interpolated across
+    words: tuple[str, ...] = ()
+
+    def levels(self, patient: Patient, series: Series) -> np.ndarray:
+        record, times = patient.trend(self.trend), series.time + self.delay_s
+        if self.hold_s is not None:
+            return shown_at(record, times, self.hold_s)
+        if self.trend == "concentration":
+            return concentration_at(patient, times, self.longest_gap_s)
+        levels = _paired(record, times, series.epoch_s)
+        if not series.epoch_s:  # a row without a recorded value must not take one's partner
+            known = np.isfinite(series.value)
+            levels[known] = _paired(record, times[known], 0)
+        return levels
+
+    def depth(self, aligned: Aligned, ke0: float) -> np.ndarray:
+        return aligned.level[aligned.scored] * (1 if self.direction == "rises" else -1)
+
+    def description(self, agent: str, measured: str, unit: str, simulated: bool) -> Description:
+        known = {"bis": "BIS" + " stand-in" * simulated, "concentration": f"measured {agent}"}
+        name = known.get(self.trend, self.trend)
+        axis = measured if self.trend == "concentration" else name
+        method = (
+            f"Prediction probability (PK) was computed for each patient against {name}, moved"
+            f" {self.delay_s:g} s earlier and taken to {self.direction[:-1]} as anesthesia"
+            " deepens. No model was fitted."
+        )
+        caution = f"This is agreement with {name}, not with effect-site concentration."
+        return Description(name, axis, axis, method, caution, self.words)
+
+
+def _paired(record: Trend, times: np.ndarray, epoch_s: float) -> np.ndarray:
+    closest = min(interval(record.time), interval(times)) / 2
+    return paired_at(record, times, max(epoch_s / 2, min(closest, _FURTHEST_S))).value
+
+
+_INSTANT_S = 1e-6
+_POOLED = (
+    " Prediction probability (PK) was computed over the observations of all patients together."
+)
+
+
+class Windows(NamedTuple):
+    """One entry for each observation."""
+
+    time: np.ndarray
+    state: np.ndarray
+    start: np.ndarray
+    end: np.ndarray
+
+
+@dataclass(frozen=True)
+class States(Reference):
+    window_s: float
+    delay_s: float
+    direction: Direction
+    words: tuple[str, ...]
+    by_state = True
+
+    @abstractmethod
+    def windows(self, record: Trend) -> Windows: ...
+
+    @abstractmethod
+    def averaged(self, rows: np.ndarray, series: Series) -> np.ndarray:
+        """Which of a window's usable epochs make its value."""
+
+    def observe(self, patient: Patient, series: Series) -> tuple[Windows, np.ndarray, np.ndarray]:
+        """Each observation's window, its last usable epoch or -1, and its value or NaN."""
+        record = patient.trend(self.trend)
+        windows = self.windows(Trend(record.time - self.delay_s, record.value))
+        windows = Windows(*(column[patient.in_window(windows.time)] for column in windows))
+        usable = np.flatnonzero(np.isfinite(series.value) & patient.in_window(series.time))
+        half = max(series.epoch_s / 2 - 10 * _INSTANT_S, 0)
+        firsts = np.searchsorted(series.time[usable] - half, windows.start)
+        ends = np.searchsorted(series.time[usable] + half, windows.end, side="right")
+        lasts, values = np.full(firsts.size, -1), np.full(firsts.size, np.nan)
+        # An epoch serves only the first observation that it is the last of.
+        for place in np.flatnonzero((ends > firsts) & (np.diff(ends, prepend=-1) > 0)):
+            rows = self.averaged(usable[firsts[place] : ends[place]], series)
+            lasts[place], values[place] = rows[-1], series.value[rows].mean()
+        return windows, lasts, twelve_digits(values)
+
+    def align(self, patient: Patient, series: Series) -> Aligned:
+        """Epochs that serve no observation keep their own value, unsmoothed."""
+        windows, lasts, values = self.observe(patient, series)
+        found, value = lasts >= 0, series.value.copy()
+        level = np.full(value.size, np.nan)
+        value[lasts[found]], level[lasts[found]] = values[found], windows.state[found]
+        return Aligned(patient, series, value, level)
+
+    def levels(self, patient: Patient, series: Series) -> np.ndarray:
+        return self.align(patient, series).level
+
+    def depth(self, aligned: Aligned, ke0: float) -> np.ndarray:
+        return self._deepening(aligned.level[aligned.scored])
+
+    def _deepening(self, state: np.ndarray) -> np.ndarray:
+        return state if self.direction == "rises" else 0 - state
+
+    def observed(self, aligned: Aligned) -> dict[str, np.ndarray]:
+        windows, _, values = self.observe(aligned.patient, aligned.series)
+        depth = self._deepening(windows.state)
+        return {"time": windows.time, "state": windows.state, "depth": depth, "value": values}
+
+    def start(self, aligned: Aligned) -> float:
+        return float(aligned.series.time[aligned.in_window][0])
+
+    def swappable(self, aligned: Aligned) -> Series:
+        series, kept = aligned.series, aligned.in_window & np.isfinite(aligned.series.value)
+        return replace(series, time=series.time[kept], value=series.value[kept])
+
+    def too_few(self, aligned: Aligned) -> str:
+        if aligned.scored.sum() >= self.fewest:
+            return ""
+        return f"fewer than {self.fewest} observations have a value within {self.window_s:g} s"
+
+
+@dataclass(frozen=True)
+class Assessments(States):
+    """A score such as MOAA/S. Taking it rouses the patient, so nothing after it is used."""
+
+    def windows(self, record: Trend) -> Windows:
+        return Windows(record.time, record.value, record.time - self.window_s, record.time)
+
+    def averaged(self, rows: np.ndarray, series: Series) -> np.ndarray:
+        return rows[-series.width :]
+
+    def description(self, agent: str, measured: str, unit: str, simulated: bool) -> Description:
+        method = (
+            f"Each assessment of {self.trend}, taken to {self.direction[:-1]} as anesthesia"
+            " deepens, was one observation. It took each index's last value from the"
+            f" {self.window_s:g} s before it, and any smoothing reached only backwards within that"
+            " time."
+        )
+        return Description(self.trend, self.trend, self.trend, method + _POOLED, states=self.words)
+
+
+@dataclass(frozen=True)
+class Consciousness(States):
+    """Its record has two rows for each change: the state before it, and the state after it."""
+
+    def windows(self, record: Trend) -> Windows:
+        time = record.time
+        # No window reaches past a change, nor more than halfway to the next one.
+        halfway = np.concatenate([[-np.inf], (time[:-1] + time[1:]) / 2, [np.inf]])
+        start = np.maximum(time - self.window_s, halfway[:-1] + _INSTANT_S)
+        end = np.minimum(time + self.window_s, halfway[1:] - _INSTANT_S)
+        return Windows(time, record.value, start, end)
+
+    def averaged(self, rows: np.ndarray, series: Series) -> np.ndarray:
+        return rows
+
+    def description(self, agent: str, measured: str, unit: str, simulated: bool) -> Description:
+        method = (
+            "Each loss and each return of consciousness gave two observations: the mean of each"
+            f" index, unsmoothed, over the {self.window_s:g} s wholly before and wholly after it."
+        )
+        return Description(CONSCIOUSNESS, "State", "State", method + _POOLED, states=self.words)

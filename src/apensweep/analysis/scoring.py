@@ -1,0 +1,65 @@
+"""One patient's scores for each configuration of an index."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass
+
+import numpy as np
+
+from apensweep.analysis.patient import Patient
+from apensweep.analysis.references import Aligned, Reference
+from apensweep.analysis.series import compute, series_of
+from apensweep.analysis.settings import Smoothing
+from apensweep.indices.catalogue import APEN
+from apensweep.indices.index import Index, settings_text
+from apensweep.preprocessing.epochs import Cause
+
+ScoreRow = dict[str, object]  # of a table
+
+
+@dataclass(frozen=True)
+class Scoring:
+    reference: Reference
+    smoothing: Smoothing
+
+    def align(self, patient: Patient, index: Index, n: int, values: np.ndarray) -> Aligned:
+        return self.reference.align(patient, series_of(patient, index, n, values, self.smoothing))
+
+
+def score_patient(
+    patient: Patient, index: Index, n: int, scoring: Scoring, awake: Sequence[np.ndarray] = ()
+) -> tuple[list[ScoreRow], np.ndarray]:
+    """A row of pk.csv and a series for each configuration. `awake` has each `awake_means`."""
+    computed, kept, rows = compute(patient, index, n), patient.rejections(n) == Cause.NONE, []
+    for place, configuration in enumerate(index.configurations()):
+        aligned = scoring.align(patient, index, n, computed[place])
+        awake_mean = known_mean(np.array([means[place] for means in awake]))
+        score = scoring.reference.score(aligned, index, awake_mean)
+        measured = "fitted" if math.isnan(awake_mean) else "awake"
+        source = measured if index.baseline is None else "fixed"
+        rows.append(
+            {"patient": patient.info.patient, "index": index.name}
+            | named_point(index, configuration, n)
+            | asdict(score)
+            | {"flags": "; ".join(score.flags), "e0_source": "" if math.isnan(score.e0) else source}
+            | {"undefined": int(np.sum(kept & aligned.in_window & np.isnan(computed[place])))}
+        )
+    return rows, computed
+
+
+def named_point(index: Index, configuration: ScoreRow, n: int) -> ScoreRow:
+    """ApEn is also swept over the epoch's length, and its axes are columns of their own."""
+    if index.name == APEN.name:
+        return {**configuration, "n": n, "settings": settings_text({**configuration, "n": n})}
+    return {"settings": settings_text(configuration)} | ({} if index.trend else {"n": n})
+
+
+def awake_means(volunteer: Patient, index: Index, n: int) -> np.ndarray:
+    """For each configuration."""
+    in_window = volunteer.in_window(volunteer.times(n))
+    return np.array([known_mean(row[in_window]) for row in compute(volunteer, index, n)])
+
+
+def known_mean(values: np.ndarray) -> float:
+    known = values[np.isfinite(values)]
+    return math.fsum(known.tolist()) / known.size if known.size else math.nan

@@ -1,0 +1,68 @@
+"""An index's values over one patient's epochs."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from apensweep.analysis.patient import Patient, band_name
+from apensweep.analysis.settings import Smoothing
+from apensweep.indices.index import Index, epoch_function
+from apensweep.io.recording import Trend
+from apensweep.preprocessing.epochs import Cause, smoothing_width
+from apensweep.preprocessing.trends import paired_at, shown_at
+
+ABSENT = "not recorded"
+
+
+@dataclass(frozen=True)
+class Series:
+    """A value or NaN for each epoch, before smoothing, at the time of the EEG that it describes."""
+
+    time: np.ndarray
+    value: np.ndarray
+    width: int = 1  # epochs over which it is to be smoothed
+    lack: str = ""  # why the patient has no values at all
+    epoch_s: float = 0.0  # that each value spans; a recorded one has only its moment
+
+
+def compute(patient: Patient, index: Index, n: int) -> np.ndarray:
+    """Shape (configuration, epoch), in the order of `index.configurations()`."""
+    count = len(index.configurations())
+    if _lack(patient, index):
+        return np.full((count, patient.times(n).size), np.nan)
+    if index.trend:
+        # On the same epochs as the computed indices, so that comparisons are paired throughout.
+        values = _recorded(patient, index, n).value
+        return np.where(patient.rejections(n) == Cause.NONE, values, np.nan)[None]
+    signal = patient.bands[band_name(index.band)] if index.band else patient.signal
+    return signal.per_epoch(n, epoch_function(index, signal.rate), count)[0]
+
+
+def series_of(
+    patient: Patient, index: Index, n: int, values: np.ndarray, smoothing: Smoothing
+) -> Series:
+    """One row of what `compute` gave. A monitor has already smoothed its own index."""
+    if lack := _lack(patient, index):
+        return Series(patient.times(n), values, lack=lack, epoch_s=patient.epoch_s(n))
+    if index.trend:
+        return Series(_recorded(patient, index, n).time, values)
+    width = smoothing_width(smoothing.epochs, smoothing.seconds, patient.epoch_s(n))
+    return Series(patient.times(n), values, width, epoch_s=patient.epoch_s(n))
+
+
+def _lack(patient: Patient, index: Index) -> str:
+    if index.trend:
+        return "" if patient.trend(index.trend).time.size else ABSENT
+    if not patient.has_eeg:
+        return "there is no EEG"
+    return patient.info.empty_bands.get(band_name(index.band), "") if index.band else ""
+
+
+def _recorded(patient: Patient, index: Index, n: int) -> Trend:
+    """Each epoch takes at most one value, which keeps its own time."""
+    record = patient.trend(str(index.trend))
+    earlier = Trend(record.time - index.delay_s, record.value)
+    times = patient.times(n) - (0 if patient.has_eeg else index.delay_s)
+    if index.hold_s is None:
+        return paired_at(earlier, times, patient.epoch_s(n) / 2)
+    return Trend(times, shown_at(earlier, times, index.hold_s))

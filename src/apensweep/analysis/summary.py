@@ -1,0 +1,159 @@
+"""A second look at a patient: what became of each epoch, further measures, and their tables."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from apensweep.analysis.patient import Patient
+from apensweep.analysis.references import Aligned, Reference
+from apensweep.analysis.scoring import ScoreRow, awake_means
+from apensweep.analysis.series import Series
+from apensweep.indices.index import Index
+from apensweep.preprocessing.epochs import CAUSE_LABELS, Cause
+from apensweep.stats.lag import lag_seconds
+from apensweep.stats.pk import resolved_pk
+
+_MUCH_REJECTED = 0.5
+_ADVICE = {
+    Cause.EXCLUDED_PERIOD: "Check `exclude` in the manifest.",
+    Cause.MARKED_BAD: "The file itself marks them, and rejection.marked_bad is on.",
+    Cause.BLINK: "Look at the patient's page; rejection.blink_ratio sets that rule.",
+    Cause.POP: "Look at the patient's page; rejection.pop_ratio sets that rule.",
+    Cause.MOVEMENT: "Look at the patient's page; rejection.movement_ratio sets that rule.",
+}
+
+
+def describe_quality(aligned: Aligned, reference: Reference, n: int) -> dict[str, Any]:
+    """Within the window, epochs = rejected + isolated + no_reference + scored."""
+    patient, info, inside = aligned.patient, aligned.patient.info, aligned.in_window
+    causes = patient.rejections(n)[inside]
+    kept, has_value = causes == Cause.NONE, np.isfinite(aligned.value[inside])
+    levels, seconds = (
+        aligned.level[aligned.scorable],
+        patient.signal.steps.shape[1] / patient.signal.rate,
+    )
+    fewer_channels = bridged = 0
+    if patient.has_eeg:
+        lacking = patient.signal.epoch_causes(n)[:, inside].any(axis=0)
+        fewer_channels = int(np.sum(kept & lacking))
+        bridged = int(patient.signal.epoch_bridged(n)[:, inside].any(axis=0).sum())
+    elif patient.moments.size:
+        seconds = np.ptp(patient.moments)
+    observed = reference.observed(aligned).get("value", np.empty(0))
+    return {
+        "patient": info.patient,
+        "epochs": int(inside.sum()),
+        "rejected": int(np.sum(~kept)),
+        **{cause.name.lower(): int(np.sum(causes == cause)) for cause in reversed(Cause) if cause},
+        "isolated": int(np.sum(kept & ~has_value)),
+        "no_reference": int(np.sum(has_value & ~aligned.scorable[inside])),
+        "scored": int(aligned.scored.sum()),
+        "fewer_channels": fewer_channels,
+        "bridged": bridged,
+        "outside_window": int(np.sum(~inside)),
+        "observations": observed.size,
+        "observations_lost": int(np.isnan(observed).sum()),
+        "gas_spikes": info.drug.gas_spikes,
+        "gas_zeros": info.drug.gas_zeros,
+        "concentration": info.drug.source,
+        "reference_min": levels.min() if levels.size else np.nan,
+        "reference_max": levels.max() if levels.size else np.nan,
+        "minutes": seconds / 60,
+        "channels": "; ".join(info.channels),
+        "rate": "; ".join(dict.fromkeys(f"{rate:g}" for rate in info.rates)),
+        "excluded": info.excluded,
+        "warnings": " ".join([*info.warnings, *much_rejected(patient, n)]),
+    }
+
+
+def much_rejected(patient: Patient, n: int) -> list[str]:
+    """A warning that names the commonest cause, if most epochs are lost."""
+    causes = patient.rejections(n)[patient.in_window(patient.times(n))]
+    if np.count_nonzero(causes) <= _MUCH_REJECTED * causes.size:
+        return []
+    cause = Cause(int(np.argmax(np.bincount(causes[causes > 0]))))
+    advice = _ADVICE.get(cause, "Check the channels and the unit.")
+    if cause == Cause.MISSING and patient.info.gaps:
+        advice = patient.info.gaps
+    return [
+        f"{np.mean(causes > 0):.0%} of {'epochs' if patient.has_eeg else 'values'} are rejected,"
+        f" most as '{CAUSE_LABELS[cause].lower()}'. {advice}"
+    ]
+
+
+def awake_columns(index: Index) -> list[str]:
+    return ["volunteer", "epochs", "rejected", index.name, "excluded", "warnings"]
+
+
+def describe_volunteer(volunteer: Patient, index: Index, n: int) -> ScoreRow:
+    causes = volunteer.rejections(n)[volunteer.in_window(volunteer.times(n))]
+    info, (mean,) = volunteer.info, awake_means(volunteer, index, n)
+    counts = causes.size, np.count_nonzero(causes)
+    cells = info.patient, *counts, mean, info.excluded, " ".join(info.warnings)
+    return dict(zip(awake_columns(index), cells, strict=True))
+
+
+def resolved(
+    aligned: Aligned, index: Index, reference: Reference, ke0: float, share: float
+) -> dict[str, float]:
+    """PK over the pairs that lie `share` of the mean depth apart, and their share of all pairs."""
+    if reference.has_model and math.isnan(ke0):
+        return {}
+    depth, values = reference.depth(aligned, ke0), index.rising(aligned.value[aligned.scored])
+    pk, kept = resolved_pk(values, depth, share * float(np.abs(depth).mean()))
+    return {"pk_resolved": pk, "resolved_share": kept}
+
+
+def lag(aligned: Aligned, index: Index, lead: Aligned, lead_index: Index) -> float:
+    """The seconds by which an index trails the lead."""
+    if aligned is lead:
+        return 0.0
+    return lag_seconds(*_oriented(aligned, index), *_oriented(lead, lead_index))
+
+
+def _oriented(aligned: Aligned, index: Index) -> tuple[np.ndarray, np.ndarray]:
+    return aligned.series.time[aligned.in_window], index.rising(aligned.value[aligned.in_window])
+
+
+def observations_table(found: Sequence[tuple[ScoreRow, dict[str, np.ndarray]]]) -> pd.DataFrame:
+    """From rows of pk.csv, each with what the reference `observed` for it."""
+    found = [(row, seen) for row, seen in found if seen]
+    sizes = [seen["time"].size for _, seen in found]
+    names = pd.DataFrame(
+        [row for row, _ in found], columns=["patient", "index", "settings", "primary"]
+    )
+    return names.loc[names.index.repeat(sizes)].assign(
+        **{
+            column: np.concatenate([[], *(seen[column] for _, seen in found)])
+            for column in ("time", "state", "depth", "value")
+        }
+    )
+
+
+def epochs_table(
+    aligned: Mapping[str, Aligned], ke0: Mapping[str, float], reference: Reference, n: int
+) -> pd.DataFrame:
+    """Both mappings are by index, and the first index leads."""
+    lead = next(iter(aligned.values()))
+    patient, times = lead.patient, lead.patient.times(n)
+    level = lead.level
+    if not (reference.by_state or np.array_equal(times, lead.series.time)):
+        level = reference.levels(patient, Series(times, lead.value))  # the lead has a delay
+    causes = np.array(["" if cause == Cause.NONE else cause.name.lower() for cause in Cause])
+    columns = {
+        "patient": patient.info.patient,
+        "time": times,
+        "in_window": lead.in_window.astype(int),
+        "rejected": causes[patient.rejections(n)],
+        "reference": level,
+    }
+    for name, own in aligned.items():
+        columns[f"{name}.value"] = own.value
+        if reference.has_model:
+            columns[f"{name}.ce"] = ce = np.full(own.value.size, np.nan)
+            if np.isfinite(ke0[name]):
+                ce[own.scored] = reference.depth(own, ke0[name])
+    return pd.DataFrame(columns)

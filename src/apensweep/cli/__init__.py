@@ -1,0 +1,5 @@
+"""The `apensweep` command."""
+
+from apensweep.cli.command import main
+
+__all__ = ["main"]

@@ -1,0 +1,91 @@
+"""The `apensweep` command."""
+
+import argparse
+import io
+import sys
+from importlib.metadata import version
+from pathlib import Path
+
+from apensweep.errors import FULL_DISK, InputError, is_full_disk
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="apensweep", description="How well does an EEG index track anesthetic concentration?"
+    )
+    parser.add_argument("--version", action="version", version=f"apensweep {version('apensweep')}")
+    commands = parser.add_subparsers(dest="command", required=True)
+    run = commands.add_parser(
+        "run",
+        help="run a study",
+        usage="apensweep run [CONFIG] [--out DIR] [Snakemake's arguments]",
+        description="Run the study in CONFIG (YAML, or a run's provenance.json) on all cores. "
+        "Without one, run the simulated study. Other arguments go to Snakemake: a target such as "
+        "tables or figures, --cores 4, --dry-run, --profile slurm, --verbose.",
+        allow_abbrev=False,
+    )
+    run.add_argument(
+        "--out", type=Path, default=Path("results"), metavar="DIR", help="default: results"
+    )
+    init = commands.add_parser("init", help="write a starter config and manifest")
+    init.add_argument("folder", type=Path, metavar="DIR")
+    init.add_argument(
+        "--from",
+        dest="data",
+        type=Path,
+        metavar="DATA",
+        help="a folder of recordings: pair each patient's files, and fill in both",
+    )
+    check = commands.add_parser("check", help="read every input and report every problem")
+    check.add_argument("config", type=Path, metavar="CONFIG")
+    check.add_argument(
+        "--plots", type=Path, metavar="DIR", help="also draw each patient's EEG there"
+    )
+    verify = commands.add_parser("verify", help="compare inputs and tables with provenance.json")
+    verify.add_argument("results", type=Path, metavar="DIR")
+    verify.add_argument(
+        "--config", nargs="+", default=[], metavar="KEY=VALUE", help="such as manifest=PATH"
+    )
+    return parser
+
+
+def main(argv: list[str] | None = None) -> int:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(
+            errors="backslashreplace"
+        )  # a terminal may lack µ or an id's letters
+    parser = _parser()
+    arguments, others = parser.parse_known_args(argv)
+    if others and arguments.command != "run":
+        parser.error(f"unrecognized arguments: {' '.join(others)}")
+    try:
+        return _dispatch(arguments, others)
+    except InputError as error:
+        print(f"Error: {error}", file=sys.stderr)
+    except OSError as error:
+        cause = f"{error.filename}: {error.strerror}. Choose a folder that you can write to."
+        print(f"Error: {FULL_DISK if is_full_disk(error) else cause}", file=sys.stderr)
+    except KeyboardInterrupt:
+        return 130
+    return 1
+
+
+def _dispatch(arguments: argparse.Namespace, others: list[str]) -> int:
+    # Each command imports only what it needs.
+    if arguments.command == "init":
+        from apensweep.cli.init import init
+
+        return init(arguments.folder, arguments.data)
+    if arguments.command == "check":
+        from apensweep.cli.check import check
+
+        return check(arguments.config, arguments.plots)
+    if arguments.command == "verify":
+        from apensweep.cli.verify import verify
+
+        return verify(arguments.results, arguments.config)
+    if sys.platform == "win32":
+        raise InputError("On Windows, a study runs in WSL: https://learn.microsoft.com/windows/wsl")
+    from apensweep.cli.run import run
+
+    return run(arguments.out, others)

@@ -1,0 +1,64 @@
+"""`apensweep init`: a config and a manifest to start from."""
+
+import shlex
+from pathlib import Path
+
+from apensweep.errors import InputError
+from apensweep.files import write_text
+
+_CONFIG = """\
+# Only what differs from the defaults. Paths are relative to this file.
+manifest: recordings.csv
+
+{body}
+
+sweep:
+  fan_out: [n]  # quick; [m, r, n] makes each configuration a job of its own
+"""
+_EXAMPLE = """\
+drug:
+  agent: desflurane
+  unit: vol%  # or kPa, MAC, µg/ml
+
+# Without a concentration, score against a recorded trend:
+# reference: bis
+
+# A manifest of awake recordings gives the baseline E0. Without one, E0 is fitted.
+# awake: awake.csv
+
+# input:
+#   channels: [Fp1-Fpz, Fp2-Fpz]  # labels, positions or bipolar pairs
+#   trend_names: {concentration: etDES}  # if your files use other names
+#   missing: [-1]  # codes for "no value" in a trend"""
+_MANIFEST = """\
+patient,eeg,trends,start,end
+P01,data/P01.edf,data/P01_trends.csv,,
+"""
+
+
+_NEXT = """\
+Give each patient a row in the manifest: an EEG file, and a table of time and
+concentration. start and end, in seconds, can narrow what is scored. Then:"""
+
+
+def init(folder: Path, data: Path | None = None) -> int:
+    """With `data`, a folder of recordings, both files are filled in from what it holds."""
+    paths = folder / "config.yaml", folder / "recordings.csv"
+    if existing := [str(path) for path in paths if path.exists()]:
+        raise InputError(f"{' and '.join(existing)} would be overwritten. Choose another folder.")
+    body, rows, advice = _EXAMPLE, _MANIFEST, _NEXT
+    if data is not None:
+        from apensweep.io.discovery.proposal import survey
+
+        proposal, report = survey(data, folder)
+        print(*report, sep="\n", end="\n\n")
+        body, rows = "\n".join(proposal.config), proposal.manifest
+        advice = "Files were paired by their names and folders, so read the manifest. Then:"
+    write_text(paths[1], rows)
+    write_text(paths[0], _CONFIG.format(body=body))
+    config, manifest, out = (shlex.quote(str(path)) for path in (*paths, folder / "results"))
+    print(
+        f"Wrote {config} and {manifest}.\n{advice}\n"
+        f"  apensweep check {config}\n  apensweep run {config} --out {out}"
+    )
+    return 0

@@ -1,1 +1,0 @@
-"""Cohorts that the workflow can make or fetch by itself."""

@@ -1,0 +1,97 @@
+"""The config within a provenance.json: paths that can be published, and earlier formats."""
+
+import contextlib
+import copy
+import os
+import re
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from apensweep.config.schema import Config
+from apensweep.errors import InputError
+from apensweep.files import read_json, write_json
+
+_PLACES = "work/places.json"  # the absolute paths, which stay out of provenance.json
+
+
+def users_files(config: "Config") -> list[Path]:
+    """The manifests, and the files of the user's functions."""
+    return [path for _, _, path, _ in _named(config.model_dump(mode="json"))]
+
+
+def published(config: "Config", results: Path) -> dict[str, Any]:
+    """The config with paths relative to the results, and without what belongs to one machine."""
+    settings = config.model_dump(mode="json")
+    for section, key, path, rest in _named(settings):
+        section[key] = _relative(path, results) + rest
+    source = settings["vitaldb"]
+    source |= {"cache": None, "url": re.sub(r"//[^/]*@", "//", source["url"])}
+    return settings
+
+
+def remember(config: "Config", results: Path) -> None:
+    places = {_relative(path, results): str(path) for path in users_files(config)}
+    write_json(results / _PLACES, places)
+
+
+def located(settings: dict[str, Any], results: Path) -> dict[str, Any]:
+    """Each file is sought from provenance.json, then where it last was, then by name beside it."""
+    settings, places = copy.deepcopy(settings), {}
+    with contextlib.suppress(OSError, ValueError, TypeError):
+        places = dict(read_json(results / _PLACES))
+    for section, key, path, rest in _named(settings):
+        stated = results / path
+        tried = [stated, Path(places.get(path.as_posix(), stated)), results / path.name]
+        section[key] = str(_physical(next(filter(os.path.isfile, tried), stated))) + rest
+    return settings
+
+
+def _named(settings: dict[str, Any]) -> Iterator[tuple[dict[str, Any], str, Path, str]]:
+    """Each setting that names a file: its section, its key, the file, and the text after that."""
+    for key in ("manifest", "awake"):
+        if settings.get(key):
+            yield settings, key, Path(settings[key]), ""
+    for index in settings.get("indices", {}).get("custom", ()):
+        if index.get("function"):
+            file, colon, name = index["function"].rpartition(":")
+            yield index, "function", Path(file), colon + name
+
+
+def _relative(path: Path, results: Path) -> str:
+    """A path by way of the root, or of a folder above the home, would be absolute in disguise."""
+    path, results = _physical(path), results.resolve()
+    shared = Path(os.path.commonpath([path, results]))
+    home = Path(os.path.expanduser("~")).resolve()  # noqa: PTH111  (it must not raise)
+    if shared == shared.parent or (shared in home.parents and path.is_relative_to(home)):
+        return path.name
+    return Path(os.path.relpath(path, results)).as_posix()
+
+
+def _physical(path: Path) -> Path:
+    # The file itself may be a link: a manifest's paths are relative to where it seems to be.
+    return path.parent.resolve() / path.name
+
+
+FORMAT = 2
+# Later settings whose defaults would make another study of a format 1 file's.
+_AS_IN_FORMAT_1: dict[str, dict[str, Any]] = {
+    "rejection": {"blink_ratio": None, "pop_ratio": None, "movement_ratio": None},
+}
+
+
+def stored_config(provenance: dict[str, Any], file: Path) -> dict[str, Any]:
+    """A file that states no format has format 1."""
+    stated = provenance.get("format", 1)
+    if stated not in range(1, FORMAT + 1):
+        raise InputError(
+            f"{file.name} has format {stated!r}, and this release reads up to {FORMAT}. "
+            "Upgrade apensweep."
+        )
+    try:
+        settings = located(provenance["config"], file.parent)
+        for section, former in copy.deepcopy(_AS_IN_FORMAT_1 if stated == 1 else {}).items():
+            settings[section] = former | settings.get(section, {})
+    except (AttributeError, TypeError):
+        raise InputError(f"{file.name} is not as a run wrote it. Give the original.") from None
+    return settings

@@ -1,0 +1,1 @@
+"""Cohorts that the workflow provides: a simulated one, and cases from VitalDB."""

@@ -1,0 +1,356 @@
+"""A cohort from VitalDB: choosing cases from its clinical table, and downloading them.
+
+The chosen cases become an ordinary manifest. Those left out are counted for each reason.
+"""
+
+import csv
+import gzip
+import io
+import operator
+import os
+import re
+import shutil
+import sys
+import zlib
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from difflib import get_close_matches
+from pathlib import Path
+from typing import Annotated
+from urllib.parse import urlsplit
+
+from apensweep.datasets.download import download
+from apensweep.errors import InputError
+from apensweep.files import atomic, write_text
+from apensweep.io.drugs import named_in, read_strength, read_unit
+from apensweep.io.failures import import_extra, reading
+from apensweep.io.formats.vital import is_whole
+from apensweep.pkpd.drug import Drug
+from apensweep.validation import Check, Real, Whole, must, within
+
+CONDITION = re.compile(r"\s*(\w+)\s*(<=|>=|!=|==?|<|>|(?<=\s)contains(?=\s))\s*([^\s<>=].*?)\s*")
+
+_Listed = Check(lambda x: [x] if isinstance(x, str | int) else x, before=True)
+_Id = Annotated[Whole, must("be at least 1", lambda case: case >= 1)]
+_Condition = Annotated[
+    str,
+    must(
+        "be a column, one of = != < <= > >= or contains, and a value, as in 'age < 65'",
+        CONDITION.fullmatch,
+    ),
+]
+
+
+@dataclass(frozen=True)
+class VitalDBSettings:
+    accept_terms: bool
+    cases: Annotated[tuple[_Id, ...], _Listed]
+    filter: Annotated[tuple[_Condition, ...], _Listed]
+    count: Annotated[Whole, within(1, 10_000)]
+    eeg: bool
+    url: Annotated[str, must("begin with http:// or https://", re.compile("https?://").match)]
+    cache: Path | None
+    retries: Annotated[Whole, within(0, 10)]
+    retry_wait: Annotated[Real, within(0, 600)]
+
+    @property
+    def enabled(self) -> bool:
+        return bool(self.cases or self.filter)
+
+    @property
+    def server_folder(self) -> str:
+        """Downloads are kept by server, so that a trial never stands in for the real data."""
+        server = urlsplit(self.url)
+        return re.sub(r"[^\w.]+", "-", server.netloc.rpartition("@")[2] + server.path).strip("-")
+
+    def for_downloads(self) -> "VitalDBSettings":
+        """The same for every study from one server, so that a new choice repeats no download."""
+        return replace(self, cases=(), filter=(), count=1, eeg=True)
+
+    def require_terms(self) -> None:
+        if not self.accept_terms:
+            raise InputError(
+                "VitalDB's data come under a use agreement. Read it at "
+                "https://vitaldb.net/dataset, and if you accept it, set accept_terms: true in the "
+                "config's vitaldb section."
+            )
+
+
+@dataclass(frozen=True)
+class Agent:
+    name: str
+    track: str
+    unit: str
+    # The vitaldb package's lists of the cases in which a drug was really given:
+    given: tuple[str, ...]
+    not_given: tuple[str, ...]
+    regimen: str  # these two in words
+    rate_track: str | None = None  # in ml/h
+    strength: str | None = None
+
+
+_AGENTS = (
+    Agent("desflurane", "Primus/EXP_DES", "kPa", ("des",), ("sevo", "ppf"), "desflurane alone"),
+    Agent("sevoflurane", "Primus/EXP_SEVO", "kPa", ("sevo",), ("des", "ppf"), "sevoflurane alone"),
+    Agent(
+        "propofol", "Orchestra/PPF20_CP", "µg/ml", ("ppf",), ("des", "sevo"), "propofol alone",
+        "Orchestra/PPF20_RATE", "20 mg/ml",
+    ),
+    Agent(
+        "remifentanil", "Orchestra/RFTN20_CP", "ng/ml", ("rft20", "ppf"), ("des", "sevo", "rft50"),
+        "remifentanil and propofol alone", "Orchestra/RFTN20_RATE", "20 µg/ml",
+    ),
+)  # fmt: skip
+
+
+def agent_of(drug: Drug) -> Agent:
+    for agent in _AGENTS:
+        if named_in(drug.agent) == [agent.name]:
+            return agent
+    raise InputError(
+        f"VitalDB has no track for {drug.agent!r}. Set drug.agent to one of "
+        f"{', '.join(agent.name for agent in _AGENTS)}."
+    )
+
+
+def as_recorded(drug: Drug) -> Drug:
+    """The drug with the strength of VitalDB's syringes. Refuses what contradicts the data set."""
+    agent = agent_of(drug)
+    if not drug.model:
+        if read_unit(drug.unit) != read_unit(agent.unit):
+            raise InputError(
+                f"VitalDB records {agent.name} in {agent.unit}. Set drug.unit to that."
+            )
+        return drug
+    if drug.strength and read_strength(drug.strength) != read_strength(agent.strength or ""):
+        raise InputError(
+            f"VitalDB's syringes hold {agent.strength} of {agent.name}, not {drug.strength}. "
+            "Remove drug.strength."
+        )
+    return replace(drug, strength=agent.strength)
+
+
+Case = dict[str, str]
+
+_LAST_CASE = 6388
+
+
+def table_text(path: Path) -> str:
+    content = path.read_bytes()
+    try:
+        content = gzip.decompress(content) if content.startswith(b"\x1f\x8b") else content
+    except (OSError, EOFError, zlib.error):
+        raise InputError("it is damaged or cut short. Download it again.") from None
+    return content.decode("utf-8-sig", errors="replace")
+
+
+def read_cases(path: Path) -> dict[int, Case]:
+    text = table_text(path)
+    try:
+        header, *rows = filter(None, csv.reader(io.StringIO(text, newline="")))
+        cases = {
+            int(row[header.index("caseid")]): dict(zip(header, row, strict=False)) for row in rows
+        }
+    except (IndexError, ValueError, csv.Error):
+        cases = {}
+    if not cases or not {"opstart", "opend"} <= set(header):
+        raise InputError("it is no table of caseid, opstart and opend. Download it again.")
+    # A mirror may hold a selection, but the cases from 1 on that stop early are the table's start.
+    stops_early = _LAST_CASE not in cases and (len(cases) == max(cases) or text[-1] not in "\r\n")
+    if stops_early or any(len(row) < len(header) for row in rows):
+        raise InputError(
+            f"it is cut short, with {len(cases):,} of {_LAST_CASE:,} cases. Download it again."
+        )
+    return cases
+
+
+def number(cell: str) -> float | None:
+    try:
+        # The table hides ages from 90 on as ">89".
+        return float(cell[1:]) + 1 if cell.startswith(">") else float(cell)
+    except ValueError:
+        return None
+
+
+_ORDERINGS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
+_Test = Callable[[Case], bool]
+
+
+@dataclass(frozen=True)
+class CaseSelection:
+    cases: list[int]
+    notes: list[str]
+
+
+def choose(settings: VitalDBSettings, agent: Agent, cases: dict[int, Case]) -> CaseSelection:
+    if unknown := [case for case in settings.cases if case not in cases]:
+        raise InputError(
+            f"vitaldb.cases: the clinical table has no case {_list(unknown)}. "
+            f"Its ids run from {min(cases)} to {max(cases)}."
+        )
+    suitable = _listed("bis").intersection(*map(_listed, agent.given))
+    suitable = suitable.difference(*map(_listed, agent.not_given))
+    pool = list(dict.fromkeys(settings.cases)) or sorted(suitable & cases.keys())
+    tests = [_test(condition, next(iter(cases.values()))) for condition in settings.filter]
+    usable = [case for case in pool if all(test(cases[case]) for test in tests)]
+    notes = [f"of {len(pool)} {agent.name} cases, {len(usable)} pass the filter"]
+    for reason, applies in _exclusions(settings).items():
+        if out := [case for case in usable if applies(cases[case])]:
+            which = f": case {_list(out)}" if settings.cases else ""
+            notes.append(f"{len(out)} left out {reason}{which}")
+            usable = [case for case in usable if case not in out]
+    chosen = usable if settings.cases else usable[: settings.count]
+    if not chosen:
+        raise InputError(f"vitaldb: {'; '.join(notes)}. Check vitaldb.filter and vitaldb.cases.")
+    notes.append(f"{len(chosen)} of the {len(usable)} that remain are taken")
+    if doubtful := [case for case in chosen if case not in suitable]:
+        notes.append(f"not listed with a BIS monitor and {agent.regimen}: case {_list(doubtful)}")
+    return CaseSelection(chosen, notes)
+
+
+def _exclusions(settings: VitalDBSettings) -> dict[str, _Test]:
+    """In the order in which they apply, so that a person's first usable case is the one kept."""
+    nitrous, people = _listed("n2o"), set()
+    asked_for_type = any(_parts(condition)[0] == "ane_type" for condition in settings.filter)
+
+    def had(kind: str) -> _Test:
+        return lambda case: not asked_for_type and kind in case.get("ane_type", "").casefold()
+
+    def came_before(case: Case) -> bool:
+        person = case.get("subjectid", "").strip()
+        known = person in people
+        people.add(person)
+        return known and bool(person)
+
+    return {
+        "without the operation's start and end": lambda case: not _has_window(case),
+        "for nitrous oxide": lambda case: int(case["caseid"]) in nitrous,
+        "for spinal anesthesia": had("spinal"),
+        "for sedation": had("sedation"),
+        "as a further operation on the same person": came_before,
+    }
+
+
+def _listed(name: str) -> set[int]:
+    """A list of cases within the vitaldb package. Nothing is downloaded for it."""
+    return getattr(import_extra("vitaldb"), f"caseids_{name}")
+
+
+def _parts(condition: str) -> tuple[str, str, str]:
+    match = CONDITION.fullmatch(condition)
+    assert match is not None  # the settings have checked it
+    return match[1], match[2], match[3].strip("\"'").casefold()
+
+
+def _test(condition: str, example: Case) -> _Test:
+    column, relation, wanted = _parts(condition)
+    if column not in example:
+        names = ", ".join(get_close_matches(column.lower(), example, n=1) or example)
+        raise InputError(f"vitaldb.filter: there is no column {column!r}. Did you mean {names}?")
+    limit = number(wanted)
+    if relation in _ORDERINGS and limit is None:
+        raise InputError(f"vitaldb.filter: {condition!r} needs a number after {relation}.")
+
+    def test(case: Case) -> bool:
+        cell = case[column].strip().casefold()
+        value = number(cell)
+        if relation in _ORDERINGS:
+            return value is not None and limit is not None and _ORDERINGS[relation](value, limit)
+        if relation == "contains":
+            return wanted in cell
+        is_equal = cell == wanted or (value is not None and value == limit)
+        return bool(cell) and is_equal != (relation == "!=")
+
+    return test
+
+
+def _has_window(case: Case) -> bool:
+    start, end = number(case["opstart"]), number(case["opend"])
+    return start is not None and end is not None and start < end
+
+
+def _list(cases: list[int]) -> str:
+    return ", ".join(map(str, cases))
+
+
+_DATASET_VERSION = "1.0.1"
+
+
+def download_clinical_table(settings: VitalDBSettings, destination: Path) -> None:
+    """Save the clinical table as plain UTF-8 CSV."""
+    with atomic(destination) as scratch:
+        _obtain(settings, "cases", scratch, read_cases, "VitalDB clinical table")
+        scratch.write_text(table_text(scratch), encoding="utf-8", newline="")
+
+
+def download_case(settings: VitalDBSettings, case: int, destination: Path) -> None:
+    """Fetch a case, unless it is already whole in the cache or, without one, at `destination`."""
+    address = f"{_DATASET_VERSION}/{case}.vital"
+    _obtain(settings, address, destination, _check_case, f"VitalDB case {case}")
+
+
+def _obtain(
+    settings: VitalDBSettings,
+    address: str,
+    destination: Path,
+    check: Callable[[Path], object],
+    name: str,
+) -> None:
+    settings.require_terms()
+    url = f"{settings.url.rstrip('/')}/{address}"
+    target = destination
+    if settings.cache is not None:
+        target = settings.cache.expanduser() / settings.server_folder / address
+    if not _passes(check, target):
+        download(url, target, check, name=name, retries=settings.retries, wait=settings.retry_wait)
+    if target != destination:
+        with atomic(destination) as scratch:
+            shutil.copyfile(target, scratch)
+
+
+def _passes(check: Callable[[Path], object], path: Path) -> bool:
+    try:
+        check(path)
+    except (InputError, OSError):
+        return False
+    return True
+
+
+def _check_case(path: Path) -> None:
+    if not (path.stat().st_size and is_whole(path)):
+        raise InputError("it is cut short.")
+
+
+def write_manifest(
+    settings: VitalDBSettings,
+    drug: Drug,
+    clinical_table: Path,
+    case_folder: Path,
+    destination: Path,
+) -> None:
+    with reading(clinical_table):
+        cases = read_cases(clinical_table)
+    choice = choose(settings, agent_of(drug), cases)
+    for note in choice.notes:
+        print(f"VitalDB: {note}", file=sys.stderr)
+    write_text(destination.with_name("choice.txt"), "".join(f"{note}\n" for note in choice.notes))
+    folder = Path(os.path.relpath(case_folder.resolve(), destination.parent.resolve()))
+    rows = [
+        {"patient": case} | _row(cases[case], folder / f"{case}.vital", settings.eeg, drug)
+        for case in choice.cases
+    ]
+    with atomic(destination) as scratch, scratch.open("w", encoding="utf-8", newline="") as file:
+        writer = csv.DictWriter(file, list(rows[0]), lineterminator="\n")
+        writer.writeheader()
+        writer.writerows(rows)
+
+
+def _row(case: Case, file: Path, eeg: bool, drug: Drug) -> dict[str, object]:
+    """No channels are named, so that a case with only one of the two EEG tracks is read too."""
+    agent, path = agent_of(drug), file.as_posix()
+    row: dict[str, object] = {"eeg": path, "unit": "uV"} if eeg else {"trends": path}
+    row |= {"start": case["opstart"], "end": case["opend"]}
+    if not drug.model:
+        return row | {"trend_names": f"concentration={agent.track}"}
+    row |= {"doses": path, "trend_names": f"rate={agent.rate_track}", "sex": case.get("sex")}
+    return row | {name: number(case.get(name, "")) for name in ("age", "weight", "height")}

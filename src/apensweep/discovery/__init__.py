@@ -1,1 +1,0 @@
-"""From a folder of recordings to a manifest and a config."""

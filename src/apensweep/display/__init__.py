@@ -1,1 +1,0 @@
-"""The tidy tables laid out for reading, as Markdown and LaTeX."""

@@ -1,1 +1,0 @@
-"""The drug: its units, its record, and its plasma concentration from doses."""

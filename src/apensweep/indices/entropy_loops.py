@@ -1,0 +1,361 @@
+"""The compiled part of the entropy kernel; docs/kernel.md explains the algorithm."""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy import uint32, uint64
+
+from apensweep._native.jit import at_address, loop, scalar_read
+from apensweep.indices.entropy import FIELD_BITS, FIELDS, FORMS
+
+Array = np.ndarray
+ONE = np.uint64(1)
+
+
+@loop
+def sort(epoch: Array, order: Array, keys: Array, spare: Array, tallies: Array) -> None:
+    """A radix sort of the samples rounded to 16 bits, which an insertion sort makes exact."""
+    n = epoch.size
+    lowest = highest = epoch[0]
+    for i in range(n):
+        lowest, highest = min(lowest, epoch[i]), max(highest, epoch[i])
+    scale = 65535 / max(highest - lowest, 1e-300)
+    for i in range(n):
+        keys[i] = np.int32((epoch[i] - lowest) * scale)
+    fine, coarse = tallies[:256], tallies[256:]
+    for digit in range(256):
+        fine[digit] = coarse[digit] = 0
+    for i in range(n):
+        fine[keys[i] & 255] += 1
+        coarse[keys[i] >> 8] += 1
+    fine_start = coarse_start = np.int64(0)
+    for digit in range(256):
+        fine[digit], fine_start = fine_start, fine_start + np.int64(fine[digit])
+        coarse[digit], coarse_start = coarse_start, coarse_start + np.int64(coarse[digit])
+    for i in range(n):
+        digit = keys[i] & 255
+        spare[fine[digit]] = i
+        fine[digit] += 1
+    for i in range(n):
+        digit = keys[spare[i]] >> 8
+        order[coarse[digit]] = spare[i]
+        coarse[digit] += 1
+    for i in range(1, n):
+        position, place = order[i], uint64(i)
+        while place > 0 and epoch[order[place - ONE]] > epoch[position]:
+            order[place] = order[place - ONE]
+            place -= ONE
+        order[place] = position
+
+
+@loop
+def rank_values(epoch: Array, order: Array, values: Array, rank: Array, starts: Array) -> Any:
+    """Fill in the sorted distinct values and each sample's rank among them; return how many.
+
+    The samples of rank k are order[starts[k]:starts[k + 1]].
+    """
+    last, starts[0] = uint64(0), 0
+    previous = epoch[order[0]]
+    for k in range(epoch.size):
+        position = uint64(order[k])
+        value = epoch[position]
+        last += uint64(value != previous)
+        values[last] = previous = value
+        rank[position], starts[last + ONE] = last, k + 1
+    values[last + ONE] = np.inf
+    return np.int64(last) + 1
+
+
+@loop
+def _step(values: Array, radius: float, bounds: Array, low: Any, high: Any) -> tuple[Any, Any]:
+    # Both bounds are written at each step, and the last write is right: no branch to mispredict.
+    bounds[high + high] = low
+    bounds[low + low + ONE] = high
+    within = uint64(values[high] - values[low] <= radius)
+    return low + ONE - within, high + within
+
+
+@loop
+def _start_of(values: Array, radius: float, distinct: int, steps: int) -> tuple[Any, Any]:
+    """Where the two pointers stand after `steps` steps."""
+    low, size = max(0, steps - distinct), steps // 2 - max(0, steps - distinct)
+    while size > 0:
+        half = size // 2
+        middle = low + half
+        passed = values[uint64(steps - middle - 1)] - values[uint64(middle)] > radius
+        low += (half + 1) * passed
+        size = half + (size - 2 * half - 1) * passed
+    return uint64(low), uint64(steps - low)
+
+
+@loop
+def find_bounds(values: Array, distinct: int, radius: float, bounds: Array) -> None:
+    """The ranks within `radius` of rank k are bounds[2k] up to, not including, bounds[2k + 1].
+
+    Two pointers take 2 * distinct steps. Each step waits for the one before, so the walk is cut
+    into four that run side by side.
+    """
+    quarter = distinct // 2
+    low0, high0 = uint64(0), uint64(0)
+    low1, high1 = _start_of(values, radius, distinct, quarter)
+    low2, high2 = _start_of(values, radius, distinct, 2 * quarter)
+    low3, high3 = _start_of(values, radius, distinct, 3 * quarter)
+    for _ in range(quarter):
+        low0, high0 = _step(values, radius, bounds, low0, high0)
+        low1, high1 = _step(values, radius, bounds, low1, high1)
+        low2, high2 = _step(values, radius, bounds, low2, high2)
+        low3, high3 = _step(values, radius, bounds, low3, high3)
+    for _ in range(2 * distinct - 4 * quarter):
+        low3, high3 = _step(values, radius, bounds, low3, high3)
+    # A walk's last, provisional writes may have replaced the next walk's final ones.
+    for low, high in ((low0, high0), (low1, high1), (low2, high2)):
+        first, last = low, high
+        while high < distinct and values[high] - values[first] > radius:
+            first += ONE
+        while values[last] - values[low] <= radius:
+            last += ONE
+        bounds[high + high] = first
+        bounds[low + low + ONE] = last
+
+
+PINCUS, SAMPLE = FORMS.index("pincus"), FORMS.index("sample")
+
+
+@loop
+def _sum(terms: Array, first: int, end: int) -> float:
+    """Pairwise, in NumPy's order, so that a distance of exactly r × np.std is a match."""
+    size = end - first
+    if size > 128:
+        middle = first + size // 16 * 8
+        return _sum(terms, first, middle) + _sum(terms, middle, end)
+    a = b = c = d = e = f = g = h = 0.0
+    for step in range(size // 8):
+        x = terms[first + 8 * step :]
+        a, b, c, d = a + x[0], b + x[1], c + x[2], d + x[3]
+        e, f, g, h = e + x[4], f + x[5], g + x[6], h + x[7]
+    total = ((a + b) + (c + d)) + ((e + f) + (g + h))
+    for i in range(end - size % 8, end):
+        total += terms[i]
+    return total
+
+
+@loop
+def _sd(epoch: Array, squares: Array) -> float:
+    n, first = epoch.size, np.int64(0)
+    mean = _sum(epoch, first, n) / n
+    for i in range(n):
+        squares[i] = (epoch[i] - mean) * (epoch[i] - mean)
+    return math.sqrt(_sum(squares, first, n) / (n - 1))
+
+
+@at_address
+def _accumulate(_: int, arguments: tuple) -> None:
+    """Each row becomes the union of those up to it. The plain form of `bitsets._accumulate_ir`."""
+    table, rows, width = arguments
+    for place in range(width, rows * width):
+        table[place] |= table[place - width]
+
+
+@loop
+def _fill(
+    accumulate: int, table: Array, rows: int, block: Array, rank: Array, longest: int, words: int
+) -> None:
+    """Row k gets a bitset for each lag: the block's templates whose rank there is below k."""
+    width = longest * words
+    for place in range(rows * width):
+        table[uint64(place)] = 0
+    for lag in range(longest):
+        lagged, part = rank[lag:], table[width + lag * words :]
+        for column in range(block.size):
+            word = uint64(lagged[block[column]]) * uint64(width) + uint64(column >> 6)
+            part[word] |= uint64(1) << uint64(column & 63)
+    _accumulate(accumulate, (table, rows, width))
+
+
+@loop
+def _popcount(bits: Any) -> Any:
+    bits -= bits >> uint64(1) & uint64(0x5555555555555555)
+    bits = (bits & uint64(0x3333333333333333)) + (bits >> uint64(2) & uint64(0x3333333333333333))
+    bits = bits + (bits >> uint64(4)) & uint64(0x0F0F0F0F0F0F0F0F)
+    return bits * uint64(0x0101010101010101) >> uint64(56)
+
+
+@at_address
+def _count(_: int, arguments: tuple) -> None:
+    """Add each band template's matches in a block. The plain form of `bitsets._count_ir`.
+
+    The matches of sample i lie between the rows that start at spans[2i] and spans[2i + 1].
+    """
+    table, spans, band, packed, lengths, size, n, words = arguments
+    for i in band[:size]:
+        for word in range(words):
+            matches, place = ~uint64(0), 0
+            for lag in range(lengths[-1]):
+                pair, part = 2 * (np.int64(i) + lag), lag * words + word
+                matches &= table[spans[pair] + part] ^ table[spans[pair + 1] + part]
+                if lag + 1 == lengths[place]:
+                    field = uint64(place % FIELDS * FIELD_BITS)
+                    packed[place // FIELDS * n + i] += _popcount(matches) << field
+                    place += 1
+
+
+@loop
+def _spans(rank: Array, bounds: Array, width: int, spans: Array) -> None:
+    for i in range(rank.size):
+        pair = uint64(rank[i]) * uint64(2)
+        spans[2 * i] = scalar_read(bounds, pair) * width
+        spans[2 * i + 1] = scalar_read(bounds, pair + uint64(1)) * width
+
+
+@loop
+def _renumber(
+    block: Array, band: Array, rank: Array, bounds: Array, longest: int, width: int,
+    row_of: Array, own_rank: Array, spans: Array,
+) -> int:  # fmt: skip
+    """Number only the ranks that occur in the block, for a short table. Return its rows."""
+    for k in range(row_of.size):
+        row_of[k] = 0
+    for i in block:
+        for lag in range(longest):
+            row_of[rank[i + lag]] = 1
+    rows = np.int64(0)
+    for k in range(row_of.size):
+        row_of[k], rows = rows, rows + np.int64(row_of[k])
+    for i in block:
+        for lag in range(longest):
+            own_rank[i + lag] = row_of[rank[i + lag]]
+    for i in band:
+        for lag in range(longest):
+            sample = uint64(i) + uint64(lag)
+            pair = uint64(rank[sample]) * uint64(2)
+            spans[sample + sample] = row_of[bounds[pair]] * width
+            spans[sample + sample + uint64(1)] = row_of[bounds[pair + uint64(1)]] * width
+    return int(rows) + 1
+
+
+@loop
+def _unpack(packed: Array, n: int, lengths: Array, counts: Array) -> None:
+    for place in range(lengths.size):
+        source, target = packed[place // FIELDS * n :][:n], counts[(lengths[place] - 1) * n :]
+        shift = uint64(place % FIELDS * FIELD_BITS)
+        for i in range(source.size):
+            target[i] = source[i] >> shift & uint64(2**FIELD_BITS - 1)
+
+
+@loop
+def _count_samples(
+    rank: Array, starts: Array, bounds: Array, by_rank: Array, counts: Array
+) -> None:
+    for k in range(by_rank.size):
+        by_rank[k] = scalar_read(starts, bounds[2 * k + 1]) - scalar_read(starts, bounds[2 * k])
+    for i in range(rank.size):
+        counts[i] = scalar_read(by_rank, rank[i])
+
+
+@loop
+def _log_sum(logs: Array, counts: Array) -> int:
+    total = 0
+    for i in range(counts.size):
+        total += scalar_read(logs, counts[i])
+    return total
+
+
+@loop
+def _entropy(
+    form: int, m: int, counts: Array, rank: Array, bounds: Array, logs: Array, b: Array
+) -> float:
+    """`logs` holds whole multiples of 1 / logs[0], so its sums are exact in any order."""
+    templates = rank.size - m
+    every, a = counts[(m - 1) * rank.size :], counts[m * rank.size :][:templates]
+    if form == PINCUS:
+        shorter = _log_sum(logs, every[: templates + 1]) - (templates + 1) * logs[templates + 1]
+        longer = _log_sum(logs, a) - templates * logs[templates]
+        return (shorter / (templates + 1) - longer / templates) / logs[0]
+
+    # The last template of length m has no next point, so B leaves out the matches with it.
+    b = b[:templates]
+    for i in range(templates):
+        b[i] = 1
+    for lag in range(m):
+        low, high = bounds[2 * rank[templates + lag]], bounds[2 * rank[templates + lag] + 1]
+        lagged, width = rank[lag:], uint32(high - low)
+        for i in range(templates):
+            b[i] &= uint32(uint32(lagged[i] - low) < width)
+    for i in range(templates):
+        b[i] = every[i] - b[i]
+
+    if form == SAMPLE:
+        pairs_a = pairs_b = np.int64(-templates)
+        for i in range(templates):
+            pairs_a += np.int64(a[i])
+            pairs_b += np.int64(b[i])
+        return math.log(pairs_b / pairs_a) if pairs_a else np.nan
+    return (_log_sum(logs, b) - _log_sum(logs, a)) / logs[0] / templates
+
+
+@loop
+def entropies(
+    epochs: Array,
+    r: Array,
+    plan: Array,
+    bitsets: Array,
+    scratch: Array,
+    values: Array,
+    out: Array,
+) -> None:
+    """`kernel._workspace` makes `plan` and the scratch space."""
+    n, m_count = epochs.shape[1], out.shape[1]
+    form, accumulate, count, words = plan[0], plan[1], plan[2], plan[3]
+    logs, m, lengths = plan[4 : n + 5], plan[n + 5 :][:m_count], plan[n + 5 + m_count :]
+    longest, columns = lengths[-1], 64 * words
+    width, blocks, padded = longest * words, (n + columns - 1) // columns, n + longest
+    packed = bitsets[: (lengths.size + FIELDS - 1) // FIELDS * n]
+    # A bitset that straddles two cache lines would cost two loads.
+    tables = bitsets[packed.size + (-np.int64(bitsets.ctypes.data) // 8 - packed.size) % 8 :]
+    order, rank, spare = scratch[:n], scratch[padded : 2 * padded], scratch[2 * padded :]
+    starts, bounds, spans = scratch[3 * padded :], scratch[4 * padded :], scratch[6 * padded :]
+    counts, tallies = scratch[8 * padded :], scratch[scratch.size - 512 :]
+
+    for epoch in range(epochs.shape[0]):
+        sd = _sd(epochs[epoch], values)
+        if not math.isfinite(sd):
+            for which_m in range(m_count):
+                for which_r in range(r.size):
+                    out[epoch, which_m, which_r] = np.nan
+            continue
+        sort(epochs[epoch], order, rank, spare, tallies)
+        distinct = rank_values(epochs[epoch], order, values, rank, starts)
+        for i in range(n, padded):
+            rank[i] = distinct  # past the end, a rank that matches nothing
+        table_size = (distinct + 2) * width
+        tables_fit = blocks * table_size <= tables.size
+        for which_r in range(r.size):
+            # A finite radius stops at the infinity that ends `values`.
+            find_bounds(values, distinct, min(r[which_r] * sd, 1e308), bounds)
+            bounds[2 * distinct] = bounds[2 * distinct + 1] = 0
+            for i in range(packed.size):
+                packed[i] = 0
+            if tables_fit:
+                _spans(rank, bounds, width, spans)
+            for place in range(blocks):
+                block = order[place * columns :][:columns]
+                # Only these templates have a first sample that matches one in the block.
+                low, high = bounds[2 * rank[block[0]]], bounds[2 * rank[block[-1]] + 1]
+                band = order[starts[low] : starts[high]]
+                table = tables[place * table_size * tables_fit :]
+                if not tables_fit:
+                    row_of = counts[: distinct + 1]
+                    rows = _renumber(
+                        block, band, rank, bounds, longest, width, row_of, spare, spans
+                    )
+                    _fill(accumulate, table, rows, block, spare, longest, words)
+                elif which_r == 0:
+                    _fill(accumulate, table, distinct + 2, block, rank, longest, words)
+                _count(count, (table, spans, band, packed, lengths, band.size, n, words))
+            _unpack(packed, n, lengths, counts)
+            _count_samples(rank[:n], starts, bounds, spare[:distinct], counts)
+            for which_m in range(m_count):
+                out[epoch, which_m, which_r] = _entropy(
+                    form, m[which_m], counts, rank[:n], bounds, logs, spare
+                )

@@ -1,0 +1,1 @@
+"""Reading users' files: the manifest, tables, and each vendor's format."""

@@ -1,0 +1,177 @@
+"""What each file of a folder holds, as far as it shows with no setting."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from itertools import product
+from pathlib import Path
+
+import numpy as np
+
+from apensweep.errors import InputError
+from apensweep.io.drugs import is_intravenous
+from apensweep.io.failures import reading
+from apensweep.io.file_sets import main_files
+from apensweep.io.formats.arrays import ArraySource
+from apensweep.io.formats.catalogue import open_source
+from apensweep.io.formats.source import Source, StoredSignal
+from apensweep.io.formats.table import TableSource
+from apensweep.io.names import listing
+from apensweep.io.selection import AGENTS, choose_channels, find_by_meaning, find_trend, meaning_of
+from apensweep.io.settings import InputSettings
+from apensweep.io.tables.long_tables import is_id
+from apensweep.io.tables.text_table import TextTable
+
+_NO_SETTINGS = InputSettings()
+_FEWEST_SAMPLES = 1000  # A shorter column of numbers is a chart, whatever it is called.
+
+
+@dataclass(frozen=True)
+class ConcentrationTrend:
+    agent: str  # empty if the file does not name it
+    unit: str
+
+
+@dataclass
+class FileContents:
+    path: Path
+    has_eeg: bool = False
+    has_bis: bool = False
+    has_doses: bool = False
+    concentrations: list[ConcentrationTrend] = field(default_factory=list)
+    patients: list[str] = field(default_factory=list)  # of a table that holds several
+    needs: set[str] = field(default_factory=set)  # settings that only the user knows
+    problem: str = ""  # why it is of no use, if it is of none
+
+    @property
+    def has_trends(self) -> bool:
+        return self.has_bis or bool(self.concentrations)
+
+
+def recordings_in(folder: Path) -> list[Path]:
+    """One file for each recording, at any depth. Hidden files and results are passed over."""
+    return main_files(_walk(folder, set()))
+
+
+def _walk(folder: Path, seen: set[Path]) -> Iterator[Path]:
+    if folder.resolve() in seen or (folder / "provenance.json").exists():
+        return
+    seen.add(folder.resolve())
+    for path in sorted(folder.iterdir(), key=lambda each: natural(each.name)):
+        if path.name.startswith((".", "~$")):
+            continue
+        try:
+            yield from _walk(path, seen) if path.is_dir() else [path] * path.is_file()
+        except PermissionError:
+            yield path  # to be reported
+
+
+def natural(name: str) -> str:
+    """A key that sorts P2 before P10."""
+    return re.sub(r"\d+", lambda number: number[0].zfill(20), name.casefold())
+
+
+def look_into(path: Path) -> FileContents:
+    found = FileContents(path)
+    try:
+        with reading(path):
+            source = open_source(path, _NO_SETTINGS, [])
+            trends = _find_trends(source, found)
+            found.has_eeg = _has_eeg(source, trends, found)
+            found.problem = found.problem or (
+                "no EEG, concentration, BIS or doses are among "
+                f"{listing((signal.label for signal in source.signals), 6)}."
+            )
+            if not found.has_eeg and isinstance(source, TableSource):
+                found.patients = _patients(source, found.has_doses)
+    except InputError as error:
+        return FileContents(path, problem=str(error).removeprefix(f"{path.name}: "))
+    return found
+
+
+def _find_trends(source: Source, found: FileContents) -> set[int]:
+    """Fill in the trends and doses, and return their positions."""
+    signals = source.signals
+    bis = _position("bis", signals)
+    candidates = _concentrations(signals)
+    doses = {
+        at
+        for kind, agent in product(("rate", "bolus"), ("", *filter(is_intravenous, AGENTS)))
+        # Without a unit of dosing, a rate may as well be the heart's.
+        if (at := find_trend(kind, signals, _NO_SETTINGS, agent)) is not None
+        and meaning_of(signals[at].unit) != "concentration"
+    }
+    found.has_doses = bool(doses)
+    positions = sorted({*candidates, *([] if bis is None else [bis])})
+    try:
+        series = source.load([], positions).trends if positions else []
+    except InputError:  # It is for `apensweep check` to say what is wrong with these.
+        filled = set(positions)
+    else:
+        # Monitors have a column for every agent, and fill only one.
+        filled = {at for at, s in zip(positions, series, strict=True) if np.any(s.value > 0)}
+        found.needs |= {"trend_interval" for s in series if s.time is None}
+    found.has_bis = bis in filled
+    found.concentrations = [each for at, each in candidates.items() if at in filled]
+    return {*positions, *doses}
+
+
+def _position(name: str, signals: list[StoredSignal]) -> int | None:
+    at, known = find_trend(name, signals, _NO_SETTINGS), find_by_meaning(name, signals)
+    return known[0] if at is None and known else at
+
+
+def _concentrations(signals: list[StoredSignal]) -> dict[int, ConcentrationTrend]:
+    """As a run would find them."""
+    found: dict[int, ConcentrationTrend] = {}
+    for agent in ("", *AGENTS):
+        if (at := find_trend("concentration", signals, _NO_SETTINGS, agent)) is not None:
+            found.setdefault(at, ConcentrationTrend(agent, signals[at].unit or ""))
+        elif known := find_by_meaning(agent, signals):
+            found[known[0]] = ConcentrationTrend(agent, known[1] or "")
+    return found
+
+
+def _has_eeg(source: Source, trends: set[int], found: FileContents) -> bool:
+    possible = [at for at, s in enumerate(source.signals) if at not in trends and _may_be_eeg(s)]
+    if not possible or not isinstance(source, TableSource | ArraySource):
+        return bool(possible)
+    # These formats do not say how fast a signal is.
+    try:
+        first = choose_channels(source.signals, _NO_SETTINGS, trends, [])[0][0]
+    except InputError:
+        first = possible[0]
+    for rate in (None, 100):
+        try:
+            trial = open_source(found.path, InputSettings(rate=rate), []) if rate else source
+            (channel,) = trial.load([first], []).channels
+        except InputError as error:
+            if not rate and found.path.stat().st_size > 20 * _FEWEST_SAMPLES:
+                found.problem = f"it cannot be read as EEG: {error}"
+            continue
+        if sum(len(stretch.samples) for stretch in channel.stretches) >= _FEWEST_SAMPLES:
+            found.needs |= {"rate"} if rate else set()
+            return True
+    return False
+
+
+def _may_be_eeg(signal: StoredSignal) -> bool:
+    try:
+        return bool(choose_channels([signal], _NO_SETTINGS, set(), []))
+    except InputError:
+        return False
+
+
+def _patients(source: TableSource, has_doses: bool) -> list[str]:
+    table = source.table
+    for at in (at for at, name in enumerate(table.header.names) if is_id(name)):
+        if isinstance(table, TextTable):
+            (column,) = table.read([at], values=[], numeric=[], stamped=None, may_drop_rows=True)
+        else:
+            (column,) = table.read([at])
+        cells = column.text()
+        ids = list(dict.fromkeys(filter(None, cells.to_pylist())))
+        # Ids that never repeat number the rows, unless each patient had one dose.
+        if len(ids) > 1 and (has_doses or len(ids) < len(cells)):
+            return ids
+    return []

@@ -1,0 +1,125 @@
+"""The times of a manifest's row, in seconds on the recording's clock."""
+
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from apensweep.errors import InputError
+from apensweep.io.clock import Clock, Span, merged
+from apensweep.io.manifest import Entry, parse_number, parse_quantity
+from apensweep.io.names import SECONDS_PER
+
+_HEADER_UNIT = re.compile(r"(.*?)( \([^()]*\))?", re.DOTALL)
+_AMOUNT = re.compile(rf"[-−]?\d[\d.,]*\s*({'|'.join(SECONDS_PER)})?", re.IGNORECASE)
+_CLOCK = re.compile(
+    r"([^:]*\d[T\s]+|-)?\d+:\d\d(:\d\d)?([.,]\d+)?\s*([ap]\.?m\.?)?\s*(Z|UTC|\+[\d:]+)?", re.I
+)
+_MAY_BE_THOUSANDS = re.compile(r"\d\d?\.\d{3}")  # 1.200 is a likelier time than 1.2 s
+_DASH = re.compile(r"[-–—−]|\bto\b")
+_HINT = "A time such as 10:30 is a time of day, unless the manifest's header says (mm:ss)."
+
+
+def window(entry: Entry, clock: Clock, notes: list[str]) -> tuple[float | None, float | None]:
+    start, end = _pair("start", "end", entry, clock)
+    first, last = clock.span
+    if (start is not None and start >= last) or (end is not None and end <= first):
+        notes.append(f"{_extent(clock)}, wholly outside the window that start and end give.")
+    return start, end
+
+
+def consciousness(
+    entry: Entry, clock: Clock, notes: list[str]
+) -> tuple[float | None, float | None]:
+    """The times of its loss and of its return."""
+    loc, roc = _pair("loc", "roc", entry, clock)
+    for name, time in (("loc", loc), ("roc", roc)):
+        if time is not None and not clock.span[0] <= time <= clock.span[1]:
+            notes.append(f"{name} is at {time:.0f} s, but {_extent(clock)}. {_HINT}")
+    return loc, roc
+
+
+def excluded_periods(entry: Entry, clock: Clock, notes: list[str]) -> tuple[Span, ...]:
+    if entry.exclude is None:
+        return ()
+    text, unit = _without_unit(entry.exclude)
+    items = [item.strip() for item in re.split(r"[;\n]|,\s+(?!\d{4}\s+\d)", text) if item.strip()]
+    bounds = [_bounds(item) for item in items]
+    if not any(bounds):
+        notes.append(
+            f"the manifest's exclude, {text!r}, gives no period such as 600-660, so nothing is "
+            "left out. If the column is a note, call it 'note exclude'."
+        )
+        return ()
+    periods = []
+    with _explaining("exclude", entry.exclude):
+        for item, pair in zip(items, bounds, strict=True):
+            if pair is None:
+                raise InputError(f"{item!r} is no period. Write them as in 600-660; 1200-1500.")
+            start, end = (_seconds(bound + unit, entry, clock) for bound in pair)
+            if end <= start:
+                raise InputError(f"{item!r} does not end after it begins. Correct it.")
+            if end < clock.span[0] or start > clock.span[1]:
+                notes.append(
+                    f"exclude gives {start:.0f} to {end:.0f} s, but {_extent(clock)}. {_HINT}"
+                )
+            periods.append((start, end))
+    return merged(periods)
+
+
+def _bounds(period: str) -> tuple[str, str] | None:
+    """Dates and negative numbers hold dashes too, so each dash is tried."""
+    for dash in _DASH.finditer(period):
+        start, end = period[: dash.start()].strip(), period[dash.end() :].strip()
+        if _CLOCK.fullmatch(start) and _CLOCK.fullmatch(end):
+            return start, end
+        if (first := _AMOUNT.fullmatch(start)) and (last := _AMOUNT.fullmatch(end)):
+            return start + ("" if first[1] else last[1] or ""), end  # 10-15 min
+    return None
+
+
+def _pair(first: str, last: str, entry: Entry, clock: Clock) -> tuple[float | None, float | None]:
+    typed = {name: getattr(entry, name) for name in (first, last)}
+    times = []
+    for name, cell in typed.items():
+        with _explaining(name, cell):
+            times.append(_seconds(cell, entry, clock) if isinstance(cell, str) else cell)
+    begin, end = times
+    if begin is not None and end is not None and end <= begin:
+        raise InputError(
+            f"{last} ({typed[last]}) is not after {first} ({typed[first]}). Correct one."
+        )
+    return begin, end
+
+
+def _seconds(text: str, entry: Entry, clock: Clock) -> float:
+    if ":" not in (cell := _without_unit(text)[0]):
+        if cell == text and _MAY_BE_THOUSANDS.fullmatch(cell):
+            return parse_number(cell, entry.settings.decimal, delimiter=";")
+        return parse_quantity(text, SECONDS_PER, entry.settings.decimal)
+    from apensweep.io.tables.times import parse_time
+
+    time = parse_time(cell, text.removeprefix(cell), entry.settings.date_order)
+    if isinstance(time, float):
+        return time
+    try:
+        return clock.seconds_at(time)
+    except InputError as error:
+        raise InputError(f"{error} Give it in seconds.") from None
+
+
+def _without_unit(text: str) -> tuple[str, str]:
+    match = _HEADER_UNIT.fullmatch(text)
+    assert match is not None
+    return match[1], match[2] or ""
+
+
+def _extent(clock: Clock) -> str:
+    return f"{clock.name} runs from {clock.span[0]:.0f} to {clock.span[1]:.0f} s"
+
+
+@contextmanager
+def _explaining(column: str, cell: object) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{column} is {cell!r} in the manifest: {error}") from None

@@ -1,0 +1,114 @@
+"""Recordings that are packed with gzip, or that consist of several files."""
+
+import gzip
+import io
+import re
+import zlib
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path, PureWindowsPath
+
+from apensweep.errors import InputError
+
+
+def is_packed(path: Path) -> bool:
+    with path.open("rb") as file:
+        return file.read(2) == b"\x1f\x8b"
+
+
+@contextmanager
+def open_bytes(path: Path) -> Iterator[gzip.GzipFile | io.BufferedReader]:
+    try:
+        with gzip.open(path) if is_packed(path) else path.open("rb") as file:
+            yield file
+    except EOFError:
+        raise InputError("it is packed with gzip, and cut short. Copy it again.") from None
+    except (gzip.BadGzipFile, zlib.error):
+        raise InputError("it is packed with gzip, and fails gzip's check. Copy it again.") from None
+
+
+# Of a BIS export. The first that exists stands for the set.
+_BIS_DATA = (".r4a", ".r2a", ".spa")
+_BIS_SIDES = (".h_a", ".t_a", ".o_a")
+_BIS_UNUSED = (".f_a", ".e_a", ".m_a", ".ara")
+_MAIN_SUFFIXES = {
+    **dict.fromkeys([*_BIS_DATA, *_BIS_SIDES, *_BIS_UNUSED], _BIS_DATA),
+    **dict.fromkeys([".eeg", ".vmrk"], (".vhdr",)),
+    ".dat": (".hea", ".vhdr"),
+    ".fdt": (".set",),
+}
+
+
+def main_file(path: Path) -> Path:
+    """The file that stands for the set to which this one belongs; else the file itself."""
+    found = (sibling(path, suffix) for suffix in _MAIN_SUFFIXES.get(path.suffix.lower(), ()))
+    return next(filter(None, found), path) if path.is_file() else path
+
+
+def side_files(path: Path) -> list[Path]:
+    """The other files, as far as they exist, on which the reading of this one depends."""
+    main = main_file(path)
+    listed = _SIDES[main.suffix.lower()](main) if main.suffix.lower() in _SIDES else []
+    return [file for file in dict.fromkeys([main, *listed]) if file != path and file.is_file()]
+
+
+def main_files(paths: Iterable[Path]) -> list[Path]:
+    """One file for each recording among these, in their order."""
+    mains = list(dict.fromkeys(map(main_file, paths)))
+    sides = {side for main in mains for side in side_files(main)}
+    return [main for main in mains if main not in sides]
+
+
+def sibling(path: Path, suffix: str) -> Path | None:
+    """The file of the same stem. USB sticks often hand on names in upper case."""
+    spellings = (path.with_suffix(suffix), path.with_suffix(suffix.upper()))
+    return next(filter(Path.is_file, spellings[:: -1 if path.suffix.isupper() else 1]), None)
+
+
+def brainvision_files(header: Path) -> list[Path]:
+    content = _content(header)
+    text = content.decode("utf-8" if b"UTF-8" in content else "cp1252", errors="replace")
+    names = re.findall(r"^(?:DataFile|MarkerFile)\s*=(.+)$", text, re.MULTILINE | re.IGNORECASE)
+    return [header.parent / PureWindowsPath(name.strip()).as_posix() for name in names]
+
+
+def wfdb_files(header: Path, is_segment: bool = False) -> list[Path]:
+    """The data files of a record, and the headers of its segments if it has several."""
+    lines = _content(header).decode("latin-1").splitlines()
+    names = [
+        line.split()[0] for line in lines if line.strip() and not line.lstrip().startswith("#")
+    ]
+    listed = [name for name in dict.fromkeys(names[1:]) if name != "~"]  # ~ stands for a gap
+    if not names or "/" not in names[0] or is_segment:
+        return [header.parent / name for name in listed]
+    segments = [header.parent / f"{name}.hea" for name in listed]
+    return [file for each in segments for file in (each, *wfdb_files(each, is_segment=True))]
+
+
+def _content(header: Path) -> bytes:
+    try:
+        with header.open("rb") as file:
+            return file.read(1 << 22)
+    except (OSError, ValueError):
+        return b""
+
+
+def _fif_parts(path: Path) -> list[Path]:
+    """Large recordings continue in name-1.fif, name-2.fif and so on."""
+    parts: list[Path] = []
+    while (part := path.with_stem(f"{path.stem}-{len(parts) + 1}")).is_file():
+        parts.append(part)
+    return parts
+
+
+def _bis_files(path: Path) -> list[Path]:
+    return list(filter(None, (sibling(path, suffix) for suffix in (".spa", *_BIS_SIDES))))
+
+
+_SIDES: dict[str, Callable[[Path], list[Path]]] = {
+    **dict.fromkeys(_BIS_DATA, _bis_files),
+    ".set": lambda path: [path.with_suffix(".fdt")],
+    ".fif": _fif_parts,
+    ".vhdr": brainvision_files,
+    ".hea": wfdb_files,
+}

@@ -1,0 +1,1 @@
+"""A reader for each vendor or format. `catalogue` lists them."""

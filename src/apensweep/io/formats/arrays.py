@@ -1,0 +1,134 @@
+"""Named arrays, as in a MATLAB or NumPy file: a vector per signal, or a matrix of channels."""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from apensweep.errors import InputError
+from apensweep.io.formats.sampling import Sampling, infer_sampling
+from apensweep.io.formats.source import Contents, StoredSeries, StoredSignal
+from apensweep.io.limits import MAX_SAMPLES, check_size
+from apensweep.io.names import SECONDS_PER, TIME_NAMES, fold, split_unit
+from apensweep.io.recording import Channel
+from apensweep.io.settings import MAX_RATE, InputSettings
+
+_RATE_NAMES = {"fs", "srate", "rate", "fsample", "sfreq", "samplerate", "samplingrate"}
+_MAX_ROWS = 1024
+
+Found = Iterator[tuple[str, tuple[int, ...], Callable[[int], np.ndarray]]]  # name, shape, reader
+
+
+@dataclass(frozen=True)
+class Variable:
+    """A scalar, a vector, or a matrix whose longer side is time."""
+
+    name: str
+    rows: int
+    length: int
+    read: Callable[[int], np.ndarray]  # one row, as float64
+
+
+def row_of(array: Any, row: int) -> np.ndarray:
+    if not array.shape:
+        return np.array([array[()]], dtype=np.float64)
+    along = int(np.argmax(array.shape))
+    index = [slice(None) if at == along else row % size for at, size in enumerate(array.shape)]
+    return np.asarray(array[tuple(index)]).astype(np.float64, casting="same_kind")
+
+
+class ArraySource:
+    def __init__(self, found: Found, settings: InputSettings, notes: list[str]):
+        self.settings, self.notes = settings, notes
+        variables = [
+            Variable(name, math.prod(shape) // max(shape), max(shape), read)
+            for name, shape, read in found
+            if 0 not in shape and sum(size > 1 for size in shape) <= 2
+        ]
+        self.rates = [v for v in variables if v.length == 1 and _last_name(v) in _RATE_NAMES]
+        arrays = [v for v in variables if v.length > 1 and v.rows <= _MAX_ROWS]
+        self.times = [v for v in arrays if v.rows == 1 and self._is_time(v)]
+        self.rows = [(v, row) for v in arrays if v not in self.times for row in range(v.rows)]
+        longest = max((variable.length for variable, _ in self.rows), default=0)
+        self.signals = [
+            StoredSignal(
+                f"{v.name}({row + 1})" if v.rows > 1 else v.name, None, v.length * 20 > longest
+            )
+            for v, row in self.rows
+        ]
+
+    def load(self, eeg: list[int], trends: list[int]) -> Contents:
+        samplings: dict[int, Sampling] = {}  # by length
+        channels: list[Channel] = []
+        for at in eeg:
+            variable, row = self.rows[at]
+            if variable.length not in samplings:
+                if samplings and self._time_of(variable) is None:
+                    raise InputError("the EEG variables differ in length. Correct `channels`.")
+                samplings[variable.length] = self._sampling(variable)
+            channels.append(
+                samplings[variable.length].channel(self.signals[at].label, variable.read(row))
+            )
+        if eeg and self.settings.unit is None and self.settings.scale is None:
+            self.notes.append(
+                "it states no unit, so the EEG is taken as µV. Set `unit` to confirm."
+            )
+        return Contents(channels, [self._series(*self.rows[at], samplings) for at in trends])
+
+    def _is_time(self, variable: Variable) -> bool:
+        if fold(self.settings.time_column or "") in (fold(variable.name), _last_name(variable)):
+            return True
+        words = split_unit(variable.name.rpartition(".")[2])[0].casefold().split("_")
+        return words[0] in TIME_NAMES or words[-1] in TIME_NAMES or words[-1].endswith("time")
+
+    def _time_of(self, variable: Variable) -> Variable | None:
+        """The time vector of the same length; of several, the one that carries its name."""
+        fitting = [time for time in self.times if time.length == variable.length]
+        if len(fitting) > 1:
+            chosen = {fold(self.settings.time_column or "")}
+            named = [time for time in fitting if _last_name(variable) in fold(time.name)]
+            named = named or [time for time in fitting if fold(time.name) in chosen]
+            if len(named) != 1:
+                raise InputError(
+                    f"any of {', '.join(time.name for time in fitting)} could be the times of "
+                    f"{variable.name}. Set `time_column`."
+                )
+            return named[0]
+        return fitting[0] if fitting else None
+
+    def _seconds(self, time: Variable, unit: str | None = None) -> np.ndarray:
+        seconds = time.read(0) * SECONDS_PER.get(fold(split_unit(time.name)[1]) or unit or "s", 1.0)
+        if not np.isfinite(seconds).all():
+            at = int(np.isfinite(seconds).argmin()) + 1
+            raise InputError(f"{time.name}({at}) is not a number. Correct it, or remove it.")
+        return seconds
+
+    def _sampling(self, variable: Variable) -> Sampling:
+        if variable.length > MAX_SAMPLES:
+            check_size(variable.length, MAX_RATE)
+        rate = self.settings.rate
+        if time := self._time_of(variable):
+            seconds = self._seconds(time)
+            return infer_sampling(seconds, rate, lambda at: f"{time.name}({at + 1})", self.notes)
+        stated = {float(each.read(0)[0]): each.name for each in self.rates}
+        if rate is None and len(stated) == 1:
+            (rate,) = stated
+        elif rate is not None and stated and rate not in stated:
+            found = ", ".join(f"{name} is {value:g}" for value, name in stated.items())
+            self.notes.append(f"`rate` ({rate:g} Hz) is used, although {found}.")
+        return Sampling.even(rate, variable.length, self.settings.time_column)
+
+    def _series(self, variable: Variable, row: int, samplings: dict[int, Sampling]) -> StoredSeries:
+        if variable.length in samplings:
+            return StoredSeries(
+                samplings[variable.length].times(variable.length), variable.read(row)
+            )
+        time = self._time_of(variable)
+        seconds = self._seconds(time, self.settings.trend_time_unit) if time else None
+        return StoredSeries(seconds, variable.read(row))
+
+
+def _last_name(variable: Variable) -> str:
+    return fold(variable.name.rpartition(".")[2])

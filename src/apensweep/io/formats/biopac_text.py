@@ -1,0 +1,137 @@
+"""AcqKnowledge's text export, whose header gives the interval and each channel's name and unit."""
+
+import re
+from datetime import datetime
+from pathlib import Path
+
+import numpy as np
+
+from apensweep.errors import InputError
+from apensweep.io.clock import Moment
+from apensweep.io.formats.sampling import Sampling, note_unused_rate, rate_of, sampling_at
+from apensweep.io.formats.source import Contents, Head, StoredSeries, StoredSignal
+from apensweep.io.formats.text_export import TextExport, joined
+from apensweep.io.limits import check_size
+from apensweep.io.names import SECONDS_PER, fold
+from apensweep.io.settings import MIN_RATE, InputSettings
+
+_INTERVAL = r"(\d*[.,]?\d+) (m?sec)/sample"
+_VALUES = r"[-\d.,;\t]*\d[.,;\t][-\d.,;\t]+"
+_SECONDS_PER = SECONDS_PER | {"millisec": 1e-3, "microsec": 1e-6, "hrs": 3600.0}
+
+
+def recognises(head: Head) -> bool:
+    return head.find(_INTERVAL) is not None
+
+
+class BiopacTextSource:
+    def __init__(self, path: Path, settings: InputSettings, notes: list[str]):
+        head, self.settings, self.notes = Head(path, settings.encoding), settings, notes
+        first = head.find(_INTERVAL) or 0
+        lines = [line.rstrip(",;\t ") for line in head.lines]
+        interval = re.match(_INTERVAL, lines[first], re.IGNORECASE)
+        stated = re.fullmatch(r"(\d+) channels?", "".join(lines[first + 1 : first + 2]))
+        self.skip = first + 2 + 2 * int(stated[1]) if stated else len(lines)
+        has_values = any(re.fullmatch(_VALUES, line) for line in lines[first + 2 : self.skip])
+        if not interval or has_values or self.skip + 2 >= len(lines):
+            raise InputError("its header is incomplete. Export it again.")
+        self.rate = rate_of(float(interval[1].replace(",", ".")) * SECONDS_PER[interval[2].lower()])
+        pairs = zip(lines[first + 2 : self.skip : 2], lines[first + 3 : self.skip : 2], strict=True)
+        self.signals = [StoredSignal(name, unit, self.rate >= MIN_RATE) for name, unit in pairs]
+        self.origin = _start(lines[:first])
+        self.export = TextExport(head, self.skip, settings, notes)
+        self.time_unit: float | None = None
+        self.counts: list[int] = []
+        self._read_column_names()
+
+    def _read_column_names(self) -> None:
+        names, count = self.export.cells(self.skip), len(self.signals)
+        if not names[-1].upper().startswith("CH"):  # Old versions go straight on to the values.
+            return
+        if len(names) == count + 1:
+            self.time_unit = _SECONDS_PER.get(fold(names[0]))
+        below = self.export.cells(self.skip + 1)
+        counts = [re.fullmatch(r"(\d+)( samples)?", cell) for cell in below[-count:]]
+        if len(names) != count + bool(self.time_unit):
+            raise InputError(f"line {self.skip + 1} does not name its columns. Export it again.")
+        if len(counts) == count and all(counts) and not (self.time_unit and below[0]):
+            self.counts = [int(match[1]) for match in counts if match]
+        self.skip += 1 + bool(self.counts)
+
+    def load(self, eeg: list[int], trends: list[int]) -> Contents:
+        for at in eeg + trends if self.counts else []:
+            if self.counts[at] < max(self.counts) - 1 and at in eeg:
+                raise InputError(
+                    f"{self.signals[at].label!r} has fewer samples than the fastest channel, so "
+                    "its own rate is not known. Export it alone."
+                )
+        if eeg:
+            check_size(max(self.counts, default=0), self.rate)
+            note_unused_rate(self.rate, self.settings, self.notes)
+        time, lines, values = self._read(eeg + trends)
+        if self.time_unit:
+            sampling = sampling_at(self.rate, time * self.time_unit, lines)
+        else:
+            sampling = Sampling(self.rate, np.zeros(1, int), np.zeros(1))
+        self._check_counts(len(lines), eeg + trends, values)
+        if eeg:
+            check_size(len(lines), self.rate)
+        channels = list(map(sampling.channel, [self.signals[at].label for at in eeg], values))
+        series = [StoredSeries(sampling.times(len(lines)), value) for value in values[len(eeg) :]]
+        return Contents(channels, series, self.origin)
+
+    def _read(self, positions: list[int]) -> tuple[np.ndarray, np.ndarray, list[np.ndarray]]:
+        export, times, lines = self.export, [], []
+        parts: list[list[np.ndarray]] = [[] for _ in positions]
+        leading = int(bool(self.time_unit))
+        width = leading + len(self.signals)
+        # A slower channel may leave its cells empty.
+        is_even = len(set(self.counts)) <= 1
+        for rows in export.batches(self.skip):
+            fits = (
+                rows.widths == width
+                if is_even
+                else (rows.written >= width) & (rows.widths <= width)
+            )
+            if leading:
+                rows = export.keep(rows, fits & rows.match(0, r"^-?[\d.,]"))
+                times.append(export.numbers(rows, 0, "time"))
+            elif not fits.all():
+                raise InputError(
+                    f"line {rows.lines[fits.argmin()]} does not have one value for each channel. "
+                    "Export it again, with its horizontal scale values."
+                )
+            lines.append(rows.lines)
+            for part, at in zip(parts, positions, strict=True):
+                part.append(export.numbers(rows, leading + at, self.signals[at].label))
+        export.finish(sum(map(len, lines)))
+        return joined(times), joined(lines), [joined(part) for part in parts]
+
+    def _check_counts(self, rows: int, positions: list[int], values: list[np.ndarray]) -> None:
+        stated = max(self.counts, default=rows)
+        if abs(rows - stated) > 1:
+            told = f"its header says {stated:,} samples, and it holds {rows:,}."
+            if rows > stated and not self.time_unit:
+                raise InputError(f"{told} Export it again.")
+            self.notes.append(told)
+        for at, value in zip(positions, values, strict=True):
+            if (
+                self.counts
+                and self.counts[at] < stated - 1
+                and np.isnan(value[self.counts[at] :]).all()
+            ):
+                raise InputError(
+                    f"{self.signals[at].label!r} is slower than the other channels, and its values "
+                    "are not at their times. Export it alone."
+                )
+
+
+open_source = BiopacTextSource
+
+
+def _start(lines: list[str]) -> Moment | None:
+    match = re.search(r"Recording on: *(\d{4}-\d\d-\d\d \d\d:\d\d:\d\d(\.\d+)?)", "\n".join(lines))
+    try:
+        return Moment.of(datetime.fromisoformat(match[1])) if match else None
+    except ValueError:
+        return None

@@ -1,0 +1,162 @@
+"""The raw EEG of a BIS Vista or Advance, with the side files that give its scale and its start."""
+
+import re
+import struct
+from datetime import datetime
+from pathlib import Path
+
+import numpy as np
+
+from apensweep.errors import InputError
+from apensweep.io.clock import DAY, Moment
+from apensweep.io.file_sets import sibling
+from apensweep.io.formats.bis_spa import SpaSource
+from apensweep.io.formats.sampling import Sampling, join_blocks, note_unused_rate
+from apensweep.io.formats.source import Contents, Head, StoredSeries, StoredSignal
+from apensweep.io.limits import check_size, check_span
+from apensweep.io.settings import InputSettings
+
+_USUAL_RATE, _USUAL_GAIN = 128.0, 0.05  # Hz, and µV per count
+_RATE_AT, _GAINS_AT, _OFFSETS_AT, _HEADER_BYTES = 186, 702, 766, 2048  # in the .h_a
+_TIME = r"(\d\d/\d\d/\d{4} \d\d:\d\d:\d\d)"
+
+
+class BisSource:
+    def __init__(self, path: Path, settings: InputSettings, notes: list[str]):
+        self.path, self.settings, self.notes = path, settings, notes
+        self.channels = 4 if path.suffix.lower() == ".r4a" else 2
+        spa = sibling(path, ".spa")
+        self.spa_notes: list[str] = []
+        self.spa = SpaSource(spa, settings, self.spa_notes) if spa else None
+        self.signals = [StoredSignal(f"EEG{number + 1}", "µV") for number in range(self.channels)]
+        self.signals += self.spa.signals if self.spa else []
+
+    def load(self, eeg: list[int], trends: list[int]) -> Contents:
+        if any(at < self.channels for at in trends):
+            raise InputError("an EEG channel is named as a trend. Correct `trend_names`.")
+        pieces = self._pieces()
+        origin = Moment.of(pieces[0][0]) if pieces else None
+        contents = Contents([], [], origin)
+        if eeg:
+            contents = self._read_eeg(eeg, pieces, origin)
+        if self.spa is None or (origin and not trends):
+            if origin is None:
+                self.notes.append("it has no .t_a or .o_a file, so its start is not known.")
+            return contents
+        try:
+            values = self.spa.load([], [at - self.channels for at in trends])
+        except InputError as error:
+            raise InputError(f"in its .spa file, {error}") from error
+        self.notes += [f"in its .spa file, {note}" for note in self.spa_notes]
+        if origin is None:
+            self.notes.append(
+                "it has no .t_a or .o_a file, so the EEG is taken to begin with the first row of "
+                "its .spa file. That can be some seconds off."
+            )
+        shift = _seconds_between(origin, values.origin) if origin and values.origin else 0.0
+        series = [
+            StoredSeries(s.time + shift, s.value) for s in values.trends if s.time is not None
+        ]
+        return Contents(contents.channels, series, origin or values.origin)
+
+    def _read_eeg(
+        self, eeg: list[int], pieces: list[tuple[datetime, int]], origin: Moment | None
+    ) -> Contents:
+        rate, gains, offsets = self._calibration()
+        length, rest = divmod(self.path.stat().st_size, 2 * self.channels)
+        check_size(length, rate)
+        note_unused_rate(rate, self.settings, self.notes)
+        if not length:
+            raise InputError("it ends before its first sample. Copy or export it again.")
+        if rest:
+            self.notes.append("the file is cut short. Its whole samples are used.")
+        sampling = self._sampling(pieces, length, rate)
+        counts = np.memmap(self.path, "<i2", "r", shape=(length, self.channels))
+        channels = []
+        for at in eeg:
+            samples = np.array(counts[:, at], np.float64)
+            samples -= offsets[at]
+            samples *= gains[at]
+            channels.append(sampling.channel(self.signals[at].label, samples))
+        return Contents(channels, [], origin)
+
+    def _calibration(self) -> tuple[float, list[float], list[float]]:
+        """The rate, and each channel's µV per count and count of 0 µV."""
+        header = sibling(self.path, ".h_a")
+        if self.settings.scale is not None:  # It is applied later, to the counts.
+            gains = [1.0] * self.channels
+        elif header is None:
+            gains = [_USUAL_GAIN] * self.channels
+            self.notes.append(
+                f"it has no .h_a file, so {_USUAL_RATE:g} Hz and {_USUAL_GAIN} µV per count are "
+                "assumed. Some sources give 0.0511; set `scale` to choose."
+            )
+        if header is None:
+            return _USUAL_RATE, gains, [0.0] * self.channels
+        content = Head(header).start.ljust(_HEADER_BYTES, b"\xff")
+        (rate,) = struct.unpack_from("<h", content, _RATE_AT)
+        stated, offsets = (
+            [float(str(x)) for x in np.frombuffer(content, "<f4", self.channels, at)]
+            for at in (_GAINS_AT, _OFFSETS_AT)
+        )
+        is_sound = all(0.001 < gain < 10 for gain in stated) and np.abs(offsets).max() <= 1 << 16
+        if rate not in (128, 256) or not is_sound:
+            raise InputError(
+                f"{header.name} gives no possible rate and scale. Copy it again, or move it away "
+                f"to assume {_USUAL_RATE:g} Hz and {_USUAL_GAIN} µV per count."
+            )
+        return float(rate), stated if self.settings.scale is None else gains, offsets
+
+    def _pieces(self) -> list[tuple[datetime, int]]:
+        """The time and the place in the file at which each piece of the EEG begins."""
+        rows = self._side_rows(".o_a", rf"{_TIME}\s+(\d+)\s+(\d+)")
+        pieces = [(_parse(time, ".o_a"), int(offset)) for time, offset, _ in rows]
+        if rows and (stated := int(rows[-1][1]) + int(rows[-1][2])) != self.path.stat().st_size:
+            self.notes.append(
+                f"it has {self.path.stat().st_size:,} bytes, and its .o_a file says {stated:,}."
+            )
+        starts = [(_parse(row[0], ".t_a"), 0) for row in self._side_rows(".t_a", _TIME)[:1]]
+        if pieces and starts and pieces[0][0] != starts[0][0]:
+            self.notes.append("its .t_a and .o_a files give different starts. The .o_a is used.")
+        return pieces or starts
+
+    def _side_rows(self, suffix: str, pattern: str) -> list[tuple[str, ...]]:
+        side = sibling(self.path, suffix)
+        lines = Head(side).lines if side else []
+        rows = [match.groups() for line in lines if (match := re.match(pattern, line))]
+        if side and not rows:
+            raise InputError(f"{side.name} holds no time. Copy it again, or move it away.")
+        return rows
+
+    def _sampling(self, pieces: list[tuple[datetime, int]], length: int, rate: float) -> Sampling:
+        if len(pieces) < 2:
+            return Sampling.even(rate, length)
+        starts = np.array([(time - pieces[0][0]).total_seconds() for time, _ in pieces])
+        firsts, rests = np.divmod([offset for _, offset in pieces], 2 * self.channels)
+        there = firsts < length
+        lengths = np.diff(firsts[there], append=length)
+        is_sound = firsts[0] == 0 and not rests.any() and (lengths > 0).all()
+        if is_sound:
+            sampling, early = join_blocks(starts[there], lengths, rate, tolerance=1.5)
+        if not is_sound or early:
+            raise InputError("the pieces that its .o_a file lists do not fit. Export it again.")
+        check_span(float(np.ptp(starts)))
+        self.notes.append(
+            f"its .o_a file lists {len(pieces)} pieces, and each is taken to begin at the time "
+            "given there."
+        )
+        return sampling
+
+
+open_source = BisSource
+
+
+def _parse(text: str, suffix: str) -> datetime:
+    try:
+        return datetime.strptime(text, "%m/%d/%Y %H:%M:%S")
+    except ValueError:
+        raise InputError(f"{text!r} in its {suffix} file is no time. Copy it again.") from None
+
+
+def _seconds_between(first: Moment, second: Moment) -> float:
+    return second.seconds - first.seconds + ((second.day or 0) - (first.day or 0)) * DAY

@@ -1,0 +1,188 @@
+"""BrainVision, EEGLAB and FIF, through MNE, with the places where they were paused or cut."""
+
+import re
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from datetime import datetime, timedelta
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from apensweep.errors import InputError
+from apensweep.io.clock import Moment
+from apensweep.io.failures import import_extra
+from apensweep.io.file_sets import brainvision_files
+from apensweep.io.formats.sampling import Sampling
+from apensweep.io.formats.source import Contents, StoredSeries, StoredSignal
+from apensweep.io.limits import check_size, check_span
+from apensweep.io.settings import InputSettings
+
+Breaks = dict[int, float | None]  # the first sample after a break, and the seconds lost if known
+
+_NEW_SEGMENT = re.compile(r"^Mk\d+=New Segment,[^,]*,(\d+),[^,]*,[^,\n]*,?(\d{20})?", re.MULTILINE)
+
+
+def sampling_with_breaks(mne: Any, raw: Any, path: Path, notes: list[str]) -> Sampling:
+    rate, suffix = raw.info["sfreq"], path.suffix.lower()
+    if suffix == ".vhdr":
+        breaks = _segments(path, rate, notes)
+    elif suffix == ".set":
+        # Read apart from the signal, as MNE would shorten those that pass its end.
+        breaks = _boundaries(mne.read_annotations(path), rate)
+    else:
+        joins = raw.annotations.onset[raw.annotations.description == "EDGE boundary"]
+        breaks = {round((onset - raw.first_time) * rate): None for onset in joins}
+    # Data cut from the very start still move the rest, as the EEG began before them.
+    lost = {0: breaks.get(0) or 0.0} | {
+        at: breaks[at] for at in sorted(breaks) if 0 < at < raw.n_times
+    }
+    if unknown := [at for at, seconds in lost.items() if seconds is None]:
+        notes.append(
+            f"the recording has {len(unknown):,} breaks of unknown length, the first at "
+            f"{unknown[0] / rate:.0f} s. They count as 0 s, so later times may be too early."
+        )
+    firsts = np.array(list(lost))
+    return Sampling(rate, firsts, firsts / rate + np.cumsum([s or 0.0 for s in lost.values()]))
+
+
+def _boundaries(events: Any, rate: float) -> Breaks:
+    breaks: Breaks = {}
+    for onset, duration, name in zip(
+        events.onset, events.duration, events.description, strict=True
+    ):
+        if name == "boundary":  # EEGLAB puts it half a sample before the next one
+            at = max(0, int(np.ceil(onset * rate - 0.25)))
+            breaks[at] = (breaks.get(at) or 0.0) + duration if duration > 0 else breaks.get(at)
+    return breaks
+
+
+def _segments(header: Path, rate: float, notes: list[str]) -> Breaks:
+    markers = [path for path in brainvision_files(header) if path.suffix.lower() == ".vmrk"]
+    if not (markers and markers[0].is_file()):
+        notes.append("it has no marker file, so any pause in the recording goes unseen.")
+        return {}
+    breaks: Breaks = {}
+    before: tuple[int, datetime | None] = (0, None)
+    for position, stamp in _NEW_SEGMENT.findall(markers[0].read_text("latin-1")):
+        at = int(position) - 1
+        began = datetime.strptime(stamp, "%Y%m%d%H%M%S%f") if stamp.strip("0") else None
+        breaks[at] = None
+        if began and before[1]:
+            pause = (began - before[1]).total_seconds() - (at - before[0]) / rate
+            if pause < -1:
+                raise InputError(
+                    f"the segment at sample {position} begins {-pause:.0f} s before the last one "
+                    f"ends. Correct its date in {markers[0].name}."
+                )
+            breaks[at] = max(pause, 0.0)
+        before = at, began
+    return breaks
+
+
+_BLOCK_VALUES = 1 << 20  # MNE unpacks all channels of the time that it is asked for
+
+
+class MneSource:
+    def __init__(self, path: Path, settings: InputSettings, notes: list[str]):
+        self.path, self.settings, self.notes = path, settings, notes
+        self.suffix = path.suffix.lower()
+        self.mne = import_extra("mne")
+        if self.suffix == ".vhdr":
+            for side in brainvision_files(path):
+                if side.suffix.lower() != ".vmrk" and not side.is_file():
+                    raise InputError(f"its data file {side.name} is missing. Put it beside it.")
+        with self._quiet() as caught:
+            self.raw = raw = self.mne.io.read_raw(path, preload=False)
+            if any("Invalid tag" in str(warning.message) for warning in caught):
+                notes.append("the file is cut short. Its records are used, but for the last.")
+                raw.crop(tmax=raw.times[-1] - raw.buffer_size_sec)
+        self.signals = [self._signal(channel) for channel in self.raw.info["chs"]]
+
+    def load(self, eeg: list[int], trends: list[int]) -> Contents:
+        raw, rate = self.raw, self.raw.info["sfreq"]
+        if eeg:
+            check_size(raw.n_times, rate)
+        with self._quiet():
+            sampling = sampling_with_breaks(self.mne, raw, self.path, self.notes)
+            check_span(sampling.starts[-1] + (raw.n_times - sampling.firsts[-1]) / rate)
+            values = self._read(eeg + trends)
+        self._note_doubts(eeg)
+        time = sampling.times(raw.n_times) if trends else None
+        return Contents(
+            [sampling.channel(raw.ch_names[at], v) for at, v in zip(eeg, values, strict=False)],
+            [StoredSeries(time, value) for value in values[len(eeg) :]],
+            self._origin(),
+        )
+
+    @contextmanager
+    def _quiet(self) -> Iterator[list[warnings.WarningMessage]]:
+        """Collect MNE's warnings, which are mostly about file names, montages and filters."""
+        with warnings.catch_warnings(record=True) as caught, self.mne.use_log_level("warning"):
+            warnings.simplefilter("always")
+            with self.mne.utils.catch_logging():
+                yield caught
+
+    def _signal(self, channel: dict[str, Any]) -> StoredSignal:
+        label = channel["ch_name"]
+        if self.suffix == ".set":
+            return StoredSignal(label)
+        if self.suffix == ".vhdr":
+            step = channel["cal"] if self.raw.orig_format in ("short", "int") else 0.0
+            return StoredSignal(label, self.raw._orig_units.get(label, ""), step=step)
+        is_volts = channel["unit"] == self.mne.io.constants.FIFF.FIFF_UNIT_V
+        return StoredSignal(label, "V" if is_volts else "")
+
+    def _read(self, positions: list[int]) -> list[np.ndarray]:
+        """The numbers as the file has them, without MNE's conversion to volts."""
+        raw = self.raw
+        values = [np.empty(raw.n_times) for _ in positions]
+        # A .set that holds its own samples is unpacked whole at each request.
+        is_one_piece = Path(raw.filenames[0]).suffix.lower() == ".set"
+        size = raw.n_times if is_one_piece else _BLOCK_VALUES // len(raw.ch_names)
+        for start in range(0, raw.n_times, size):
+            block = raw.get_data(positions, start, min(start + size, raw.n_times))
+            for value, row in zip(values, block, strict=True):
+                value[start : start + size] = row
+        skips = raw.annotations[raw.annotations.description == "BAD_ACQ_SKIP"]
+        for at, value in zip(positions, values, strict=True):
+            value /= {".set": 1e-6, ".vhdr": raw.info["chs"][at]["range"]}.get(self.suffix, 1.0)
+            for onset, duration in zip(skips.onset - raw.first_time, skips.duration, strict=True):
+                first, last = raw.time_as_index([onset, onset + duration], use_rounding=True)
+                value[first:last] = np.nan  # MNE fills them with zeros
+        return values
+
+    def _note_doubts(self, eeg: list[int]) -> None:
+        raw = self.raw
+        if eeg and self.settings.rate not in (None, raw.info["sfreq"]):
+            self.notes.append(f"its header's {raw.info['sfreq']:g} Hz is used, and not `rate`.")
+        if bad := [raw.ch_names[at] for at in eeg if raw.ch_names[at] in raw.info["bads"]]:
+            self.notes.append(f"it marks {', '.join(bad)} as bad. Set `channels` to leave it out.")
+        marks = [name for name in raw.annotations.description if name.lower().startswith("bad")]
+        if count := sum(name not in ("BAD_ACQ_SKIP", "BAD boundary") for name in marks):
+            self.notes.append(f"it marks {count:,} periods as bad. These marks are not applied.")
+        if self.suffix == ".vhdr":
+            self._check_length()
+
+    def _check_length(self) -> None:
+        """MNE takes a BrainVision recording's length from the size of its data file."""
+        raw, header = self.raw, self.path.read_text("latin-1")
+        stated = re.search(r"^DataPoints=(\d+)", header, re.MULTILINE)
+        size = Path(raw.filenames[0]).stat().st_size
+        is_ragged = "DataFormat=BINARY" in header and size % (raw.n_times * len(raw.ch_names))
+        if is_ragged or (stated and int(stated[1]) > raw.n_times):
+            if "DataOrientation=VECTORIZED" in header:  # Channels would run into each other.
+                raise InputError("its data file is cut short. Copy it again.")
+            self.notes.append(f"its data file is cut short. {raw.n_times:,} samples are used.")
+
+    def _origin(self) -> Moment | None:
+        began = self.raw.info["meas_date"]
+        if began is None:
+            return None
+        # BrainVision has local time, which MNE labels as UTC.
+        began = began if self.suffix == ".fif" else began.replace(tzinfo=None)
+        return Moment.of(began + timedelta(seconds=self.raw.first_time))
+
+
+open_source = MneSource

@@ -1,0 +1,81 @@
+"""PhysioNet's WFDB records, through wfdb."""
+
+import warnings
+from datetime import date, datetime
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from apensweep.errors import InputError
+from apensweep.io.clock import Moment
+from apensweep.io.failures import import_extra
+from apensweep.io.file_sets import wfdb_files
+from apensweep.io.formats.sampling import Sampling, note_unused_rate
+from apensweep.io.formats.source import Contents, StoredSeries, StoredSignal
+from apensweep.io.limits import check_size, check_span
+from apensweep.io.settings import MIN_RATE, InputSettings
+
+
+class WfdbSource:
+    def __init__(self, path: Path, settings: InputSettings, notes: list[str]):
+        self.settings, self.notes = settings, notes
+        self.library = import_extra("wfdb")
+        self.files = wfdb_files(path)
+        if absent := [file.name for file in self.files if not file.is_file()]:
+            raise InputError(f"its data file {absent[0]} is missing. Put it beside it.")
+        self.name = str(path.absolute().with_suffix(""))
+        self.header = self.library.rdheader(self.name, rd_segments=True)
+        # A record of several segments lists its signals in the first.
+        self.layout = next(filter(None, getattr(self.header, "segments", [self.header])))
+        self.rates = [float(self.header.fs * n) for n in self.layout.samps_per_frame]
+        self.signals = [
+            StoredSignal(
+                name or f"signal {at + 1}",
+                self.layout.units[at],
+                self.rates[at] >= MIN_RATE,
+                abs(1 / self.layout.adc_gain[at]),
+            )
+            for at, name in enumerate(self.layout.sig_name)
+        ]
+
+    def load(self, eeg: list[int], trends: list[int]) -> Contents:
+        # Without a stated length, no format takes less than a byte for a sample.
+        frames = self.header.sig_len or max(file.stat().st_size for file in self.files) // len(
+            self.signals
+        )
+        check_span(frames / self.header.fs)
+        for at in eeg:
+            check_size(frames * self.layout.samps_per_frame[at], self.rates[at])
+            note_unused_rate(self.rates[at], self.settings, self.notes)
+        record = self._read(sorted(eeg + trends))
+        values = dict(zip(sorted(eeg + trends), record.e_p_signal, strict=True))
+        for at, unit in zip(sorted(eeg + trends), record.units, strict=True):
+            if unit != self.signals[at].unit:
+                raise InputError(f"{self.signals[at].label!r} changes its unit between segments.")
+        even = {at: Sampling(self.rates[at], np.zeros(1, int), np.zeros(1)) for at in values}
+        return Contents(
+            [even[at].channel(self.signals[at].label, values[at]) for at in eeg],
+            [StoredSeries(even[at].times(len(values[at])), values[at]) for at in trends],
+            self._origin(),
+        )
+
+    def _read(self, positions: list[int]) -> Any:
+        try:
+            with warnings.catch_warnings(action="ignore"):
+                return self.library.rdrecord(self.name, channels=positions, smooth_frames=False)
+        except ValueError as error:
+            raise InputError(
+                "its data file does not hold what it says. Copy both again."
+            ) from error
+
+    def _origin(self) -> Moment | None:
+        if self.header.base_time is None:
+            return None
+        start = Moment.of(
+            datetime.combine(self.header.base_date or date.min, self.header.base_time)
+        )
+        return start if self.header.base_date else Moment(start.seconds)
+
+
+open_source = WfdbSource

@@ -1,0 +1,199 @@
+"""One file of a patient, whatever its format, and its place on the recording's clock."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+import numpy as np
+
+from apensweep.errors import InputError
+from apensweep.io.clock import Clock, Moment, Span
+from apensweep.io.extraction import clean_doses, clean_trend, derive
+from apensweep.io.failures import reading
+from apensweep.io.file_sets import main_file
+from apensweep.io.formats.catalogue import open_source
+from apensweep.io.formats.source import Chart, Charted, StoredSeries, StoredSignal
+from apensweep.io.names import time_column_advice
+from apensweep.io.recording import Channel, Trend
+from apensweep.io.selection import choose_channels, describe, find_by_meaning, find_trend
+from apensweep.io.settings import InputSettings
+
+_MONITORED = ("concentration", "bis", "signal_quality")  # found under a monitor's own names too
+
+
+@dataclass(frozen=True)
+class Request:
+    """What is wanted from a file."""
+
+    settings: InputSettings
+    patient: str
+    trends: Sequence[str] = ()
+    eeg: bool = False
+    doses: bool = False  # then the trends are its rate and its bolus
+    agent: str = ""
+    words: Mapping[str, Sequence[str]] = field(default_factory=dict)  # of the trends that hold any
+
+
+@dataclass
+class InputFile:
+    name: str
+    signals: str = ""  # a list of them, for messages
+    channels: list[Channel] = field(default_factory=list)  # in µV
+    trends: dict[str, Trend] = field(default_factory=dict)  # on the file's own clock
+    untimed: set[str] = field(default_factory=set)  # trends that simply begin with the EEG
+    bad: list[Span] = field(default_factory=list)  # periods that the file marks as bad
+    origin: Moment | None = None
+    notes: list[str] = field(default_factory=list)
+
+
+def read_file(path: Path, request: Request) -> InputFile:
+    path, settings = main_file(path), request.settings
+    file = InputFile(path.name)
+    with reading(path):
+        source = open_source(path, settings, file.notes)
+        signals = source.signals
+        file.signals = describe(signals)
+        found = _find_trends(signals, request)
+        trends = [at for at, _ in found.values()]
+        derivations = []
+        if request.eeg:
+            derivations = choose_channels(signals, settings, set(trends), file.notes)
+        elif not found:
+            return file
+        if isinstance(source, Charted):
+            words = {at: request.words[n] for n, (at, _) in found.items() if n in request.words}
+            source.chart = Chart(request.patient, request.agent if request.doses else None, words)
+        positions = sorted({position for derivation in derivations for position in derivation})
+        contents = source.load(positions, trends)
+        file.origin, file.bad = contents.origin, contents.bad
+
+        for (name, (at, unit)), series in zip(found.items(), contents.trends, strict=True):
+            trend = Trend(_times(name, series, request), series.value, unit or "")
+            if not request.doses:
+                codes = [] if name in request.words else settings.missing
+                trend = clean_trend(name, trend, codes, signals[at].step, file.notes)
+            file.trends[name] = trend
+            if series.time is None:
+                file.untimed.add(name)
+        if request.doses:
+            unused = [signal for at, signal in enumerate(signals) if at not in trends]
+            file.trends = clean_doses(file.trends, unused, settings.missing, file.notes)
+        stored = dict(zip(positions, contents.channels, strict=True))
+        file.channels = derive(derivations, stored, signals, settings, file.notes)
+    return file
+
+
+def _find_trends(
+    signals: list[StoredSignal], request: Request
+) -> dict[str, tuple[int, str | None]]:
+    """The position and the stated unit of each trend that the file has."""
+    found = {}
+    for name in request.trends:
+        meaning = request.agent if name == "concentration" else name
+        if (at := find_trend(name, signals, request.settings, request.agent)) is not None:
+            found[name] = at, signals[at].unit
+        elif name in request.settings.trend_names:
+            if request.doses:
+                raise InputError(
+                    f"there is no {request.settings.trend_names[name]!r}, which `trend_names` "
+                    f"gives for {name}. Correct it: the file has {describe(signals)}."
+                )
+        elif name in _MONITORED and (known := find_by_meaning(meaning, signals)):
+            found[name] = known
+    return found
+
+
+def _times(name: str, series: StoredSeries, request: Request) -> np.ndarray:
+    if series.time is not None:
+        return series.time
+    if request.doses:
+        raise InputError(f"the {name} has no times. Add a column called time.")
+    if request.settings.trend_interval is None:
+        raise InputError(
+            f"{name} has no times. {time_column_advice(request.settings.time_column)} Or set "
+            "`trend_interval` to the seconds between its values."
+        )
+    return np.arange(len(series.value)) * request.settings.trend_interval
+
+
+_DAY_NUMBER_OF_1982 = 30_000
+_MANY_TIMES = 5  # A mistaken unit makes 60, and a day's log beside one case makes about 10.
+_UNIT_ADVICE = (
+    "If its times are in another unit, put that in their header, as in 'time (min)' or "
+    "'time (mm:ss)'."
+)
+
+
+def clock_of(file: InputFile) -> Clock:
+    if not file.channels:
+        return Clock(file.origin, trend_span(file) or (0.0, 0.0), "the trends file")
+    ends = [c.stretches[-1].start + len(c.stretches[-1].samples) / c.rate for c in file.channels]
+    starts = [channel.stretches[0].start for channel in file.channels]
+    return Clock(file.origin, (min(starts), max(ends)), "the EEG")
+
+
+def trend_span(file: InputFile) -> Span | None:
+    times = [trend.time for trend in file.trends.values() if len(trend.time)]
+    return (min(t[0] for t in times), max(t[-1] for t in times)) if times else None
+
+
+def shift_of(file: InputFile, clock: Clock, offset: float | None, setting: str) -> float:
+    """Seconds to add to the times of a file that has a clock of its own."""
+    span = trend_span(file)
+    if span is None or file.untimed == file.trends.keys():
+        return offset or 0.0
+    if offset is None and file.origin is None and clock.origin and clock.origin.seconds:
+        file.notes.append(
+            f"its times are taken as seconds from the start of {clock.name}. "
+            f"Set `{setting}` to correct that, or to 0 to confirm it."
+        )
+    return clock.shift(file.origin, span, offset, setting)
+
+
+def shifted(file: InputFile, shift: float, clock: Clock) -> dict[str, Trend]:
+    starts = dict.fromkeys(file.untimed, clock.span[0])
+    return {
+        name: replace(trend, time=trend.time + shift + starts.get(name, 0.0))
+        for name, trend in file.trends.items()
+    }
+
+
+def doubts(name: str, time: np.ndarray, clock: Clock, file: InputFile) -> list[str]:
+    """Signs that a trend's times are not what they were taken for."""
+    if not len(time) or clock.span[0] == clock.span[1]:
+        return []
+    spans, share = _spans(name, time, clock), np.ptp(time) / np.ptp(clock.span)
+    if time[-1] < clock.span[0] or time[0] > clock.span[1]:
+        if time[0] > _DAY_NUMBER_OF_1982 and 0 < np.ptp(time) < 2:
+            raise InputError(
+                f"the times of {name}, from {time[0]:.5f} to {time[-1]:.5f}, look like the day "
+                "numbers of a spreadsheet or of MATLAB. Save them as date-times or as seconds."
+            )
+        elapsed = " If they count from its start, call their column 'elapsed'."
+        return [f"{spans} Check both clocks, and `offset`.{elapsed if file.origin else ''}"]
+    if name in file.untimed and len(time) > 1:
+        share *= len(time) / (len(time) - 1)
+        return [f"{spans} Check `trend_interval` and `rate`."] if abs(share - 1) > 0.05 else []
+    if share > _MANY_TIMES:
+        return [f"{spans} That is {share:.0f} times as long. {_UNIT_ADVICE}"]
+    if share < 1 / _MANY_TIMES:
+        return [f"{spans} That is {share:.1%} of its length. {_UNIT_ADVICE}"]
+    return []
+
+
+def dose_doubts(time: np.ndarray, clock: Clock, setting: str) -> list[str]:
+    """Doses may all come before the recording, or at its very start."""
+    if not len(time) or clock.span[0] == clock.span[1]:
+        return []
+    spans, length = _spans("the dosing", time, clock), np.ptp(clock.span)
+    if time[0] > clock.span[1] or time[-1] < clock.span[0] - max(length, 3600):
+        return [f"{spans} Check both clocks, and `{setting}`."]
+    is_short = len(time) > 2 and np.ptp(time) < length / 20
+    return [f"{spans} {_UNIT_ADVICE}"] if is_short or np.ptp(time) > _MANY_TIMES * length else []
+
+
+def _spans(name: str, time: np.ndarray, clock: Clock) -> str:
+    return (
+        f"{name} runs from {time[0]:.0f} to {time[-1]:.0f} s, and {clock.name} from "
+        f"{clock.span[0]:.0f} to {clock.span[1]:.0f} s."
+    )

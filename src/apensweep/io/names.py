@@ -1,0 +1,82 @@
+"""Comparing the names of columns, channels and tracks as people write them."""
+
+import re
+import unicodedata
+from collections.abc import Iterable
+from functools import lru_cache
+
+from apensweep.io.drugs import read_unit
+
+SECONDS_PER = {
+    **dict.fromkeys(["us", "μs"], 1e-6),
+    **dict.fromkeys(["ms", "msec", "millis", "milliseconds"], 1e-3),
+    **dict.fromkeys(["s", "sec", "secs", "second", "seconds"], 1.0),
+    **dict.fromkeys(["min", "mins", "minute", "minutes"], 60.0),
+    **dict.fromkeys(["h", "hr", "hour", "hours"], 3600.0),
+}
+# In order of preference, for a table that has several.
+TIME_NAMES = ["time", "times", "t", "timestamp", "datetime", "date/time", "clock", "clocktime"]
+TIME_NAMES += ["elapsed", "elapsedtime", "seconds", "minutes", "zeit", "uhrzeit", "timeelapsed"]
+TIME_NAMES += ["relativetime", "timesincestart", "timefromstart", "stopwatch", "mm:ss", "min:sec"]
+TIME_NAMES += ["hh:mm:ss", "hh:mm", "dateandtime", "timeofday", "minute", "mins", "min"]
+LEVEL = " > "  # between the names that two header rows give to one column
+NARROW = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}  # from East Asian keyboards
+
+_TIME_SINCE = re.compile(r"(?i)time[ _](after|since|from)[ _][^,;\t|]*$")
+_LONGEST_NAME = 200  # The patterns below would take hours over a cell of garbage.
+_BRACKETED_UNIT = re.compile(r"(.+?)\s*[(\[]\s*([^()\[\]]*[^\d\s()\[\]][^()\[\]]*?)\s*[)\]]")
+_AMOUNT = r"(?:[munµμ]|mc)g(?:/(?:kg|min|h|hr|s|ml|l))*|ml(?:/(?:kg|min|h|hr))*"
+_UNIT = (
+    rf"[munµμ]?v|{'|'.join(SECONDS_PER)}|{_AMOUNT}|(?:vol\.?[ -]?)?%|kpa|mmhg|(?:h?h:)?mm:ss|hh:mm"
+)
+_TRAILING_UNIT = re.compile(rf"(.+?)(?:\s+in\s+|\s*[_/,\s]\s*)({_UNIT})", re.IGNORECASE)
+_OTHER_UNIT = (
+    r"[(\[].*[)\]]|[^\s(]*[/%°][^\s(]*|(?:milli|micro)?volts?|adu|counts?|lsb|a\.?u\.?|hz|db"
+)
+
+
+@lru_cache(maxsize=4096)
+def fold(name: str) -> str:
+    """The name without case, spaces, underscores and invisible characters."""
+    return re.sub(r"[\s_\u200b\ufeff]", "", unicodedata.normalize("NFKC", name).casefold())
+
+
+@lru_cache(maxsize=4096)
+def split_unit(header: str) -> tuple[str, str]:
+    """Split 'Fp1 (mV)' or 'time_ms' into the name and the unit, which may be empty."""
+    if len(header) > _LONGEST_NAME or header.upper().endswith("OAA/S"):
+        return header, ""
+    match = _BRACKETED_UNIT.fullmatch(header.translate(NARROW)) or _TRAILING_UNIT.fullmatch(header)
+    return (match[1], match[2]) if match else (header, "")
+
+
+def is_unit(text: str) -> bool:
+    return re.fullmatch(f"{_UNIT}|{_OTHER_UNIT}", text, re.IGNORECASE) is not None
+
+
+def are_same_unit(first: str, second: str) -> bool:
+    return (read_unit(first) or fold(first)) == (read_unit(second) or fold(second))
+
+
+def find_time(headers: list[str], chosen: str | None) -> int | None:
+    """The position of the time column."""
+    spellings = [(fold(header), fold(split_unit(header)[0])) for header in headers]
+    for name in (fold(chosen), *TIME_NAMES) if chosen else TIME_NAMES:
+        for position, spelling in enumerate(spellings):
+            if name in spelling:
+                return position
+    return next((at for at, header in enumerate(headers) if _TIME_SINCE.match(header)), None)
+
+
+def time_column_advice(chosen: str | None) -> str:
+    """What to do about a file in which no time column was found."""
+    if chosen:
+        return f"There is no column {chosen!r}, which `time_column` gives: correct that."
+    return "Set `time_column` if the times have an unusual name."
+
+
+def listing(labels: Iterable[str], limit: int = 100) -> str:
+    """Labels with their positions, for a message."""
+    items = [f"#{position} {label!r}" for position, label in enumerate(labels, 1)]
+    rest = f" and {len(items) - limit} more" if len(items) > limit else ""
+    return ", ".join(items[:limit]) + rest if items else "nothing"

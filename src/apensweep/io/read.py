@@ -1,0 +1,174 @@
+"""Reading a patient's files into one recording, on one clock."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
+
+import numpy as np
+
+from apensweep.errors import InputError
+from apensweep.io import input_file
+from apensweep.io.clock import Clock, merged
+from apensweep.io.events import consciousness, excluded_periods, window
+from apensweep.io.extraction import KINDS, without_false_zeros
+from apensweep.io.input_file import InputFile, Request, read_file
+from apensweep.io.joining import read_parts
+from apensweep.io.manifest import Entry, as_named
+from apensweep.io.recording import Channel, Doses, Recording, Trend
+
+
+def read_recording(
+    entry: Entry,
+    trends: Sequence[str] = (),
+    *,
+    agent: str = "",
+    words: Mapping[str, Sequence[str]] | None = None,
+    doses: bool = False,
+    events: bool = False,
+) -> Recording:
+    """Read the EEG and those of the named trends that the files have. Raises only InputError.
+
+    `agent` finds the concentration under a monitor's names for that drug. The trends in `words`
+    hold words, which count as 0, 1, 2 and so on. `events` asks for the manifest's loc and roc.
+    """
+    # The signal quality tells a true BIS of 0 from a lost signal.
+    wanted = list(dict.fromkeys([*trends, *(["signal_quality"] if "bis" in trends else [])]))
+    request = Request(entry.settings, entry.patient, wanted, agent=agent, words=words or {})
+    files = _read_files(entry, request)
+    main = files[-1]
+    clock = input_file.clock_of(main)
+    found, trend_shift = _place_trends(files, clock, entry.settings.offset)
+    absent = _absent(trends, found, files, entry)
+
+    given = None
+    if doses:
+        dose_file = _read_doses(entry, request)
+        given = _place_doses(dose_file, entry, clock, files[0], trend_shift)
+        files.append(dose_file)
+    with _naming(main):
+        start, end = window(entry, clock, main.notes)
+        excluded = excluded_periods(entry, clock, main.notes)
+        loc, roc = consciousness(entry, clock, main.notes) if events else (None, None)
+
+    notes = [f"{file.name}: {note}" for file in files for note in file.notes]
+    return Recording(
+        channels=_distinct_labels(main.channels),
+        trends={name: found[name] for name in trends if name in found},
+        start=start,
+        end=end,
+        warnings=tuple(dict.fromkeys([*entry.warnings, *notes, *absent])),
+        doses=given,
+        loc=loc,
+        roc=roc,
+        excluded=excluded,
+        marked_bad=merged(main.bad),
+    )
+
+
+def _read_files(entry: Entry, request: Request) -> list[InputFile]:
+    """The trends file, if there is one, and then the EEG file, if there is one."""
+    files, taken = [], [*as_named(entry.eeg), *as_named(entry.trends), entry.doses]
+    if entry.trends is not None and entry.trends != entry.eeg:
+        files.append(read_parts(entry.trends, request, taken))
+    if entry.eeg is not None:
+        rest = [name for name in request.trends if not any(name in f.trends for f in files)]
+        files.append(read_parts(entry.eeg, replace(request, trends=rest, eeg=True), taken))
+    return files
+
+
+def _place_trends(
+    files: list[InputFile], clock: Clock, offset: float | None
+) -> tuple[dict[str, Trend], float]:
+    """The trends on the clock, and the seconds by which those of the first file were moved."""
+    with _naming(files[0]):
+        has_own_clock = len(files) > 1
+        shift = (
+            input_file.shift_of(files[0], clock, offset, "offset") if has_own_clock else offset or 0
+        )
+    found: dict[str, Trend] = {}
+    for file, seconds in zip(files, (shift, 0.0), strict=False):
+        placed = input_file.shifted(file, seconds, clock)
+        with _naming(file):
+            for name, trend in placed.items():
+                if name != "signal_quality" and files[-1].channels:
+                    file.notes += input_file.doubts(name, trend.time, clock, file)
+        found |= placed
+    if "bis" in found:
+        notes = next(file.notes for file in files if "bis" in file.trends)
+        found["bis"] = without_false_zeros(found["bis"], found.get("signal_quality"), notes)
+    return found, shift
+
+
+def _read_doses(entry: Entry, request: Request) -> InputFile:
+    if entry.doses is None:
+        raise InputError(
+            f"patient {entry.patient}: the manifest names no file of doses. Give it in a column "
+            "called doses."
+        )
+    file = read_file(entry.doses, replace(request, trends=KINDS, doses=True, words={}))
+    if not file.trends:
+        raise InputError(
+            f"{file.name}: there is no rate and no bolus. Call their columns so, as in "
+            f"'rate (mg/h)', or give their names in `trend_names`: it has {file.signals}."
+        )
+    return file
+
+
+def _place_doses(
+    file: InputFile, entry: Entry, clock: Clock, first: InputFile, first_shift: float
+) -> Doses:
+    offset, setting = entry.settings.dose_offset, "dose_offset"
+    with _naming(file):
+        if offset is None and entry.doses == (entry.trends or entry.eeg) and first.trends:
+            shift, setting = first_shift, "offset"
+        elif entry.doses == (entry.eeg or entry.trends):
+            shift = offset or 0.0
+        else:
+            shift = input_file.shift_of(file, clock, offset, setting)
+            if offset is None and entry.settings.offset:
+                file.notes.append(
+                    "`offset` moves the trends and not the doses. Set `dose_offset` to move "
+                    "these, or to 0 to confirm it."
+                )
+    placed = input_file.shifted(file, shift, clock)
+    times = np.unique(np.concatenate([trend.time for trend in placed.values()]))
+    file.notes += input_file.dose_doubts(times, clock, setting)
+    return Doses(*(placed.get(kind, Trend(np.empty(0), np.empty(0))) for kind in KINDS))
+
+
+@contextmanager
+def _naming(file: InputFile) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{file.name}: {error}") from error
+
+
+def _absent(
+    asked: Sequence[str], found: dict[str, Trend], files: list[InputFile], entry: Entry
+) -> list[str]:
+    chosen = entry.settings.trend_names
+    has = "; ".join(f"{file.name} has {file.signals}" for file in files)
+    for name in [*asked, *(["signal_quality"] if "bis" in found else [])]:
+        if name not in found and name in chosen:
+            raise InputError(
+                f"{files[0].name}: there is no {chosen[name]!r}, which `trend_names` gives for "
+                f"{name}. Correct it: {has}."
+            )
+    return [
+        f"{files[0].name}: there is no trend called {name}. If it has another name, give that in "
+        f"`trend_names`: {has}."
+        for name in asked
+        if name not in found and name not in ("bis", "signal_quality")
+    ]
+
+
+def _distinct_labels(channels: list[Channel]) -> tuple[Channel, ...]:
+    """Channels chosen by position may share a label, or have none."""
+    labels = [channel.label for channel in channels]
+    return tuple(
+        replace(channel, label=f"{channel.label} ({number})".strip())
+        if labels.count(channel.label) > 1 or not channel.label
+        else channel
+        for number, channel in enumerate(channels, 1)
+    )

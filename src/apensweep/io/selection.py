@@ -1,0 +1,209 @@
+"""Finding the channels and trends that the settings ask for among a file's signals."""
+
+import re
+
+from apensweep.errors import InputError
+from apensweep.io.drugs import kind_of, named_in
+from apensweep.io.formats.source import StoredSignal
+from apensweep.io.names import LEVEL, fold, listing, split_unit
+from apensweep.io.settings import InputSettings
+
+
+def _gas(agent: str, short: str, philips: str, vital: str) -> dict[str, str | None]:
+    return {
+        f"NOM_CONC_AWAY_{philips}_ET": None,
+        f"et{short}": None,
+        f"Exp{agent}Pct": "%",
+        f"Exp{agent}kPa": "kPa",
+        f"EXP_{vital}": None,
+    }
+
+
+# Each name with the unit that it implies, in order of preference. Gases are end-tidal. Of a pump,
+# the plasma concentration is taken, since its effect-site one has a ke0 in it already.
+_NAMES: dict[str, dict[str, str | None]] = {
+    "sevoflurane": _gas("Sevoflurane", "SEV", "SEVOFL", "SEVO"),
+    "desflurane": _gas("Desflurane", "DES", "DESFL", "DES"),
+    "isoflurane": _gas("Isoflurane", "ISO", "ISOFL", "ISO"),
+    "enflurane": _gas("Enflurane", "ENF", "ENFL", "ENF"),
+    "halothane": _gas("Halothane", "HAL", "HALOTH", "HAL"),
+    "propofol": {"PPF20_CP": "µg/ml"},
+    "remifentanil": {"RFTN20_CP": "ng/ml", "RFTN50_CP": "ng/ml"},
+    "bis": dict.fromkeys(["NOM_EEG_BISPECTRAL_INDEX"]),
+    "signal_quality": dict.fromkeys(["BIS_SQI", "NOM_EEG_BIS_SIG_QUAL_INDEX"]),
+}
+AGENTS = tuple(name for name in _NAMES if name not in ("bis", "signal_quality"))
+
+
+def find_by_meaning(meaning: str, signals: list[StoredSignal]) -> tuple[int, str | None] | None:
+    """The position and unit of the signal that is 'bis', 'signal_quality' or an agent."""
+    if meaning not in _NAMES and len(agents := named_in(meaning)) == 1:
+        (meaning,) = agents
+    for at, signal in enumerate(signals):
+        if signal.meaning == meaning:
+            return at, signal.unit
+    labels = [fold(split_unit(signal.label)[0]).rpartition("/")[2] for signal in signals]
+    for name, unit in _NAMES.get(meaning, {}).items():
+        if labels.count(fold(name)) == 1:
+            at = labels.index(fold(name))
+            return at, signals[at].unit or unit
+    return None
+
+
+Derivation = tuple[int, ...]  # one position, or two for a bipolar pair
+
+MAX_DEFAULT_CHANNELS = 8
+_USUAL_NAMES = {
+    "signal_quality": ("signal_quality", "sqi"),
+    "concentration": ("concentration", "conc", "conc.", "konzentration"),
+    "rate": ("rate", "infusion rate", "infusion", "pump rate"),
+    "bolus": ("bolus", "boluses", "bolus dose"),
+}
+_SAYS_MEASURED = {"et", "end", "tidal", "exp", "expired", "conc", "concentration", "plasma", "cp"}
+_ELECTRODE = r"(fp|af|f|fc|ft|c|t|tp|cp|p|po|o|at)(\d{1,2}|z)"
+_EEG = re.compile(rf".*eeg.*|{_ELECTRODE}(-.+)?")
+_NOT_EEG = re.compile(
+    r"(.*[^a-z])?(ecg|ekg|emg|eog|pleth|resp|spo2|co2|bis|sqi|signalquality|concentration|status"
+    r"|abp|art|cvp|hr|temp|temperature"
+    r"|trigger|stim?|marker|event|annotation|comment|note|sample|index|date|unnamed)s?([^a-z].*)?"
+)
+
+
+class NoEegError(InputError):
+    """No fault in one of many files, if it gives trends."""
+
+
+def find(name: str, signals: list[StoredSignal]) -> int | None:
+    """The position of the one signal with this label, trying ever looser spellings."""
+    if match := re.fullmatch(r"#(\d+)", name):
+        return int(match[1]) - 1 if 1 <= int(match[1]) <= len(signals) else None
+    spellings = [_spellings(signal.label) for signal in signals]
+    for level, wanted in enumerate((name, *[fold(name)] * 5)):
+        found = [at for at, spelling in enumerate(spellings) if spelling[level] == wanted]
+        if len(found) > 1:
+            raise InputError(
+                f"{len(found)} signals are called {name!r}. Choose one by its position, as in "
+                f"'#{found[0] + 1}'. The file has {describe(signals)}."
+            )
+        if found:
+            return found[0]
+    return None
+
+
+def describe(signals: list[StoredSignal]) -> str:
+    return listing(signal.label for signal in signals)
+
+
+def _spellings(label: str) -> tuple[str, ...]:
+    name = split_unit(label)[0]
+    # Without a device, a struct, EDF's "EEG" prefix or a common reference.
+    bare = re.sub(r"^.*[/.](?=[a-z])|^eeg(?=[a-z])|-ref$", "", fold(name))
+    group, _, member = name.rpartition(LEVEL)
+    return label, fold(label), fold(name), bare, fold(member), fold(group or name)
+
+
+def find_trend(
+    name: str, signals: list[StoredSignal], settings: InputSettings, agent: str = ""
+) -> int | None:
+    chosen = settings.trend_names.get(name)
+    usual = list(_USUAL_NAMES.get(name, (name,)))
+    if agent and name in ("concentration", "rate", "bolus"):
+        usual = [f"{agent}{LEVEL}{name}", *usual, f"{agent} {name}", f"{name} {agent}"]
+    for candidate in [chosen] if chosen else usual:
+        if (position := find(candidate, signals)) is not None:
+            return position
+    return None if chosen else _named_after_agent(name, signals, agent)
+
+
+def _named_after_agent(name: str, signals: list[StoredSignal], agent: str) -> int | None:
+    """The one column such as 'Sevo ET (%)' or 'Propofol (ml/h)', whose unit tells what it is."""
+    found = []
+    for at, signal in enumerate(signals):
+        label = re.sub(r"^(et|fe)(?=sev|des|iso)", "", split_unit(signal.label)[0].casefold())
+        words = set(re.findall(r"n2o|[^\W\d_]+", label)) - _SAYS_MEASURED
+        is_agent = len(words) == 1 and named_in(*words) == named_in(agent)[:1] != []
+        if is_agent and meaning_of(signal.unit) == name:
+            found.append(at)
+    return found[0] if len(found) == 1 else None
+
+
+def meaning_of(unit: str | None) -> str:
+    """What a drug's column in this unit is: a rate, a concentration, or an amount, maybe summed."""
+    first, *divisors = (kind_of(unit or "") or "").split("/")
+    if first not in ("mass", "volume") or "volume" in divisors:
+        return "concentration"
+    return "rate" if "time" in divisors else "amount"
+
+
+def choose_channels(
+    signals: list[StoredSignal], settings: InputSettings, trends: set[int], notes: list[str]
+) -> list[Derivation]:
+    if not settings.channels:
+        return [(position,) for position in _default_channels(signals, settings, trends, notes)]
+    chosen = [found for name in settings.channels for found in _derivations(name, signals)]
+    if len(set(chosen)) < len(chosen):
+        raise InputError("`channels` names one channel twice. Remove the repeat.")
+    for position in {position for derivation in chosen for position in derivation}:
+        if not signals[position].can_be_eeg:
+            raise InputError(
+                f"{signals[position].label!r} is too slow or too short to be EEG. "
+                f"Correct `channels`. The file has {describe(signals)}."
+            )
+    return chosen
+
+
+def _derivations(name: str, signals: list[StoredSignal]) -> list[Derivation]:
+    if (position := _find_channel(name, signals)) is not None:
+        return [(position,)]
+    in_matrix = re.compile(rf"{re.escape(name)}\(\d+\)", re.IGNORECASE)
+    if rows := [at for at, signal in enumerate(signals) if in_matrix.fullmatch(signal.label)]:
+        return [(row,) for row in rows]
+    pairs: list[Derivation] = []
+    for dash in re.finditer("[-–−]", name):
+        sides = name[: dash.start()].strip(), name[dash.end() :].strip()
+        first, second = (_find_channel(side, signals) if side else None for side in sides)
+        if first is not None and second is not None and first != second:
+            pairs.append((first, second))
+    if len(pairs) != 1:
+        cause = "can be split into a pair in several ways" if pairs else "is not in the file"
+        raise InputError(
+            f"the channel {name!r} {cause}. Correct it in `channels`, to a label or position from: "
+            f"{describe(signals)}."
+        )
+    return pairs
+
+
+def _find_channel(name: str, signals: list[StoredSignal]) -> int | None:
+    position = find(name, signals)
+    return find(f"#{name}", signals) if position is None and name.isdecimal() else position
+
+
+def _default_channels(
+    signals: list[StoredSignal], settings: InputSettings, trends: set[int], notes: list[str]
+) -> list[int]:
+    trend_names = {fold(name) for name in settings.trend_names.values()}
+    names = {
+        at: fold(split_unit(signal.label)[0]).rpartition("/")[2]
+        for at, signal in enumerate(signals)
+        if signal.can_be_eeg and at not in trends and fold(signal.label) not in trend_names
+    }
+    possible = [at for at, name in names.items() if name and not _NOT_EEG.fullmatch(name)]
+    # Monitors record many waves, so there a channel must be labelled as EEG.
+    unlabelled = [at for at in possible if "/" not in signals[at].label]
+    chosen = [at for at in possible if _EEG.fullmatch(names[at])] or unlabelled
+    if not 1 <= len(chosen) <= MAX_DEFAULT_CHANNELS:
+        raise (InputError if chosen else NoEegError)(
+            f"{len(chosen) or 'no'} signals look like EEG. Set `channels` to labels or positions "
+            f"from: {describe(signals)}."
+        )
+    for at in chosen:
+        find(signals[at].label, signals)  # refuses a label that is there twice
+    unnamed = [at for at, name in names.items() if not name]
+    if others := [
+        signals[at].label or f"#{at + 1}" for at in unlabelled + unnamed if at not in chosen
+    ]:
+        notes.append(
+            f"the EEG is taken from {', '.join(signals[at].label for at in chosen)}, and not from "
+            f"{', '.join(others)}. Set `channels` to choose."
+        )
+    return chosen

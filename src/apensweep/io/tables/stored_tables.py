@@ -1,0 +1,73 @@
+"""Tables whose cells always line up: a workbook's sheet, and Parquet."""
+
+from pathlib import Path
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from apensweep.errors import InputError
+from apensweep.io.settings import InputSettings
+from apensweep.io.tables.cells import Column, gather, to_flags
+from apensweep.io.tables.header import Header, find_headers
+from apensweep.io.tables.text import HEAD_LINES
+from apensweep.io.tables.workbook import UNCOMPUTED, UNCOMPUTED_FIX, sheet_heads, sheet_rows
+
+
+class SheetTable:
+    delimiter = ""
+
+    def __init__(self, path: Path, settings: InputSettings, notes: list[str]):
+        self.path, self.notes = path, notes
+        self.sheets = find_headers(sheet_heads(path), settings.time_column)
+        self.header = self.sheets[0]
+
+    def read(self, positions: list[int]) -> list[Column]:
+        sheet, first = self.header.key, self.header.first_line
+        if others := len(self.sheets) - 1:
+            self.notes.append(f"only the sheet {sheet!r} is read, and not {others} more.")
+        rows = (row for line, row in sheet_rows(self.path, sheet) if line >= first)
+        columns = [
+            Column(self.header.names[at], cells, lambda row: f"row {first + row}")
+            for at, cells in zip(positions, gather(rows, positions), strict=True)
+        ]
+        for column in columns:
+            if count := int((flags := to_flags(pc.equal(column.cells, UNCOMPUTED))).sum()):
+                raise InputError(
+                    f"{count:,} cells of the column {column.header!r}, from "
+                    f"{column.place(int(flags.argmax()))} on, are formulas with no stored value. "
+                    + UNCOMPUTED_FIX
+                )
+        return columns
+
+
+class ParquetTable:
+    delimiter = ","
+
+    def __init__(self, path: Path, settings: InputSettings, notes: list[str]):
+        import pyarrow.parquet
+
+        self.path = path
+        with pyarrow.parquet.ParquetFile(path) as file:
+            schema = file.schema_arrow
+            head = next(file.iter_batches(HEAD_LINES, use_threads=False), None)
+        self.fields = schema.names
+        # pandas stores an unnamed index under this name; one of times is the time column.
+        names = [
+            ("time" if pa.types.is_temporal(field.type) else "index")
+            if field.name == "__index_level_0__"
+            else field.name.strip()
+            for field in schema
+        ]
+        columns = [list(map(str, column.to_pylist())) for column in head.columns] if head else []
+        self.header = Header("", names, 1, rows=list(map(list, zip(*columns, strict=True))))
+
+    def read(self, positions: list[int]) -> list[Column]:
+        import pyarrow.parquet
+
+        fields = [self.fields[position] for position in positions]
+        with pyarrow.parquet.ParquetFile(self.path) as file:
+            table = file.read(fields, use_threads=False)
+        return [
+            Column(self.header.names[at], table[field], lambda row: f"row {row + 1}")
+            for at, field in zip(positions, fields, strict=True)
+        ]

@@ -1,0 +1,1 @@
+"""From doses to concentration, and from concentration to effect."""

@@ -1,0 +1,71 @@
+"""The config's `drug` section. Its defaults are in config.yaml."""
+
+from dataclasses import dataclass
+from typing import Annotated, Literal
+
+from apensweep.io.drugs import (
+    GAS_KINDS,
+    MASS_CONCENTRATION,
+    is_intravenous,
+    kind_of,
+    named_in,
+    read_strength,
+)
+from apensweep.validation import Check, Text, must
+
+ModelName = Annotated[
+    Literal["marsh", "schnider", "eleveld", "minto"],
+    Check(lambda name: name.lower() if isinstance(name, str) else name, before=True),
+]
+Strength = Annotated[
+    Text, must("be a number with its unit, such as 10 mg/ml or 50 µg/ml", read_strength)
+]
+AGENT_OF = {
+    "marsh": "propofol",
+    "schnider": "propofol",
+    "eleveld": "propofol",
+    "minto": "remifentanil",
+}
+
+
+@dataclass(frozen=True)
+class Drug:
+    agent: Text
+    unit: Text
+    model: ModelName | None  # turns doses into plasma concentration
+    strength: Strength | None  # of the syringe, for doses in ml
+    opioids: bool  # were given too; only Eleveld's model asks
+
+    def __post_init__(self) -> None:
+        names = named_in(self.agent)
+        if self.model and AGENT_OF[self.model] not in names:
+            fitting = [model for model, agent in AGENT_OF.items() if agent in names]
+            raise ValueError(
+                f"the {self.model.title()} model is for {AGENT_OF[self.model]}, but the agent is "
+                f"{self.agent}. Set drug.agent to {AGENT_OF[self.model]}, or drug.model to "
+                f"{' or '.join(fitting) or 'null'}"
+            )
+        usual = "µg/ml" if "propofol" in names else "ng/ml"
+        if is_intravenous(self.agent) and self.exhaled:
+            raise ValueError(
+                f"{self.agent} is given intravenously, but its unit is {self.unit}, which is for "
+                f"a gas. Write the unit of its concentration, as in `drug: {{agent: {self.agent}, "
+                f"unit: {usual}}}`"
+            )
+        if self.model and kind_of(self.unit) != MASS_CONCENTRATION:
+            raise ValueError(
+                f"the {self.model.title()} model cannot give a concentration in {self.unit}. "
+                f"Set drug.unit to {usual}"
+            )
+
+    @property
+    def exhaled(self) -> bool:
+        """Never true of an intravenous agent, which cannot have the unit of a gas."""
+        return kind_of(self.unit) in GAS_KINDS
+
+    @property
+    def model_title(self) -> str | None:
+        """For 'modelled from the doses by …'."""
+        if self.model == "eleveld":
+            return f"the Eleveld model (arterial, {'with' if self.opioids else 'without'} opioids)"
+        return f"the {self.model.title()} model" if self.model else None

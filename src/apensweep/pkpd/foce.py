@@ -1,0 +1,167 @@
+"""First-order conditional estimation (FOCE) for any model with additive error.
+
+Subject i has parameters φi = μ + ηi, with η ~ N(0, diag ω²). The objective is NONMEM's: -2 log
+likelihood, without n ln 2π, of the model linearised at each subject's most probable η.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.optimize import minimize
+
+# Takes φ as (rows, p), and each row's subject. Gives [J r]'[J r] as (rows, p + 1, p + 1), where
+# J is the derivative of the prediction by φ, and r the residual.
+Linearise = Callable[[np.ndarray, np.ndarray], np.ndarray]
+
+OMEGA2_LIMITS = (1e-8, 25.0)
+_DIFFERENCE = 1e-5  # standard errors
+_MODE_TOLERANCE = 1e-9  # of the objective
+_PLAIN_STEPS = 2  # enough for a model that fits well
+
+
+@dataclass(frozen=True)
+class FoceFit:
+    mu: np.ndarray
+    omega2: np.ndarray
+    sigma2: float
+    phi: np.ndarray  # each subject's most probable parameters, or a guess at them
+    objective: float = np.nan
+    converged: bool = False
+
+
+@dataclass(frozen=True)
+class Subjects:
+    linearise: Linearise
+    sizes: np.ndarray  # observations of each
+    weights: np.ndarray  # times that each is in the sample
+
+
+def evaluate(subjects: Subjects, at: FoceFit) -> tuple[FoceFit, np.ndarray]:
+    """The objective, and its gradient by μ, ln ω² and ln σ²."""
+    omega2, sigma2, p = at.omega2, at.sigma2, at.mu.size
+    phi, products = _modes(subjects.linearise, at)
+    eta, information = phi - at.mu, products[:, :p, :p] / sigma2
+    hessian = information + np.diag(1 / omega2)
+    inverse, error = np.linalg.inv(hessian), products[:, p, p] / sigma2
+    objective = error + np.sum(eta**2 / omega2, axis=1) + np.linalg.slogdet(hessian)[1]
+    objective += subjects.sizes * np.log(sigma2) + np.log(omega2).sum()
+
+    drift = _drift(subjects.linearise, at, phi, products, hessian)
+    by_sigma = subjects.sizes - error - np.einsum("sij,sij->s", inverse, information)
+    gradient = np.column_stack(
+        [
+            (drift - 2 * eta) / omega2,
+            1 + (eta * (drift - eta) - np.einsum("sii->si", inverse)) / omega2,
+            by_sigma - np.sum(drift * eta / omega2, axis=1),
+        ]
+    )
+    total = float(np.sum(subjects.weights * objective))
+    return replace(at, phi=phi, objective=total), np.sum(subjects.weights[:, None] * gradient, 0)
+
+
+def estimate(
+    subjects: Subjects, start: FoceFit, fit_mu: bool = False, tolerance: float = 1e-4
+) -> FoceFit:
+    """Minimise over ω² and σ², and μ if asked, to about `tolerance` standard errors."""
+    p, count = start.mu.size, subjects.weights.sum()
+    # In these units the objective curves about equally in each direction.
+    scale = np.sqrt([*(count / start.omega2), *[count] * p, subjects.weights @ subjects.sizes])
+    first = np.concatenate([start.mu, np.log(start.omega2), [np.log(start.sigma2)]])
+    lower, upper = first - 20, first + 20
+    lower[p:-1], upper[p:-1] = np.log(OMEGA2_LIMITS)
+    free = slice(0 if fit_mu else p, None)
+    best = replace(start, objective=np.inf)
+    remaining = np.inf
+
+    def objective(scaled: np.ndarray) -> tuple[float, np.ndarray]:
+        nonlocal best, remaining
+        x = first.copy()
+        x[free] = scaled / scale[free]
+        at = FoceFit(x[:p], np.exp(x[p:-1]), float(np.exp(x[-1])), best.phi)
+        result, gradient = evaluate(subjects, at)
+        gradient /= scale
+        if result.objective < best.objective:
+            pressed = np.where(gradient > 0, x <= lower + 1e-9, x >= upper - 1e-9)
+            best, remaining = result, np.abs(np.where(pressed, 0, gradient)[free]).max()
+        return result.objective, gradient[free]
+
+    minimize(
+        objective,
+        (np.clip(first, lower, upper) * scale)[free],
+        jac=True,
+        method="L-BFGS-B",
+        bounds=np.column_stack([lower * scale, upper * scale])[free],
+        options={"gtol": tolerance, "ftol": 1e-15, "maxfun": 200},
+    )
+    return replace(best, converged=bool(remaining < max(0.05, tolerance)))
+
+
+def _drift(
+    linearise: Linearise, at: FoceFit, phi: np.ndarray, products: np.ndarray, hessian: np.ndarray
+) -> np.ndarray:
+    """The modes move with the parameters, and take the log determinant with them.
+
+    This is its slope by φ, divided by the full curvature at the mode. Differences are taken along
+    the axes of each subject's uncertainty, or a narrow valley's walls would swamp its floor.
+    """
+    count, p = phi.shape
+    sizes, axes = np.linalg.eigh(hessian)
+    axes = axes.mT / np.sqrt(np.maximum(sizes, 1 / at.omega2.max()))[:, :, None]
+    moved = (phi[:, None] + _DIFFERENCE * axes).reshape(-1, p)
+    beside = linearise(moved, np.arange(count).repeat(p)).reshape(count, p, p + 1, p + 1)
+    change = (beside - products[:, None]) / (_DIFFERENCE * at.sigma2)
+    slope = np.einsum("sij,skij->sk", axes.mT @ axes, change[:, :, :p, :p])
+    curvature = (axes / at.omega2 - change[:, :, :p, p]) @ axes.mT
+    return np.einsum("ski,skj,sj->si", axes, np.linalg.pinv(curvature), slope)
+
+
+def _modes(linearise: Linearise, at: FoceFit) -> tuple[np.ndarray, np.ndarray]:
+    """Each subject's most probable φ, by Gauss-Newton steps that shorten when they fail.
+
+    Those crawl where the residuals are large, so the curvature that they leave out is learnt on
+    the way. Only the subjects that still move are evaluated.
+    """
+    p, prior = at.mu.size, np.diag(1 / at.omega2)
+
+    def penalised(phi: np.ndarray, products: np.ndarray) -> np.ndarray:
+        return products[:, p, p] / at.sigma2 + np.sum((phi - at.mu) ** 2 / at.omega2, axis=1)
+
+    phi = at.phi.copy()
+    products, length = linearise(phi, np.arange(len(phi))), np.ones(len(phi))
+    left_out = np.zeros((len(phi), p, p))
+    for turn in range(200):
+        pull = products[:, :p, p] / at.sigma2 - (phi - at.mu) / at.omega2
+        hessian = products[:, :p, :p] / at.sigma2 + prior
+        step = np.linalg.solve(hessian, pull[:, :, None])[:, :, 0]
+        moving = np.flatnonzero(np.sum(step * pull, axis=1) * length >= _MODE_TOLERANCE)
+        if not moving.size:
+            break
+        here, before, step = phi[moving], products[moving], step[moving]
+        if turn >= _PLAIN_STEPS:
+            step = _downhill((hessian + left_out / at.sigma2)[moving], pull[moving])
+        step *= (length[moving] / np.maximum(1, np.abs(step).max(axis=1)))[:, None]
+        after = linearise(here + step, moving)
+        left_out[moving] += _secant_update(left_out[moving], before, after, step)
+        better = penalised(here + step, after) < penalised(here, before)
+        phi[moving[better]], products[moving[better]] = (here + step)[better], after[better]
+        length[moving] = np.where(better, np.minimum(1, 2 * length[moving]), length[moving] / 4)
+    return phi, products
+
+
+def _downhill(curvature: np.ndarray, pull: np.ndarray) -> np.ndarray:
+    """Newton's step, turned round along any axis that curves downwards."""
+    sizes, axes = np.linalg.eigh(curvature)
+    along = (pull[:, None] @ axes) / np.maximum(np.abs(sizes), 1e-9)[:, None]
+    return np.sum(axes * along, axis=2)
+
+
+def _secant_update(
+    left_out: np.ndarray, before: np.ndarray, after: np.ndarray, step: np.ndarray
+) -> np.ndarray:
+    """The symmetric change of rank one by which the curvature explains the change of J'r."""
+    curvature = (before + after)[:, :-1, :-1] / 2 + left_out
+    miss = (before - after)[:, :-1, -1] - np.sum(curvature * step[:, None], axis=2)
+    along = np.sum(miss * step, axis=1)
+    safe = along**2 > 1e-8 * np.sum(miss**2, axis=1) * np.sum(step**2, axis=1)
+    return miss[:, :, None] * miss[:, None] / np.where(safe, along, np.inf)[:, None, None]

@@ -1,0 +1,139 @@
+"""The effect-site model, and its fit by least squares to one patient or to several.
+
+dCe/dt = ke0 (C - Ce), and E = E0 + (Emax - E0) Ce^γ / (C50^γ + Ce^γ). Times are in minutes.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from apensweep._native.routine import Routine
+from apensweep.validation import Range
+
+# Places in a parameter vector. The first three are held as logarithms.
+KE0, C50, GAMMA, E0, EMAX = range(5)
+RESIDUAL = 5  # its place beside the derivatives in a matrix of cross products
+# Rows of the compiled loops' table of points.
+TIME, EFFECT, WEIGHT, CE, LOG_CE, CE_SLOPE, SHARE, REMAINDER = range(8)
+POINT_ROWS = 8
+
+_effect_site = Routine("apensweep.pkpd.model_loops", "effect_site")
+_linearise = Routine("apensweep.pkpd.model_loops", "linearise")
+
+
+@dataclass(frozen=True)
+class Observations:
+    """One patient's concentration record, and an index at rising times within that record."""
+
+    drug_time: np.ndarray
+    concentration: np.ndarray
+    time: np.ndarray
+    effect: np.ndarray
+    starts_at_zero: bool = False  # otherwise Ce starts at the first concentration
+
+
+class Cohort:
+    """One or more patients' observations, packed for the compiled loops. Not thread-safe."""
+
+    def __init__(self, patients: Sequence[Observations], weights: np.ndarray | None = None) -> None:
+        def joined(name: str) -> np.ndarray:
+            return np.concatenate([getattr(patient, name) for patient in patients], dtype=float)
+
+        self._patients = patients
+        self.sizes = np.array([patient.time.size for patient in patients])
+        self.record = np.array([joined("drug_time"), joined("concentration")])
+        self.points = np.zeros((POINT_ROWS, self.sizes.sum()))
+        self.points[TIME], self.points[EFFECT] = joined("time"), joined("effect")
+        self.points[WEIGHT] = 1 if weights is None else np.repeat(weights, self.sizes)
+        ends = np.cumsum([[p.drug_time.size, p.time.size] for p in patients], axis=0)
+        starts, from_zero = np.vstack([[0, 0], ends[:-1]]), [p.starts_at_zero for p in patients]
+        # For each patient: first sample, first point, end of samples, end of points, start of Ce.
+        self.spans = np.ascontiguousarray(np.column_stack([starts, ends, from_zero]), np.int64)
+
+    def mean_concentration(self) -> float:
+        """At the observations' times, so that the record's extent and density do not matter."""
+        levels = [np.interp(p.time, p.drug_time, p.concentration) for p in self._patients]
+        mean = np.average(np.concatenate(levels), weights=self.points[WEIGHT])
+        return float(mean or self.record[1].mean())
+
+    def effect_site(self, ke0: float) -> np.ndarray:
+        _effect_site(self.record, self.spans, self.points, float(ke0))
+        return self.points[CE].copy()
+
+    def linearise(self, parameters: np.ndarray, patients: np.ndarray | None = None) -> np.ndarray:
+        """The cross products of derivatives and residuals, for each row of parameters.
+
+        `patients` says whose each row is. Without it, there is a row for each patient.
+        """
+        spans = self.spans if patients is None else self.spans[patients]
+        products = np.empty((len(spans), RESIDUAL + 1, RESIDUAL + 1))
+        _linearise(self.record, spans, self.points, parameters, products)
+        return products
+
+
+def effect_site(observed: Observations, ke0: float) -> np.ndarray:
+    """Ce at the observations' times, exact for a concentration that is linear between samples."""
+    return Cohort([observed]).effect_site(ke0)
+
+
+def sigmoid(ce: np.ndarray, c50: float, gamma: float, e0: float, emax: float) -> np.ndarray:
+    return emax + (e0 - emax) / (1 + (ce / c50) ** gamma)
+
+
+NAMES = ("ke0", "c50", "gamma")
+_KE0_STEPS = 20
+_BINS = 32
+_FLAT_R2 = 0.01
+_fit = Routine("apensweep.pkpd.model_loops", "fit")
+
+
+@dataclass(frozen=True)
+class Bounds:
+    ke0: Range  # per minute
+    c50: Range  # times the mean concentration at the observations, so that its unit does not matter
+    gamma: Range
+
+
+@dataclass(frozen=True)
+class Fit:
+    ke0: float = math.nan
+    c50: float = math.nan
+    gamma: float = math.nan
+    e0: float = math.nan
+    emax: float = math.nan
+    r2: float = math.nan
+    flags: tuple[str, ...] = ()
+
+
+def fit(
+    cohort: Cohort, bounds: Bounds, e0: float | None, emax: float | None, start: Fit | None = None
+) -> Fit:
+    """An `e0` or `emax` of None is fitted. `start`, the fit of similar data, skips the search."""
+    effect, weight = cohort.points[EFFECT], cohort.points[WEIGHT]
+    if np.ptp(effect) == 0:
+        return Fit(flags=("flat",))
+    ends = [(-math.inf, math.inf) if fixed is None else (fixed, fixed) for fixed in (e0, emax)]
+    c50 = np.multiply(bounds.c50, cohort.mean_concentration())
+    logs = [[math.log(end) for end in pair] for pair in (bounds.ke0, c50, bounds.gamma)]
+    limits = np.array(logs + ends, dtype=np.float64).T.copy()
+
+    best = np.array([0, 0, 0, e0 or 0, emax or 0, math.inf, 0])
+    profile = np.tile(best, (0 if start else _KE0_STEPS, 1))
+    profile[:, KE0] = np.linspace(limits[0, KE0], limits[1, KE0], len(profile))
+    if start:
+        best[:E0] = np.clip([math.log(getattr(start, name)) for name in NAMES], *limits[:, :E0])
+    bins, work = np.empty((POINT_ROWS, _BINS)), np.zeros((3, 6, best.size))
+    _fit(cohort.record, cohort.spans, cohort.points, limits, profile, bins, work, best)
+
+    error, converged = best[EMAX + 1 :]
+    if not math.isfinite(error):
+        return Fit(flags=("failed",))
+    r2 = 1 - error / np.sum(weight * (effect - np.average(effect, weights=weight)) ** 2)
+    flags = ["flat"] * bool(r2 < _FLAT_R2) + ["not converged"] * (not converged)
+    for place, name in enumerate(NAMES):
+        if np.min(np.abs(limits[:, place] - best[place])) < 1e-3:
+            flags.append(f"{name} at bound")
+    ke0, fitted_c50, gamma = map(math.exp, best[:E0])
+    return Fit(ke0, fitted_c50, gamma, float(best[E0]), float(best[EMAX]), float(r2), tuple(flags))

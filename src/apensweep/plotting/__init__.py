@@ -1,0 +1,1 @@
+"""Figures and patients' pages, drawn from saved files alone."""

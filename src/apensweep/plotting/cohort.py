@@ -1,0 +1,314 @@
+"""The figures that compare indices and configurations over the cohort."""
+
+import math
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.collections import QuadMesh
+from matplotlib.colors import Normalize
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import Rectangle
+
+from apensweep.analysis.context import Sweep
+from apensweep.plotting.saved_study import SavedStudy
+from apensweep.plotting.style import (
+    BLUE,
+    GREEN,
+    GREY,
+    INK,
+    MARKERS,
+    ONE_COLUMN,
+    ORANGE,
+    PALE,
+    PALETTE,
+    RED,
+    TWO_COLUMNS,
+    chance_line,
+    seaborn,
+    shortened,
+    wrapped,
+)
+
+_GROUP = 0.54  # of the distance between two values of r, which their markers share
+_MARGINS = 0.7  # inches beside the axes, at most
+_MOST_IN_ONE_COLUMN = 15  # markers
+
+
+def figure4(study: SavedStudy) -> Figure:
+    summary, pooled = study.tables["pk_by_index"], study.context.by_state
+    if summary[study.context.measure].isna().all():
+        return study.nothing()
+    figure, (axes,) = study.new(ONE_COLUMN if len(summary) <= 4 else TWO_COLUMNS, 2.9)
+    places = np.arange(len(summary))
+    if not pooled:
+        _patients(axes, study.scores, dict(zip(summary["index"], places, strict=True)))
+    label = "All patients, with 95% interval" if pooled else "Mean ± SD"
+    _with_spread(
+        axes,
+        study,
+        places + 0.14 * (not pooled),
+        summary,
+        fmt="s",
+        color=INK,
+        capsize=2,
+        label=label,
+    )
+    axes.set_xticks(places, [wrapped(label, 11) for label in summary["label"]])
+    axes.set(xlabel="", xlim=(-0.6, len(summary) - 0.5))
+    _finish(axes, study, 2)
+    return figure
+
+
+def _patients(axes: Axes, scores: pd.DataFrame, places: dict[str, int]) -> None:
+    rows = scores[scores["index"].isin(places)].dropna(subset="pk")
+    # Each patient keeps one offset in every column, and no random jitter is needed.
+    patients = rows["patient"].factorize()[0]
+    x = rows["index"].map(places) + 0.3 * (patients / max(patients.max(), 1)) - 0.32
+    size = 4 if patients.max() > 50 else 11
+    seaborn().scatterplot(
+        x=x, y=rows["pk"], s=size, alpha=0.7, linewidth=0, color=BLUE, label="Patient", ax=axes
+    )
+
+
+def figure7(study: SavedStudy) -> Figure:
+    table = study.tables["configurations"].dropna(subset=study.context.measure)
+    table = table[table["n"].isin(study.tables["table2"]["n"])].sort_values("r")
+    if table.empty:
+        return study.nothing()
+    tolerances, lengths = np.unique(table["r"]), table["m"].nunique()
+    width = ONE_COLUMN if tolerances.size * lengths <= _MOST_IN_ONE_COLUMN else TWO_COLUMNS
+    figure, (axes,) = study.new(width, 2.9)
+    # Values of r are evenly spaced and each m has its own lane, which its marker fits.
+    lane = _GROUP / max(lengths, 3)
+    size = min(4, 0.7 * lane * 72 * (width - _MARGINS) / tolerances.size)
+    for place, (m, rows) in enumerate(table.groupby("m")):
+        x = np.searchsorted(tolerances, rows["r"]) + (place - (lengths - 1) / 2) * lane
+        _with_spread(
+            axes, study, x, rows, label=f"m = {m:g}", color=PALETTE[place % len(PALETTE)],
+            marker=MARKERS[place % len(MARKERS)], markersize=size, markeredgewidth=0,
+            linewidth=0.7, elinewidth=0.6,
+        )  # fmt: skip
+    step = math.ceil(tolerances.size / 16)
+    axes.set_xticks(range(0, tolerances.size, step), [f"{r:g}" for r in tolerances[::step]])
+    axes.set_xlabel(f"Tolerance r (SD of the epoch), at N = {table['n'].iloc[0]:g}")
+    axes.set_xlim(-0.5, tolerances.size - 0.5)
+    _finish(axes, study, min(lengths, 4))
+    return figure
+
+
+def _with_spread(
+    axes: Axes, study: SavedStudy, x: np.ndarray, rows: pd.DataFrame, **style: Any
+) -> None:
+    """The SD between patients, as in the paper. A pooled PK has none, and gets its interval."""
+    pk, spread = rows[study.context.measure], rows["pk_sd"].to_numpy()
+    if study.context.by_state:
+        spread = np.abs([pk - rows["pk_pooled_low"], rows["pk_pooled_high"] - pk])
+    axes.errorbar(x, pk, spread, **style)
+
+
+def _finish(axes: Axes, study: SavedStudy, keys: int) -> None:
+    chance_line(axes)
+    axes.set(ylabel=study.pk_axis(), ylim=(min(0.47, axes.get_ylim()[0]), 1.01))
+    axes.legend(ncols=keys, loc="lower center", bbox_to_anchor=(0.5, 1), columnspacing=1)
+
+
+_VARIANTS_IN_A_ROW = 4
+_VERDICTS = {"yes": "\n(order holds)", "no": "\n(order changes)"}
+
+
+def ranking(study: SavedStudy) -> Figure:
+    context = study.context
+    table = study.tables["ranking"].dropna(subset=context.measure)
+    if table.empty:
+        return study.nothing()
+    own = "Pooled PK" if context.by_state else "Own fit of ke0" if context.has_model else "Mean PK"
+    series = [
+        (context.measure, own, BLUE, "o"),
+        ("pk_held_out", "ke0 from the other patients", ORANGE, "D"),
+        ("pk_tuned", "Settings chosen on the other patients", GREEN, "s"),
+    ]
+    series = [entry for entry in series if _has(table, entry[0])]
+    figure, (axes,) = study.new(TWO_COLUMNS, 1.1 + (0.17 + 0.05 * len(series)) * len(table))
+    places = np.arange(len(table))
+    shown = table[[column for column, *_ in series]].notna().to_numpy()
+    lanes = shown.cumsum(axis=1) - (shown.sum(axis=1, keepdims=True) + 1) / 2
+    keys = [
+        _intervals(axes, table, column, places + 0.26 * lane, colour, marker, label)
+        for lane, (column, label, colour, marker) in zip(lanes.T, series, strict=True)
+    ]
+    if _has(table, "pk_swapped"):
+        keys.append(_chance(axes, table, places))
+    _index_rows(axes, study, table, 44)
+    for text, best in zip(axes.get_yticklabels(), table["as_good_as_best"], strict=True):
+        text.set_fontweight("bold" if best == "yes" else "normal")
+    axes.set_xlabel(f"{study.pk_axis(60)}, with 95% interval")
+    if len(keys) > 1:
+        figure.legend(handles=keys, ncols=2, loc="outside upper right")
+    return figure
+
+
+def sensitivity(study: SavedStudy) -> Figure:
+    table, measure = study.tables["sensitivity"], study.context.measure
+    if table[measure].isna().all():
+        return study.nothing()
+    variants = list(table.groupby("variant", sort=False))
+    indices = table.drop_duplicates("index").set_index("index")[["label"]]
+    indices["usual"] = variants[0][1].set_index("index")[measure]
+    indices = indices.sort_values("usual", ascending=False, kind="stable")
+    rows = math.ceil(len(variants) / _VARIANTS_IN_A_ROW)
+    columns = math.ceil(len(variants) / rows)
+    height = 0.5 + rows * (0.7 + 0.14 * len(indices))
+    figure, panels = study.new(TWO_COLUMNS, height, rows, columns, sharex=True)
+    places = np.arange(len(indices))
+    for number, (axes, (variant, own)) in enumerate(zip(panels, variants, strict=False)):
+        title = wrapped(str(variant), 80 // columns)
+        if number:
+            axes.plot(indices["usual"], places, "|", color=GREY, markersize=7)
+            title += _VERDICTS.get(own["order_holds"].iloc[0], "")
+        scores = own.set_index("index").reindex(indices.index)
+        _intervals(axes, scores, measure, places, BLUE, "o")
+        best = (scores[measure] == scores[measure].max()).to_numpy()
+        axes.plot(scores[measure][best], places[best], "D", color=ORANGE, markersize=4, zorder=4)
+        _index_rows(axes, study, indices.reset_index(), 32, labelled=not number % columns)
+        axes.set_title(title, fontsize=7)
+        axes.locator_params(axis="x", nbins=4)
+        if number + columns >= len(variants):
+            axes.tick_params(labelbottom=True)
+            axes.set_xlabel(study.pk_axis(80 // columns), fontsize=7)
+    for unused in panels[len(variants) :]:
+        unused.remove()
+    return figure
+
+
+def _has(table: pd.DataFrame, column: str) -> bool:
+    return column in table and bool(table[column].notna().any())
+
+
+def _intervals(
+    axes: Axes, table: pd.DataFrame, column: str, y: np.ndarray, colour: str, marker: str,
+    label: str = "",
+) -> Line2D:  # fmt: skip
+    axes.hlines(y, table[f"{column}_low"], table[f"{column}_high"], color=colour, linewidth=1.2)
+    return axes.plot(table[column], y, marker, color=colour, label=label, zorder=3)[0]
+
+
+def _chance(axes: Axes, table: pd.DataFrame, places: np.ndarray) -> Line2D:
+    low, high = table["pk_swapped_low"], table["pk_swapped_high"]
+    axes.hlines(places, low, high, color=PALE, linewidth=9, zorder=1)
+    return axes.plot(
+        table["pk_swapped"], places, "|", color="0.35", markersize=9, markeredgewidth=1.3,
+        label="Chance: with other patients' records",
+    )[0]  # fmt: skip
+
+
+def _index_rows(
+    axes: Axes, study: SavedStudy, table: pd.DataFrame, width: int, labelled: bool = True
+) -> None:
+    labels = map(study.context.label, table["index"], table["label"])
+    if labelled:
+        axes.set_yticks(range(len(table)), [shortened(label, width) for label in labels])
+    else:
+        axes.set_yticks([])  # ticks are slow, even without labels
+    axes.hlines(
+        range(len(table)), 0, 1, color=PALE, linewidth=0.4, zorder=0,
+        transform=axes.get_yaxis_transform(),
+    )  # fmt: skip
+    chance_line(axes, vertical=True)
+    axes.set_ylim(len(table) - 0.4, -0.6)
+
+
+_MOST_LABELLED_COLUMNS = 12
+_NARROWEST_SCALE = 0.02  # so that a trifle does not look like a difference
+_APEN_NAMES = {"m": "m (samples)", "r": "Tolerance r (SD)", "n": "N"}
+
+
+def heatmap(study: SavedStudy, sweep: Sweep) -> Figure:
+    table = study.tables[sweep.named("configurations")]
+    table = table.assign(shown=table[study.context.measure])
+    if table["shown"].isna().all():
+        return study.nothing()
+    if "primary" not in table:
+        primary = pd.Series(asdict(study.context.primary))
+        table["primary"] = (table[primary.index] == primary).all(axis=1)
+    names = {axis: _APEN_NAMES[axis] if sweep.index == "apen" else axis for axis in sweep.axes}
+    down, across, *apart = sweep.axes if len(sweep.axes) > 1 else ("", *sweep.axes)
+    levels = {axis: _levels(table[axis]) for axis in sweep.axes} | {"": [""]}
+    table[""] = ""
+    groups = list(table.groupby(apart, dropna=False)) if apart else [((), table)]
+    columns = min(len(groups), 2 if len(levels[across]) > 5 or len(groups) == 4 else 3)
+    rows = math.ceil(len(groups) / columns)
+    narrow = columns == 1 and len(levels[across]) <= 5
+    height = max(1.8, 0.4 + rows * (0.7 + 0.27 * len(levels[down])))
+    figure, panels = study.new(ONE_COLUMN if narrow else TWO_COLUMNS, height, rows, columns)
+    scale = colour_scale(table["shown"].to_numpy())
+    for number, (axes, (values, cells)) in enumerate(zip(panels, groups, strict=False)):
+        y, x = (pd.Index(levels[axis]).get_indexer(cells[axis]) for axis in (down, across))
+        mesh = _cells(axes, cells.assign(x=x, y=y), len(levels[down]), len(levels[across]), scale)
+        _ticks(axes.xaxis, levels[across], names[across] * (number + columns >= len(groups)))
+        _ticks(axes.yaxis, levels[down], names.get(down, "") * (not number % columns))
+        settings = (f"{names[a]} = {_text(v)}" for a, v in zip(apart, values, strict=True))
+        axes.set_title(wrapped(", ".join(settings), 90 // columns))
+    for unused in panels[len(groups) :]:
+        unused.set_axis_off()
+    figure.suptitle(shortened(sweep.label, 45))
+    figure.colorbar(
+        mesh,
+        ax=panels,
+        label=study.pk_axis(round(13 * height)),
+        extend="min" if table["shown"].min() < scale.vmin else "neither",
+        fraction=0.04,
+        pad=0.02,
+    ).outline.set_visible(False)
+    return figure
+
+
+def colour_scale(pk: np.ndarray) -> Normalize:
+    """From the best down to the lower quartile: a few hopeless settings would flatten the rest."""
+    high = np.nanmax(pk)
+    return Normalize(min(np.nanquantile(pk, 0.25, method="lower"), high - _NARROWEST_SCALE), high)
+
+
+def _cells(axes: Axes, cells: pd.DataFrame, rows: int, columns: int, scale: Any) -> QuadMesh:
+    grid = np.full((rows, columns), np.nan)
+    grid[cells["y"], cells["x"]] = cells["shown"]
+    # Not seaborn's heatmap, which draws the whole figure again for each panel.
+    mesh = axes.pcolormesh(grid, norm=scale, cmap=seaborn().color_palette("mako", as_cmap=True))
+    axes.set_ylim(rows, 0)
+    axes.spines[:].set_visible(False)
+    cells = cells.dropna(subset="shown")
+    cells = cells.assign(ink=np.where(scale(cells["shown"].to_numpy()) > 0.6, "black", "white"))
+    for ink, marked in cells[cells["as_good_as_best"] == "yes"].groupby("ink"):
+        axes.plot(marked["x"] + 0.5, marked["y"] + 0.22, "o", color=ink, markersize=2.2, mew=0)
+    digits = 3 if columns <= 5 else 2
+    for cell in cells.itertuples():
+        if columns <= _MOST_LABELLED_COLUMNS:
+            axes.text(
+                cell.x + 0.5, cell.y + 0.6, f"{cell.shown:.{digits}f}", ha="center", va="center",
+                size=6, color=cell.ink, in_layout=False,
+            )  # fmt: skip
+        if cell.primary:
+            frame = Rectangle((cell.x, cell.y), 1, 1, fill=False, color=RED, linewidth=1.3)
+            axes.add_artist(frame).set(clip_on=False, in_layout=False, zorder=3)
+    return mesh
+
+
+def _levels(values: pd.Series) -> list[Any]:
+    distinct = values.drop_duplicates()
+    return list(distinct.sort_values() if pd.api.types.is_numeric_dtype(values) else distinct)
+
+
+def _ticks(axis: Any, levels: list[Any], label: str) -> None:
+    step = math.ceil(len(levels) / 10)
+    axis.set_ticks(np.arange(len(levels))[::step] + 0.5, [_text(v) for v in levels[::step]])
+    axis.set_tick_params(length=0)
+    axis.set_label_text(shortened(label, 30))
+
+
+def _text(value: Any) -> str:
+    if pd.isna(value):
+        return "none"
+    return f"{value:g}" if isinstance(value, float) else shortened(str(value), 12)

@@ -1,0 +1,136 @@
+"""Figures 1, 2, 5 and 6, each of one patient."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from apensweep.formatting import fixed
+from apensweep.pkpd.model import sigmoid
+from apensweep.plotting.saved_study import SavedStudy
+from apensweep.plotting.style import (
+    BLUE,
+    INK,
+    ONE_COLUMN,
+    ORANGE,
+    TWO_COLUMNS,
+    course,
+    dots,
+    letter,
+    patient_title,
+    wrapped,
+)
+
+
+def _ranked(study: SavedStudy) -> list[str]:
+    """Patients from the worst PK of the lead index to the best."""
+    scored = study.scores[study.scores["index"] == study.tables.lead].dropna(subset="pk")
+    return list(scored.sort_values("pk", kind="stable")["patient"])
+
+
+def _median_patient(study: SavedStudy) -> str | None:
+    ranked = _ranked(study)
+    return ranked[(len(ranked) - 1) // 2] if ranked else None
+
+
+def _patient(study: SavedStudy, patient: str) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The epochs in the analysis window, and the scores by index."""
+    columns = ["patient", "time", "in_window", "reference"]
+    columns += [f"{name}.{kind}" for name in study.shown for kind in ("value", "ce")]
+    epochs = study.tables.series("epochs", columns, [patient])
+    scores = study.scores[study.scores["patient"] == patient]
+    return epochs[epochs["in_window"] == 1], scores.set_index("index")
+
+
+def figure1(study: SavedStudy) -> Figure:
+    if (patient := study.patient or _median_patient(study)) is None:
+        return study.nothing()
+    (epochs, _), lead = _patient(study, patient), study.tables.lead
+    figure, (top, bottom) = study.new(TWO_COLUMNS, 3.6, rows=2, sharex=True)
+    course(top, epochs["time"] / 60, epochs["reference"], ORANGE)
+    top.set(ylabel=wrapped(study.context.reference.level_axis, 24), title=patient_title(patient))
+    study.mark_states(top.yaxis)
+    course(bottom, epochs["time"] / 60, epochs[f"{lead}.value"], BLUE)
+    bottom.set(xlabel="Time (min)", ylabel=study.axis_label(lead))
+    letter([top, bottom])
+    figure.align_ylabels()
+    return figure
+
+
+def figure2(study: SavedStudy) -> Figure:
+    if (patient := study.patient or _median_patient(study)) is None:
+        return study.nothing()
+    (epochs, scores), lead = _patient(study, patient), study.tables.lead
+    if not study.context.has_eeg:  # a charted index is joined from one value to the next
+        epochs = epochs.dropna(subset=f"{lead}.value")
+    figure, (loop, closed) = study.new(TWO_COLUMNS, 2.9, columns=2, sharex=True, sharey=True)
+    for axes, x in ((loop, "reference"), (closed, f"{lead}.ce")):
+        axes.plot(epochs[x], epochs[f"{lead}.value"], color=BLUE, linewidth=0.4, alpha=0.6)
+        dots(axes, epochs[x], epochs[f"{lead}.value"])
+    _curve(closed, epochs[f"{lead}.ce"], scores.loc[lead])
+    loop.set(
+        xlabel=wrapped(study.context.reference.level_axis, 48),
+        ylabel=study.axis_label(lead),
+        title=patient_title(patient),
+    )
+    closed.set(
+        xlabel=wrapped(study.context.reference.depth_axis, 48),
+        title=f"ke0 = {fixed(scores.loc[lead, 'ke0'], 2)}/min",
+    )
+    letter([loop, closed])
+    return figure
+
+
+def figure5(study: SavedStudy) -> Figure:
+    return _indices_against_reference(study, _median_patient(study), "median")
+
+
+def figure6(study: SavedStudy) -> Figure:
+    return _indices_against_reference(study, next(iter(_ranked(study)), None), "worst")
+
+
+def _indices_against_reference(study: SavedStudy, patient: str | None, rank: str) -> Figure:
+    if patient is None:
+        return study.nothing()
+    epochs, scores = _patient(study, patient)
+    names = [name for name in study.shown if name in scores.index]
+    scored = _scored(study, patient, epochs, names)
+    rows, columns = (2, 2) if len(names) == 4 else (1, len(names))
+    width = ONE_COLUMN if columns == 1 else TWO_COLUMNS
+    figure, panels = study.new(width, 0.4 + 2.2 * rows, rows, columns, sharex=True)
+    for number, (axes, name) in enumerate(zip(panels, names, strict=True)):
+        x, y = scored[name]
+        dots(axes, x, y)
+        _curve(axes, x, scores.loc[name])
+        axes.set(ylabel=study.axis_label(name), title=f"PK = {fixed(scores.loc[name, 'pk'], 2)}")
+        axes.locator_params(nbins=5)
+        study.mark_states(axes.xaxis)
+        if len(study.context.reference.states) > 2:
+            axes.tick_params(axis="x", labelrotation=30)
+        axes.margins(x=0.2 if study.context.by_state else 0.05)
+        if number + columns >= len(names):
+            axes.set_xlabel(wrapped(study.context.reference.depth_axis, 32))
+    title = f"{patient_title(patient)}, with the {rank} PK of {study.name(study.tables.lead)}"
+    figure.suptitle(wrapped(title, 45 * min(columns, 2)))
+    letter(panels if len(panels) > 1 else [])
+    return figure
+
+
+def _scored(
+    study: SavedStudy, patient: str, epochs: pd.DataFrame, names: list[str]
+) -> dict[str, tuple[pd.Series, pd.Series]]:
+    """Each index's reference and values. A state is observed at another epoch for each index."""
+    if not study.context.by_state:
+        x = "{}.ce" if study.context.has_model else "reference"
+        return {name: (epochs[x.format(name)], epochs[f"{name}.value"]) for name in names}
+    columns = ["patient", "index", "primary", "state", "value"]
+    seen = study.tables.series("observations", columns, [patient])
+    own = {name: seen[seen["primary"].astype(bool) & (seen["index"] == name)] for name in names}
+    return {name: (rows["state"], rows["value"]) for name, rows in own.items()}
+
+
+def _curve(axes: Axes, ce: pd.Series, fit: Any) -> None:
+    grid = np.linspace(ce.min(), ce.max(), 200)
+    axes.plot(grid, sigmoid(grid, fit.c50, fit.gamma, fit.e0, fit.emax), color=INK, linewidth=1.2)

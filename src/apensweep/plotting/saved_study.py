@@ -1,0 +1,83 @@
+"""What a figure is drawn from, and the words that several figures share."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from apensweep.analysis.cohort import main_rows
+from apensweep.analysis.context import SIMULATED, Context
+from apensweep.analysis.eeg_views import Views
+from apensweep.analysis.tidy import Tables
+from apensweep.indices.catalogue import PAPER_COMPARATORS
+from apensweep.plotting.style import ONE_COLUMN, RED, shortened, use_fonts, wrapped
+
+_MOST_RECORDED = 4
+
+
+def shown_indices(names: list[str], has_eeg: bool) -> list[str]:
+    """Those that a figure of one patient shows: the paper's, or the first few recorded ones."""
+    if has_eeg:
+        return [name for name in (names[0], *PAPER_COMPARATORS) if name in names]
+    return names[:_MOST_RECORDED]
+
+
+@dataclass(frozen=True)
+class SavedStudy:
+    tables: Tables
+    context: Context
+    patient: str | None = None  # chosen for Figures 1 and 2
+    views: Views = field(default_factory=Views)
+
+    def blank(self, width: float, height: float, layout: Any = None) -> Figure:
+        use_fonts()
+        figure = Figure(figsize=(width, height), layout=layout)
+        if self.context.simulated:
+            figure.supxlabel(SIMULATED, x=0.995, ha="right", fontsize=7, color=RED, weight="bold")
+        return figure
+
+    def new(
+        self, width: float, height: float, rows: int = 1, columns: int = 1, **grid: Any
+    ) -> tuple[Figure, list[Axes]]:
+        figure = self.blank(width, height, "constrained")
+        return figure, list(figure.subplots(rows, columns, squeeze=False, **grid).flat)
+
+    def nothing(self, why: str = "No patient has a PK; flagged.csv gives the reasons.") -> Figure:
+        figure, (axes,) = self.new(ONE_COLUMN, 1)
+        axes.set_axis_off()
+        axes.text(0.5, 0.5, wrapped(why, 52), ha="center", va="center")
+        return figure
+
+    @cached_property
+    def indices(self) -> pd.DataFrame:
+        return self.tables["indices"].set_index("index")
+
+    @cached_property
+    def scores(self) -> pd.DataFrame:
+        """Each patient's row for the primary configuration of each index."""
+        return main_rows(self.tables["pk"], self.context.primary)
+
+    @property
+    def shown(self) -> list[str]:
+        return shown_indices(list(self.indices.index), self.context.has_eeg)
+
+    def name(self, index: str) -> str:
+        return str(self.indices.loc[index, "label"])
+
+    def axis_label(self, index: str, width: int = 26) -> str:
+        name, unit = self.name(index), f"({self.indices.loc[index, 'unit'] or 'no unit'})"
+        if len(name) + len(unit) < width:
+            return f"{name} {unit}"
+        return f"{wrapped(name, width, 2)}\n{shortened(unit, width)}"
+
+    def pk_axis(self, width: int = 40) -> str:
+        measure = "Pooled PK" if self.context.by_state else "PK"
+        return wrapped(f"{measure} against {self.context.reference.name}", width)
+
+    def mark_states(self, axis: Any) -> None:
+        """Name the levels on an axis of the reference, if they have names."""
+        if states := self.context.reference.states:
+            axis.set_ticks(range(len(states)), [wrapped(state, 14) for state in states])

@@ -1,0 +1,1 @@
+"""From raw channels and trends to filtered epochs, with artifacts marked."""

@@ -1,1 +1,0 @@
-"""From the signals that a file offers to EEG channels and trends."""

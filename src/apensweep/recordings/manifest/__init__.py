@@ -1,1 +1,0 @@
-"""The manifest: who is in the study, and from which files."""

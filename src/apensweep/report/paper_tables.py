@@ -1,0 +1,158 @@
+"""The paper's tables, for reading."""
+
+from typing import Any
+
+from apensweep.analysis.context import Context
+from apensweep.analysis.tidy import Tables
+from apensweep.formatting import (
+    DASH,
+    counted,
+    estimate,
+    fixed,
+    interval,
+    mean_sd,
+    significant,
+    span,
+)
+from apensweep.report.markup import Display, TableColumn, from_columns
+from apensweep.report.phrases import intervals, lead_label, measure_name
+from apensweep.stats.paired import FEWEST_PATIENTS
+
+_SYMBOLS = {"ke0": "ke0", "c50": "C50", "gamma": "γ", "e0": "E0", "sigma": "Residual SD σ"}
+
+
+def _table1(tables: Tables, context: Context) -> Display:
+    table = tables["table1"]
+    run = table.iloc[0]
+    rows = [
+        [
+            _SYMBOLS[row.parameter] + (f" ({row.unit})" if row.unit else ""),
+            significant(row.estimate),
+            interval(row, "estimate", significant),
+            fixed(row.omega2, 4),
+            interval(row, "omega2", lambda value: fixed(value, 4)),
+            fixed(row.cv_percent, 0),
+        ]
+        for row in table.itertuples()
+    ]
+    notes = [
+        (
+            f"{counted(run.patients, 'patient')}. Typical values are from the naive pooled fit, and"
+            " the variance between patients (ω²; CV = 100 ω) and σ from FOCE with those fixed."
+        ),
+        (
+            f"E0 is the mean of {counted(run.volunteers, 'awake recording')}."
+            if run.volunteers
+            else f"E0 is {run.e0_source}."
+        ),
+        f"At full effect the index is {significant(run.emax)}." if run.emax else "",
+        (
+            f"Intervals are from {run.resamples} bootstrap samples, of which {run.resamples_failed}"
+            f" failed and are left out, and {run.resamples_flagged} were flagged and are kept."
+            if run.resamples
+            else ""
+        ),
+        "Any smoothing shrinks σ and correlates the residuals, which FOCE takes as independent.",
+        f"Flagged: {run['flags']}." if run["flags"] else "",
+    ]
+    header = ["Parameter", "Estimate", "95% CI", "ω²", "95% CI", "CV (%)"]
+    return Display(
+        f"Table 1. Population model of {lead_label(tables, context)} against"
+        f" {context.reference.name}",
+        header,
+        rows,
+        " ".join(filter(None, notes)),
+    )
+
+
+def _table2(tables: Tables, context: Context) -> Display:
+    table = tables["table2"]
+    cells = {(row.m, row.r): estimate(row, context.measure) for row in table.itertuples()}
+    lengths, tolerances = sorted(set(table["m"])), sorted(set(table["r"]))
+    fewest, most = table["patients"].min(), table["patients"].max()
+    spread = ""
+    if not context.by_state and table["pk_sd"].notna().any():
+        spread = f" The SD between patients is {span(table['pk_sd'].min(), table['pk_sd'].max())}."
+    return Display(
+        f"Table 2. {measure_name(context)} of ApEn against {context.reference.name}, by m and r at"
+        f" N = {table['n'].iloc[0]:g}",
+        ["r (SD)", *(f"m = {m:g}" for m in lengths)],
+        [[f"{r:g}", *(cells.get((m, r), DASH) for m in lengths)] for r in tolerances],
+        f"{'Pooled over' if context.by_state else 'Mean of'} {counted(most, 'patient')}"
+        + f"; some cells have only {fewest}" * bool(fewest < most)
+        + f". Brackets hold the 95% CI.{spread} {intervals(context)}",
+    )
+
+
+def _summaries(title: str, first: TableColumn, table: Any, context: Context) -> Display:
+    def value(row: Any) -> str:
+        return fixed(row.pk_pooled) if context.by_state else mean_sd(row)
+
+    columns = [
+        first,
+        TableColumn("Patients", lambda row: str(row.patients)),
+        TableColumn(measure_name(context), value),
+        TableColumn("95% CI", lambda row: interval(row, context.measure)),
+        *[TableColumn("r²", lambda row: mean_sd(row, "r2", 2))] * context.has_model,
+    ]
+    notes = ["Mean ± SD." * (not context.by_state), intervals(context)]
+    return from_columns(f"{measure_name(context)} of {title}", columns, table, notes)
+
+
+def _pk_by_n(tables: Tables, context: Context) -> Display:
+    title = (
+        f"ApEn (m = {context.primary.m}, r = {context.primary.r:g}) against"
+        f" {context.reference.name}, by epoch length"
+    )
+    first = TableColumn("N (samples)", lambda row: f"{row.n:g}", text=True)
+    return _summaries(title, first, tables["pk_by_n"], context)
+
+
+def _pk_by_index(tables: Tables, context: Context) -> Display:
+    whose = "paper's" if context.has_eeg else "recorded"
+    first = TableColumn("Index", lambda row: context.label(row.index, row.label), text=True)
+    title = f"the {whose} indices against {context.reference.name}"
+    return _summaries(title, first, tables["pk_by_index"], context)
+
+
+def _findings(tables: Tables, context: Context) -> Display:
+    def this_run(row: Any) -> str:
+        ends = span(row.low, row.high, lambda value: fixed(value, 2))
+        return fixed(row.value, 2) + ("" if ends == DASH else f" ({ends})")
+
+    columns = [
+        TableColumn("Finding", lambda row: row.finding.removesuffix(", N = 1024"), text=True),
+        TableColumn("Paper", lambda row: row.paper),
+        TableColumn("This run (95% CI)", this_run),
+    ]
+    if context.like_paper:
+        columns += [
+            TableColumn("Margins", lambda row: row.rule),
+            TableColumn("Verdict", lambda row: row.verdict.partition(" (")[0], text=True),
+        ]
+    table = tables["findings"]
+    absent = int(table["value"].isna().sum())
+    notes = [
+        "The paper is Bruhn, Röpcke and Hoeft, Anesthesiology 2000;92:715; r² is from Bruhn and"
+        " others, Anesthesiology 2001;95:30. N is 1024 unless it is stated.",
+        "A run agrees if its whole interval lies within the margins, which are fixed beforehand,"
+        " and differs if it lies wholly outside them. Otherwise, and with under"
+        f" {FEWEST_PATIENTS} patients, it is inconclusive."
+        if context.like_paper
+        else "The paper scored against effect-site desflurane and this run against"
+        f" {context.reference.name}, so there is no verdict.",
+        "Agreement on simulated data is no evidence that the paper is right, nor is a difference"
+        " evidence against it." * (context.simulated and context.like_paper),
+        f"Not in this run: {counted(absent, 'further finding')}." * bool(absent),
+    ]
+    title = "The paper's findings beside this run"
+    return from_columns(title, columns, table.dropna(subset="value"), notes)
+
+
+DISPLAYS = {
+    "table1": _table1,
+    "table2": _table2,
+    "pk_by_n": _pk_by_n,
+    "pk_by_index": _pk_by_index,
+    "findings": _findings,
+}

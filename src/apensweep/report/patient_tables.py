@@ -1,0 +1,162 @@
+"""The tables about single patients and their data, for reading."""
+
+from apensweep.analysis.cohort import main_rows
+from apensweep.analysis.context import Context
+from apensweep.analysis.tidy import Tables
+from apensweep.formatting import DASH, counted, fixed, significant, span
+from apensweep.indices.catalogue import PAPER_COMPARATORS
+from apensweep.preprocessing.epochs import CAUSE_LABELS
+from apensweep.report.markup import Display, TableColumn, from_columns
+from apensweep.report.phrases import labels, lead_label
+
+_NAMED = 6  # patients listed in a cell
+_SHOWN = 4  # indices with a column of their own
+_PATIENT = TableColumn("Patient", lambda row: row.patient, text=True)
+
+
+def _pk(tables: Tables, context: Context) -> Display:
+    main, names = main_rows(tables["pk"], context.primary), labels(tables)
+    shown = [name for name in names if name in ("apen", *PAPER_COMPARATORS) or not context.has_eeg]
+    pk = main.set_index(["patient", "index"])["pk"].to_dict()
+
+    def own(name: str) -> TableColumn:
+        return TableColumn(names[name], lambda row: fixed(pk[row.patient, name]))
+
+    fit = [
+        TableColumn("ke0 (1/min)", lambda row: significant(row.ke0)),
+        TableColumn(f"C50 ({context.unit})", lambda row: significant(row.c50)),
+        TableColumn("γ", lambda row: significant(row.gamma)),
+        TableColumn("r²", lambda row: fixed(row.r2, 2)),
+    ]
+    of_fit = f"The parameters are those of each patient's own fit of {lead_label(tables, context)}."
+    return from_columns(
+        f"Each patient's PK against {context.reference.name}",
+        [_PATIENT, *map(own, shown[:_SHOWN]), *fit * context.has_model],
+        main[main["index"] == tables.lead],
+        [
+            of_fit * context.has_model,
+            f"pk.csv has every index{' and configuration' * context.has_eeg}.",
+        ],
+    )
+
+
+def _quality(tables: Tables, context: Context) -> Display:
+    table, noun = tables["quality"], "epoch" if context.has_eeg else "value"
+    losses = {cause.name.lower(): label for cause, label in CAUSE_LABELS.items()}
+    losses["isolated"] = "Isolated" if context.has_eeg else "Empty"
+    kept = {"observations": "Observations", "observations_lost": "Of these lost"}
+    if not context.by_state:
+        losses["no_reference"], kept = "No ref.", {"scored": "Scored"}
+    counts = (
+        {"epochs": f"{noun.title()}s"}
+        | {name: losses[name] for name in losses if table[name].any()}
+        | kept
+    )
+
+    def count(name: str) -> TableColumn:
+        return TableColumn(counts[name], lambda row: str(getattr(row, name)))
+
+    levels = TableColumn(
+        "Range", lambda row: span(row.reference_min, row.reference_max, "{:.3g}".format)
+    )
+    rows = f"Epochs of {context.primary.n} samples" if context.has_eeg else "Recorded moments"
+    notes = [
+        f"{rows} in the analysis window; {table['rejected'].sum():,} of {table['epochs'].sum():,}"
+        " were rejected, each counted under one cause.",
+        "An isolated epoch has too few usable neighbours to be smoothed."
+        * (context.has_eeg and "isolated" in counts),
+        f"Usable, but reaching across a gap: {counted(table['bridged'].sum(), noun)}."
+        * bool(table["bridged"].any()),
+        f"An observation is lost if {lead_label(tables, context)} has no value of its own near it."
+        * context.by_state,
+        f"Range: {context.reference.level_axis}.",
+        f"Dropped from the gas traces: {counted(table['gas_spikes'].sum(), 'spike')} and"
+        f" {counted(table['gas_zeros'].sum(), 'calibration zero')}."
+        * (context.has_model and context.exhaled),
+    ]
+    return from_columns("Data quality", [_PATIENT, *map(count, counts), levels], table, notes)
+
+
+def _indices(tables: Tables, context: Context) -> Display:
+    main = main_rows(tables["pk"], context.primary).groupby("index")
+    undefined, noun = main["undefined"].sum(), "epochs" if context.has_eeg else "moments"
+    columns = [
+        TableColumn("Index", lambda row: row.label, text=True),
+        TableColumn("Name", lambda row: row.index, text=True),
+        TableColumn("Unit", lambda row: row.unit or DASH, text=True),
+        TableColumn("With deeper anesthesia", lambda row: row.direction, text=True),
+        TableColumn(f"{noun.title()} without a value", lambda row: str(undefined[row.index])),
+    ]
+    note = f"Directions were declared before scoring. Usable {noun} without a value are left out."
+    return from_columns("The indices", columns, tables["indices"], [note])
+
+
+def _flagged(tables: Tables, context: Context) -> Display:
+    table, names = tables["flagged"], labels(tables)
+    is_main = table.index.isin(main_rows(table, context.primary).index)
+    groups: dict[tuple[str, str], list[str]] = {}
+    for main, row in sorted(
+        zip(is_main, table.itertuples(), strict=True),
+        key=lambda pair: (not pair[0], list(names).index(pair[1].index)),
+    ):
+        name = names[row.index]
+        label = context.label(row.index, name) if main else f"{name}, other configurations"
+        groups.setdefault((label, f"no PK: {row.reason}" if row.reason else row.flags), []).append(
+            row.patient
+        )
+    rows = []
+    for (label, problem), patients in groups.items():
+        distinct = list(dict.fromkeys(patients))
+        more = f" and {len(distinct) - _NAMED} more" if len(distinct) > _NAMED else ""
+        rows.append([label, problem, str(len(patients)), ", ".join(distinct[:_NAMED]) + more])
+    note = (
+        "A flagged fit is still scored. A fit is flat if it explains under 1% of the variance, and"
+        " then its ke0 means little. "
+    )
+    title = "Missing scores" if not context.has_model else "Flagged fits and missing scores"
+    return Display(
+        title,
+        ["Index", "Problem", "Count", "Patients"],
+        rows,
+        note * (context.has_model) + "flagged.csv lists each.",
+        (0, 1, 3),
+    )
+
+
+def _individuals(tables: Tables, context: Context) -> Display:
+    return Display(
+        "Each patient's most probable parameters under the population model",
+        ["Patient", "ke0 (1/min)", f"C50 ({context.unit})", "γ", "E0"],
+        [
+            [row.patient, *map(significant, (row.ke0, row.c50, row.gamma, row.e0))]
+            for row in tables["individuals"].itertuples()
+        ],
+    )
+
+
+def _awake(tables: Tables, context: Context) -> Display:
+    table = tables["awake"]
+    return Display(
+        "Awake recordings",
+        [
+            "Volunteer",
+            "Epochs" if context.has_eeg else "Values",
+            "Rejected",
+            f"Mean {lead_label(tables, context)}",
+        ],
+        [
+            [row.volunteer, str(row.epochs), str(row.rejected), fixed(mean)]
+            for row, mean in zip(table.itertuples(), table[tables.lead], strict=True)
+        ],
+        "E0 is the mean of these means. Without any, it is fitted.",
+    )
+
+
+DISPLAYS = {
+    "pk": _pk,
+    "quality": _quality,
+    "indices": _indices,
+    "flagged": _flagged,
+    "individuals": _individuals,
+    "awake": _awake,
+}

@@ -1,0 +1,247 @@
+"""The tables that compare all indices, or the configurations of one, for reading."""
+
+from typing import Any
+
+from apensweep.analysis.context import Context, Sweep
+from apensweep.analysis.tidy import Tables
+from apensweep.formatting import DASH, estimate, fixed, interval, p_value, significant
+from apensweep.report.markup import Display, TableColumn, from_columns
+from apensweep.report.phrases import (
+    AS_GOOD,
+    HELD_OUT,
+    axes_title,
+    configuration,
+    intervals,
+    lead_label,
+    measure_name,
+)
+from apensweep.stats.paired import FEWEST_PATIENTS, TOO_FEW
+
+
+def _label(context: Context) -> TableColumn:
+    return TableColumn("Index", lambda row: context.label(row.index, row.label), text=True)
+
+
+def measured(context: Context) -> list[TableColumn]:
+    return [
+        TableColumn("Patients", lambda row: str(row.patients)),
+        TableColumn(measure_name(context), lambda row: fixed(getattr(row, context.measure))),
+        TableColumn("95% CI", lambda row: interval(row, context.measure)),
+    ]
+
+
+def _ranking(tables: Tables, context: Context) -> Display:
+    columns = [
+        _label(context),
+        *measured(context),
+        *[TableColumn("Held-out PK", lambda row: estimate(row, "pk_held_out"))] * context.has_model,
+        TableColumn("p, is the best", lambda row: p_value(row.p_best)),
+        TableColumn("Swapped PK", lambda row: fixed(row.pk_swapped)),
+        TableColumn("p, swapped", lambda row: p_value(row.p_swapped)),
+    ]
+    notes = [
+        "The swapped PK is the level of chance: each patient's index against other patients'"
+        " records, over the time that they share. A p under 0.05 means that the own record does"
+        " better.",
+        "It is a mean of patients' PK, so it compares with pk_own in ranking.csv."
+        * context.by_state,
+        *[HELD_OUT] * context.has_model,
+        AS_GOOD,
+        intervals(context),
+    ]
+    title = f"All indices, ranked by {measure_name(context, True)} against {context.reference.name}"
+    return from_columns(title, columns, tables["ranking"], notes)
+
+
+def _measures(tables: Tables, context: Context) -> Display:
+    table, lead = tables["measures"], lead_label(tables, context)
+    level = "Ce" if context.has_model else context.reference.name
+    columns, notes = [_label(context)], []
+    if table["pk_tuned"].notna().any():
+        columns.append(TableColumn("Tuned PK", lambda row: estimate(row, "pk_tuned")))
+        notes.append(
+            "The ranking uses the settings that were stated beforehand. The tuned PK of a swept"
+            " index uses those that did best in the other patients, so it can be set beside any PK"
+            " of the ranking."
+        )
+    if not context.by_state:
+        columns += [
+            TableColumn("Resolved PK", lambda row: fixed(row.pk_resolved)),
+            TableColumn("Pairs kept", lambda row: _percent(row.resolved_share)),
+            TableColumn("Pooled PK", lambda row: estimate(row, "pk_pooled")),
+        ]
+        notes.append(
+            f"The resolved PK leaves out the pairs whose {level} hardly differs. The pooled PK"
+            " takes all patients' values together, so it falls if a value means different things in"
+            " different patients."
+            + " Its Ce has the median ke0 of the other patients."
+            * context.has_model
+        )
+    columns += [
+        TableColumn("Lag (s)", lambda row: estimate(row, "lag_s", lambda value: fixed(value, 0))),
+        TableColumn("Patients with a lag", lambda row: str(row.lag_patients)),
+    ]
+    notes.append(
+        f"A positive lag means that the index trails {lead}, once any stated delay is removed. "
+        "It needs a rise and a fall that both follow. Brackets hold 95% intervals."
+    )
+    return from_columns("Further measures of each index", columns, table, notes)
+
+
+def _percent(share: float) -> str:
+    return DASH if share != share else f"{share:.0%}"
+
+
+def _wilcoxon(tables: Tables, context: Context) -> Display:
+    table, lead = tables["wilcoxon"], lead_label(tables, context)
+    columns = [
+        _label(context),
+        *[TableColumn("Family", lambda row: row.family, text=True)] * context.has_eeg,
+        TableColumn("Patients", lambda row: str(row.patients)),
+        TableColumn(f"{measure_name(context)} difference", lambda row: fixed(row.difference)),
+        TableColumn("95% CI", lambda row: interval(row, "difference")),
+        TableColumn("p", lambda row: p_value(row.p)),
+        TableColumn("Holm's p", lambda row: p_value(row.p_holm)),
+    ]
+    notes = [
+        f"A positive difference favours {lead}.",
+        "Tests are two-sided, on the observations that both indices have."
+        if context.by_state
+        else "Tests are exact, two-sided and paired by patient.",
+        "Holm's correction is made within each family: the paper's comparisons, and all further"
+        " ones." * context.has_eeg,
+        intervals(context),
+        TOO_FEW * bool((table["patients"] < FEWEST_PATIENTS).any()),
+    ]
+    kind = "Paired jackknife" if context.by_state else "Wilcoxon signed-rank"
+    return from_columns(f"{kind} tests of {lead} against each other index", columns, table, notes)
+
+
+def _cut_offs(tables: Tables, context: Context) -> Display:
+    def share(name: str) -> TableColumn:
+        return TableColumn(
+            name.title(), lambda row: estimate(row, name, lambda value: fixed(value, 2))
+        )
+
+    def cut_off(row: Any) -> str:
+        return DASH if row.cut_off != row.cut_off else f"{row.deeper_if} {significant(row.cut_off)}"
+
+    columns = [
+        _label(context),
+        TableColumn("Deeper state if", cut_off),
+        share("sensitivity"),
+        share("specificity"),
+    ]
+    note = (
+        "Only for a reference with two states. The cut-off is Youden's, from all patients."
+        " Sensitivity, for the deeper state, and specificity are held out: each patient is called"
+        " by the cut-off of the others. Brackets hold 95% intervals."
+    )
+    return from_columns(
+        f"Cut-offs for {context.reference.name}", columns, tables["cut_offs"], [note]
+    )
+
+
+def _sensitivity(tables: Tables, context: Context) -> Display:
+    table = tables["sensitivity"]
+    cells = {
+        (row.index, row.variant): fixed(getattr(row, context.measure))
+        + ("" if row.rank != row.rank else f" ({row.rank:.0f}{'*' * bool(row.overtaken_by)})")
+        for row in table.itertuples()
+    }
+    variants = table.drop_duplicates("variant")
+    first = table[table["variant"] == variants["variant"].iloc[0]].sort_values("rank")
+    rows = [
+        [
+            context.label(row.index, row.label),
+            *(cells[row.index, name] for name in variants["variant"]),
+        ]
+        for row in first.itertuples()
+    ]
+    patients = table.groupby("variant", sort=False)["patients"].max()
+    rows.append(["Patients, at most", *map(str, patients)])
+    rows.append(
+        ["The order holds", DASH, *(word or DASH for word in variants["order_holds"].iloc[1:])]
+    )
+    return Display(
+        f"{measure_name(context)} against {context.reference.name} under other settings",
+        ["Index", *variants["variant"]],
+        rows,
+        "Brackets hold the rank. The order holds unless an index (*) has fallen below one that it"
+        " beat, as configured, with p under 0.05. sensitivity.csv has the intervals.",
+    )
+
+
+DISPLAYS = {
+    "ranking": _ranking,
+    "measures": _measures,
+    "wilcoxon": _wilcoxon,
+    "cut_offs": _cut_offs,
+    "sensitivity": _sensitivity,
+}
+
+
+_ESTIMATES = {
+    "primary": "Primary configuration",
+    "primary_held_out_ke0": "Primary, ke0 held out",
+    "naive_best": "Naive best configuration",
+    "held_out_configuration": "Configuration held out",
+    "fully_held_out": "Fully held out",
+}
+
+
+def _configurations(sweep: Sweep, tables: Tables, context: Context) -> Display:
+    table = tables[sweep.named("configurations")]
+    columns = [
+        TableColumn(axes_title(sweep), lambda row: configuration(row, sweep), text=True),
+        *measured(context),
+        *[TableColumn("Held-out PK", lambda row: estimate(row, "pk_held_out"))] * context.has_model,
+        TableColumn("p, is the best", lambda row: p_value(row.p_best)),
+    ]
+    return from_columns(
+        f"All configurations of {sweep.label}, ranked by {measure_name(context, True)} against"
+        f" {context.reference.name}",
+        columns,
+        table.sort_values(context.measure, ascending=False, kind="stable"),
+        [HELD_OUT * context.has_model, AS_GOOD, intervals(context)],
+    )
+
+
+def _selection(sweep: Sweep, tables: Tables, context: Context) -> Display:
+    def chosen(row: Any) -> str:
+        varies = row.estimate in ("held_out_configuration", "fully_held_out")
+        return "chosen anew" if varies else configuration(row, sweep)
+
+    columns = [
+        TableColumn("Estimate", lambda row: _ESTIMATES[row.estimate], text=True),
+        TableColumn(axes_title(sweep), chosen, text=True),
+        *measured(context),
+    ]
+    notes = [
+        "The naive best is chosen and scored on the same patients, so it is optimistic. A held-out"
+        " configuration is chosen on all patients but the one who is scored.",
+        "A held-out ke0 is the median of the other patients'. Fully held out is both."
+        * context.has_model,
+        "Only observations with a value in every configuration take part in the choice."
+        if context.by_state
+        else "Only patients with a PK in every configuration take part in the choice.",
+        "Intervals resample whole patients. A held-out configuration is chosen anew in each sample;"
+        " the naive best is not.",
+    ]
+    title = f"The best configuration of {sweep.label}, naive and held out"
+    return from_columns(title, columns, tables[sweep.named("selection")], notes)
+
+
+def _held_out(sweep: Sweep, tables: Tables, context: Context) -> Display:
+    columns = [
+        TableColumn("Patient", lambda row: row.patient, text=True),
+        TableColumn(axes_title(sweep), lambda row: configuration(row, sweep), text=True),
+        TableColumn("PK", lambda row: fixed(row.pk)),
+        *[TableColumn("PK, ke0 held out too", lambda row: fixed(row.pk_held_out))]
+        * context.has_model,
+    ]
+    title = f"Each patient's PK of {sweep.label}, with the configuration chosen on the others"
+    return from_columns(title, columns, tables[sweep.named("held_out")])
+
+
+SWEEP_DISPLAYS = {"configurations": _configurations, "selection": _selection, "held_out": _held_out}

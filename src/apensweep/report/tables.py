@@ -1,0 +1,26 @@
+"""Each tidy table's form for reading, by name."""
+
+from dataclasses import replace
+from functools import partial
+
+from apensweep.analysis.context import SIMULATED, Context
+from apensweep.analysis.tidy import Tables
+from apensweep.report import paper_tables, patient_tables, ranking_tables
+from apensweep.report.markup import Display
+
+_DISPLAYS = paper_tables.DISPLAYS | ranking_tables.DISPLAYS | patient_tables.DISPLAYS
+
+
+def display(name: str, tables: Tables, context: Context) -> Display:
+    of_sweeps = {
+        sweep.named(kind): partial(show, sweep)
+        for sweep in context.sweeps
+        for kind, show in ranking_tables.SWEEP_DISPLAYS.items()
+    }
+    shown = (of_sweeps[name] if name in of_sweeps else _DISPLAYS[name])(tables, context)
+    shown = replace(shown, rows=shown.rows or [["None", *[""] * (len(shown.header) - 1)]])
+    if context.simulated:
+        return replace(
+            shown, title=f"{shown.title} (simulated)", note=f"{SIMULATED} {shown.note}".strip()
+        )
+    return shown

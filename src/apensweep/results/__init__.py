@@ -1,1 +1,0 @@
-"""The tidy tables: computing, writing and reading them."""

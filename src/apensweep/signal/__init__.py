@@ -1,1 +1,0 @@
-"""From raw recordings to clean epochs and aligned trends."""

@@ -1,1 +1,0 @@
-"""Scoring indices, and inference with the patient as its unit."""

@@ -1,0 +1,1 @@
+"""PK, intervals and tests. Everything here takes plain arrays."""

@@ -1,0 +1,132 @@
+"""PK over the observations of all patients together, with the patient as the unit of inference.
+
+Arrays have one entry for each observation. `patient` holds labels of any kind, and `indicators`
+is (observation, candidate). An observation with NaN is left out.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import stdtr, stdtrit
+
+from apensweep.stats.intervals import (
+    Bootstrap,
+    Estimate,
+    interval,
+    lean,
+    share_estimate,
+    standard_error,
+)
+from apensweep.stats.pk import pairs_below
+from apensweep.stats.selection import p_of_being_best, resampled_held_out
+
+
+@dataclass(frozen=True)
+class Pooled:
+    pk: float
+    observations: int
+    patients: np.ndarray  # the sorted labels of those who have an observation
+    left_out: np.ndarray  # the PK without each of them
+
+    @property
+    def estimate(self) -> Estimate:
+        """Widened on one side: few patients have too many pairs within them, and few outliers."""
+        error, shift = standard_error(self.left_out), lean(self.pk, self.left_out)
+        _, low, high = share_estimate(self.pk, error, self.patients.size, self.observations)
+        return Estimate(
+            self.pk, *np.clip([low + min(shift, 0), high + max(shift, 0)], 0, 1).tolist()
+        )
+
+    @property
+    def pseudo_values(self) -> np.ndarray:
+        """A value for each patient. Their mean is the PK, and has the jackknife's error."""
+        if not self.patients.size:
+            return self.left_out
+        return self.pk + (self.patients.size - 1) * (self.left_out.mean() - self.left_out)
+
+
+@dataclass(frozen=True)
+class Difference:
+    first: Pooled
+    second: Pooled
+    estimate: Estimate  # of the first minus the second
+    p: float
+
+
+@dataclass(frozen=True)
+class PooledSelection:
+    """Among candidates, on the observations that all of them have."""
+
+    best: int  # the candidate with the highest PK in all patients
+    naive: Pooled  # its PK, which the choice flatters
+    chosen: np.ndarray  # for each of `naive.patients`, the best candidate in the others
+    held_out: Estimate
+
+
+def pooled_pk(indicator: np.ndarray, state: np.ndarray, patient: np.ndarray) -> Pooled:
+    """Pairs within a patient and between patients count alike. O(n log n)."""
+    known = ~(np.isnan(indicator) | np.isnan(state))
+    labels, who = np.unique(patient[known], return_inverse=True)
+    x, y = (np.unique(values[known], return_inverse=True)[1] for values in (indicator, state))
+    below, above = pairs_below(x, y), pairs_below(-x, -y)
+    # Lifting each patient above all earlier ones makes the pairs between them concordant.
+    sizes, lift = np.bincount(who), who * who.size
+    earlier = (np.cumsum(sizes) - sizes)[who]
+    within = pairs_below(x + lift, y + lift) - [2 * earlier, earlier]
+    halves, pairs = below.sum(axis=1).tolist()
+    own_halves, own_pairs = (np.bincount(who, row) for row in below + above - within)
+    left_out = (halves - own_halves) / np.where(own_pairs < pairs, 2 * (pairs - own_pairs), np.nan)
+    return Pooled(halves / (2 * pairs) if pairs else math.nan, who.size, labels, left_out)
+
+
+def pooled_difference(
+    first: np.ndarray, second: np.ndarray, state: np.ndarray, patient: np.ndarray
+) -> Difference:
+    """Two indices on the observations that both have, by the jackknife's two-sided paired t."""
+    common = np.where(np.isnan(first) | np.isnan(second), np.nan, state)
+    one, other = pooled_pk(first, common, patient), pooled_pk(second, common, patient)
+    difference, error = one.pk - other.pk, standard_error(one.left_out - other.left_out)
+    if math.isnan(error):
+        return Difference(one, other, Estimate(difference), math.nan)
+    freedom = one.patients.size - 1
+    least_p = 0.5**freedom  # that of all patients leaning the same way
+    if error < 1e-12:  # as when both are perfect, which does not show that they are equal
+        return Difference(one, other, Estimate(difference), least_p if difference else 1.0)
+    reach = float(stdtrit(freedom, 0.975)) * error
+    estimate = Estimate(difference, max(difference - reach, -1.0), min(difference + reach, 1.0))
+    p = 2 * float(stdtr(freedom, -abs(difference) / error))
+    return Difference(one, other, estimate, max(p, least_p))
+
+
+def pooled_p_of_being_best(candidates: list[Pooled], bootstrap: Bootstrap) -> np.ndarray:
+    """For each candidate, the p value of "no other has a higher pooled PK"."""
+    everyone = np.unique(np.concatenate([one.patients for one in candidates]))
+    values = np.full((everyone.size, len(candidates)), np.nan)
+    for column, one in zip(values.T, candidates, strict=True):
+        column[np.searchsorted(everyone, one.patients)] = one.pseudo_values
+    return p_of_being_best(values, bootstrap.resamples, bootstrap.seed)
+
+
+def pooled_choice(
+    indicators: np.ndarray, state: np.ndarray, patient: np.ndarray, bootstrap: Bootstrap
+) -> PooledSelection | None:
+    """The PK to expect of the candidate that others choose. None if too little is left to choose.
+
+    Candidates have different scales, so their values are never pooled with each other. A patient
+    scores what they add to the chosen candidate's PK: their pseudo-value.
+    """
+    usable = np.flatnonzero(~np.isnan(indicators).all(axis=0))
+    common = np.where(np.isnan(indicators[:, usable]).any(axis=1), np.nan, state)
+    pooled = [pooled_pk(indicators[:, place], common, patient) for place in usable]
+    if not pooled or math.isnan(standard_error(pooled[0].left_out)):
+        return None
+    best = int(np.argmax([one.pk for one in pooled]))
+    chosen = np.argmax([one.left_out for one in pooled], axis=0)
+    values, patients = np.column_stack([one.pseudo_values for one in pooled]), chosen.size
+    pk = float(np.clip(values[np.arange(patients), chosen].mean(), 0, 1))
+    low, high = interval(resampled_held_out(values, values, bootstrap.counts(patients)), patients)
+    # Resamples of a nearly perfect score hardly vary, so the interval has a least width.
+    least = share_estimate(pk, 0.0, patients, pooled[best].observations)
+    held_out = Estimate(pk, max(min(low, least.low), 0.0), min(max(high, least.high), 1.0))
+    return PooledSelection(int(usable[best]), pooled[best], usable[chosen], held_out)

@@ -1,0 +1,119 @@
+"""Two states: the ROC curve, and a cut-off that is tried on patients who did not choose it.
+
+`positive` marks the higher state. An indicator at or above a threshold calls it. An observation
+whose indicator is NaN is left out.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from apensweep.stats.intervals import Bootstrap, Estimate, share_estimate, standard_error
+
+_CUT_OFF_DRAWS = Bootstrap(200, 0)
+_UNSEEN_SHARE = 0.5  # of the variance that the cut-off adds; all of it gave about 99% coverage
+
+
+@dataclass(frozen=True)
+class Curve:
+    """From an infinite threshold, which calls nothing, down through every observed value."""
+
+    threshold: np.ndarray
+    sensitivity: np.ndarray
+    specificity: np.ndarray
+
+
+@dataclass(frozen=True)
+class CutOff:
+    threshold: float = math.nan  # Youden's: the lowest observed value that is called positive
+    midway: float = math.nan  # from there to the next value below, for use in new patients
+    sensitivity: float = math.nan  # in the patients who chose it
+    specificity: float = math.nan
+    held_out_sensitivity: Estimate = Estimate()  # noqa: RUF009
+    held_out_specificity: Estimate = Estimate()  # noqa: RUF009
+
+
+def roc_curve(indicator: np.ndarray, positive: np.ndarray) -> Curve:
+    """A state that was never observed has NaN for its rate."""
+    known = ~np.isnan(indicator)
+    levels, rank = np.unique(indicator[known], return_inverse=True)
+    called = np.cumsum(_tally(rank, positive[known], levels.size + 1)[:, ::-1], axis=1)
+    false, true = called / np.where(called[:, -1:] > 0, called[:, -1:], np.nan)
+    return Curve(np.append(np.inf, levels[::-1]), true, 1 - false)
+
+
+def youden_cut_off(indicator: np.ndarray, positive: np.ndarray, patient: np.ndarray) -> CutOff:
+    """The cut-off with the highest sum of sensitivity and specificity.
+
+    For the held-out rates, each patient is called by the midway cut-off of all the others.
+    """
+    known = ~np.isnan(indicator)
+    x, truth = indicator[known], positive[known].astype(bool)
+    levels, rank = np.unique(x, return_inverse=True)
+    tally = _tally(rank, truth, levels.size)
+    threshold, midway = _youden(levels, tally)
+    if math.isnan(threshold):
+        return CutOff()
+    labels, who = np.unique(patient[known], return_inverse=True)
+    of_others = np.array(
+        [
+            _youden(levels, tally - _tally(rank[who == one], truth[who == one], levels.size))[1]
+            for one in range(labels.size)
+        ]
+    )[who]
+    right, tried = (x >= of_others) == truth, ~np.isnan(of_others)
+    specificity_variance, sensitivity_variance = _UNSEEN_SHARE * _variance_by_cut_off(
+        rank, truth, who
+    )
+    return CutOff(
+        threshold,
+        midway,
+        float(np.mean(x[truth] >= threshold)),
+        float(np.mean(x[~truth] < threshold)),
+        _rate(right[tried & truth], who[tried & truth], sensitivity_variance),
+        _rate(right[tried & ~truth], who[tried & ~truth], specificity_variance),
+    )
+
+
+def _tally(rank: np.ndarray, positive: np.ndarray, levels: int) -> np.ndarray:
+    """How many negatives, then positives, have each value."""
+    return np.bincount(rank + levels * positive.astype(bool), minlength=2 * levels).reshape(2, -1)
+
+
+def _youden(levels: np.ndarray, tally: np.ndarray) -> tuple[float, float]:
+    """The threshold and its midway form. Of equally good ones, the middle one."""
+    seen = tally.any(axis=0)
+    levels, totals = levels[seen], tally.sum(axis=1)
+    if levels.size < 2 or not totals.all():
+        return math.nan, math.nan
+    negatives_below, positives_below = np.cumsum(tally[:, seen], axis=1)[:, :-1]
+    merit = negatives_below * totals[1] - positives_below * totals[0]  # whole, so ties are exact
+    best = np.flatnonzero(merit == merit.max())
+    under, over = levels[best[best.size // 2] :][:2].tolist()
+    return over, (under + over) / 2
+
+
+def _variance_by_cut_off(rank: np.ndarray, positive: np.ndarray, who: np.ndarray) -> np.ndarray:
+    """Of the negatives' rate, then the positives', as resamples of patients move the cut-off.
+
+    Leaving out one patient seldom moves it, so the jackknife misses most of this.
+    """
+    order = np.argsort(rank)
+    ends = np.cumsum(np.bincount(rank)) - 1
+    weights = _CUT_OFF_DRAWS.counts(int(who.max()) + 1)[:, who[order]]
+    states = np.array([~positive[order], positive[order]])
+    negatives, positives = (np.cumsum(weights * one, axis=1)[:, ends] for one in states)
+    best = np.argmax(negatives * positives[:, -1:] - positives * negatives[:, -1:], axis=1)
+    below = np.cumsum(states, axis=1)
+    return np.var(below[:, ends[best]] / below[:, -1:], axis=1)
+
+
+def _rate(right: np.ndarray, patient: np.ndarray, added_variance: float) -> Estimate:
+    who = np.unique(patient, return_inverse=True)[1]
+    hits, sizes = np.bincount(who, right), np.bincount(who)
+    if sizes.size < 2:
+        return Estimate(float(right.mean()) if right.size else math.nan)
+    error = standard_error((hits.sum() - hits) / (right.size - sizes))
+    error = math.sqrt(error**2 + added_variance)
+    return share_estimate(float(right.mean()), error, sizes.size, right.size)

@@ -1,0 +1,115 @@
+"""The PK that chance gives: each patient's index against other patients' records.
+
+Patients share a protocol, and any drift follows it, so that PK is above 0.5. Records are swapped
+within small blocks, which keeps the cost linear. A block's matrix is (index, record).
+"""
+
+import itertools
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+
+from apensweep.stats.intervals import Bootstrap, Estimate
+
+SMALLEST_BLOCK = 4  # the fewest patients whose orders can give a p below 0.05
+TOO_ALIKE = 0.9  # the swapped PK of a perfect index, from which on the test has little power
+_MOST_ENUMERATED = 200_000
+
+
+@dataclass(frozen=True)
+class Swapped:
+    patients: int
+    own: float  # the mean PK with the own record, over the same spans
+    swapped: Estimate
+    p: float  # one-sided, for the own record doing no better
+
+
+def swap_blocks(durations: np.ndarray) -> list[np.ndarray]:
+    """Patients' places, in blocks of 4 to 7 of like duration. Fewer than 4 make one block."""
+    order = np.argsort(durations, kind="stable")
+    return np.array_split(order, max(order.size // SMALLEST_BLOCK, 1)) if order.size else []
+
+
+def swap_matrix(
+    times: Sequence[np.ndarray],
+    score: Callable[[int, int, np.ndarray], float],
+    starts: Sequence[float] | None = None,
+) -> np.ndarray:
+    """One block's PK, over the span that all its patients have from their starts.
+
+    `times` holds each patient's scored epochs. `score(index, record, time)` gives the PK of the
+    first `time.size` values of one patient's index, laid at `time` on the clock of a record.
+
+    `starts` are by default the first scored epochs. Give them if epochs before those were rejected:
+    otherwise only the own record keeps in step with the protocol, and so wins unfairly.
+    """
+    starts = [time[0] for time in times] if starts is None else starts
+    elapsed = [time - start for time, start in zip(times, starts, strict=True)]
+    span = min(one[-1] for one in elapsed)
+    matrix = np.full((len(times), len(times)), np.nan)
+    for index, record in np.ndindex(matrix.shape):
+        if (shared := elapsed[index][elapsed[index] <= span]).size:
+            laid = np.minimum(starts[record] + shared, times[record][-1])
+            matrix[index, record] = score(index, record, laid)
+    return matrix
+
+
+def mean_swapped(matrices: Sequence[np.ndarray]) -> float:
+    """The mean off the diagonals, without NaN."""
+    return _mean([_off_diagonal(matrix).ravel() for matrix in matrices])
+
+
+def swap_test(matrices: Sequence[np.ndarray], bootstrap: Bootstrap) -> Swapped:
+    """NaN is left out of the means. In the test it counts as 0.5, so that every order has a sum."""
+    diagonals, swapped = [np.diag(matrix) for matrix in matrices], mean_swapped(matrices)
+    patients, own = sum(np.count_nonzero(~np.isnan(one)) for one in diagonals), _mean(diagonals)
+    if math.isnan(swapped):
+        return Swapped(int(patients), own, Estimate(), math.nan)
+    estimate = Estimate(swapped, *_interval(matrices, swapped, bootstrap))
+    p = math.nan if math.isnan(own) else _p(matrices, bootstrap.resamples, bootstrap.seed)
+    return Swapped(int(patients), own, estimate, p)
+
+
+def _interval(matrices: Sequence[np.ndarray], mean: float, bootstrap: Bootstrap) -> list[float]:
+    """A patient moves the mean twice, by their index and by their record. Both are resampled."""
+    deviations = [_off_diagonal(matrix) - mean for matrix in matrices]
+    cells = sum(np.count_nonzero(~np.isnan(block)) for block in deviations)
+    pull = np.concatenate([np.nansum(one, axis=0) + np.nansum(one, axis=1) for one in deviations])
+    if pull.size < 3:  # two patients share both their cells
+        return [math.nan, math.nan]
+    return np.clip(bootstrap.mean_interval(mean + pull * pull.size / cells), 0, 1).tolist()
+
+
+def _p(matrices: Sequence[np.ndarray], resamples: int, seed: int) -> float:
+    """The share of all orders of the records within blocks that score as well as the true one."""
+    sums = [
+        np.nan_to_num(matrix, nan=0.5)[np.arange(len(matrix)), _orders(len(matrix))].sum(axis=1)
+        for matrix in matrices
+    ]
+    if math.prod(block.size for block in sums) <= _MOST_ENUMERATED:
+        totals = np.zeros(1)
+        for block in sums:
+            totals = np.add.outer(totals, block).ravel()
+    else:
+        rng, totals = np.random.default_rng(seed), np.zeros(resamples + 1)
+        for block in sums:
+            totals += np.append(block[0], rng.choice(block, resamples))
+    return float(np.mean(totals >= totals[0] - 1e-9))
+
+
+@cache
+def _orders(size: int) -> np.ndarray:
+    """The true order comes first."""
+    return np.array(list(itertools.permutations(range(size))))
+
+
+def _off_diagonal(matrix: np.ndarray) -> np.ndarray:
+    return np.where(np.eye(len(matrix), dtype=bool), np.nan, matrix)
+
+
+def _mean(parts: list[np.ndarray]) -> float:
+    values = np.concatenate([[], *parts])
+    return math.nan if np.isnan(values).all() else float(np.nanmean(values))

@@ -1,1 +1,0 @@
-"""What an index is scored against. Each kind is one subclass of Reference."""

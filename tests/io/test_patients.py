@@ -1,0 +1,134 @@
+"""What a manifest says of a patient beside the files: covariates, events and periods."""
+
+import datetime
+from dataclasses import astuple
+
+import pytest
+
+from apensweep.errors import InputError
+from apensweep.io.covariates import Covariates, covariates
+from apensweep.io.manifest import read_manifest
+from apensweep.io.read import read_recording
+from apensweep.io.settings import InputSettings
+
+
+@pytest.fixture
+def entry(save):
+    """The row of a patient with an hour of BIS that begins at 08:30."""
+    save("bis.csv", "time,bis\n2024-03-04 08:30:00,90\n2024-03-04 09:30:00,40\n")
+
+    def entry(headers, cells):
+        path = save("m.csv", f"patient,trends,{headers}\nP7,bis.csv,{cells}\n")
+        return read_manifest(path, InputSettings())[0]
+
+    return entry
+
+
+def test_a_study_has_eeg_for_all_or_for_none(save):
+    def manifest(text):
+        return read_manifest(save("m.csv", text), InputSettings())
+
+    for text in ("patient,trends\na,a.csv", "patient,eeg,trends\na,,a.csv"):
+        (only,) = manifest(text)
+        assert (only.eeg, [file.name for file in only.files()]) == (None, ["a.csv"])
+    for text, message in {
+        "patient,eeg,trends\na,a.edf,a.csv\nb,,b.csv": "line 3: eeg is empty",
+        "patient,trends\na,a.csv\nb,": "line 3: trends is empty",
+        "patient,EEG file,trends\na,a.edf,a.csv": "Did you mean eeg",
+        "patient,recording,trends\na,a.edf,a.csv": "Did you mean eeg",
+        "patient,age\na,50": "no column eeg",
+    }.items():
+        with pytest.raises(InputError, match=message):
+            manifest(text)
+
+
+def test_columns_that_hold_notes_do_no_harm(entry):
+    headers = "age,Age,sex,weight,height,loc,roc,doses,exclude,dose,excluded,col"
+    row = entry(headers, "old,50,?,heavy,tall,ward 3,0.8 AUC,two,no,1,no,x")
+    assert [file.name for file in row.files()] == ["bis.csv"]
+    recording = read_recording(row, ["bis"])
+    assert (recording.excluded, recording.loc) == ((), None)
+    (warning,) = recording.warnings
+    assert "exclude, 'no', gives no period" in warning
+    with pytest.raises(InputError, match="loc is 'ward 3' in the manifest"):
+        read_recording(row, ["bis"], events=True)
+
+
+@pytest.mark.parametrize(
+    ("headers", "cells"),
+    [
+        ("age,sex,weight,height", "54,F,68,172"),
+        ("Age (years),Gender,weight_kg,Height [m]", '54,weiblich,"68,0",1.72'),
+        ("age (months),sex (M/F),weight (lb),height", "648,female,149.914,172 cm"),
+    ],
+)
+def test_covariates(entry, headers, cells):
+    expected = (54, "f", pytest.approx(68, abs=1e-3), pytest.approx(172))
+    assert astuple(covariates(entry(headers, cells))) == expected
+
+
+def test_only_needed_covariates_must_be_sound(entry):
+    row = entry("age,sex,weight,height", ",1,70,1.72")
+    assert covariates(row, ["weight"]) == Covariates(weight=70)
+    with pytest.raises(
+        InputError, match=r"patient P7: age is missing.*M or F.*1\.72 cm is outside"
+    ):
+        covariates(row)
+
+
+@pytest.mark.parametrize(
+    ("headers", "cells"),
+    [
+        ("loc,roc", "150,3000"),
+        ("LOC (min),ROC (min)", "2.5,50"),
+        ("loc (mm:ss),roc (mm:ss)", "2:30,50:00"),
+        ("loc,roc", "08:32:30,2024-03-04 09:20"),
+    ],
+)
+def test_the_loss_and_return_of_consciousness(entry, headers, cells):
+    recording = read_recording(entry(headers, cells), ["bis"], events=True)
+    assert (recording.loc, recording.roc, recording.warnings) == (150, 3000, ())
+
+
+def test_minutes_and_seconds_typed_into_a_workbook(entry, workbook):
+    rows = [["patient", "trends", "loc (mm:ss)"], ["P7", "bis.csv", datetime.time(2, 30)]]
+    (row,) = read_manifest(workbook(rows), InputSettings())
+    assert read_recording(row, ["bis"], events=True).loc == 150
+
+
+def test_events_that_cannot_be_meant_are_named(entry):
+    (warning,) = read_recording(entry("loc", "2:30"), ["bis"], events=True).warnings
+    assert "loc is at -21600 s" in warning
+    with pytest.raises(InputError, match="a fraction or thousands"):
+        read_recording(entry("loc", "1.200"), ["bis"], events=True)
+    with pytest.raises(InputError, match=r"roc \(100\) is not after loc \(150\)"):
+        read_recording(entry("loc,roc", "150,100"), ["bis"], events=True)
+
+
+@pytest.mark.parametrize(
+    ("header", "cell"),
+    [
+        ("exclude", "600-660; 1200-1500"),
+        ("exclude", '"1200 – 1500, 600 to 640, 630-660"'),
+        ("exclude", "10-11 min; 20-25 min"),
+        ("exclude (min)", "10-11;20-25"),
+        ("exclude (mm:ss)", "10:00-11:00; 20:00-25:00"),
+        ("exclude", "08:40-08:41; 2024-03-04 08:50:00 - 2024-03-04T08:55:00"),
+    ],
+)
+def test_excluded_periods(entry, header, cell):
+    recording = read_recording(entry(header, cell), ["bis"])
+    assert (recording.excluded, recording.warnings) == (((600, 660), (1200, 1500)), ())
+
+
+@pytest.mark.parametrize(
+    ("cell", "message"), [("600-660; 1200", "'1200' is no period"), ("660-600", "does not end")]
+)
+def test_a_faulty_period_is_refused(entry, cell, message):
+    with pytest.raises(InputError, match=message):
+        read_recording(entry("exclude", cell), ["bis"])
+
+
+def test_between_samples_can_differ_by_patient(entry):
+    assert entry("between_samples", "Hold").settings.between_samples == "hold"
+    assert entry("between_samples", "").settings.between_samples == "linear"

@@ -1,0 +1,172 @@
+import itertools
+import re
+import subprocess
+from dataclasses import replace
+
+import jinja2
+import numpy as np
+import pandas as pd
+import pytest
+from matplotlib.text import Text
+
+from apensweep.analysis.context import SIMULATED, Sweep
+from apensweep.analysis.eeg_views import Spectrogram
+from apensweep.analysis.tidy import read_table, write_parts
+from apensweep.installation import ROOT
+from apensweep.plotting.catalogue import caption_file, draw
+from apensweep.plotting.cohort import colour_scale
+from apensweep.plotting.pages import PageLayout, saved_pages, write_pages
+from apensweep.plotting.spectrum import mean_spectra
+from apensweep.plotting.style import save
+
+WITHOUT_EEG = [*(f"figure{number}" for number in range(1, 7)), "goodness_of_fit", "ranking"]
+
+
+def words(figure):
+    return [text.get_text() for text in figure.findobj(Text) if text.get_visible()]
+
+
+def grid(**axes):
+    table = pd.DataFrame(itertools.product(*axes.values()), columns=list(axes))
+    pk = 0.7 + table.index / 1000
+    return table.assign(pk=pk, pk_sd=0.05, as_good_as_best="no", primary=table.index == 1)
+
+
+def test_every_pdf_embeds_truetype_and_no_type_3(canvas_with, tmp_path, program):
+    study = canvas_with()
+    page = replace(next(iter(saved_pages(study, slice(1)))), patient="Ж $1$")
+    write_pages(study, [page], tmp_path, ["pdf"], 40)
+    save(draw("ranking", study), tmp_path / "ranking.png", ["pdf"], 40)
+    for pdf in (tmp_path / "001_1.pdf", tmp_path / "ranking.pdf"):
+        assert b"/FontFile2" in pdf.read_bytes()
+        assert b"/Type3" not in pdf.read_bytes()
+    fonts, text = (
+        subprocess.check_output([program(tool), tmp_path / "001_1.pdf", *rest], encoding="utf-8")
+        for tool, *rest in (["pdffonts"], ["pdftotext", "-"])
+    )
+    assert set(re.findall(r"DejaVu\S+ +(\w+ \w+)", fonts)) == {"CID TrueType"}
+    assert "Patient Ж $1$" in text
+
+
+@pytest.mark.parametrize(("lengths", "tolerances"), [(3, 10), (3, 5), (6, 20), (2, 1)])
+def test_figure_7s_markers_do_not_touch(canvas_with, tmp_path, lengths, tolerances):
+    table = grid(m=range(lengths), r=np.geomspace(0.01, 1, tolerances), n=[1024]).assign(pk=0.8)
+    figure = draw("figure7", canvas_with(tables={"configurations": table, "table2": table}))
+    save(figure, tmp_path / "figure.png", [], 72)  # a pixel is then a point
+    (axes,) = figure.axes
+    lines = [container.lines[0] for container in axes.containers]
+    x = np.sort([axes.transData.transform(line.get_xydata())[:, 0] for line in lines], axis=None)
+    assert x.size == len(table)
+    assert np.diff(x).min() > np.sqrt(2) * lines[0].get_markersize()  # a diamond's width
+
+
+def test_the_heatmaps_colours_go_to_where_configurations_differ():
+    scale = colour_scale(np.r_[0.2, 0.5, np.nan, np.linspace(0.85, 0.9, 20)])
+    assert scale(0.9) - scale(0.87) > 0.5
+    assert np.ptp(colour_scale(np.array([0.8, 0.8001]))(np.array([0.8, 0.8001]))) < 0.01
+
+
+@pytest.mark.parametrize("count", [1, 2, 3, 4])
+def test_any_sweep_has_each_pk_in_its_own_cell(canvas_with, count):
+    axes = dict(
+        list({"a": [3, 1], "b": ["y", "x", "z"], "c": [0.5, 1], "d": [7, 8]}.items())[:count]
+    )
+    table = grid(**axes)
+    sweep = Sweep("own", "Own", tuple(axes))
+    figure = draw("heatmap_own", canvas_with(tables={"configurations_own": table}, sweeps=(sweep,)))
+    shown = {}
+    for panel in figure.axes[:-1]:
+        across, down = (
+            [label.get_text() for label in labels]
+            for labels in (panel.get_xticklabels(), panel.get_yticklabels())
+        )
+        for text in panel.texts:
+            x, y = map(int, text.get_position())
+            cell = down[y], across[x], *re.findall(r"= ([\d.]+)", panel.get_title())
+            shown[tuple(filter(None, cell))] = float(text.get_text())
+    expected = {
+        tuple(re.sub(r"\.0$", "", str(value)) for value in row[:count]): row.pk
+        for row in table.itertuples(index=False)
+    }
+    assert shown == pytest.approx(expected)
+    assert sum(len(panel.patches) for panel in figure.axes[:-1]) == 1
+
+
+def test_the_ranking_shows_chance_and_tuning_only_where_they_exist(canvas_with):
+    old = canvas_with()
+    assert not any("Chance" in text for text in words(draw("ranking", old)))
+    table = old.tables["ranking"].assign(pk_swapped=[0.61, 0.62, 0.63, 0.64], pk_tuned=np.nan)
+    table = table.assign(pk_swapped_low=0.6, pk_swapped_high=0.7)
+    (axes,) = draw("ranking", canvas_with(tables={"ranking": table})).axes
+    lines = {line.get_label().split(":")[0]: line for line in axes.lines}
+    assert lines["Chance"].get_xydata().tolist() == [[0.61, 0], [0.62, 1], [0.63, 2], [0.64, 3]]
+    assert not any("Settings" in label for label in lines)
+
+
+def test_each_variant_keeps_the_rows_of_the_study(canvas_with):
+    table = pd.DataFrame(
+        [("as configured", "a", 0.7), ("as configured", "b", 0.8), ("raw", "a", 0.9)],
+        columns=["variant", "index", "pk"],
+    ).assign(label=lambda t: t["index"], pk_low=0.6, pk_high=1, order_holds=["yes", "yes", "no"])
+    first, second = draw("sensitivity", canvas_with(tables={"sensitivity": table})).axes
+    assert [label.get_text() for label in first.get_yticklabels()] == ["b", "a"]
+    assert second.get_title() == "raw\n(order changes)"
+    np.testing.assert_array_equal(second.lines[1].get_xdata(), [np.nan, 0.9])
+
+
+def test_two_states_get_the_roc_curve_of_the_deeper_one(canvas_with, tmp_path):
+    seen = pd.DataFrame({"state": [0, 0, 1, 1], "value": [90, 60, 70, 40]})
+    seen = seen.assign(index="bis", primary=True, depth=seen["state"])
+    write_parts([seen], tmp_path / "series" / "observations.csv", False)
+    cut = {"index": ["bis"], "cut_off": 65, "sensitivity": 0.5, "specificity": 0.25}
+    usual = canvas_with()
+    study = canvas_with(
+        tmp_path,
+        {"indices": usual.tables["indices"], "cut_offs": pd.DataFrame(cut)},
+        reference=replace(usual.context.reference, states=("awake", "asleep")),
+    )
+    values, roc = draw("states", study).axes
+    assert [label.get_text() for label in values.get_xticklabels()] == ["awake", "asleep"]
+    _, curve, point = roc.lines
+    assert curve.get_xydata().tolist() == [[0, 0], [0, 0.5], [0.5, 0.5], [0.5, 1], [1, 1]]
+    assert point.get_xydata().tolist() == [[0.75, 0.5]]
+
+
+def test_a_levels_spectrum_takes_only_its_own_clean_windows():
+    decibels, clean = np.arange(6.0)[:, None], np.array([1, 1, 0, 1, 1, 1], bool)
+    times, groups = pd.Series([104, 112, 120]), pd.Series([2, 0, np.nan])
+    found = mean_spectra(Spectrogram(100, 4, 0.5, decibels, clean), times, groups)
+    assert {group: mean.tolist() for group, mean in found.items()} == {0: [3], 2: [0.5]}
+
+
+@pytest.fixture(scope="module")
+def charted(canvas_with, tmp_path_factory):
+    """BIS alone, at every fifth epoch."""
+    folder, usual = tmp_path_factory.mktemp("charted"), canvas_with().tables
+    for path in usual.folder.rglob("*.csv"):
+        table = read_table(path)
+        if path.stem == "epochs":
+            table.loc[table.index % 5 > 0, ["bis.value", "bis.ce"]] = np.nan
+        table = table[table["index"] == "bis"] if "index" in table else table
+        write_parts([table], folder / path.relative_to(usual.folder), True)
+    return canvas_with(folder, has_eeg=False, sweeps=())
+
+
+@pytest.mark.parametrize("name", WITHOUT_EEG)
+def test_without_eeg_no_figure_or_caption_speaks_of_it(charted, name):
+    source = (ROOT / "workflow" / "report" / caption_file(name)).read_text("utf-8")
+    caption = jinja2.Template(source).render(snakemake={"params": {"context": charted.context}})
+    said = words(draw(name, charted))
+    assert SIMULATED in said
+    assert any("BIS" in text for text in said)
+    assert "Simulated data." in caption
+    assert not re.search("EEG|ApEn|entropy|sweep|epoch", " ".join([caption, *said]))
+
+
+def test_a_page_shows_each_value_of_a_sparse_index(charted):
+    sheet, page = PageLayout(charted), next(iter(saved_pages(charted, slice(1))))
+    sheet.fill(page)
+    _, index = (axes for axes in sheet.figure.axes if axes.get_visible())
+    values, model = index.lines
+    assert values.get_markevery().sum() == page.epochs["bis.value"].count() == 18
+    assert np.isfinite(model.get_ydata()).all()

@@ -15,6 +15,15 @@ _ROUTINE = re.compile(r'Routine\(\s*"([\w.]+)"')
 
 
 @cache
+def code_digest(*packages: str) -> str:
+    """Of whole packages within apensweep, such as "indices"."""
+    files = sorted(
+        f for name in packages for f in (_SOURCE_ROOT / "apensweep" / name).rglob("*.py")
+    )
+    return hashlib.sha256(b"".join(map(_content, files))).hexdigest()[:16]
+
+
+@cache
 def module_digest(*modules: str) -> str:
     paths = (_SOURCE_ROOT.joinpath(*module.split(".")).with_suffix(".py") for module in modules)
     return hashlib.sha256("".join(map(source_digest, paths)).encode()).hexdigest()[:16]

@@ -11,10 +11,10 @@ from apensweep.analysis.tidy import Tables
 from apensweep.formatting import counted, fixed, interval, p_value
 from apensweep.report.phrases import configuration, labels, measure_name
 from apensweep.stats.paired import FEWEST_PATIENTS, TOO_FEW
+from apensweep.stats.pk import FEW_RESOLVED
 from apensweep.stats.swapped import SMALLEST_BLOCK, TOO_ALIKE
 
 _NAMED = 3  # rivals
-_FEW_RESOLVED = 0.5
 
 
 @dataclass(frozen=True)
@@ -106,7 +106,7 @@ def _about_ranking(tables: Tables, ranked: list[Any], context: Context) -> list[
         ),
         (len(unscored), f"No PK for {'; '.join(unscored)}: flagged.csv says why."),
         (
-            best.resolved_share < _FEW_RESOLVED and not context.by_state,
+            best.resolved_share < FEW_RESOLVED and not context.by_state,
             "The reference hardly varies, which lowers PK. Over the pairs that really differ, it is"
             f" {fixed(best.pk_resolved)}.",
         ),

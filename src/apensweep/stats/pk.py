@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from apensweep._native.routine import Routine
 from apensweep.validation import series_pair
 
+FEW_RESOLVED = 0.5  # of all pairs; with fewer resolved, the reference is said to hardly vary
 _count_pairs = Routine("apensweep.stats.pk_loops", "count_pairs")
 
 

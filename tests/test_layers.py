@@ -1,6 +1,7 @@
 """The packages import each other in one direction, and only the workflow knows Snakemake."""
 
 import ast
+from collections import Counter
 
 import pytest
 
@@ -30,3 +31,13 @@ def imported_by(layer):
 def test_a_layer_imports_only_earlier_ones(layer):
     ours = {name[1] for name in imported_by(layer) if name[0] == "apensweep"}
     assert ours <= set(LAYERS[: LAYERS.index(layer) + 1])
+
+
+def test_no_class_name_is_defined_twice():
+    names = Counter(
+        node.name
+        for file in PACKAGE.rglob("*.py")
+        for node in ast.parse(file.read_text("utf-8")).body
+        if isinstance(node, ast.ClassDef)
+    )
+    assert [name for name, count in names.items() if count > 1] == []

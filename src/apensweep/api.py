@@ -56,7 +56,6 @@ def score_index(
 
 @cache
 def _default_reference() -> Reference:
-
     return chosen_reference(load_config())
 
 

@@ -3,6 +3,8 @@
 from collections.abc import Callable, Iterable
 from typing import TypeVar
 
+from joblib import Parallel, delayed
+
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
@@ -11,8 +13,4 @@ def in_threads(
     function: Callable[[Item], Result], items: Iterable[Item], threads: int
 ) -> list[Result]:
     """Results in the items' order. The compiled loops, NumPy and SciPy release the GIL."""
-    if threads == 1:
-        return [function(item) for item in items]  # spares most jobs the import
-    from joblib import Parallel, delayed
-
     return list(Parallel(threads, backend="threading")(delayed(function)(item) for item in items))

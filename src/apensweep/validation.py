@@ -3,11 +3,11 @@
 import re
 import unicodedata
 from collections.abc import Callable
-from dataclasses import dataclass
 from typing import Annotated, Any, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
+from pydantic import AfterValidator, BeforeValidator
 
 MAX_M = 10
 MAX_R = 10  # SDs; more is a tolerance in percent or µV, given by mistake
@@ -20,30 +20,18 @@ MAX_CONFIGURATIONS = 2_000
 Item = TypeVar("Item")
 
 
-@dataclass(frozen=True)
-class Check:
-    """A step `before` or after a value's type is checked. It raises ValueError to refuse."""
+def must(be: str, holds: Callable[[Any], object]) -> AfterValidator:
+    """A validator that refuses a value with "must <be>" unless `holds(value)` is true."""
 
-    function: Callable[[Any], Any]
-    before: bool = False
-
-    def __get_pydantic_core_schema__(self, source: Any, handler: Any) -> Any:
-        from pydantic import AfterValidator, BeforeValidator
-
-        step = BeforeValidator(self.function) if self.before else AfterValidator(self.function)
-        return step.__get_pydantic_core_schema__(source, handler)
-
-
-def must(be: str, holds: Callable[[Any], object]) -> Check:
     def check(value: Any) -> Any:
         if not holds(value):
             raise ValueError(f"must {be}")
         return value
 
-    return Check(check)
+    return AfterValidator(check)
 
 
-def within(lowest: float, highest: float) -> Check:
+def within(lowest: float, highest: float) -> AfterValidator:
     return must(f"be from {lowest:,.10g} to {highest:,.10g}", lambda x: lowest <= x <= highest)
 
 
@@ -59,17 +47,17 @@ def _trend_name(name: str) -> str:
     return plain if plain in ("bis", "concentration", "effect_site", "consciousness") else name
 
 
-Whole = Annotated[int, Check(_number, before=True)]
-Real = Annotated[float, Check(_number, before=True)]
-Text = Annotated[str, Check(lambda x: str(x) if type(x) in (int, float) else x, before=True)]
-TrendName = Annotated[Text, must("not be empty", bool), Check(_trend_name)]
+Whole = Annotated[int, BeforeValidator(_number)]
+Real = Annotated[float, BeforeValidator(_number)]
+Text = Annotated[str, BeforeValidator(lambda x: str(x) if type(x) in (int, float) else x)]
+TrendName = Annotated[Text, must("not be empty", bool), AfterValidator(_trend_name)]
 Distinct = Annotated[
     tuple[Item, ...],
-    Check(lambda x: [x] if isinstance(x, str | int | float) else x, before=True),
+    BeforeValidator(lambda x: [x] if isinstance(x, str | int | float) else x),
     must("not repeat a value", lambda values: len(set(values)) == len(values)),
 ]
 Several = Annotated[Distinct[Item], must("hold at least one value", len)]
-Axis = Annotated[Several[Item], Check(lambda values: tuple(sorted(values)))]
+Axis = Annotated[Several[Item], AfterValidator(lambda values: tuple(sorted(values)))]
 Range = Annotated[
     tuple[Real, Real],
     must("be [lower, upper], with 0 < lower < upper", lambda pair: 0 < pair[0] < pair[1]),
@@ -81,7 +69,7 @@ Seed = Annotated[Whole, within(0, 2**32 - 1)]
 
 
 def floats(values: ArrayLike, name: str) -> np.ndarray:
-    """A masked value becomes NaN, also within a list of masked rows."""
+    """The values as a contiguous float64 array. Masked ones become NaN. Errors give `name`."""
     try:
         array = values if type(values) is np.ndarray else np.ma.asarray(values)
         if array.dtype.kind in "cmM":  # complex numbers and times would convert without a word
@@ -93,6 +81,7 @@ def floats(values: ArrayLike, name: str) -> np.ndarray:
 
 
 def series_pair(**pair: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
+    """Two arguments as float64 series of one length. Errors give their keywords."""
     first, second = (floats(values, name) for name, values in pair.items())
     if first.ndim != 1 or first.shape != second.shape:
         raise ValueError(

@@ -34,7 +34,7 @@ def test_many_can_compile_at_once_and_a_damaged_file_is_replaced(tmp_path):
     assert [output(start(tmp_path)) for _ in range(2)] == [COMPILED, LOADED]
 
 
-def test_a_cache_that_cannot_be_written_is_no_obstacle(tmp_path):
+def test_a_cache_that_cannot_be_written_does_no_harm(tmp_path):
     (tmp_path / "file").touch()
     assert output(start(tmp_path / "file" / "cache")) == COMPILED
 
@@ -58,3 +58,20 @@ def test_a_digest_follows_imports_within_the_folder(tmp_path):
         return source_digest(folder / "index.py")
 
     assert digest("a", "f = 1", "") == digest("b", "f = 1", "x = 2") != digest("c", "f = 2", "")
+
+
+def test_threads_that_start_together_each_get_the_values_of_one_alone(tmp_path):
+    code = """
+from concurrent.futures import ThreadPoolExecutor
+import numpy as np
+import apensweep
+
+def work(seed):
+    epochs = np.random.default_rng(seed).normal(size=(40, 512))
+    apen = apensweep.approximate_entropy_grid(epochs, [1, 2], [0.2, 0.5])
+    return apen.tolist(), apensweep.prediction_probability(*epochs[:2])
+
+with ThreadPoolExecutor(8) as pool:
+    print(list(pool.map(work, range(64))) == list(map(work, range(64))))
+"""
+    assert output(start(tmp_path, code)) == "True"

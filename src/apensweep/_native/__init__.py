@@ -1,6 +1,6 @@
-"""Compiled loops that start in milliseconds.
+"""Compiling the inner loops, and keeping their machine code.
 
-Numba compiles the loops, but importing it and loading its cache costs about a second, which a
-study would pay in each of its hundreds of jobs. So the machine code is kept, and later processes
-load it with llvmlite alone.
+Numba compiles a loop once for each type of CPU. The code is stored, and later processes load it
+with llvmlite alone. Where that fails, `fallback` gives the same values more slowly.
+docs/kernel.md describes both routes.
 """

@@ -1,8 +1,8 @@
 """The slower ways to run a loop, for when machine code cannot be made or loaded."""
 
 import importlib
+import logging
 import os
-import sys
 import threading
 from collections.abc import Callable
 from functools import cache
@@ -17,7 +17,7 @@ in_use = False  # once true, it holds for every loop of the process
 
 
 def attempt(load: Callable[[], int]) -> int:
-    """The address that `load` gives. Or 0, with a notice the first time, if there is none."""
+    """The address that `load` gives. Or 0, with a warning the first time, if there is none."""
     with _lock:
         if in_use:
             return 0
@@ -47,7 +47,9 @@ def run(module: str, name: str, arguments: list[Any]) -> None:
 def _begin(event: str, advice: str) -> None:
     global in_use
     in_use = True
-    print(f"Note: {event}. The values are the same, but take far longer. {advice}", file=sys.stderr)
+    logging.getLogger(__name__).warning(
+        "%s. The values are the same, but take far longer. %s", event, advice
+    )
 
 
 def _jit_is_disabled() -> bool:

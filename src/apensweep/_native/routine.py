@@ -1,4 +1,4 @@
-"""Call a Numba function without importing Numba, once it has been compiled."""
+"""Calling a compiled loop: its machine code is loaded from the cache, or made on first use."""
 
 import ctypes
 import importlib
@@ -7,7 +7,7 @@ from collections.abc import Callable
 import numpy as np
 
 from apensweep._native import fallback
-from apensweep.sources import module_digest
+from apensweep.sources import code_digest
 
 
 class Pinned:
@@ -28,6 +28,8 @@ class Routine:
 
     It takes C-contiguous arrays, ints and floats, writes its results into arrays, and releases
     the GIL. It cannot allocate or raise, so the caller checks sizes and provides scratch space.
+    Threads may call it at once, each with its own arrays to write to. Its stored code is named by
+    a digest of its package, so a loop must take its constants from that package alone.
     """
 
     def __init__(self, module: str, name: str) -> None:
@@ -67,6 +69,7 @@ class Routine:
         return function
 
     def _address(self, signature: tuple) -> int:
+        # Imported here, where a failure of llvmlite or Numba leads to the fallback.
         from apensweep._native import machine
 
         def make_ir() -> str:
@@ -74,5 +77,5 @@ class Routine:
 
             return entry_ir(getattr(importlib.import_module(self._module), self._name), signature)
 
-        digests = module_digest(self._module), module_digest(__name__)
-        return machine.load(repr((self._module, self._name, signature, digests)), make_ir)
+        digest = code_digest(self._module.split(".")[1], "_native")
+        return machine.load(repr((self._module, self._name, signature, digest)), make_ir)

@@ -31,6 +31,14 @@ PK_COLUMNS = [
 ]  # fmt: skip
 _NUMBERS = ["m", "r", "n", "pk", "ke0", "c50", "gamma", "e0", "emax", "r2"]
 
+_DIFFERENCE = ["difference", "difference_sd", "difference_low", "difference_high"]
+_BRIEF = r"^(m|r|n|index|label|patients|observations|pk(_pooled)?(_sd|_low|_high)?|r2(_sd)?)$"
+_RATES = [
+    f"{rate}{end}"
+    for rate in ("sensitivity", "specificity")
+    for end in ("", "_low", "_high", "_naive")
+]
+
 
 def join_scores(batches: list[pd.DataFrame], primaries: Mapping[str, str]) -> pd.DataFrame:
     """`primaries` has each index's primary settings. Rows follow the manifest, and then that."""
@@ -71,15 +79,6 @@ def main_rows(pk: pd.DataFrame, primary: Primary) -> pd.DataFrame:
     if "primary" in pk:
         return pk[pk["primary"].astype(bool)]
     return pk[(pk["index"] != "apen") | (pk[AXES] == list(astuple(primary))).all(axis=1)]
-
-
-_DIFFERENCE = ["difference", "difference_sd", "difference_low", "difference_high"]
-_BRIEF = r"^(m|r|n|index|label|patients|observations|pk(_pooled)?(_sd|_low|_high)?|r2(_sd)?)$"
-_RATES = [
-    f"{rate}{end}"
-    for rate in ("sensitivity", "specificity")
-    for end in ("", "_low", "_high", "_naive")
-]
 
 
 def index_tables(

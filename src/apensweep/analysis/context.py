@@ -8,6 +8,8 @@ from apensweep.analysis.settings import Primary
 
 AS_CONFIGURED = "as configured"  # the study itself, beside its variants
 
+SIMULATED = "Simulated data: no evidence for any finding."
+
 
 @dataclass(frozen=True)
 class Description:
@@ -17,9 +19,6 @@ class Description:
     method: str  # for the report's methods
     caution: str = ""
     states: tuple[str, ...] = ()  # the words for the levels 0, 1, 2 and so on, if it has any
-
-
-SIMULATED = "Simulated data: no evidence for any finding."
 
 
 @dataclass(frozen=True)

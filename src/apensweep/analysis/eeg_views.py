@@ -14,6 +14,22 @@ from apensweep.analysis.patient import Patient
 from apensweep.files import read_json, write_json
 from apensweep.preprocessing.epochs import MOST_MISSING, Cause, Signal, runs
 
+# The spectrogram
+WINDOW_S = 4.0
+TIME_BANDWIDTH, TAPERS = 3, 5  # which resolves ±0.75 Hz
+_EVERY = 2  # of the frequencies, which are much closer than that
+_DEGREE = 23
+_WINDOWS_AT_ONCE = 128
+
+# The excerpts
+SECONDS = 6.0
+LEVELS = ("lightest", "middle", "deepest")
+_LEAD_IN = 0.25  # of an excerpt, before an artifact that is too long to be shown whole
+
+# The saved files
+_INDEX = "patients.json"
+_LOWEST_DB, _STEP_DB, _NO_SIGNAL = -60, 0.5, 255  # a byte for each power
+
 
 @dataclass(frozen=True)
 class ViewSettings:
@@ -21,13 +37,6 @@ class ViewSettings:
     band: tuple[float, float]
     trend: str  # that the reference rests on
     rises: bool  # the reference, as anesthesia deepens
-
-
-WINDOW_S = 4.0
-TIME_BANDWIDTH, TAPERS = 3, 5  # which resolves ±0.75 Hz
-_EVERY = 2  # of the frequencies, which are much closer than that
-_DEGREE = 23
-_WINDOWS_AT_ONCE = 128
 
 
 @dataclass(frozen=True)
@@ -94,7 +103,7 @@ def _waves(size: int, bins: int) -> np.ndarray:
 
 
 def _tapers(size: int) -> np.ndarray:
-    """Slepian's sequences, of unit energy. Importing SciPy's takes longer than the whole job.
+    """Slepian's sequences, of unit energy.
 
     They are the leading eigenvectors of a tridiagonal matrix, and so smooth that they can be
     sought among polynomials of low degree.
@@ -106,11 +115,6 @@ def _tapers(size: int) -> np.ndarray:
     upper = basis[:-1].T * beside @ basis[1:]
     vectors = np.linalg.eigh(basis.T * diagonal @ basis + upper + upper.T)[1]
     return (basis @ vectors[:, -TAPERS:]).T
-
-
-SECONDS = 6.0
-LEVELS = ("lightest", "middle", "deepest")
-_LEAD_IN = 0.25  # of an excerpt, before an artifact that is too long to be shown whole
 
 
 @dataclass(frozen=True)
@@ -213,10 +217,6 @@ def levels(epochs: pd.DataFrame, column: str) -> np.ndarray:
     """NaN for the epochs that are rejected or outside the analysis window."""
     kept = (epochs["in_window"] == 1) & (epochs["rejected"] == "")
     return epochs[column].where(kept).to_numpy(float)
-
-
-_INDEX = "patients.json"
-_LOWEST_DB, _STEP_DB, _NO_SIGNAL = -60, 0.5, 255  # a byte for each power
 
 
 def write_views(views: Iterable[tuple[str, View]], folder: Path) -> None:

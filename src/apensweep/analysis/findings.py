@@ -38,7 +38,7 @@ _LITTLE = _PK_MARGIN / 2
 
 
 @dataclass(frozen=True)
-class Finding:
+class PaperFinding:
     finding: str
     paper: str
     margins: tuple[float, float]
@@ -88,7 +88,7 @@ def _mean(score_table: ScoreTable, values: pd.Series | None) -> tuple[Estimate, 
     return Estimate(found["pk"], found["pk_low"], found["pk_high"]), known.size
 
 
-def _means(results: Comparison, grid: ScoreTable, primary: str) -> Iterator[Finding]:
+def _means(results: Comparison, grid: ScoreTable, primary: str) -> Iterator[PaperFinding]:
     swept, same_epochs = grid.table(), primary.endswith("n=1024")
     pk, r2 = (
         results.of_indices.table(column) if same_epochs else pd.DataFrame()
@@ -99,29 +99,29 @@ def _means(results: Comparison, grid: ScoreTable, primary: str) -> Iterator[Find
     ]
     items += [(label, mean, pk.get(name)) for name, (label, mean) in _COMPARATORS.items()]
     for label, mean, values in items:
-        yield Finding(
+        yield PaperFinding(
             f"PK of {label}", f"{mean} ± 0.06", _around(mean, _PK_MARGIN), *_mean(grid, values)
         )
     for name, (label, mean, sd) in _R2.items():
         values = grid.table("r2").get(_key(2, 0.2)) if name == "apen" else r2.get(name)
-        yield Finding(
+        yield PaperFinding(
             f"r² of {label}", f"{mean} ± {sd:.2f}", _around(mean, _R2_MARGIN), *_mean(grid, values)
         )
 
 
-def _differences(results: Comparison, primary: str) -> Iterator[Finding]:
+def _differences(results: Comparison, primary: str) -> Iterator[PaperFinding]:
     for name, (label, mean) in _COMPARATORS.items():
         gap = _PK_BY_N[1024] - mean
         claim = f"PK of ApEn minus {label}", f"{gap:.2f}", _around(gap, _DIFFERENCE_MARGIN)
         if name not in results.labels or primary != _key(2, 0.2):
-            yield Finding(*claim)
+            yield PaperFinding(*claim)
             continue
         test = results.of_indices.difference("apen", name)
         estimate = Estimate(test["difference"], test["difference_low"], test["difference_high"])
-        yield Finding(*claim, estimate, test["patients"], test["p"])
+        yield PaperFinding(*claim, estimate, test["patients"], test["p"])
 
 
-def _grid(grid: ScoreTable) -> Iterator[Finding]:
+def _grid(grid: ScoreTable) -> Iterator[PaperFinding]:
     axes = points(grid.candidates)
     pk = grid.table().loc[:, axes["n"] == 1024].dropna(axis=1, how="all").dropna()
     axes, little = axes.loc[pk.columns], (-math.inf, _LITTLE)
@@ -134,14 +134,16 @@ def _grid(grid: ScoreTable) -> Iterator[Finding]:
         own = _key(m, 0.2)
         pairs = [(other, own) for other in pk] if own in pk and pk.shape[1] > 1 else []
         name = f"PK of the best (m, r) minus ({m}, 0.2), N = 1024"
-        yield Finding(name, "among the best", little, *largest(pairs))
+        yield PaperFinding(name, "among the best", little, *largest(pairs))
     middling = axes[axes["r"].between(0.2, 0.9) & (axes["m"] <= 3)].groupby("m").groups
     pairs = [pair for keys in middling.values() for pair in itertools.permutations(keys, 2)]
     name = "Largest change of PK from r = 0.2 to 0.9, N = 1024"
-    yield Finding(name, "slight", little, *largest(pairs))
+    yield PaperFinding(name, "slight", little, *largest(pairs))
     chance = 0.5 + _PK_MARGIN
     for m in (1, 2, 3):
         claim = (
             ("above chance", (chance, math.inf)) if m == 1 else ("at chance", (-math.inf, chance))
         )
-        yield Finding(f"PK at r = 0, m = {m}, N = 1024", *claim, *_mean(grid, pk.get(_key(m, 0))))
+        yield PaperFinding(
+            f"PK at r = 0, m = {m}, N = 1024", *claim, *_mean(grid, pk.get(_key(m, 0)))
+        )

@@ -63,9 +63,9 @@ def _table1(
     usable = [fit for fit in resampled if fit.variability and fit.variability.converged]
     numbers = _numbers(whole)
     draws = np.array([_numbers(fit) for fit in usable]).reshape(-1, *numbers.shape)
-    flags = [*whole.typical.flags] + ["FOCE not converged"] * bool(
-        whole.variability and not whole.variability.converged
-    )
+    flags = list(whole.typical.flags)
+    if whole.variability and not whole.variability.converged:
+        flags.append("FOCE not converged")
     rows = []
     for place, name in enumerate([*_PARAMETERS, "sigma"]):
         row: dict[str, object] = {

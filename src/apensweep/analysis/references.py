@@ -23,6 +23,13 @@ from apensweep.preprocessing.trends import covered, interval, paired_at, shown_a
 from apensweep.stats.pk import prediction_probability
 from apensweep.validation import Real, within
 
+_FURTHEST_S = 30.0  # between two sparse values that still count as one moment
+
+_INSTANT_S = 1e-6
+_POOLED = (
+    " Prediction probability (PK) was computed over the observations of all patients together."
+)
+
 
 @dataclass(frozen=True)
 class Score(Fit):
@@ -132,8 +139,8 @@ class Reference(ABC):
         return ""
 
     def score(self, aligned: Aligned, index: Index, awake_mean: float = math.nan) -> Score:
-        if why_no_pk := self.why_no_pk(aligned):
-            return Score(epochs=int(aligned.scored.sum()), reason=why_no_pk)
+        if reason := self.why_no_pk(aligned):
+            return Score(epochs=int(aligned.scored.sum()), reason=reason)
         return self._score(aligned, index, awake_mean)
 
     def _score(self, aligned: Aligned, index: Index, awake_mean: float) -> Score:
@@ -150,7 +157,7 @@ class Reference(ABC):
         return {}
 
     def start(self, aligned: Aligned) -> float:
-        """Where patients are lined up with each other. No rejected epoch may move it."""
+        """The time from which patients' records are swapped. No rejected epoch may move it."""
         return float(aligned.series.time[aligned.scorable][0])
 
     def swappable(self, aligned: Aligned) -> Series:
@@ -228,9 +235,6 @@ class EffectSite(Reference):
         )
 
 
-_FURTHEST_S = 30.0  # between two sparse values that still count as one moment
-
-
 @dataclass(frozen=True)
 class RecordedTrend(Reference):
     delay_s: float
@@ -255,7 +259,10 @@ class RecordedTrend(Reference):
         return aligned.level[aligned.scored] * (1 if self.direction == "rises" else -1)
 
     def description(self, agent: str, measured: str, unit: str, simulated: bool) -> Description:
-        known = {"bis": "BIS" + " stand-in" * simulated, "concentration": f"measured {agent}"}
+        known = {
+            "bis": "BIS stand-in" if simulated else "BIS",
+            "concentration": f"measured {agent}",
+        }
         name = known.get(self.trend, self.trend)
         axis = measured if self.trend == "concentration" else name
         method = (
@@ -270,12 +277,6 @@ class RecordedTrend(Reference):
 def _paired(record: Trend, times: np.ndarray, epoch_s: float) -> np.ndarray:
     closest = min(interval(record.time), interval(times)) / 2
     return paired_at(record, times, max(epoch_s / 2, min(closest, _FURTHEST_S))).value
-
-
-_INSTANT_S = 1e-6
-_POOLED = (
-    " Prediction probability (PK) was computed over the observations of all patients together."
-)
 
 
 class Windows(NamedTuple):

@@ -19,6 +19,8 @@ from pathlib import Path
 from typing import Annotated
 from urllib.parse import urlsplit
 
+from pydantic import BeforeValidator
+
 from apensweep.datasets.download import download
 from apensweep.errors import InputError
 from apensweep.files import atomic, write_text
@@ -26,11 +28,11 @@ from apensweep.io.drugs import named_in, read_strength, read_unit
 from apensweep.io.failures import import_extra, reading
 from apensweep.io.formats.vital import is_whole
 from apensweep.pkpd.drug import Drug
-from apensweep.validation import Check, Real, Whole, must, within
+from apensweep.validation import Real, Whole, must, within
 
 CONDITION = re.compile(r"\s*(\w+)\s*(<=|>=|!=|==?|<|>|(?<=\s)contains(?=\s))\s*([^\s<>=].*?)\s*")
 
-_Listed = Check(lambda x: [x] if isinstance(x, str | int) else x, before=True)
+_Listed = BeforeValidator(lambda x: [x] if isinstance(x, str | int) else x)
 _Id = Annotated[Whole, must("be at least 1", lambda case: case >= 1)]
 _Condition = Annotated[
     str,

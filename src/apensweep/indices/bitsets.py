@@ -1,7 +1,7 @@
 """The kernel's two bitset loops, written as vector code for one width and set of lengths.
 
 LLVM maps the vectors to AVX-512, AVX2 or NEON. Numba cannot hold them in registers.
-`kernel_loops` has the same two loops in plain form, and their arguments.
+`entropy_loops` has the same two loops in plain form, and their arguments.
 """
 
 from functools import cache, reduce
@@ -11,7 +11,7 @@ from llvmlite import ir
 
 from apensweep._native import machine
 from apensweep.indices.entropy import FIELD_BITS, FIELDS
-from apensweep.sources import module_digest
+from apensweep.sources import code_digest
 
 I32, I64, POINTER = ir.IntType(32), ir.IntType(64), ir.PointerType()
 
@@ -22,13 +22,13 @@ def register_words() -> int:
 
 @cache
 def accumulate_address(width: int) -> int:
-    identity = repr(("accumulate", width, module_digest(__name__)))
+    identity = repr(("accumulate", width, code_digest("indices", "_native")))
     return machine.load(identity, lambda: _accumulate_ir(width))
 
 
 @cache
 def count_address(words: int, lengths: tuple[int, ...]) -> int:
-    identity = repr(("count", words, lengths, module_digest(__name__)))
+    identity = repr(("count", words, lengths, code_digest("indices", "_native")))
     return machine.load(identity, lambda: _count_ir(words, lengths))
 
 

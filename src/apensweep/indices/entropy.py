@@ -22,18 +22,20 @@ _MOST_TABLE_WORDS = 2**21  # beyond this, one table is held at a time, so memory
 _LONGEST_KEPT = 8192  # samples; a longer series does not hold on to its memory
 _entropies = Routine("apensweep.indices.entropy_loops", "entropies")
 
+Form = Literal["paper", "pincus"]
+
 
 def entropy_grid(epochs: np.ndarray, m: tuple[int, ...], r: np.ndarray, form: str) -> np.ndarray:
     """Shape (count, len(m), len(r)). Arrays are contiguous float64, and checked by the caller."""
     count, n = epochs.shape
     out = np.empty((count, len(m), r.size))
-    workspace = _kept_workspace if n <= _LONGEST_KEPT else _workspace
-    _entropies(epochs, r, *workspace(n, m, form, threading.get_ident()), out)
+    workspace = _per_thread.workspace if n <= _LONGEST_KEPT else _workspace
+    _entropies(epochs, r, *workspace(n, m, form), out)
     return out
 
 
-def _workspace(n: int, m: tuple[int, ...], form: str, thread: int) -> list[Pinned]:
-    """The constants and scratch space that `kernel_loops.entropies` unbundles, for one thread."""
+def _workspace(n: int, m: tuple[int, ...], form: str) -> list[Pinned]:
+    """The constants and scratch space that `entropy_loops.entropies` unbundles."""
     words = 4 if n <= 256 else fallback.attempt(lambda: _bitsets().register_words()) or 4
     # The ranks alone give the counts for a length of 1.
     lengths = tuple(sorted({*m, *(length + 1 for length in m)} - {1}))
@@ -53,15 +55,20 @@ def _workspace(n: int, m: tuple[int, ...], form: str, thread: int) -> list[Pinne
 
 
 def _bitsets() -> ModuleType:
+    # Imported here, where a failure of llvmlite leads to the fallback.
     from apensweep.indices import bitsets
 
     return bitsets
 
 
-_kept_workspace = lru_cache(maxsize=16)(_workspace)
+class _PerThread(threading.local):
+    """The kernel writes to its workspace, so each thread keeps its own."""
+
+    def __init__(self) -> None:
+        self.workspace = lru_cache(maxsize=8)(_workspace)
 
 
-Form = Literal["paper", "pincus"]
+_per_thread = _PerThread()
 
 
 def approximate_entropy(x: ArrayLike, m: int = 2, r: float = 0.2, *, form: Form = "paper") -> float:

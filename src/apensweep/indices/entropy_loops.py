@@ -304,7 +304,7 @@ def entropies(
     values: Array,
     out: Array,
 ) -> None:
-    """`kernel._workspace` makes `plan` and the scratch space."""
+    """`entropy._workspace` makes `plan` and the scratch space."""
     n, m_count = epochs.shape[1], out.shape[1]
     form, accumulate, count, words = plan[0], plan[1], plan[2], plan[3]
     logs, m, lengths = plan[4 : n + 5], plan[n + 5 :][:m_count], plan[n + 5 + m_count :]

@@ -17,6 +17,8 @@ from apensweep.errors import InputError
 
 Direction = Literal["falls", "rises"]
 
+EpochFunction = Callable[[np.ndarray], np.ndarray]
+
 
 @dataclass(frozen=True)
 class Index:
@@ -79,9 +81,6 @@ def settings_text(point: Mapping[str, object]) -> str:
 
 def usual_plateau(direction: Direction) -> float | None:
     return 0.0 if direction == "falls" else None
-
-
-EpochFunction = Callable[[np.ndarray], np.ndarray]
 
 
 def epoch_function(index: Index, rate: float) -> EpochFunction:

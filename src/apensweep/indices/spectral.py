@@ -6,7 +6,7 @@ Band = tuple[float, float]
 
 
 def _spectrum(epochs: np.ndarray, rate: float, band: Band) -> tuple[np.ndarray, np.ndarray]:
-    """A Hann periodogram, up to a constant. SciPy's takes a second to import."""
+    """The band's frequencies, and each epoch's Hann periodogram there, up to a constant."""
     n = epochs.shape[1]
     frequencies = np.arange(n // 2 + 1) * rate / n
     inside = slice(

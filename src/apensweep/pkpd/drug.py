@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from typing import Annotated, Literal
 
+from pydantic import BeforeValidator
+
 from apensweep.io.drugs import (
     GAS_KINDS,
     MASS_CONCENTRATION,
@@ -11,11 +13,11 @@ from apensweep.io.drugs import (
     named_in,
     read_strength,
 )
-from apensweep.validation import Check, Text, must
+from apensweep.validation import Text, must
 
 ModelName = Annotated[
     Literal["marsh", "schnider", "eleveld", "minto"],
-    Check(lambda name: name.lower() if isinstance(name, str) else name, before=True),
+    BeforeValidator(lambda name: name.lower() if isinstance(name, str) else name),
 ]
 Strength = Annotated[
     Text, must("be a number with its unit, such as 10 mg/ml or 50 µg/ml", read_strength)

@@ -22,6 +22,13 @@ POINT_ROWS = 8
 _effect_site = Routine("apensweep.pkpd.model_loops", "effect_site")
 _linearise = Routine("apensweep.pkpd.model_loops", "linearise")
 
+# The fit
+NAMES = ("ke0", "c50", "gamma")
+_KE0_STEPS = 20
+_BINS = 32
+_FLAT_R2 = 0.01
+_fit = Routine("apensweep.pkpd.model_loops", "fit")
+
 
 @dataclass(frozen=True)
 class Observations:
@@ -82,13 +89,6 @@ def sigmoid(ce: np.ndarray, c50: float, gamma: float, e0: float, emax: float) ->
     return emax + (e0 - emax) / (1 + (ce / c50) ** gamma)
 
 
-NAMES = ("ke0", "c50", "gamma")
-_KE0_STEPS = 20
-_BINS = 32
-_FLAT_R2 = 0.01
-_fit = Routine("apensweep.pkpd.model_loops", "fit")
-
-
 @dataclass(frozen=True)
 class Bounds:
     ke0: Range  # per minute
@@ -131,7 +131,11 @@ def fit(
     if not math.isfinite(error):
         return Fit(flags=("failed",))
     r2 = 1 - error / np.sum(weight * (effect - np.average(effect, weights=weight)) ** 2)
-    flags = ["flat"] * bool(r2 < _FLAT_R2) + ["not converged"] * (not converged)
+    flags = []
+    if r2 < _FLAT_R2:
+        flags.append("flat")
+    if not converged:
+        flags.append("not converged")
     for place, name in enumerate(NAMES):
         if np.min(np.abs(limits[:, place] - best[place])) < 1e-3:
             flags.append(f"{name} at bound")

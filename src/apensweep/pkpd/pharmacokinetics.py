@@ -13,6 +13,11 @@ from apensweep.io.recording import Trend
 
 _BMI = (5, 100)
 
+# Sampling the plasma curve
+_TOLERANCE = 0.00099  # of a straight line between two samples, as a share of the line's value
+_LONGEST_STEP_S = 60  # so that a plateau is not taken for a gap in the record
+_NEGLIGIBLE = 1e-30  # mg/l
+
 
 @dataclass(frozen=True)
 class Body:
@@ -135,11 +140,6 @@ def _fat_free_mass(body: Body) -> float:
 
 def _sigmoid(x: float, half: float, steepness: float = 1) -> float:
     return x**steepness / (x**steepness + half**steepness)
-
-
-_TOLERANCE = 0.00099  # of a straight line between two samples, as a share of the line's value
-_LONGEST_STEP_S = 60  # so that a plateau is not taken for a gap in the record
-_NEGLIGIBLE = 1e-30  # mg/l
 
 
 def plasma_curve(

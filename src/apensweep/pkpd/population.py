@@ -65,7 +65,10 @@ def _responds(typical: Fit) -> bool:
 
 
 def _logs(typical: Fit, with_e0: bool) -> np.ndarray:
-    return np.log([typical.ke0, typical.c50, typical.gamma] + [typical.e0] * with_e0)
+    values = [typical.ke0, typical.c50, typical.gamma]
+    if with_e0:
+        values.append(typical.e0)
+    return np.log(values)
 
 
 def _start(

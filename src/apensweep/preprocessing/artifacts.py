@@ -10,9 +10,34 @@ from apensweep.preprocessing.epochs import Cause, runs
 from apensweep.preprocessing.filters import Filter, band_pass
 from apensweep.preprocessing.settings import Rejection
 
+# The rules judge the EEG in blocks.
 BLOCK_S = 0.25
 SECOND = 4  # blocks
 MARGIN = 2  # blocks on each side of an artifact, for the filter's ringing
+
+# Flat, clipped, noisy and large signal
+NOISE_BAND = (35.0, 45.0)  # Hz: above anesthetic EEG, below mains hum
+_BLOCKED_SD_UV = 1.5
+_BLOCKED_LONGEST = 15 * SECOND
+_BURST_RATIO = 4
+_SUSTAINED_RATIO = 5
+
+# Transients: blinks, electrode pops and movement
+_BAND = (0.5, 32.0)  # Hz
+_SLOW, _ALPHA, _FAST = (0.5, 6.0), (8.0, 16.0), (20.0, 32.0)
+_SUPPRESSED_UV = 2.5  # RMS
+_SUPPRESSED_RHYTHMS_UV = 1.3  # RMS of the alpha and fast bands, which a drift does not raise,
+_SUPPRESSED_RHYTHMS = 0.1  # or this share of their usual size
+_DEEP_RHYTHMS = 1 / 3  # of their usual size outside suppression; faint awake EEG has more
+_AWAKE_FAST_OVER_ALPHA = 0.4  # about 0.25 under anesthesia, and 0.7 awake
+_LOUD, _LOUD_FAST_OVER_ALPHA = 1.5, 0.25  # of the usual amplitude; such blinks add to the alpha
+_ONE_SIDED = 0.5  # skewness
+_ASLEEP = 1.5  # of blink_ratio
+_ALONE, _ALONE_AWAKE = 10.0, 6.5  # a peak over the slow background; steady waves reach about 4
+_FAINT = 0.7  # of a blink's limit
+_JUMP_S = 0.024
+_LEAST_JUMP = 2.0  # of the usual amplitude
+_AFTERMATH = 2 / 3  # of movement_ratio
 
 
 def block_starts(count: int, rate: float) -> np.ndarray:
@@ -25,13 +50,6 @@ def sum_by(values: np.ndarray, blocks: int) -> np.ndarray:
 
 def widen(marked: np.ndarray, blocks: int) -> np.ndarray:
     return ndimage.maximum_filter1d(marked, 2 * blocks + 1)
-
-
-NOISE_BAND = (35.0, 45.0)  # Hz: above anesthetic EEG, below mains hum
-_BLOCKED_SD_UV = 1.5
-_BLOCKED_LONGEST = 15 * SECOND
-_BURST_RATIO = 4
-_SUSTAINED_RATIO = 5
 
 
 def find_rails(stretches: list[np.ndarray]) -> tuple[float, ...]:
@@ -110,23 +128,6 @@ def _noise(fast: np.ndarray, starts: np.ndarray, rules: Rejection) -> np.ndarray
     return burst | (rms > _SUSTAINED_RATIO * rules.noise_uv)
 
 
-_BAND = (0.5, 32.0)  # Hz
-_SLOW, _ALPHA, _FAST = (0.5, 6.0), (8.0, 16.0), (20.0, 32.0)
-_SUPPRESSED_UV = 2.5  # RMS
-_SUPPRESSED_RHYTHMS_UV = 1.3  # RMS of the alpha and fast bands, which a drift does not raise,
-_SUPPRESSED_RHYTHMS = 0.1  # or this share of their usual size
-_DEEP_RHYTHMS = 1 / 3  # of their usual size outside suppression; faint awake EEG has more
-_AWAKE_FAST_OVER_ALPHA = 0.4  # about 0.25 under anesthesia, and 0.7 awake
-_LOUD, _LOUD_FAST_OVER_ALPHA = 1.5, 0.25  # of the usual amplitude; such blinks add to the alpha
-_ONE_SIDED = 0.5  # skewness
-_ASLEEP = 1.5  # of blink_ratio
-_ALONE, _ALONE_AWAKE = 10.0, 6.5  # a peak over the slow background; steady waves reach about 4
-_FAINT = 0.7  # of a blink's limit
-_JUMP_S = 0.024
-_LEAST_JUMP = 2.0  # of the usual amplitude
-_AFTERMATH = 2 / 3  # of movement_ratio
-
-
 @dataclass(frozen=True)
 class Transients:
     """One channel's, for each block."""
@@ -137,14 +138,16 @@ class Transients:
     movement: np.ndarray
 
 
-def design(rules: Rejection, rate: float) -> Filter | None:
+def transient_filter(rules: Rejection, rate: float) -> Filter | None:
     """The filter through which the rules see the EEG, whatever the study's. None: they are off."""
     ratios = (rules.blink_ratio, rules.pop_ratio, rules.movement_ratio)
     return Filter(rate, _BAND, 4) if rules.enabled and any(ratios) and rate > 2 * _BAND[1] else None
 
 
-def find(eeg: np.ndarray, causes: np.ndarray, rate: float, rules: Rejection) -> Transients:
-    """`eeg` is a whole channel, filtered by `design`. What `causes` marks is not looked at."""
+def find_transients(
+    eeg: np.ndarray, causes: np.ndarray, rate: float, rules: Rejection
+) -> Transients:
+    """`eeg` is a whole channel, filtered by `transient_filter`. Marked samples are ignored."""
     channel = _Channel(eeg, causes, rate)
     blinks = faint = pops = movement = np.zeros(channel.starts.size, bool)
     judged = ~channel.among_suppression  # where a burst would pass for an artifact

@@ -21,6 +21,20 @@ from apensweep.preprocessing.settings import Conditioning, Rejection
 
 Period = tuple[float, float]  # start and end, in seconds
 
+FilteredBand = tuple[float, float]
+
+# Filtering to an index's own band
+_RATE_PER_HZ = 2.5  # recorders and the resampler roll off above 80% of half the rate
+_EDGE_HZ = 1.5  # from a band's edge to full attenuation: 47 Hz passes, and 48.5 Hz is gone
+_STOP_DB = 80
+_HARMONICS_HZ = 200  # hum further above the band cannot ring into it
+
+# Telling whether that band holds EEG
+_SEGMENT_S, _SEGMENTS = 2.0, 200
+_THERMAL_NOISE = 1e-4  # µV²/Hz, of a 6 kΩ electrode: no EEG is quieter
+_CLIFF = 100  # a fall in power within half an octave that only a filter makes,
+_CLIFF_FROM_HZ = 20  # once above the alpha peak's flank
+
 
 def conditioned(
     channels: Sequence[Channel],
@@ -68,7 +82,7 @@ def _condition(
     """On a clock of `size` samples: the filtered samples, causes, bridged gaps and transients."""
     rate = settings.rate
     design = Filter(rate, settings.band, settings.filter_order)
-    standard = artifacts.design(rules, rate)
+    standard = artifacts.transient_filter(rules, rate)
     filtered, bridged = np.zeros(size), np.zeros(size, bool)
     causes = np.full(size, Cause.MISSING, np.uint8)
     judged = filtered if standard in (design, None) else np.zeros(size)
@@ -87,7 +101,9 @@ def _condition(
         if standard and standard != design:
             judged[here] = band_pass(resampled, standard)
     causes[bridged] = Cause.MISSING
-    found = artifacts.find(judged, causes, rate, rules) if standard and not causes.all() else None
+    found = None
+    if standard and not causes.all():
+        found = artifacts.find_transients(judged, causes, rate, rules)
     filtered[bridged] = 0
     return filtered, causes, bridged, found
 
@@ -108,19 +124,6 @@ def _fast_activity(samples: np.ndarray, rate: float) -> np.ndarray | None:
     if rate <= 2 * artifacts.NOISE_BAND[1]:
         return None
     return band_pass(samples, Filter(rate, artifacts.NOISE_BAND, 6))
-
-
-FilteredBand = tuple[float, float]
-
-_RATE_PER_HZ = 2.5  # recorders and the resampler roll off above 80% of half the rate
-_EDGE_HZ = 1.5  # from a band's edge to full attenuation: 47 Hz passes, and 48.5 Hz is gone
-_STOP_DB = 80
-_HARMONICS_HZ = 200  # hum further above the band cannot ring into it
-
-_SEGMENT_S, _SEGMENTS = 2.0, 200
-_THERMAL_NOISE = 1e-4  # µV²/Hz, of a 6 kΩ electrode: no EEG is quieter
-_CLIFF = 100  # a fall in power within half an octave that only a filter makes,
-_CLIFF_FROM_HZ = 20  # once above the alpha peak's flank
 
 
 def in_own_band(

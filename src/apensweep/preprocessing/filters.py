@@ -11,6 +11,12 @@ from apensweep.preprocessing.gaps import rate_ratio
 
 _PADDING_S = 3.0
 
+# Mains hum
+_MAINS_HZ = (50, 60)
+_FRAME_S = 1.5  # takes out about 1 Hz on each side of a line
+_OVERLAP = 4
+_SHORTEST_S = 0.1  # in which 50 and 60 Hz can be told apart
+
 
 @dataclass(frozen=True)
 class Filter:
@@ -37,12 +43,6 @@ def band_pass(samples: np.ndarray, design: Filter) -> np.ndarray:
 @cache
 def _sections(design: Filter) -> np.ndarray:
     return signal.butter(design.order, design.band, "bandpass", fs=design.rate, output="sos")
-
-
-_MAINS_HZ = (50, 60)
-_FRAME_S = 1.5  # takes out about 1 Hz on each side of a line
-_OVERLAP = 4
-_SHORTEST_S = 0.1  # in which 50 and 60 Hz can be told apart
 
 
 def without_hum(samples: np.ndarray, rate: float, highest_hz: float) -> np.ndarray:

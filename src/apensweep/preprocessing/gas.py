@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from apensweep.io.recording import Trend
+from apensweep.preprocessing.epochs import runs
 
 _LUNG_S = 30  # an adult's time constant: functional residual capacity over alveolar ventilation
 _BREATH_S = 5  # an analyser's value may be this old
@@ -48,8 +49,7 @@ def _calibrating(trend: Trend, near_zero: float, smallest: float) -> np.ndarray:
     """Exhaled gas fades gradually, so a real zero is not entered and left by a jump."""
     zero, jumps = trend.value <= near_zero, _jumps(trend, smallest)
     dropped = np.zeros(zero.size, bool)
-    edges = np.flatnonzero(np.diff(zero, prepend=False, append=False))
-    for first, end in edges.reshape(-1, 2):
+    for first, end in runs(zero):
         brief = trend.time[end - 1] - trend.time[first] <= _LONGEST_CALIBRATION_S
         dropped[first:end] = brief and jumps[first] and jumps[end]
     return dropped

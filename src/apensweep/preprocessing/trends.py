@@ -6,6 +6,12 @@ from apensweep.io.recording import Trend
 
 _ROUNDING_S = 1e-6
 
+# Telling a record of steps from one of samples
+_SPARSE_S = 60  # between closer values, a ramp and a step differ little
+_MOST_REPEATS = 0.1
+_OFF_BEAT = 0.1  # of the usual interval
+_MOST_OFF_BEAT = 0.25
+
 
 def present(trend: Trend) -> Trend:
     known = np.isfinite(trend.value)
@@ -58,15 +64,10 @@ def covered(trend: Trend, times: np.ndarray, longest_gap_s: float) -> np.ndarray
     return inside
 
 
-_SPARSE_S = 60  # between closer values, a ramp and a step differ little
-_MOST_REPEATS = 0.1
-_OFF_BEAT = 0.1  # of the usual interval
-_MOST_OFF_BEAT = 0.25
-
-
 def held(trend: Trend, until: float) -> Trend:
     """Each change becomes two values at one time. The last value stands up to `until`."""
-    time, value = _filled(trend)
+    known = present(trend)
+    time, value = known.time, known.value
     if time.size and until > time[-1]:
         time, value = np.append(time, until), np.append(value, value[-1])
     ramps = np.flatnonzero((np.diff(value) != 0) & (np.diff(time) > 0)) + 1
@@ -80,7 +81,8 @@ def looks_like_steps(trend: Trend) -> bool:
     Such a record is sparse and hardly repeats a value. Its values are in halves, or else in
     tenths at irregular times. A chart keeps a beat, and measured samples have more digits.
     """
-    time, value = _filled(trend)
+    known = present(trend)
+    time, value = known.time, known.value
     intervals, changes = np.diff(time), np.diff(value) != 0
     if not changes.any() or (intervals == 0).any() or np.median(intervals) < _SPARSE_S:
         return False
@@ -91,11 +93,6 @@ def looks_like_steps(trend: Trend) -> bool:
     off_beat = np.abs(beats - np.maximum(np.round(beats), 1)) > _OFF_BEAT
     irregular = bool(off_beat.mean() > _MOST_OFF_BEAT)
     return _multiples(value, 0.1 if irregular else 0.5)
-
-
-def _filled(trend: Trend) -> tuple[np.ndarray, np.ndarray]:
-    known = np.isfinite(trend.value)
-    return trend.time[known], trend.value[known]
 
 
 def _multiples(values: np.ndarray, of: float) -> bool:

@@ -11,6 +11,9 @@ from apensweep.validation import series_pair
 FEW_RESOLVED = 0.5  # of all pairs; with fewer resolved, the reference is said to hardly vary
 _count_pairs = Routine("apensweep.stats.pk_loops", "count_pairs")
 
+_count = Routine("apensweep.stats.pk_loops", "count_pairs_of_each")
+_ROUNDING = 1e-9  # so that states that are one margin apart on paper count
+
 
 def prediction_probability(indicator: ArrayLike, state: ArrayLike) -> float:
     """PK: above 0.5 when indicator and state rise together.
@@ -28,10 +31,6 @@ def prediction_probability(indicator: ArrayLike, state: ArrayLike) -> float:
     _count_pairs(ranks[order].astype(np.int64), y[order], tree, counts)
     halves, pairs = counts.tolist()
     return halves / (2 * pairs) if pairs else math.nan
-
-
-_count = Routine("apensweep.stats.pk_loops", "count_pairs_of_each")
-_ROUNDING = 1e-9  # so that states that are one margin apart on paper count
 
 
 def resolved_pk(indicator: np.ndarray, state: np.ndarray, margin: float) -> tuple[float, float]:

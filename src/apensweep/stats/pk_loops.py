@@ -1,4 +1,4 @@
-"""Counting concordant pairs in O(n log n). SciPy can, but takes a second to import.
+"""Counting concordant pairs in O(n log n).
 
 `states` are sorted, and a Fenwick tree holds the ranks of the observations with lower states.
 """

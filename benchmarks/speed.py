@@ -13,12 +13,13 @@ from runs import CORES, run_study
 from apensweep.config.load import load_config
 
 _LONG_SERIES = """
-import time, apensweep, numpy as np
-from apensweep.jobs.job import peak_megabytes
+import resource, sys, time, apensweep, numpy as np
 x, start = np.random.default_rng(0).normal(size=200_000), time.perf_counter()
 apensweep.approximate_entropy(x)
 seconds = time.perf_counter() - start
-print(f"One series of 200,000 samples: {seconds:.1f} s, {peak_megabytes():.0f} MB")
+unit = 1 if sys.platform == "darwin" else 1024  # bytes
+peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit
+print(f"One series of 200,000 samples: {seconds:.1f} s, {peak / 1e6:.0f} MB")
 """
 
 

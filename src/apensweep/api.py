@@ -19,10 +19,37 @@ from apensweep.validation import series_pair
 
 
 def effect_site(time: ArrayLike, concentration: ArrayLike, ke0: float) -> np.ndarray:
-    """Ce at each `time`, in seconds, for a ke0 per minute. It starts at the first concentration.
+    """The concentration at the effect site (Ce), from dCe/dt = ke0 (C − Ce).
 
-    The concentration is linear between samples, and two at one time are a step. A row with a
-    missing value is left out, and gives NaN.
+    Ce starts at the first concentration. The solution is exact for a concentration that is linear
+    between samples. Two samples at one time are a step.
+
+    Parameters
+    ----------
+    time : (sample,) array_like
+        In seconds. It must not run backwards.
+    concentration : (sample,) array_like
+        The plasma or end-tidal concentration C, in any unit.
+    ke0 : float
+        The rate constant of equilibration, per minute.
+
+    Returns
+    -------
+    (sample,) array
+        Ce in the unit of `concentration`. A row with a missing value is left out, and gives NaN.
+
+    References
+    ----------
+    Sheiner and others, Clin Pharmacol Ther 1979;25:358. doi:10.1002/cpt1979253358
+
+    Examples
+    --------
+    After a step from 0 to 4, Ce closes half of the gap in each half-time. Here that is a minute.
+
+    >>> import math
+    >>> from apensweep import effect_site
+    >>> effect_site([0, 0, 60, 120], [0, 4, 4, 4], ke0=math.log(2)).round(3).tolist()
+    [0.0, 0.0, 2.0, 3.0]
     """
     if isinstance(ke0, bool) or not isinstance(ke0, Real) or not 0 < float(ke0) < math.inf:
         raise ValueError(f"ke0 must be a number above 0, per minute, not {ke0!r}.")
@@ -40,10 +67,46 @@ def score_index(
     *,
     direction: Direction = "falls",
 ) -> Score:
-    """Fit the model to one patient's index, and give its PK against that fit's Ce.
+    """Fit the effect-site model to one patient's index, and give its PK against that fit's Ce.
 
-    Times are in seconds, on one clock. Rows with a missing value are left out, and nothing is
-    smoothed or cleaned. Where there is no PK, the score's `reason` says why.
+    The model is E = E0 + (Emax − E0) Ce^γ / (C50^γ + Ce^γ), with Ce as in `effect_site`. It is
+    fitted by least squares, within the workflow's default bounds. Rows with a missing value are
+    left out, and nothing is smoothed or cleaned.
+
+    Parameters
+    ----------
+    time, values : (observation,) array_like
+        The index in any unit, and its times in seconds.
+    drug_time, concentration : (sample,) array_like
+        The concentration in any unit, and its times in seconds on the same clock.
+    direction : {"falls", "rises"}
+        How the index moves as anesthesia deepens. Emax is 0 for an index that falls, and is fitted
+        for one that rises.
+
+    Returns
+    -------
+    Score
+        `pk` is the prediction probability. `ke0` is per minute, and `c50` is in the unit of
+        `concentration`. It also has `gamma`, `e0`, `emax`, `r2` and `flags`. Where `pk` is NaN,
+        `reason` says why.
+
+    References
+    ----------
+    Bruhn, Röpcke and Hoeft, Anesthesiology 2000;92:715.
+    Smith, Dutton and Smith, Anesthesiology 1996;84:38. doi:10.1097/00000542-199601000-00005
+
+    Examples
+    --------
+    The fit recovers the parameters of a simulated index without noise.
+
+    >>> import numpy as np
+    >>> from apensweep import effect_site, score_index
+    >>> time = np.arange(0, 3600, 10)
+    >>> gas = 5 + 3 * np.sin(time / 200)
+    >>> index = 1 / (1 + (effect_site(time, gas, ke0=0.5) / 6) ** 3)
+    >>> score = score_index(time, index, time, gas)
+    >>> [round(value, 2) for value in (score.pk, score.ke0, score.c50, score.gamma)]
+    [1.0, 0.5, 6.0, 3.0]
     """
     if not isinstance(direction, str) or direction not in ("falls", "rises"):
         raise ValueError(f'direction must be "falls" or "rises", not {direction!r}.')

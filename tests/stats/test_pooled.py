@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from apensweep.stats.intervals import Bootstrap, lean, share_estimate, standard_error
+from apensweep.stats.intervals import Bootstrap, interval_shift, share_estimate, standard_error
 from apensweep.stats.pk import prediction_probability
 from apensweep.stats.pooled import (
     pooled_choice,
@@ -90,7 +90,7 @@ def test_the_lean_of_a_variance_is_its_bias_and_skew():
     pseudo = 12 * values.var() - 11 * left_out
     by_skew = stats.sem(pseudo) * stats.skew(pseudo, bias=False) / 12**0.5
     by_skew *= (2 * stats.t.ppf(0.975, 11) ** 2 + 1) / 6
-    assert lean(values.var(), left_out) == pytest.approx(
+    assert interval_shift(values.var(), left_out) == pytest.approx(
         values.var(ddof=1) - values.var() + by_skew
     )
 

@@ -29,7 +29,7 @@ class Scored:
 
 
 def without_signal(aligned: Aligned, reference: Reference) -> Aligned:
-    """Without the EEG, so that a whole cohort can be held at once."""
+    """The same without the EEG's samples, so that a whole cohort fits in memory."""
     patient = aligned.patient
     record = {reference.trend: patient.trend(reference.trend)}
     return replace(aligned, patient=without_eeg(patient.info, record))
@@ -38,6 +38,7 @@ def without_signal(aligned: Aligned, reference: Reference) -> Aligned:
 def against_others(
     cohort: Sequence[Scored], index: Index, reference: Reference, bootstrap: Bootstrap
 ) -> dict[str, float]:
+    """The columns `pk_own`, `pk_swapped` and `p_swapped` of one index; see `stats.swapped`."""
     scored = [one for one in cohort if one.has_pk]
     series = [reference.swappable(one.aligned) for one in scored]
     matrices = _swapped(scored, series, index, reference)
@@ -87,7 +88,10 @@ def _swapped(
 
 
 def pooled(cohort: Sequence[Scored], index: Index, reference: Reference) -> dict[str, float]:
-    """Each patient's Ce has the other patients' ke0, or their own if they are alone."""
+    """The column `pk_pooled` of one index, with its interval.
+
+    Each patient's Ce has the other patients' ke0, or their own if they are alone.
+    """
     parts = [np.empty((3, 0))]
     for number, one in enumerate(cohort):
         ke0 = one.ke0 if math.isnan(one.ke0_others) else one.ke0_others

@@ -41,7 +41,11 @@ _RATES = [
 
 
 def join_scores(batches: list[pd.DataFrame], primaries: Mapping[str, str]) -> pd.DataFrame:
-    """`primaries` has each index's primary settings. Rows follow the manifest, and then that."""
+    """All batches' scores as one table, with each patient's `ke0_others`.
+
+    `primaries` has each index's primary settings. Rows are in the order of the manifest, and
+    then in that of `primaries`.
+    """
     scores = pd.concat([batch.assign(order=number) for number, batch in enumerate(batches)])
     scores = scores.reindex(columns=scores.columns.union(_NUMBERS)).astype(
         dict.fromkeys(_NUMBERS, float)
@@ -87,7 +91,10 @@ def index_tables(
     selections: Mapping[str, pd.DataFrame],
     measure: str,
 ) -> dict[str, pd.DataFrame]:
-    """`between` has a row for each index, and `selections` a table for each swept one."""
+    """The tables that compare the indices, by name.
+
+    `between` has a row for each index, and `selections` a table for each swept one.
+    """
     indices, rows = _indices(results), results.pk
     is_paper = indices["index"].isin(["apen", *PAPER_COMPARATORS]) | ("apen" not in results.labels)
     brief = indices[is_paper].filter(regex=_BRIEF)
@@ -111,6 +118,7 @@ def index_tables(
 def paper_tables(
     configurations: pd.DataFrame, primary: Primary, grid_n: tuple[int, ...]
 ) -> dict[str, pd.DataFrame]:
+    """The paper's views of the ApEn sweep: PK by m and r at one N, and PK by N."""
     brief = configurations.filter(regex=_BRIEF)
     nearest_n = min(grid_n, key=lambda other: abs(math.log(other / primary.n)))
     return {
@@ -166,7 +174,10 @@ def _tests(results: Comparison) -> pd.DataFrame:
 
 
 def cut_offs(results: Comparison) -> pd.DataFrame:
-    """For two states. Sensitivity is for the deeper one, in patients who did not choose the cut."""
+    """Each index's cut-off between two states. The table is empty for any other number of states.
+
+    Sensitivity is for the deeper state, in patients who did not choose the cut-off.
+    """
     score_table, rows = results.of_indices, []
     assert isinstance(score_table, PooledScoreTable)
     for name, label in results.labels.items() if np.unique(score_table.depth).size == 2 else ():
@@ -183,6 +194,7 @@ def cut_offs(results: Comparison) -> pd.DataFrame:
 
 
 def sweep_tables(results: Comparison, index: str, has_model: bool) -> dict[str, pd.DataFrame]:
+    """One index's sweep: each configuration's PK, and what choosing among them is worth."""
     score_table, primary = results.of_sweep(index), results.primary_of(index)
     axes, described = points(score_table.candidates), score_table.describe()
     held_out = score_table.summaries(score_table.table("pk_held_out"), "pk_held_out")
@@ -231,7 +243,7 @@ def _held_out(
 
 
 def sensitivity(variants: Mapping[str, Comparison], measure: str) -> pd.DataFrame:
-    """The first variant is the study itself.
+    """Each index's PK and rank under each variant of the settings. The first is the study itself.
 
     The order holds unless an index has fallen below one that it was significantly better than.
     """

@@ -20,7 +20,10 @@ Cells = dict[str, Any]
 
 @dataclass(frozen=True)
 class Selection:
-    """`cells` replace or add to the usual summary of each estimate in selection.csv."""
+    """Which candidate was best, in all patients and without each.
+
+    `cells` replace or add to the usual summary of each estimate in selection.csv.
+    """
 
     best: str | None = None  # in all patients
     patients: Sequence[str] = ()  # who took part
@@ -30,7 +33,11 @@ class Selection:
 
 @dataclass(frozen=True)
 class ScoreTable:
-    """By the mean of the patients' PK. `key` is the column of pk.csv that names a candidate."""
+    """Each patient's score for each candidate. Candidates are compared by their mean PK.
+
+    A candidate is an index, or a configuration of one. `rows` are those of pk.csv, and `key` is
+    the column that names a candidate.
+    """
 
     rows: pd.DataFrame
     key: str
@@ -44,6 +51,7 @@ class ScoreTable:
         return table.reindex(index=self.patients, columns=self.candidates).astype(float)
 
     def summary(self, values: pd.Series, name: str = "pk") -> Cells:
+        """The mean, SD and 95% interval of the patients' values, in columns named after `name`."""
         known = values.dropna()
         low, high = self.bootstrap.mean_interval(known.to_numpy(float))
         if name.startswith("pk"):  # Student's interval knows no bounds
@@ -54,13 +62,14 @@ class ScoreTable:
         return pd.DataFrame([self.summary(table[key], name) for key in table], table.columns)
 
     def describe(self) -> pd.DataFrame:
-        """A row for each candidate."""
+        """A row for each candidate: its patients, its mean PK with the interval, and its r²."""
         pk, r2 = self.table(), self.table("r2")
         means = self.summaries(pk, "pk").assign(r2=r2.mean(), r2_sd=r2.std())
         means.insert(0, "patients", pk.count())
         return means
 
     def as_good_as_best(self) -> Cells:
+        """For each candidate, whether it cannot be told apart from the best, and that test's p."""
         p = self._p_best()
         return {"p_best": p, "as_good_as_best": np.where(p >= ALPHA, "yes", "no")}
 
@@ -69,13 +78,14 @@ class ScoreTable:
         return p_of_being_best(pk, self.bootstrap.resamples, self.bootstrap.seed)
 
     def difference(self, first: str, second: str) -> Cells:
+        """The mean PK of `first` minus that of `second`, with Wilcoxon's p."""
         pk = self.table()
         differences = (pk[first] - pk[second]).dropna()
         test = {"patients": differences.size, "p": wilcoxon(differences.to_numpy())}
         return test | self.summary(differences, "difference")
 
     def choose(self) -> Selection:
-        """Among the patients who have a PK for every candidate."""
+        """Choose the best candidate, among the patients who have a PK for every one."""
         pk = self.table().dropna(axis=1, how="all").dropna()
         if not pk.size:
             return Selection()
@@ -96,7 +106,7 @@ class ScoreTable:
 
 @dataclass(frozen=True)
 class PooledScoreTable(ScoreTable):
-    """By the PK over all patients' observations. The arrays have a row for each observation."""
+    """Compares candidates by their pooled PK. The arrays have a row for each observation."""
 
     rising: np.ndarray  # a column for each candidate, turned so that it rises with depth
     depth: np.ndarray
@@ -141,6 +151,7 @@ class PooledScoreTable(ScoreTable):
 
 
 def cells(name: str, estimate: Estimate, sd: float | None = None) -> Cells:
+    """An estimate as the columns `name`, `name_sd`, `name_low` and `name_high`."""
     spread = {} if sd is None else {f"{name}_sd": sd}
     return {
         name: estimate.value,
@@ -157,6 +168,8 @@ def _pooled_cells(found: pooled.Pooled) -> Cells:
 
 @dataclass(frozen=True)
 class Comparison:
+    """A study's scores, from which a ScoreTable is made for the indices and for each sweep."""
+
     pk: pd.DataFrame
     indices: pd.DataFrame
     bootstrap: Bootstrap
@@ -164,7 +177,7 @@ class Comparison:
 
     @cached_property
     def labels(self) -> dict[str, str]:
-        """The lead first."""
+        """Each index's label, by its name. The first index is tested against all the others."""
         return dict(zip(self.indices["index"], self.indices["label"], strict=True))
 
     @cached_property

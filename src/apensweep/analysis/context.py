@@ -13,6 +13,8 @@ SIMULATED = "Simulated data: no evidence for any finding."
 
 @dataclass(frozen=True)
 class Description:
+    """How figures and the report name and explain a reference."""
+
     name: str  # as it stands within a sentence
     level_axis: str
     depth_axis: str
@@ -23,6 +25,8 @@ class Description:
 
 @dataclass(frozen=True)
 class Sweep:
+    """An index that was swept, and the settings that were varied."""
+
     index: str
     label: str
     axes: tuple[str, ...]
@@ -34,6 +38,8 @@ class Sweep:
 
 @dataclass(frozen=True)
 class Context:
+    """The kind of study that was run, as far as its figures and report depend on it."""
+
     simulated: bool
     reference: Description
     has_model: bool

@@ -57,7 +57,11 @@ class Spectrogram:
 
 
 def spectrogram(signal: Signal, highest_hz: float) -> Spectrogram:
-    """The mean power of the clean channels; where none is clean, of all, to show what was lost."""
+    """The multitaper spectrogram up to `highest_hz`, in windows of 4 s with 5 Slepian tapers.
+
+    It is the mean power of the clean channels. Where none is clean it is that of all, to show
+    what was lost.
+    """
     size = round(WINDOW_S * signal.rate)
     channels, count = len(signal.steps), signal.steps.shape[1] // size
 
@@ -185,6 +189,8 @@ def _cut(patient: Patient, shows: str, time: float, channel: int, first: np.ndar
 
 @dataclass(frozen=True)
 class View:
+    """All that the figures show of one patient's EEG."""
+
     rate: float
     band: tuple[float, ...]
     record_span: tuple[float, ...]  # the first and last time of the reference, if it has any
@@ -193,7 +199,7 @@ class View:
 
 
 def view_of(patient: Patient, epochs: pd.DataFrame, settings: ViewSettings) -> View:
-    """`epochs` are the patient's rows of the table of epochs."""
+    """The spectrogram and the excerpts. `epochs` are the patient's rows of the table of epochs."""
     depth = levels(epochs, fitted_column(epochs)) * (1 if settings.rises else -1)
     record = patient.trend(settings.trend).time
     return View(

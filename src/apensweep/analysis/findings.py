@@ -39,6 +39,8 @@ _LITTLE = _PK_MARGIN / 2
 
 @dataclass(frozen=True)
 class PaperFinding:
+    """One claim of the paper, the margins that count as agreeing, and this run's estimate."""
+
     finding: str
     paper: str
     margins: tuple[float, float]
@@ -48,6 +50,7 @@ class PaperFinding:
 
 
 def findings(results: Comparison, like_paper: bool, simulated: bool) -> pd.DataFrame:
+    """The rows of findings.csv. There is no verdict unless the study is `like_paper`."""
     grid, primary = results.of_sweep("apen"), results.primary_of("apen")
     rows = []
     for one in (*_means(results, grid, primary), *_differences(results, primary), *_grid(grid)):

@@ -10,6 +10,8 @@ from apensweep.preprocessing.epochs import Cause, Signal
 
 @dataclass(frozen=True)
 class DrugInfo:
+    """Where a patient's concentration came from, and what was dropped from it."""
+
     source: str = ""  # "recorded", "held", or "modelled by" a model
     gapless: bool = False  # it is known at every time, however far apart its values lie
     gas_spikes: int = 0
@@ -19,6 +21,8 @@ class DrugInfo:
 
 @dataclass(frozen=True)
 class PatientInfo:
+    """What is known of a patient besides their samples. Times are in seconds."""
+
     patient: str
     excluded: str = ""  # why the files could not be read
     channels: tuple[str, ...] = ()
@@ -34,7 +38,10 @@ class PatientInfo:
 
 @dataclass(frozen=True)
 class Patient:
-    """Every series has a row for each epoch. Without EEG, it has one for each of `moments`."""
+    """A patient's filtered EEG and recorded trends, ready to be scored.
+
+    Every series has a row for each epoch. Without EEG, it has one for each of `moments`.
+    """
 
     info: PatientInfo
     signal: Signal

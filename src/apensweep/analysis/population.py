@@ -21,7 +21,11 @@ def population_tables(
     baseline: float | None = None,
     plateau: float | None = 0.0,
 ) -> tuple[dict[str, pd.DataFrame], pd.DataFrame]:
-    """`awake` holds each volunteer's mean. They are resampled beside the patients."""
+    """The population model's tables by name, and its residuals.
+
+    `awake` holds each volunteer's mean index. The bootstrap resamples the volunteers beside the
+    patients. `baseline` and `plateau` are as in `Index`, and `unit` is the concentration's.
+    """
     observed = list(patients.values())
     awake = awake if baseline is None else awake[:0]
     e0 = float(awake.mean()) if awake.size else baseline

@@ -47,6 +47,7 @@ def score_against_model(
     e0: float | None,
     emax: float | None,
 ) -> Score:
+    """Fit the model to one patient, and give the PK against that fit's Ce."""
     fitted = fit(Cohort([observed]), bounds, e0, emax)
     pk = pk_at(observed, direction, fitted.ke0)
     score = Score(**vars(fitted), epochs=observed.time.size, pk=pk)
@@ -57,6 +58,7 @@ def score_against_model(
 
 
 def pk_at(observed: Observations, direction: Direction, ke0: float) -> float:
+    """The PK of the observed index against Ce, for a ke0 per minute."""
     if np.ptp(observed.effect) == 0:
         return 0.5  # at any ke0, and a constant index has none of its own
     if math.isnan(ke0):
@@ -93,6 +95,8 @@ class Aligned:
 
 @dataclass(frozen=True)
 class Reference(ABC):
+    """What counts as the true depth of anesthesia. A subclass is one kind of study."""
+
     trend: str  # the recorded trend that it rests on
     fewest: int  # epochs that a PK needs
     has_model: ClassVar[bool] = False
@@ -111,6 +115,7 @@ class Reference(ABC):
         """`measured` is the axis label of the drug's own record."""
 
     def align(self, patient: Patient, series: Series) -> Aligned:
+        """Smooth the series, and set the reference's level beside each of its values."""
         smoothed = smooth(series.value, series.width)
         return Aligned(patient, series, smoothed, self.levels(patient, series))
 
@@ -139,6 +144,7 @@ class Reference(ABC):
         return ""
 
     def score(self, aligned: Aligned, index: Index, awake_mean: float = math.nan) -> Score:
+        """One patient's PK, or the reason why there is none. `awake_mean` serves as E0."""
         if reason := self.why_no_pk(aligned):
             return Score(epochs=int(aligned.scored.sum()), reason=reason)
         return self._score(aligned, index, awake_mean)
@@ -171,6 +177,8 @@ class Reference(ABC):
 
 @dataclass(frozen=True)
 class Model:
+    """The settings of the effect-site model."""
+
     bounds: Bounds
     initial_ce: Literal["first", "zero"]
     longest_gap_s: Annotated[Real, within(0, 86_400)]
@@ -187,6 +195,8 @@ def concentration_at(patient: Patient, times: np.ndarray, longest_gap_s: float) 
 
 @dataclass(frozen=True)
 class EffectSite(Reference):
+    """The paper's reference: the effect-site concentration of each patient's own fit."""
+
     model: Model
     has_model = True
 
@@ -204,7 +214,7 @@ class EffectSite(Reference):
         )
 
     def varies(self, aligned: Aligned) -> bool:
-        """Ce still moves after an earlier change."""
+        """Any change up to the last scored epoch counts, since Ce still moves after it."""
         drug, last = aligned.patient.trend(self.trend), aligned.series.time[aligned.scored][-1]
         return np.ptp(drug.value[: np.searchsorted(drug.time, last) + 1]) > 0
 
@@ -237,6 +247,8 @@ class EffectSite(Reference):
 
 @dataclass(frozen=True)
 class RecordedTrend(Reference):
+    """A recorded trend as the reference, such as BIS or a measured concentration. No model."""
+
     delay_s: float
     direction: Direction
     hold_s: float | None
@@ -280,7 +292,7 @@ def _paired(record: Trend, times: np.ndarray, epoch_s: float) -> np.ndarray:
 
 
 class Windows(NamedTuple):
-    """One entry for each observation."""
+    """For each observation of a state: its time, and the span of EEG that stands for it."""
 
     time: np.ndarray
     state: np.ndarray
@@ -290,6 +302,8 @@ class Windows(NamedTuple):
 
 @dataclass(frozen=True)
 class States(Reference):
+    """Clinical states as the reference. Each is observed at a moment, a few times a patient."""
+
     window_s: float
     delay_s: float
     direction: Direction
@@ -376,7 +390,10 @@ class Assessments(States):
 
 @dataclass(frozen=True)
 class Consciousness(States):
-    """Its record has two rows for each change: the state before it, and the state after it."""
+    """Loss and return of consciousness as the reference.
+
+    Its record has two rows for each change: the state before it, and the state after it.
+    """
 
     def windows(self, record: Trend) -> Windows:
         time = record.time

@@ -19,6 +19,8 @@ ScoreRow = dict[str, object]  # of a table
 
 @dataclass(frozen=True)
 class Scoring:
+    """How a study scores an index: against what, and after how much smoothing."""
+
     reference: Reference
     smoothing: Smoothing
 
@@ -55,7 +57,7 @@ def named_point(index: Index, configuration: ScoreRow, n: int) -> ScoreRow:
 
 
 def awake_means(volunteer: Patient, index: Index, n: int) -> np.ndarray:
-    """For each configuration."""
+    """An awake volunteer's mean index in each configuration, over epochs of `n` samples."""
     in_window = volunteer.in_window(volunteer.times(n))
     return np.array([known_mean(row[in_window]) for row in compute(volunteer, index, n)])
 

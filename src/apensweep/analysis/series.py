@@ -26,7 +26,10 @@ class Series:
 
 
 def compute(patient: Patient, index: Index, n: int) -> np.ndarray:
-    """Shape (configuration, epoch), in the order of `index.configurations()`."""
+    """The index in each epoch of `n` samples, unsmoothed, and NaN where it has no value.
+
+    The shape is (configuration, epoch), in the order of `index.configurations()`.
+    """
     count = len(index.configurations())
     if _lack(patient, index):
         return np.full((count, patient.times(n).size), np.nan)
@@ -41,7 +44,10 @@ def compute(patient: Patient, index: Index, n: int) -> np.ndarray:
 def series_of(
     patient: Patient, index: Index, n: int, values: np.ndarray, smoothing: Smoothing
 ) -> Series:
-    """One row of what `compute` gave. A monitor has already smoothed its own index."""
+    """One row of what `compute` gave, with its times and the width of its smoothing.
+
+    A recorded index is not smoothed, since its monitor has done that.
+    """
     if lack := _lack(patient, index):
         return Series(patient.times(n), values, lack=lack, epoch_s=patient.epoch_s(n))
     if index.trend:

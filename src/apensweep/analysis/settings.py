@@ -20,6 +20,8 @@ class Smoothing:
 
 @dataclass(frozen=True)
 class Primary:
+    """The configuration of ApEn that is stated beforehand, and stands for it in the ranking."""
+
     m: M
     r: R
     n: N
@@ -27,6 +29,8 @@ class Primary:
 
 @dataclass(frozen=True)
 class Preparation:
+    """What reading and conditioning a patient depend on."""
+
     signal: Conditioning
     rejection: Rejection
     reference: str | None  # the trend without which a patient is of no use; None for volunteers

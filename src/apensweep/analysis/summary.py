@@ -1,4 +1,4 @@
-"""A second look at a patient: what became of each epoch, further measures, and their tables."""
+"""A patient's quality counts, table of epochs, resolved PK and lag."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -27,7 +27,10 @@ _ADVICE = {
 
 
 def describe_quality(aligned: Aligned, reference: Reference, n: int) -> dict[str, Any]:
-    """Within the window, epochs = rejected + isolated + no_reference + scored."""
+    """A patient's row of quality.csv.
+
+    Within the window, epochs = rejected + isolated + no_reference + scored.
+    """
     patient, info, inside = aligned.patient, aligned.patient.info, aligned.in_window
     causes = patient.rejections(n)[inside]
     kept, has_value = causes == Cause.NONE, np.isfinite(aligned.value[inside])
@@ -136,7 +139,10 @@ def observations_table(found: Sequence[tuple[ScoreRow, dict[str, np.ndarray]]]) 
 def epochs_table(
     aligned: Mapping[str, Aligned], ke0: Mapping[str, float], reference: Reference, n: int
 ) -> pd.DataFrame:
-    """Both mappings are by index, and the first index leads."""
+    """A row for each of a patient's epochs, with the reference and each index's value and Ce.
+
+    Both mappings are by index. The first index gives the reference's level.
+    """
     lead = next(iter(aligned.values()))
     patient, times = lead.patient, lead.patient.times(n)
     level = lead.level

@@ -12,12 +12,61 @@ _count_phrases = Routine("apensweep.indices.lempel_ziv_loops", "count_phrases")
 
 
 def sample_entropy(epochs: np.ndarray, rate: float, m: int, r: float) -> np.ndarray:
-    """NaN where no two templates match on m + 1 points."""
+    """Sample entropy: approximate entropy without the match of each template with itself.
+
+    It is −ln(ΣA / ΣB). ΣB counts the pairs of templates that match on `m` samples, and ΣA those
+    that also match on the next.
+
+    Parameters
+    ----------
+    epochs : (epoch, sample) array
+        Filtered EEG in µV.
+    rate : float
+        Samples per second. This index does not use it.
+    m : int
+        The length of a template in samples.
+    r : float
+        The tolerance in SDs of the epoch (with divisor N − 1).
+
+    Returns
+    -------
+    (epoch,) array
+        Without a unit. NaN where no two templates match on m + 1 samples.
+
+    References
+    ----------
+    Richman and Moorman, Am J Physiol Heart Circ Physiol 2000;278:H2039.
+    doi:10.1152/ajpheart.2000.278.6.H2039
+    """
     return entropy_grid(epochs, (m,), np.array([float(r)]), "sample")[:, 0, 0]
 
 
 def permutation_entropy(epochs: np.ndarray, rate: float, order: int, delay: int) -> np.ndarray:
-    """Of two equal samples, the earlier counts as the smaller."""
+    """Permutation entropy: how evenly the EEG uses the possible orders of a few samples.
+
+    It is −Σ p ln p / ln(order!), where p is the share of each order. Of two equal samples, the
+    earlier counts as the smaller.
+
+    Parameters
+    ----------
+    epochs : (epoch, sample) array
+        Filtered EEG in µV.
+    rate : float
+        Samples per second. This index does not use it.
+    order : int
+        The number of samples in a pattern.
+    delay : int
+        The step between them, in samples.
+
+    Returns
+    -------
+    (epoch,) array
+        From 0 to 1. NaN if the epoch is shorter than one pattern.
+
+    References
+    ----------
+    Bandt and Pompe, Phys Rev Lett 2002;88:174102. doi:10.1103/PhysRevLett.88.174102
+    """
     windows = epochs.shape[1] - (order - 1) * delay
     if windows < 1:
         return np.full(len(epochs), np.nan)
@@ -34,7 +83,27 @@ def permutation_entropy(epochs: np.ndarray, rate: float, order: int, delay: int)
 
 
 def lempel_ziv(epochs: np.ndarray, rate: float) -> np.ndarray:
-    """The 1976 phrase count of "above the median or not", over n / log2(n)."""
+    """Lempel-Ziv complexity: how many new phrases it takes to spell out the epoch.
+
+    Each sample becomes 1 if it lies above the epoch's median, and otherwise 0. The number of
+    phrases in these N symbols is multiplied by log2(N) / N.
+
+    Parameters
+    ----------
+    epochs : (epoch, sample) array
+        Filtered EEG in µV.
+    rate : float
+        Samples per second. This index does not use it.
+
+    Returns
+    -------
+    (epoch,) array
+        Without a unit. Near 0 for a regular signal, and near 1 for white noise.
+
+    References
+    ----------
+    Lempel and Ziv, IEEE Trans Inf Theory 1976;22:75. doi:10.1109/TIT.1976.1055501
+    """
     n = epochs.shape[1]
     # No sample lies strictly between the two middle ones, so the lower serves as the median.
     median = np.partition(epochs, (n - 1) // 2, axis=1)[:, (n - 1) // 2, None]
@@ -44,7 +113,30 @@ def lempel_ziv(epochs: np.ndarray, rate: float) -> np.ndarray:
 
 
 def higuchi_dimension(epochs: np.ndarray, rate: float, k_max: int) -> np.ndarray:
-    """How fast the curve's length shrinks when only every k-th sample is taken (Higuchi 1988)."""
+    """Higuchi's fractal dimension: how fast the curve shortens when samples are skipped.
+
+    L(k) is the normalised length of the curve through every k-th sample. The dimension is the slope
+    of −ln L(k) on ln k.
+
+    Parameters
+    ----------
+    epochs : (epoch, sample) array
+        Filtered EEG in µV.
+    rate : float
+        Samples per second. This index does not use it.
+    k_max : int
+        The longest stride k, in samples.
+
+    Returns
+    -------
+    (epoch,) array
+        About 1 for a smooth line, and 2 for white noise. NaN for a constant epoch, or one of fewer
+        than 2 × `k_max` samples.
+
+    References
+    ----------
+    Higuchi, Physica D 1988;31:277. doi:10.1016/0167-2789(88)90081-4
+    """
     n = epochs.shape[1]
     if n < 2 * k_max:
         return np.full(len(epochs), np.nan)
@@ -58,7 +150,26 @@ def higuchi_dimension(epochs: np.ndarray, rate: float, k_max: int) -> np.ndarray
 
 
 def shannon_entropy(epochs: np.ndarray, rate: float, bin_uv: float) -> np.ndarray:
-    """Of the histogram of amplitudes, in bits (Bruhn 2001). A bin holds its lower edge."""
+    """Shannon entropy of the histogram of amplitudes: −Σ p log2 p over its bins.
+
+    Parameters
+    ----------
+    epochs : (epoch, sample) array
+        Filtered EEG in µV.
+    rate : float
+        Samples per second. This index does not use it.
+    bin_uv : float
+        The width of a bin in µV. A bin holds its lower edge. The default of 1 µV is our choice.
+
+    Returns
+    -------
+    (epoch,) array
+        In bits. 0 for a constant epoch.
+
+    References
+    ----------
+    Bruhn and others, Anesthesiology 2001;95:30.
+    """
     count, n = epochs.shape
     # Rounded samples lie on the edges, where the division's last digit must not decide.
     bins = np.sort(np.floor(epochs / bin_uv + 1e-9), axis=1)

@@ -26,7 +26,10 @@ Form = Literal["paper", "pincus"]
 
 
 def entropy_grid(epochs: np.ndarray, m: tuple[int, ...], r: np.ndarray, form: str) -> np.ndarray:
-    """Shape (count, len(m), len(r)). Arrays are contiguous float64, and checked by the caller."""
+    """The entropy in one of `FORMS`, with the shape (epoch, len(m), len(r)).
+
+    The arrays must be contiguous float64. The caller checks `m`, `r` and the epochs' length.
+    """
     count, n = epochs.shape
     out = np.empty((count, len(m), r.size))
     workspace = _per_thread.workspace if n <= _LONGEST_KEPT else _workspace
@@ -72,10 +75,44 @@ _per_thread = _PerThread()
 
 
 def approximate_entropy(x: ArrayLike, m: int = 2, r: float = 0.2, *, form: Form = "paper") -> float:
-    """ApEn of one series, with templates of `m` samples and a tolerance of `r` SDs (ddof 1).
+    """Approximate entropy (ApEn) of one series: how poorly `m` samples predict the next one.
 
-    `form` is "paper", the appendix of Bruhn et al. (2000), or "pincus", which other libraries
-    compute. A series with a missing or infinite sample gives NaN, and a constant one 0.
+    Each of the first N − m runs of `m` samples is a template. B counts the templates, itself
+    included, whose samples all lie within the tolerance of its own. A counts those that also match
+    on the next sample. ApEn = −mean(ln(A / B)).
+
+    Parameters
+    ----------
+    x : (sample,) array_like
+        In any unit, with m + 2 to 1,000,000 samples.
+    m : int
+        The length of a template in samples, from 1 to 10.
+    r : float
+        The tolerance in SDs of `x` (with divisor N − 1), from 0 to 10.
+    form : {"paper", "pincus"}
+        "paper" is the form in the appendix of Bruhn and others, which is never negative. "pincus"
+        is Φ(m) − Φ(m + 1), which other libraries compute.
+
+    Returns
+    -------
+    float
+        Without a unit. 0 for a constant series, and NaN if a sample is missing or infinite.
+
+    References
+    ----------
+    Pincus, Proc Natl Acad Sci USA 1991;88:2297. doi:10.1073/pnas.88.6.2297
+    Bruhn, Röpcke and Hoeft, Anesthesiology 2000;92:715.
+
+    Examples
+    --------
+    A series that repeats is fully predictable, and noise is not.
+
+    >>> import numpy as np
+    >>> from apensweep import approximate_entropy
+    >>> approximate_entropy([1, 2, 3] * 100)
+    0.0
+    >>> round(approximate_entropy(np.random.default_rng(0).normal(size=1024)), 1)
+    1.7
     """
     series = floats(x, "x")
     if series.ndim != 1:
@@ -86,7 +123,41 @@ def approximate_entropy(x: ArrayLike, m: int = 2, r: float = 0.2, *, form: Form 
 def approximate_entropy_grid(
     epochs: ArrayLike, m: Sequence[int], r: Sequence[float], *, form: Form = "paper"
 ) -> np.ndarray:
-    """ApEn of each row of `epochs`, for each m and r: shape (count, len(m), len(r)). One thread."""
+    """Approximate entropy of many epochs, for every combination of `m` and `r`.
+
+    The values are those of `approximate_entropy`. The combinations share most of their work, which
+    is done on one thread.
+
+    Parameters
+    ----------
+    epochs : (epoch, sample) array_like
+        In any unit.
+    m : sequence of int
+        Lengths of a template in samples, each from 1 to 10.
+    r : sequence of float
+        Tolerances in SDs of the epoch, each from 0 to 10.
+    form : {"paper", "pincus"}
+        "paper" is the form in the appendix of Bruhn and others, which is never negative. "pincus"
+        is Φ(m) − Φ(m + 1), which other libraries compute.
+
+    Returns
+    -------
+    (epoch, len(m), len(r)) array
+        Without a unit. NaN for an epoch with a missing or infinite sample.
+
+    References
+    ----------
+    Pincus, Proc Natl Acad Sci USA 1991;88:2297. doi:10.1073/pnas.88.6.2297
+    Bruhn, Röpcke and Hoeft, Anesthesiology 2000;92:715.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from apensweep import approximate_entropy_grid
+    >>> epochs = np.random.default_rng(0).normal(size=(100, 1024))
+    >>> approximate_entropy_grid(epochs, m=[1, 2, 3], r=[0.1, 0.2]).shape
+    (100, 3, 2)
+    """
     rows = floats(epochs, "epochs")
     if rows.ndim != 2:
         raise ValueError(f"epochs must have shape (count, N), but has shape {rows.shape}.")
@@ -100,7 +171,34 @@ def approximate_entropy_grid(
 def apen(
     epochs: np.ndarray, rate: float, m: Sequence[int], r: Sequence[float], form: Form
 ) -> np.ndarray:
-    """As an index. One pass serves its whole sweep."""
+    """Approximate entropy as an index of the study, for its whole sweep of `m` and `r` at once.
+
+    ApEn = −mean(ln(A / B)), as `approximate_entropy` explains.
+
+    Parameters
+    ----------
+    epochs : (epoch, sample) array
+        Filtered EEG in µV.
+    rate : float
+        Samples per second. This index does not use it.
+    m : sequence of int
+        Lengths of a template in samples, each from 1 to 10.
+    r : sequence of float
+        Tolerances in SDs of the epoch, each from 0 to 10.
+    form : {"paper", "pincus"}
+        "paper" is the form in the appendix of Bruhn and others, which is never negative. "pincus"
+        is Φ(m) − Φ(m + 1), which other libraries compute.
+
+    Returns
+    -------
+    (epoch, len(m), len(r)) array
+        Without a unit. 0 for a constant epoch.
+
+    References
+    ----------
+    Pincus, Proc Natl Acad Sci USA 1991;88:2297. doi:10.1073/pnas.88.6.2297
+    Bruhn, Röpcke and Hoeft, Anesthesiology 2000;92:715.
+    """
     return _checked_grid(epochs, m, r, form)
 
 

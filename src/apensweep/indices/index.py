@@ -56,6 +56,7 @@ class Index:
         return [dict(zip(self.sweep, point, strict=True)) for point in points]
 
     def at(self, point: Mapping[str, object]) -> "Index":
+        """The same index, with its sweep narrowed to one point."""
         return replace(self, sweep={axis: [value] for axis, value in point.items()})
 
     @property
@@ -63,6 +64,7 @@ class Index:
         return self.at(self.configurations()[0])
 
     def rising(self, values: np.ndarray) -> np.ndarray:
+        """The values, negated if need be, so that they rise as anesthesia deepens."""
         return values if self.direction == "rises" else -values
 
     @property
@@ -80,11 +82,12 @@ def settings_text(point: Mapping[str, object]) -> str:
 
 
 def usual_plateau(direction: Direction) -> float | None:
+    """An index that falls is taken to end at 0. The end of one that rises is fitted."""
     return 0.0 if direction == "falls" else None
 
 
 def epoch_function(index: Index, rate: float) -> EpochFunction:
-    """It gives a value for each epoch and each configuration."""
+    """The function that takes (epoch, sample) in µV, and gives each configuration's values."""
     if index.one_pass:
         return _with(index, rate, {**index.arguments, **index.sweep})
     each = [_with(index, rate, {**index.arguments, **point}) for point in index.configurations()]

@@ -48,7 +48,26 @@ def plasma_concentration(
     start: float,
     end: float,
 ) -> Modelled:
-    """The curve up to `end`, from `start` or an earlier dose. A rate holds until the next."""
+    """One patient's plasma concentration, from their doses and the model that `drug` names.
+
+    Impossible doses, units and covariates raise an InputError.
+
+    Parameters
+    ----------
+    rates, boluses : Trend
+        Times in seconds, and values in the unit that each states. A rate holds until the next.
+    patient : Covariates
+        Age in years, sex, weight in kg and height in cm, as far as the model needs them.
+    drug : Drug
+        The model, the syringe's strength and the unit of the result.
+    start, end : float
+        In seconds. The curve begins at `start` or at an earlier dose.
+
+    Returns
+    -------
+    Modelled
+        The curve in `drug.unit`, with warnings about an unusual age or concentration.
+    """
     if drug.model is None:
         raise InputError(f"doses need a model. Set drug.model to one of {', '.join(AGENT_OF)}.")
     rates, boluses = _entries(rates, "rate", end), _entries(boluses, "bolus", end)

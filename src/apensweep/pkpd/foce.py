@@ -22,6 +22,8 @@ _PLAIN_STEPS = 2  # enough for a model that fits well
 
 @dataclass(frozen=True)
 class FoceFit:
+    """Typical values `mu`, their variances `omega2`, and the residual variance `sigma2`."""
+
     mu: np.ndarray
     omega2: np.ndarray
     sigma2: float
@@ -32,13 +34,38 @@ class FoceFit:
 
 @dataclass(frozen=True)
 class Subjects:
+    """The model and its data, as FOCE needs them."""
+
     linearise: Linearise
     sizes: np.ndarray  # observations of each
     weights: np.ndarray  # times that each is in the sample
 
 
 def evaluate(subjects: Subjects, at: FoceFit) -> tuple[FoceFit, np.ndarray]:
-    """The objective, and its gradient by μ, ln ω² and ln σ²."""
+    """The FOCE objective at given parameters, and its gradient.
+
+    A subject with n observations adds r'r / σ² + η'Ω⁻¹η + ln det(J'J / σ² + Ω⁻¹) + n ln σ² + ln det
+    Ω, at their most probable η. Here r holds the residuals, and J the derivatives of the prediction
+    by φ.
+
+    Parameters
+    ----------
+    subjects : Subjects
+        The model and its data.
+    at : FoceFit
+        μ, ω² and σ², with a first guess at each subject's φ.
+
+    Returns
+    -------
+    FoceFit
+        `at` with its objective, and each subject's most probable φ.
+    (2 p + 1,) array
+        The gradient by μ, ln ω² and ln σ², for p parameters.
+
+    References
+    ----------
+    Wang, J Pharmacokinet Pharmacodyn 2007;34:575. doi:10.1007/s10928-007-9060-6
+    """
     omega2, sigma2, p = at.omega2, at.sigma2, at.mu.size
     phi, products = _modes(subjects.linearise, at)
     eta, information = phi - at.mu, products[:, :p, :p] / sigma2
@@ -63,7 +90,29 @@ def evaluate(subjects: Subjects, at: FoceFit) -> tuple[FoceFit, np.ndarray]:
 def estimate(
     subjects: Subjects, start: FoceFit, fit_mu: bool = False, tolerance: float = 1e-4
 ) -> FoceFit:
-    """Minimise over ω² and σ², and μ if asked, to about `tolerance` standard errors."""
+    """Estimate the variances ω² and σ² by minimising the FOCE objective, with L-BFGS-B.
+
+    Parameters
+    ----------
+    subjects : Subjects
+        The model and its data.
+    start : FoceFit
+        The values to start from.
+    fit_mu : bool
+        Whether the typical values μ are estimated too.
+    tolerance : float
+        About how near to the minimum the search must come, in standard errors.
+
+    Returns
+    -------
+    FoceFit
+        The best parameters that were found. ω² is in the squared unit of φ, and σ² in that of the
+        observations.
+
+    References
+    ----------
+    Wang, J Pharmacokinet Pharmacodyn 2007;34:575. doi:10.1007/s10928-007-9060-6
+    """
     p, count = start.mu.size, subjects.weights.sum()
     # In these units the objective curves about equally in each direction.
     scale = np.sqrt([*(count / start.omega2), *[count] * p, subjects.weights @ subjects.sizes])

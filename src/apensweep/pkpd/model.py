@@ -81,16 +81,59 @@ class Cohort:
 
 
 def effect_site(observed: Observations, ke0: float) -> np.ndarray:
-    """Ce at the observations' times, exact for a concentration that is linear between samples."""
+    """The concentration at the effect site (Ce), from dCe/dt = ke0 (C − Ce).
+
+    The solution is exact for a concentration that is linear between samples.
+
+    Parameters
+    ----------
+    observed : Observations
+        The concentration record, and the times at which Ce is wanted, in minutes.
+    ke0 : float
+        The rate constant of equilibration, per minute.
+
+    Returns
+    -------
+    (observation,) array
+        In the unit of the concentration.
+
+    References
+    ----------
+    Sheiner and others, Clin Pharmacol Ther 1979;25:358. doi:10.1002/cpt1979253358
+    """
     return Cohort([observed]).effect_site(ke0)
 
 
 def sigmoid(ce: np.ndarray, c50: float, gamma: float, e0: float, emax: float) -> np.ndarray:
+    """The sigmoid Emax model: E = E0 + (Emax − E0) Ce^γ / (C50^γ + Ce^γ).
+
+    Parameters
+    ----------
+    ce : array
+        The concentration at the effect site.
+    c50 : float
+        The concentration of half the full effect, in the unit of `ce`.
+    gamma : float
+        The steepness γ, without a unit.
+    e0, emax : float
+        The index without drug, and at full effect.
+
+    Returns
+    -------
+    array
+        The predicted index, in the unit of `e0`.
+
+    References
+    ----------
+    Sheiner and others, Clin Pharmacol Ther 1979;25:358. doi:10.1002/cpt1979253358
+    """
     return emax + (e0 - emax) / (1 + (ce / c50) ** gamma)
 
 
 @dataclass(frozen=True)
 class Bounds:
+    """The lowest and the highest value that a fit may give each parameter."""
+
     ke0: Range  # per minute
     c50: Range  # times the mean concentration at the observations, so that its unit does not matter
     gamma: Range
@@ -98,6 +141,24 @@ class Bounds:
 
 @dataclass(frozen=True)
 class Fit:
+    """The fitted parameters of the model. One that could not be fitted is NaN.
+
+    Attributes
+    ----------
+    ke0 : float
+        Per minute.
+    c50 : float
+        In the unit of the concentration.
+    gamma : float
+        The steepness, without a unit.
+    e0, emax : float
+        The index without drug and at full effect, in its own unit.
+    r2 : float
+        The share of the index's variance that the model explains.
+    flags : tuple of str
+        Doubts about the fit, such as "flat" or "ke0 at bound". docs/methods.md lists them.
+    """
+
     ke0: float = math.nan
     c50: float = math.nan
     gamma: float = math.nan
@@ -110,7 +171,32 @@ class Fit:
 def fit(
     cohort: Cohort, bounds: Bounds, e0: float | None, emax: float | None, start: Fit | None = None
 ) -> Fit:
-    """An `e0` or `emax` of None is fitted. `start`, the fit of similar data, skips the search."""
+    """Fit the effect site and the sigmoid by least squares, with one set of values for the cohort.
+
+    The search is our own. It tries 20 values of ke0, each with a grid of sigmoids on data binned by
+    Ce. Levenberg-Marquardt then refines the three deepest minima on all observations.
+
+    Parameters
+    ----------
+    cohort : Cohort
+        One patient, or several for a naive pooled fit.
+    bounds : Bounds
+        The ranges within which ke0, C50 and γ are sought.
+    e0, emax : float or None
+        The index without drug and at full effect, in its own unit. One that is None is fitted.
+    start : Fit, optional
+        The fit of similar data. It is refined, and the search is skipped.
+
+    Returns
+    -------
+    Fit
+        Its parameters are NaN if the index is constant or the fit fails. `flags` says which.
+
+    References
+    ----------
+    Sheiner and others, Clin Pharmacol Ther 1979;25:358. doi:10.1002/cpt1979253358
+    Bruhn, Röpcke and Hoeft, Anesthesiology 2000;92:715.
+    """
     effect, weight = cohort.points[EFFECT], cohort.points[WEIGHT]
     if np.ptp(effect) == 0:
         return Fit(flags=("flat",))

@@ -1,6 +1,7 @@
 """The published three-compartment models of propofol and remifentanil, solved exactly.
 
-docs/drugs.md gives their sources and limits.
+The equations follow public implementations, and were not compared with the papers.
+docs/drugs.md gives their limits.
 """
 
 from dataclasses import astuple, dataclass
@@ -68,12 +69,46 @@ class Compartments:
 
 
 def marsh(weight: float) -> Compartments:
+    """Marsh's model of propofol in adults. All volumes and clearances scale with weight.
+
+    Parameters
+    ----------
+    weight : float
+        In kg.
+
+    Returns
+    -------
+    Compartments
+        Volumes in l, and clearances in l/min.
+
+    References
+    ----------
+    Marsh and others, Br J Anaesth 1991;67:41. doi:10.1093/bja/67.1.41
+    """
     v1 = 0.228 * weight
     q2, q3 = 0.112 * v1, 0.0419 * v1
     return Compartments(v1, q2 / 0.055, q3 / 0.0033, 0.119 * v1, q2, q3)
 
 
 def schnider(body: Body) -> Compartments:
+    """Schnider's model of propofol in adults.
+
+    It uses James's lean mass, so a body mass index beyond that formula's peak is refused.
+
+    Parameters
+    ----------
+    body : Body
+        Age in years, sex, weight in kg and height in cm.
+
+    Returns
+    -------
+    Compartments
+        Volumes in l, and clearances in l/min.
+
+    References
+    ----------
+    Schnider and others, Anesthesiology 1998;88:1170. doi:10.1097/00000542-199805000-00006
+    """
     age, lean = body.age - 53, _james_lean_mass(body) - 59
     return Compartments(
         v1=4.27,
@@ -86,6 +121,24 @@ def schnider(body: Body) -> Compartments:
 
 
 def minto(body: Body) -> Compartments:
+    """Minto's model of remifentanil in adults.
+
+    It uses James's lean mass, so a body mass index beyond that formula's peak is refused.
+
+    Parameters
+    ----------
+    body : Body
+        Age in years, sex, weight in kg and height in cm.
+
+    Returns
+    -------
+    Compartments
+        Volumes in l, and clearances in l/min.
+
+    References
+    ----------
+    Minto and others, Anesthesiology 1997;86:10. doi:10.1097/00000542-199701000-00004
+    """
     age, lean = body.age - 40, _james_lean_mass(body) - 55
     return Compartments(
         v1=5.1 - 0.0201 * age + 0.072 * lean,
@@ -98,7 +151,24 @@ def minto(body: Body) -> Compartments:
 
 
 def eleveld(body: Body, opioids: bool) -> Compartments:
-    """For arterial blood, and a birth at term."""
+    """Eleveld's model of propofol in children and adults, for arterial blood and a birth at term.
+
+    Parameters
+    ----------
+    body : Body
+        Age in years, sex, weight in kg and height in cm.
+    opioids : bool
+        Whether opioids were given too. They lower the clearance and the third volume.
+
+    Returns
+    -------
+    Compartments
+        Volumes in l, and clearances in l/min.
+
+    References
+    ----------
+    Eleveld and others, Br J Anaesth 2018;120:942. doi:10.1016/j.bja.2018.01.018
+    """
     reference = _ELEVELD_REFERENCE
     size = body.weight / reference.weight
     weeks, reference_weeks = 52 * body.age + 40, 52 * reference.age + 40
@@ -145,7 +215,27 @@ def _sigmoid(x: float, half: float, steepness: float = 1) -> float:
 def plasma_curve(
     model: Compartments, time: np.ndarray, rate: np.ndarray, bolus: np.ndarray
 ) -> Trend:
-    """In mg/l. At each rising `time`, a `bolus` in mg is given and a `rate` in mg/s begins."""
+    """The plasma concentration of a three-compartment model, as a sum of three exponentials.
+
+    The samples are exact. Our own rule places them so that a straight line between two errs by
+    under 0.1%.
+
+    Parameters
+    ----------
+    model : Compartments
+        The patient's volumes and clearances.
+    time : (event,) array
+        Rising times in seconds. There is no drug before the first.
+    rate : (event,) array
+        The infusion from each time to the next, in mg/s.
+    bolus : (event,) array
+        The dose that is given at once at each time, in mg.
+
+    Returns
+    -------
+    Trend
+        In mg/l, which is µg/ml. A bolus is two values at one time.
+    """
     decay, weight = _exponentials(model)
     steady = np.outer(rate, weight / decay)
     terms = np.outer(bolus, weight)  # of the sum, just after each time

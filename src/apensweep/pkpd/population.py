@@ -20,9 +20,31 @@ class Population:
 def fit_population(
     patients: Sequence[Observations], bounds: Bounds, e0: float | None, emax: float | None = 0.0
 ) -> Population:
-    """An `e0` or `emax` of None is fitted. Emax does not vary between patients.
+    """The population model: typical values, and how much they vary between patients.
 
-    Nor does E0, unless it is fitted and above zero. One patient gives no variability.
+    A naive pooled fit of all observations gives the typical values θ. With those fixed, FOCE
+    estimates the variances ω² in θi = θ exp(ηi), and an additive residual variance σ². Emax does
+    not vary between patients. Nor does E0, unless it is fitted and above zero.
+
+    Parameters
+    ----------
+    patients : sequence of Observations
+        Each patient's concentration and index, with times in minutes.
+    bounds : Bounds
+        The ranges within which ke0, C50 and γ are sought.
+    e0, emax : float or None
+        The index without drug and at full effect, in its own unit. One that is None is fitted.
+
+    Returns
+    -------
+    Population
+        `variability` is None for one patient, or if the typical fit shows no effect.
+
+    References
+    ----------
+    Bruhn, Röpcke and Hoeft, Anesthesiology 2000;92:715, for the two steps. The log-normal variation
+    and FOCE are our choice.
+    Wang, J Pharmacokinet Pharmacodyn 2007;34:575. doi:10.1007/s10928-007-9060-6
     """
     cohort = Cohort(patients)
     typical = fit(cohort, bounds, e0, emax)
@@ -44,7 +66,26 @@ def refit(
     whole: Population,
     emax: float | None = 0.0,
 ) -> Population:
-    """The fit of a resample in which each patient appears `counts` times, from the whole's fit."""
+    """The population model of one bootstrap sample, started from the fit of all patients.
+
+    Parameters
+    ----------
+    patients : sequence of Observations
+        Each patient's concentration and index, with times in minutes.
+    counts : (patient,) array
+        How often each patient is in the sample.
+    bounds : Bounds
+        The ranges within which ke0, C50 and γ are sought.
+    e0, emax : float or None
+        The index without drug and at full effect, in its own unit. One that is None is fitted.
+    whole : Population
+        What `fit_population` gave for all patients.
+
+    Returns
+    -------
+    Population
+        As from `fit_population`, for the patients who were drawn.
+    """
     drawn = np.flatnonzero(counts)
     chosen, weights = [patients[place] for place in drawn.tolist()], counts[drawn].astype(float)
     typical = fit(Cohort(chosen, weights), bounds, e0, emax, start=whole.typical)

@@ -74,7 +74,10 @@ def mark_samples(
     rate: float,
     rules: Rejection,
 ) -> np.ndarray:
-    """A Cause for each filtered sample. `fast` is the signal in NOISE_BAND, at `rate`."""
+    """A Cause for each filtered sample that is flat, clipped, noisy or too large.
+
+    Signals are in µV, and rates in Hz. `fast` is the signal in NOISE_BAND, at `rate`.
+    """
     count = max(1, int(min(raw.size / raw_rate, filtered.size / rate) / BLOCK_S))
     raw_starts, starts = block_starts(count, raw_rate), block_starts(count, rate)
     on_rail = np.add.reduceat(np.isin(raw, rails), raw_starts, dtype=float) / raw_rate
@@ -130,7 +133,7 @@ def _noise(fast: np.ndarray, starts: np.ndarray, rules: Rejection) -> np.ndarray
 
 @dataclass(frozen=True)
 class Transients:
-    """One channel's, for each block."""
+    """Which blocks of one channel hold each kind of brief artifact."""
 
     blinks: np.ndarray
     faint_blinks: np.ndarray  # which count only if another channel shows them clearly
@@ -147,7 +150,11 @@ def transient_filter(rules: Rejection, rate: float) -> Filter | None:
 def find_transients(
     eeg: np.ndarray, causes: np.ndarray, rate: float, rules: Rejection
 ) -> Transients:
-    """`eeg` is a whole channel, filtered by `transient_filter`. Marked samples are ignored."""
+    """Find blinks, electrode pops and movement. The rules are our own.
+
+    `eeg` is a whole channel in µV, filtered by `transient_filter`. Samples that `causes` already
+    marks are not judged.
+    """
     channel = _Channel(eeg, causes, rate)
     blinks = faint = pops = movement = np.zeros(channel.starts.size, bool)
     judged = ~channel.among_suppression  # where a burst would pass for an artifact

@@ -20,12 +20,15 @@ _SHORTEST_S = 0.1  # in which 50 and 60 Hz can be told apart
 
 @dataclass(frozen=True)
 class Filter:
+    """A Butterworth band-pass filter. The rate and the band are in Hz."""
+
     rate: float
     band: tuple[float, float]
     order: int
 
 
 def resample(samples: np.ndarray, rate: float, new_rate: float) -> np.ndarray:
+    """The samples at `new_rate`, by polyphase resampling with an anti-alias filter."""
     ratio = rate_ratio(rate, new_rate)
     if ratio == 1:
         return samples
@@ -36,6 +39,7 @@ def resample(samples: np.ndarray, rate: float, new_rate: float) -> np.ndarray:
 
 
 def band_pass(samples: np.ndarray, design: Filter) -> np.ndarray:
+    """Filtered forwards and backwards, so that no wave is shifted in time."""
     padding = min(samples.size - 1, round(_PADDING_S * design.rate))
     return signal.sosfiltfilt(_sections(design), samples, padlen=padding)
 

@@ -52,7 +52,7 @@ def pieces(channel: Channel, bridge_s: float) -> Iterator[Piece]:
 
 
 def filled(samples: np.ndarray, rate: float) -> np.ndarray:
-    """With a line through each gap, to carry the filters over it. No epoch ever holds the line."""
+    """The samples with a line through each gap, to carry the filters over it. No epoch holds it."""
     gaps = runs(np.isnan(samples))
     if not gaps:
         return samples

@@ -14,12 +14,13 @@ _MOST_OFF_BEAT = 0.25
 
 
 def present(trend: Trend) -> Trend:
+    """The trend without its missing values."""
     known = np.isfinite(trend.value)
     return Trend(trend.time[known], trend.value[known], trend.unit)
 
 
 def interval(times: np.ndarray) -> float:
-    """The usual one. Two values at one time are a step, and have none."""
+    """The median interval between the times. Two values at one time are a step, and have none."""
     steps = np.diff(times)
     return float(np.median(steps[steps > 0])) if np.any(steps > 0) else 0.0
 

@@ -15,15 +15,31 @@ _DECIMALS = 9  # so that an end that is on a margin on paper is within it
 
 
 class Estimate(NamedTuple):
+    """A value with its 95% interval. What is not known is NaN."""
+
     value: float = math.nan
     low: float = math.nan
     high: float = math.nan
 
 
 def verdict(low: float, high: float, margins: tuple[float, float]) -> Verdict:
-    """Whether an interval lies wholly within the margins, wholly outside them, or neither.
+    """Whether an interval lies wholly within two margins, wholly outside them, or neither.
 
-    A one-sided claim has one infinite margin. Without an interval, nothing is concluded.
+    Parameters
+    ----------
+    low, high : float
+        The ends of a 95% interval.
+    margins : (float, float)
+        In the same unit. A one-sided claim has one infinite margin.
+
+    Returns
+    -------
+    {"agrees", "differs", "inconclusive"}
+        Without an interval, it is "inconclusive".
+
+    References
+    ----------
+    Our own method. docs/statistics.md gives its calibration on simulated studies.
     """
     if math.isnan(low) or math.isnan(high):
         return "inconclusive"
@@ -35,6 +51,8 @@ def verdict(low: float, high: float, margins: tuple[float, float]) -> Verdict:
 
 @dataclass(frozen=True)
 class Bootstrap:
+    """Samples of whole patients, drawn with replacement. One seed always gives the same ones."""
+
     resamples: int
     seed: int
 
@@ -43,7 +61,25 @@ class Bootstrap:
         return _counts(patients, self.resamples, self.seed)
 
     def mean_interval(self, values: np.ndarray) -> tuple[float, float]:
-        """Student's interval for very few values, as resamples cannot reach beyond their range."""
+        """The 95% interval of a mean over patients, by the expanded percentile bootstrap.
+
+        Under 6 patients it is Student's interval, as resamples cannot reach beyond the range of the
+        values.
+
+        Parameters
+        ----------
+        values : (patient,) array
+            In any unit, without NaN.
+
+        Returns
+        -------
+        low, high : float
+            In that unit. NaN for fewer than 2 patients.
+
+        References
+        ----------
+        Hesterberg, Am Stat 2015;69:371. doi:10.1080/00031305.2015.1089789
+        """
         if values.size < 2:
             return math.nan, math.nan
         if values.size < FEWEST_PATIENTS:
@@ -54,7 +90,28 @@ class Bootstrap:
 
 
 def interval(estimates: np.ndarray, patients: int) -> tuple[float, float]:
-    """Hesterberg's expanded percentile interval; the plain one is too narrow for few patients."""
+    """The expanded percentile interval of a bootstrap, at 95%.
+
+    The plain percentile interval is too narrow for few patients. With n patients, each tail here
+    holds Φ(√(n / (n − 1)) t), where t is the 2.5% point of Student's t with n − 1 degrees of
+    freedom.
+
+    Parameters
+    ----------
+    estimates : (resample,) array
+        The estimate in each bootstrap sample. Those that are not finite are left out.
+    patients : int
+        The number of patients.
+
+    Returns
+    -------
+    low, high : float
+        In the unit of the estimates. NaN for fewer than 2 patients.
+
+    References
+    ----------
+    Hesterberg, Am Stat 2015;69:371. doi:10.1080/00031305.2015.1089789
+    """
     estimates = estimates[np.isfinite(estimates)]
     if patients < 2 or not estimates.size:
         return math.nan, math.nan
@@ -64,9 +121,28 @@ def interval(estimates: np.ndarray, patients: int) -> tuple[float, float]:
 
 
 def variance_interval(variance: float, estimates: np.ndarray, patients: int) -> tuple[float, float]:
-    """For a maximum-likelihood variance between patients: no narrower than the χ² interval.
+    """The 95% interval of a variance between patients: the bootstrap's, widened to the χ² one.
 
-    A few patients who happen to be alike are alike in every resample, so those alone fall short.
+    A few patients who happen to be alike are alike in every resample, so the bootstrap alone falls
+    short.
+
+    Parameters
+    ----------
+    variance : float
+        The maximum-likelihood estimate, such as an ω².
+    estimates : (resample,) array
+        The same in each bootstrap sample.
+    patients : int
+        The number of patients.
+
+    Returns
+    -------
+    low, high : float
+        In the unit of the variance.
+
+    References
+    ----------
+    Our own method. docs/statistics.md gives its calibration on simulated studies.
     """
     low, high = interval(estimates, patients)
     if math.isnan(low + variance):
@@ -81,12 +157,46 @@ def _counts(patients: int, resamples: int, seed: int) -> np.ndarray:
 
 
 def standard_error(left_out: np.ndarray) -> float:
-    """From the estimate without each patient."""
+    """The jackknife's standard error: √((n − 1) / n × Σ (θi − mean θ)²), for n patients.
+
+    Parameters
+    ----------
+    left_out : (patient,) array
+        The estimate without each patient in turn.
+
+    Returns
+    -------
+    float
+        In the unit of the estimate. NaN for fewer than 2 patients.
+
+    References
+    ----------
+    Efron and Stein, Ann Stat 1981;9:586. doi:10.1214/aos/1176345462
+    """
     return math.sqrt((left_out.size - 1) * np.var(left_out)) if left_out.size > 1 else math.nan
 
 
-def lean(estimate: float, left_out: np.ndarray) -> float:
-    """How far bias and skew (Cornish and Fisher's first term) move the ends of a 95% interval."""
+def interval_shift(estimate: float, left_out: np.ndarray) -> float:
+    """How far bias and skew move the ends of a 95% jackknife interval.
+
+    It is the jackknife's correction for bias, plus the first term of the Cornish-Fisher expansion.
+
+    Parameters
+    ----------
+    estimate : float
+        The estimate from all patients.
+    left_out : (patient,) array
+        The estimate without each patient in turn.
+
+    Returns
+    -------
+    float
+        In the unit of the estimate, and positive for a move upward. 0 for fewer than 3 patients.
+
+    References
+    ----------
+    Our own method. docs/statistics.md gives its calibration on simulated studies.
+    """
     patients, error = left_out.size, standard_error(left_out)
     if patients < 3 or not error > 1e-12:
         return 0.0
@@ -98,10 +208,30 @@ def lean(estimate: float, left_out: np.ndarray) -> float:
 
 
 def share_estimate(share: float, error: float, patients: int, observations: int) -> Estimate:
-    """Wilson's interval with Student's t, for as many independent trials as would give `error`.
+    """A share with Wilson's 95% interval, for observations that are clustered in patients.
 
-    They are never taken to outnumber the observations. So a perfect score in a few patients,
-    which every resample repeats, still gets an interval.
+    The interval uses Student's t, and as many independent trials as would give `error`. The trials
+    never outnumber the observations. So a perfect score in a few patients, which every resample
+    repeats, still gets an interval.
+
+    Parameters
+    ----------
+    share : float
+        From 0 to 1.
+    error : float
+        Its standard error, with the patient as the unit.
+    patients, observations : int
+        The numbers behind the share.
+
+    Returns
+    -------
+    Estimate
+        Within 0 to 1. It has no interval for fewer than 2 patients.
+
+    References
+    ----------
+    Wilson, J Am Stat Assoc 1927;22:209. doi:10.1080/01621459.1927.10502953
+    The allowance for clusters is our own.
     """
     if patients < 2 or math.isnan(share + error):
         return Estimate(share)
@@ -114,10 +244,26 @@ def share_estimate(share: float, error: float, patients: int, observations: int)
 
 
 def largest_mean(differences: np.ndarray, bootstrap: Bootstrap) -> Estimate:
-    """The largest column mean of (patient, difference), with a 95% interval. No NaN.
+    """The largest of several mean differences, with a 95% interval that allows for picking it.
 
     The largest of many is too high by chance. So the low end holds for all columns at once, given
     how they correlate. The high end needs no such allowance.
+
+    Parameters
+    ----------
+    differences : (patient, comparison) array
+        In any one unit, without NaN.
+    bootstrap : Bootstrap
+        The number of random draws, and their seed.
+
+    Returns
+    -------
+    Estimate
+        In that unit. It has no interval for fewer than 2 patients.
+
+    References
+    ----------
+    Our own method. docs/statistics.md gives its calibration on simulated studies.
     """
     if not differences.size:
         return Estimate()

@@ -15,10 +15,27 @@ _LEAST_FALL = 0.15  # in Fisher's z, from the peak to both ends of the search
 def lag_seconds(
     time: np.ndarray, values: np.ndarray, reference_time: np.ndarray, reference: np.ndarray
 ) -> float:
-    """Positive when `values` trail the reference. Times are in seconds, and rise.
+    """How far one index trails another, from the peak of their rank correlation.
 
-    NaN unless the correlation has a clear peak within `LONGEST_LAG_S`. A steady ramp has none,
-    since it looks the same at every lag.
+    Both are put on one grid and shifted against each other. A parabola through the peak and its two
+    neighbours places it between the steps of the grid.
+
+    Parameters
+    ----------
+    time, values : (observation,) array
+        One index, and its rising times in seconds.
+    reference_time, reference : (observation,) array
+        The same for the other index. The two must rise and fall together.
+
+    Returns
+    -------
+    float
+        In seconds, and positive when `values` trail. NaN without a clear peak within 180 s. A
+        steady ramp has none, since it looks the same at every lag.
+
+    References
+    ----------
+    Our own method. docs/statistics.md gives its calibration on simulated studies.
     """
     series = [_known(time, values), _known(reference_time, reference)]
     if min(at.size for at, _ in series) < _FEWEST_PAIRS:

@@ -12,9 +12,24 @@ TOO_FEW = (
 
 
 def wilcoxon(differences: np.ndarray) -> float:
-    """The two-sided p over all sign changes. Zeros are left out, and ties share their ranks.
+    """Wilcoxon's signed-rank test of paired differences: two-sided, and exact also with ties.
 
-    SciPy's is exact with ties only by enumeration, which stops being practical near 13 patients.
+    Differences are rounded to 9 decimals. Zeros are left out, and ties share their ranks. SciPy's
+    test is exact with ties only by enumeration, which stops being practical near 13 patients.
+
+    Parameters
+    ----------
+    differences : (patient,) array
+        In any unit, without NaN.
+
+    Returns
+    -------
+    float
+        The p value over all changes of sign. NaN without any patient.
+
+    References
+    ----------
+    Wilcoxon, Biometrics Bulletin 1945;1:80. doi:10.2307/3001968
     """
     if not differences.size:
         return math.nan
@@ -32,7 +47,25 @@ def wilcoxon(differences: np.ndarray) -> float:
 
 
 def holm(p: np.ndarray) -> np.ndarray:
-    """Adjusted p values. A test that could not be made is no member of the family."""
+    """Holm's correction of a family of p values for multiple tests.
+
+    The i-th smallest of k is multiplied by k − i + 1, and is raised to any adjusted value before
+    it.
+
+    Parameters
+    ----------
+    p : (test,) array
+        NaN marks a test that could not be made. It is no member of the family.
+
+    Returns
+    -------
+    (test,) array
+        The adjusted p values, at most 1.
+
+    References
+    ----------
+    Holm, Scand J Stat 1979;6:65.
+    """
     order = np.argsort(p)[: np.isfinite(p).sum()]
     adjusted = np.full(p.size, np.nan)
     adjusted[order] = np.minimum(1, np.maximum.accumulate(p[order] * np.arange(order.size, 0, -1)))

@@ -16,11 +16,36 @@ _ROUNDING = 1e-9  # so that states that are one margin apart on paper count
 
 
 def prediction_probability(indicator: ArrayLike, state: ArrayLike) -> float:
-    """PK: above 0.5 when indicator and state rise together.
+    """Prediction probability (PK): the chance that an indicator puts two states in the right order.
 
-    Of the pairs with different states, it is the share that the indicator puts in the right
-    order, a tie counting half. A constant indicator gives 0.5. A constant state gives NaN, and so
-    does a NaN or masked value in either: leave such observations out first.
+    Of all pairs of observations with different states, PK = (concordant + tied / 2) / pairs. A pair
+    is tied if its two values of the indicator are equal.
+
+    Parameters
+    ----------
+    indicator : (observation,) array_like
+        In any unit. Negate an index that falls as the state rises.
+    state : (observation,) array_like
+        A concentration, a score, or anything else that has an order.
+
+    Returns
+    -------
+    float
+        From 0 to 1: 1 is always right, and 0.5 is a coin toss. A constant indicator gives 0.5. A
+        constant state gives NaN. So does a NaN or masked value in either, so leave such
+        observations out first.
+
+    References
+    ----------
+    Smith, Dutton and Smith, Anesthesiology 1996;84:38. doi:10.1097/00000542-199601000-00005
+
+    Examples
+    --------
+    Of six pairs, five are in the right order and one is tied.
+
+    >>> from apensweep import prediction_probability
+    >>> round(prediction_probability(indicator=[1, 2, 2, 4], state=[1, 2, 3, 4]), 3)
+    0.917
     """
     x, y = series_pair(indicator=indicator, state=state)
     if np.isnan(x).any() or np.isnan(y).any():
@@ -34,9 +59,27 @@ def prediction_probability(indicator: ArrayLike, state: ArrayLike) -> float:
 
 
 def resolved_pk(indicator: np.ndarray, state: np.ndarray, margin: float) -> tuple[float, float]:
-    """PK over the pairs whose states differ by at least `margin`, and their share of all pairs.
+    """PK over only those pairs whose states differ by at least `margin`.
 
-    Equal states never count, so a margin of 0 gives the plain PK. As there, any NaN gives NaN.
+    On a plateau most pairs differ by next to nothing, and hold even a perfect index below 1.
+
+    Parameters
+    ----------
+    indicator, state : (observation,) array
+        As for `prediction_probability`. Any NaN gives NaN.
+    margin : float
+        In the unit of `state`. Equal states never count, so 0 gives the plain PK.
+
+    Returns
+    -------
+    pk : float
+        From 0 to 1. NaN if no pair is left.
+    share : float
+        The share of all pairs that were counted.
+
+    References
+    ----------
+    Our own method. docs/statistics.md gives its calibration on simulated studies.
     """
     size = len(state)
     if size < 2 or math.isnan(margin) or np.isnan(indicator).any() or np.isnan(state).any():

@@ -14,7 +14,7 @@ from apensweep.stats.intervals import (
     Bootstrap,
     Estimate,
     interval,
-    lean,
+    interval_shift,
     share_estimate,
     standard_error,
 )
@@ -24,6 +24,8 @@ from apensweep.stats.selection import p_of_being_best, resampled_held_out
 
 @dataclass(frozen=True)
 class Pooled:
+    """A PK over all patients' observations, with what its jackknife needs."""
+
     pk: float
     observations: int
     patients: np.ndarray  # the sorted labels of those who have an observation
@@ -31,8 +33,8 @@ class Pooled:
 
     @property
     def estimate(self) -> Estimate:
-        """Widened on one side: few patients have too many pairs within them, and few outliers."""
-        error, shift = standard_error(self.left_out), lean(self.pk, self.left_out)
+        """The PK with its 95% interval: Wilson's, widened on one side for bias and skew."""
+        error, shift = standard_error(self.left_out), interval_shift(self.pk, self.left_out)
         _, low, high = share_estimate(self.pk, error, self.patients.size, self.observations)
         return Estimate(
             self.pk, *np.clip([low + min(shift, 0), high + max(shift, 0)], 0, 1).tolist()
@@ -48,6 +50,8 @@ class Pooled:
 
 @dataclass(frozen=True)
 class Difference:
+    """The paired comparison of two pooled PK."""
+
     first: Pooled
     second: Pooled
     estimate: Estimate  # of the first minus the second
@@ -56,7 +60,7 @@ class Difference:
 
 @dataclass(frozen=True)
 class PooledSelection:
-    """Among candidates, on the observations that all of them have."""
+    """The choice of the best candidate, on the observations that all candidates have."""
 
     best: int  # the candidate with the highest PK in all patients
     naive: Pooled  # its PK, which the choice flatters
@@ -65,7 +69,30 @@ class PooledSelection:
 
 
 def pooled_pk(indicator: np.ndarray, state: np.ndarray, patient: np.ndarray) -> Pooled:
-    """Pairs within a patient and between patients count alike. O(n log n)."""
+    """PK over the observations of all patients together, with a jackknife of whole patients.
+
+    Pairs within a patient and between patients count alike, so a longer record weighs more. The
+    time is O(n log n) for n observations.
+
+    Parameters
+    ----------
+    indicator : (observation,) array
+        The index, turned so that it rises with `state`.
+    state : (observation,) array
+        The depth of anesthesia, on any scale that has an order.
+    patient : (observation,) array
+        Whose each observation is.
+
+    Returns
+    -------
+    Pooled
+        The PK, from 0 to 1, and the PK without each patient.
+
+    References
+    ----------
+    Smith, Dutton and Smith, Anesthesiology 1996;84:38. doi:10.1097/00000542-199601000-00005
+    Leaving out whole patients is our own choice.
+    """
     known = ~(np.isnan(indicator) | np.isnan(state))
     labels, who = np.unique(patient[known], return_inverse=True)
     x, y = (np.unique(values[known], return_inverse=True)[1] for values in (indicator, state))
@@ -83,7 +110,29 @@ def pooled_pk(indicator: np.ndarray, state: np.ndarray, patient: np.ndarray) -> 
 def pooled_difference(
     first: np.ndarray, second: np.ndarray, state: np.ndarray, patient: np.ndarray
 ) -> Difference:
-    """Two indices on the observations that both have, by the jackknife's two-sided paired t."""
+    """Compare two indices' pooled PK by the jackknife's two-sided paired t test.
+
+    Only the observations that both indices have are used. With n patients, p is at least 0.5^(n −
+    1).
+
+    Parameters
+    ----------
+    first, second : (observation,) array
+        The indices, turned so that they rise with `state`.
+    state : (observation,) array
+        The depth of anesthesia, on any scale that has an order.
+    patient : (observation,) array
+        Whose each observation is.
+
+    Returns
+    -------
+    Difference
+        The first PK minus the second, with its 95% interval and p.
+
+    References
+    ----------
+    Our own method. docs/statistics.md gives its calibration on simulated studies.
+    """
     common = np.where(np.isnan(first) | np.isnan(second), np.nan, state)
     one, other = pooled_pk(first, common, patient), pooled_pk(second, common, patient)
     difference, error = one.pk - other.pk, standard_error(one.left_out - other.left_out)
@@ -100,7 +149,26 @@ def pooled_difference(
 
 
 def pooled_p_of_being_best(candidates: list[Pooled], bootstrap: Bootstrap) -> np.ndarray:
-    """For each candidate, the p value of "no other has a higher pooled PK"."""
+    """For each candidate, the p value of "no other has a higher pooled PK".
+
+    It is `p_of_being_best` on the patients' jackknife pseudo-values.
+
+    Parameters
+    ----------
+    candidates : list of Pooled
+        The PK of each index or configuration.
+    bootstrap : Bootstrap
+        The number of random draws, and their seed.
+
+    Returns
+    -------
+    (candidate,) array
+        The p values.
+
+    References
+    ----------
+    Our own method. docs/statistics.md gives its calibration on simulated studies.
+    """
     everyone = np.unique(np.concatenate([one.patients for one in candidates]))
     values = np.full((everyone.size, len(candidates)), np.nan)
     for column, one in zip(values.T, candidates, strict=True):
@@ -111,10 +179,30 @@ def pooled_p_of_being_best(candidates: list[Pooled], bootstrap: Bootstrap) -> np
 def pooled_choice(
     indicators: np.ndarray, state: np.ndarray, patient: np.ndarray, bootstrap: Bootstrap
 ) -> PooledSelection | None:
-    """The PK to expect of the candidate that others choose. None if too little is left to choose.
+    """The pooled PK to expect in a patient when the other patients choose the candidate.
 
     Candidates have different scales, so their values are never pooled with each other. A patient
-    scores what they add to the chosen candidate's PK: their pseudo-value.
+    scores what they add to the chosen candidate's PK, which is their pseudo-value.
+
+    Parameters
+    ----------
+    indicators : (observation, candidate) array
+        Each turned so that it rises with `state`.
+    state : (observation,) array
+        The depth of anesthesia, on any scale that has an order.
+    patient : (observation,) array
+        Whose each observation is.
+    bootstrap : Bootstrap
+        The number of random draws, and their seed.
+
+    Returns
+    -------
+    PooledSelection or None
+        None if too few observations or patients are left to choose.
+
+    References
+    ----------
+    Our own method. docs/statistics.md gives its calibration on simulated studies.
     """
     usable = np.flatnonzero(~np.isnan(indicators).all(axis=0))
     common = np.where(np.isnan(indicators[:, usable]).any(axis=1), np.nan, state)

@@ -26,6 +26,8 @@ class Curve:
 
 @dataclass(frozen=True)
 class CutOff:
+    """Youden's cut-off in the indicator's unit, and its rates as shares from 0 to 1."""
+
     threshold: float = math.nan  # Youden's: the lowest observed value that is called positive
     midway: float = math.nan  # from there to the next value below, for use in new patients
     sensitivity: float = math.nan  # in the patients who chose it
@@ -35,7 +37,20 @@ class CutOff:
 
 
 def roc_curve(indicator: np.ndarray, positive: np.ndarray) -> Curve:
-    """A state that was never observed has NaN for its rate."""
+    """The receiver operating characteristic: sensitivity and specificity at every threshold.
+
+    Parameters
+    ----------
+    indicator : (observation,) array
+        The index in any unit, turned so that it rises with the state.
+    positive : (observation,) array of bool
+        True for the higher of the two states.
+
+    Returns
+    -------
+    Curve
+        The rates are shares from 0 to 1. A state that was never observed has NaN for its rate.
+    """
     known = ~np.isnan(indicator)
     levels, rank = np.unique(indicator[known], return_inverse=True)
     called = np.cumsum(_tally(rank, positive[known], levels.size + 1)[:, ::-1], axis=1)
@@ -47,6 +62,25 @@ def youden_cut_off(indicator: np.ndarray, positive: np.ndarray, patient: np.ndar
     """The cut-off with the highest sum of sensitivity and specificity.
 
     For the held-out rates, each patient is called by the midway cut-off of all the others.
+
+    Parameters
+    ----------
+    indicator : (observation,) array
+        The index in any unit, turned so that it rises with the state.
+    positive : (observation,) array of bool
+        True for the higher of the two states.
+    patient : (observation,) array
+        Whose each observation is.
+
+    Returns
+    -------
+    CutOff
+        All NaN unless both states and two values of the indicator were observed.
+
+    References
+    ----------
+    Youden, Cancer 1950;3:32.
+    The held-out rates and their intervals are our own.
     """
     known = ~np.isnan(indicator)
     x, truth = indicator[known], positive[known].astype(bool)

@@ -1,21 +1,47 @@
-"""Choosing a configuration or a ke0 without the patient on whom it is then scored.
-
-`pk` is always (patient, candidate).
-"""
+"""Choosing a configuration or a ke0 without the patient on whom it is then scored."""
 
 import numpy as np
 
 
 def best_of_others(pk: np.ndarray) -> np.ndarray:
-    """For each patient, the candidate with the highest mean among all others. No NaN."""
+    """Leave-one-out choice: for each patient, the candidate with the best mean PK in the others.
+
+    Parameters
+    ----------
+    pk : (patient, candidate) array
+        Each patient's PK with each index or configuration, without NaN.
+
+    Returns
+    -------
+    (patient,) array of int
+        The column of each choice. Of equally good ones, it is the first.
+    """
     return np.argmax(np.round(pk.sum(axis=0) - pk, 9), axis=1)
 
 
 def resampled_held_out(pk: np.ndarray, scored: np.ndarray, counts: np.ndarray) -> np.ndarray:
-    """For each row of `counts`, the mean of `scored` at candidates chosen anew from `pk`.
+    """Bootstrap the mean held-out score, choosing the candidates anew in each sample.
 
-    All copies of a patient are left out of their own choice. Resampling the first choices
-    instead would hide how much they vary, and give far too narrow an interval.
+    All copies of a patient are left out of their own choice. Resampling the first choices instead
+    would hide how much they vary, and give far too narrow an interval.
+
+    Parameters
+    ----------
+    pk : (patient, candidate) array
+        Each patient's PK with each index or configuration, without NaN. It decides the choice.
+    scored : (patient, candidate) array
+        What a patient then scores. NaN is left out.
+    counts : (resample, patient) array
+        How often each patient is drawn.
+
+    Returns
+    -------
+    (resample,) array
+        The mean of `scored` in each sample.
+
+    References
+    ----------
+    Our own method. docs/statistics.md gives its calibration on simulated studies.
     """
     totals, sums, patients = counts @ pk, np.zeros(len(counts)), np.zeros(len(counts))
     for own, scores, copies, first in zip(pk, scored, counts.T, best_of_others(pk), strict=True):
@@ -27,7 +53,24 @@ def resampled_held_out(pk: np.ndarray, scored: np.ndarray, counts: np.ndarray) -
 
 
 def ke0_of_others(ke0: np.ndarray) -> np.ndarray:
-    """For each patient, the median of the others' ke0, on a log scale. NaN is skipped."""
+    """For each patient, the median of the other patients' ke0, on a log scale.
+
+    A PK against this ke0 is not flattered by the patient's own fit.
+
+    Parameters
+    ----------
+    ke0 : (patient,) array
+        Per minute. NaN is skipped.
+
+    Returns
+    -------
+    (patient,) array
+        Per minute. NaN if no other patient has a ke0.
+
+    References
+    ----------
+    Our own method. docs/statistics.md gives its calibration on simulated studies.
+    """
     known = np.flatnonzero(np.isfinite(ke0))
     order = known[np.argsort(ke0[known])]
     ranked = np.append(ke0[order], [np.nan, np.nan])
@@ -42,8 +85,24 @@ def ke0_of_others(ke0: np.ndarray) -> np.ndarray:
 def p_of_being_best(pk: np.ndarray, resamples: int, seed: int) -> np.ndarray:
     """For each candidate, the p value of "no other has a higher mean PK".
 
-    The statistic is the largest paired t against any other candidate, and its distribution comes
-    from changing patients' signs at random. Taking the largest pays for picking the winner.
+    The statistic is the largest paired t against any other candidate. Its distribution comes from
+    changing patients' signs at random. Taking the largest allows for the number of candidates.
+
+    Parameters
+    ----------
+    pk : (patient, candidate) array
+        Each patient's PK with each index or configuration. A pair with a NaN is left out.
+    resamples, seed : int
+        The number of random changes of sign, and their seed.
+
+    Returns
+    -------
+    (candidate,) array
+        The p values. NaN for a candidate without any PK.
+
+    References
+    ----------
+    Our own method. docs/statistics.md gives its calibration on simulated studies.
     """
     patients, candidates = pk.shape
     signs = np.random.default_rng(seed).choice([-1.0, 1.0], (resamples + 1, patients))

@@ -21,6 +21,8 @@ _MOST_ENUMERATED = 200_000
 
 @dataclass(frozen=True)
 class Swapped:
+    """The result of `swap_test`."""
+
     patients: int
     own: float  # the mean PK with the own record, over the same spans
     swapped: Estimate
@@ -38,13 +40,27 @@ def swap_matrix(
     score: Callable[[int, int, np.ndarray], float],
     starts: Sequence[float] | None = None,
 ) -> np.ndarray:
-    """One block's PK, over the span that all its patients have from their starts.
+    """The PK of each index against each record in one block, over the span that all of them have.
 
-    `times` holds each patient's scored epochs. `score(index, record, time)` gives the PK of the
-    first `time.size` values of one patient's index, laid at `time` on the clock of a record.
+    Parameters
+    ----------
+    times : sequence of arrays
+        The times of each patient's scored epochs, in seconds.
+    score : callable
+        `score(index, record, time)` gives the PK of the first `time.size` values of one patient's
+        index, laid at `time` on the clock of a record.
+    starts : sequence of float, optional
+        In seconds; by default the first scored epochs. Give them if earlier epochs were rejected.
+        Otherwise only the own record keeps in step with the protocol, and wins unfairly.
 
-    `starts` are by default the first scored epochs. Give them if epochs before those were rejected:
-    otherwise only the own record keeps in step with the protocol, and so wins unfairly.
+    Returns
+    -------
+    (index, record) array
+        The diagonal holds each patient's PK against their own record.
+
+    References
+    ----------
+    Our own method. docs/statistics.md gives its calibration on simulated studies.
     """
     starts = [time[0] for time in times] if starts is None else starts
     elapsed = [time - start for time, start in zip(times, starts, strict=True)]
@@ -63,7 +79,28 @@ def mean_swapped(matrices: Sequence[np.ndarray]) -> float:
 
 
 def swap_test(matrices: Sequence[np.ndarray], bootstrap: Bootstrap) -> Swapped:
-    """NaN is left out of the means. In the test it counts as 0.5, so that every order has a sum."""
+    """Test whether an index follows the patient's own record better than other patients' records.
+
+    It is a permutation test. p is the share of all orders of the records, within blocks, that score
+    as well as the true order. Beyond 200,000 orders, they are sampled.
+
+    Parameters
+    ----------
+    matrices : sequence of (index, record) arrays
+        Each block's `swap_matrix`. NaN is left out of the means. In the test it counts as 0.5, so
+        that every order has a sum.
+    bootstrap : Bootstrap
+        The number of random draws, and their seed.
+
+    Returns
+    -------
+    Swapped
+        The mean PK with the own record, that with the others and its 95% interval, and p.
+
+    References
+    ----------
+    Our own method. docs/statistics.md gives its calibration on simulated studies.
+    """
     diagonals, swapped = [np.diag(matrix) for matrix in matrices], mean_swapped(matrices)
     patients, own = sum(np.count_nonzero(~np.isnan(one)) for one in diagonals), _mean(diagonals)
     if math.isnan(swapped):

@@ -20,12 +20,12 @@ def fetch(url, destination, retries=3):
     )
 
 
-def test_retries_back_off_until_the_file_is_whole(tmp_path, pauses, capsys):
+def test_retries_back_off_until_the_file_is_whole(tmp_path, pauses, caplog):
     with VitalDBServer({183: ["503", "cut", "html"]}, seconds=30) as server:
         fetch(server.url, tmp_path / "a")
         assert (tmp_path / "a").read_bytes() == server.content(183)
     assert pauses == [2, 4, 8]
-    assert capsys.readouterr().err.splitlines()[:2] == [
+    assert caplog.messages[:2] == [
         "x: the server answered 503 Service Unavailable; retry 1 of 3 in 2 s",
         "x: the connection was cut; retry 2 of 3 in 4 s",
     ]
@@ -52,9 +52,10 @@ def test_a_server_that_does_not_listen(tmp_path, monkeypatch):
             fetch(f"http://127.0.0.1:{reserved.getsockname()[1]}", tmp_path / "a", retries=0)
 
 
-def test_progress_comes_in_plain_lines(tmp_path, monkeypatch, capsys):
+def test_progress_comes_in_plain_lines(tmp_path, monkeypatch, caplog):
     monkeypatch.setattr(module, "_PROGRESS_EVERY", 0)
+    caplog.set_level("INFO", "apensweep")
     with VitalDBServer(seconds=200) as server:
         fetch(server.url, tmp_path / "a")
     size = f"{(tmp_path / 'a').stat().st_size / 1e6:.1f}"
-    assert capsys.readouterr().err.endswith(f"x: {size} of {size} MB\nx: done, {size} MB\n")
+    assert caplog.messages[-2:] == [f"x: {size} of {size} MB", f"x: done, {size} MB"]

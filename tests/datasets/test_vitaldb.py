@@ -191,12 +191,12 @@ MIXED = """caseid,subjectid,opstart,opend,ane_type
 
 
 def test_each_reason_for_leaving_out_is_counted_and_the_count_is_still_filled(
-    entries, capsys, tmp_path
+    entries, caplog, tmp_path
 ):
     chosen = entries(table=MIXED, filter=["opend > 0"], count=3)
     assert [entry.patient for entry in chosen] == ["300", "3054", "3388"]
     (kept,) = tmp_path.rglob("choice.txt")
-    assert capsys.readouterr().err.replace("VitalDB: ", "") == kept.read_text("utf-8")
+    assert caplog.messages == [f"VitalDB: {line}" for line in kept.read_text("utf-8").splitlines()]
     assert kept.read_text("utf-8").splitlines() == [
         "of 9 desflurane cases, 9 pass the filter",
         "1 left out without the operation's start and end",
@@ -208,10 +208,10 @@ def test_each_reason_for_leaving_out_is_counted_and_the_count_is_still_filled(
     ]
 
 
-def test_given_ids_that_are_left_out_or_doubtful_are_named(entries, capsys):
+def test_given_ids_that_are_left_out_or_doubtful_are_named(entries, caplog):
     chosen = entries(table=MIXED, cases=[2, 1180, 300, 1438])
     assert [entry.patient for entry in chosen] == ["2", "1180"]
-    said = capsys.readouterr().err
+    said = caplog.text
     for words in ("same person: case 300", "nitrous oxide: case 1438", "desflurane alone: case 2"):
         assert words in said
 

@@ -1,6 +1,6 @@
 """Fetching one file: retried, checked, and written whole or not at all."""
 
-import sys
+import logging
 import time
 from collections.abc import Callable
 from pathlib import Path
@@ -10,6 +10,8 @@ import urllib3
 
 from apensweep.errors import InputError
 from apensweep.files import atomic
+
+logger = logging.getLogger(__name__)
 
 _TIMEOUT = (15, 60)  # seconds to connect, and seconds of silence
 _PROGRESS_EVERY = 10.0  # seconds
@@ -49,10 +51,12 @@ def download(
                     "connection and the address, and run again: finished downloads are kept."
                 ) from failure
             pause = min(max(wait * 2**attempt, failure.wait), _LONGEST_WAIT)
-            _say(f"{name}: {failure}; retry {attempt + 1} of {retries} in {pause:g} s")
+            logger.warning(
+                "%s: %s; retry %d of %d in %g s", name, failure, attempt + 1, retries, pause
+            )
             time.sleep(pause)
         else:
-            _say(f"{name}: done, {destination.stat().st_size / 1e6:.1f} MB")
+            logger.info("%s: done, %.1f MB", name, destination.stat().st_size / 1e6)
             return
 
 
@@ -89,7 +93,7 @@ def _save(response: requests.Response, scratch: Path, name: str) -> None:
         for block in response.raw.stream(1 << 16, decode_content=False):
             file.write(block)
             if time.monotonic() - reported >= _PROGRESS_EVERY:
-                _say(f"{name}: {file.tell() / 1e6:.1f}{total} MB")
+                logger.info("%s: %.1f%s MB", name, file.tell() / 1e6, total)
                 reported = time.monotonic()
 
 
@@ -102,7 +106,3 @@ def _verify(scratch: Path, check: Callable[[Path], object]) -> None:
         check(scratch)
     except InputError as error:
         raise _TryAgain(f"what came is not the file: {str(error).partition('. ')[0]}") from error
-
-
-def _say(line: str) -> None:
-    print(line, file=sys.stderr, flush=True)

@@ -20,20 +20,6 @@ MANIFEST = "recordings.csv"
 AWAKE = "awake.csv"
 NOTICE = "SIMULATED.txt"
 
-
-@dataclass(frozen=True)
-class Simulation:
-    seed: Seed
-    patients: Annotated[Whole, within(1, 10_000)]
-    minutes: Annotated[Real, within(5, 1440)]
-    volunteers: Annotated[Whole, within(0, 200)]
-    volunteer_minutes: Annotated[Real, within(0.5, 60)]
-
-
-def patient_name(number: int) -> str:
-    return f"sim{number + 1:02}"
-
-
 RATE = 125
 RAIL_UV = 250.0
 _HOP = 250  # samples between spectra
@@ -50,16 +36,67 @@ _RHYTHMS = (
 _SUPPRESSION_BEGINS = 0.7
 _AMPLIFIER_NOISE_UV = 0.6
 
+TREND_INTERVAL_S = 5
+_MAC_AT_40 = 6.6  # vol%; this and its fall with age are from Mapleson (1996)
+_KE0 = (0.61, 0.11)  # mean and SD, per minute (Rehberg 1999)
+_C50 = (6.8, 1.0)  # vol% for a BIS of 50 during surgery (Röpcke 2001)
+_GAMMA = (1.7, 0.3)
+
+_LABELS = ("EEG Fp1-Fpz", "EEG Fp2-Fpz")
+_NOTICE = """\
+These recordings are simulated. They come from no person, and are no evidence for any finding.
+The bis column is a stand-in, not the bispectral index. truth.csv holds the planted parameters.
+While this file lies beside a manifest, every result from that manifest is labelled as simulated.
+"""
+
+
+@dataclass(frozen=True)
+class Simulation:
+    """The size of the simulated cohort: people, and the minutes of EEG that each one has."""
+
+    seed: Seed
+    patients: Annotated[Whole, within(1, 10_000)]
+    minutes: Annotated[Real, within(5, 1440)]
+    volunteers: Annotated[Whole, within(0, 200)]
+    volunteer_minutes: Annotated[Real, within(0.5, 60)]
+
+
+def patient_name(number: int) -> str:
+    """The id in the manifest: sim01 for number 0."""
+    return f"sim{number + 1:02}"
+
 
 def wander(rng: np.random.Generator, size: int, correlation_steps: float) -> np.ndarray:
-    """Slow Gaussian noise with an SD of 1."""
+    """`size` values of Gaussian noise with an SD of 1.
+
+    The correlation of two values falls to 1/e over `correlation_steps` values.
+    """
     kernel = np.exp(-np.arange(int(6 * correlation_steps) + 1) / correlation_steps)
     noise = rng.standard_normal(size + kernel.size - 1)
     return np.convolve(noise, kernel / np.sqrt(np.sum(kernel**2)), mode="valid")
 
 
 def simulate_eeg(rng: np.random.Generator, effect: np.ndarray, channels: int) -> np.ndarray:
-    """(channel, sample) in µV, from the effect at each second."""
+    """Frontal EEG that slows as the drug's effect grows.
+
+    The EEG is Gaussian noise whose spectrum is the sum of five rhythms. The effect sets each
+    rhythm's frequency and amplitude. Above an effect of 0.7, suppression begins. Channels share
+    their spectrum, but not their noise.
+
+    Parameters
+    ----------
+    rng : Generator
+        The person's random stream.
+    effect : (second,) array
+        From 0, awake, to 1, the drug's full effect.
+    channels : int
+        How many channels to make.
+
+    Returns
+    -------
+    (channel, sample) array
+        In µV, at 125 Hz.
+    """
     size = effect.size * RATE
     frames = size // _HOP + 2
     level = np.interp(np.arange(frames) * _HOP / RATE, np.arange(effect.size), effect)
@@ -91,7 +128,11 @@ def _suppression(rng: np.random.Generator, effect: np.ndarray, size: int) -> np.
 
 
 def add_artifacts(rng: np.random.Generator, eeg: np.ndarray) -> None:
-    """About six bursts of cautery and two flat lines an hour."""
+    """Add artifacts, in place, to (channel, sample) EEG in µV at 125 Hz.
+
+    An hour has on average six bursts of cautery (1 to 6 s, with an SD of 40 to 250 µV) and two
+    flat lines (4 to 12 s). The EEG is then clipped at ±250 µV, as by an amplifier.
+    """
     size = eeg.shape[1]
     hours = size / RATE / 3600
     for first in rng.integers(0, size, rng.poisson(6 * hours)):
@@ -102,21 +143,37 @@ def add_artifacts(rng: np.random.Generator, eeg: np.ndarray) -> None:
     np.clip(eeg, -RAIL_UV, RAIL_UV, out=eeg)
 
 
-TREND_INTERVAL_S = 5
-_MAC_AT_40 = 6.6  # vol%; this and its fall with age are from Mapleson (1996)
-_KE0 = (0.61, 0.11)  # mean and SD, per minute (Rehberg 1999)
-_C50 = (6.8, 1.0)  # vol% for a BIS of 50 during surgery (Röpcke 2001)
-_GAMMA = (1.7, 0.3)
-
-
 @dataclass(frozen=True)
 class Simulated:
-    eeg: np.ndarray
+    """One simulated person, with the parameters that were planted."""
+
+    eeg: np.ndarray  # (channel, sample) in µV
     trends: dict[str, np.ndarray]  # one value each TREND_INTERVAL_S
     truth: dict[str, float]
 
 
 def simulate_patient(rng: np.random.Generator, seconds: int, channels: int) -> Simulated:
+    """A patient under desflurane, which moves between 0.5 and 1.6 MAC every 8 to 14 min.
+
+    The end-tidal concentration follows the vaporiser with a time constant of 90 to 150 s. The
+    effect site follows that: dCe/dt = ke0 (Cet - Ce). The effect is Ce^γ / (Ce^γ + C50^γ), with
+    slow noise that is unrelated to the drug. Each patient's ke0, C50 and γ are drawn log-normally
+    around the typical values at the top of this module, where their sources are named.
+
+    Parameters
+    ----------
+    rng : Generator
+        The patient's random stream.
+    seconds, channels : int
+        The length of the recording, and its number of EEG channels.
+
+    Returns
+    -------
+    Simulated
+        EEG in µV at 125 Hz, with artifacts. Every 5 s, the end-tidal `concentration` in vol% and
+        a stand-in for `bis` from 1 to 98. The truth has `age` in years, `mac` and `c50` in vol%,
+        `ke0` per minute, and `gamma`, which has no unit.
+    """
     age = int(rng.integers(33, 66))
     mac = _MAC_AT_40 * 10 ** (-0.00269 * (age - 40))
     ke0, c50, gamma = (mean * rng.lognormal(0, sd / mean) for mean, sd in (_KE0, _C50, _GAMMA))
@@ -134,6 +191,10 @@ def simulate_patient(rng: np.random.Generator, seconds: int, channels: int) -> S
 
 
 def simulate_volunteer(rng: np.random.Generator, seconds: int, channels: int) -> Simulated:
+    """An awake volunteer: `seconds` of EEG in µV at 125 Hz, and a stand-in for BIS every 5 s.
+
+    The effect stays near 0. There is no drug, and there are no artifacts.
+    """
     effect = np.abs(0.03 * wander(rng, seconds, 30))
     return Simulated(simulate_eeg(rng, effect, channels), {"bis": _bis_stand_in(rng, effect)}, {})
 
@@ -162,16 +223,12 @@ def _bis_stand_in(rng: np.random.Generator, effect: np.ndarray) -> np.ndarray:
     return np.clip(np.round(averaged[::TREND_INTERVAL_S]), 1, 98)
 
 
-_LABELS = ("EEG Fp1-Fpz", "EEG Fp2-Fpz")
-_NOTICE = """\
-These recordings are simulated. They come from no person, and are no evidence for any finding.
-The bis column is a stand-in, not the bispectral index. truth.csv holds the planted parameters.
-While this file lies beside a manifest, every result from that manifest is labelled as simulated.
-"""
-
-
 def write_cohort(folder: Path, size: Simulation, threads: int = 1) -> None:
-    """Each person has a random stream of their own, so a larger cohort extends a smaller one."""
+    """Write each person's EEG (EDF) and trends (CSV), both manifests, truth.csv and the notice.
+
+    Each person has a random stream of their own. So a larger cohort extends a smaller one, and the
+    files do not depend on `threads`.
+    """
 
     def write_patient(number: int) -> list[object]:
         rng = np.random.default_rng([size.seed, 0, number])

@@ -6,11 +6,11 @@ The chosen cases become an ordinary manifest. Those left out are counted for eac
 import csv
 import gzip
 import io
+import logging
 import operator
 import os
 import re
 import shutil
-import sys
 import zlib
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -30,6 +30,9 @@ from apensweep.io.formats.vital import is_whole
 from apensweep.pkpd.drug import Drug
 from apensweep.validation import Real, Whole, must, within
 
+logger = logging.getLogger(__name__)
+
+_DATASET_VERSION = "1.0.1"
 CONDITION = re.compile(r"\s*(\w+)\s*(<=|>=|!=|==?|<|>|(?<=\s)contains(?=\s))\s*([^\s<>=].*?)\s*")
 
 _Listed = BeforeValidator(lambda x: [x] if isinstance(x, str | int) else x)
@@ -42,9 +45,18 @@ _Condition = Annotated[
     ),
 ]
 
+Case = dict[str, str]
+
+_LAST_CASE = 6388
+
+_ORDERINGS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
+_Test = Callable[[Case], bool]
+
 
 @dataclass(frozen=True)
 class VitalDBSettings:
+    """The config's vitaldb section. `retry_wait` is in seconds."""
+
     accept_terms: bool
     cases: Annotated[tuple[_Id, ...], _Listed]
     filter: Annotated[tuple[_Condition, ...], _Listed]
@@ -80,6 +92,8 @@ class VitalDBSettings:
 
 @dataclass(frozen=True)
 class Agent:
+    """A drug as VitalDB records it: the track of its concentration, and that track's unit."""
+
     name: str
     track: str
     unit: str
@@ -106,6 +120,7 @@ _AGENTS = (
 
 
 def agent_of(drug: Drug) -> Agent:
+    """VitalDB's tracks for `drug.agent`. Raises InputError if it has none."""
     for agent in _AGENTS:
         if named_in(drug.agent) == [agent.name]:
             return agent
@@ -132,11 +147,6 @@ def as_recorded(drug: Drug) -> Drug:
     return replace(drug, strength=agent.strength)
 
 
-Case = dict[str, str]
-
-_LAST_CASE = 6388
-
-
 def table_text(path: Path) -> str:
     content = path.read_bytes()
     try:
@@ -147,6 +157,7 @@ def table_text(path: Path) -> str:
 
 
 def read_cases(path: Path) -> dict[int, Case]:
+    """The clinical table's rows by case id. Raises InputError unless the table is whole."""
     text = table_text(path)
     try:
         header, *rows = filter(None, csv.reader(io.StringIO(text, newline="")))
@@ -174,10 +185,6 @@ def number(cell: str) -> float | None:
         return None
 
 
-_ORDERINGS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
-_Test = Callable[[Case], bool]
-
-
 @dataclass(frozen=True)
 class CaseSelection:
     cases: list[int]
@@ -185,6 +192,7 @@ class CaseSelection:
 
 
 def choose(settings: VitalDBSettings, agent: Agent, cases: dict[int, Case]) -> CaseSelection:
+    """The cases that pass the filter and the exclusions, with notes that count those left out."""
     if unknown := [case for case in settings.cases if case not in cases]:
         raise InputError(
             f"vitaldb.cases: the clinical table has no case {_list(unknown)}. "
@@ -275,9 +283,6 @@ def _list(cases: list[int]) -> str:
     return ", ".join(map(str, cases))
 
 
-_DATASET_VERSION = "1.0.1"
-
-
 def download_clinical_table(settings: VitalDBSettings, destination: Path) -> None:
     """Save the clinical table as plain UTF-8 CSV."""
     with atomic(destination) as scratch:
@@ -330,11 +335,15 @@ def write_manifest(
     case_folder: Path,
     destination: Path,
 ) -> None:
+    """Write the chosen cases as a manifest, and the notes on their choice to choice.txt.
+
+    Each case's window is its operation, in seconds from the start of its file.
+    """
     with reading(clinical_table):
         cases = read_cases(clinical_table)
     choice = choose(settings, agent_of(drug), cases)
     for note in choice.notes:
-        print(f"VitalDB: {note}", file=sys.stderr)
+        logger.warning("VitalDB: %s", note)
     write_text(destination.with_name("choice.txt"), "".join(f"{note}\n" for note in choice.notes))
     folder = Path(os.path.relpath(case_folder.resolve(), destination.parent.resolve()))
     rows = [

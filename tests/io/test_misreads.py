@@ -8,7 +8,7 @@ import xlwt
 from numpy.testing import assert_allclose, assert_array_equal
 
 from apensweep.errors import InputError
-from apensweep.io.tables import text
+from apensweep.io.tables import text_table
 
 SECONDS = np.arange(40)
 GAS = (1 + SECONDS / 40).round(2)
@@ -31,7 +31,7 @@ def stamps(seconds):
 
 @pytest.fixture
 def small_blocks(monkeypatch):
-    monkeypatch.setattr(text, "BLOCK", 1500)
+    monkeypatch.setattr(text_table, "_BLOCK_CHARACTERS", 1500)
 
 
 @pytest.mark.parametrize(

@@ -11,8 +11,8 @@ from apensweep.errors import InputError
 from apensweep.files import checksum, distinct_names, is_readable
 from apensweep.io.covariates import Covariates, covariates
 from apensweep.io.drugs import conversion
-from apensweep.io.failures import reading
-from apensweep.io.manifest import Entry
+from apensweep.io.failures import naming
+from apensweep.io.manifest import Entry, as_named
 from apensweep.io.read import read_recording
 from apensweep.io.recording import Doses, Recording, Trend
 from apensweep.pkpd.doses import needed_covariates, plasma_concentration
@@ -24,6 +24,7 @@ from apensweep.preprocessing.gas import clean_gas
 from apensweep.preprocessing.trends import present
 
 _LISTED = 5  # dropped values that are named
+_NO_MODEL = "To model the concentration from the manifest's doses, set drug.model."
 _STEPS = (
     "The concentration looks like settings that were noted only when they changed, but is read as"
     " ramps between them. If it is so, set `between_samples` to hold."
@@ -85,8 +86,11 @@ def _listed(dropped: Trend, noun: str) -> str:
     if not (count := dropped.time.size):
         return ""
     pairs = zip(dropped.time[:_LISTED], dropped.value[:_LISTED], strict=True)
-    named = [f"{value:.3g} at {time:.0f} s" for time, value in pairs] + ["…"] * (count > _LISTED)
-    return f"{count} {noun}{'s' * (count > 1)} ({', '.join(named)})"
+    named = [f"{value:.3g} at {time:.0f} s" for time, value in pairs]
+    if count > _LISTED:
+        named.append("…")
+    plural = "s" if count > 1 else ""
+    return f"{count} {noun}{plural} ({', '.join(named)})"
 
 
 def prepare(
@@ -152,8 +156,9 @@ def _with_eeg(
 def _gaps(recording: Recording, bridged_s: float) -> str:
     if (gaps := describe_gaps(recording.channels)) is None:
         return ""
+    noun = "gaps" if gaps.count > 1 else "gap"
     text = (
-        f"The EEG has {gaps.count} gap{'s' * (gaps.count > 1)}, of {gaps.total_s:.3g} s in all and"
+        f"The EEG has {gaps.count} {noun}, of {gaps.total_s:.3g} s in all and"
         f" {gaps.longest_s:.3g} s at most."
     )
     if gaps.bridge_s is None or gaps.bridge_s <= bridged_s:
@@ -161,17 +166,18 @@ def _gaps(recording: Recording, bridged_s: float) -> str:
     return f"{text} To let epochs reach across them, set signal.bridge_gaps_s to {gaps.bridge_s:g}."
 
 
-_NO_MODEL = "To model the concentration from the manifest's doses, set drug.model."
-
-
 def read_patient(entry: Entry, settings: Preparation) -> Patient:
-    """A patient whose files cannot be used has no epochs, and the reason in `facts.excluded`."""
+    """Read and prepare one row of the manifest.
+
+    A patient whose files cannot be used has no epochs, and the reason in `info.excluded`. A bug of
+    this program excludes nobody: its exception propagates.
+    """
     named = distinct_names(entry.files()).items()
     checksums = {name: checksum(file) for name, file in named if is_readable(file)}
     try:
         recording = _read(entry, settings)
         drug = _concentration(entry, recording, settings)
-        with reading(entry.main_file):
+        with naming(entry.main_file.name):
             patient = prepare(entry.patient, recording, settings, drug)
     except InputError as error:
         reason = str(error).removeprefix(f"patient {entry.patient}: ")
@@ -231,16 +237,13 @@ def _concentration(
         return None
     if doses := recording.doses:
         body = covariates(entry, needed_covariates(doses.rates, doses.boluses, drug))
-        with reading(entry.doses or entry.main_file):
+        with naming((entry.doses or entry.main_file).name):
             return modelled_concentration(doses, body, drug, span(recording))
     if "concentration" not in recording.trends:
         return None
     until = span(recording)[1] if entry.settings.between_samples == "hold" else None
-    with reading(
-        entry.trends
-        if isinstance(entry.trends, Path) and entry.trends.is_file()
-        else entry.main_file
-    ):
+    has_own_file = isinstance(entry.trends, Path) and entry.trends.is_file()
+    with naming(as_named(entry.trends)[0].name if has_own_file else entry.main_file.name):
         return recorded_concentration(
             recording.trends["concentration"], drug, hold_until=until, clean=settings.clean_gas
         )

@@ -31,6 +31,21 @@ _INTRAVENOUS = {
     "fentanyl": "sublimaze",
 }
 
+MASS_CONCENTRATION = "mass/volume"
+GAS_KINDS = ("fraction", "pressure", "mac")
+_CONCENTRATIONS = (MASS_CONCENTRATION, "moles/volume", *GAS_KINDS)
+# Grams are left out: "g/ml" is more likely a "µg/ml" that lost its first letter.
+_SPELLINGS: dict[str, dict[str, float]] = {
+    "mass": {"mg": 1, "ug mcg microg microgram micrograms": 1e-3, "ng": 1e-6, "pg": 1e-9},
+    "moles": {"mmol": 1, "umol": 1e-3, "nmol": 1e-6},
+    "volume": {"l litre liter": 1, "dl": 0.1, "ml cc": 1e-3},
+    "time": {"s sec": 1, "min minute": 60, "h hr hour": 3600},
+    "weight": {"kg": 1},
+    "fraction": {"% vol% %vol %v/v v/v% %atm percent": 1},
+    "pressure": {"kpa": 1, "hpa mbar": 0.1, "mmhg torr": 101.325 / 760},
+    "mac": {"mac": 1},
+}
+
 
 def named_in(text: str) -> list[str]:
     """The generic names of the agents in a text such as 'Diprivan 1%'."""
@@ -47,22 +62,6 @@ def is_intravenous(text: str) -> bool:
     """False for an unknown agent, and for 'sevoflurane after propofol'."""
     names = named_in(text)
     return bool(names) and all(name in _INTRAVENOUS for name in names)
-
-
-MASS_CONCENTRATION = "mass/volume"
-GAS_KINDS = ("fraction", "pressure", "mac")
-_CONCENTRATIONS = (MASS_CONCENTRATION, "moles/volume", *GAS_KINDS)
-# Grams are left out: "g/ml" is more likely a "µg/ml" that lost its first letter.
-_SPELLINGS: dict[str, dict[str, float]] = {
-    "mass": {"mg": 1, "ug mcg microg microgram micrograms": 1e-3, "ng": 1e-6, "pg": 1e-9},
-    "moles": {"mmol": 1, "umol": 1e-3, "nmol": 1e-6},
-    "volume": {"l litre liter": 1, "dl": 0.1, "ml cc": 1e-3},
-    "time": {"s sec": 1, "min minute": 60, "h hr hour": 3600},
-    "weight": {"kg": 1},
-    "fraction": {"% vol% %vol %v/v v/v% %atm percent": 1},
-    "pressure": {"kpa": 1, "hpa mbar": 0.1, "mmhg torr": 101.325 / 760},
-    "mac": {"mac": 1},
-}
 
 
 @dataclass(frozen=True)

@@ -8,6 +8,7 @@ from apensweep.errors import InputError
 from apensweep.io.clock import Clock, Span, merged
 from apensweep.io.manifest import Entry, parse_number, parse_quantity
 from apensweep.io.names import SECONDS_PER
+from apensweep.io.tables.times import parse_time
 
 _HEADER_UNIT = re.compile(r"(.*?)( \([^()]*\))?", re.DOTALL)
 _AMOUNT = re.compile(rf"[-−]?\d[\d.,]*\s*({'|'.join(SECONDS_PER)})?", re.IGNORECASE)
@@ -96,8 +97,6 @@ def _seconds(text: str, entry: Entry, clock: Clock) -> float:
         if cell == text and _MAY_BE_THOUSANDS.fullmatch(cell):
             return parse_number(cell, entry.settings.decimal, delimiter=";")
         return parse_quantity(text, SECONDS_PER, entry.settings.decimal)
-    from apensweep.io.tables.times import parse_time
-
     time = parse_time(cell, text.removeprefix(cell), entry.settings.date_order)
     if isinstance(time, float):
         return time

@@ -19,6 +19,25 @@ _MIN_SIGNAL_QUALITY = 15  # below it, the monitor itself shows no BIS
 _SHORTEST_RECORD = 4  # values
 _QUALITY_HOLDS = 30.0  # seconds
 
+_MICROVOLTS_PER = {
+    **dict.fromkeys(["v", "volt", "volts"], 1e6),
+    **dict.fromkeys(["mv", "millivolt", "millivolts"], 1e3),
+    **dict.fromkeys(["uv", "μv", "microv", "microvolt", "microvolts"], 1.0),
+    "nv": 1e-3,
+}
+# The SD of scalp EEG lies between a few µV, in suppression, and about 150 µV, in children.
+_PLAUSIBLE_SD = (0.3, 500.0)
+_HOW_TO_SCALE = "Set `unit` (V, mV, µV or nV), or set `scale` to the µV that one stored unit means."
+
+KINDS = ("rate", "bolus")
+_EXAMPLES = {"rate": "rate (mg/h)", "bolus": "bolus (mg)"}
+_LIKE = {
+    "rate": re.compile(r"(?i)^(?!.*(heart|puls|resp)).*(rate|infus)"),
+    "bolus": re.compile(r"(?i)bol[iu]|dos[ei]|amount|\bamt\b"),
+}
+# In NONMEM's tables, an infusion ends when its amount is given.
+_ENDS = re.compile(r"(?i)((time )?(end|stop)([ _]?time)?|ende|until|to|duration|dur|dauer|amt)")
+
 
 def is_code(values: np.ndarray, codes: list[float], step: float) -> np.ndarray:
     """Where the values are one of the codes, as nearly as the file could store it."""
@@ -131,17 +150,6 @@ def without_false_zeros(bis: Trend, quality: Trend | None, notes: list[str]) -> 
             f"{len(false_zero):,} values. These count as missing."
         )
     return Trend(bis.time, np.where(false_zero, np.nan, bis.value), bis.unit)
-
-
-_MICROVOLTS_PER = {
-    **dict.fromkeys(["v", "volt", "volts"], 1e6),
-    **dict.fromkeys(["mv", "millivolt", "millivolts"], 1e3),
-    **dict.fromkeys(["uv", "μv", "microv", "microvolt", "microvolts"], 1.0),
-    "nv": 1e-3,
-}
-# The SD of scalp EEG lies between a few µV, in suppression, and about 150 µV, in children.
-_PLAUSIBLE_SD = (0.3, 500.0)
-_HOW_TO_SCALE = "Set `unit` (V, mV, µV or nV), or set `scale` to the µV that one stored unit means."
 
 
 def derive(
@@ -262,16 +270,6 @@ def _sample_blocks(channel: Channel) -> np.ndarray:
     every = 1 + sum(map(len, parts)) // 2000
     blocks = np.concatenate([part[::every] for part in parts])
     return blocks[np.ptp(blocks, axis=1) > 0]
-
-
-KINDS = ("rate", "bolus")
-_EXAMPLES = {"rate": "rate (mg/h)", "bolus": "bolus (mg)"}
-_LIKE = {
-    "rate": re.compile(r"(?i)^(?!.*(heart|puls|resp)).*(rate|infus)"),
-    "bolus": re.compile(r"(?i)bol[iu]|dos[ei]|amount|\bamt\b"),
-}
-# In NONMEM's tables, an infusion ends when its amount is given.
-_ENDS = re.compile(r"(?i)((time )?(end|stop)([ _]?time)?|ende|until|to|duration|dur|dauer|amt)")
 
 
 def clean_doses(

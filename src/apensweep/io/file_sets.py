@@ -10,6 +10,17 @@ from pathlib import Path, PureWindowsPath
 
 from apensweep.errors import InputError
 
+# Of a BIS export. The first that exists stands for the set.
+_BIS_DATA = (".r4a", ".r2a", ".spa")
+_BIS_SIDES = (".h_a", ".t_a", ".o_a")
+_BIS_UNUSED = (".f_a", ".e_a", ".m_a", ".ara")
+_MAIN_SUFFIXES = {
+    **dict.fromkeys([*_BIS_DATA, *_BIS_SIDES, *_BIS_UNUSED], _BIS_DATA),
+    **dict.fromkeys([".eeg", ".vmrk"], (".vhdr",)),
+    ".dat": (".hea", ".vhdr"),
+    ".fdt": (".set",),
+}
+
 
 def is_packed(path: Path) -> bool:
     with path.open("rb") as file:
@@ -25,18 +36,6 @@ def open_bytes(path: Path) -> Iterator[gzip.GzipFile | io.BufferedReader]:
         raise InputError("it is packed with gzip, and cut short. Copy it again.") from None
     except (gzip.BadGzipFile, zlib.error):
         raise InputError("it is packed with gzip, and fails gzip's check. Copy it again.") from None
-
-
-# Of a BIS export. The first that exists stands for the set.
-_BIS_DATA = (".r4a", ".r2a", ".spa")
-_BIS_SIDES = (".h_a", ".t_a", ".o_a")
-_BIS_UNUSED = (".f_a", ".e_a", ".m_a", ".ara")
-_MAIN_SUFFIXES = {
-    **dict.fromkeys([*_BIS_DATA, *_BIS_SIDES, *_BIS_UNUSED], _BIS_DATA),
-    **dict.fromkeys([".eeg", ".vmrk"], (".vhdr",)),
-    ".dat": (".hea", ".vhdr"),
-    ".fdt": (".set",),
-}
 
 
 def main_file(path: Path) -> Path:

@@ -20,6 +20,13 @@ from apensweep.io.settings import InputSettings
 
 _MONITORED = ("concentration", "bis", "signal_quality")  # found under a monitor's own names too
 
+_DAY_NUMBER_OF_1982 = 30_000
+_MANY_TIMES = 5  # A mistaken unit makes 60, and a day's log beside one case makes about 10.
+_UNIT_ADVICE = (
+    "If its times are in another unit, put that in their header, as in 'time (min)' or "
+    "'time (mm:ss)'."
+)
+
 
 @dataclass(frozen=True)
 class Request:
@@ -114,14 +121,6 @@ def _times(name: str, series: StoredSeries, request: Request) -> np.ndarray:
             "`trend_interval` to the seconds between its values."
         )
     return np.arange(len(series.value)) * request.settings.trend_interval
-
-
-_DAY_NUMBER_OF_1982 = 30_000
-_MANY_TIMES = 5  # A mistaken unit makes 60, and a day's log beside one case makes about 10.
-_UNIT_ADVICE = (
-    "If its times are in another unit, put that in their header, as in 'time (min)' or "
-    "'time (mm:ss)'."
-)
 
 
 def clock_of(file: InputFile) -> Clock:

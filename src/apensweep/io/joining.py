@@ -8,6 +8,7 @@ from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
+from scipy.signal import resample_poly
 
 from apensweep.errors import InputError
 from apensweep.io import input_file
@@ -65,7 +66,6 @@ def _at_rate(channel: Channel, rate: float) -> Iterator[Stretch]:
     if ratio == 1:
         yield from channel.stretches
         return
-    from scipy.signal import resample_poly
 
     for stretch in channel.stretches:
         edges = np.flatnonzero(np.diff(np.isfinite(stretch.samples), prepend=False, append=False))

@@ -13,6 +13,8 @@ from pydantic import ValidationError, field_validator, model_validator
 from apensweep.errors import InputError
 from apensweep.io.failures import reading
 from apensweep.io.file_sets import main_files, side_files
+from apensweep.io.formats.catalogue import SUFFIXES
+from apensweep.io.formats.source import inner_suffix
 from apensweep.io.names import fold, split_unit
 from apensweep.io.settings import InputSettings, Section
 from apensweep.io.tables.text import Row, detect_encoding, text_heads, text_rows
@@ -27,6 +29,29 @@ from apensweep.io.tables.workbook import (
 Files = Path | tuple[Path, ...]  # each a file, a folder, or a pattern with * or ?
 
 _UNSEEN = (".", "~$")  # hidden files, and the lock files of Excel
+
+# A manifest may use these names for notes of any kind, so they are parsed only when needed.
+FREE_TEXT = ("age", "sex", "weight", "height", "loc", "roc", "exclude")
+
+_NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d{1,2})?")
+_TWO_READINGS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+_QUANTITY = re.compile(r"(.*?)\s*([^\W\d_]*)\s*(?:\(([^()]*)\))?", re.DOTALL)
+
+_KNOWN = {fold(name): name for name in ("patient", "eeg", "trends", "start", "end")}
+# These may as well be notes, so neither they nor their look-alikes can make a manifest invalid.
+_OPTIONAL = {name: name for name in (*FREE_TEXT, "doses")} | {
+    "gender": "sex",
+    "bodyweight": "weight",
+}
+_WITH_UNIT = re.compile(r"(age|weight|height)[\s_,]+(?:in[\s_])?(y|yrs?|years|kg|lbs?|cm|m)", re.I)
+_LIKE_EEG = re.compile(r"(raw)?(eeg|edf|recording|signal|wave(form)?)?s?(file|path)?s?(name)?")
+_UNITS = ("", "s", "sec", "seconds", "hz")
+_SYNONYMS = {"begin": "start", "stop": "end", "fs": "rate", "gas": "trends", "trend": "trends"}
+_FILLERS = {"file", "filename", "path", "name", "id", "time", "sampling", "sample", "eeg", "code"}
+
+_NO_VALUE = {"", "na", "n/a", "#n/a", "nan", "null", "none", "-"}
+_NUMBERS = ("start", "end", "rate", "scale", "offset", "dose_offset", "trend_interval")
+_MAX_PROBLEMS = 50
 
 
 def parts(named: Files | None) -> list[Path]:
@@ -72,9 +97,6 @@ def _matches(path: Path) -> list[Path]:
 
 def _within(folder: Path) -> list[Path]:
     """The files of known formats, or those of the folders within if it has none itself."""
-    from apensweep.io.formats.catalogue import SUFFIXES
-    from apensweep.io.formats.source import inner_suffix
-
     listed = _listed(folder)
     files = [each for each in listed if each.is_file() and inner_suffix(each) in SUFFIXES]
     folders = [each for each in listed if each.is_dir() and not each.is_symlink()]
@@ -85,10 +107,6 @@ def _listed(folder: Path) -> list[Path]:
     seen = [each for each in folder.iterdir() if not each.name.startswith(_UNSEEN)]
     # part2 comes before part10.
     return sorted(seen, key=lambda each: re.sub(r"\d+", lambda n: n[0].zfill(20), each.name))
-
-
-# A manifest may use these names for notes of any kind, so they are parsed only when needed.
-FREE_TEXT = ("age", "sex", "weight", "height", "loc", "roc", "exclude")
 
 
 class Entry(Section):
@@ -141,11 +159,6 @@ def _has_content(path: Path) -> bool:
         return False
 
 
-_NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d{1,2})?")
-_TWO_READINGS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
-_QUANTITY = re.compile(r"(.*?)\s*([^\W\d_]*)\s*(?:\(([^()]*)\))?", re.DOTALL)
-
-
 def parse_number(cell: str, decimal: str | None, delimiter: str = ",") -> float:
     text = unicodedata.normalize("NFKC", cell).replace("\N{MINUS SIGN}", "-")
     text = re.sub(r"(?<=\d) (?=\d{3}\b)", "", text)  # 12 000
@@ -173,18 +186,7 @@ def parse_quantity(text: str, units: dict[str, float], decimal: str | None) -> f
     return parse_number(number, decimal) * units.get(unit, 1.0)
 
 
-_KNOWN = {fold(name): name for name in ("patient", "eeg", "trends", "start", "end")}
 _KNOWN |= {fold(name): name for name in InputSettings.model_fields}
-# These may as well be notes, so neither they nor their look-alikes can make a manifest invalid.
-_OPTIONAL = {name: name for name in (*FREE_TEXT, "doses")} | {
-    "gender": "sex",
-    "bodyweight": "weight",
-}
-_WITH_UNIT = re.compile(r"(age|weight|height)[\s_,]+(?:in[\s_])?(y|yrs?|years|kg|lbs?|cm|m)", re.I)
-_LIKE_EEG = re.compile(r"(raw)?(eeg|edf|recording|signal|wave(form)?)?s?(file|path)?s?(name)?")
-_UNITS = ("", "s", "sec", "seconds", "hz")
-_SYNONYMS = {"begin": "start", "stop": "end", "fs": "rate", "gas": "trends", "trend": "trends"}
-_FILLERS = {"file", "filename", "path", "name", "id", "time", "sampling", "sample", "eeg", "code"}
 _FILLERS |= {"window", "analysis", "s", "sec", "seconds", "ms", "min", "minutes", "h", "hz"}
 
 
@@ -244,13 +246,6 @@ def _near_miss(header: str, present: dict[str, list[int]]) -> str | None:
         if close := swapped or get_close_matches(spelling, absent, n=1, cutoff=0.8):
             return absent[close[0]]
     return None
-
-
-__all__ = ["Entry", "read_manifest"]
-
-_NO_VALUE = {"", "na", "n/a", "#n/a", "nan", "null", "none", "-"}
-_NUMBERS = ("start", "end", "rate", "scale", "offset", "dose_offset", "trend_interval")
-_MAX_PROBLEMS = 50
 
 
 def read_manifest(path: Path, defaults: InputSettings) -> list[Entry]:

@@ -1,7 +1,6 @@
 """Reading a patient's files into one recording, on one clock."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -11,6 +10,7 @@ from apensweep.io import input_file
 from apensweep.io.clock import Clock, merged
 from apensweep.io.events import consciousness, excluded_periods, window
 from apensweep.io.extraction import KINDS, without_false_zeros
+from apensweep.io.failures import naming
 from apensweep.io.input_file import InputFile, Request, read_file
 from apensweep.io.joining import read_parts
 from apensweep.io.manifest import Entry, as_named
@@ -26,8 +26,9 @@ def read_recording(
     doses: bool = False,
     events: bool = False,
 ) -> Recording:
-    """Read the EEG and those of the named trends that the files have. Raises only InputError.
+    """Read the EEG and those of the named trends that the files have.
 
+    A file that cannot be used raises InputError.
     `agent` finds the concentration under a monitor's names for that drug. The trends in `words`
     hold words, which count as 0, 1, 2 and so on. `events` asks for the manifest's loc and roc.
     """
@@ -45,7 +46,7 @@ def read_recording(
         dose_file = _read_doses(entry, request)
         given = _place_doses(dose_file, entry, clock, files[0], trend_shift)
         files.append(dose_file)
-    with _naming(main):
+    with naming(main.name):
         start, end = window(entry, clock, main.notes)
         excluded = excluded_periods(entry, clock, main.notes)
         loc, roc = consciousness(entry, clock, main.notes) if events else (None, None)
@@ -80,7 +81,7 @@ def _place_trends(
     files: list[InputFile], clock: Clock, offset: float | None
 ) -> tuple[dict[str, Trend], float]:
     """The trends on the clock, and the seconds by which those of the first file were moved."""
-    with _naming(files[0]):
+    with naming(files[0].name):
         has_own_clock = len(files) > 1
         shift = (
             input_file.shift_of(files[0], clock, offset, "offset") if has_own_clock else offset or 0
@@ -88,7 +89,7 @@ def _place_trends(
     found: dict[str, Trend] = {}
     for file, seconds in zip(files, (shift, 0.0), strict=False):
         placed = input_file.shifted(file, seconds, clock)
-        with _naming(file):
+        with naming(file.name):
             for name, trend in placed.items():
                 if name != "signal_quality" and files[-1].channels:
                     file.notes += input_file.doubts(name, trend.time, clock, file)
@@ -118,7 +119,7 @@ def _place_doses(
     file: InputFile, entry: Entry, clock: Clock, first: InputFile, first_shift: float
 ) -> Doses:
     offset, setting = entry.settings.dose_offset, "dose_offset"
-    with _naming(file):
+    with naming(file.name):
         if offset is None and entry.doses == (entry.trends or entry.eeg) and first.trends:
             shift, setting = first_shift, "offset"
         elif entry.doses == (entry.eeg or entry.trends):
@@ -134,14 +135,6 @@ def _place_doses(
     times = np.unique(np.concatenate([trend.time for trend in placed.values()]))
     file.notes += input_file.dose_doubts(times, clock, setting)
     return Doses(*(placed.get(kind, Trend(np.empty(0), np.empty(0))) for kind in KINDS))
-
-
-@contextmanager
-def _naming(file: InputFile) -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{file.name}: {error}") from error
 
 
 def _absent(

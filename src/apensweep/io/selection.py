@@ -8,6 +8,24 @@ from apensweep.io.formats.source import StoredSignal
 from apensweep.io.names import LEVEL, fold, listing, split_unit
 from apensweep.io.settings import InputSettings
 
+Derivation = tuple[int, ...]  # one position, or two for a bipolar pair
+
+MAX_DEFAULT_CHANNELS = 8
+_USUAL_NAMES = {
+    "signal_quality": ("signal_quality", "sqi"),
+    "concentration": ("concentration", "conc", "conc.", "konzentration"),
+    "rate": ("rate", "infusion rate", "infusion", "pump rate"),
+    "bolus": ("bolus", "boluses", "bolus dose"),
+}
+_SAYS_MEASURED = {"et", "end", "tidal", "exp", "expired", "conc", "concentration", "plasma", "cp"}
+_ELECTRODE = r"(fp|af|f|fc|ft|c|t|tp|cp|p|po|o|at)(\d{1,2}|z)"
+_EEG = re.compile(rf".*eeg.*|{_ELECTRODE}(-.+)?")
+_NOT_EEG = re.compile(
+    r"(.*[^a-z])?(ecg|ekg|emg|eog|pleth|resp|spo2|co2|bis|sqi|signalquality|concentration|status"
+    r"|abp|art|cvp|hr|temp|temperature"
+    r"|trigger|stim?|marker|event|annotation|comment|note|sample|index|date|unnamed)s?([^a-z].*)?"
+)
+
 
 def _gas(agent: str, short: str, philips: str, vital: str) -> dict[str, str | None]:
     return {
@@ -48,25 +66,6 @@ def find_by_meaning(meaning: str, signals: list[StoredSignal]) -> tuple[int, str
             at = labels.index(fold(name))
             return at, signals[at].unit or unit
     return None
-
-
-Derivation = tuple[int, ...]  # one position, or two for a bipolar pair
-
-MAX_DEFAULT_CHANNELS = 8
-_USUAL_NAMES = {
-    "signal_quality": ("signal_quality", "sqi"),
-    "concentration": ("concentration", "conc", "conc.", "konzentration"),
-    "rate": ("rate", "infusion rate", "infusion", "pump rate"),
-    "bolus": ("bolus", "boluses", "bolus dose"),
-}
-_SAYS_MEASURED = {"et", "end", "tidal", "exp", "expired", "conc", "concentration", "plasma", "cp"}
-_ELECTRODE = r"(fp|af|f|fc|ft|c|t|tp|cp|p|po|o|at)(\d{1,2}|z)"
-_EEG = re.compile(rf".*eeg.*|{_ELECTRODE}(-.+)?")
-_NOT_EEG = re.compile(
-    r"(.*[^a-z])?(ecg|ekg|emg|eog|pleth|resp|spo2|co2|bis|sqi|signalquality|concentration|status"
-    r"|abp|art|cvp|hr|temp|temperature"
-    r"|trigger|stim?|marker|event|annotation|comment|note|sample|index|date|unnamed)s?([^a-z].*)?"
-)
 
 
 class NoEegError(InputError):

@@ -61,7 +61,10 @@ def _walk(folder: Path, seen: set[Path]) -> Iterator[Path]:
         if path.name.startswith((".", "~$")):
             continue
         try:
-            yield from _walk(path, seen) if path.is_dir() else [path] * path.is_file()
+            if path.is_dir():
+                yield from _walk(path, seen)
+            elif path.is_file():
+                yield path
         except PermissionError:
             yield path  # to be reported
 

@@ -25,6 +25,8 @@ _PART = re.compile(
 )
 _BY_MONITOR = re.compile(r"(?i)[LSH]\d{8}|Root_\d+_\d{8}_\d{6}|M-.+-\d{8}")
 
+_AWAKE = re.compile(r"(?i)(?<![a-z])(awake|baseline|wach)(?![a-z])")
+
 
 def names_in(path: Path) -> list[str]:
     """The folders and the stem of a relative path, without those that all patients may share."""
@@ -70,9 +72,6 @@ def has_number(key: Key) -> bool:
 
 def numbers(key: Key) -> Key:
     return tuple(word for word in key if isinstance(word, int))
-
-
-_AWAKE = re.compile(r"(?i)(?<![a-z])(awake|baseline|wach)(?![a-z])")
 
 
 @dataclass

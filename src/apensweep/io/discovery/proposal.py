@@ -28,6 +28,8 @@ _NEEDED = {
     "trend_interval": "the seconds between the values of trends, which have no times",
 }
 
+_SHOWN = 8  # of a long list
+
 
 @dataclass
 class Proposal:
@@ -165,11 +167,9 @@ def _table(rows: list[dict[str, str]], to_fill: list[str]) -> str:
     writer = csv.DictWriter(text, used, extrasaction="ignore", lineterminator="\n")
     writer.writeheader()
     writer.writerows(rows)
-    # By this mark a spreadsheet knows the encoding.
-    return "\ufeff" * (not text.getvalue().isascii()) + text.getvalue()
-
-
-_SHOWN = 8  # of a long list
+    if text.getvalue().isascii():
+        return text.getvalue()
+    return "\ufeff" + text.getvalue()  # By this mark a spreadsheet knows the encoding.
 
 
 def survey(data: Path, folder: Path) -> tuple[Proposal, list[str]]:

@@ -1,16 +1,23 @@
-"""Named arrays, as in a MATLAB or NumPy file: a vector per signal, or a matrix of channels."""
+"""Named arrays, with a vector for each signal or a matrix of channels.
+
+NumPy's .npy and .npz files are read here. `matlab` finds the arrays of a MATLAB file.
+"""
 
 import math
+import zipfile
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import Any
+from functools import cache, partial
+from pathlib import Path
+from typing import IO, Any
 
 import numpy as np
 
 from apensweep.errors import InputError
+from apensweep.io.failures import library_errors
 from apensweep.io.formats.sampling import Sampling, infer_sampling
 from apensweep.io.formats.source import Contents, StoredSeries, StoredSignal
-from apensweep.io.limits import MAX_SAMPLES, check_size
+from apensweep.io.limits import MAX_SAMPLES, check_bytes, check_size
 from apensweep.io.names import SECONDS_PER, TIME_NAMES, fold, split_unit
 from apensweep.io.recording import Channel
 from apensweep.io.settings import MAX_RATE, InputSettings
@@ -19,6 +26,8 @@ _RATE_NAMES = {"fs", "srate", "rate", "fsample", "sfreq", "samplerate", "samplin
 _MAX_ROWS = 1024
 
 Found = Iterator[tuple[str, tuple[int, ...], Callable[[int], np.ndarray]]]  # name, shape, reader
+
+_ONLY_ARRAY = "data"  # the name of what a .npy file holds
 
 
 @dataclass(frozen=True)
@@ -31,12 +40,15 @@ class Variable:
     read: Callable[[int], np.ndarray]  # one row, as float64
 
 
-def row_of(array: Any, row: int) -> np.ndarray:
+def row_of(path: Path, array: Any, row: int) -> np.ndarray:
+    """One row, as float64, of an array that may still lie in the file at `path`."""
     if not array.shape:
-        return np.array([array[()]], dtype=np.float64)
+        with library_errors(path):
+            return np.array([array[()]], dtype=np.float64)
     along = int(np.argmax(array.shape))
     index = [slice(None) if at == along else row % size for at, size in enumerate(array.shape)]
-    return np.asarray(array[tuple(index)]).astype(np.float64, casting="same_kind")
+    with library_errors(path):
+        return np.asarray(array[tuple(index)]).astype(np.float64, casting="same_kind")
 
 
 class ArraySource:
@@ -132,3 +144,57 @@ class ArraySource:
 
 def _last_name(variable: Variable) -> str:
     return fold(variable.name.rpartition(".")[2])
+
+
+def open_numpy(path: Path, settings: InputSettings, notes: list[str]) -> ArraySource:
+    return ArraySource(_numpy_arrays(path, notes), settings, notes)
+
+
+def _numpy_arrays(path: Path, notes: list[str]) -> Found:
+    is_archive = path.suffix.lower() == ".npz"
+
+    @cache
+    def load(name: str) -> np.ndarray:
+        with library_errors(path):
+            if not is_archive:
+                return np.load(path, mmap_mode="r", allow_pickle=False)
+            with path.open("rb") as file, np.load(file, allow_pickle=False) as archive:
+                return archive[name]
+
+    def read(name: str, field: str | None, size: int, row: int) -> np.ndarray:
+        check_bytes(size)
+        return row_of(path, load(name)[field] if field else load(name), row)
+
+    for name, (shape, kind) in _headers(path, is_archive).items():
+        if kind.hasobject:  # Loading these would run code from the file.
+            told = f"{name} holds Python objects, which are not read."
+            if not is_archive:
+                raise InputError(f"{told} Save a plain array of numbers.")
+            notes.append(told)
+            continue
+        for field in kind.names or [None]:
+            if (kind[field] if field else kind).kind in "fiu":
+                reader = partial(read, name, field, math.prod(shape) * kind.itemsize)
+                yield f"{name}.{field}" if field else name, shape or (1,), reader
+
+
+def _headers(path: Path, is_archive: bool) -> dict[str, tuple[tuple[int, ...], np.dtype]]:
+    if not is_archive:
+        with library_errors(path), path.open("rb") as file:
+            return {_ONLY_ARRAY: _header(file)}
+    headers = {}
+    with library_errors(path), zipfile.ZipFile(path) as archive:
+        for name in archive.namelist():
+            if name.endswith(".npy"):
+                with archive.open(name) as member:
+                    headers[name.removesuffix(".npy")] = _header(member)
+    return headers
+
+
+def _header(file: IO[bytes]) -> tuple[tuple[int, ...], np.dtype]:
+    npy = np.lib.format
+    read = (
+        npy.read_array_header_1_0 if npy.read_magic(file) == (1, 0) else npy.read_array_header_2_0
+    )
+    shape, _, kind = read(file)
+    return shape, kind

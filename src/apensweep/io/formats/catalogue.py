@@ -1,19 +1,35 @@
-"""The list of formats, with those that are known but cannot be read.
+"""The formats that can be read, and advice for those that are known but cannot."""
 
-A format is a module of this package with `open_source(path, settings, notes)`, which gives a
-Source. One that can be told by its content also has `recognises(head)`.
-"""
-
+from collections.abc import Callable
 from dataclasses import dataclass
-from importlib import import_module
 from pathlib import Path
-from types import ModuleType
 
 from apensweep.errors import InputError
 from apensweep.io.file_sets import is_packed
+from apensweep.io.formats import (
+    arrays,
+    biopac,
+    bis,
+    edf,
+    eeg_analyzer,
+    labchart,
+    matlab,
+    mne_raw,
+    openbci,
+    queensland,
+    table,
+    vital,
+    vitaldb_track,
+    vscapture,
+    wfdb_record,
+)
 from apensweep.io.formats.source import Head, Source, inner_suffix
 from apensweep.io.limits import check_text
 from apensweep.io.settings import InputSettings
+
+_TEXT, _MAT = (".csv", ".tsv", ".txt"), (".mat",)
+_UNKNOWN = "?"  # any suffix that no format has
+_ANY_TEXT = (*_TEXT, _UNKNOWN)
 
 _AS_EDF = "Export it from there as EDF."
 _AS_CSV = "Save it as .csv or .xlsx."
@@ -70,44 +86,38 @@ def advice(head: Head) -> str | None:
     return None
 
 
-_TEXT = (".csv", ".tsv", ".txt")
-
-
 @dataclass(frozen=True)
 class Format:
+    """A file is of the first format that recognises its content, or else of its suffix's."""
+
     name: str
-    module: str
-    suffixes: tuple[str, ...] = ()  # that make a file this format's, if no other recognises it
-    found_in: tuple[str, ...] = ()  # suffixes under which it is looked for by content
+    open: Callable[[Path, InputSettings, list[str]], Source]  # adds its warnings to the list
+    suffixes: tuple[str, ...] = ()
+    recognises: Callable[[Head], bool] | None = None
+    found_in: tuple[str, ...] = _ANY_TEXT  # the suffixes under which `recognises` is asked
 
-    def code(self) -> ModuleType:
-        return import_module(f"{__package__}.{self.module}")
-
-
-_UNKNOWN = "?"  # any suffix that no format has
-_ANY_TEXT = (*_TEXT, _UNKNOWN)
 
 FORMATS = (
-    Format("EDF", "edf", (".edf", ".bdf"), found_in=(_UNKNOWN,)),
-    Format("BrainVision, EEGLAB or FIF", "mne_raw", (".vhdr", ".set", ".fif")),
-    Format("Vital Recorder", "vital", (".vital",)),
-    Format("WFDB", "wfdb_record", (".hea",)),
-    Format("BIS export", "bis_raw", (".r2a", ".r4a")),
-    Format("BIS values", "bis_spa", (".spa",), found_in=_ANY_TEXT),
-    Format("EEG Analyzer", "eeg_analyzer", found_in=_ANY_TEXT),
-    Format("VSCapture numerics", "vscapture_numerics", found_in=_ANY_TEXT),
-    Format("VSCapture values", "vscapture_values", found_in=_ANY_TEXT),
-    Format("VSCapture wave", "vscapture_wave", found_in=_ANY_TEXT),
-    Format("Queensland", "queensland", found_in=_ANY_TEXT),
-    Format("VitalDB track", "vitaldb_track", found_in=_ANY_TEXT),
-    Format("LabChart text", "labchart_text", found_in=_ANY_TEXT),
-    Format("Biopac text", "biopac_text", found_in=_ANY_TEXT),
-    Format("OpenBCI", "openbci", found_in=_ANY_TEXT),
-    Format("LabChart MATLAB", "labchart_mat", found_in=(".mat",)),
-    Format("Biopac MATLAB", "biopac_mat", found_in=(".mat",)),
-    Format("MATLAB", "matlab", (".mat",)),
-    Format("NumPy", "numpy_arrays", (".npy", ".npz")),
-    Format("table", "table", (*_TEXT, ".xlsx", ".xlsm", ".xls", ".parquet")),
+    Format("EDF", edf.EdfSource, (".edf", ".bdf"), edf.is_edf, found_in=(_UNKNOWN,)),
+    Format("BrainVision, EEGLAB or FIF", mne_raw.MneSource, (".vhdr", ".set", ".fif")),
+    Format("Vital Recorder", vital.VitalSource, (".vital",)),
+    Format("WFDB", wfdb_record.WfdbSource, (".hea",)),
+    Format("BIS export", bis.RawSource, (".r2a", ".r4a")),
+    Format("BIS values", bis.SpaSource, (".spa",), bis.is_spa),
+    Format("EEG Analyzer", eeg_analyzer.AnalyzerSource, recognises=eeg_analyzer.is_export),
+    Format("VSCapture numerics", vscapture.NumericsSource, recognises=vscapture.is_numerics),
+    Format("VSCapture values", vscapture.ValuesSource, recognises=vscapture.is_values),
+    Format("VSCapture wave", vscapture.WaveSource, recognises=vscapture.is_wave),
+    Format("Queensland", queensland.QueenslandSource, recognises=queensland.is_export),
+    Format("VitalDB track", vitaldb_track.TrackSource, recognises=vitaldb_track.is_wave),
+    Format("LabChart text", labchart.TextSource, recognises=labchart.is_text),
+    Format("Biopac text", biopac.TextSource, recognises=biopac.is_text),
+    Format("OpenBCI", openbci.OpenBciSource, recognises=openbci.is_export),
+    Format("LabChart MATLAB", labchart.MatlabSource, recognises=labchart.is_matlab, found_in=_MAT),
+    Format("Biopac MATLAB", biopac.MatlabSource, recognises=biopac.is_matlab, found_in=_MAT),
+    Format("MATLAB", matlab.open_matlab, _MAT),
+    Format("NumPy", arrays.open_numpy, (".npy", ".npz")),
+    Format("table", table.open_table, (*_TEXT, ".xlsx", ".xlsm", ".xls", ".parquet")),
 )
 SUFFIXES = tuple(dict.fromkeys(suffix for each in FORMATS for suffix in each.suffixes))
 
@@ -120,7 +130,7 @@ def identify(path: Path, settings: InputSettings) -> Format:
     if suffix not in (*_ANY_TEXT, ".spa", ".vital") and is_packed(path):
         raise InputError("it is packed with gzip, and only text is read that way. Unpack it.")
     for each in FORMATS:
-        if suffix in each.found_in and each.code().recognises(head):
+        if each.recognises and suffix in each.found_in and each.recognises(head):
             return each
     for each in FORMATS:
         if suffix in each.suffixes:
@@ -130,6 +140,6 @@ def identify(path: Path, settings: InputSettings) -> Format:
 
 def open_source(path: Path, settings: InputSettings, notes: list[str]) -> Source:
     found = identify(path, settings)
-    if inner_suffix(path) in _TEXT or found.found_in == _ANY_TEXT:
+    if inner_suffix(path) in _TEXT or (found.recognises and found.found_in == _ANY_TEXT):
         check_text(path)
-    return found.code().open_source(path, settings, notes)
+    return found.open(path, settings, notes)

@@ -2,7 +2,7 @@
 
 import re
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from datetime import datetime
 from pathlib import Path
 from typing import Any
@@ -12,6 +12,7 @@ import numpy as np
 
 from apensweep.errors import InputError
 from apensweep.io.clock import Moment
+from apensweep.io.failures import library_errors
 from apensweep.io.formats.sampling import Sampling, join_blocks
 from apensweep.io.formats.source import Contents, Head, StoredSeries, StoredSignal
 from apensweep.io.limits import check_size, check_span
@@ -22,10 +23,11 @@ _BLOCK_BYTES = 2 << 20
 # The header fields that edfio does not show as they are in the file.
 _PLUS_DATE, _START, _KIND = slice(88, 168), slice(168, 184), slice(192, 197)
 _RECORDS, _DURATION, _SIGNALS = slice(236, 244), slice(244, 252), slice(252, 256)
+_HEADER_BYTES = slice(184, 192)
 _ONSET = re.compile(rb"[+-]\d+(\.\d*)?(?=\x14\x14)")
 
 
-def recognises(head: Head) -> bool:
+def is_edf(head: Head) -> bool:
     return re.match(rb"(0[ \0]{7}|\xffBIOSEMI).{160}\d\d.\d\d.", head.start, re.DOTALL) is not None
 
 
@@ -38,16 +40,22 @@ class EdfSource:
                 raise InputError("it does not begin like EDF or BDF. Check its format.")
             count = _count_signals(self.header)
             self.header = _as_standard(self.header + file.read(256 * count), count)
+        # edfio looks for the samples where the header says that it ends.
+        if _number(int, self.header[_HEADER_BYTES], "size of its own") != len(self.header):
+            raise InputError("its header's size does not fit its signals. Copy or export it again.")
         self.is_bdf = self.header.startswith(b"\xff")
         labels = _fields(self.header[256:], 16, count)
-        sizes = [int(size) for size in _fields(self.header[256 + 216 * count :], 8, count)]
+        fields = _fields(self.header[256 + 216 * count :], 8, count)
+        sizes = [_number(int, field, "number of samples in a data record") for field in fields]
+        if min(sizes) < 0 or not any(sizes):
+            raise InputError("its header gives its data records no samples. Export it again.")
         bounds = np.cumsum([0, *sizes]) * (3 if self.is_bdf else 2)
         self.record_bytes = int(bounds[-1])
         stamps = [at for at, label in enumerate(labels) if label.endswith(b"DF Annotations")]
         self.stamp_at = int(bounds[stamps[0]]) if stamps else None
         self.records = self._count_records()
         # EDF+ gives records no duration if each holds the values of one moment, or only notes.
-        self.has_moments = float(self.header[_DURATION]) == 0
+        self.has_moments = _number(float, self.header[_DURATION], "duration of a data record") == 0
         if self.has_moments:
             self._require_moments([size for at, size in enumerate(sizes) if at not in stamps])
             self.header = (
@@ -87,7 +95,7 @@ class EdfSource:
 
     def _count_records(self) -> int:
         whole, rest = divmod(self.path.stat().st_size - len(self.header), self.record_bytes)
-        stated = int(self.header[_RECORDS])
+        stated = _number(int, self.header[_RECORDS], "number of data records")
         if whole < 1:
             raise InputError("it ends before its first data record. Copy or export it again.")
         if rest or stated not in (whole, -1):
@@ -108,7 +116,8 @@ class EdfSource:
 
     def _parse(self, block: bytes) -> Any:
         read = edfio.read_bdf if self.is_bdf else edfio.read_edf
-        with warnings.catch_warnings(action="ignore"):  # that a block is not the whole file
+        # edfio warns that a block is not the whole file.
+        with library_errors(self.path), warnings.catch_warnings(action="ignore"):
             return read(self.header + block, header_encoding="latin-1")
 
     def _blocks(self) -> Iterator[tuple[int, bytes]]:
@@ -126,7 +135,8 @@ class EdfSource:
         for first, block in self._blocks():
             signals = self._parse(block).signals
             for at, size, value in zip(positions, sizes, values, strict=True):
-                data = signals[at].data
+                with library_errors(self.path):
+                    data = signals[at].data
                 value[first * size : first * size + len(data)] = data
             if self.header[_KIND].endswith(b"+D") or (first == 0 and self.stamp_at is not None):
                 found = self._onsets(block, first)
@@ -170,14 +180,21 @@ class EdfSource:
         return Moment(start.seconds + first_onset, start.day)
 
 
-open_source = EdfSource
-
-
 def _count_signals(header: bytes) -> int:
     stated = header[_SIGNALS].strip(b" \0")
     if not stated.isdigit() or not int(stated):
         raise InputError("its header does not say how many signals it has. Copy it again.")
     return int(stated)
+
+
+def _number(kind: Callable[[bytes], Any], field: bytes, what: str) -> Any:
+    try:
+        number = kind(field)
+    except ValueError:
+        number = np.nan
+    if not np.isfinite(number):
+        raise InputError(f"its header gives no {what}. Copy or export it again.")
+    return number
 
 
 def _as_standard(header: bytes, count: int) -> bytes:

@@ -17,7 +17,7 @@ _RATE, _PER_ROW = 128.0, 16
 _SLACK = 1.0  # The stamps are whole seconds, and advance by three or four.
 
 
-def recognises(head: Head) -> bool:
+def is_export(head: Head) -> bool:
     return head.find(_HEADER) is not None
 
 
@@ -66,9 +66,6 @@ class AnalyzerSource:
                     "Epochs reach across these jumps."
                 )
         return Contents(channels, [], origin)
-
-
-open_source = AnalyzerSource
 
 
 def _jumps_between(packets: Packets, samples: np.ndarray) -> bool:

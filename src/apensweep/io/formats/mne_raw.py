@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 
 from apensweep.errors import InputError
-from apensweep.io.clock import Moment
-from apensweep.io.failures import import_extra
+from apensweep.io.clock import Moment, Span
+from apensweep.io.failures import import_extra, library_errors
 from apensweep.io.file_sets import brainvision_files
 from apensweep.io.formats.sampling import Sampling
 from apensweep.io.formats.source import Contents, StoredSeries, StoredSignal
@@ -21,7 +21,10 @@ from apensweep.io.settings import InputSettings
 
 Breaks = dict[int, float | None]  # the first sample after a break, and the seconds lost if known
 
+_BREAKS = ("BAD_ACQ_SKIP", "BAD boundary")  # MNE's own marks, which are read as gaps
 _NEW_SEGMENT = re.compile(r"^Mk\d+=New Segment,[^,]*,(\d+),[^,]*,[^,\n]*,?(\d{20})?", re.MULTILINE)
+
+_BLOCK_VALUES = 1 << 20  # MNE unpacks all channels of the time that it is asked for
 
 
 def sampling_with_breaks(mne: Any, raw: Any, path: Path, notes: list[str]) -> Sampling:
@@ -30,7 +33,9 @@ def sampling_with_breaks(mne: Any, raw: Any, path: Path, notes: list[str]) -> Sa
         breaks = _segments(path, rate, notes)
     elif suffix == ".set":
         # Read apart from the signal, as MNE would shorten those that pass its end.
-        breaks = _boundaries(mne.read_annotations(path), rate)
+        with library_errors(path):
+            events = mne.read_annotations(path)
+        breaks = _boundaries(events, rate)
     else:
         joins = raw.annotations.onset[raw.annotations.description == "EDGE boundary"]
         breaks = {round((onset - raw.first_time) * rate): None for onset in joins}
@@ -67,7 +72,10 @@ def _segments(header: Path, rate: float, notes: list[str]) -> Breaks:
     before: tuple[int, datetime | None] = (0, None)
     for position, stamp in _NEW_SEGMENT.findall(markers[0].read_text("latin-1")):
         at = int(position) - 1
-        began = datetime.strptime(stamp, "%Y%m%d%H%M%S%f") if stamp.strip("0") else None
+        try:
+            began = datetime.strptime(stamp, "%Y%m%d%H%M%S%f") if stamp.strip("0") else None
+        except ValueError:
+            raise InputError(f"{stamp} in {markers[0].name} is no date. Correct it.") from None
         breaks[at] = None
         if began and before[1]:
             pause = (began - before[1]).total_seconds() - (at - before[0]) / rate
@@ -81,9 +89,6 @@ def _segments(header: Path, rate: float, notes: list[str]) -> Breaks:
     return breaks
 
 
-_BLOCK_VALUES = 1 << 20  # MNE unpacks all channels of the time that it is asked for
-
-
 class MneSource:
     def __init__(self, path: Path, settings: InputSettings, notes: list[str]):
         self.path, self.settings, self.notes = path, settings, notes
@@ -93,7 +98,7 @@ class MneSource:
             for side in brainvision_files(path):
                 if side.suffix.lower() != ".vmrk" and not side.is_file():
                     raise InputError(f"its data file {side.name} is missing. Put it beside it.")
-        with self._quiet() as caught:
+        with library_errors(path), self._quiet() as caught:
             self.raw = raw = self.mne.io.read_raw(path, preload=False)
             if any("Invalid tag" in str(warning.message) for warning in caught):
                 notes.append("the file is cut short. Its records are used, but for the last.")
@@ -102,6 +107,8 @@ class MneSource:
 
     def load(self, eeg: list[int], trends: list[int]) -> Contents:
         raw, rate = self.raw, self.raw.info["sfreq"]
+        if not (raw.n_times and rate > 0):
+            raise InputError("it holds no samples, or gives them no rate. Copy or export it again.")
         if eeg:
             check_size(raw.n_times, rate)
         with self._quiet():
@@ -114,7 +121,27 @@ class MneSource:
             [sampling.channel(raw.ch_names[at], v) for at, v in zip(eeg, values, strict=False)],
             [StoredSeries(time, value) for value in values[len(eeg) :]],
             self._origin(),
+            self._bad_periods(eeg, sampling),
         )
+
+    def _bad_periods(self, eeg: list[int], sampling: Sampling) -> list[Span]:
+        """The annotations that begin with 'bad', unless they name only channels that are unused."""
+        raw, periods = self.raw, []
+        used = {raw.ch_names[at] for at in eeg}
+        for mark in raw.annotations if eeg else []:
+            name, channels = mark["description"], mark.get("ch_names") or used
+            if name.lower().startswith("bad") and name not in _BREAKS and used & set(channels):
+                # MNE counts time by samples, and so leaves out the pauses.
+                seconds = mark["onset"] - raw.first_time + np.array([0, mark["duration"]])
+                first, end = np.rint(seconds * sampling.rate).astype(int)
+                begin, last = sampling.times_at(np.array([first, max(first, end - 1)]))
+                periods.append((float(begin), float(last) + 1 / sampling.rate))
+        if periods:
+            self.notes.append(
+                f"it marks {len(periods):,} periods as bad. They are rejected only if "
+                "rejection.marked_bad is true."
+            )
+        return periods
 
     @contextmanager
     def _quiet(self) -> Iterator[list[warnings.WarningMessage]]:
@@ -142,7 +169,8 @@ class MneSource:
         is_one_piece = Path(raw.filenames[0]).suffix.lower() == ".set"
         size = raw.n_times if is_one_piece else _BLOCK_VALUES // len(raw.ch_names)
         for start in range(0, raw.n_times, size):
-            block = raw.get_data(positions, start, min(start + size, raw.n_times))
+            with library_errors(self.path):
+                block = raw.get_data(positions, start, min(start + size, raw.n_times))
             for value, row in zip(values, block, strict=True):
                 value[start : start + size] = row
         skips = raw.annotations[raw.annotations.description == "BAD_ACQ_SKIP"]
@@ -159,9 +187,6 @@ class MneSource:
             self.notes.append(f"its header's {raw.info['sfreq']:g} Hz is used, and not `rate`.")
         if bad := [raw.ch_names[at] for at in eeg if raw.ch_names[at] in raw.info["bads"]]:
             self.notes.append(f"it marks {', '.join(bad)} as bad. Set `channels` to leave it out.")
-        marks = [name for name in raw.annotations.description if name.lower().startswith("bad")]
-        if count := sum(name not in ("BAD_ACQ_SKIP", "BAD boundary") for name in marks):
-            self.notes.append(f"it marks {count:,} periods as bad. These marks are not applied.")
         if self.suffix == ".vhdr":
             self._check_length()
 
@@ -183,6 +208,3 @@ class MneSource:
         # BrainVision has local time, which MNE labels as UTC.
         began = began if self.suffix == ".fif" else began.replace(tzinfo=None)
         return Moment.of(began + timedelta(seconds=self.raw.first_time))
-
-
-open_source = MneSource

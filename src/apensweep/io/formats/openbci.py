@@ -17,7 +17,7 @@ _PACKET, _SLACK = 32, 0.4  # rows, and seconds: the computer stamps rows as they
 _UNIX_TIMES = (1e9, 4e9)
 
 
-def recognises(head: Head) -> bool:
+def is_export(head: Head) -> bool:
     return head.find("%OpenBCI Raw E[EX]G Data") is not None
 
 
@@ -71,6 +71,3 @@ class OpenBciSource:
             for label, samples in zip(list(columns)[2:], values, strict=True)
         ]
         return Contents(channels, [], Moment.of(datetime.fromtimestamp(time[0], UTC)))
-
-
-open_source = OpenBciSource

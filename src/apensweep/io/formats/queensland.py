@@ -15,7 +15,7 @@ _RATE = 100.0
 _FIRST_SIGNAL = 3
 
 
-def recognises(head: Head) -> bool:
+def is_export(head: Head) -> bool:
     return head.find(_HEADER) is not None
 
 
@@ -62,6 +62,3 @@ class QueenslandSource:
                 "this data set's EEG was interpolated to 100 Hz, and states no unit: µV is assumed."
             )
         return Contents(channels, [StoredSeries(time, value) for value in values[len(eeg) :]])
-
-
-open_source = QueenslandSource

@@ -18,6 +18,12 @@ _GAP_IN_JITTER = 0.5
 _FEW = 20  # odd steps, which are faults and no sign of rounding
 BLOCK = 1 << 17  # samples
 
+_ROUNDING = 1e-5  # of a time that is written with six digits
+
+_LONGEST_DELAY = 30.0  # seconds by which a busy computer may fall behind and catch up
+_LONGEST_STEP_BACK = 2.0  # as when a computer corrects its clock
+_RATE_MARGIN = 0.1
+
 
 @dataclass(frozen=True)
 class Sampling:
@@ -181,9 +187,6 @@ def join_blocks(
     return Sampling(rate, np.array(firsts), np.array(times)), early
 
 
-_ROUNDING = 1e-5  # of a time that is written with six digits
-
-
 def rate_of(interval: float) -> float:
     """The rate of an interval in seconds, which is written with few digits."""
     if not 0 < interval < np.inf:
@@ -215,11 +218,6 @@ def sampling_at(rate: float, time: np.ndarray, lines: np.ndarray) -> Sampling:
             "rows, or export it again."
         )
     return Sampling(rate, firsts, time[firsts])
-
-
-_LONGEST_DELAY = 30.0  # seconds by which a busy computer may fall behind and catch up
-_LONGEST_STEP_BACK = 2.0  # as when a computer corrects its clock
-_RATE_MARGIN = 0.1
 
 
 @dataclass(frozen=True)

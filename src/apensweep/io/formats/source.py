@@ -14,6 +14,7 @@ from apensweep.errors import InputError
 from apensweep.io.clock import Moment, Span
 from apensweep.io.file_sets import open_bytes
 from apensweep.io.recording import Channel
+from apensweep.io.tables.text import detect_encoding
 
 _BYTES = 1 << 16
 _TITLE_LINES = 10  # that may stand above a format's first line
@@ -37,8 +38,6 @@ class Head:
 
     @cached_property
     def encoding(self) -> str:
-        from apensweep.io.tables.text import detect_encoding
-
         return detect_encoding(self.path, self.code_page)
 
     @cached_property

@@ -32,7 +32,7 @@ from apensweep.io.tables.workbook import is_workbook
 Table = TextTable | SheetTable | ParquetTable
 
 
-def open_source(path: Path, settings: InputSettings, notes: list[str]) -> "TableSource":
+def open_table(path: Path, settings: InputSettings, notes: list[str]) -> "TableSource":
     kind: type[Table] = SheetTable if is_workbook(path) else TextTable
     kind = ParquetTable if path.suffix.lower() == ".parquet" else kind
     return TableSource(kind(path, settings, notes), settings, notes)
@@ -61,7 +61,7 @@ class TableSource:
     def load(self, eeg: list[int], trends: list[int]) -> Contents:
         chosen = [self.positions[at] for at in eeg + trends]
         self._find_unnamed_time(chosen, bool(eeg))
-        others = self._witnesses(chosen) if eeg else []
+        others = self._columns_to_check_times(chosen) if eeg else []
         words = {self.positions[at]: listed for at, listed in self.chart.words.items()}
         units = {at: unit_column(self.table.header, at) for at in chosen[len(eeg) :]}
         texts = [self.date, *units.values()]
@@ -114,7 +114,7 @@ class TableSource:
             name = self.table.header.names[self.time]
             self.notes.append(f"the times are taken from the column {name!r}.")
 
-    def _witnesses(self, chosen: list[int]) -> list[int]:
+    def _columns_to_check_times(self, chosen: list[int]) -> list[int]:
         """A column by which the EEG's times can be checked, if they are no clock's themselves."""
         header = self.table.header
         if self.time is None:

@@ -1,7 +1,8 @@
-"""The rows of a monitor's text file, a batch at a time, and the clock times on them."""
+"""What the text exports of monitors share: rows of any width, crashes, and clock times.
 
-import csv
-import io
+A recorder appends to its file, so a row may be cut short. Such rows are left out and counted.
+"""
+
 import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -12,14 +13,14 @@ import pyarrow.compute as pc
 
 from apensweep.errors import InputError
 from apensweep.io.clock import Moment
-from apensweep.io.file_sets import open_bytes
 from apensweep.io.formats.source import Head
 from apensweep.io.settings import InputSettings
 from apensweep.io.tables.cells import Column, NumberReader, to_flags
+from apensweep.io.tables.text import PADDING, split_lines, text_blocks
 from apensweep.io.tables.times import clock_seconds
 
 _BATCH_CHARACTERS = 1 << 21
-_PADDING = " \x1a\u00a0\u200b\ufeff"
+STAMP = r"^[^:]{0,20}\d:\d\d"
 
 
 @dataclass(frozen=True)
@@ -29,6 +30,15 @@ class Rows:
     widths: np.ndarray  # up to the last cell that is not empty
     written: np.ndarray  # the number of cells, empty ones included
     lines: np.ndarray  # counted from 1
+
+    @classmethod
+    def of(cls, table: pa.ListArray, first_line: int) -> "Rows":
+        cells, offsets = table.flatten(), table.offsets.to_numpy()
+        firsts, filled = offsets[:-1], cells.is_valid().to_numpy(zero_copy_only=False)
+        ends = np.arange(1, len(cells) + 1) * filled
+        widths = np.maximum(np.maximum.reduceat(ends, firsts) - firsts, 0)
+        cells = pa.concat_arrays([cells, pa.nulls(1, pa.string())])
+        return cls(cells, firsts, widths, np.diff(offsets), first_line + np.arange(len(table)))
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -62,23 +72,16 @@ class TextExport:
     def cells(self, at: int) -> list[str]:
         """The cells of one of the first lines, up to the last that is not empty."""
         line = self.head.lines[at] if at < len(self.head.lines) else ""
-        line = line.rstrip(self.delimiter + _PADDING)
-        return [cell.strip(_PADDING) for cell in line.split(self.delimiter)]
+        line = line.rstrip(self.delimiter + PADDING)
+        return [cell.strip(PADDING) for cell in line.split(self.delimiter)]
 
     def batches(self, skip: int, keep_empty: bool = False) -> Iterator[Rows]:
         """The rows that are not empty, below the first `skip` lines."""
         self.left_out, line = 0, 1
-        with (
-            open_bytes(self.head.path) as packed,
-            io.TextIOWrapper(packed, self.head.encoding, "replace") as file,
-        ):
-            while text := file.read(_BATCH_CHARACTERS):
-                text += (rest := file.readline(_BATCH_CHARACTERS))
-                if len(rest) == _BATCH_CHARACTERS:
-                    raise InputError(f"from line {line} on, it is not a table. Export it again.")
-                rows = self._split(text, line)
-                line += len(rows)
-                yield rows[((rows.widths > 0) | keep_empty) & (rows.lines > skip)]
+        for text in text_blocks(self.head.path, self.head.encoding, 0, _BATCH_CHARACTERS):
+            rows = Rows.of(split_lines(self._whole_lines(text, line), self.delimiter), line)
+            line += len(rows)
+            yield rows[((rows.widths > 0) | keep_empty) & (rows.lines > skip)]
 
     def keep(self, rows: Rows, sound: np.ndarray) -> Rows:
         """The sound rows. The others are counted for `finish`."""
@@ -108,13 +111,13 @@ class TextExport:
         decimal = self.settings.decimal or ("," if has_comma else ".")
         return NumberReader([column], self.delimiter, decimal).read(column)
 
-    def _split(self, text: str, first_line: int) -> Rows:
+    def _whole_lines(self, text: str, first_line: int) -> list[str]:
         if "\0" in text:  # A crash leaves zeros in place of rows. A new header may follow them.
             text = re.sub("\0+", "\0", text).removesuffix("\0")
             text = re.sub("\0(?=\ufeff?[A-Z])", "\0\n", text)
             text = re.sub("\0.*", "\N{REPLACEMENT CHARACTER}", text)
         lines = text.split("\n")
-        if not (last := lines[-1].strip(_PADDING)):
+        if not (last := lines[-1].strip(PADDING.replace(self.delimiter, ""))):
             lines = lines[:-1] or [""]
         elif not all(line.endswith(self.delimiter) for line in (last, *lines[-2:-1])):
             self.notes.append(
@@ -122,19 +125,7 @@ class TextExport:
                 "is left out."
             )
             lines[-1] = ""
-        if '"' in text:  # Each line is read alone, so that a stray mark swallows no others.
-            read = (csv.reader([line[:100_000]], delimiter=self.delimiter) for line in lines)
-            table = pa.array([next(row) or [""] for row in read], pa.list_(pa.string()))
-        else:
-            table = pc.split_pattern(pa.array(lines, pa.string()), self.delimiter)
-        cells = pc.utf8_trim(table.flatten(), _PADDING)
-        filled = pc.not_equal(cells, "")
-        firsts = table.offsets.to_numpy()[:-1]
-        ends = np.arange(1, len(cells) + 1) * filled.to_numpy(zero_copy_only=False)
-        widths = np.maximum(np.maximum.reduceat(ends, firsts) - firsts, 0)
-        cells = pa.concat_arrays([pc.if_else(filled, cells, None), pa.nulls(1, pa.string())])
-        written = np.diff(table.offsets.to_numpy())
-        return Rows(cells, firsts, widths, written, first_line + np.arange(len(lines)))
+        return lines
 
 
 def by_line(lines: np.ndarray) -> Callable[[int], str]:
@@ -146,9 +137,6 @@ def joined(parts: list[np.ndarray]) -> np.ndarray:
     whole = np.concatenate(parts) if parts else np.empty(0)
     parts.clear()
     return whole
-
-
-STAMP = r"^[^:]{0,20}\d:\d\d"
 
 
 class Stamps:

@@ -14,7 +14,7 @@ import numpy as np
 
 from apensweep.errors import InputError
 from apensweep.io.clock import Moment
-from apensweep.io.failures import import_extra
+from apensweep.io.failures import damaged, import_extra, library_errors
 from apensweep.io.formats.sampling import join_blocks
 from apensweep.io.formats.source import Contents, StoredSeries, StoredSignal
 from apensweep.io.limits import check_bytes, check_size, check_span
@@ -25,10 +25,16 @@ _PACKET_HEAD = struct.Struct("<BL")  # type and length
 _LARGEST_UNPACKED = 1_000_000  # vitaldb takes a longer packet for the file's end
 _START, _PACKED_FLAG = 10, 26  # places in the header
 
+_WAVE, _NUMBER = 1, 2
+_FLOAT_FORMATS = (1, 2)
+# What a packed file holds where an integer wave has no sample, by storage format.
+_NO_SAMPLE = {3: -128, 4: 255, 5: -32768, 6: 65535}
+_JITTER = 0.05  # seconds; less than the shortest record that a monitor sends
+
 
 def stated_start(path: Path) -> float | None:
     """The Unix time at which the file begins. Older headers do not have it."""
-    with gzip.open(path) as file:
+    with library_errors(path), gzip.open(path) as file:
         header = file.read(int.from_bytes(file.read(10)[8:], "little"))
     return (struct.unpack_from("<d", header, _START)[0] or None) if len(header) >= 26 else None
 
@@ -61,13 +67,6 @@ def is_whole(path: Path) -> bool:
     except (gzip.BadGzipFile, zlib.error):
         raise InputError("it is damaged, or is not a .vital file. Fetch it again.") from None
     return True
-
-
-_WAVE, _NUMBER = 1, 2
-_FLOAT_FORMATS = (1, 2)
-# What a packed file holds where an integer wave has no sample, by storage format.
-_NO_SAMPLE = {3: -128, 4: 255, 5: -32768, 6: 65535}
-_JITTER = 0.05  # seconds; less than the shortest record that a monitor sends
 
 
 class _Tracks(dict[str, Any]):
@@ -104,19 +103,26 @@ class VitalSource:
         tracks = self._open(names).trks
         channels = [self._channel(name, tracks[name]) for name in names[: len(eeg)]]
         series = [self._series(name, tracks[name]) for name in names[len(eeg) :]]
-        zone = timezone(timedelta(minutes=-self.outline.dgmt))
-        start = datetime.fromtimestamp(self.start, zone)
+        try:
+            start = datetime.fromtimestamp(
+                self.start, timezone(timedelta(minutes=-self.outline.dgmt))
+            )
+        except (ValueError, OverflowError):
+            raise InputError("its header gives an impossible start. Fetch it again.") from None
         return Contents(channels, series, Moment.of(start))
 
     def _open(self, names: list[str] | None) -> Any:
         # The constructor hides failures, and takes some arguments for addresses to download.
         file = self.library.VitalFile()
         file.dtstart, file.trks = 0, _Tracks()
-        printed = io.StringIO()
-        with warnings.catch_warnings(action="ignore"), redirect_stdout(printed):
+        with (
+            library_errors(self.path),
+            warnings.catch_warnings(action="ignore"),
+            redirect_stdout(io.StringIO()),
+        ):
             was_read = file.load_vital(str(self.path.absolute()), names, header_only=names is None)
         if not was_read:
-            raise ValueError(printed.getvalue())
+            raise InputError(damaged(self.path))
         return file
 
     def _times(self, track: Any) -> np.ndarray:
@@ -165,9 +171,6 @@ class VitalSource:
         if dropped:
             self.notes.append(f"{dropped:,} samples of {name!r} overlap others and are left out.")
         return tuple(stretches)
-
-
-open_source = VitalSource
 
 
 def _step(track: Any) -> float:

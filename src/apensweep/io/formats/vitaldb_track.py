@@ -17,7 +17,7 @@ from apensweep.io.settings import InputSettings
 _HEADER = r"Time¦\w[^,;\t]*[,;\t]*$"
 
 
-def recognises(head: Head) -> bool:
+def is_wave(head: Head) -> bool:
     header = head.find(_HEADER)
     below = [] if header is None else [line for line in head.lines[header + 1 :] if line][:5]
     return [line[0].isdecimal() for line in below] == [True, True, False, False, False]
@@ -73,6 +73,3 @@ class TrackSource:
             f"its {count:,} rows do not fill the time from {times[0]:g} to {times[2]:g} s at the "
             "step that it gives. Fetch it again, and keep its empty rows."
         )
-
-
-open_source = TrackSource

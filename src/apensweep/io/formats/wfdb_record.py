@@ -9,7 +9,7 @@ import numpy as np
 
 from apensweep.errors import InputError
 from apensweep.io.clock import Moment
-from apensweep.io.failures import import_extra
+from apensweep.io.failures import import_extra, library_errors
 from apensweep.io.file_sets import wfdb_files
 from apensweep.io.formats.sampling import Sampling, note_unused_rate
 from apensweep.io.formats.source import Contents, StoredSeries, StoredSignal
@@ -19,15 +19,18 @@ from apensweep.io.settings import MIN_RATE, InputSettings
 
 class WfdbSource:
     def __init__(self, path: Path, settings: InputSettings, notes: list[str]):
-        self.settings, self.notes = settings, notes
+        self.path, self.settings, self.notes = path, settings, notes
         self.library = import_extra("wfdb")
         self.files = wfdb_files(path)
         if absent := [file.name for file in self.files if not file.is_file()]:
             raise InputError(f"its data file {absent[0]} is missing. Put it beside it.")
         self.name = str(path.absolute().with_suffix(""))
-        self.header = self.library.rdheader(self.name, rd_segments=True)
+        with library_errors(path):
+            self.header = self.library.rdheader(self.name, rd_segments=True)
         # A record of several segments lists its signals in the first.
-        self.layout = next(filter(None, getattr(self.header, "segments", [self.header])))
+        self.layout: Any = next(filter(None, getattr(self.header, "segments", [self.header])), None)
+        if not (self.layout and self.layout.sig_name and self.header.fs):
+            raise InputError("it lists no signals, or gives them no rate. Copy it again.")
         self.rates = [float(self.header.fs * n) for n in self.layout.samps_per_frame]
         self.signals = [
             StoredSignal(
@@ -61,13 +64,13 @@ class WfdbSource:
         )
 
     def _read(self, positions: list[int]) -> Any:
-        try:
-            with warnings.catch_warnings(action="ignore"):
+        with library_errors(self.path), warnings.catch_warnings(action="ignore"):
+            try:
                 return self.library.rdrecord(self.name, channels=positions, smooth_frames=False)
-        except ValueError as error:
-            raise InputError(
-                "its data file does not hold what it says. Copy both again."
-            ) from error
+            except ValueError as error:
+                raise InputError(
+                    "its data file does not hold what it says. Copy both again."
+                ) from error
 
     def _origin(self) -> Moment | None:
         if self.header.base_time is None:
@@ -76,6 +79,3 @@ class WfdbSource:
             datetime.combine(self.header.base_date or date.min, self.header.base_time)
         )
         return start if self.header.base_date else Moment(start.seconds)
-
-
-open_source = WfdbSource

@@ -15,8 +15,12 @@ from apensweep.errors import InputError
 from apensweep.io.names import fold
 
 NO_VALUE = ["", "na", "n/a", "n.a.", "#n/a", "#na", "#nv", "<na>", "nan", "-nan", "nat", "null"]
-NO_VALUE += ["none", ".", "-", "--", "---", "–", "—", "?"]
 _PADDING = " \t\u00a0\u200b\u202f\ufeff\x1a\0\"'"
+
+_OTHER = {".": ",", ",": "."}
+_NUMBER = r"(?i)^[+-]?((\d+\.?\d*|\.\d+)(e[+-]?\d+)?|inf|infinity)$"
+_SPACES = " '’\u00a0\u2009\u202f"
+NO_VALUE += ["none", ".", "-", "--", "---", "–", "—", "?"]
 
 
 @dataclass(frozen=True)
@@ -83,11 +87,6 @@ def each_distinct(cells: pa.ChunkedArray, convert: Callable[[list[str]], list[An
     distinct = pc.unique(cells).drop_null()
     values = pa.array(convert(distinct.to_pylist()), pa.float64())
     return to_floats(pc.take(values, pc.index_in(cells, distinct)))
-
-
-_OTHER = {".": ",", ",": "."}
-_NUMBER = r"(?i)^[+-]?((\d+\.?\d*|\.\d+)(e[+-]?\d+)?|inf|infinity)$"
-_SPACES = " '’\u00a0\u2009\u202f"
 
 
 class NumberReader:

@@ -4,8 +4,10 @@ from pathlib import Path
 
 import pyarrow as pa
 import pyarrow.compute as pc
+import pyarrow.parquet
 
 from apensweep.errors import InputError
+from apensweep.io.failures import library_errors
 from apensweep.io.settings import InputSettings
 from apensweep.io.tables.cells import Column, gather, to_flags
 from apensweep.io.tables.header import Header, find_headers
@@ -44,13 +46,12 @@ class ParquetTable:
     delimiter = ","
 
     def __init__(self, path: Path, settings: InputSettings, notes: list[str]):
-        import pyarrow.parquet
-
         self.path = path
-        with pyarrow.parquet.ParquetFile(path) as file:
+        with library_errors(path), pyarrow.parquet.ParquetFile(path) as file:
             schema = file.schema_arrow
             head = next(file.iter_batches(HEAD_LINES, use_threads=False), None)
-        self.fields = schema.names
+            values = [column.to_pylist() for column in head.columns] if head else []
+            self.fields = schema.names
         # pandas stores an unnamed index under this name; one of times is the time column.
         names = [
             ("time" if pa.types.is_temporal(field.type) else "index")
@@ -58,15 +59,14 @@ class ParquetTable:
             else field.name.strip()
             for field in schema
         ]
-        columns = [list(map(str, column.to_pylist())) for column in head.columns] if head else []
+        columns = [list(map(str, column)) for column in values]
         self.header = Header("", names, 1, rows=list(map(list, zip(*columns, strict=True))))
 
     def read(self, positions: list[int]) -> list[Column]:
-        import pyarrow.parquet
-
         fields = [self.fields[position] for position in positions]
-        with pyarrow.parquet.ParquetFile(self.path) as file:
+        with library_errors(self.path), pyarrow.parquet.ParquetFile(self.path) as file:
             table = file.read(fields, use_threads=False)
+            table.validate(full=True)
         return [
             Column(self.header.names[at], table[field], lambda row: f"row {row + 1}")
             for at, field in zip(positions, fields, strict=True)

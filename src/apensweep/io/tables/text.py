@@ -1,4 +1,9 @@
-"""Rows of cells from delimited text, in whatever encoding it was saved."""
+"""Splitting delimited text into cells, for manifests, tables and monitors' exports alike.
+
+`text_blocks` decodes a file, and `split_rows` says what a cell is. EEG has millions of rows, so
+Arrow takes over where it can: `split_columns` if all lines of a block are alike, and `split_lines`
+if they differ and hold no quotation mark.
+"""
 
 import codecs
 import csv
@@ -9,6 +14,10 @@ from contextlib import contextmanager
 from itertools import islice
 from pathlib import Path
 
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.csv
+
 from apensweep.errors import InputError
 from apensweep.io.file_sets import open_bytes
 from apensweep.io.names import NARROW
@@ -18,9 +27,9 @@ Row = tuple[int, list[str]]  # the line number, counted from 1, and the trimmed 
 DELIMITERS = ("\t", ";", ",", "|", " ")
 DEFAULT_CODE_PAGE = "cp1252"
 HEAD_LINES = 200
-BLOCK = 1 << 18  # characters that are read at a time
 _LONGEST_LINE = 1 << 20
-_PADDING = " \t\r\n\u00a0\u200b\u202f\ufeff\x1a\0"
+_LONGEST_CELL = 100_000  # The csv module refuses much more.
+PADDING = " \t\r\n\u00a0\u200b\u202f\ufeff\x1a\0"
 _BINARY = re.compile(rb"(?s)^(?=.*\0).*[\x01-\x08\x0e-\x19]|^\0")  # NUL alone is just padding
 # UTF-32 comes first, because its little-endian mark begins like that of UTF-16.
 _MARKS = {
@@ -67,35 +76,38 @@ def text_heads(path: Path, encoding: str) -> dict[str, list[Row]]:
     return {delimiter: list(split_rows(lines, delimiter, strict=False)) for delimiter in delimiters}
 
 
-def text_blocks(path: Path, encoding: str, skip: int) -> Iterator[str]:
-    """The text below the first `skip` lines, in blocks of whole rows that end in a line feed."""
+def text_blocks(path: Path, encoding: str, skip: int, size: int) -> Iterator[str]:
+    """The text after `skip` lines, in blocks of whole rows and about `size` characters."""
     with _open(path, encoding) as file:
-        lines = _lines(file)
+        lines = _lines(file, max(size, _LONGEST_LINE))
         for _ in islice(lines, skip):
             pass
-        while text := file.read(BLOCK):
+        while text := file.read(size):
             parts = [text, next(lines, "")]
             quotes = sum(part.count('"') for part in parts)
             while quotes % 2 and len(parts) < HEAD_LINES:  # A quoted cell can span lines.
                 parts.append(next(lines, ""))
                 quotes += parts[-1].count('"')
-            yield "".join(parts).removesuffix("\n") + "\n"
+            yield "".join(parts)
 
 
 def trim(cell: str) -> str:
-    return (cell if cell.isascii() else cell.translate(NARROW)).strip(_PADDING)
+    return (cell if cell.isascii() else cell.translate(NARROW)).strip(PADDING)
 
 
 @contextmanager
 def _open(path: Path, encoding: str) -> Iterator[io.TextIOWrapper]:
     # A byte that cannot be decoded does harm only in a cell that is used, and fails there.
     with open_bytes(path) as packed, io.TextIOWrapper(packed, encoding, "replace") as file:
-        yield file
+        try:
+            yield file
+        except UnicodeError:  # as from UTF-16 without its mark
+            raise InputError(f"it is not {encoding} text. Correct `encoding`.") from None
 
 
-def _lines(file: io.TextIOWrapper) -> Iterator[str]:
-    while line := file.readline(_LONGEST_LINE):
-        if len(line) == _LONGEST_LINE:
+def _lines(file: io.TextIOWrapper, longest: int = _LONGEST_LINE) -> Iterator[str]:
+    while line := file.readline(longest):
+        if len(line) == longest:
             raise InputError(
                 "it has a line of over a million characters. Save it with a row for each time, "
                 "and a column for each signal."
@@ -123,6 +135,51 @@ def split_rows(
             raise InputError(
                 f"line {line}: a quotation mark is opened and not closed. Close or remove it."
             ) from None
+
+
+def split_lines(lines: list[str], delimiter: str) -> pa.ListArray:
+    """Each line's cells, with null for an empty one. A stray quotation mark ends with its line."""
+    if '"' in "".join(lines):
+        rows = (next(split_rows([line[:_LONGEST_CELL]], delimiter))[1] for line in lines)
+        table = pa.array([row or [""] for row in rows], pa.list_(pa.string()))
+    else:
+        table = pc.split_pattern(pa.array(lines, pa.string()), delimiter)
+    cells = pc.utf8_trim(table.flatten(), PADDING)
+    return pa.ListArray.from_arrays(table.offsets, pc.if_else(pc.equal(cells, ""), None, cells))
+
+
+def split_columns(
+    text: str, delimiter: str, width: int, positions: list[int]
+) -> list[pa.ChunkedArray] | None:
+    """The untrimmed columns at `positions`, or None unless each line has `width` plain cells."""
+    if (
+        delimiter == " "
+        or not delimiter.isascii()
+        or (not text.isascii() and re.search("[\uff01-\uff5e]", text))
+    ):
+        return None  # `split_rows` joins runs of spaces, and makes wide letters narrow.
+    chosen, content = list(map(str, positions)), text.encode()
+    try:
+        table = pyarrow.csv.read_csv(
+            pa.py_buffer(content),
+            pyarrow.csv.ReadOptions(
+                use_threads=False,
+                block_size=len(content) + 1,
+                column_names=[str(position) for position in range(width)],
+            ),
+            pyarrow.csv.ParseOptions(
+                delimiter=delimiter, ignore_empty_lines=False, newlines_in_values=True
+            ),
+            pyarrow.csv.ConvertOptions(
+                include_columns=chosen,
+                column_types=dict.fromkeys(chosen, pa.string()),
+                null_values=[""],
+                strings_can_be_null=True,
+            ),
+        )
+    except pa.ArrowInvalid:
+        return None
+    return table.columns if table.num_rows == text.count("\n") else None
 
 
 def _holds_rows(cells: list[str], delimiter: str) -> bool:

@@ -15,18 +15,27 @@ from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.csv
 
 from apensweep.errors import InputError
 from apensweep.io.settings import InputSettings
 from apensweep.io.tables.cells import NO_VALUE, Column, NumberReader, gather
 from apensweep.io.tables.header import find_headers
-from apensweep.io.tables.text import Row, detect_encoding, split_rows, text_blocks, text_heads
+from apensweep.io.tables.text import (
+    Row,
+    detect_encoding,
+    split_columns,
+    split_rows,
+    text_blocks,
+    text_heads,
+)
 from apensweep.io.tables.times import Minutes, Stamped
 
 _REMARK = re.compile(r"(?i)comment|note|remark|event|marker|annotation|kommentar|bemerkung")
+_BLOCK_CHARACTERS = 1 << 18
 _STUDIED_ROWS = 2000  # of a block
 _FURTHER = 4  # times as far from any other column's values as from its own
+
+_Block = tuple[list[pa.ChunkedArray], Sequence[int]]  # the chosen columns, and each row's line
 
 
 @dataclass
@@ -177,9 +186,6 @@ def _content(cell: str) -> float | str | None:
         return cell
 
 
-_Block = tuple[list[pa.ChunkedArray], Sequence[int]]  # the chosen columns, and each row's line
-
-
 class _NotNumbersError(Exception):
     """Of the column at the position that it carries."""
 
@@ -258,7 +264,8 @@ class TextTable:
 
     def _blocks(self, positions: list[int], aligner: Aligner) -> Iterator[_Block]:
         line = self.header.first_line
-        for text in text_blocks(self.path, self.encoding, line - 1):
+        for block in text_blocks(self.path, self.encoding, line - 1, _BLOCK_CHARACTERS):
+            text = block.removesuffix("\n") + "\n"
             count = text.count("\n")
             if (cells := self._regular(text, count, positions, aligner.named)) is not None:
                 aligner.rows += count - cells[0].null_count
@@ -274,36 +281,10 @@ class TextTable:
     ) -> list[pa.ChunkedArray] | None:
         """The quick way, if all lines have the same cells and the header has a name for each."""
         width = text.partition("\n")[0].count(self.delimiter) + 1
-        needs_care = self.delimiter == " " or "# " in text or _has_wide_letters(text)
-        if needs_care or width < max(named, max(positions) + 1):
+        if "# " in text or width < max(named, max(positions) + 1):
             return None
         excess = range(len(self.header.names), width)
-        chosen = [str(position) for position in (*positions, *excess)]
-        content = text.encode()
-        try:
-            table = pyarrow.csv.read_csv(
-                pa.py_buffer(content),
-                pyarrow.csv.ReadOptions(
-                    use_threads=False,
-                    block_size=len(content) + 1,
-                    column_names=[str(position) for position in range(width)],
-                ),
-                pyarrow.csv.ParseOptions(
-                    delimiter=self.delimiter, ignore_empty_lines=False, newlines_in_values=True
-                ),
-                pyarrow.csv.ConvertOptions(
-                    include_columns=chosen,
-                    column_types=dict.fromkeys(chosen, pa.string()),
-                    null_values=[""],
-                    strings_can_be_null=True,
-                ),
-            )
-        except pa.ArrowInvalid:
+        columns = split_columns(text, self.delimiter, width, [*positions, *excess])
+        if columns is None or any(each.null_count < count for each in columns[len(positions) :]):
             return None
-        cells, beyond = table.columns[: len(positions)], table.columns[len(positions) :]
-        is_regular = table.num_rows == count and all(each.null_count == count for each in beyond)
-        return cells if is_regular else None
-
-
-def _has_wide_letters(text: str) -> bool:
-    return not text.isascii() and re.search("[\uff01-\uff5e]", text) is not None
+        return columns[: len(positions)]

@@ -24,6 +24,8 @@ _COMPARED_ROWS = 5000
 _LEEWAY_S = 2.0  # A computer stamps samples as they arrive.
 _CLOCK_ERROR = 5e-4
 
+_NO_UNIT = ("", "elapsed", "relative")
+
 
 def titled_rate(header: Header) -> float | None:
     """From a line above the header such as '%Sample Rate = 250 Hz'."""
@@ -94,9 +96,6 @@ def counter_doubt(column: Column, counts: np.ndarray, rate: float) -> str | None
         f", as if {lost:,.2f} s of samples were lost in all. They are read without gaps. If it is "
         "the time, make it the `time_column`."
     )
-
-
-_NO_UNIT = ("", "elapsed", "relative")
 
 
 def column_seconds(

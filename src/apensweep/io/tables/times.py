@@ -16,6 +16,29 @@ from apensweep.io.tables.cells import Column, each_distinct, to_flags, to_floats
 
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 
+_CLOCK = (
+    r"(?i)^(?:(?P<date>[^:]*\d),?(?:T|\s+))?(?P<hour>\d{1,3}):(?P<minute>[0-5]\d)"
+    r"(?::(?P<second>[0-5]\d(?:[.,]\d+)?))?\s*(?P<half>[ap])?(?:\.?m\.?|uhr|h)?"
+    r"\s*(?P<zone>Z|UTC|GMT|[+-]\d\d(?::?\d\d)?)?$"
+)
+_DURATION = (
+    r"^(?:\+|(?P<sign>[-−]))?(?P<first>\d{1,5}):(?P<second>[0-5]\d(?:[.,]\d+)?)"
+    r"(?::(?P<third>[0-5]\d(?:[.,]\d+)?))?$"
+)
+_ELAPSED = re.compile(
+    r"(?i)elapsed|relative|duration|since|after|from.?start|stopwatch|dauer|\[h+\]"
+)
+_MINUTES_AND_SECONDS = re.compile(r"(?i)(?<![:m])(mm?|min):(ss?|sec)")
+_HOURS_AND_MINUTES = re.compile(r"(?i)h\]?:(mm|min)(?!:)|clock|uhrzeit|time.?of.?day")
+_TWO_FIELDS = (
+    "can be hh:mm or mm:ss. Put the right one in the header, as in 'time (hh:mm)' or "
+    "'time (mm:ss)'."
+)
+_DAYS_ZERO = (datetime.date(1899, 12, 30).toordinal(), -366)  # of spreadsheets, and of MATLAB
+_LIKELY_DAYS = (datetime.date(1982, 1, 1).toordinal(), datetime.date(2200, 1, 1).toordinal())
+
+_STAMP = r"^(?P<minute>[^:]*\d:\d\d:)(?P<second>[0-5]\d(?:[.,]\d+)?)(?P<rest>[^\d.,].*)?$"
+
 
 def day_numbers(texts: list[str], order: str | None) -> list[int | None]:
     """The ordinal of each date, in the order that fits them all. None for what is no date."""
@@ -56,28 +79,6 @@ def _day(text: str, order: str) -> int | None:
         return date(year, month, int(fields["d"])).toordinal()
     except (ValueError, OverflowError):
         return None
-
-
-_CLOCK = (
-    r"(?i)^(?:(?P<date>[^:]*\d),?(?:T|\s+))?(?P<hour>\d{1,3}):(?P<minute>[0-5]\d)"
-    r"(?::(?P<second>[0-5]\d(?:[.,]\d+)?))?\s*(?P<half>[ap])?(?:\.?m\.?|uhr|h)?"
-    r"\s*(?P<zone>Z|UTC|GMT|[+-]\d\d(?::?\d\d)?)?$"
-)
-_DURATION = (
-    r"^(?:\+|(?P<sign>[-−]))?(?P<first>\d{1,5}):(?P<second>[0-5]\d(?:[.,]\d+)?)"
-    r"(?::(?P<third>[0-5]\d(?:[.,]\d+)?))?$"
-)
-_ELAPSED = re.compile(
-    r"(?i)elapsed|relative|duration|since|after|from.?start|stopwatch|dauer|\[h+\]"
-)
-_MINUTES_AND_SECONDS = re.compile(r"(?i)(?<![:m])(mm?|min):(ss?|sec)")
-_HOURS_AND_MINUTES = re.compile(r"(?i)h\]?:(mm|min)(?!:)|clock|uhrzeit|time.?of.?day")
-_TWO_FIELDS = (
-    "can be hh:mm or mm:ss. Put the right one in the header, as in 'time (hh:mm)' or "
-    "'time (mm:ss)'."
-)
-_DAYS_ZERO = (datetime.date(1899, 12, 30).toordinal(), -366)  # of spreadsheets, and of MATLAB
-_LIKELY_DAYS = (datetime.date(1982, 1, 1).toordinal(), datetime.date(2200, 1, 1).toordinal())
 
 
 def is_clock(column: Column) -> bool:
@@ -257,9 +258,6 @@ def _refuse_twelve_hour_clock(column: Column, seconds: np.ndarray, known: np.nda
     wraps = np.zeros(len(seconds), bool)
     wraps[known] = np.concatenate([[False], (hours[:-1] == 12) & (hours[1:] == 1)])
     column.refuse(wraps, "follows 12 o'clock with no AM or PM. Write the times on a 24-hour clock.")
-
-
-_STAMP = r"^(?P<minute>[^:]*\d:\d\d:)(?P<second>[0-5]\d(?:[.,]\d+)?)(?P<rest>[^\d.,].*)?$"
 
 
 @dataclass(frozen=True)

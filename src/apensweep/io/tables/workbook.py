@@ -1,6 +1,7 @@
-"""Rows of cells from a workbook, as text."""
+"""Rows of cells, as text, from an Excel workbook: .xlsx through openpyxl, and .xls through xlrd."""
 
 import datetime
+import io
 import re
 import warnings
 import zipfile
@@ -10,6 +11,13 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
+import openpyxl
+import xlrd
+from openpyxl.cell.read_only import EMPTY_CELL
+from openpyxl.utils.datetime import MAC_EPOCH, WINDOWS_EPOCH, from_excel
+
+from apensweep.errors import InputError
+from apensweep.io.failures import library_errors
 from apensweep.io.tables.text import HEAD_LINES, Row, trim
 
 WORKBOOK_SUFFIXES = (".xlsx", ".xlsm", ".xls")
@@ -19,10 +27,10 @@ UNCOMPUTED_FIX = "Open the file in Excel or LibreOffice, recalculate it, and sav
 
 def is_workbook(path: Path) -> bool:
     """By its content, since many programs save text under the name .xls."""
-    return _is_old(path) or (path.suffix.lower() in WORKBOOK_SUFFIXES and _start(path) == b"PK\3\4")
+    return _is_xls(path) or (path.suffix.lower() in WORKBOOK_SUFFIXES and _start(path) == b"PK\3\4")
 
 
-def _is_old(path: Path) -> bool:
+def _is_xls(path: Path) -> bool:
     return _start(path) == b"\xd0\xcf\x11\xe0"
 
 
@@ -32,59 +40,56 @@ def _start(path: Path) -> bytes:
 
 
 def sheet_rows(path: Path, sheet: str) -> Iterator[Row]:
-    if _is_old(path):
-        from apensweep.io.tables import xls_rows
-
-        yield from xls_rows.sheet_rows(path, sheet)
+    if _is_xls(path):
+        yield from _xls_rows(path, _open_xls(path).sheet_by_name(sheet))
         return
-    with _open(path, values=True) as book:
-        yield from _rows(path, book[sheet])
+    with _open_xlsx(path, values=True) as book:
+        yield from _xlsx_rows(path, book[sheet])
 
 
 def sheet_heads(path: Path) -> dict[str, list[Row]]:
     """The first rows of each visible sheet."""
-    if _is_old(path):
-        from apensweep.io.tables import xls_rows
-
-        return xls_rows.sheet_heads(path)
+    if _is_xls(path):
+        visible = [sheet for sheet in _open_xls(path).sheets() if not sheet.visibility]
+        return {sheet.name: list(islice(_xls_rows(path, sheet), HEAD_LINES)) for sheet in visible}
     heads = {}
-    with _open(path, values=True) as book:
+    with _open_xlsx(path, values=True) as book:
         for sheet in book.worksheets:
             if sheet.sheet_state == "visible":
-                with closing(_rows(path, sheet)) as rows:
+                with closing(_xlsx_rows(path, sheet)) as rows:
                     heads[sheet.title] = list(islice(rows, HEAD_LINES))
     return heads
 
 
 @contextmanager
-def _open(path: Path, values: bool) -> Iterator[Any]:
-    import openpyxl
-
+def _open_xlsx(path: Path, values: bool) -> Iterator[Any]:
     with path.open("rb") as file:
-        with warnings.catch_warnings(action="ignore"):  # about styles, which do not matter here
+        # The warnings are about styles, which do not matter here.
+        with library_errors(path), warnings.catch_warnings(action="ignore"):
             book = openpyxl.load_workbook(file, read_only=True, data_only=values)
         with closing(book):
             yield book
 
 
-def _cells(sheet: Any) -> Iterator[tuple[int, Any]]:
+def _cells(path: Path, sheet: Any) -> Iterator[tuple[int, Any]]:
     sheet.reset_dimensions()  # Some writers state a size that is too small.
-    return enumerate(sheet.iter_rows(), 1)
+    with library_errors(path):
+        yield from enumerate(sheet.iter_rows(), 1)
 
 
 def _formulas(path: Path, title: str) -> Generator[tuple[int, Any]]:
-    with _open(path, values=False) as book:
-        yield from _cells(book[title])
+    with _open_xlsx(path, values=False) as book:
+        yield from _cells(path, book[title])
 
 
-def _rows(path: Path, sheet: Any) -> Generator[Row]:
-    from openpyxl.cell.read_only import EMPTY_CELL
-
+def _xlsx_rows(path: Path, sheet: Any) -> Generator[Row]:
     # Programs that cannot calculate store nothing as a formula's value, or 0 with this request.
     placeholders = (None, 0) if _asks_for_calculation(path) else (None,)
     with closing(_formulas(path, sheet.title)) as formulas:  # read only as far as is needed
-        for number, cells in _cells(sheet):
-            texts = [cell_text(cell, sheet.parent.epoch) for cell in cells]
+        for number, cells in _cells(path, sheet):
+            with library_errors(path):
+                stored = [(cell.value, cell.number_format) for cell in cells]
+            texts = [cell_text(value, shown, sheet.parent.epoch) for value, shown in stored]
             if doubtful := [
                 at
                 for at, cell in enumerate(cells)
@@ -97,13 +102,12 @@ def _rows(path: Path, sheet: Any) -> Generator[Row]:
 
 
 def _asks_for_calculation(path: Path) -> bool:
-    with zipfile.ZipFile(path) as archive:
+    with library_errors(path), zipfile.ZipFile(path) as archive:
         part = "xl/workbook.xml"
         return part in archive.namelist() and b'fullCalcOnLoad="1"' in archive.read(part)
 
 
-def cell_text(cell: Any, epoch: datetime.datetime) -> str:
-    value = cell.value
+def cell_text(value: Any, number_format: str, epoch: datetime.datetime) -> str:
     if value is None:
         return ""
     if isinstance(value, datetime.time):
@@ -112,12 +116,12 @@ def cell_text(cell: Any, epoch: datetime.datetime) -> str:
         # A time that was counted on past midnight, in either of the two date systems.
         value -= max(epoch, datetime.datetime(1899, 12, 31))
     if isinstance(value, datetime.timedelta):
-        return duration_text(value.total_seconds(), cell.number_format)
+        return duration_text(value.total_seconds(), number_format)
     if type(value) in (int, float):
         # The format can carry meaning: 7 shown as 007, or 0.052 shown as 5.2%.
-        if re.fullmatch("00+", cell.number_format) and value == int(value):
-            return f"{int(value):0{len(cell.number_format)}d}"
-        if re.fullmatch(r"[0#.,]+\s?%", cell.number_format):
+        if re.fullmatch("00+", number_format) and value % 1 == 0:
+            return f"{int(value):0{len(number_format)}d}"
+        if re.fullmatch(r"[0#.,]+\s?%", number_format):
             return f"{value * 100:.15g}%"
     return trim(str(value))
 
@@ -127,4 +131,40 @@ def duration_text(seconds: float, number_format: str) -> str:
     minutes, rest = divmod(round(abs(seconds), 6), 60)
     whole = rest == int(rest) and "h" in number_format.lower()
     last = f"{rest:02.0f}" if whole else f"{rest:09.6f}"
-    return f"{'-' * (seconds < 0)}{minutes // 60:02.0f}:{minutes % 60:02.0f}:{last}"
+    sign = "-" if seconds < 0 else ""
+    return f"{sign}{minutes // 60:02.0f}:{minutes % 60:02.0f}:{last}"
+
+
+def _open_xls(path: Path) -> Any:
+    # xlrd prints its doubts, and leaves a damaged file open.
+    content, log = path.read_bytes(), io.StringIO()
+    with library_errors(path):
+        try:
+            return xlrd.open_workbook(file_contents=content, formatting_info=True, logfile=log)
+        except xlrd.XLRDError:
+            raise InputError(
+                "it is locked with a password, damaged or no workbook. Save it again without one."
+            ) from None
+
+
+def _xls_rows(path: Path, sheet: Any) -> Iterator[Row]:
+    epoch = MAC_EPOCH if sheet.book.datemode else WINDOWS_EPOCH
+    for number, cells in enumerate(sheet.get_rows(), 1):
+        with library_errors(path):
+            stored = [_xls_value(cell, sheet.book, epoch) for cell in cells]
+        yield number, [cell_text(value, shown, epoch) for value, shown in stored]
+
+
+def _xls_value(cell: Any, book: Any, epoch: datetime.datetime) -> tuple[Any, str]:
+    """The value and the number format, as openpyxl would give them."""
+    value = cell.value
+    if cell.ctype == xlrd.XL_CELL_ERROR:
+        return xlrd.error_text_from_code[value], ""
+    if cell.ctype == xlrd.XL_CELL_BOOLEAN:
+        return bool(value), ""
+    if not isinstance(value, float):
+        return value, ""
+    shown = book.format_map[book.xf_list[cell.xf_index].format_key].format_str or ""
+    if cell.ctype == xlrd.XL_CELL_DATE:
+        return from_excel(value, epoch, timedelta=shown.startswith(("[h", "[m", "[s"))), shown
+    return int(value) if value.is_integer() else value, shown

@@ -1,4 +1,8 @@
-"""AcqKnowledge's text export, whose header gives the interval and each channel's name and unit."""
+"""The two exports of Biopac's AcqKnowledge.
+
+In text, a header gives the interval and each channel's name and unit. In MATLAB, variables beside
+the matrix of channels give the same.
+"""
 
 import re
 from datetime import datetime
@@ -8,6 +12,7 @@ import numpy as np
 
 from apensweep.errors import InputError
 from apensweep.io.clock import Moment
+from apensweep.io.formats.matlab import read_numbers, read_texts, variable_shapes
 from apensweep.io.formats.sampling import Sampling, note_unused_rate, rate_of, sampling_at
 from apensweep.io.formats.source import Contents, Head, StoredSeries, StoredSignal
 from apensweep.io.formats.text_export import TextExport, joined
@@ -20,11 +25,11 @@ _VALUES = r"[-\d.,;\t]*\d[.,;\t][-\d.,;\t]+"
 _SECONDS_PER = SECONDS_PER | {"millisec": 1e-3, "microsec": 1e-6, "hrs": 3600.0}
 
 
-def recognises(head: Head) -> bool:
+def is_text(head: Head) -> bool:
     return head.find(_INTERVAL) is not None
 
 
-class BiopacTextSource:
+class TextSource:
     def __init__(self, path: Path, settings: InputSettings, notes: list[str]):
         head, self.settings, self.notes = Head(path, settings.encoding), settings, notes
         first = head.find(_INTERVAL) or 0
@@ -126,12 +131,45 @@ class BiopacTextSource:
                 )
 
 
-open_source = BiopacTextSource
-
-
 def _start(lines: list[str]) -> Moment | None:
     match = re.search(r"Recording on: *(\d{4}-\d\d-\d\d \d\d:\d\d:\d\d(\.\d+)?)", "\n".join(lines))
     try:
         return Moment.of(datetime.fromisoformat(match[1])) if match else None
     except ValueError:
         return None
+
+
+def is_matlab(head: Head) -> bool:
+    return {"data", "isi", "isi_units", "labels", "units"} <= variable_shapes(head.path).keys()
+
+
+class MatlabSource:
+    def __init__(self, path: Path, settings: InputSettings, notes: list[str]):
+        self.path, self.settings, self.notes = path, settings, notes
+        unit = SECONDS_PER.get(fold("".join(read_texts(path, "isi_units"))), np.nan)
+        interval, shape = read_numbers(path, "isi").ravel(), variable_shapes(path)["data"]
+        if not interval.size or len(shape) != 2 or 0 in shape:
+            raise InputError("it has no interval, or no matrix of channels. Export it again.")
+        self.rate = rate_of(float(interval[0]) * unit)
+        self.length, count = shape
+        labels, units = read_texts(path, "labels"), read_texts(path, "units")
+        if not len(labels) == len(units) == count:
+            raise InputError("its labels and units do not fit its data. Export it again.")
+        # The settings may name the matrix, as they do in any MATLAB file.
+        if any(
+            name.startswith("data") for name in (*settings.channels, *settings.trend_names.values())
+        ):
+            labels = [f"data({at + 1})" if count > 1 else "data" for at in range(count)]
+        is_fast = self.rate >= MIN_RATE
+        self.signals = [StoredSignal(*each, is_fast) for each in zip(labels, units, strict=True)]
+
+    def load(self, eeg: list[int], trends: list[int]) -> Contents:
+        if eeg:
+            check_size(self.length, self.rate)
+            note_unused_rate(self.rate, self.settings, self.notes)
+        data = read_numbers(self.path, "data").reshape(self.length, -1)
+        sampling = Sampling(self.rate, np.zeros(1, int), np.zeros(1))
+        return Contents(
+            [sampling.channel(self.signals[at].label, data[:, at].astype(float)) for at in eeg],
+            [StoredSeries(sampling.times(self.length), data[:, at].astype(float)) for at in trends],
+        )

@@ -1,4 +1,8 @@
-"""LabChart's text export: each block has lines such as Interval= above its rows."""
+"""The two exports of LabChart, which records in blocks, each with its own start, rate and units.
+
+In text, each block has lines such as Interval= above its rows. In MATLAB, one vector holds every
+channel of every block in turn.
+"""
 
 import re
 from dataclasses import dataclass, field
@@ -9,22 +13,83 @@ import numpy as np
 
 from apensweep.errors import InputError
 from apensweep.io.clock import DAY, Moment
-from apensweep.io.formats.labchart_blocks import Block, as_channel, as_series
+from apensweep.io.formats.matlab import read_numbers, read_texts, variable_shapes
 from apensweep.io.formats.sampling import Sampling, note_unused_rate, rate_of, sampling_at
-from apensweep.io.formats.source import Contents, Head, StoredSignal
+from apensweep.io.formats.source import Contents, Head, StoredSeries, StoredSignal
 from apensweep.io.formats.text_export import Rows, TextExport, joined
+from apensweep.io.limits import check_size, check_span
 from apensweep.io.names import SECONDS_PER, fold
+from apensweep.io.recording import Channel, Stretch
 from apensweep.io.settings import MIN_RATE, InputSettings
 from apensweep.io.tables.times import duration_seconds
 
+_VOLTS = {"v": 0, "mv": -3, "uv": -6, "μv": -6, "nv": -9}
+_OVERLAP = 1.0  # seconds that the start of a block may be off
+
+# The text export
 _FIRST, _KEY = "Interval=", r"^[A-Za-z]+=$"
 _QUANTITY = re.compile(r"([-+]?[\d.,]+(?:[eE][-+]?\d+)?)\s*(.*)")
-_DAY_ZERO = date(1899, 12, 30).toordinal()
+_EXCEL_DAY_ZERO = date(1899, 12, 30).toordinal()
 
 BlockHeader = dict[str, list[str]]
 
+# The MATLAB export
+_MATLAB_DAY_ZERO = -366
+_EXPORT_AGAIN = "Export it from LabChart again."
+_MISFIT = f"its list of channels and blocks does not fit its data. {_EXPORT_AGAIN}"
 
-def recognises(head: Head) -> bool:
+
+@dataclass(frozen=True)
+class Block:
+    """What one block holds of one signal."""
+
+    sampling: Sampling
+    values: np.ndarray
+    unit: str
+
+
+def _as_channel(label: str, blocks: list[Block], unit: str) -> Channel:
+    if not blocks:
+        return Channel(label, MIN_RATE, ())
+    rate = blocks[0].sampling.rate
+    if any(block.sampling.rate != rate for block in blocks):
+        raise InputError(f"{label!r} changes its rate between blocks. Export each block alone.")
+    check_size(sum(len(block.values) for block in blocks), rate)
+    stretches: list[Stretch] = []
+    end = -np.inf
+    for number, block in enumerate(blocks, 1):
+        early = max(0.0, end - float(block.sampling.starts[0]))
+        if early > _OVERLAP:
+            raise InputError(
+                f"block {number} begins {early:.0f} s before the one before it ends. Export each "
+                "block alone."
+            )
+        sampling = Sampling(rate, block.sampling.firsts, block.sampling.starts + early)
+        stretches += sampling.channel(label, _in_unit(label, block, unit)).stretches
+        end = stretches[-1].start + len(stretches[-1].samples) / rate
+    check_span(end - stretches[0].start)
+    return Channel(label, rate, tuple(stretches))
+
+
+def _as_series(label: str, blocks: list[Block], unit: str) -> StoredSeries:
+    times = [block.sampling.times(len(block.values)) for block in blocks]
+    values = [_in_unit(label, block, unit) for block in blocks]
+    return StoredSeries(np.concatenate([[], *times]), np.concatenate([[], *values]))
+
+
+def _in_unit(label: str, block: Block, unit: str) -> np.ndarray:
+    own, wanted = fold(block.unit), fold(unit)
+    if own == wanted:
+        return block.values
+    if own not in _VOLTS or wanted not in _VOLTS:
+        raise InputError(
+            f"{label!r} is in {unit!r} in one block and in {block.unit!r} in another. Export each "
+            "block alone."
+        )
+    return block.values * 10.0 ** (_VOLTS[own] - _VOLTS[wanted])
+
+
+def is_text(head: Head) -> bool:
     return head.find(_FIRST + "¦") is not None
 
 
@@ -39,7 +104,7 @@ class _Section:
     lines: list[np.ndarray] = field(default_factory=list)
 
 
-class LabChartTextSource:
+class TextSource:
     def __init__(self, path: Path, settings: InputSettings, notes: list[str]):
         head, self.settings, self.notes = Head(path, settings.encoding), settings, notes
         self.skip = head.find(_FIRST) or 0
@@ -73,8 +138,8 @@ class LabChartTextSource:
         ]
         if eeg:
             note_unused_rate(samplings[0].rate, self.settings, self.notes)
-        channels = [as_channel(*each) for each in chosen[: len(eeg)]]
-        return Contents(channels, [as_series(*each) for each in chosen[len(eeg) :]], origin)
+        channels = [_as_channel(*each) for each in chosen[: len(eeg)]]
+        return Contents(channels, [_as_series(*each) for each in chosen[len(eeg) :]], origin)
 
     def _read(self, positions: list[int]) -> list[_Section]:
         sections: list[_Section] = []
@@ -147,9 +212,6 @@ class LabChartTextSource:
         return Sampling(rate, sampling.firsts, sampling.starts + shift)
 
 
-open_source = LabChartTextSource
-
-
 def _quantity(cells: list[str]) -> tuple[float, str]:
     """The number and the unit of the first cell, as in '2.000 mV'."""
     match = _QUANTITY.fullmatch(cells[0]) if cells else None
@@ -182,4 +244,79 @@ def _start(header: BlockHeader) -> Moment | None:
             "the two times after ExcelDateTime= differ, as when a spreadsheet has rounded the "
             "first. Use the file as LabChart exported it."
         )
-    return Moment(seconds, int(days) + _DAY_ZERO)
+    return Moment(seconds, int(days) + _EXCEL_DAY_ZERO)
+
+
+def is_matlab(head: Head) -> bool:
+    return {"data", "datastart", "dataend"} <= variable_shapes(head.path).keys()
+
+
+class MatlabSource:
+    def __init__(self, path: Path, settings: InputSettings, notes: list[str]):
+        self.path, self.settings, self.notes = path, settings, notes
+        self.shapes = variable_shapes(path)
+        if absent := {"titles", "samplerate", "unittext", "unittextmap"} - self.shapes.keys():
+            raise InputError(f"it lacks {', '.join(sorted(absent))}. {_EXPORT_AGAIN}")
+        self.firsts, self.lasts, self.rates, unit_map = map(
+            self._table, ("datastart", "dataend", "samplerate", "unittextmap")
+        )
+        titles, units = read_texts(path, "titles"), read_texts(path, "unittext")
+        self.filled = self.firsts > 0
+        self.units = [
+            [units[int(at) - 1] if 1 <= at <= len(units) else "" for at in row] for row in unit_map
+        ]
+        firsts, lasts = self.firsts[self.filled], self.lasts[self.filled]
+        fits = (firsts <= lasts) & (lasts <= np.prod(self.shapes["data"]))
+        if len(titles) != len(self.firsts) or not (fits & (self.rates[self.filled] > 0)).all():
+            raise InputError(_MISFIT)
+        self.signals = [
+            StoredSignal(
+                title,
+                self.units[at][self.filled[at].argmax()],
+                bool(self.rates[at].max() >= MIN_RATE),
+            )
+            for at, title in enumerate(titles)
+        ]
+
+    def _table(self, name: str) -> np.ndarray:
+        """A value for each channel and block."""
+        if np.prod(self.shapes[name]) != np.prod(self.shapes["datastart"]):
+            raise InputError(_MISFIT)
+        return read_numbers(self.path, name).astype(np.float64).reshape(self.shapes["datastart"])
+
+    def load(self, eeg: list[int], trends: list[int]) -> Contents:
+        for at in eeg:
+            lengths = (self.lasts[at] - self.firsts[at] + 1)[self.filled[at]]
+            check_size(int(lengths.sum()), float(self.rates[at].max()))
+            note_unused_rate(float(self.rates[at].max()), self.settings, self.notes)
+        starts, origin = self._starts()
+        data = read_numbers(self.path, "data").ravel()
+        gains, offsets = np.ones_like(self.rates), np.zeros_like(self.rates)
+        if {"scaleunits", "scaleoffset"} <= self.shapes.keys():
+            gains, offsets = self._table("scaleunits"), self._table("scaleoffset")
+        elif data.dtype.kind != "f":
+            raise InputError(f"it holds counts without their scale. {_EXPORT_AGAIN}")
+
+        def blocks(at: int) -> tuple[str, list[Block], str]:
+            found = []
+            for block in np.flatnonzero(self.filled[at]):
+                stored = data[int(self.firsts[at, block]) - 1 : int(self.lasts[at, block])]
+                values = (stored.astype(np.float64) + offsets[at, block]) * gains[at, block]
+                rate = float(self.rates[at, block])
+                sampling = Sampling(rate, np.zeros(1, int), starts[block : block + 1])
+                found.append(Block(sampling, values, self.units[at][block]))
+            return self.signals[at].label, found, self.signals[at].unit or ""
+
+        channels = [_as_channel(*blocks(at)) for at in eeg]
+        return Contents(channels, [_as_series(*blocks(at)) for at in trends], origin)
+
+    def _starts(self) -> tuple[np.ndarray, Moment | None]:
+        count = self.firsts.shape[1]
+        has_times = "blocktimes" in self.shapes
+        days = read_numbers(self.path, "blocktimes").ravel() if has_times else np.empty(0)
+        if len(days) != count or not (days > 1000).all():
+            if count > 1:
+                raise InputError("its blocks do not say when they began. Export each block alone.")
+            return np.zeros(1), None
+        seconds = np.round((days - int(days[0])) * DAY, 4)
+        return seconds - seconds[0], Moment(float(seconds[0]), int(days[0]) + _MATLAB_DAY_ZERO)

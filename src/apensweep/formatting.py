@@ -1,9 +1,11 @@
 """Numbers as a reader sees them. What is missing shows as a dash."""
 
 import math
+from collections.abc import Callable
 from typing import Any
 
 DASH = "–"
+Format = Callable[[float], str]
 
 
 def fixed(value: float, decimals: int = 3) -> str:
@@ -16,18 +18,20 @@ def significant(value: float) -> str:
     return f"{value:.2e}" if size > 5 else fixed(value, min(4, max(0, 2 - size)))
 
 
-def span(low: float, high: float, show: Any = fixed) -> str:
+def span(low: float, high: float, show: Format = fixed) -> str:
+    """A range, as in "0.81 to 0.89"."""
     return DASH if math.isnan(low) else f"{show(low)} to {show(high)}"
 
 
-def interval(row: Any, name: str = "pk", show: Any = fixed) -> str:
+def interval(row: Any, name: str = "pk", show: Format = fixed) -> str:
+    """The span from a row's `<name>_low` to its `<name>_high`."""
     return span(getattr(row, f"{name}_low"), getattr(row, f"{name}_high"), show)
 
 
-def estimate(row: Any, name: str, show: Any = fixed) -> str:
-    """With its interval in brackets, if it has one."""
-    ends = interval(row, name, show)
-    return show(getattr(row, name)) + ("" if ends == DASH else f" ({ends})")
+def estimate(row: Any, name: str, show: Format = fixed, prefix: str = "") -> str:
+    """A row's value with its interval, if it has one, as in "0.85 (95% CI 0.81 to 0.89)"."""
+    value, ends = show(getattr(row, name)), interval(row, name, show)
+    return value if ends == DASH else f"{value} ({prefix}{ends})"
 
 
 def mean_sd(row: Any, name: str = "pk", decimals: int = 3) -> str:

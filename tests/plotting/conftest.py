@@ -12,7 +12,7 @@ RELEASED = Path(__file__).parents[1] / "released" / "format1" / "results" / "tab
 
 
 @pytest.fixture(scope="session")
-def canvas_with():
+def study_with():
     """On the tables of the first release, with any of them or of the context replaced."""
     usual = chosen_context(load_config([]), True)
 

@@ -13,7 +13,8 @@ from apensweep.analysis.context import SIMULATED, Sweep
 from apensweep.analysis.eeg_views import Spectrogram
 from apensweep.analysis.tidy import read_table, write_parts
 from apensweep.installation import ROOT
-from apensweep.plotting.catalogue import caption_file, draw
+from apensweep.plotting import caption_file
+from apensweep.plotting.catalogue import draw
 from apensweep.plotting.cohort import colour_scale
 from apensweep.plotting.pages import PageLayout, saved_pages, write_pages
 from apensweep.plotting.spectrum import mean_spectra
@@ -32,8 +33,8 @@ def grid(**axes):
     return table.assign(pk=pk, pk_sd=0.05, as_good_as_best="no", primary=table.index == 1)
 
 
-def test_every_pdf_embeds_truetype_and_no_type_3(canvas_with, tmp_path, program):
-    study = canvas_with()
+def test_every_pdf_embeds_truetype_and_no_type_3(study_with, tmp_path, program):
+    study = study_with()
     page = replace(next(iter(saved_pages(study, slice(1)))), patient="Ж $1$")
     write_pages(study, [page], tmp_path, ["pdf"], 40)
     save(draw("ranking", study), tmp_path / "ranking.png", ["pdf"], 40)
@@ -48,10 +49,22 @@ def test_every_pdf_embeds_truetype_and_no_type_3(canvas_with, tmp_path, program)
     assert "Patient Ж $1$" in text
 
 
+def test_a_minus_or_a_ligature_embeds_no_second_font(study_with, tmp_path):
+    save(study_with(simulated=False).placeholder("fit −1"), tmp_path / "a.png", ["pdf"], 40)
+    assert (tmp_path / "a.pdf").read_bytes().count(b"/FontFile2") == 1
+
+
+def test_saving_removes_the_formats_that_are_no_longer_asked_for(study_with, tmp_path):
+    figure = study_with().placeholder()
+    for vectors in (["pdf", "svg"], ["pdf"], []):
+        save(figure, tmp_path / "figure.png", vectors, 40)
+        assert {path.suffix[1:] for path in tmp_path.iterdir()} == {"png", *vectors}
+
+
 @pytest.mark.parametrize(("lengths", "tolerances"), [(3, 10), (3, 5), (6, 20), (2, 1)])
-def test_figure_7s_markers_do_not_touch(canvas_with, tmp_path, lengths, tolerances):
+def test_figure_7s_markers_do_not_touch(study_with, tmp_path, lengths, tolerances):
     table = grid(m=range(lengths), r=np.geomspace(0.01, 1, tolerances), n=[1024]).assign(pk=0.8)
-    figure = draw("figure7", canvas_with(tables={"configurations": table, "table2": table}))
+    figure = draw("figure7", study_with(tables={"configurations": table, "table2": table}))
     save(figure, tmp_path / "figure.png", [], 72)  # a pixel is then a point
     (axes,) = figure.axes
     lines = [container.lines[0] for container in axes.containers]
@@ -67,13 +80,13 @@ def test_the_heatmaps_colours_go_to_where_configurations_differ():
 
 
 @pytest.mark.parametrize("count", [1, 2, 3, 4])
-def test_any_sweep_has_each_pk_in_its_own_cell(canvas_with, count):
+def test_any_sweep_has_each_pk_in_its_own_cell(study_with, count):
     axes = dict(
         list({"a": [3, 1], "b": ["y", "x", "z"], "c": [0.5, 1], "d": [7, 8]}.items())[:count]
     )
     table = grid(**axes)
     sweep = Sweep("own", "Own", tuple(axes))
-    figure = draw("heatmap_own", canvas_with(tables={"configurations_own": table}, sweeps=(sweep,)))
+    figure = draw("heatmap_own", study_with(tables={"configurations_own": table}, sweeps=(sweep,)))
     shown = {}
     for panel in figure.axes[:-1]:
         across, down = (
@@ -92,35 +105,59 @@ def test_any_sweep_has_each_pk_in_its_own_cell(canvas_with, count):
     assert sum(len(panel.patches) for panel in figure.axes[:-1]) == 1
 
 
-def test_the_ranking_shows_chance_and_tuning_only_where_they_exist(canvas_with):
-    old = canvas_with()
+def test_a_heatmap_leaves_settings_without_a_pk_empty(study_with):
+    table = grid(a=[1, 2], b=[1, 2], c=[1, 2]).assign(as_good_as_best="yes")
+    table.loc[(table["c"] == 1) | (table.index == 7), "pk"] = np.nan
+    study = study_with(
+        tables={"configurations_own": table}, sweeps=(Sweep("own", "Own", (*"abc",)),)
+    )
+    empty, other, _ = draw("heatmap_own", study).axes
+    assert not empty.texts
+    assert [text.get_text() for text in other.texts] == ["0.701", "0.703", "0.705"]
+    assert other.collections[1].get_offsets().astype(int).tolist() == [[0, 0], [1, 0], [0, 1]]
+
+
+def test_an_index_without_values_keeps_its_panel(study_with, tmp_path):
+    usual = study_with().tables
+    epochs = read_table(usual.folder / "series" / "epochs.csv")
+    epochs[["bis.value", "bis.ce"]] = np.nan
+    write_parts([epochs], tmp_path / "series" / "epochs.csv", True)
+    study = study_with(tmp_path, {name: usual[name] for name in ("indices", "pk")})
+    panels = {axes.get_ylabel().split()[0]: axes for axes in draw("figure5", study).axes}
+    assert not panels["BIS"].collections
+    assert panels["BIS"].xaxis.label.get_visible()
+    assert panels["ApEn"].collections
+
+
+def test_the_ranking_shows_chance_and_tuning_only_where_they_exist(study_with):
+    old = study_with()
     assert not any("Chance" in text for text in words(draw("ranking", old)))
     table = old.tables["ranking"].assign(pk_swapped=[0.61, 0.62, 0.63, 0.64], pk_tuned=np.nan)
     table = table.assign(pk_swapped_low=0.6, pk_swapped_high=0.7)
-    (axes,) = draw("ranking", canvas_with(tables={"ranking": table})).axes
+    (axes,) = draw("ranking", study_with(tables={"ranking": table})).axes
     lines = {line.get_label().split(":")[0]: line for line in axes.lines}
     assert lines["Chance"].get_xydata().tolist() == [[0.61, 0], [0.62, 1], [0.63, 2], [0.64, 3]]
     assert not any("Settings" in label for label in lines)
 
 
-def test_each_variant_keeps_the_rows_of_the_study(canvas_with):
+def test_each_variant_keeps_the_rows_of_the_study(study_with):
     table = pd.DataFrame(
         [("as configured", "a", 0.7), ("as configured", "b", 0.8), ("raw", "a", 0.9)],
         columns=["variant", "index", "pk"],
     ).assign(label=lambda t: t["index"], pk_low=0.6, pk_high=1, order_holds=["yes", "yes", "no"])
-    first, second = draw("sensitivity", canvas_with(tables={"sensitivity": table})).axes
+    first, second = draw("sensitivity", study_with(tables={"sensitivity": table})).axes
     assert [label.get_text() for label in first.get_yticklabels()] == ["b", "a"]
     assert second.get_title() == "raw\n(order changes)"
     np.testing.assert_array_equal(second.lines[1].get_xdata(), [np.nan, 0.9])
 
 
-def test_two_states_get_the_roc_curve_of_the_deeper_one(canvas_with, tmp_path):
+def test_two_states_get_the_roc_curve_of_the_deeper_one(study_with, tmp_path):
     seen = pd.DataFrame({"state": [0, 0, 1, 1], "value": [90, 60, 70, 40]})
     seen = seen.assign(index="bis", primary=True, depth=seen["state"])
     write_parts([seen], tmp_path / "series" / "observations.csv", False)
     cut = {"index": ["bis"], "cut_off": 65, "sensitivity": 0.5, "specificity": 0.25}
-    usual = canvas_with()
-    study = canvas_with(
+    usual = study_with()
+    study = study_with(
         tmp_path,
         {"indices": usual.tables["indices"], "cut_offs": pd.DataFrame(cut)},
         reference=replace(usual.context.reference, states=("awake", "asleep")),
@@ -132,6 +169,21 @@ def test_two_states_get_the_roc_curve_of_the_deeper_one(canvas_with, tmp_path):
     assert point.get_xydata().tolist() == [[0.75, 0.5]]
 
 
+def test_states_show_medians_and_quartiles_and_the_same_jitter_each_time(study_with, tmp_path):
+    seen = pd.DataFrame({"state": np.repeat([0, 1, 2], [5, 5, 1]), "index": "bis", "primary": True})
+    seen = seen.assign(depth=seen["state"], value=[99, 90, 85, 80, 10, 70, 60, 50, 45, 0, 30])
+    write_parts([seen], tmp_path / "series" / "observations.csv", False)
+    study = study_with(tmp_path, {"indices": study_with().tables["indices"]})
+    for name in ("first.png", "second.png"):
+        save(figure := draw("states", study), tmp_path / name, [], 60)
+    assert (tmp_path / "first.png").read_bytes() == (tmp_path / "second.png").read_bytes()
+    (axes,) = figure.axes
+    points, bars = axes.collections
+    assert points.get_offsets()[:, 1].tolist() == seen["value"].tolist()
+    assert axes.lines[0].get_ydata().tolist() == [85, 50, 30]
+    assert [bar[:, 1].tolist() for bar in bars.get_segments()[:2]] == [[80, 90], [45, 60]]
+
+
 def test_a_levels_spectrum_takes_only_its_own_clean_windows():
     decibels, clean = np.arange(6.0)[:, None], np.array([1, 1, 0, 1, 1, 1], bool)
     times, groups = pd.Series([104, 112, 120]), pd.Series([2, 0, np.nan])
@@ -140,16 +192,16 @@ def test_a_levels_spectrum_takes_only_its_own_clean_windows():
 
 
 @pytest.fixture(scope="module")
-def charted(canvas_with, tmp_path_factory):
+def charted(study_with, tmp_path_factory):
     """BIS alone, at every fifth epoch."""
-    folder, usual = tmp_path_factory.mktemp("charted"), canvas_with().tables
+    folder, usual = tmp_path_factory.mktemp("charted"), study_with().tables
     for path in usual.folder.rglob("*.csv"):
         table = read_table(path)
         if path.stem == "epochs":
             table.loc[table.index % 5 > 0, ["bis.value", "bis.ce"]] = np.nan
         table = table[table["index"] == "bis"] if "index" in table else table
         write_parts([table], folder / path.relative_to(usual.folder), True)
-    return canvas_with(folder, has_eeg=False, sweeps=())
+    return study_with(folder, has_eeg=False, sweeps=())
 
 
 @pytest.mark.parametrize("name", WITHOUT_EEG)
@@ -164,9 +216,9 @@ def test_without_eeg_no_figure_or_caption_speaks_of_it(charted, name):
 
 
 def test_a_page_shows_each_value_of_a_sparse_index(charted):
-    sheet, page = PageLayout(charted), next(iter(saved_pages(charted, slice(1))))
-    sheet.fill(page)
-    _, index = (axes for axes in sheet.figure.axes if axes.get_visible())
+    layout, page = PageLayout(charted), next(iter(saved_pages(charted, slice(1))))
+    layout.fill(page)
+    _, index = (axes for axes in layout.figure.axes if axes.get_visible())
     values, model = index.lines
     assert values.get_markevery().sum() == page.epochs["bis.value"].count() == 18
     assert np.isfinite(model.get_ydata()).all()

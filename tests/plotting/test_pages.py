@@ -27,10 +27,10 @@ def page(number, minutes=8, microvolts=30, cause="blink"):
 
 
 @pytest.mark.parametrize("minutes", [8, 200])
-def test_the_spectrogram_lies_at_its_time_and_frequency(canvas_with, minutes):
-    sheet = PageLayout(canvas_with())
-    sheet.fill(page(1, minutes))
-    reference, spectrogram = sheet.figure.axes[:2]
+def test_the_spectrogram_lies_at_its_time_and_frequency(study_with, minutes):
+    layout = PageLayout(study_with())
+    layout.fill(page(1, minutes))
+    reference, spectrogram = layout.figure.axes[:2]
     (image,) = spectrogram.images
     start, end, low, high = image.get_extent()
     green = image.get_array()[..., 1]
@@ -44,10 +44,10 @@ def test_the_spectrogram_lies_at_its_time_and_frequency(canvas_with, minutes):
 
 
 @pytest.mark.parametrize(("microvolts", "label", "bar"), [(30, "20 µV", 20), (4e4, "50 mV", 5e4)])
-def test_the_scale_bars_measure_the_trace(canvas_with, microvolts, label, bar):
-    sheet = PageLayout(canvas_with())
-    sheet.fill(page(1, microvolts=microvolts))
-    axes = sheet.figure.axes[-1]
+def test_the_scale_bars_measure_the_trace(study_with, microvolts, label, bar):
+    layout = PageLayout(study_with())
+    layout.fill(page(1, microvolts=microvolts))
+    axes = layout.figure.axes[-1]
     trace, _, bars = (line.get_xydata() for line in axes.lines)
     trace, (second, height) = trace[:750], np.ptp(bars[:3], axis=0)
     assert label in [text.get_text() for text in axes.texts]
@@ -55,11 +55,11 @@ def test_the_scale_bars_measure_the_trace(canvas_with, microvolts, label, bar):
     assert trace[31, 1] < trace[0, 1]  # positive is up, and the axes count from the top
 
 
-def test_a_page_keeps_nothing_of_the_one_before(canvas_with, tmp_path):
+def test_a_page_keeps_nothing_of_the_one_before(study_with, tmp_path):
     pages = [page(1, 30, 900, "excluded_period"), page(2, 0), page(3)]
-    together = write_pages(canvas_with(), pages, tmp_path / "all", [], 50)
+    together = write_pages(study_with(), pages, tmp_path / "all", [], 50)
     for one, path in zip(pages[1:], together[1:], strict=True):
-        (alone,) = write_pages(canvas_with(), [one], tmp_path, [], 50)
+        (alone,) = write_pages(study_with(), [one], tmp_path, [], 50)
         assert alone.read_bytes() == path.read_bytes()
 
 

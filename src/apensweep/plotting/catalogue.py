@@ -1,18 +1,13 @@
-"""Each figure, and its caption, by its file's name."""
+"""Each figure by its file's name."""
 
 from matplotlib.figure import Figure
 
+from apensweep.plotting import caption_file as caption_file
 from apensweep.plotting.cohort import figure4, figure7, heatmap, ranking, sensitivity
-from apensweep.plotting.patient import figure1, figure2, figure5, figure6
-from apensweep.plotting.population import figure3, goodness_of_fit
+from apensweep.plotting.fits import figure1, figure2, figure3, figure5, figure6, goodness_of_fit
 from apensweep.plotting.saved_study import SavedStudy
 from apensweep.plotting.spectrum import spectrum
 from apensweep.plotting.states import states
-
-
-def caption_file(figure: str) -> str:
-    return "heatmap.rst" if figure.startswith("heatmap_") else f"{figure}.rst"
-
 
 _FIGURES = {
     function.__name__: function
@@ -24,5 +19,6 @@ _FIGURES = {
 
 
 def draw(name: str, study: SavedStudy) -> Figure:
+    """The figure whose file has that name, such as `figure4` or `heatmap_<index>`."""
     sweeps = {sweep.named("heatmap"): sweep for sweep in study.context.sweeps}
     return heatmap(study, sweeps[name]) if name in sweeps else _FIGURES[name](study)

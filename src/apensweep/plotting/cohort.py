@@ -1,4 +1,8 @@
-"""The figures that compare indices and configurations over the cohort."""
+"""The figures that compare indices and configurations over the cohort.
+
+Every mean and interval is that of a table. seaborn's point plots would estimate their own, so
+error bars are drawn with Matplotlib.
+"""
 
 import math
 from dataclasses import asdict
@@ -6,8 +10,8 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import seaborn as sns
 from matplotlib.axes import Axes
-from matplotlib.collections import QuadMesh
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
@@ -27,67 +31,67 @@ from apensweep.plotting.style import (
     PALETTE,
     RED,
     TWO_COLUMNS,
-    chance_line,
-    seaborn,
     shortened,
     wrapped,
 )
 
+_CHANCE_LINE: dict[str, Any] = {"color": GREY, "linestyle": ":", "linewidth": 0.8, "zorder": 0}
 _GROUP = 0.54  # of the distance between two values of r, which their markers share
 _MARGINS = 0.7  # inches beside the axes, at most
 _MOST_IN_ONE_COLUMN = 15  # markers
+_VARIANTS_IN_A_ROW = 4
+_VERDICTS = {"yes": "\n(order holds)", "no": "\n(order changes)"}
+_MOST_LABELLED_COLUMNS = 12
+_MOST_TICKS = 10
+_NARROWEST_SCALE = 0.02  # so that a trifle does not look like a difference
+_APEN_NAMES = {"m": "m (samples)", "r": "Tolerance r (SD)", "n": "N"}
 
 
 def figure4(study: SavedStudy) -> Figure:
+    """The PK of each of the paper's indices: every patient's, and the cohort's."""
     summary, pooled = study.tables["pk_by_index"], study.context.by_state
     if summary[study.context.measure].isna().all():
-        return study.nothing()
-    figure, (axes,) = study.new(ONE_COLUMN if len(summary) <= 4 else TWO_COLUMNS, 2.9)
-    places = np.arange(len(summary))
-    if not pooled:
+        return study.placeholder()
+    figure, (axes,) = study.subplots(ONE_COLUMN if len(summary) <= 4 else TWO_COLUMNS, 2.9)
+    places = np.arange(len(summary), dtype=float)
+    if pooled:
+        x, label = places, "All patients, with 95% interval"
+    else:
         _patients(axes, study.scores, dict(zip(summary["index"], places, strict=True)))
-    label = "All patients, with 95% interval" if pooled else "Mean ± SD"
-    _with_spread(
-        axes,
-        study,
-        places + 0.14 * (not pooled),
-        summary,
-        fmt="s",
-        color=INK,
-        capsize=2,
-        label=label,
-    )
+        x, label = places + 0.14, "Mean ± SD"
+    _error_bars(axes, study, x, summary, fmt="s", color=INK, capsize=2, label=label)
     axes.set_xticks(places, [wrapped(label, 11) for label in summary["label"]])
     axes.set(xlabel="", xlim=(-0.6, len(summary) - 0.5))
-    _finish(axes, study, 2)
+    _pk_axis_and_legend(axes, study, 2)
     return figure
 
 
-def _patients(axes: Axes, scores: pd.DataFrame, places: dict[str, int]) -> None:
+def _patients(axes: Axes, scores: pd.DataFrame, places: dict[str, float]) -> None:
     rows = scores[scores["index"].isin(places)].dropna(subset="pk")
     # Each patient keeps one offset in every column, and no random jitter is needed.
     patients = rows["patient"].factorize()[0]
     x = rows["index"].map(places) + 0.3 * (patients / max(patients.max(), 1)) - 0.32
     size = 4 if patients.max() > 50 else 11
-    seaborn().scatterplot(
+    sns.scatterplot(
         x=x, y=rows["pk"], s=size, alpha=0.7, linewidth=0, color=BLUE, label="Patient", ax=axes
     )
 
 
 def figure7(study: SavedStudy) -> Figure:
+    """The PK of ApEn by m and r, at the N of Table 2."""
     table = study.tables["configurations"].dropna(subset=study.context.measure)
     table = table[table["n"].isin(study.tables["table2"]["n"])].sort_values("r")
     if table.empty:
-        return study.nothing()
+        return study.placeholder()
     tolerances, lengths = np.unique(table["r"]), table["m"].nunique()
     width = ONE_COLUMN if tolerances.size * lengths <= _MOST_IN_ONE_COLUMN else TWO_COLUMNS
-    figure, (axes,) = study.new(width, 2.9)
+    figure, (axes,) = study.subplots(width, 2.9)
     # Values of r are evenly spaced and each m has its own lane, which its marker fits.
     lane = _GROUP / max(lengths, 3)
     size = min(4, 0.7 * lane * 72 * (width - _MARGINS) / tolerances.size)
     for place, (m, rows) in enumerate(table.groupby("m")):
         x = np.searchsorted(tolerances, rows["r"]) + (place - (lengths - 1) / 2) * lane
-        _with_spread(
+        _error_bars(
             axes, study, x, rows, label=f"m = {m:g}", color=PALETTE[place % len(PALETTE)],
             marker=MARKERS[place % len(MARKERS)], markersize=size, markeredgewidth=0,
             linewidth=0.7, elinewidth=0.6,
@@ -96,11 +100,11 @@ def figure7(study: SavedStudy) -> Figure:
     axes.set_xticks(range(0, tolerances.size, step), [f"{r:g}" for r in tolerances[::step]])
     axes.set_xlabel(f"Tolerance r (SD of the epoch), at N = {table['n'].iloc[0]:g}")
     axes.set_xlim(-0.5, tolerances.size - 0.5)
-    _finish(axes, study, min(lengths, 4))
+    _pk_axis_and_legend(axes, study, min(lengths, 4))
     return figure
 
 
-def _with_spread(
+def _error_bars(
     axes: Axes, study: SavedStudy, x: np.ndarray, rows: pd.DataFrame, **style: Any
 ) -> None:
     """The SD between patients, as in the paper. A pooled PK has none, and gets its interval."""
@@ -110,21 +114,18 @@ def _with_spread(
     axes.errorbar(x, pk, spread, **style)
 
 
-def _finish(axes: Axes, study: SavedStudy, keys: int) -> None:
-    chance_line(axes)
+def _pk_axis_and_legend(axes: Axes, study: SavedStudy, legend_columns: int) -> None:
+    axes.axhline(0.5, **_CHANCE_LINE)
     axes.set(ylabel=study.pk_axis(), ylim=(min(0.47, axes.get_ylim()[0]), 1.01))
-    axes.legend(ncols=keys, loc="lower center", bbox_to_anchor=(0.5, 1), columnspacing=1)
-
-
-_VARIANTS_IN_A_ROW = 4
-_VERDICTS = {"yes": "\n(order holds)", "no": "\n(order changes)"}
+    axes.legend(ncols=legend_columns, loc="lower center", bbox_to_anchor=(0.5, 1), columnspacing=1)
 
 
 def ranking(study: SavedStudy) -> Figure:
+    """Each index's PK with its interval, beside its level of chance."""
     context = study.context
     table = study.tables["ranking"].dropna(subset=context.measure)
     if table.empty:
-        return study.nothing()
+        return study.placeholder()
     own = "Pooled PK" if context.by_state else "Own fit of ke0" if context.has_model else "Mean PK"
     series = [
         (context.measure, own, BLUE, "o"),
@@ -132,7 +133,7 @@ def ranking(study: SavedStudy) -> Figure:
         ("pk_tuned", "Settings chosen on the other patients", GREEN, "s"),
     ]
     series = [entry for entry in series if _has(table, entry[0])]
-    figure, (axes,) = study.new(TWO_COLUMNS, 1.1 + (0.17 + 0.05 * len(series)) * len(table))
+    figure, (axes,) = study.subplots(TWO_COLUMNS, 1.1 + (0.17 + 0.05 * len(series)) * len(table))
     places = np.arange(len(table))
     shown = table[[column for column, *_ in series]].notna().to_numpy()
     lanes = shown.cumsum(axis=1) - (shown.sum(axis=1, keepdims=True) + 1) / 2
@@ -152,9 +153,10 @@ def ranking(study: SavedStudy) -> Figure:
 
 
 def sensitivity(study: SavedStudy) -> Figure:
+    """A panel for each variant of the config, with the indices in the study's own order."""
     table, measure = study.tables["sensitivity"], study.context.measure
     if table[measure].isna().all():
-        return study.nothing()
+        return study.placeholder()
     variants = list(table.groupby("variant", sort=False))
     indices = table.drop_duplicates("index").set_index("index")[["label"]]
     indices["usual"] = variants[0][1].set_index("index")[measure]
@@ -162,7 +164,7 @@ def sensitivity(study: SavedStudy) -> Figure:
     rows = math.ceil(len(variants) / _VARIANTS_IN_A_ROW)
     columns = math.ceil(len(variants) / rows)
     height = 0.5 + rows * (0.7 + 0.14 * len(indices))
-    figure, panels = study.new(TWO_COLUMNS, height, rows, columns, sharex=True)
+    figure, panels = study.subplots(TWO_COLUMNS, height, rows, columns, sharex=True)
     places = np.arange(len(indices))
     for number, (axes, (variant, own)) in enumerate(zip(panels, variants, strict=False)):
         title = wrapped(str(variant), 80 // columns)
@@ -217,20 +219,16 @@ def _index_rows(
         range(len(table)), 0, 1, color=PALE, linewidth=0.4, zorder=0,
         transform=axes.get_yaxis_transform(),
     )  # fmt: skip
-    chance_line(axes, vertical=True)
+    axes.axvline(0.5, **_CHANCE_LINE)
     axes.set_ylim(len(table) - 0.4, -0.6)
 
 
-_MOST_LABELLED_COLUMNS = 12
-_NARROWEST_SCALE = 0.02  # so that a trifle does not look like a difference
-_APEN_NAMES = {"m": "m (samples)", "r": "Tolerance r (SD)", "n": "N"}
-
-
 def heatmap(study: SavedStudy, sweep: Sweep) -> Figure:
+    """PK over a sweep: its first setting down, its second across, and a panel for any others."""
     table = study.tables[sweep.named("configurations")]
     table = table.assign(shown=table[study.context.measure])
     if table["shown"].isna().all():
-        return study.nothing()
+        return study.placeholder()
     if "primary" not in table:
         primary = pd.Series(asdict(study.context.primary))
         table["primary"] = (table[primary.index] == primary).all(axis=1)
@@ -243,20 +241,22 @@ def heatmap(study: SavedStudy, sweep: Sweep) -> Figure:
     rows = math.ceil(len(groups) / columns)
     narrow = columns == 1 and len(levels[across]) <= 5
     height = max(1.8, 0.4 + rows * (0.7 + 0.27 * len(levels[down])))
-    figure, panels = study.new(ONE_COLUMN if narrow else TWO_COLUMNS, height, rows, columns)
+    figure, panels = study.subplots(ONE_COLUMN if narrow else TWO_COLUMNS, height, rows, columns)
     scale = colour_scale(table["shown"].to_numpy())
     for number, (axes, (values, cells)) in enumerate(zip(panels, groups, strict=False)):
         y, x = (pd.Index(levels[axis]).get_indexer(cells[axis]) for axis in (down, across))
-        mesh = _cells(axes, cells.assign(x=x, y=y), len(levels[down]), len(levels[across]), scale)
-        _ticks(axes.xaxis, levels[across], names[across] * (number + columns >= len(groups)))
-        _ticks(axes.yaxis, levels[down], names.get(down, "") * (not number % columns))
+        _heatmap_panel(axes, cells.assign(x=x, y=y), levels[down], levels[across], scale)
+        if number + columns >= len(groups):
+            axes.set_xlabel(shortened(names[across], 30))
+        if down and number % columns == 0:
+            axes.set_ylabel(shortened(names[down], 30))
         settings = (f"{names[a]} = {_text(v)}" for a, v in zip(apart, values, strict=True))
         axes.set_title(wrapped(", ".join(settings), 90 // columns))
     for unused in panels[len(groups) :]:
         unused.set_axis_off()
     figure.suptitle(shortened(sweep.label, 45))
     figure.colorbar(
-        mesh,
+        panels[0].collections[0],
         ax=panels,
         label=study.pk_axis(round(13 * height)),
         extend="min" if table["shown"].min() < scale.vmin else "neither",
@@ -272,40 +272,36 @@ def colour_scale(pk: np.ndarray) -> Normalize:
     return Normalize(min(np.nanquantile(pk, 0.25, method="lower"), high - _NARROWEST_SCALE), high)
 
 
-def _cells(axes: Axes, cells: pd.DataFrame, rows: int, columns: int, scale: Any) -> QuadMesh:
-    grid = np.full((rows, columns), np.nan)
+def _heatmap_panel(
+    axes: Axes, cells: pd.DataFrame, down: list[Any], across: list[Any], scale: Normalize
+) -> None:
+    """A dot marks each cell that is as good as the best, and a frame the primary one."""
+    grid = np.full((len(down), len(across)), np.nan)
     grid[cells["y"], cells["x"]] = cells["shown"]
-    # Not seaborn's heatmap, which draws the whole figure again for each panel.
-    mesh = axes.pcolormesh(grid, norm=scale, cmap=seaborn().color_palette("mako", as_cmap=True))
-    axes.set_ylim(rows, 0)
-    axes.spines[:].set_visible(False)
+    sns.heatmap(
+        pd.DataFrame(grid, list(map(_text, down)), list(map(_text, across))),
+        ax=axes, cmap="mako", norm=scale, vmin=scale.vmin, vmax=scale.vmax, cbar=False,
+        xticklabels=math.ceil(len(across) / _MOST_TICKS),
+        yticklabels=math.ceil(len(down) / _MOST_TICKS),
+        annot=len(across) <= _MOST_LABELLED_COLUMNS, fmt=".3f" if len(across) <= 5 else ".2f",
+        annot_kws={"size": 6, "va": "center_baseline", "in_layout": False},
+    )  # fmt: skip
+    axes.tick_params(length=0, labelrotation=0)
     cells = cells.dropna(subset="shown")
-    cells = cells.assign(ink=np.where(scale(cells["shown"].to_numpy()) > 0.6, "black", "white"))
-    for ink, marked in cells[cells["as_good_as_best"] == "yes"].groupby("ink"):
-        axes.plot(marked["x"] + 0.5, marked["y"] + 0.22, "o", color=ink, markersize=2.2, mew=0)
-    digits = 3 if columns <= 5 else 2
-    for cell in cells.itertuples():
-        if columns <= _MOST_LABELLED_COLUMNS:
-            axes.text(
-                cell.x + 0.5, cell.y + 0.6, f"{cell.shown:.{digits}f}", ha="center", va="center",
-                size=6, color=cell.ink, in_layout=False,
-            )  # fmt: skip
-        if cell.primary:
-            frame = Rectangle((cell.x, cell.y), 1, 1, fill=False, color=RED, linewidth=1.3)
-            axes.add_artist(frame).set(clip_on=False, in_layout=False, zorder=3)
-    return mesh
+    best = cells[cells["as_good_as_best"] == "yes"]
+    ink = np.where(np.asarray(scale(grid)) > 0.6, "black", "white")
+    for text in axes.texts:  # seaborn's own choice is white on the middle colours, which is faint
+        x, y = map(int, text.get_position())
+        text.set_color(ink[y, x])
+    axes.scatter(best["x"] + 0.5, best["y"] + 0.17, s=5, c=ink[best["y"], best["x"]], linewidth=0)
+    for cell in cells[cells["primary"].astype(bool)].itertuples():
+        frame = Rectangle((cell.x, cell.y), 1, 1, fill=False, color=RED, linewidth=1.3)
+        axes.add_artist(frame).set(clip_on=False, in_layout=False, zorder=3)
 
 
 def _levels(values: pd.Series) -> list[Any]:
     distinct = values.drop_duplicates()
     return list(distinct.sort_values() if pd.api.types.is_numeric_dtype(values) else distinct)
-
-
-def _ticks(axis: Any, levels: list[Any], label: str) -> None:
-    step = math.ceil(len(levels) / 10)
-    axis.set_ticks(np.arange(len(levels))[::step] + 0.5, [_text(v) for v in levels[::step]])
-    axis.set_tick_params(length=0)
-    axis.set_label_text(shortened(label, 30))
 
 
 def _text(value: Any) -> str:

@@ -13,7 +13,7 @@ from apensweep.analysis.context import SIMULATED, Context
 from apensweep.analysis.eeg_views import Views
 from apensweep.analysis.tidy import Tables
 from apensweep.indices.catalogue import PAPER_COMPARATORS
-from apensweep.plotting.style import ONE_COLUMN, RED, shortened, use_fonts, wrapped
+from apensweep.plotting.style import ONE_COLUMN, RED, shortened, wrapped
 
 _MOST_RECORDED = 4
 
@@ -27,26 +27,31 @@ def shown_indices(names: list[str], has_eeg: bool) -> list[str]:
 
 @dataclass(frozen=True)
 class SavedStudy:
+    """A study's saved tables and EEG, from which every figure is drawn."""
+
     tables: Tables
     context: Context
     patient: str | None = None  # chosen for Figures 1 and 2
     views: Views = field(default_factory=Views)
 
-    def blank(self, width: float, height: float, layout: Any = None) -> Figure:
-        use_fonts()
+    def figure(self, width: float, height: float, layout: Any = None) -> Figure:
+        """An empty figure of that size in inches, labelled if the data are simulated."""
         figure = Figure(figsize=(width, height), layout=layout)
         if self.context.simulated:
             figure.supxlabel(SIMULATED, x=0.995, ha="right", fontsize=7, color=RED, weight="bold")
         return figure
 
-    def new(
+    def subplots(
         self, width: float, height: float, rows: int = 1, columns: int = 1, **grid: Any
     ) -> tuple[Figure, list[Axes]]:
-        figure = self.blank(width, height, "constrained")
+        figure = self.figure(width, height, "constrained")
         return figure, list(figure.subplots(rows, columns, squeeze=False, **grid).flat)
 
-    def nothing(self, why: str = "No patient has a PK; flagged.csv gives the reasons.") -> Figure:
-        figure, (axes,) = self.new(ONE_COLUMN, 1)
+    def placeholder(
+        self, why: str = "No patient has a PK; flagged.csv gives the reasons."
+    ) -> Figure:
+        """In place of a figure that has no data: one that says why."""
+        figure, (axes,) = self.subplots(ONE_COLUMN, 1)
         axes.set_axis_off()
         axes.text(0.5, 0.5, wrapped(why, 52), ha="center", va="center")
         return figure

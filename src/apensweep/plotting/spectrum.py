@@ -1,46 +1,49 @@
 """The cohort's EEG spectrum by level of the reference."""
 
-from collections import defaultdict
 from itertools import pairwise
 
 import numpy as np
 import pandas as pd
+import seaborn as sns
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from apensweep.analysis.eeg_views import Spectrogram, fitted_column, levels
 from apensweep.formatting import counted
 from apensweep.plotting.saved_study import SavedStudy
-from apensweep.plotting.style import TWO_COLUMNS, seaborn, wrapped
+from apensweep.plotting.style import QUARTILES, TWO_COLUMNS, wrapped
 
 _MOST_BANDS = 6
 _MOST_STATES = 11
 
 
 def spectrum(study: SavedStudy) -> Figure:
+    """For each level, the median and the quartiles of the patients' mean spectra."""
     if not study.views:
-        return study.nothing("No EEG was saved with these tables. Run the whole study again.")
+        return study.placeholder("No EEG was saved with these tables. Run the whole study again.")
     columns = ["patient", "time", "in_window", "rejected", "reference", "apen.ce"]
     epochs = study.tables.series("epochs", columns)
     column, description = fitted_column(epochs), study.context.reference
     group, names = _groups(levels(epochs, column), study)
-    spectra = defaultdict(list)
+    spectra = []
     for patient, own in epochs.assign(group=group).groupby("patient"):
         if view := study.views.get(str(patient)):
-            frequencies, band = view.spectrogram.frequencies, view.band
+            hz = view.spectrogram.frequencies
             for number, mean in mean_spectra(view.spectrogram, own["time"], own["group"]).items():
-                spectra[number].append(mean)
+                rows = pd.DataFrame({"patient": patient, "group": number, "hz": hz, "power": mean})
+                spectra.append(rows[hz >= view.band[0]])
     if not spectra:
-        return study.nothing("No clean EEG has a level of the reference.")
-    figure, (axes,) = study.new(TWO_COLUMNS, 3.1)
-    colours = seaborn().color_palette("viridis", 8 * len(names))[::8]
-    passed = frequencies >= band[0]
-    for number in sorted(spectra):
-        low, median, high = np.quantile(spectra[number], [0.25, 0.5, 0.75], axis=0)[:, passed]
-        label = f"{names[number]} ({counted(len(spectra[number]), 'patient')})"
-        axes.fill_between(frequencies[passed], low, high, color=colours[number], alpha=0.15, lw=0)
-        axes.plot(frequencies[passed], median, color=colours[number], linewidth=1.3, label=label)
-    axes.set(xlabel="Frequency (Hz)", ylabel="Power (dB of 1 µV²/Hz)", xlim=(0, frequencies[-1]))
+        return study.placeholder("No clean EEG has a level of the reference.")
+    table = pd.concat(spectra, ignore_index=True)
+    figure, (axes,) = study.subplots(TWO_COLUMNS, 3.1)
+    colours = sns.color_palette("viridis", 8 * len(names))[::8]  # short of the palest yellow
+    for number, rows in table.groupby("group"):
+        sns.lineplot(
+            rows, x="hz", y="power", estimator="median", errorbar=QUARTILES, ax=axes,
+            color=colours[number], linewidth=1.3, err_kws={"alpha": 0.15, "linewidth": 0},
+            label=f"{names[number]} ({counted(rows['patient'].nunique(), 'patient')})",
+        )  # fmt: skip
+    axes.set(xlabel="Frequency (Hz)", ylabel="Power (dB of 1 µV²/Hz)", xlim=(0, table["hz"].max()))
     title = description.level_axis if column == "reference" else description.depth_axis
     axes.legend(title=wrapped(title, 28), loc="upper left", bbox_to_anchor=(1, 1), alignment="left")
     return figure

@@ -1,15 +1,9 @@
 """One look for every figure: journal column widths, colours safe for the colour-blind, formats."""
 
-import contextlib
-import hashlib
-import io
 import string
-import sys
 import textwrap
 import warnings
-from collections.abc import Iterable
-from functools import cache
-from importlib import import_module
+from collections.abc import Collection, Iterable
 from pathlib import Path
 from typing import Any
 
@@ -18,58 +12,11 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
-from matplotlib.font_manager import FontEntry, fontManager
 from matplotlib.lines import Line2D
+from matplotlib.text import Text
 from PIL import Image
 
-from apensweep._native.cache import cache_folder
 from apensweep.files import atomic
-
-_WHOLE, _SMALL = "DejaVu Sans", "DejaVu Sans Latin"
-_FILES = {400: "DejaVuSans.ttf", 700: "DejaVuSans-Bold.ttf"}
-_CHARACTERS = "".join(map(chr, range(32, 127))) + "°±²µ×…−–"
-_UNUSED_TABLES = ["FFTM", "GDEF", "GPOS", "GSUB", "MATH"]  # `kern` holds the kerning too
-
-
-@cache
-def use_fonts() -> None:
-    mpl.rcParams["font.family"] = [_WHOLE]
-    with contextlib.suppress(OSError):  # without a writable cache, a PDF merely takes longer
-        fontManager.ttflist += [
-            FontEntry(fname=str(_cached_copy(name)), name=_SMALL, weight=weight, size="scalable")
-            for weight, name in _FILES.items()
-        ]
-        mpl.rcParams["font.family"] = [_SMALL, _WHOLE]
-
-
-def _cached_copy(name: str) -> Path:
-    """Its name ends in a digest of its bytes, so that a damaged copy is never used."""
-    whole = Path(mpl.get_data_path(), "fonts", "ttf", name).read_bytes()
-    recipe = f"font-{_digest(whole + Path(__file__).read_bytes())}"
-    for path in cache_folder().glob(f"{recipe}-*.ttf"):
-        if path.stem.endswith(_digest(path.read_bytes())):
-            return path.absolute()
-    small = _small_copy(whole)
-    with atomic(path := cache_folder() / f"{recipe}-{_digest(small)}.ttf") as scratch:
-        scratch.write_bytes(small)
-    return path.absolute()
-
-
-def _digest(content: bytes) -> str:
-    return hashlib.sha256(content).hexdigest()[:16]
-
-
-def _small_copy(whole: bytes) -> bytes:
-    from fontTools import subset
-
-    options = subset.Options(legacy_kern=True, hinting=False, notdef_outline=True)
-    options.drop_tables += _UNUSED_TABLES
-    font, subsetter = subset.load_font(io.BytesIO(whole), options), subset.Subsetter(options)
-    subsetter.populate(text=_CHARACTERS)
-    subsetter.subset(font)
-    font.save(small := io.BytesIO())
-    return small.getvalue()
-
 
 ONE_COLUMN, TWO_COLUMNS = 85 / 25.4, 174 / 25.4  # inches
 PALETTE = (
@@ -79,9 +26,11 @@ PALETTE = (
 BLUE, ORANGE, GREEN, RED = PALETTE[:4]  # of seaborn's "colorblind"
 INK, GREY, PALE = "0.15", "0.55", "0.87"
 MARKERS = "osD^vP<>Xh"
-_MOST_VECTOR_POINTS = 5000
+QUARTILES = ("pi", 50)  # as seaborn's `errorbar`: the middle half of the data, and no bootstrap
+# Each vector format, with the metadata that keeps the date out of its file.
+_VECTOR_FORMATS: dict[str, Any] = {"pdf": {"CreationDate": None}, "svg": {"Date": None}}
 
-_LOOK: dict[Any, Any] = {
+_RC_PARAMS: dict[Any, Any] = {
     **dict.fromkeys(["font.size", "axes.labelsize", "axes.titlesize", "figure.titlesize"], 8),
     **dict.fromkeys(["xtick.labelsize", "ytick.labelsize", "legend.fontsize"], 7),
     **dict.fromkeys(["axes.linewidth", "xtick.major.width", "ytick.major.width"], 0.6),
@@ -89,6 +38,7 @@ _LOOK: dict[Any, Any] = {
     **dict.fromkeys(["axes.spines.top", "axes.spines.right", "legend.frameon"], False),
     **dict.fromkeys(["text.color", "axes.labelcolor", "axes.edgecolor"], INK),
     **dict.fromkeys(["xtick.color", "ytick.color"], INK),
+    "font.family": "DejaVu Sans",  # comes with Matplotlib, so it is the same on every machine
     "axes.axisbelow": True,
     "axes.titley": 1,  # a fixed place spares measuring every tick
     "legend.title_fontsize": 7,
@@ -97,24 +47,14 @@ _LOOK: dict[Any, Any] = {
     "text.hinting": "none",
     "text.parse_math": False,  # a $ in a patient's id is text
     "pdf.fonttype": 42,  # journals refuse Type 3
+    "ps.fonttype": 42,  # or Matplotlib 3.11 embeds a PDF's font once more for a minus sign
     "pdf.compression": 3,
     "svg.fonttype": "none",
     "svg.hashsalt": "apensweep",
 }
 mpl.rcdefaults()  # whatever the user's matplotlibrc says
 mpl.use("agg")
-mpl.rcParams.update(_LOOK)
-
-
-def seaborn() -> Any:
-    """Loaded only for the figures that use it, and without SciPy, which none of them needs."""
-    if "scipy" in sys.modules:
-        return import_module("seaborn")
-    sys.modules["scipy"] = None  # type: ignore[assignment]
-    try:
-        return import_module("seaborn")
-    finally:
-        del sys.modules["scipy"]
+mpl.rcParams.update(_RC_PARAMS)
 
 
 def wrapped(text: str, width: int, lines: int = 3) -> str:
@@ -130,22 +70,14 @@ def patient_title(patient: str) -> str:
     return f"Patient {shortened(patient, 40)}"
 
 
-def letter(panels: Iterable[Axes]) -> None:
+def letter_panels(panels: Iterable[Axes]) -> None:
     for name, axes in zip(string.ascii_uppercase, panels, strict=False):
         axes.set_title(name, loc="left", weight="bold", fontsize=9)
 
 
-def dots(axes: Axes, x: Any, y: Any, colour: Any = BLUE) -> None:
-    """A scatter that stays readable, and its PDF small, from ten points to a million."""
-    count = max(int(np.sum(np.isfinite(x) & np.isfinite(y))), 1)
-    size = 3.5 if count < 60 else 2.2 if count < 3000 else 1.3
-    axes.plot(
-        x, y, "o", color=colour, markeredgewidth=0, markersize=size,
-        alpha=min(0.6, max(0.02, 25 / count**0.5)), rasterized=count > _MOST_VECTOR_POINTS,
-    )  # fmt: skip
-
-
-def course(axes: Axes, x: Any, y: Any, colour: Any, model: bool = False, **style: Any) -> Line2D:
+def time_course(
+    axes: Axes, x: Any, y: Any, colour: Any, model: bool = False, **style: Any
+) -> Line2D:
     """A line that breaks where `y` is missing, with a point for each value that stands alone.
 
     A `model` is dashed, and joins its values where most stand alone.
@@ -164,31 +96,36 @@ def course(axes: Axes, x: Any, y: Any, colour: Any, model: bool = False, **style
     return axes.plot(x, y, color=colour, **style)[0]
 
 
-def chance_line(axes: Axes, vertical: bool = False) -> None:
-    (axes.axvline if vertical else axes.axhline)(
-        0.5, color=GREY, linestyle=":", linewidth=0.8, zorder=0
-    )
+def save(figure: Figure, png: Path, vectors: Collection[str], dpi: int) -> None:
+    """Write the PNG, and beside it a file in each of the `vectors` formats.
 
-
-_UNDATED: dict[str, Any] = {"pdf": {"CreationDate": None}, "svg": {"Date": None}}
-
-
-def save(figure: Figure, png: Path, vectors: Iterable[str], dpi: int) -> None:
+    An earlier figure's vector files go first, so that none of them passes as this figure.
+    """
+    for kind in _VECTOR_FORMATS:
+        png.with_suffix(f".{kind}").unlink(missing_ok=True)
+    _without_ligatures(figure)
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # shows as a box; tables have the id
         with atomic(png) as scratch:
             _pixels(figure, dpi).save(scratch, dpi=(dpi, dpi), compress_level=1)
         for kind in vectors:
             with atomic(png.with_suffix(f".{kind}")) as scratch:
-                figure.savefig(scratch, dpi=dpi, metadata=_UNDATED[kind])
+                figure.savefig(scratch, dpi=dpi, metadata=_VECTOR_FORMATS[kind])
+
+
+def _without_ligatures(figure: Figure) -> None:
+    """For a single "fi", a PDF would embed its font a second time, which is slow."""
+    if hasattr(Text, "set_fontfeatures"):  # before 3.11, Matplotlib makes no ligatures
+        for text in figure.findobj(Text):
+            text.set_fontfeatures(["-liga"])
 
 
 def _pixels(figure: Figure, dpi: int) -> Image.Image:
-    """`savefig` would draw the whole figure once more, just to lay it out."""
-    study = figure.canvas if isinstance(figure.canvas, FigureCanvasAgg) else FigureCanvasAgg(figure)
+    """Lay the figure out once for all formats, and draw it. `savefig` would do so for each."""
+    agg = figure.canvas if isinstance(figure.canvas, FigureCanvasAgg) else FigureCanvasAgg(figure)
     figure.set_dpi(dpi)
     if engine := figure.get_layout_engine():
         engine.execute(figure)
         figure.set_layout_engine(None)
-    study.draw()
-    return Image.fromarray(np.asarray(study.buffer_rgba())).convert("RGB")
+    agg.draw()
+    return Image.fromarray(np.asarray(agg.buffer_rgba())).convert("RGB")

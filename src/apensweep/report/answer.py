@@ -8,7 +8,7 @@ from apensweep.analysis.cohort import main_rows
 from apensweep.analysis.comparison import ALPHA
 from apensweep.analysis.context import SIMULATED, Context, Sweep
 from apensweep.analysis.tidy import Tables
-from apensweep.formatting import counted, fixed, interval, p_value
+from apensweep.formatting import counted, estimate, fixed, p_value
 from apensweep.report.phrases import configuration, labels, measure_name
 from apensweep.stats.paired import FEWEST_PATIENTS, TOO_FEW
 from apensweep.stats.pk import FEW_RESOLVED
@@ -28,6 +28,7 @@ class Answer:
 
 
 def answer(tables: Tables, context: Context) -> Answer:
+    """The study's result in words, for the top of the report and for the terminal."""
     ranked = list(tables["ranking"].dropna(subset=context.measure).itertuples())
     cautions = _about_data(tables, context)
     if not ranked:
@@ -55,15 +56,14 @@ def answer(tables: Tables, context: Context) -> Answer:
 
 
 def _estimate(row: Any, context: Context) -> str:
-    value, low = (getattr(row, context.measure + end) for end in ("", "_low"))
-    return fixed(value) + ("" if math.isnan(low) else f" (95% CI {interval(row, context.measure)})")
+    return estimate(row, context.measure, prefix="95% CI ")
 
 
 def _against_chance(best: Any, context: Context) -> str:
     if math.isnan(best.p_swapped):
         return "No other patient's record could be tried, so the level of chance is unknown."
     p = p_value(best.p_swapped)
-    own = f", against {fixed(best.pk_own)} within the own patient" * context.by_state
+    own = f", against {fixed(best.pk_own)} within the own patient" if context.by_state else ""
     numbers = f"which gives {fixed(best.pk_swapped)}{own} (p {p if '<' in p else '= ' + p})"
     if best.p_swapped < ALPHA:
         return f"It does better than with the wrong patient's record, {numbers}."
@@ -137,12 +137,14 @@ def _about_data(tables: Tables, context: Context) -> list[str]:
 
 
 def about_sweep(sweep: Sweep, tables: Tables, context: Context) -> str:
+    """A sweep's best configuration, and its PK when it is chosen on the other patients."""
     grid, selection = (tables[sweep.named(kind)] for kind in ("configurations", "selection"))
     rows = {row.estimate: row for row in selection.dropna(subset=context.measure).itertuples()}
     held_out = rows.get("fully_held_out" if context.has_model else "held_out_configuration")
     if not held_out or len(grid) < 2:
         return ""
-    naive, taken = rows["naive_best"], "configuration" + " and ke0" * context.has_model
+    naive = rows["naive_best"]
+    taken = "configuration and ke0" if context.has_model else "configuration"
     rivals = (grid["as_good_as_best"] == "yes").sum() - 1
     return (
         f"The best of {len(grid)} configurations of {sweep.label} is {configuration(naive, sweep)},"

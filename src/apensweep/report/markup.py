@@ -10,9 +10,26 @@ from typing import Any
 
 import pandas as pd
 
+_LONG = 30  # lines, past which a table may run over pages
+_WRAP = 24  # characters, past which a table's text wraps
+# Characters in a line of each size, on a plain article's page.
+_SIZES = {r"\small": 72, r"\footnotesize": 80, r"\scriptsize": 10_000}
+_LATEX = {
+    **{sign: f"\\{sign}" for sign in "#$%&_{}"},
+    **{sign: f"{{{sign}}}" for sign in "[]*`'"},  # else an option, a starred command or a ligature
+    **{sign: sign for sign in "ßøØæÆœŒłŁ"},
+    "\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}",
+    "<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", '"': r"{\ttfamily\char34}",
+    "-": "-{}", "−": "$-$", "–": "--", "±": r"$\pm$", "×": r"$\times$", "≥": r"$\geq$", "²": "$^2$",
+    "µ": r"$\mu$", "μ": r"$\mu$", "γ": r"$\gamma$", "σ": r"$\sigma$", "ω": r"$\omega$",
+}  # fmt: skip
+_LATEX_ACCENTS = "\u0300\u0301\u0302\u0303\u0308\u030a\u030c\u0327"
+
 
 @dataclass(frozen=True)
 class Display:
+    """A table for reading, in which every cell is already text."""
+
     title: str
     header: list[str]
     rows: list[list[str]]
@@ -54,23 +71,8 @@ def _escaped(text: str) -> str:
     return text.replace("&", "&amp;").replace("<", "&lt;").replace(">", "&gt;")
 
 
-_LONG = 30  # lines, past which a table may run over pages
-_WRAP = 24  # characters, past which a table's text wraps
-# Characters in a line of each size, on a plain article's page.
-_SIZES = {r"\small": 72, r"\footnotesize": 80, r"\scriptsize": 10_000}
-_LATEX = {
-    **{sign: f"\\{sign}" for sign in "#$%&_{}"},
-    **{sign: f"{{{sign}}}" for sign in "[]*`'"},  # else an option, a starred command or a ligature
-    **{sign: sign for sign in "ßøØæÆœŒłŁ"},
-    "\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}",
-    "<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", '"': r"{\ttfamily\char34}",
-    "-": "-{}", "−": "$-$", "–": "--", "±": r"$\pm$", "×": r"$\times$", "≥": r"$\geq$", "²": "$^2$",
-    "µ": r"$\mu$", "μ": r"$\mu$", "γ": r"$\gamma$", "σ": r"$\sigma$", "ω": r"$\omega$",
-}  # fmt: skip
-_LATEX_ACCENTS = "\u0300\u0301\u0302\u0303\u0308\u030a\u030c\u0327"
-
-
 def latex(table: Display, name: str) -> str:
+    """Fitted to a plain article's page, and labelled `tab:<name>`."""
     columns = list(zip(table.header, *table.rows, strict=True))
     widths = [max(map(len, [*header.split(), *cells, ""])) for header, *cells in columns]
     roomy = sum(max(map(len, column)) + 2 for column in columns) <= _SIZES[r"\small"]

@@ -13,44 +13,15 @@ from apensweep.analysis.context import SIMULATED, Context, page_name
 from apensweep.analysis.tidy import Tables
 from apensweep.config.schema import Config
 from apensweep.installation import ROOT
-from apensweep.plotting.catalogue import caption_file
+from apensweep.plotting import caption_file
 from apensweep.preprocessing.epochs import smoothing_width
 from apensweep.report.answer import about_sweep, answer
 from apensweep.report.phrases import lead_label
 from apensweep.report.tables import display
 
+_TEMPLATES = ROOT / "workflow" / "report"
 _MOST_PAGES, _MOST_PAGE_BYTES = 40, 4_000_000  # which keeps the file small enough to mail
 _NARROWEST = 1000  # pixels, to which a wider image is reduced
-
-
-def embedded_pages(tables: Tables, files: dict[str, Path]) -> list[dict[str, Any]]:
-    """Of the patients who lost the most, as many as fit; in the manifest's order."""
-    quality = tables["quality"]
-    lost = (1 - quality["scored"] / quality["epochs"]).fillna(1)
-    pages, room = {}, _MOST_PAGE_BYTES
-    for row in lost.nlargest(_MOST_PAGES).index:
-        patient = quality["patient"][row]
-        page = embedded(files[page_name(row + 1, patient)]) | {"patient": patient}
-        if (room := room - len(page["data"])) < 0:
-            break
-        pages[row] = page
-    return [pages[row] for row in sorted(pages)]
-
-
-def embedded(path: Path) -> dict[str, Any]:
-    with Image.open(path) as stored:
-        inches = stored.width / stored.info["dpi"][0]
-        image = stored.reduce(max(1, stored.width // _NARROWEST)).convert("RGB")
-    packed = io.BytesIO()
-    image.quantize(method=Image.Quantize.FASTOCTREE).save(packed, "png", compress_level=3)
-    return {
-        "data": base64.b64encode(packed.getvalue()).decode(),
-        "size": image.size,
-        "width": round(inches * 125),
-    }
-
-
-_TEMPLATES = ROOT / "workflow" / "report"
 
 
 def render(
@@ -61,6 +32,7 @@ def render(
     images: list[Path],
     pages: list[Path],
 ) -> str:
+    """The report's HTML, with the named tables, the figures' PNGs and the patients' pages."""
     templates = jinja2.Environment(
         loader=jinja2.FileSystemLoader(_TEMPLATES),
         autoescape=True,
@@ -101,6 +73,34 @@ def render(
         ),
         provenance=provenance,
     )
+
+
+def embedded_pages(tables: Tables, files: dict[str, Path]) -> list[dict[str, Any]]:
+    """Of the patients who lost the most, as many as fit; in the manifest's order."""
+    quality = tables["quality"]
+    lost = (1 - quality["scored"] / quality["epochs"]).fillna(1)
+    pages, room = {}, _MOST_PAGE_BYTES
+    for row in lost.nlargest(_MOST_PAGES).index:
+        patient = quality["patient"][row]
+        page = embedded(files[page_name(row + 1, patient)]) | {"patient": patient}
+        if (room := room - len(page["data"])) < 0:
+            break
+        pages[row] = page
+    return [pages[row] for row in sorted(pages)]
+
+
+def embedded(path: Path) -> dict[str, Any]:
+    """A PNG, made small and encoded for the page, with the size at which to show it."""
+    with Image.open(path) as stored:
+        inches = stored.width / stored.info["dpi"][0]
+        image = stored.reduce(max(1, stored.width // _NARROWEST)).convert("RGB")
+    packed = io.BytesIO()
+    image.quantize(method=Image.Quantize.FASTOCTREE).save(packed, "png", compress_level=3)
+    return {
+        "data": base64.b64encode(packed.getvalue()).decode(),
+        "size": image.size,
+        "width": round(inches * 125),
+    }
 
 
 def _described(tables: Tables, context: Context) -> dict[str, str]:

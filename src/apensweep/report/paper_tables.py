@@ -1,5 +1,6 @@
 """The paper's tables, for reading."""
 
+from functools import partial
 from typing import Any
 
 from apensweep.analysis.context import Context
@@ -70,6 +71,9 @@ def _table2(tables: Tables, context: Context) -> Display:
     cells = {(row.m, row.r): estimate(row, context.measure) for row in table.itertuples()}
     lengths, tolerances = sorted(set(table["m"])), sorted(set(table["r"]))
     fewest, most = table["patients"].min(), table["patients"].max()
+    patients = counted(most, "patient")
+    if fewest < most:
+        patients += f"; some cells have only {fewest}"
     spread = ""
     if not context.by_state and table["pk_sd"].notna().any():
         spread = f" The SD between patients is {span(table['pk_sd'].min(), table['pk_sd'].max())}."
@@ -78,9 +82,8 @@ def _table2(tables: Tables, context: Context) -> Display:
         f" N = {table['n'].iloc[0]:g}",
         ["r (SD)", *(f"m = {m:g}" for m in lengths)],
         [[f"{r:g}", *(cells.get((m, r), DASH) for m in lengths)] for r in tolerances],
-        f"{'Pooled over' if context.by_state else 'Mean of'} {counted(most, 'patient')}"
-        + f"; some cells have only {fewest}" * bool(fewest < most)
-        + f". Brackets hold the 95% CI.{spread} {intervals(context)}",
+        f"{'Pooled over' if context.by_state else 'Mean of'} {patients}."
+        f" Brackets hold the 95% CI.{spread} {intervals(context)}",
     )
 
 
@@ -93,9 +96,10 @@ def _summaries(title: str, first: TableColumn, table: Any, context: Context) -> 
         TableColumn("Patients", lambda row: str(row.patients)),
         TableColumn(measure_name(context), value),
         TableColumn("95% CI", lambda row: interval(row, context.measure)),
-        *[TableColumn("r²", lambda row: mean_sd(row, "r2", 2))] * context.has_model,
     ]
-    notes = ["Mean ± SD." * (not context.by_state), intervals(context)]
+    if context.has_model:
+        columns.append(TableColumn("r²", lambda row: mean_sd(row, "r2", 2)))
+    notes = [intervals(context)] if context.by_state else ["Mean ± SD.", intervals(context)]
     return from_columns(f"{measure_name(context)} of {title}", columns, table, notes)
 
 
@@ -116,35 +120,42 @@ def _pk_by_index(tables: Tables, context: Context) -> Display:
 
 
 def _findings(tables: Tables, context: Context) -> Display:
-    def this_run(row: Any) -> str:
-        ends = span(row.low, row.high, lambda value: fixed(value, 2))
-        return fixed(row.value, 2) + ("" if ends == DASH else f" ({ends})")
-
     columns = [
         TableColumn("Finding", lambda row: row.finding.removesuffix(", N = 1024"), text=True),
         TableColumn("Paper", lambda row: row.paper),
-        TableColumn("This run (95% CI)", this_run),
+        TableColumn(
+            "This run (95% CI)", lambda row: estimate(row, "value", partial(fixed, decimals=2))
+        ),
     ]
     if context.like_paper:
         columns += [
             TableColumn("Margins", lambda row: row.rule),
             TableColumn("Verdict", lambda row: row.verdict.partition(" (")[0], text=True),
         ]
-    table = tables["findings"]
+    table = tables["findings"].rename(columns={"low": "value_low", "high": "value_high"})
     absent = int(table["value"].isna().sum())
     notes = [
         "The paper is Bruhn, Röpcke and Hoeft, Anesthesiology 2000;92:715; r² is from Bruhn and"
         " others, Anesthesiology 2001;95:30. N is 1024 unless it is stated.",
-        "A run agrees if its whole interval lies within the margins, which are fixed beforehand,"
-        " and differs if it lies wholly outside them. Otherwise, and with under"
-        f" {FEWEST_PATIENTS} patients, it is inconclusive."
-        if context.like_paper
-        else "The paper scored against effect-site desflurane and this run against"
-        f" {context.reference.name}, so there is no verdict.",
-        "Agreement on simulated data is no evidence that the paper is right, nor is a difference"
-        " evidence against it." * (context.simulated and context.like_paper),
-        f"Not in this run: {counted(absent, 'further finding')}." * bool(absent),
     ]
+    if context.like_paper:
+        notes.append(
+            "A run agrees if its whole interval lies within the margins, which are fixed"
+            " beforehand, and differs if it lies wholly outside them. Otherwise, and with under"
+            f" {FEWEST_PATIENTS} patients, it is inconclusive."
+        )
+    else:
+        notes.append(
+            "The paper scored against effect-site desflurane and this run against"
+            f" {context.reference.name}, so there is no verdict."
+        )
+    if context.simulated and context.like_paper:
+        notes.append(
+            "Agreement on simulated data is no evidence that the paper is right, nor is a"
+            " difference evidence against it."
+        )
+    if absent:
+        notes.append(f"Not in this run: {counted(absent, 'further finding')}.")
     title = "The paper's findings beside this run"
     return from_columns(title, columns, table.dropna(subset="value"), notes)
 

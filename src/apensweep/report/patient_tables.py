@@ -22,22 +22,20 @@ def _pk(tables: Tables, context: Context) -> Display:
     def own(name: str) -> TableColumn:
         return TableColumn(names[name], lambda row: fixed(pk[row.patient, name]))
 
-    fit = [
-        TableColumn("ke0 (1/min)", lambda row: significant(row.ke0)),
-        TableColumn(f"C50 ({context.unit})", lambda row: significant(row.c50)),
-        TableColumn("γ", lambda row: significant(row.gamma)),
-        TableColumn("r²", lambda row: fixed(row.r2, 2)),
-    ]
-    of_fit = f"The parameters are those of each patient's own fit of {lead_label(tables, context)}."
-    return from_columns(
-        f"Each patient's PK against {context.reference.name}",
-        [_PATIENT, *map(own, shown[:_SHOWN]), *fit * context.has_model],
-        main[main["index"] == tables.lead],
-        [
-            of_fit * context.has_model,
-            f"pk.csv has every index{' and configuration' * context.has_eeg}.",
-        ],
-    )
+    columns, notes = [_PATIENT, *map(own, shown[:_SHOWN])], []
+    if context.has_model:
+        columns += [
+            TableColumn("ke0 (1/min)", lambda row: significant(row.ke0)),
+            TableColumn(f"C50 ({context.unit})", lambda row: significant(row.c50)),
+            TableColumn("γ", lambda row: significant(row.gamma)),
+            TableColumn("r²", lambda row: fixed(row.r2, 2)),
+        ]
+        lead = lead_label(tables, context)
+        notes.append(f"The parameters are those of each patient's own fit of {lead}.")
+    contents = "index and configuration" if context.has_eeg else "index"
+    notes.append(f"pk.csv has every {contents}.")
+    title = f"Each patient's PK against {context.reference.name}"
+    return from_columns(title, columns, main[main["index"] == tables.lead], notes)
 
 
 def _quality(tables: Tables, context: Context) -> Display:
@@ -63,17 +61,20 @@ def _quality(tables: Tables, context: Context) -> Display:
     notes = [
         f"{rows} in the analysis window; {table['rejected'].sum():,} of {table['epochs'].sum():,}"
         " were rejected, each counted under one cause.",
-        "An isolated epoch has too few usable neighbours to be smoothed."
-        * (context.has_eeg and "isolated" in counts),
-        f"Usable, but reaching across a gap: {counted(table['bridged'].sum(), noun)}."
-        * bool(table["bridged"].any()),
-        f"An observation is lost if {lead_label(tables, context)} has no value of its own near it."
-        * context.by_state,
-        f"Range: {context.reference.level_axis}.",
-        f"Dropped from the gas traces: {counted(table['gas_spikes'].sum(), 'spike')} and"
-        f" {counted(table['gas_zeros'].sum(), 'calibration zero')}."
-        * (context.has_model and context.exhaled),
     ]
+    if context.has_eeg and "isolated" in counts:
+        notes.append("An isolated epoch has too few usable neighbours to be smoothed.")
+    if table["bridged"].any():
+        notes.append(f"Usable, but reaching across a gap: {counted(table['bridged'].sum(), noun)}.")
+    if context.by_state:
+        lead = lead_label(tables, context)
+        notes.append(f"An observation is lost if {lead} has no value of its own near it.")
+    notes.append(f"Range: {context.reference.level_axis}.")
+    if context.has_model and context.exhaled:
+        notes.append(
+            f"Dropped from the gas traces: {counted(table['gas_spikes'].sum(), 'spike')} and"
+            f" {counted(table['gas_zeros'].sum(), 'calibration zero')}."
+        )
     return from_columns("Data quality", [_PATIENT, *map(count, counts), levels], table, notes)
 
 
@@ -109,18 +110,14 @@ def _flagged(tables: Tables, context: Context) -> Display:
         distinct = list(dict.fromkeys(patients))
         more = f" and {len(distinct) - _NAMED} more" if len(distinct) > _NAMED else ""
         rows.append([label, problem, str(len(patients)), ", ".join(distinct[:_NAMED]) + more])
-    note = (
-        "A flagged fit is still scored. A fit is flat if it explains under 1% of the variance, and"
-        " then its ke0 means little. "
-    )
-    title = "Missing scores" if not context.has_model else "Flagged fits and missing scores"
-    return Display(
-        title,
-        ["Index", "Problem", "Count", "Patients"],
-        rows,
-        note * (context.has_model) + "flagged.csv lists each.",
-        (0, 1, 3),
-    )
+    title, note = "Missing scores", "flagged.csv lists each."
+    if context.has_model:
+        title = "Flagged fits and missing scores"
+        note = (
+            "A flagged fit is still scored. A fit is flat if it explains under 1% of the variance,"
+            f" and then its ke0 means little. {note}"
+        )
+    return Display(title, ["Index", "Problem", "Count", "Patients"], rows, note, (0, 1, 3))
 
 
 def _individuals(tables: Tables, context: Context) -> Display:

@@ -1,5 +1,6 @@
 """The tables that compare all indices, or the configurations of one, for reading."""
 
+import math
 from typing import Any
 
 from apensweep.analysis.context import Context, Sweep
@@ -17,12 +18,20 @@ from apensweep.report.phrases import (
 )
 from apensweep.stats.paired import FEWEST_PATIENTS, TOO_FEW
 
+_ESTIMATES = {
+    "primary": "Primary configuration",
+    "primary_held_out_ke0": "Primary, ke0 held out",
+    "naive_best": "Naive best configuration",
+    "held_out_configuration": "Configuration held out",
+    "fully_held_out": "Fully held out",
+}
+
 
 def _label(context: Context) -> TableColumn:
     return TableColumn("Index", lambda row: context.label(row.index, row.label), text=True)
 
 
-def measured(context: Context) -> list[TableColumn]:
+def _pk_columns(context: Context) -> list[TableColumn]:
     return [
         TableColumn("Patients", lambda row: str(row.patients)),
         TableColumn(measure_name(context), lambda row: fixed(getattr(row, context.measure))),
@@ -30,11 +39,22 @@ def measured(context: Context) -> list[TableColumn]:
     ]
 
 
+def _held_out_columns(context: Context) -> list[TableColumn]:
+    if not context.has_model:
+        return []
+    return [TableColumn("Held-out PK", lambda row: estimate(row, "pk_held_out"))]
+
+
+def _ranking_notes(context: Context) -> list[str]:
+    notes = [AS_GOOD, intervals(context)]
+    return [HELD_OUT, *notes] if context.has_model else notes
+
+
 def _ranking(tables: Tables, context: Context) -> Display:
     columns = [
         _label(context),
-        *measured(context),
-        *[TableColumn("Held-out PK", lambda row: estimate(row, "pk_held_out"))] * context.has_model,
+        *_pk_columns(context),
+        *_held_out_columns(context),
         TableColumn("p, is the best", lambda row: p_value(row.p_best)),
         TableColumn("Swapped PK", lambda row: fixed(row.pk_swapped)),
         TableColumn("p, swapped", lambda row: p_value(row.p_swapped)),
@@ -43,12 +63,10 @@ def _ranking(tables: Tables, context: Context) -> Display:
         "The swapped PK is the level of chance: each patient's index against other patients'"
         " records, over the time that they share. A p under 0.05 means that the own record does"
         " better.",
-        "It is a mean of patients' PK, so it compares with pk_own in ranking.csv."
-        * context.by_state,
-        *[HELD_OUT] * context.has_model,
-        AS_GOOD,
-        intervals(context),
     ]
+    if context.by_state:
+        notes.append("It is a mean of patients' PK, so it compares with pk_own in ranking.csv.")
+    notes += _ranking_notes(context)
     title = f"All indices, ranked by {measure_name(context, True)} against {context.reference.name}"
     return from_columns(title, columns, tables["ranking"], notes)
 
@@ -74,9 +92,9 @@ def _measures(tables: Tables, context: Context) -> Display:
             f"The resolved PK leaves out the pairs whose {level} hardly differs. The pooled PK"
             " takes all patients' values together, so it falls if a value means different things in"
             " different patients."
-            + " Its Ce has the median ke0 of the other patients."
-            * context.has_model
         )
+        if context.has_model:
+            notes.append("Its Ce has the median ke0 of the other patients.")
     columns += [
         TableColumn("Lag (s)", lambda row: estimate(row, "lag_s", lambda value: fixed(value, 0))),
         TableColumn("Patients with a lag", lambda row: str(row.lag_patients)),
@@ -89,14 +107,15 @@ def _measures(tables: Tables, context: Context) -> Display:
 
 
 def _percent(share: float) -> str:
-    return DASH if share != share else f"{share:.0%}"
+    return DASH if math.isnan(share) else f"{share:.0%}"
 
 
 def _wilcoxon(tables: Tables, context: Context) -> Display:
     table, lead = tables["wilcoxon"], lead_label(tables, context)
-    columns = [
-        _label(context),
-        *[TableColumn("Family", lambda row: row.family, text=True)] * context.has_eeg,
+    columns = [_label(context)]
+    if context.has_eeg:
+        columns.append(TableColumn("Family", lambda row: row.family, text=True))
+    columns += [
         TableColumn("Patients", lambda row: str(row.patients)),
         TableColumn(f"{measure_name(context)} difference", lambda row: fixed(row.difference)),
         TableColumn("95% CI", lambda row: interval(row, "difference")),
@@ -108,11 +127,15 @@ def _wilcoxon(tables: Tables, context: Context) -> Display:
         "Tests are two-sided, on the observations that both indices have."
         if context.by_state
         else "Tests are exact, two-sided and paired by patient.",
-        "Holm's correction is made within each family: the paper's comparisons, and all further"
-        " ones." * context.has_eeg,
-        intervals(context),
-        TOO_FEW * bool((table["patients"] < FEWEST_PATIENTS).any()),
     ]
+    if context.has_eeg:
+        notes.append(
+            "Holm's correction is made within each family: the paper's comparisons, and all"
+            " further ones."
+        )
+    notes.append(intervals(context))
+    if (table["patients"] < FEWEST_PATIENTS).any():
+        notes.append(TOO_FEW)
     kind = "Paired jackknife" if context.by_state else "Wilcoxon signed-rank"
     return from_columns(f"{kind} tests of {lead} against each other index", columns, table, notes)
 
@@ -124,7 +147,7 @@ def _cut_offs(tables: Tables, context: Context) -> Display:
         )
 
     def cut_off(row: Any) -> str:
-        return DASH if row.cut_off != row.cut_off else f"{row.deeper_if} {significant(row.cut_off)}"
+        return DASH if math.isnan(row.cut_off) else f"{row.deeper_if} {significant(row.cut_off)}"
 
     columns = [
         _label(context),
@@ -143,12 +166,12 @@ def _cut_offs(tables: Tables, context: Context) -> Display:
 
 
 def _sensitivity(tables: Tables, context: Context) -> Display:
+    def pk_and_rank(row: Any) -> str:
+        pk, star = fixed(getattr(row, context.measure)), "*" if row.overtaken_by else ""
+        return pk if math.isnan(row.rank) else f"{pk} ({row.rank:.0f}{star})"
+
     table = tables["sensitivity"]
-    cells = {
-        (row.index, row.variant): fixed(getattr(row, context.measure))
-        + ("" if row.rank != row.rank else f" ({row.rank:.0f}{'*' * bool(row.overtaken_by)})")
-        for row in table.itertuples()
-    }
+    cells = {(row.index, row.variant): pk_and_rank(row) for row in table.itertuples()}
     variants = table.drop_duplicates("variant")
     first = table[table["variant"] == variants["variant"].iloc[0]].sort_values("rank")
     rows = [
@@ -172,30 +195,12 @@ def _sensitivity(tables: Tables, context: Context) -> Display:
     )
 
 
-DISPLAYS = {
-    "ranking": _ranking,
-    "measures": _measures,
-    "wilcoxon": _wilcoxon,
-    "cut_offs": _cut_offs,
-    "sensitivity": _sensitivity,
-}
-
-
-_ESTIMATES = {
-    "primary": "Primary configuration",
-    "primary_held_out_ke0": "Primary, ke0 held out",
-    "naive_best": "Naive best configuration",
-    "held_out_configuration": "Configuration held out",
-    "fully_held_out": "Fully held out",
-}
-
-
 def _configurations(sweep: Sweep, tables: Tables, context: Context) -> Display:
     table = tables[sweep.named("configurations")]
     columns = [
         TableColumn(axes_title(sweep), lambda row: configuration(row, sweep), text=True),
-        *measured(context),
-        *[TableColumn("Held-out PK", lambda row: estimate(row, "pk_held_out"))] * context.has_model,
+        *_pk_columns(context),
+        *_held_out_columns(context),
         TableColumn("p, is the best", lambda row: p_value(row.p_best)),
     ]
     return from_columns(
@@ -203,7 +208,7 @@ def _configurations(sweep: Sweep, tables: Tables, context: Context) -> Display:
         f" {context.reference.name}",
         columns,
         table.sort_values(context.measure, ascending=False, kind="stable"),
-        [HELD_OUT * context.has_model, AS_GOOD, intervals(context)],
+        _ranking_notes(context),
     )
 
 
@@ -215,13 +220,15 @@ def _selection(sweep: Sweep, tables: Tables, context: Context) -> Display:
     columns = [
         TableColumn("Estimate", lambda row: _ESTIMATES[row.estimate], text=True),
         TableColumn(axes_title(sweep), chosen, text=True),
-        *measured(context),
+        *_pk_columns(context),
     ]
     notes = [
         "The naive best is chosen and scored on the same patients, so it is optimistic. A held-out"
         " configuration is chosen on all patients but the one who is scored.",
-        "A held-out ke0 is the median of the other patients'. Fully held out is both."
-        * context.has_model,
+    ]
+    if context.has_model:
+        notes.append("A held-out ke0 is the median of the other patients'. Fully held out is both.")
+    notes += [
         "Only observations with a value in every configuration take part in the choice."
         if context.by_state
         else "Only patients with a PK in every configuration take part in the choice.",
@@ -237,11 +244,18 @@ def _held_out(sweep: Sweep, tables: Tables, context: Context) -> Display:
         TableColumn("Patient", lambda row: row.patient, text=True),
         TableColumn(axes_title(sweep), lambda row: configuration(row, sweep), text=True),
         TableColumn("PK", lambda row: fixed(row.pk)),
-        *[TableColumn("PK, ke0 held out too", lambda row: fixed(row.pk_held_out))]
-        * context.has_model,
     ]
+    if context.has_model:
+        columns.append(TableColumn("PK, ke0 held out too", lambda row: fixed(row.pk_held_out)))
     title = f"Each patient's PK of {sweep.label}, with the configuration chosen on the others"
     return from_columns(title, columns, tables[sweep.named("held_out")])
 
 
+DISPLAYS = {
+    "ranking": _ranking,
+    "measures": _measures,
+    "wilcoxon": _wilcoxon,
+    "cut_offs": _cut_offs,
+    "sensitivity": _sensitivity,
+}
 SWEEP_DISPLAYS = {"configurations": _configurations, "selection": _selection, "held_out": _held_out}

@@ -7,8 +7,8 @@ from pathlib import Path
 
 READ = """
 import resource, sys
-from apensweep.recordings.manifest.entry import Entry
-from apensweep.recordings.read import read_recording
+from apensweep.io.manifest import Entry
+from apensweep.io.read import read_recording
 channels = read_recording(Entry(patient="p", eeg=sys.argv[1])).channels
 assert [len(each.stretches[0].samples) for each in channels] == [128 * 86_400] * 2
 used = resource.getrusage(resource.RUSAGE_SELF)

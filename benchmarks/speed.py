@@ -13,13 +13,12 @@ from runs import CORES, run_study
 from apensweep.config.load import load_config
 
 _LONG_SERIES = """
-import resource, sys, time, apensweep, numpy as np
+import time, apensweep, numpy as np
+from memory import peak_megabytes
 x, start = np.random.default_rng(0).normal(size=200_000), time.perf_counter()
 apensweep.approximate_entropy(x)
 seconds = time.perf_counter() - start
-unit = 1 if sys.platform == "darwin" else 1024  # bytes
-peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit
-print(f"One series of 200,000 samples: {seconds:.1f} s, {peak / 1e6:.0f} MB")
+print(f"One series of 200,000 samples: {seconds:.1f} s, {peak_megabytes():.0f} MB")
 """
 
 
@@ -39,7 +38,9 @@ def kernel() -> None:
         subprocess.run(
             [sys.executable, Path(__file__).with_name("kernel.py")], env=environment, check=True
         )
-    subprocess.run([sys.executable, "-c", "print()" + _LONG_SERIES], check=True)
+    subprocess.run(
+        [sys.executable, "-c", "print()" + _LONG_SERIES], cwd=Path(__file__).parent, check=True
+    )
 
 
 def studies() -> None:

@@ -38,7 +38,8 @@ class SavedStudy:
         """An empty figure of that size in inches, labelled if the data are simulated."""
         figure = Figure(figsize=(width, height), layout=layout)
         if self.context.simulated:
-            figure.supxlabel(SIMULATED, x=0.995, ha="right", fontsize=7, color=RED, weight="bold")
+            # Not bold, which would embed a second font in every PDF.
+            figure.supxlabel(SIMULATED, x=0.995, ha="right", fontsize=8, color=RED)
         return figure
 
     def subplots(

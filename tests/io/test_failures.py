@@ -5,6 +5,8 @@ import random
 import re
 from contextlib import suppress
 
+import pyarrow as pa
+import pyarrow.parquet
 import pytest
 import xlwt
 from monitor_writers import KINDS
@@ -86,6 +88,19 @@ def test_planted_damage_excludes_the_patient_with_its_cause(at, field, cause, tm
     content = entry.eeg.read_bytes()
     entry.eeg.write_bytes(content[:at] + field + content[at + len(field) :])
     assert re.match(f"{entry.eeg.name}: .*{cause}", read_patient(entry, PREPARATION).info.excluded)
+
+
+@pytest.mark.parametrize("cell", [[1.0], {"a": 1}, b"\xff"])
+def test_a_parquet_column_of_another_type_is_named(cell, read, tmp_path):
+    table = pa.table({"time": [0, 5], "concentration": [cell, cell]})
+    pyarrow.parquet.write_table(table, tmp_path / "a.parquet")
+    with pytest.raises(InputError, match=r"^a\.parquet: the column 'concentration' is stored as"):
+        read(None, tmp_path / "a.parquet")
+
+
+def test_a_name_that_is_too_long_for_the_system_excludes_the_patient(tmp_path):
+    entry = Entry(patient="p", eeg=tmp_path / f"{'9' * 400}.edf")
+    assert read_patient(entry, PREPARATION).info.excluded.startswith(f"{entry.eeg.name}: ")
 
 
 def bug(*arguments, **keys):

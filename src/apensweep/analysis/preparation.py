@@ -1,5 +1,6 @@
 """From a manifest's row to a prepared patient: a conditioned signal, and clean trends."""
 
+import os
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -12,6 +13,7 @@ from apensweep.files import checksum, distinct_names, is_readable
 from apensweep.io.covariates import Covariates, covariates
 from apensweep.io.drugs import conversion
 from apensweep.io.failures import naming
+from apensweep.io.file_sets import is_file
 from apensweep.io.manifest import Entry, as_named
 from apensweep.io.read import read_recording
 from apensweep.io.recording import Doses, Recording, Trend
@@ -186,7 +188,8 @@ def read_patient(entry: Entry, settings: Preparation) -> Patient:
 
 
 def _read(entry: Entry, settings: Preparation) -> Recording:
-    if len(absent := [file.name for file in entry.files() if not file.exists()]) > 1:
+    absent = [file.name for file in entry.files() if not os.path.exists(file)]  # noqa: PTH110
+    if len(absent) > 1:
         raise InputError(
             f"{' and '.join(absent)}: there are no such files. Check their paths, which are "
             "relative to the manifest."
@@ -242,7 +245,7 @@ def _concentration(
     if "concentration" not in recording.trends:
         return None
     until = span(recording)[1] if entry.settings.between_samples == "hold" else None
-    has_own_file = isinstance(entry.trends, Path) and entry.trends.is_file()
+    has_own_file = isinstance(entry.trends, Path) and is_file(entry.trends)
     with naming(as_named(entry.trends)[0].name if has_own_file else entry.main_file.name):
         return recorded_concentration(
             recording.trends["concentration"], drug, hold_until=until, clean=settings.clean_gas

@@ -2,6 +2,7 @@
 
 import gzip
 import io
+import os
 import re
 import zlib
 from collections.abc import Callable, Iterable, Iterator
@@ -20,6 +21,11 @@ _MAIN_SUFFIXES = {
     ".dat": (".hea", ".vhdr"),
     ".fdt": (".set",),
 }
+
+
+def is_file(path: Path) -> bool:
+    """Unlike Path.is_file, this also answers for a name that is too long or may not be reached."""
+    return os.path.isfile(path)  # noqa: PTH113
 
 
 def is_packed(path: Path) -> bool:
@@ -41,14 +47,14 @@ def open_bytes(path: Path) -> Iterator[gzip.GzipFile | io.BufferedReader]:
 def main_file(path: Path) -> Path:
     """The file that stands for the set to which this one belongs; else the file itself."""
     found = (sibling(path, suffix) for suffix in _MAIN_SUFFIXES.get(path.suffix.lower(), ()))
-    return next(filter(None, found), path) if path.is_file() else path
+    return next(filter(None, found), path) if is_file(path) else path
 
 
 def side_files(path: Path) -> list[Path]:
     """The other files, as far as they exist, on which the reading of this one depends."""
     main = main_file(path)
     listed = _SIDES[main.suffix.lower()](main) if main.suffix.lower() in _SIDES else []
-    return [file for file in dict.fromkeys([main, *listed]) if file != path and file.is_file()]
+    return [file for file in dict.fromkeys([main, *listed]) if file != path and is_file(file)]
 
 
 def main_files(paths: Iterable[Path]) -> list[Path]:
@@ -61,7 +67,7 @@ def main_files(paths: Iterable[Path]) -> list[Path]:
 def sibling(path: Path, suffix: str) -> Path | None:
     """The file of the same stem. USB sticks often hand on names in upper case."""
     spellings = (path.with_suffix(suffix), path.with_suffix(suffix.upper()))
-    return next(filter(Path.is_file, spellings[:: -1 if path.suffix.isupper() else 1]), None)
+    return next(filter(is_file, spellings[:: -1 if path.suffix.isupper() else 1]), None)
 
 
 def brainvision_files(header: Path) -> list[Path]:
@@ -95,7 +101,7 @@ def _content(header: Path) -> bytes:
 def _fif_parts(path: Path) -> list[Path]:
     """Large recordings continue in name-1.fif, name-2.fif and so on."""
     parts: list[Path] = []
-    while (part := path.with_stem(f"{path.stem}-{len(parts) + 1}")).is_file():
+    while is_file(part := path.with_stem(f"{path.stem}-{len(parts) + 1}")):
         parts.append(part)
     return parts
 

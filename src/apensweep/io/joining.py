@@ -1,5 +1,6 @@
 """One case from many files, each placed by its own start. They may differ in rate and overlap."""
 
+import os
 from collections import Counter
 from collections.abc import Collection, Iterator
 from dataclasses import replace
@@ -187,7 +188,7 @@ def _require_match(path: Path) -> None:
         raise InputError(
             f"{path.name}: no file matches this pattern. Check it; it is relative to the manifest."
         )
-    if path.is_dir():
+    if os.path.isdir(path):  # noqa: PTH112  (it never raises)
         raise InputError(
             f"{path.name}: this folder holds no file of a known format. Name the files themselves."
         )

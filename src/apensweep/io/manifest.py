@@ -12,7 +12,7 @@ from pydantic import ValidationError, field_validator, model_validator
 
 from apensweep.errors import InputError
 from apensweep.io.failures import reading
-from apensweep.io.file_sets import main_files, side_files
+from apensweep.io.file_sets import is_file, main_files, side_files
 from apensweep.io.formats.catalogue import SUFFIXES
 from apensweep.io.formats.source import inner_suffix
 from apensweep.io.names import fold, split_unit
@@ -148,7 +148,7 @@ class Entry(Section):
     def files(self) -> list[Path]:
         """Every file that reading depends on. Side files and doses are listed if they exist."""
         named = parts(self.eeg) + parts(self.trends)
-        named += [self.doses] if self.doses and os.path.isfile(self.doses) else []  # noqa: PTH113
+        named += [self.doses] if self.doses and is_file(self.doses) else []
         return list(dict.fromkeys(named + [side for path in named for side in side_files(path)]))
 
 
@@ -400,6 +400,8 @@ class _RowParser:
         return tuple(map(self._path, items)) if len(items) > 1 else self._path(items[0])
 
     def _path(self, cell: str) -> Path:
+        if "\0" in cell:
+            raise InputError(f"{cell!r} is no path. Type it again.")
         typed = os.path.expanduser(cell.strip('"').replace("\\", "/"))  # noqa: PTH111
         path = self.folder / typed
         # ".." after a symbolic link leads elsewhere than the text suggests.

@@ -257,6 +257,8 @@ class MatlabSource:
         self.shapes = variable_shapes(path)
         if absent := {"titles", "samplerate", "unittext", "unittextmap"} - self.shapes.keys():
             raise InputError(f"it lacks {', '.join(sorted(absent))}. {_EXPORT_AGAIN}")
+        if len(self.shapes["datastart"]) != 2 or 0 in self.shapes["datastart"]:
+            raise InputError(_MISFIT)
         self.firsts, self.lasts, self.rates, unit_map = map(
             self._table, ("datastart", "dataend", "samplerate", "unittextmap")
         )
@@ -314,7 +316,7 @@ class MatlabSource:
         count = self.firsts.shape[1]
         has_times = "blocktimes" in self.shapes
         days = read_numbers(self.path, "blocktimes").ravel() if has_times else np.empty(0)
-        if len(days) != count or not (days > 1000).all():
+        if len(days) != count or not ((days > 1000) & (days < date.max.toordinal())).all():
             if count > 1:
                 raise InputError("its blocks do not say when they began. Export each block alone.")
             return np.zeros(1), None

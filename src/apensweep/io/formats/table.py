@@ -13,7 +13,7 @@ from apensweep.io.formats.source import Chart, Contents, StoredSeries, StoredSig
 from apensweep.io.names import find_time, fold, split_unit
 from apensweep.io.settings import InputSettings
 from apensweep.io.tables import time_column
-from apensweep.io.tables.cells import Column, NumberReader, read_words, to_flags, to_floats
+from apensweep.io.tables.cells import Column, NumberReader, read_words, to_flags
 from apensweep.io.tables.header import check_units, stated_unit, unit_column
 from apensweep.io.tables.long_tables import (
     drug_rows,
@@ -131,7 +131,7 @@ class TableSource:
                 order = self.settings.date_order
                 doubt = time_column.clock_doubt(column.rows(rows), sampling.times_at(rows), order)
             elif not column.is_text:
-                doubt = time_column.counter_doubt(column, to_floats(column.cells), sampling.rate)
+                doubt = time_column.counter_doubt(column, column.floats(), sampling.rate)
             self.notes += [doubt] if doubt else []
 
     def _times(

@@ -153,12 +153,16 @@ class VitalSource:
             raise InputError(
                 f"{name!r} holds 32-bit integers, which vitaldb misreads. Export it as EDF."
             )
+        times = self._times(track)
+        if not (0 < track.srate < np.inf and np.isfinite(times).all()):
+            raise InputError(f"{name!r} has no rate, or a record without a time. Fetch it again.")
+        check_span(float(np.ptp(times)), repr(name))
         stored = np.concatenate([record["val"] for record in track.recs])
         samples = _scaled(stored, track)
         if self.outline.packed and track.fmt in _NO_SAMPLE:
             samples[stored == _NO_SAMPLE[track.fmt]] = np.nan
         lengths = np.array([len(record["val"]) for record in track.recs])
-        sampling, _ = join_blocks(self._times(track), lengths, track.srate, _JITTER)
+        sampling, _ = join_blocks(times, lengths, track.srate, _JITTER)
         runs = sorted(sampling.channel(name, samples).stretches, key=lambda run: run.start)
         stretches, end, dropped = [], runs[0].start, 0
         for run in runs:

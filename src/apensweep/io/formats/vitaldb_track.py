@@ -31,6 +31,8 @@ class TrackSource:
         self.signals = [StoredSignal(self.export.cells(self.header)[1])]
 
     def load(self, eeg: list[int], trends: list[int]) -> Contents:
+        if eeg and trends:
+            raise InputError("its one wave is named as EEG and as a trend. Correct `trend_names`.")
         export, label = self.export, self.signals[0].label
         parts, timed, times, count = [], [], [], 0
         # A missing sample is a row of two empty cells.
@@ -54,7 +56,9 @@ class TrackSource:
         if count > len(samples) and len(timed) == 3:
             self.notes.append(f"{count - len(samples):,} rows after its last time are left out.")
         if not eeg:
-            return Contents([], [StoredSeries(sampling.times(len(samples)), samples)])
+            return Contents(
+                [], [StoredSeries(sampling.times(len(samples)), samples) for _ in trends]
+            )
         check_size(len(samples), sampling.rate)
         note_unused_rate(sampling.rate, self.settings, self.notes)
         return Contents([sampling.channel(label, samples)], [])

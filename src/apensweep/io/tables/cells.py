@@ -35,7 +35,27 @@ class Column:
         return pa.types.is_string(self.cells.type) or pa.types.is_large_string(self.cells.type)
 
     def trimmed(self) -> pa.ChunkedArray:
-        return pc.utf8_trim(self.cells if self.is_text else self.cells.cast(pa.string()), _PADDING)
+        return pc.utf8_trim(self.cells if self.is_text else self.cast(pa.string()), _PADDING)
+
+    def cast(self, kind: pa.DataType) -> pa.ChunkedArray:
+        """Parquet can store what is neither text nor a number, such as lists."""
+        try:
+            return self.cells.cast(kind)
+        except (pa.ArrowInvalid, pa.ArrowNotImplementedError):
+            raise self._wrong_type() from None
+
+    def floats(self) -> np.ndarray:
+        """The values of a column that is not stored as text."""
+        try:
+            return to_floats(self.cells) if self.numbers is None else self.numbers
+        except (pa.ArrowInvalid, pa.ArrowNotImplementedError):
+            raise self._wrong_type() from None
+
+    def _wrong_type(self) -> InputError:
+        return InputError(
+            f"the column {self.header!r} is stored as {self.cells.type}, which cannot be used "
+            "there. Save it as plain numbers or text."
+        )
 
     def rows(self, chosen: np.ndarray) -> "Column":
         """The cells at these indices, which keep their places in the file."""
@@ -99,7 +119,7 @@ class NumberReader:
 
     def read(self, column: Column) -> np.ndarray:
         if not column.is_text:
-            return to_floats(column.cells) if column.numbers is None else column.numbers
+            return column.floats()
         return self.read_on(column, None)[0]
 
     def read_on(self, column: Column, mark: str | None) -> tuple[np.ndarray, str | None]:

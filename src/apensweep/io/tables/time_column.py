@@ -116,7 +116,7 @@ def column_seconds(
         assert origin is not None
         return minutes.add(numbers.read(column), starts, origin)
     if pa.types.is_duration(column.cells.type):
-        return to_floats(column.cells.cast(pa.duration("ns")).cast(pa.int64())) / 1e9, None
+        return to_floats(column.cast(pa.duration("ns")).cast(pa.int64())) / 1e9, None
     if not times.is_clock(column):
         return _from_numbers(column.header, numbers.read(column), unit, notes)
     last_field = times.last_field(column.header, unit)

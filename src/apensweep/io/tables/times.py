@@ -195,6 +195,8 @@ def clock_seconds(
         seconds /= 60 if unit == "s" else 1
 
     known = ~np.isnan(seconds)
+    if not known.any():
+        raise InputError(f"the column {column.header!r} holds no times. Fill it in.")
     zones = each_distinct(zone, lambda texts: [_zone(text) for text in texts])
     first_zone = None
     if not _is_empty(zone):

@@ -29,7 +29,7 @@ def is_text(head: Head) -> bool:
     return head.find(_INTERVAL) is not None
 
 
-class TextSource:
+class BiopacTextSource:
     def __init__(self, path: Path, settings: InputSettings, notes: list[str]):
         head, self.settings, self.notes = Head(path, settings.encoding), settings, notes
         first = head.find(_INTERVAL) or 0
@@ -143,7 +143,7 @@ def is_matlab(head: Head) -> bool:
     return {"data", "isi", "isi_units", "labels", "units"} <= variable_shapes(head.path).keys()
 
 
-class MatlabSource:
+class BiopacMatlabSource:
     def __init__(self, path: Path, settings: InputSettings, notes: list[str]):
         self.path, self.settings, self.notes = path, settings, notes
         unit = SECONDS_PER.get(fold("".join(read_texts(path, "isi_units"))), np.nan)

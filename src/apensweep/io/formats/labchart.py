@@ -104,7 +104,7 @@ class _Section:
     lines: list[np.ndarray] = field(default_factory=list)
 
 
-class TextSource:
+class LabChartTextSource:
     def __init__(self, path: Path, settings: InputSettings, notes: list[str]):
         head, self.settings, self.notes = Head(path, settings.encoding), settings, notes
         self.skip = head.find(_FIRST) or 0
@@ -251,7 +251,7 @@ def is_matlab(head: Head) -> bool:
     return {"data", "datastart", "dataend"} <= variable_shapes(head.path).keys()
 
 
-class MatlabSource:
+class LabChartMatlabSource:
     def __init__(self, path: Path, settings: InputSettings, notes: list[str]):
         self.path, self.settings, self.notes = path, settings, notes
         self.shapes = variable_shapes(path)

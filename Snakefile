@@ -1,53 +1,89 @@
 # How well does an EEG index track anesthetic concentration? See README.md.
 
-from functools import partial
+from pathlib import Path
 
 from snakemake.utils import min_version
 
 min_version("9.17")
 
-from apensweep.planning import layout, results_folder, snakemake_report
-from apensweep.planning.shell import code, command, export_paths
-from apensweep.planning.plan import Plan
-from apensweep.reruns.supervisor import supervise
+from apensweep.workflow import job, layout, resources
+from apensweep.workflow.invocation import Invocation, plain_errors
+from apensweep.workflow.lock import RunLock
+from apensweep.workflow.plan import Plan
+from apensweep.workflow.reruns import tracked
+from apensweep.workflow.saved import saved_figures
+from apensweep.workflow.steps.report import last_word
+
+job.show_notes()
 
 # The defaults in config.yaml, under --configfile and --config. Checked before any job starts.
-plan = Plan.for_workflow(workflow, checkpoints)
-script = partial(command, plan.results)
-export_paths()
+with plain_errors():
+    invocation = Invocation(workflow, config)
 
 
-# --directory chooses another folder. A module leaves the choice to its user.
-workdir: results_folder.working_folder(workflow)
+workdir: invocation.working_folder
 
 
 report: "workflow/report/workflow.rst"
 
 
-snakemake_report.write_where_started(workflow.workdir_init)
-supervise(workflow, plan)  # record.tsv decides what is current: docs/reruns.md
-
-
 wildcard_constraints:
-    **plan.branches.wildcard_patterns(),
+    batch=r"batch[1-9]\d*",
 
 
-rule all:
-    """The whole study."""
-    default_target: True
-    input:
-        "report.html",
-        "provenance.json",
-        plan.tables.files,
-        plan.tables.series,
-        plan.figures.files,
-    localrule: True
+include: "workflow/rules/compile.smk"
 
 
-include: "workflow/rules/cohort.smk"
-include: "workflow/rules/signal.smk"
-include: "workflow/rules/indices.smk"
-include: "workflow/rules/tables.smk"
-include: "workflow/rules/sensitivity.smk"
+# In a module, Snakemake has put the prefix before that rule's output.
+results = Path(rules.compile.output.done).parents[2]
+
+with plain_errors():
+    known_since = invocation.enter(results)  # docs/reruns.md
+    saved = saved_figures(invocation.config, results) if invocation.asks_only_for_figures else None
+    plan = None if saved else Plan(invocation.config, results, checkpoints)
+    figures = saved or plan.figures
+
+if plan:
+    settings = plan.config
+    needs = resources.ResourcePlan(plan)
+
+    wildcard_constraints:
+        **plan.wildcard_patterns(),
+
+    rule all:
+        """The whole study."""
+        default_target: True
+        input:
+            layout.REPORT,
+            layout.PROVENANCE,
+            plan.tables.files,
+            plan.tables.series,
+            figures.files,
+        localrule: True
+
+    include: "workflow/rules/cohort.smk"
+    include: "workflow/rules/signal.smk"
+    include: "workflow/rules/indices.smk"
+    include: "workflow/rules/tables.smk"
+    include: "workflow/rules/sensitivity.smk"
+    include: "workflow/rules/report.smk"
+
+
 include: "workflow/rules/figures.smk"
-include: "workflow/rules/report.smk"
+
+
+lock = RunLock(results)
+
+
+onstart:
+    with plain_errors():
+        lock.take()
+
+
+onsuccess:
+    lock.release()
+    print(last_word(results, figures.context, lock.taken_at))
+
+
+onerror:
+    lock.release()

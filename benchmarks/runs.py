@@ -1,7 +1,7 @@
 """Timing whole runs of the workflow."""
 
 import os
-import re
+import resource
 import subprocess
 import sys
 import tempfile
@@ -12,13 +12,13 @@ from pathlib import Path
 import pandas as pd
 
 CORES = 2
-_USAGE = re.compile(r"(\w+) took ([\d.]+) s after its imports \(([\d.]+) s of CPU\) and (\d+) MB")
 
 
 @dataclass(frozen=True)
 class Run:
     seconds: float
-    jobs: pd.DataFrame  # script, seconds, cpu and megabytes, as each job's log gives them
+    cpu_seconds: float
+    jobs: pd.DataFrame  # the files of Snakemake's `benchmark:`, with the rule
     megabytes_on_disk: float
 
 
@@ -28,19 +28,22 @@ def run_study(*arguments: str, compiled: bool = True) -> Run:
         out = Path(folder, "results")
         environment = os.environ | ({} if compiled else {"APENSWEEP_CACHE": f"{folder}/cache"})
         command = [sys.executable, "-m", "apensweep", "run", "--out", str(out), f"--cores={CORES}"]
-        start = time.perf_counter()
+        start, cpu = time.perf_counter(), _cpu_seconds()
         done = subprocess.run(
             [*command, *arguments], env=environment, capture_output=True, text=True, check=False
         )
         seconds = time.perf_counter() - start
         if done.returncode:
             raise SystemExit(done.stderr)
-        usage = [
-            (job[0], *map(float, job[1:]))
-            for log in out.glob("logs/**/*.log")
-            for job in _USAGE.findall(log.read_text("utf-8"))
-        ]
+        logs = out / "logs"
+        jobs = pd.DataFrame(
+            {"rule": Path(file.relative_to(logs).parts[0]).stem, **pd.read_table(file).iloc[0]}
+            for file in logs.rglob("*.tsv")
+        )
         size = sum(path.stat().st_size for path in out.rglob("*") if path.is_file())
-    return Run(
-        seconds, pd.DataFrame(usage, columns=["script", "seconds", "cpu", "megabytes"]), size / 1e6
-    )
+    return Run(seconds, _cpu_seconds() - cpu, jobs, size / 1e6)
+
+
+def _cpu_seconds() -> float:
+    usage = resource.getrusage(resource.RUSAGE_CHILDREN)
+    return usage.ru_utime + usage.ru_stime

@@ -11,7 +11,7 @@ import pandas as pd
 from scipy.spatial import KDTree
 
 from apensweep import approximate_entropy_grid
-from apensweep.jobs.prepared import Batch
+from apensweep.workflow.intermediates import Batch
 
 N, R = 1024, 0.2
 

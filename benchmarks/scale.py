@@ -14,14 +14,14 @@ def main() -> None:
     }
     for name, settings in studies.items():
         run = run_study("--config", *settings)
-        largest = run.jobs.loc[run.jobs["megabytes"].idxmax()]
+        largest = run.jobs.loc[run.jobs["max_rss"].idxmax()]
         print(
-            f"| {name} | {run.seconds:.0f} s | {run.jobs['cpu'].sum():.0f} s | "
-            f"{largest.megabytes:.0f} MB ({largest.script}) | {run.megabytes_on_disk:.0f} MB |",
+            f"| {name} | {run.seconds:.0f} s | {run.cpu_seconds:.0f} s | "
+            f"{largest.max_rss:.0f} MB ({largest.rule}) | {run.megabytes_on_disk:.0f} MB |",
             flush=True,
         )
-    print("\nThe last of these, by script:\n")
-    print(run.jobs.groupby("script").agg({"seconds": "max", "cpu": "sum", "megabytes": "max"}))
+    print("\nThe last of these, by rule:\n")
+    print(run.jobs.groupby("rule").agg({"s": "max", "cpu_time": "sum", "max_rss": "max"}))
 
 
 if __name__ == "__main__":

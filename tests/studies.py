@@ -36,7 +36,7 @@ def apensweep(*arguments, **options):
 
 
 def snakemake(*arguments, **options):
-    plain = [sys.executable, "-m", "snakemake", *arguments, "--cores", 2, "--scheduler", "greedy"]
+    plain = [sys.executable, "-m", "snakemake", *arguments, "--cores", 2]
     return _terminal(plain, **options)
 
 

@@ -12,7 +12,7 @@ PACKAGE = ROOT / "src" / "apensweep"
 LAYERS = [
     "errors", "installation", "files", "parallel", "sources", "formatting", "validation",
     "_native", "io", "preprocessing", "indices", "pkpd", "stats", "datasets", "analysis", "config",
-    "api", "plotting", "report",
+    "api", "plotting", "report", "workflow", "cli",
 ]  # fmt: skip
 
 
@@ -41,3 +41,11 @@ def test_no_class_name_is_defined_twice():
         if isinstance(node, ast.ClassDef)
     )
     assert [name for name, count in names.items() if count > 1] == []
+
+
+def test_every_package_is_a_layer_and_only_the_workflow_imports_snakemake():
+    assert {path.stem for path in PACKAGE.iterdir() if path.name[:2] != "__"} - {"py"} == set(
+        LAYERS
+    )
+    knowing = [layer for layer in LAYERS if any(n[0] == "snakemake" for n in imported_by(layer))]
+    assert knowing == ["workflow"]

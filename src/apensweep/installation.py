@@ -2,9 +2,10 @@
 
 from pathlib import Path
 
-_PACKAGE = Path(__file__).parent
-_SHIPPED = _PACKAGE / "_workflow"
-ROOT = _SHIPPED if _SHIPPED.is_dir() else _PACKAGE.parent.parent
+PACKAGE = Path(__file__).parent
+SHIPPED_WORKFLOW = PACKAGE / "_workflow"
+ROOT = SHIPPED_WORKFLOW if SHIPPED_WORKFLOW.is_dir() else PACKAGE.parent.parent
 SNAKEFILE = ROOT / "Snakefile"
 DEFAULTS = ROOT / "config.yaml"
-PROFILES = ROOT / "workflow" / "profiles"
+DEFAULT_PROFILE = ROOT / "profiles" / "default" / "config.yaml"
+SLURM_PROFILE = ROOT / "workflow" / "profiles" / "slurm"

@@ -1,83 +1,55 @@
-"""Digests of source code, so that editing a module redoes the work that depends on it."""
+"""Digests of source code, so that a change of code redoes the work that depends on it."""
 
 import hashlib
-import os
 import re
+from collections.abc import Iterable
 from functools import cache
 from pathlib import Path
 
-_SOURCE_ROOT = Path(__file__).parent.parent
+from apensweep.installation import PACKAGE, SHIPPED_WORKFLOW
+
 _IMPORT = re.compile(
     r"^[ \t]*(?:from\s+([\w.]+)\s+import\s+(\([^)]*|.*)|import\s+(.*))", re.MULTILINE
 )
-_TYPES_ONLY = re.compile(r"^if TYPE_CHECKING:.*\n(?: .*\n)*", re.MULTILINE)
-_ROUTINE = re.compile(r'Routine\(\s*"([\w.]+)"')
+
+
+def files_digest(files: Iterable[Path]) -> str:
+    """Of what the files hold, wherever they lie and in whatever order."""
+    contents = sorted(file.read_bytes() for file in files)
+    return hashlib.sha256(b"".join(contents)).hexdigest()[:16]
+
+
+def source_files(*packages: str) -> list[Path]:
+    """Of whole packages within apensweep, such as "indices". Without a name, of all of it."""
+    folders = [PACKAGE / name for name in packages] or [PACKAGE]
+    files = [file for folder in folders for file in folder.rglob("*.py")]
+    return [file for file in files if not file.is_relative_to(SHIPPED_WORKFLOW)]
 
 
 @cache
 def code_digest(*packages: str) -> str:
-    """Of whole packages within apensweep, such as "indices"."""
-    files = sorted(
-        f for name in packages for f in (_SOURCE_ROOT / "apensweep" / name).rglob("*.py")
-    )
-    return hashlib.sha256(b"".join(map(_content, files))).hexdigest()[:16]
+    return files_digest(source_files(*packages))
 
 
-@cache
-def module_digest(*modules: str) -> str:
-    paths = (_SOURCE_ROOT.joinpath(*module.split(".")).with_suffix(".py") for module in modules)
-    return hashlib.sha256("".join(map(source_digest, paths)).encode()).hexdigest()[:16]
-
-
-def package_digest() -> str:
-    sources = sorted(
-        path for path in (_SOURCE_ROOT / "apensweep").rglob("*.py") if "_workflow" not in path.parts
-    )
-    return hashlib.sha256(b"".join(map(_content, sources))).hexdigest()[:16]
-
-
-@cache
-def source_digest(path: Path) -> str:
-    """Covers the file and all that it imports, directly or not, from apensweep or its folder."""
-    found, waiting = set(), [path]
+def function_digest(file: Path) -> str:
+    """Of a user's file, and of all that it imports from its own folder, directly or not."""
+    found, waiting = set(), [file]
     while waiting:
         if (source := waiting.pop()) not in found:
             found.add(source)
-            waiting += _imported(source, None if _is_ours(source) else path.parent)
-    contents = sorted(_content(source) for source in found)
-    return hashlib.sha256(b"".join(contents)).hexdigest()[:16]
+            waiting += _imported(source, file.parent)
+    return files_digest(found)
 
 
-@cache
-def _is_ours(path: Path) -> bool:
-    return path.is_relative_to(_SOURCE_ROOT / "apensweep")
-
-
-@cache
-def _content(path: Path) -> bytes:
-    return path.read_bytes()
-
-
-@cache
-def _imported(path: Path, folder: Path | None) -> list[Path]:
-    # Patterns instead of `ast`: this runs at the start of every job.
-    text = _TYPES_ONLY.sub("", _content(path).decode(errors="replace"))
-    modules = _ROUTINE.findall(text)
-    for package, names, plain in _IMPORT.findall(text):
+def _imported(source: Path, folder: Path) -> list[Path]:
+    # Patterns also serve for a file with a syntax error, which its job then reports.
+    modules = []
+    for package, names, plain in _IMPORT.findall(source.read_bytes().decode(errors="replace")):
         modules += [package, *(f"{package}.{name}" for name in re.findall(r"\w+", names))]
         modules += re.findall(r"[\w.]+", plain)
-    files = [file for module in set(modules) if (file := _our_file(module))]
-    if folder:
-        for module in set(modules):
-            if module.strip(".") and not module.startswith("apensweep."):
-                stem = (path.parent if module[0] == "." else folder).joinpath(*module.split("."))
-                files += filter(Path.is_file, (stem.with_suffix(".py"), stem / "__init__.py"))
+    files: list[Path] = []
+    for module in set(modules):
+        if module.strip("."):
+            stem = (source.parent if module[0] == "." else folder).joinpath(*module.split("."))
+            files += filter(Path.is_file, (stem.with_suffix(".py"), stem / "__init__.py"))
     return files
-
-
-@cache
-def _our_file(module: str) -> Path | None:
-    if not module.startswith("apensweep."):
-        return None
-    name = f"{_SOURCE_ROOT}/{module.replace('.', '/')}.py"
-    return Path(name) if os.path.isfile(name) else None  # noqa: PTH113  (the quicker way)

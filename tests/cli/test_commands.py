@@ -1,10 +1,12 @@
+import importlib.util
 from pathlib import Path
 
+import pytest
 from recording_writers import WRITERS
 from studies import apensweep, patient_signals, planned
 
-from apensweep.cli.arguments import sort_arguments
-from apensweep.installation import PROFILES
+from apensweep.cli.run import sort_arguments
+from apensweep.installation import SLURM_PROFILE
 
 
 def test_init_gives_files_that_check_and_run_accept(tmp_path):
@@ -28,29 +30,33 @@ def test_a_bad_config_is_refused_before_anything_is_written(tmp_path):
 
 
 def test_arguments_are_sorted(tmp_path):
-    words = [
-        "--cores=2",
-        "a.yaml",
-        "--configfile",
-        "b.yml",
-        "--config",
-        "sweep.m=[2]",
-        "--profile",
-        "slurm",
-    ]
+    words = ["--cores=2", "a.yaml", "--configfile", "b.yml", "--config", "sweep.m=[2]"]
     found = sort_arguments([*words, "tables", str(tmp_path / "tables/pk.csv")], tmp_path)
     assert found.files == [Path("a.yaml"), Path("b.yml")]
     assert found.overrides == ["sweep.m=[2]"]
-    assert found.forwarded == [
-        "--cores",
-        "2",
-        "--profile",
-        str(PROFILES / "slurm"),
-        "tables",
-        "tables/pk.csv",
-    ]
-    assert not found.talkative
-    assert sort_arguments(["-np"], tmp_path).talkative
+    assert found.forwarded == ["--cores", "2", "tables", "tables/pk.csv"]
+
+
+@pytest.mark.parametrize("out", [".", "results"])
+def test_the_slurm_profile_is_ours_unless_the_user_has_one(tmp_path, monkeypatch, out):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("XDG_CONFIG_HOME", str(tmp_path / "config"))
+    monkeypatch.setattr(importlib.util, "find_spec", lambda name: True)
+
+    def profile():
+        return sort_arguments(["--profile", "slurm"], Path(out).absolute()).forwarded[1]
+
+    assert profile() == str(SLURM_PROFILE)
+    own = tmp_path / "config" / "snakemake" / "slurm" / "config.yaml"
+    own.parent.mkdir(parents=True)
+    own.touch()
+    assert profile() == "slurm"
+
+
+def test_a_dry_run_shows_the_plan_however_its_flag_is_written(tmp_path):
+    said = apensweep("run", "--out", tmp_path, "work/compiled/kernel.txt", "-kn")
+    assert "rule compile:" in said
+    assert "Done" not in said
 
 
 def test_a_run_needs_no_writable_home(tmp_path):

@@ -7,7 +7,6 @@ from recording_writers import WRITERS
 from studies import patient_signals
 
 from apensweep.cli import main
-from apensweep.jobs.job import peak_megabytes
 
 WITHOUT_POSIX = """
 import os, sys
@@ -33,9 +32,3 @@ def test_on_windows_run_points_to_wsl_in_one_line(monkeypatch, capsys):
     assert main(["run"]) == 1
     (line,) = capsys.readouterr().err.splitlines()
     assert "WSL" in line
-
-
-def test_memory_is_known_without_a_peak_in_proc(tmp_path):
-    (tmp_path / "status").write_text("Name:\tpython\n")
-    for name in ("status", "absent"):
-        assert peak_megabytes(tmp_path / name) > 10

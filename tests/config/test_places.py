@@ -5,7 +5,7 @@ import json
 import pytest
 
 from apensweep.config.load import load_config
-from apensweep.config.stored import published, remember
+from apensweep.config.stored import published, remember_places
 
 
 def save(config, results):
@@ -37,7 +37,7 @@ def test_a_study_that_is_moved_whole_finds_its_files(config, tmp_path):
 def test_results_far_from_the_inputs_give_only_names_and_still_find_them(config, tmp_path):
     file = save(config, tmp_path / "scratch")
     assert "alice" not in file.read_text()
-    remember(config, file.parent)
+    remember_places(config, file.parent)
     assert load_config([file]) == config
 
 

@@ -3,7 +3,7 @@ import subprocess
 import sys
 
 from apensweep import approximate_entropy
-from apensweep.sources import source_digest
+from apensweep.sources import function_digest
 
 PK = (
     "import apensweep, sys; print(apensweep.prediction_probability([1, 3, 2], [1, 2, 3]), 'numba'"
@@ -55,7 +55,7 @@ def test_a_digest_follows_imports_within_the_folder(tmp_path):
         (folder / "index.py").write_text("import numpy\nfrom helper import f\n")
         (folder / "helper.py").write_text(helper)
         (folder / "unrelated.py").write_text(unrelated)
-        return source_digest(folder / "index.py")
+        return function_digest(folder / "index.py")
 
     assert digest("a", "f = 1", "") == digest("b", "f = 1", "x = 2") != digest("c", "f = 2", "")
 

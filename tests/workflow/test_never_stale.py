@@ -2,18 +2,15 @@
 
 import json
 import os
-import random
 import shutil
 import time
 
 import pytest
-from studies import apensweep, planned, snakemake, table_bytes, write_config
+from studies import apensweep, planned, snakemake, table, table_bytes, write_config
 
 from apensweep.cli import main
 from apensweep.datasets.simulator import Simulation, write_cohort
 from apensweep.installation import SNAKEFILE
-
-SEED = 3
 
 
 class Study:
@@ -29,6 +26,9 @@ class Study:
         rows = "".join(f"{name},{name}.edf,{name}.csv\n" for name in self.patients)
         (self.folder / "data" / "cohort.csv").write_text("patient,eeg,trends\n" + rows)
         return write_config(self.folder, **self.settings)
+
+    def planned(self, *arguments, **options):
+        return planned(self.config(), "--out", self.out, *arguments, **options)
 
     def run(self, plain=False):
         if plain:
@@ -83,8 +83,17 @@ def date_in_the_future(study):
         os.utime(file, (time.time() + 10**7,) * 2)
 
 
-def lose_the_record(study):
-    (study.out / "record.tsv").unlink()
+def lose_the_metadata(study):
+    shutil.rmtree(study.out / ".snakemake")
+
+
+def copy_over_a_dry_run(study):
+    elsewhere = study.out.rename(study.folder / "elsewhere")
+    study.planned()
+    hidden = shutil.ignore_patterns(".snakemake")
+    shutil.copytree(
+        elsewhere, study.out, ignore=hidden, copy_function=shutil.copy, dirs_exist_ok=True
+    )
 
 
 def lose_the_intermediates(study):
@@ -92,42 +101,86 @@ def lose_the_intermediates(study):
         shutil.rmtree(study.out / name)
 
 
-def test_a_random_sequence_of_changes_gives_the_tables_of_fresh_runs(study, tmp_path):
+def test_a_sequence_of_changes_gives_the_tables_of_a_fresh_run(study, tmp_path):
     # One change at a time, since a change that is noticed would cover for one that is not.
-    changes = [drop_a_patient, trade_recordings, change_the_reference, change_a_setting]
-    mishaps = [
-        copy_without_hidden_files,
-        date_in_the_future,
-        lose_the_record,
-        lose_the_intermediates,
+    steps = [
+        (trade_recordings,),
+        (lose_the_intermediates, drop_a_patient),
+        (copy_without_hidden_files, date_in_the_future, change_a_setting),
     ]
-    shuffled = random.Random(SEED).sample
-    for step, pair in enumerate(zip(shuffled(mishaps, 4), shuffled(changes, 4), strict=True)):
-        before = table_bytes(study.out)
-        for happening in pair:
+    for number, happenings in enumerate(steps):
+        before = (study.out / "tables" / "pk.csv").read_bytes()
+        for happening in happenings:
             happening(study)
-        study.run(plain=step % 2)
-        apensweep("run", study.config(), "--out", tmp_path / f"fresh{step}", "tables")
-        assert before != table_bytes(study.out) == table_bytes(tmp_path / f"fresh{step}"), pair
+        study.run(plain=number % 2)
+        assert (study.out / "tables" / "pk.csv").read_bytes() != before, happenings
+    apensweep("run", study.config(), "--out", tmp_path / "fresh", "tables")
+    assert table_bytes(study.out) == table_bytes(tmp_path / "fresh")
 
 
-def test_what_changes_no_result_reruns_nothing(study):
-    copy_without_hidden_files(study)
-    date_in_the_future(study)
+@pytest.mark.parametrize("mishap", [lose_the_metadata, lose_the_intermediates, copy_over_a_dry_run])
+def test_a_change_is_noticed_for_a_single_file_too(study, mishap):
+    mishap(study)
+    change_the_reference(study)
+    assert study.planned("tables/pk.csv")["apen"] == 1
+
+
+def test_a_moved_study_is_current_even_without_its_intermediates(study):
     lose_the_intermediates(study)
     assert "Nothing to be done" in study.run()
 
 
-def test_an_edited_table_is_made_again_and_a_dry_run_touches_nothing(study, finished):
-    file = study.out / "tables" / "ranking.csv"
-    file.write_text(file.read_text("utf-8").replace("0.", "1."), encoding="utf-8")
-    (study.out / "tables" / "mine.csv").write_text("the user's own")
+def test_a_partial_run_leaves_the_tables_and_cannot_make_them_current(study):
     before = table_bytes(study.out)
-    jobs = planned(study.config(), "--out", study.out, "tables")
-    assert (jobs["cohort_tables"], jobs["apen"], table_bytes(study.out)) == (1, 0, before)
-    study.run()
-    assert file.read_bytes() == (finished.out / "tables" / "ranking.csv").read_bytes()
-    assert (study.out / "tables" / "mine.csv").exists()
+    study.settings["signal"] = {"band": [1, 20]}
+    apensweep("run", study.config(), "--out", study.out, "--until", "prepare")
+    assert table_bytes(study.out) == before
+    assert study.planned()["prepare"] == 0
+    shutil.rmtree(study.out / "work")
+    assert study.planned("tables/pk.csv")["apen"] == 1
+
+
+def test_snakemakes_own_ways_to_skip_a_rerun_work(study):
+    change_a_setting(study)
+    assert not study.planned("tables", "--rerun-triggers", "mtime")
+    assert study.planned("tables")["apen"] == 1
+    apensweep("run", study.config(), "--out", study.out, "tables", "--touch")
+    assert not study.planned("tables")
+
+
+@pytest.mark.parametrize(
+    ("profile", "flag"),
+    [
+        ("{immediate-submit: true, notemp: true, executor: dryrun}", "--immediate-submit"),
+        ("{drop-metadata: true}", "--drop-metadata"),
+    ],
+)
+def test_what_would_let_old_results_pass_is_refused_even_in_a_profile(study, profile, flag):
+    (study.folder / "profile").mkdir()
+    (study.folder / "profile" / "config.yaml").write_text(profile)
+    arguments = study.config(), "--out", study.out, "--profile", study.folder / "profile", "-c1"
+    assert f"With {flag}" in apensweep("run", *arguments, succeeds=False)
+
+
+def test_another_version_of_a_library_computes_everything_again(study, tmp_path):
+    installed = tmp_path / "site" / "scipy-99.dist-info"
+    installed.mkdir(parents=True)
+    (installed / "METADATA").write_text("Name: scipy\nVersion: 99\n")
+    path = os.pathsep.join([str(installed.parent), os.environ.get("PYTHONPATH", "")])
+    assert study.planned("tables", environment={"PYTHONPATH": path})["prepare"] == 1
+
+
+@pytest.mark.parametrize("on_unreadable", ["stop", "exclude"])
+def test_a_variant_loses_no_patient_in_silence(study, on_unreadable):
+    study.settings["sensitivity"] = {"other lead": {"input": {"channels": ["Oz"]}}}
+    study.settings["on_unreadable"] = on_unreadable
+    arguments = "run", study.config(), "--out", study.out, "tables/sensitivity.md"
+    said = apensweep(*arguments, succeeds=on_unreadable == "exclude")
+    if on_unreadable == "stop":
+        assert "sensitivity, other lead: patient sim01" in said
+    else:
+        assert list(table(study.out, "sensitivity")["lost"].str.count("Oz") >= 3) == [False, True]
+        assert "other lead loses patients" in (study.out / arguments[-1]).read_text("utf-8")
 
 
 def test_a_run_that_cannot_read_its_inputs_leaves_the_results(study):
@@ -141,7 +194,7 @@ def test_provenance_names_no_place_and_is_verified_elsewhere(study, capsys):
     text = (study.out / "provenance.json").read_text("utf-8")
     assert json.loads(text)["config"]["manifest"] == "../data/cohort.csv"
     assert '"/' not in text
-    assert "secret" not in text + (study.out / "record.tsv").read_text()
+    assert "secret" not in text
     shutil.rmtree(study.out / "work")
     assert main(["verify", str(study.out)]) == 0
     assert "Inputs: 7 of 7 files match" in capsys.readouterr().out

@@ -1,19 +1,23 @@
-from types import SimpleNamespace
-
 import pytest
 
 from apensweep.config.load import load_config
-from apensweep.planning.plan import Plan
+from apensweep.workflow.plan import Plan
+from apensweep.workflow.resources import ResourcePlan
 
-WILDCARDS = SimpleNamespace(group="batch1", batch="batch1", m="all", r="all", n="1024")
+
+class Wildcards(dict):
+    __getattr__ = dict.get
+
+
+WILDCARDS = Wildcards(group="batch1", batch="batch1", m="all", r="all", n="1024")
 
 
 def resources(folder, megabytes, rule):
     with (folder / "a.edf").open("wb") as file:
         file.truncate(megabytes * 10**6)
     (folder / "recordings.csv").write_text("patient,eeg\na,a.edf\n")
-    study = Plan(load_config(overrides={"manifest": "recordings.csv"}, folder=folder))
-    asked = getattr(study.resources, rule)()
+    plan = Plan(load_config(overrides={"manifest": "recordings.csv"}, folder=folder))
+    asked = getattr(ResourcePlan(plan), rule)()
     return {name: [need(WILDCARDS, attempt) for attempt in (1, 2)] for name, need in asked.items()}
 
 

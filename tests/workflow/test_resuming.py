@@ -62,8 +62,8 @@ def test_a_run_is_left_alone_while_it_lives_and_resumes_once_killed(study, tmp_p
         theirs = [out / "work" / ".part-0-x", *out.glob(".snakemake/locks/*")]
         theirs[0].touch()
         apensweep(*arguments, "--dry-run")
-        for _ in range(2):
-            assert "Another run is writing" in apensweep(*arguments, succeeds=False)
+        for flags in ([], ["--unlock"], ["--nolock"]):
+            assert "Another run is writing" in apensweep(*arguments, *flags, succeeds=False)
         assert [path.exists() for path in theirs] == [True] * 3
     apensweep(*arguments)
     assert (out / TARGET).read_bytes() == expected
@@ -81,8 +81,7 @@ def test_sigterm_stops_a_run_that_a_script_started_in_the_background(study, tmp_
         run.terminate()
         assert run.wait(STALL_S / 2) == 130
         assert not [process for process in processes if process.is_running()]
-    # As where jobs cannot be forked, which must give the same table.
-    apensweep(*arguments, environment={"APENSWEEP_FORK": "0"})
+    apensweep(*arguments, environment={"APENSWEEP_FORK": "0"})  # 0.2 knew this variable
     assert (tmp_path / "out" / TARGET).read_bytes() == expected
 
 

@@ -2,6 +2,7 @@ import json
 import shutil
 import subprocess
 import sys
+import tarfile
 
 import edfio
 import naive
@@ -9,7 +10,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import signal
-from studies import TINY_COHORT, apensweep, planned, table, table_bytes, write_config
+from studies import TINY_COHORT, apensweep, planned, snakemake, table, table_bytes, write_config
 
 from apensweep.installation import ROOT, SNAKEFILE
 
@@ -162,13 +163,12 @@ def test_a_changed_setting_reruns_what_depends_on_it(study, change, expected):
 @pytest.mark.parametrize(
     ("module", "expected"),
     [
-        ("pharmacodynamics/fit_loops.py", {"apen": 8, "prepare": 0}),
-        ("indices/suppression.py", {"apen": 0, "comparator": 2}),
-        ("figures/heatmap.py", {"gather": 0, "draw_cohort": 1}),
+        ("io/formats/edf.py", {"prepare": 2, "apen": 8, "cohort_tables": 1}),
+        ("plotting/cohort.py", {"gather": 0, "draw_cohort": 1}),
     ],
 )
 def test_an_edited_module_reruns_what_depends_on_it(study, tmp_path, module, expected):
-    for name in ("src", "scripts", "workflow"):
+    for name in ("src", "scripts", "workflow", "profiles"):
         shutil.copytree(ROOT / name, tmp_path / name)
     for name in ("Snakefile", "config.yaml"):
         shutil.copy(ROOT / name, tmp_path)
@@ -178,8 +178,8 @@ def test_an_edited_module_reruns_what_depends_on_it(study, tmp_path, module, exp
     assert {rule: jobs[rule] for rule in expected} == expected
 
 
-def test_figures_need_only_the_tables(study, copy):
-    for name in ("figures", "branches", "simulated", "work"):
+def test_figures_of_a_simulated_study_need_only_what_was_saved(study, copy):
+    for name in ("figures", "branches", "simulated", "work", ".snakemake"):
         shutil.rmtree(copy / name)
     assert set(planned(study[0], "--out", copy, "figures")) == {
         "figures", "draw_patients", "draw_cohort", "draw_population", "patient_pages",
@@ -188,9 +188,11 @@ def test_figures_need_only_the_tables(study, copy):
     assert (copy / "figures/figure4.png").read_bytes() == (
         study[1] / "figures/figure4.png"
     ).read_bytes()
+    assert planned(study[0], "--out", copy, "figures", "--config", "smoothing.epochs=3")["apen"]
 
 
 def test_a_new_reference_leaves_no_model_behind(study, copy):
+    (copy / "figures" / "heatmap_final.png").write_text("the user's own")
     changes = "reference=bis", "figures.svg=false", "sweep.fan_out=[]", "indices.compare=[bis]"
     assert "agreement with BIS stand-in" in apensweep(
         "run", study[0], "--out", copy, "--config", *changes
@@ -200,13 +202,29 @@ def test_a_new_reference_leaves_no_model_behind(study, copy):
         *copy.glob("tables/table1.*"),
         *copy.glob("figures/figure3.*"),
         *copy.glob("figures/**/*.svg"),
+        *copy.glob("*/*permutation_entropy.*"),
+        *copy.glob("branches/sef95/*"),
     ]
+    assert (copy / "figures" / "heatmap_final.png").exists()
 
 
 def test_snakemakes_own_report_leaves_ours_alone(study, copy, tmp_path):
     apensweep("run", study[0], "--out", copy, "--report", cwd=tmp_path)
     assert "Simulated data." in (tmp_path / "report.html").read_text("utf-8")
     assert (copy / "report.html").read_bytes() == (study[1] / "report.html").read_bytes()
+
+
+def test_an_archive_holds_the_workflow(tmp_path):
+    clone = tmp_path / "clone"
+    for name in ("src", "scripts", "workflow", "profiles"):
+        shutil.copytree(ROOT / name, clone / name)
+    for name in ("Snakefile", "config.yaml"):
+        shutil.copy(ROOT / name, clone)
+    snakemake("--archive", "all.tar", cwd=clone, environment={"PYTHONPATH": str(clone / "src")})
+    with tarfile.open(clone / "all.tar") as archive:
+        assert {"Snakefile", "workflow/rules/tables.smk", "scripts/prepare.py"} <= set(
+            archive.getnames()
+        )
 
 
 def test_the_default_cohorts_planted_ke0_is_recovered(tmp_path):

@@ -1,44 +1,57 @@
 # Cohorts that the workflow provides: a simulated one, or cases from VitalDB.
 
+from apensweep.workflow.steps.datasets import choose_cases, download_case, simulate
+
 
 rule simulate:
     """Write simulated patients and awake volunteers as ordinary input files."""
+    input:
+        known_since,
     output:
         cohort=directory(layout.SIMULATED),
     log:
         "logs/simulate.log",
-    threads: plan.resources.simulate_threads
+    threads: needs.simulate_threads
     resources:
-        **plan.resources.simulate(),
+        **needs.simulate(),
     params:
-        code=code("simulate"),
-        settings=plan.settings.simulate,
-    shell:
-        script("simulate", "output.cohort")
+        **tracked("analysis", simulation=settings.simulation),
+    run:
+        job.run(simulate, input, output, params, log, threads)
 
 
 checkpoint vitaldb_manifest:
     """Download VitalDB's clinical table, and write the manifest of the chosen cases."""
+    input:
+        known_since,
     output:
         manifest=layout.VITALDB_MANIFEST,
     log:
         "logs/vitaldb_manifest.log",
     localrule: True
     params:
-        code=code("vitaldb_manifest"),
-        settings=plan.settings.vitaldb_manifest,
-    shell:
-        script("vitaldb_manifest", "output.manifest")
+        **tracked("analysis", source=settings.vitaldb, drug=settings.drug),
+    run:
+        job.run(choose_cases, input, output, params, log, threads)
 
 
 rule vitaldb_case:
-    """Download one case, unless the cache has it. Snakemake would delete a case that was an output."""
+    """Download one case, unless it is there. Snakemake would delete a case that was an output."""
+    input:
+        known_since,
     output:
         receipt=layout.VITALDB_RECEIPT,
     log:
         "logs/vitaldb_case/{case}.log",
+    wildcard_constraints:
+        case=r"\d+",
     localrule: True
     params:
-        settings=plan.settings.vitaldb_case,
-    shell:
-        script("vitaldb_case", "output.receipt")
+        **tracked(
+            "analysis",
+            source=settings.vitaldb.for_downloads(),
+            downloads=results / layout.VITALDB / settings.vitaldb.server_folder,
+            on_unreadable=settings.on_unreadable,
+        ),
+    run:
+        job.run(download_case, input, output, params, log, threads)

@@ -1,43 +1,27 @@
 # Figures read only the tidy tables, and what `signals` keeps of the EEG.
 
-from apensweep.plotting.catalogue import caption_file
+from apensweep.plotting import caption_file
+
+drawing_needs = needs.cohort_wide() if plan else resources.SAVED_FIGURES
 
 
 rule figures:
     """Every figure."""
     input:
-        plan.figures.files,
+        figures.files,
     localrule: True
 
 
-rule signals:
-    """For a batch: each patient's spectrogram, and a few seconds of EEG to look at."""
-    input:
-        patients=layout.PREPARED,
-        summary=layout.SUMMARY,
-    output:
-        signals=directory("signals/{batch}"),
-    log:
-        "logs/signals/{batch}.log",
-    resources:
-        **plan.resources.summarise(),
-    params:
-        code=code("signals"),
-        settings=plan.figures.view_settings,
-    shell:
-        script("signals", "input.patients", "input.summary", "output.signals")
-
-
-# Figures are drawn in a few groups, since importing Matplotlib takes longer than drawing one.
-for group, names in plan.figures.groups.items():
+for group, names in figures.groups.items():
 
     rule:
         """A group of figures, in each format."""
         name:
             f"draw_{group}"
         input:
-            tables=plan.figures.inputs[group],
-            signals=plan.figures.signals(workflow, group),
+            known_since,
+            tables=figures.inputs[group],
+            signals=figures.signals if "spectrum" in names else [],
         output:
             images=[
                 report(
@@ -48,32 +32,42 @@ for group, names in plan.figures.groups.items():
                 )
                 for name in names
             ],
-            vectors=expand("figures/{name}.{kind}", name=names, kind=plan.figures.vector_formats),
+            vectors=expand("figures/{name}.{kind}", name=names, kind=figures.vector_formats),
         log:
             f"logs/draw_{group}.log",
         resources:
-            **plan.resources.cohort_wide(),
+            **drawing_needs,
         params:
-            code=code("figures"),
-            settings=plan.figures.settings,
-            context=plan.context,  # for the captions
-        shell:
-            script("figures", "input.signals", "output.images")
+            **tracked(
+                "presentation",
+                context=figures.context,
+                patient=figures.settings.patient,
+                vector_formats=figures.vector_formats,
+                dpi=figures.settings.dpi,
+            ),
+        script:
+            "../../scripts/figures.py"
 
 
 rule patient_pages:
     """A page for each patient of a batch, with the EEG and what was rejected."""
     input:
-        tables=plan.figures.page_inputs,
-        signals=plan.figures.signals(workflow),
+        known_since,
+        tables=figures.inputs["patients"],
+        signals=figures.signals,
     output:
-        pages=directory("figures/patients/{batch}"),
+        pages=directory(layout.PAGES),
     log:
         "logs/patient_pages/{batch}.log",
     resources:
-        **plan.resources.cohort_wide(),
+        **drawing_needs,
     params:
-        code=code("patient_pages"),
-        settings=plan.figures.page_settings,
-    shell:
-        script("patient_pages", "input.signals", "output.pages")
+        **tracked(
+            "presentation",
+            context=figures.context,
+            rows=figures.rows,
+            vector_formats=figures.vector_formats,
+            dpi=figures.settings.dpi,
+        ),
+    script:
+        "../../scripts/patient_pages.py"

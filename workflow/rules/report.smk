@@ -1,5 +1,28 @@
 # What goes to a colleague, and what lets them repeat the run.
 
+from apensweep.workflow.provenance import describe_run
+from apensweep.workflow.steps.provenance import write_provenance
+from apensweep.workflow.steps.report import format_tables, html_report
+
+
+rule format_tables:
+    """Each table as Markdown and LaTeX."""
+    input:
+        tables=layout.csv(plan.tables.names),
+    output:
+        markdown=[
+            report(f"tables/{name}.md", category="Tables", labels={"table": name})
+            for name in plan.tables.names
+        ],
+        latex=[f"tables/{name}.tex" for name in plan.tables.names],
+    log:
+        "logs/format_tables.log",
+    localrule: True
+    params:
+        **tracked("presentation", context=plan.context),
+    run:
+        job.run(format_tables, input, output, params, log, threads)
+
 
 rule provenance:
     """The effective config, package versions, seeds, and checksums of inputs and tables."""
@@ -8,40 +31,34 @@ rule provenance:
         awake=plan.cohort.prepared_awake,
         tables=[*layout.csv(plan.tables.names), *plan.tables.series],
     output:
-        provenance="provenance.json",
+        provenance=layout.PROVENANCE,
     log:
         "logs/provenance.log",
     localrule: True
     params:
-        code=code("provenance"),
-        settings=plan.provenance.settings,
-    shell:
-        script("provenance", "input.patients", "input.awake", "input.tables", "output.provenance")
+        **tracked(
+            "analysis",
+            config=settings,
+            run=describe_run(settings, results, plan.context.simulated, plan.function_digests),
+            manifests=plan.manifest_checksums(),
+        ),
+    run:
+        job.run(write_provenance, input, output, params, log, threads)
 
 
 rule html_report:
     """One file that opens without a network."""
     input:
-        provenance=rules.provenance.output.provenance,
+        provenance=layout.PROVENANCE,
         tables=layout.csv(plan.tables.names),
-        images=[f"figures/{name}.png" for name in plan.figures.names],
-        pages=plan.figures.pages,
+        images=[f"figures/{name}.png" for name in figures.names],
+        pages=figures.pages,
     output:
-        page="report.html",
-        headline=layout.HEADLINE,
+        page=layout.REPORT,
     log:
         "logs/html_report.log",
     localrule: True
     params:
-        code=code("html_report", "workflow/report"),
-        settings=plan.settings.presentation,
-    shell:
-        script(
-            "html_report",
-            "input.provenance",
-            "input.tables",
-            "input.images",
-            "input.pages",
-            "output.page",
-            "output.headline",
-        )
+        **tracked("presentation", context=plan.context),
+    run:
+        job.run(html_report, input, output, params, log, threads)

@@ -1,43 +1,51 @@
 # The same patients and indices under other settings.
 
+from apensweep.config.choices import chosen_scoring
+from apensweep.workflow.steps.sensitivity import sensitivity
 
-if plan.context.variants:
+if plan.variants:
 
     rule variant:
         """Every index in its primary configuration, for one variant of the config and one batch."""
         input:
+            layout.COMPILED,
+            lambda wildcards: plan.cohort.made_files(wildcards.batch),
             patients=layout.PREPARED,
             awake=plan.cohort.prepared_awake,
-            compiled=["work/compiled/kernel.txt", "work/compiled/scoring.txt"],
         output:
             scores=directory(layout.VARIANT),
         log:
             "logs/variant/{variant}/{batch}.log",
-        wildcard_constraints:
-            variant=plan.variants.pattern,
         resources:
-            **plan.resources.variant(),
+            **needs.variant(),
         params:
-            code=code("variant"),
-            functions=plan.variants.functions,
-            settings=plan.variants.settings,
-        shell:
-            script("variant", "input.patients", "input.awake", "output.scores")
+            **tracked(
+                "analysis",
+                variant=lambda w: plan.variant_names[w.variant],
+                reading=lambda w: plan.variant_reading(w.variant, w.batch),
+                awake_reading=lambda w: plan.variant_reading(w.variant, layout.AWAKE),
+                indices=lambda w: plan.variant_indices(w.variant),
+                n=lambda w: plan.variants[w.variant].primary.n,
+                scoring=lambda w: chosen_scoring(plan.variants[w.variant]),
+                on_unreadable=settings.on_unreadable,
+                users_code=plan.users_code(*plan.indices),
+                prepared=plan.prepared_digest,
+            ),
+        script:
+            "../../scripts/variant.py"
 
     rule sensitivity:
         """Each index's PK under each variant, and whether their order holds."""
         input:
-            tables=layout.csv(["pk", "indices"]),
-            observations=plan.tables.observations,
-            variants=plan.variants.scores,
+            scores=plan.tables.scores,
+            variants=plan.variant_scores,
         output:
-            table="tables/sensitivity.csv",
+            tables=layout.csv(["sensitivity"]),
         log:
             "logs/sensitivity.log",
         resources:
-            **plan.resources.cohort_wide(),
+            **needs.cohort_wide(),
         params:
-            code=code("sensitivity"),
-            settings=plan.settings.cohort_tables,
-        shell:
-            script("sensitivity", "input.variants")
+            **tracked("analysis", context=plan.context, bootstrap=plan.bootstrap),
+        run:
+            job.run(sensitivity, input, output, params, log, threads)

@@ -1,20 +1,49 @@
 # Each recording is read once.
 
+from apensweep.config.choices import chosen_view
+from apensweep.workflow.steps.signals import save_signals
+
 
 rule prepare:
     """Read, resample, filter and mark artifacts for a batch of patients, or for the volunteers."""
     input:
-        recordings=plan.cohort.inputs,
+        known_since,
+        recordings=lambda wildcards: plan.cohort.made_files(wildcards.group),
     output:
         patients=directory("work/prepared/{group}"),
     log:
         "logs/prepare/{group}.log",
-    threads: plan.resources.prepare_threads
+    benchmark:
+        "logs/prepare/{group}.tsv"
+    wildcard_constraints:
+        group=r"batch[1-9]\d*|awake",
+    threads: needs.prepare_threads
     resources:
-        **plan.resources.prepare(),
+        **needs.prepare(),
     params:
-        code=code("prepare"),
-        recordings=plan.cohort.fingerprint,
-        settings=plan.settings.prepare,
-    shell:
-        script("prepare", "input.recordings", "output.patients")
+        **tracked(
+            "analysis",
+            rows=lambda wildcards: plan.cohort.rows(wildcards.group),
+            checksum=lambda wildcards: plan.cohort.checksum(wildcards.group),
+            preparation=lambda wildcards: plan.preparation(wildcards.group),
+            on_unreadable=settings.on_unreadable,
+        ),
+    script:
+        "../../scripts/prepare.py"
+
+
+rule signals:
+    """For a batch: each patient's spectrogram, and a few seconds of EEG to look at."""
+    input:
+        patients=layout.PREPARED,
+        summaries=layout.SUMMARY,
+    output:
+        signals=directory(layout.SIGNALS),
+    log:
+        "logs/signals/{batch}.log",
+    resources:
+        **needs.summarise(),
+    params:
+        **tracked("analysis", view=chosen_view(settings)),
+    run:
+        job.run(save_signals, input, output, params, log, threads)

@@ -1,4 +1,13 @@
-# From the branches to tidy tables, and from those to Markdown and LaTeX.
+# From the branches to tidy tables.
+
+from apensweep.workflow.steps.population import copy_tables
+from apensweep.workflow.steps.tables import (
+    between_patients,
+    cohort_tables,
+    gather_scores,
+    patient_tables,
+    summarise,
+)
 
 
 rule tables:
@@ -6,44 +15,56 @@ rule tables:
     input:
         plan.tables.files,
         plan.tables.series,
-        "provenance.json",
+        layout.PROVENANCE,
     localrule: True
 
 
 rule gather:
-    """Join the branches' scores, and give each the ke0 of the other patients."""
+    """Join the branches' scores, and remove the tables and figures of an earlier study."""
     input:
-        branches=plan.branches.scores,
+        branches=plan.branches.files(plan.branches.names, "json"),
     output:
         scores="work/scores.parquet",
     log:
         "logs/gather.log",
     resources:
-        **plan.resources.cohort_wide(),
+        **needs.cohort_wide(),
     params:
-        code=code("gather"),
-        settings=plan.settings.gather,
-    shell:
-        script("gather", "output.scores")
+        **tracked(
+            "analysis",
+            primaries=plan.branches.primaries,
+            results=results,
+            study=plan.study_digest,
+        ),
+    run:
+        job.run(gather_scores, input, output, params, log, threads)
 
 
 rule summarise:
-    """For a batch: PK with the others' ke0, resolved PK, lags, data quality, and the values of each epoch."""
+    """For a batch: PK with the others' ke0, resolved PK, lags, data quality, and each epoch."""
     input:
         scores=rules.gather.output.scores,
         patients=layout.PREPARED,
-        series=plan.branches.series,
+        series=plan.branches.files(plan.branches.names, "npz"),
     output:
-        summary=directory(layout.SUMMARY),
+        summaries=directory(layout.SUMMARY),
     log:
         "logs/summarise/{batch}.log",
+    benchmark:
+        "logs/summarise/{batch}.tsv"
     resources:
-        **plan.resources.summarise(),
+        **needs.summarise(),
     params:
-        code=code("summarise"),
-        settings=plan.settings.summarise,
-    shell:
-        script("summarise", "input.scores", "input.patients", "output.summary")
+        **tracked(
+            "analysis",
+            indices=plan.indices,
+            n=settings.primary.n,
+            scoring=plan.scoring,
+            resolved_share=settings.statistics.resolved_share,
+            study=plan.study_digest,
+        ),
+    run:
+        job.run(summarise, input, output, params, log, threads)
 
 
 rule between_patients:
@@ -51,19 +72,27 @@ rule between_patients:
     input:
         scores=rules.gather.output.scores,
         patients=plan.cohort.each_batch(layout.PREPARED),
-        series=plan.branches.main_series,
+        series=plan.branches.files(plan.branches.main, "npz"),
     output:
-        between="work/between.parquet",
+        measures="work/between.parquet",
     log:
         "logs/between_patients.log",
-    threads: plan.resources.cohort_threads
+    benchmark:
+        "logs/between_patients.tsv"
+    threads: needs.cohort_threads
     resources:
-        **plan.resources.cohort_wide(),
+        **needs.cohort_wide(),
     params:
-        code=code("between_patients"),
-        settings=plan.settings.between_patients,
-    shell:
-        script("between_patients", "input.scores", "input.patients", "output.between")
+        **tracked(
+            "analysis",
+            indices=plan.indices,
+            n=settings.primary.n,
+            scoring=plan.scoring,
+            bootstrap=plan.bootstrap,
+            study=plan.study_digest,
+        ),
+    run:
+        job.run(between_patients, input, output, params, log, threads)
 
 
 rule patient_tables:
@@ -77,31 +106,33 @@ rule patient_tables:
     log:
         "logs/patient_tables.log",
     resources:
-        **plan.resources.cohort_wide(),
+        **needs.cohort_wide(),
     params:
-        code=code("patient_tables"),
-        settings=plan.settings.patient_tables,
-    shell:
-        script("patient_tables", "input.summaries", "output.epochs", "output.observations")
+        **tracked("analysis", indices=plan.indices, simulated=plan.context.simulated),
+    run:
+        job.run(patient_tables, input, output, params, log, threads)
 
 
 rule cohort_tables:
     """Means, intervals, tests, the held-out choice, and the comparison with the paper."""
     input:
-        tables=layout.csv(["pk", "indices"]),
-        observations=plan.tables.observations,
-        between=rules.between_patients.output.between,
+        scores=plan.tables.scores,
+        between=rules.between_patients.output.measures,
     output:
         tables=layout.csv(plan.tables.cohort),
     log:
         "logs/cohort_tables.log",
     resources:
-        **plan.resources.cohort_wide(),
+        **needs.cohort_wide(),
     params:
-        code=code("cohort_tables"),
-        settings=plan.settings.cohort_tables,
-    shell:
-        script("cohort_tables", "input.between")
+        **tracked(
+            "analysis",
+            context=plan.context,
+            lengths=settings.sweep.n,
+            bootstrap=plan.bootstrap,
+        ),
+    run:
+        job.run(cohort_tables, input, output, params, log, threads)
 
 
 if plan.context.has_model:
@@ -111,37 +142,46 @@ if plan.context.has_model:
         input:
             patients=plan.cohort.each_batch(layout.PREPARED),
             awake=plan.cohort.prepared_awake,
-            scores=plan.branches.lead_scores,
+            scores=plan.branches.files(plan.branches.leads, "json"),
+            series=plan.branches.files(plan.branches.leads, "npz"),
         output:
-            tables=layout.csv(layout.POPULATION_TABLES),
-            residuals=layout.RESIDUALS,
+            fitted=directory("work/population"),
         log:
             "logs/population.log",
-        threads: plan.resources.cohort_threads
+        benchmark:
+            "logs/population.tsv"
+        threads: needs.cohort_threads
         resources:
-            **plan.resources.population(),
+            **needs.population(),
         params:
-            code=code("population"),
-            settings=plan.settings.population,
-        shell:
-            script("population", "input.patients", "input.awake", "output.residuals")
+            **tracked(
+                "analysis",
+                indices=plan.lead_indices,
+                primaries={
+                    one.name: plan.branches.primaries[one.name] for one in plan.lead_indices
+                },
+                n=settings.primary.n,
+                scoring=plan.scoring,
+                bootstrap=plan.population_bootstrap,
+                unit=plan.context.unit,
+                simulated=plan.context.simulated,
+                users_code=plan.users_code(*plan.lead_indices),
+                prepared=plan.prepared_digest,
+            ),
+        script:
+            "../../scripts/population.py"
 
-
-rule format_tables:
-    """Each table as Markdown and LaTeX."""
-    input:
-        tables=layout.csv(plan.tables.names),
-    output:
-        markdown=[
-            report(f"tables/{name}.md", category="Tables", labels={"table": name})
-            for name in plan.tables.names
-        ],
-        latex=[f"tables/{name}.tex" for name in plan.tables.names],
-    log:
-        "logs/format_tables.log",
-    localrule: True
-    params:
-        code=code("format_tables"),
-        settings=plan.settings.presentation,
-    shell:
-        script("format_tables", "input.tables")
+    rule population_tables:
+        """Put the population model's tables beside the others, once the earlier ones are gone."""
+        input:
+            rules.gather.output.scores,
+            fitted=rules.population.output.fitted,
+        output:
+            tables=[*layout.csv(layout.POPULATION_TABLES), layout.RESIDUALS],
+        log:
+            "logs/population_tables.log",
+        localrule: True
+        params:
+            **tracked("analysis"),
+        run:
+            job.run(copy_tables, input, output, params, log, threads)

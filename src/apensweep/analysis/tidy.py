@@ -8,7 +8,6 @@ import pandas as pd
 
 from apensweep.files import atomic
 
-FOLDER = Path("tables")
 # Columns that can hold users' text. They are never read as numbers, so 007 and NA stay ids.
 _USERS_TEXT = (
     "patient",
@@ -20,6 +19,7 @@ _USERS_TEXT = (
     "warnings",
     "reason",
     "variant",
+    "lost",
 )
 _OWN_TEXT = (
     "index",
@@ -42,9 +42,13 @@ _FORMULA = re.compile(r"^(?='*[=+\-@\t\r])")
 _GUARDED = re.compile(r"^'(?='*[=+\-@\t\r])")
 
 
-def write_tables(tables: Mapping[str, pd.DataFrame], simulated: bool) -> None:
+def write_tables(
+    tables: Mapping[str, pd.DataFrame], files: Iterable[Path], simulated: bool
+) -> None:
+    """Each table goes to the file of its name."""
+    paths = {file.stem: file for file in files}
     for name, table in tables.items():
-        write_parts([table], FOLDER / f"{name}.csv", simulated, digits=10)
+        write_parts([table], paths[name], simulated, digits=10)
 
 
 def write_parts(
@@ -106,11 +110,18 @@ def _substitute(table: pd.DataFrame, pattern: re.Pattern, replacement: str) -> p
 class Tables(dict[str, pd.DataFrame]):
     """A run's saved tables by name, each read on first use."""
 
-    def __init__(self, folder: Path = FOLDER) -> None:
-        self.folder = folder
+    def __init__(self, folder: Path | None = None) -> None:
+        self.files = _by_name(folder.rglob("*.csv")) if folder else {}
+
+    @classmethod
+    def of(cls, files: Iterable[Path]) -> "Tables":
+        """Only these, so that a rule cannot read a table which it does not declare."""
+        tables = cls()
+        tables.files = _by_name(files)
+        return tables
 
     def __missing__(self, name: str) -> pd.DataFrame:
-        return self.setdefault(name, read_table(self.folder / f"{name}.csv"))
+        return self.setdefault(name, read_table(self.files[name]))
 
     @property
     def lead(self) -> str:
@@ -120,4 +131,10 @@ class Tables(dict[str, pd.DataFrame]):
     def series(
         self, name: str, columns: Iterable[str], patients: Iterable[str] | None = None
     ) -> pd.DataFrame:
-        return read_table(self.folder / "series" / f"{name}.csv", list(columns), patients)
+        return read_table(self.files[f"series/{name}"], list(columns), patients)
+
+
+def _by_name(files: Iterable[Path]) -> dict[str, Path]:
+    return {
+        f"series/{file.stem}" if file.parent.name == "series" else file.stem: file for file in files
+    }

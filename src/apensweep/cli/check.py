@@ -21,6 +21,7 @@ from apensweep.analysis.series import ABSENT, compute
 from apensweep.analysis.summary import describe_quality, epochs_table, much_rejected
 from apensweep.analysis.tidy import Tables
 from apensweep.config.choices import (
+    check_functions,
     chosen_context,
     chosen_indices,
     chosen_preparation,
@@ -39,10 +40,9 @@ from apensweep.io.manifest import read_manifest
 from apensweep.plotting.pages import Page, write_pages
 from apensweep.plotting.saved_study import SavedStudy, shown_indices
 from apensweep.stats.paired import FEWEST_PATIENTS, TOO_FEW
-from apensweep.stats.pk import resolved_pk
+from apensweep.stats.pk import FEW_RESOLVED, resolved_pk
 
 Remark = tuple[str, str]  # Note, Warning or Problem, and its text
-_FEW_RESOLVED = 0.4
 
 
 class Survey:
@@ -122,7 +122,7 @@ class Survey:
                 yield "Warning", f"{name} would have no PK of {index.label}: {own.rstrip('.')}."
         level, share = lead.level[lead.scored], self._config.statistics.resolved_share
         resolved = resolved_pk(level, level, share * float(np.abs(level).mean()))[1]
-        if resolved < _FEW_RESOLVED and not reference.by_state:
+        if resolved < FEW_RESOLVED and not reference.by_state:
             yield (
                 "Warning",
                 (
@@ -193,6 +193,7 @@ class _Check:
 
     def settings(self) -> None:
         config = self.config
+        check_functions(config)
         chosen_variants(config)
         noise = np.round(np.random.default_rng(0).normal(0, 10, (1, config.primary.n)), 1)
         for index in (index for index in chosen_indices(config) if index.user_file):
@@ -243,8 +244,6 @@ def check(path: Path, plots: Path | None = None) -> int:
         source = "simulates its cohort" if config.simulates else "downloads its cases from VitalDB"
         console.print(f"There is no manifest to read{' or draw' * bool(plots)}: the run {source}.")
     elif plots:
-        pass
-
         pages = draw_pages(found.people(config.manifest, False), config, plots)
         found.lines["Note"].append(f"Drew {counted(len(pages), 'page')} in {plots}.")
     for manifest, awake in ((None if plots else config.manifest, False), (config.awake, True)):

@@ -5,6 +5,7 @@ from pathlib import Path
 
 from apensweep.errors import InputError
 from apensweep.files import write_text
+from apensweep.io.discovery.proposal import survey
 
 _CONFIG = """\
 # Only what differs from the defaults. Paths are relative to this file.
@@ -48,8 +49,6 @@ def init(folder: Path, data: Path | None = None) -> int:
         raise InputError(f"{' and '.join(existing)} would be overwritten. Choose another folder.")
     body, rows, advice = _EXAMPLE, _MANIFEST, _NEXT
     if data is not None:
-        from apensweep.io.discovery.proposal import survey
-
         proposal, report = survey(data, folder)
         print(*report, sep="\n", end="\n\n")
         body, rows = "\n".join(proposal.config), proposal.manifest

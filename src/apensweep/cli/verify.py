@@ -6,7 +6,7 @@ from pathlib import Path
 from apensweep.config.load import load_config, parse_overrides
 from apensweep.errors import InputError
 from apensweep.files import checksum, read_json
-from apensweep.provenance.comparison import Finding, compare_inputs, compare_tables
+from apensweep.workflow.provenance import FileState, compare_inputs, compare_tables
 
 
 def verify(results: Path, overrides: list[str]) -> int:
@@ -38,7 +38,7 @@ def _read_anew(path: Path) -> str | None:
         return None
 
 
-def _tell(title: str, findings: list[Finding]) -> None:
+def _tell(title: str, findings: list[FileState]) -> None:
     others = [finding for finding in findings if finding.state != "matches"]
     print(f"{title}: {len(findings) - len(others)} of {len(findings)} files match provenance.json.")
     for finding in others:

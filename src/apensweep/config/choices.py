@@ -24,7 +24,7 @@ from apensweep.config.schema import (
     Changes,
     Config,
     CustomIndex,
-    changed,
+    merged,
     standard_changes,
 )
 from apensweep.datasets.vitaldb import as_recorded
@@ -79,7 +79,7 @@ def _built_in(name: str, config: Config) -> Index:
 
 def _custom(given: CustomIndex) -> Index:
     plateau = usual_plateau(given.direction) if given.plateau is None else given.plateau
-    index = Index(
+    return Index(
         name=given.name,
         label=given.label or given.name,
         direction=given.direction,
@@ -93,12 +93,15 @@ def _custom(given: CustomIndex) -> Index:
         band=given.band,
         delay_s=given.delay_s,
     )
-    if index.user_file and not index.user_file.is_file():
-        raise InputError(
-            f"{index.user_file}: there is no such file. Correct `function` of the index "
-            f"{index.name}; its path is relative to the config."
-        )
-    return index
+
+
+def check_functions(config: Config) -> None:
+    for index in map(_custom, config.indices.custom):
+        if index.user_file and not index.user_file.is_file():
+            raise InputError(
+                f"{index.user_file}: there is no such file. Correct `function` of the index "
+                f"{index.name}; its path is relative to the config."
+            )
 
 
 def chosen_variants(config: Config, has_eeg: bool = True) -> dict[str, Config]:
@@ -132,7 +135,7 @@ def _standard(config: Config) -> list[tuple[str, Config]]:
 
 
 def _with(config: Config, changes: Changes) -> Config:
-    return Config.model_validate(changed(config.model_dump(), changes | {"sensitivity": []}))
+    return Config.model_validate(merged(config.model_dump(), changes | {"sensitivity": []}))
 
 
 Part = TypeVar("Part", Conditioning, Model)
@@ -140,13 +143,14 @@ _BIS_DELAY_S = 30.0
 _FEWEST_OBSERVATIONS = 2
 
 
-def chosen_reference(config: Config) -> Reference:
+def chosen_reference(config: Config, events: bool | None = None) -> Reference:
+    """`events` tells whether the manifest has loc and roc. None: it is read to find out."""
     name, given, fewest = config.reference, config.reference_trend, config.statistics.fewest_epochs
     if name == "effect_site":
         return EffectSite("concentration", fewest, _part(Model, config.model))
     delay = _usual_delay(config) if given.delay_s is None else given.delay_s
     states = name, _FEWEST_OBSERVATIONS, given.window_s, delay
-    if _has_events(config):
+    if name == CONSCIOUSNESS and (_has_events(config) if events is None else events):
         return Consciousness(*states, "rises", ("conscious", "unconscious"))
     assessed = given.kind == "assessments"
     rises = name == "concentration" or given.words or (assessed and "ramsay" in name.lower())
@@ -167,7 +171,7 @@ def _usual_delay(config: Config) -> float:
 
 def _has_events(config: Config) -> bool:
     """Without loc and roc, consciousness is a recorded trend like any other."""
-    if config.reference != CONSCIOUSNESS or not config.manifest:
+    if not config.manifest:
         return False
     return any(row.loc or row.roc for row in read_manifest(config.manifest, config.input))
 
@@ -202,8 +206,10 @@ def chosen_preparation(config: Config, awake: bool = False) -> Preparation:
     )
 
 
-def chosen_context(config: Config, simulated: bool, has_eeg: bool = True) -> Context:
-    drug, reference = config.drug, chosen_reference(config)
+def chosen_context(
+    config: Config, simulated: bool, has_eeg: bool = True, events: bool | None = None
+) -> Context:
+    drug, reference = config.drug, chosen_reference(config, events)
     return Context(
         simulated,
         _description(reference, drug, simulated),

@@ -3,7 +3,6 @@
 import copy
 import json
 import re
-import sys
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
@@ -12,7 +11,7 @@ import yaml
 from pydantic import ValidationError
 
 from apensweep.config.messages import explain, setting_names
-from apensweep.config.schema import Config
+from apensweep.config.schema import Config, merged
 from apensweep.config.stored import stored_config
 from apensweep.errors import InputError
 from apensweep.installation import DEFAULTS
@@ -26,27 +25,17 @@ def load_config(
 ) -> Config:
     """Later files win, and `overrides` win over all. Paths in those are relative to `folder`."""
     paths = [Path(file).absolute() for file in files]
-    merged: dict[str, Any] = {}
+    settings: dict[str, Any] = {}
     for path in (DEFAULTS, *paths):
-        _merge(merged, _anchored(_nested(read_settings(path), path.name), path.parent))
-    _merge(merged, _anchored(_nested(overrides or {}, "--config"), folder or Path.cwd()))
+        given = _anchored(_nested(read_settings(path), path.name), path.parent)
+        settings = merged(settings, given)
+    given = _anchored(_nested(overrides or {}, "--config"), folder or Path.cwd())
     try:
-        return Config.model_validate(merged)
+        return Config.model_validate(merged(settings, given))
     except ValidationError as error:
         sources = [path.name for path in paths] + ["--config"] * bool(overrides)
         problems = "".join(f"\n  {problem}" for problem in explain(error))
         raise InputError(f"{', '.join(sources) or DEFAULTS.name}:{problems}") from None
-
-
-def workflow_config(workflow: Any) -> Config:
-    """The config of a Snakemake run, or the one that a `module` statement gives."""
-    if not workflow.modifier.is_main_snakefile():
-        return load_config(overrides=workflow.config)
-    # All is read again. Snakemake forgets which file gave a path, and reads 010 as 8.
-    given = workflow.config_settings
-    words = given.config_args or ()
-    overrides = parse_overrides(words) if set(words) <= set(sys.argv) else given.config
-    return load_config(given.configfiles, overrides, Path(workflow.workdir_init))
 
 
 def parse_overrides(words: Iterable[str]) -> dict[str, Any]:
@@ -65,7 +54,7 @@ def parse_overrides(words: Iterable[str]) -> dict[str, Any]:
         # A setting may be overridden, but a section and a plain value cannot both be meant.
         if (twice := _repeated(overrides, value)) and _is_section(twice):
             raise InputError(f"--config: {twice} is given twice, once as a plain value. Keep one.")
-        _merge(overrides, value)
+        overrides = merged(overrides, value)
     return overrides
 
 
@@ -85,7 +74,7 @@ def _nested(settings: Mapping[str, Any], source: str, above: str = "") -> dict[s
             value = _nested(value, source, f"{name}.")
         if twice := _repeated(nested, {key: value}):
             raise InputError(f"{source}: {above}{twice} is given twice. Keep one.")
-        _merge(nested, {key: value})
+        nested = merged(nested, {key: value})
     return nested
 
 
@@ -146,14 +135,6 @@ class _Loader(yaml.SafeLoader):
 _Loader.add_constructor("tag:yaml.org,2002:int", _Loader._number)
 _Loader.add_constructor("tag:yaml.org,2002:float", _Loader._number)
 _Loader.add_constructor("tag:yaml.org,2002:timestamp", lambda _, node: node.value)
-
-
-def _merge(base: dict[str, Any], update: Mapping[str, Any]) -> None:
-    for key, value in update.items():
-        if isinstance(base.get(key), dict) and isinstance(value, Mapping | None):
-            _merge(base[key], value or {})  # None: a section whose lines are all comments
-        else:
-            base[key] = value
 
 
 def _anchored(settings: Mapping[str, Any], folder: Path) -> dict[str, Any]:

@@ -236,13 +236,14 @@ def standard_changes(low_hz: float) -> Iterator[tuple[str, Changes]]:
     yield "No rejection", {"rejection": {"enabled": False}}
 
 
-def changed(settings: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
-    both = {
-        key
-        for key in changes
-        if isinstance(settings.get(key), dict) and isinstance(changes[key], dict)
-    }
-    return {**settings, **changes, **{key: changed(settings[key], changes[key]) for key in both}}
+def merged(settings: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    """Sections are merged key by key. Any other value is replaced."""
+    result = dict(settings)
+    for key, value in changes.items():
+        if isinstance(result.get(key), dict) and isinstance(value, Mapping | None):
+            value = merged(result[key], value or {})  # None: a section whose lines are all comments
+        result[key] = value
+    return result
 
 
 class ReferenceTrend(Section):

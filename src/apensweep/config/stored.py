@@ -13,14 +13,37 @@ from apensweep.errors import InputError
 from apensweep.files import read_json, write_json
 
 _PLACES = "work/places.json"  # the absolute paths, which stay out of provenance.json
+_NO_EFFECT_ON_TABLES = (
+    "figures", "sweep.fan_out", "vitaldb.cache", "vitaldb.url", "vitaldb.retries",
+    "vitaldb.retry_wait",
+)  # fmt: skip
 
 
-def users_files(config: "Config") -> list[Path]:
+def study_settings(config: Config) -> dict[str, Any]:
+    """Each setting on which the tables depend, by its dotted name, without where files lie."""
+    settings = config.model_dump(mode="json")
+    for section, key, path, rest in _named(settings):
+        section[key] = path.name + rest if rest else "given"
+    return dict(_flattened(settings))
+
+
+def _flattened(settings: dict[str, Any], above: str = "") -> Iterator[tuple[str, Any]]:
+    for key, value in settings.items():
+        name = above + key
+        if name in _NO_EFFECT_ON_TABLES:
+            continue
+        if isinstance(value, dict) and name != "input.trend_names":
+            yield from _flattened(value, f"{name}.")
+        else:
+            yield name, value
+
+
+def users_files(config: Config) -> list[Path]:
     """The manifests, and the files of the user's functions."""
     return [path for _, _, path, _ in _named(config.model_dump(mode="json"))]
 
 
-def published(config: "Config", results: Path) -> dict[str, Any]:
+def published(config: Config, results: Path) -> dict[str, Any]:
     """The config with paths relative to the results, and without what belongs to one machine."""
     settings = config.model_dump(mode="json")
     for section, key, path, rest in _named(settings):
@@ -30,7 +53,7 @@ def published(config: "Config", results: Path) -> dict[str, Any]:
     return settings
 
 
-def remember(config: "Config", results: Path) -> None:
+def remember_places(config: Config, results: Path) -> None:
     places = {_relative(path, results): str(path) for path in users_files(config)}
     write_json(results / _PLACES, places)
 

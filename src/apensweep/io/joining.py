@@ -9,7 +9,7 @@ from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
-from scipy.signal import resample_poly
+import scipy
 
 from apensweep.errors import InputError
 from apensweep.io import input_file
@@ -73,7 +73,9 @@ def _at_rate(channel: Channel, rate: float) -> Iterator[Stretch]:
         for first, end in edges.reshape(-1, 2).tolist():
             run = stretch.samples[first:end]
             # The filter would turn a part of any offset into a tone.
-            values = resample_poly(run - run.mean(), *ratio.as_integer_ratio(), padtype="edge")
+            values = scipy.signal.resample_poly(
+                run - run.mean(), *ratio.as_integer_ratio(), padtype="edge"
+            )
             yield Stretch(
                 stretch.start + first / channel.rate, values[: int(len(run) * ratio)] + run.mean()
             )

@@ -8,7 +8,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.optimize import minimize
+import scipy
 
 # Takes φ as (rows, p), and each row's subject. Gives [J r]'[J r] as (rows, p + 1, p + 1), where
 # J is the derivative of the prediction by φ, and r the residual.
@@ -135,7 +135,7 @@ def estimate(
             best, remaining = result, np.abs(np.where(pressed, 0, gradient)[free]).max()
         return result.objective, gradient[free]
 
-    minimize(
+    scipy.optimize.minimize(
         objective,
         (np.clip(first, lower, upper) * scale)[free],
         jac=True,

@@ -2,7 +2,6 @@
 
 from matplotlib.figure import Figure
 
-from apensweep.plotting import caption_file as caption_file
 from apensweep.plotting.cohort import figure4, figure7, heatmap, ranking, sensitivity
 from apensweep.plotting.fits import figure1, figure2, figure3, figure5, figure6, goodness_of_fit
 from apensweep.plotting.saved_study import SavedStudy

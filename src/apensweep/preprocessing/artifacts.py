@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import ndimage
+import scipy
 
 from apensweep.preprocessing.epochs import Cause, runs
 from apensweep.preprocessing.filters import Filter, band_pass
@@ -45,11 +45,11 @@ def block_starts(count: int, rate: float) -> np.ndarray:
 
 
 def sum_by(values: np.ndarray, blocks: int) -> np.ndarray:
-    return ndimage.convolve1d(values, np.ones(blocks), mode="reflect")
+    return scipy.ndimage.convolve1d(values, np.ones(blocks), mode="reflect")
 
 
 def widen(marked: np.ndarray, blocks: int) -> np.ndarray:
-    return ndimage.maximum_filter1d(marked, 2 * blocks + 1)
+    return scipy.ndimage.maximum_filter1d(marked, 2 * blocks + 1)
 
 
 def find_rails(stretches: list[np.ndarray]) -> tuple[float, ...]:
@@ -126,7 +126,7 @@ def _noise(fast: np.ndarray, starts: np.ndarray, rules: Rejection) -> np.ndarray
     """Cautery comes in bursts. An awake patient's muscle activity is steady, and is kept."""
     sizes = np.diff(starts, append=fast.size).astype(float)
     rms = np.sqrt(sum_by(np.add.reduceat(fast * fast, starts), 2) / sum_by(sizes, 2))
-    usual = ndimage.median_filter(rms, size=min(120 * SECOND + 1, rms.size), mode="reflect")
+    usual = scipy.ndimage.median_filter(rms, size=min(120 * SECOND + 1, rms.size), mode="reflect")
     burst = (rms > rules.noise_uv) & (rms > _BURST_RATIO * usual)
     return burst | (rms > _SUSTAINED_RATIO * rules.noise_uv)
 
@@ -225,7 +225,7 @@ class _Channel:
         clean, result = values[self.clean], np.zeros(values.size)
         if clean.size:
             blocks = min(seconds * SECOND + 1, clean.size)
-            result[self.clean] = ndimage.percentile_filter(clean, percentile, blocks)
+            result[self.clean] = scipy.ndimage.percentile_filter(clean, percentile, blocks)
         return result
 
 

@@ -9,7 +9,7 @@ from dataclasses import replace
 from functools import cache
 
 import numpy as np
-from scipy import signal
+import scipy
 
 from apensweep.errors import InputError
 from apensweep.io.recording import Channel
@@ -160,7 +160,7 @@ def in_own_band(
 
 def _band_pass(samples: np.ndarray, rate: float, band: FilteredBand) -> np.ndarray:
     taps = _taps(rate, band)
-    return signal.oaconvolve(np.pad(samples, taps.size // 2, "reflect"), taps, "valid")
+    return scipy.signal.oaconvolve(np.pad(samples, taps.size // 2, "reflect"), taps, "valid")
 
 
 @cache
@@ -173,8 +173,8 @@ def _taps(rate: float, band: FilteredBand) -> np.ndarray:
 
 
 def _low_pass(rate: float, passes_hz: float, edge_hz: float) -> np.ndarray:
-    size, beta = signal.kaiserord(_STOP_DB, edge_hz / (rate / 2))
-    return signal.firwin(size | 1, passes_hz + edge_hz / 2, window=("kaiser", beta), fs=rate)
+    size, beta = scipy.signal.kaiserord(_STOP_DB, edge_hz / (rate / 2))
+    return scipy.signal.firwin(size | 1, passes_hz + edge_hz / 2, window=("kaiser", beta), fs=rate)
 
 
 def _clean_segments(channel: Channel, causes: np.ndarray, main: Signal) -> list[np.ndarray]:
@@ -193,7 +193,7 @@ def _clean_segments(channel: Channel, causes: np.ndarray, main: Signal) -> list[
 
 def _empty_at(segments: np.ndarray, rate: float, band: FilteredBand) -> float | None:
     """The lowest frequency of the band at which the spectrum is not that of EEG."""
-    frequencies, power = signal.periodogram(segments, rate, window=("kaiser", 12))
+    frequencies, power = scipy.signal.periodogram(segments, rate, window=("kaiser", 12))
     typical = np.median(power, axis=0) / np.log(2)  # the median of an exponential is ln 2 its mean
 
     def level(hz: float) -> float:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from functools import cache, lru_cache
 
 import numpy as np
-from scipy import signal
+import scipy
 
 from apensweep.preprocessing.epochs import runs
 from apensweep.preprocessing.gaps import rate_ratio
@@ -33,7 +33,7 @@ def resample(samples: np.ndarray, rate: float, new_rate: float) -> np.ndarray:
     if ratio == 1:
         return samples
     # Without its offset, which the anti-alias filter would turn into a ripple.
-    return signal.resample_poly(
+    return scipy.signal.resample_poly(
         samples - samples.mean(), ratio.numerator, ratio.denominator, padtype="edge"
     )
 
@@ -41,12 +41,12 @@ def resample(samples: np.ndarray, rate: float, new_rate: float) -> np.ndarray:
 def band_pass(samples: np.ndarray, design: Filter) -> np.ndarray:
     """Filtered forwards and backwards, so that no wave is shifted in time."""
     padding = min(samples.size - 1, round(_PADDING_S * design.rate))
-    return signal.sosfiltfilt(_sections(design), samples, padlen=padding)
+    return scipy.signal.sosfiltfilt(_sections(design), samples, padlen=padding)
 
 
 @cache
 def _sections(design: Filter) -> np.ndarray:
-    return signal.butter(design.order, design.band, "bandpass", fs=design.rate, output="sos")
+    return scipy.signal.butter(design.order, design.band, "bandpass", fs=design.rate, output="sos")
 
 
 def without_hum(samples: np.ndarray, rate: float, highest_hz: float) -> np.ndarray:

@@ -181,6 +181,8 @@ def _sensitivity(tables: Tables, context: Context) -> Display:
         ]
         for row in first.itertuples()
     ]
+    losing = table.loc[table["lost"] != "", "variant"].unique() if "lost" in table else []
+    losses = "".join(f" {name} loses patients; the column lost says why." for name in losing)
     patients = table.groupby("variant", sort=False)["patients"].max()
     rows.append(["Patients, at most", *map(str, patients)])
     rows.append(
@@ -191,7 +193,7 @@ def _sensitivity(tables: Tables, context: Context) -> Display:
         ["Index", *variants["variant"]],
         rows,
         "Brackets hold the rank. The order holds unless an index (*) has fallen below one that it"
-        " beat, as configured, with p under 0.05. sensitivity.csv has the intervals.",
+        " beat, as configured, with p under 0.05. sensitivity.csv has the intervals." + losses,
     )
 
 

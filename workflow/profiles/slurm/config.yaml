@@ -12,6 +12,7 @@ scheduler: greedy
 groups:
   apen: sweep
   comparator: comparators
+  custom_index: comparators
   compile: compile
   gather: tables
   summarise: tables

@@ -1,1 +1,0 @@
-"""How a job gets its settings and files, and hands on its work."""

@@ -1,1 +1,0 @@
-"""Everything that the Snakefile needs to know, worked out from the config."""

@@ -1,1 +1,0 @@
-"""provenance.json: what it holds, and whether files still match it."""

@@ -1,0 +1,152 @@
+"""Who is in the study, in which batch, and from which files.
+
+Users' recordings are no inputs of the DAG: Snakemake would read braces in their names as
+wildcards, and stop at a missing one. Their checksums are a param instead.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from apensweep.config.choices import chosen_drug, chosen_reference
+from apensweep.config.schema import Config
+from apensweep.datasets import simulator
+from apensweep.errors import InputError
+from apensweep.io.manifest import Entry, read_manifest
+from apensweep.io.settings import InputSettings
+from apensweep.workflow import layout
+from apensweep.workflow.checksums import Checksums
+from apensweep.workflow.reruns import digest
+
+_SIMULATED_MEGABYTES_A_MINUTE = 0.03
+
+
+@dataclass(frozen=True)
+class ManifestRows:
+    """A job reads its own rows, since a simulated cohort has no manifest when it is planned."""
+
+    manifest: Path
+    settings: InputSettings
+    first: int = 0
+    end: int | None = None
+
+    def read(self) -> list[Entry]:
+        return read_manifest(self.manifest, self.settings)[self.first : self.end]
+
+
+def manifests(config: Config, results: Path) -> tuple[Path, Path | None]:
+    """Of the patients, and of the awake volunteers."""
+    if not config.simulates:
+        return config.manifest or results / layout.VITALDB_MANIFEST, config.awake
+    folder = results / layout.SIMULATED
+    awake = folder / simulator.AWAKE if config.simulation.volunteers else None
+    return folder / simulator.MANIFEST, awake
+
+
+def check_shown_patient(config: Config, patients: list[str]) -> None:
+    if (shown := config.figures.patient) and shown not in patients:
+        raise InputError(
+            f"figures.patient is {shown!r}, but no patient has that id. Choose one such as "
+            f"{patients[0]!r}, in quotes."
+        )
+
+
+class CohortPlan:
+    """A `group` is a batch of patients, or the awake volunteers.
+
+    A VitalDB cohort is known only after its checkpoint, so rules ask through functions.
+    """
+
+    def __init__(self, config: Config, results: Path, checkpoints: Any) -> None:
+        self._config, self._checkpoints = config, checkpoints
+        self._checksums = Checksums(results)
+        self._read = cache(lambda manifest: read_manifest(manifest, config.input))
+        self.megabytes, self.checksum = cache(self._megabytes), cache(self._checksum)
+        self.manifest, self.awake = manifests(config, results)
+        if not chosen_reference(config).has_model:
+            self.awake = None  # the volunteers serve only the model
+        self.awake_groups = (layout.AWAKE,) if self.awake else ()
+        self.prepared_awake = [layout.PREPARED.format(batch=one) for one in self.awake_groups]
+        notice = config.manifest and config.manifest.with_name(simulator.NOTICE)
+        self.simulated = config.simulates or bool(notice and notice.is_file())
+        self._check()
+        self.has_eeg = config.vitaldb.eeg or not config.vitaldb.enabled
+        if config.manifest:
+            self.has_eeg = any(entry.eeg for entry in self._read(config.manifest))
+
+    def _check(self) -> None:
+        config = self._config
+        for manifest in filter(None, (config.manifest, config.awake)):
+            self._read(manifest)
+        if config.vitaldb.enabled:
+            config.vitaldb.require_terms()
+            chosen_drug(config)
+        else:
+            check_shown_patient(config, self.patients())
+
+    def patients(self) -> list[str]:
+        if self._config.simulates:
+            return list(map(simulator.patient_name, range(self._config.simulation.patients)))
+        return [entry.patient for entry in self._entries(self.manifest)]
+
+    def _entries(self, manifest: Path) -> list[Entry]:
+        if self._config.vitaldb.enabled and manifest == self.manifest:
+            self._checkpoints.vitaldb_manifest.get()
+        return self._read(manifest)
+
+    def batches(self) -> tuple[str, ...]:
+        return layout.batch_names(len(self.patients()), self._config.sweep.batch_size)
+
+    def each_batch(self, pattern: str) -> Callable[[Any], list[str]]:
+        return lambda wildcards: [pattern.format(batch=batch) for batch in self.batches()]
+
+    def rows(self, group: str, settings: InputSettings | None = None) -> ManifestRows:
+        settings = settings or self._config.input
+        if group == layout.AWAKE:
+            assert self.awake is not None
+            return ManifestRows(self.awake, settings)
+        first, end = layout.batch_rows(group, self._config.sweep.batch_size)
+        return ManifestRows(self.manifest, settings, first, end)
+
+    def _members(self, group: str) -> list[Entry]:
+        rows = self.rows(group)
+        return self._entries(rows.manifest)[rows.first : rows.end]
+
+    def _is_downloaded(self, group: str) -> bool:
+        return self._config.vitaldb.enabled and group != layout.AWAKE
+
+    def made_files(self, group: str) -> list[str]:
+        """Where other rules make the group's recordings: the simulation, or the downloads."""
+        if self._is_downloaded(group):
+            cases = [entry.patient for entry in self._members(group)]
+            return [layout.VITALDB_RECEIPT.format(case=case) for case in cases]
+        return [layout.SIMULATED] if self._config.simulates else []
+
+    def _checksum(self, group: str) -> str:
+        """Changes with the group's rows and with what their files hold, but not with a move."""
+        if self._config.simulates:
+            return digest(self._config.simulation)
+        entries = self._members(group)
+        if self._is_downloaded(group):  # downloads may be deleted to free the disk
+            return digest(entries, self._config.vitaldb.server_folder)
+        files = [file for entry in entries for file in entry.files()]
+        contents = self._checksums.of_each(files)
+        self._checksums.save()
+        return digest(entries, files, contents)
+
+    def _megabytes(self, group: str) -> list[float]:
+        """The size of each patient's files."""
+        if self._config.simulates:
+            rows = self.rows(group)
+            each = self._config.simulation.minutes * _SIMULATED_MEGABYTES_A_MINUTE
+            return [each] * max(1, len(self.patients()[rows.first : rows.end]))
+        return [sum(map(_size, entry.files())) / 1e6 for entry in self._members(group)]
+
+
+def _size(file: Path) -> int:
+    try:
+        return file.stat().st_size
+    except (OSError, ValueError):
+        return 0

@@ -1,0 +1,126 @@
+"""How Snakemake was started: with which config, where, and for what.
+
+This is the only file that looks at Snakemake's `workflow`. It reads the settings objects of
+Snakemake's Python API, which also hold what a profile gave, and changes nothing.
+"""
+
+import argparse
+import contextlib
+import os
+import re
+import sys
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from apensweep._native.cache import cache_folder
+from apensweep.config.load import load_config, parse_overrides
+from apensweep.config.schema import Config
+from apensweep.config.stored import users_files
+from apensweep.errors import FULL_DISK, InputError, is_full_disk
+from apensweep.files import can_write
+from apensweep.installation import ROOT
+from apensweep.workflow import layout
+from apensweep.workflow.reruns import known_since
+
+_STARTED_IN = "APENSWEEP_STARTED_IN"  # tells jobs on a cluster what --config paths are relative to
+_RESULTS_MARKER = Path("work/results-folder")
+
+
+@contextlib.contextmanager
+def plain_errors() -> Iterator[None]:
+    """End with a message, and no traceback, on a problem that the user can mend."""
+    try:
+        yield
+    except InputError as error:
+        raise SystemExit(f"Error: {error}") from None
+    except OSError as error:
+        if not is_full_disk(error):
+            raise
+        raise SystemExit(f"Error: {FULL_DISK}") from None
+
+
+def check_folder(results: Path, config: Config) -> None:
+    if results.exists() and not results.is_dir():
+        raise InputError(f"{results} is a file. Give --out a folder.")
+    written = [(results / name).resolve() for name in layout.WRITTEN_FOLDERS]
+    for file in users_files(config):
+        if any(map(file.resolve().is_relative_to, written)):
+            raise InputError(f"{file} lies where the run writes. Give --out another folder.")
+
+
+class Invocation:
+    def __init__(self, workflow: Any, config: dict[str, Any]) -> None:
+        self._workflow = workflow
+        self._is_module = Path(workflow.basedir).resolve() != ROOT.resolve()
+        # These two flags name an action, and so are in no settings object.
+        parser = argparse.ArgumentParser(add_help=False, allow_abbrev=False)
+        parser.add_argument("--archive")
+        parser.add_argument("--report", nargs="?", const=layout.REPORT)
+        self._flags = parser.parse_known_args()[0]
+        self.config = load_config(overrides=config) if self._is_module else self._read_config()
+
+    def _read_config(self) -> Config:
+        """All is read again: Snakemake forgets which file gave a path, and reads 010 as 8."""
+        given = self._workflow.config_settings
+        words = given.config_args or ()
+        overrides = parse_overrides(words) if set(words) <= set(sys.argv) else given.config
+        started_in = os.environ.setdefault(_STARTED_IN, str(self._workflow.workdir_init))
+        return load_config(given.configfiles, overrides, Path(started_in))
+
+    @property
+    def working_folder(self) -> str:
+        """`results`, unless --directory names another."""
+        within_results = _RESULTS_MARKER.exists()  # where a job on a cluster starts
+        # An archive can hold only what lies within the working folder.
+        return "." if self._is_module or within_results or self._flags.archive else "results"
+
+    def enter(self, results: Path) -> list[str]:
+        """Check the results folder and make it ready. Returns the input of the first rules."""
+        check_folder(results, self.config)
+        self._refuse_unsafe_flags(results)
+        if self._flags.archive:
+            return []
+        if not self._is_module:
+            _RESULTS_MARKER.parent.mkdir(exist_ok=True)
+            _RESULTS_MARKER.touch()
+        if not can_write(cache_folder()):  # or else each job would compile again
+            os.environ["APENSWEEP_CACHE"] = str(results.absolute() / "work/compiled/cache")
+        marker = known_since(results)
+        # A module's prefix is put before every path but an absolute one.
+        return [str(marker.absolute() if self._is_module else marker)]
+
+    def _refuse_unsafe_flags(self, results: Path) -> None:
+        remote, execution = (
+            self._workflow.remote_execution_settings,
+            self._workflow.execution_settings,
+        )
+        if remote and remote.immediate_submit:
+            raise InputError(
+                "With --immediate-submit, Snakemake counts a job as done once it is in the queue, "
+                "so old results could pass as new. Leave it out, and run within tmux or the like."
+            )
+        if execution and not execution.keep_metadata:
+            raise InputError(
+                "With --drop-metadata, Snakemake could not tell when a setting changes, so old "
+                "results could pass as new. Leave it out."
+            )
+        report = self._flags.report
+        if report and Path(report).resolve() == (results / layout.REPORT).resolve():
+            raise InputError(
+                "Snakemake's report would replace the study's own report.html. Give it another "
+                "name, as in --report snakemake.html."
+            )
+
+    @property
+    def asks_only_for_figures(self) -> bool:
+        asked = self._workflow.dag_settings
+        if asked is None or self._is_module:
+            return False
+        targets = [*map(str, asked.targets), *(job.rulename for job in asked.target_jobs)]
+        return bool(targets) and all(map(_is_figure, targets))
+
+
+def _is_figure(target: str) -> bool:
+    is_rule = re.fullmatch(r"draw_\w+|patient_pages", target)
+    return bool(is_rule) or Path(target).resolve().is_relative_to(Path("figures").resolve())

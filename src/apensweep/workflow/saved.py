@@ -1,0 +1,102 @@
+"""Figures from saved results, without the recordings.
+
+Patients' EEG is seldom shared, but `tables/`, `signals/` and provenance.json are. When only
+figures are asked of such a folder, the workflow has no rule that makes a table.
+"""
+
+import logging
+from pathlib import Path
+from typing import Any
+
+from apensweep.analysis.tidy import Tables
+from apensweep.config.choices import chosen_context
+from apensweep.config.load import load_config
+from apensweep.config.schema import Config
+from apensweep.config.stored import study_settings
+from apensweep.errors import InputError
+from apensweep.files import read_json
+from apensweep.workflow import layout
+from apensweep.workflow.checksums import Checksums
+from apensweep.workflow.cohort import check_shown_patient
+from apensweep.workflow.plan import FigurePlan
+from apensweep.workflow.provenance import compare_inputs, compare_tables
+
+logger = logging.getLogger(__name__)
+
+
+def saved_figures(config: Config, results: Path) -> FigurePlan | None:
+    """None if the tables can be judged by the usual rules, or belong to another study."""
+    file = results / layout.PROVENANCE
+    if not (file.is_file() and (results / layout.EPOCHS).is_file()):
+        return None
+    stored, provenance, checksums = load_config([file]), read_json(file), Checksums(results)
+    if not stored.simulates and _is_default(config):  # no config was given
+        config = stored.model_copy(update={"figures": config.figures})
+    differences = _differences(config, stored, provenance)
+    try:
+        inputs = {one.state for one in compare_inputs(provenance, config, results, checksums.of)}
+    except (KeyError, TypeError, AttributeError):
+        return None  # it is not as a run wrote it
+    lacks_inputs = "is missing" in inputs and not (config.simulates or config.vitaldb.enabled)
+    if differences and config.manifest and not config.manifest.exists():
+        raise InputError(
+            f"The saved tables were made with another {differences[0]}, and {config.manifest} is "
+            f"not there to compute new ones. To draw them as they are, give {file.absolute()} as "
+            "the config."
+        )
+    if differences or inputs & {"has changed", "is new"}:
+        return None
+    edited = _edited_tables(provenance, results, checksums)
+    if not lacks_inputs and (edited or (results / layout.PREPARED).parent.is_dir()):
+        return None
+    release = provenance["packages"].get("apensweep")
+    logger.warning(f"The figures come from the saved tables, which apensweep {release} computed.")
+    if edited:
+        logger.warning(f"These no longer match provenance.json: {', '.join(edited)}.")
+    return _plan(config, results, provenance["simulated"])
+
+
+def _is_default(config: Config) -> bool:
+    return study_settings(config) == study_settings(load_config())
+
+
+def _differences(config: Config, stored: Config, provenance: dict[str, Any]) -> list[str]:
+    """The settings that make today's study another than the stored one."""
+    now, then, default = map(study_settings, (config, stored, load_config()))
+
+    def is_later(setting: str) -> bool:
+        section, _, key = setting.partition(".")
+        stated = provenance["config"].get(section)
+        return isinstance(stated, dict) and key.partition(".")[0] not in stated
+
+    # A config of an earlier release says nothing of later settings, so it has their defaults.
+    return [
+        setting
+        for setting, value in now.items()
+        if value != then.get(setting) and not (is_later(setting) and value == default.get(setting))
+    ]
+
+
+def _edited_tables(provenance: dict[str, Any], results: Path, checksums: Checksums) -> list[str]:
+    if "table_sha256" not in provenance:  # format 1
+        return []
+    compared = compare_tables(provenance, results, checksums.of)
+    return [one.what for one in compared if one.state in ("has changed", "is missing")]
+
+
+def _plan(config: Config, results: Path, simulated: bool) -> FigurePlan:
+    """What the manifest would tell is read from the tables."""
+    for name in layout.csv(layout.PATIENT_TABLES):
+        if not (results / name).is_file():
+            raise InputError(f"{results.absolute() / name} is missing. Copy all of tables/ here.")
+    tables = Tables(results / "tables")
+    patients, has_eeg = (
+        list(tables["quality"]["patient"]),
+        "apen" in set(tables["indices"]["index"]),
+    )
+    check_shown_patient(config, patients)
+    events = (results / layout.OBSERVATIONS).is_file()
+    context = chosen_context(config, simulated, has_eeg, events)
+    batches = layout.batch_names(len(patients), config.sweep.batch_size)
+    signals = all((results / layout.SIGNALS.format(batch=batch)).is_dir() for batch in batches)
+    return FigurePlan(config, context, lambda: batches, with_signals=signals)

@@ -1,0 +1,1 @@
+"""The work of each rule, as a typed function. `job.run` fills its parameters from the rule."""

@@ -1,0 +1,40 @@
+"""Drawing the figures and the patients' pages, from saved tables and signals alone."""
+
+from pathlib import Path
+
+from apensweep.analysis.context import Context
+from apensweep.analysis.eeg_views import Views
+from apensweep.analysis.tidy import Tables
+from apensweep.files import atomic
+from apensweep.plotting.catalogue import draw
+from apensweep.plotting.pages import saved_pages, write_pages
+from apensweep.plotting.saved_study import SavedStudy
+from apensweep.plotting.style import save
+
+
+def draw_figures(
+    tables: list[Path],
+    signals: list[Path],
+    images: list[Path],
+    context: Context,
+    patient: str | None,
+    vector_formats: tuple[str, ...],
+    dpi: int,
+) -> None:
+    study = SavedStudy(Tables.of(tables), context, patient, Views(signals))
+    for path in images:
+        save(draw(path.stem, study), path, vector_formats, dpi)
+
+
+def draw_pages(
+    tables: list[Path],
+    signals: list[Path],
+    pages: Path,
+    context: Context,
+    rows: tuple[int, int],
+    vector_formats: tuple[str, ...],
+    dpi: int,
+) -> None:
+    study = SavedStudy(Tables.of(tables), context, views=Views(signals))
+    with atomic(pages) as folder:
+        write_pages(study, saved_pages(study, slice(*rows)), folder, vector_formats, dpi)

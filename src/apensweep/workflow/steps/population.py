@@ -1,0 +1,71 @@
+"""The population model of the lead index, fitted to the patients who have a PK for it.
+
+The fit takes long, and depends on one branch alone. So it is kept in `work/`, and outlasts the
+changes of other branches that replace all of `tables/`.
+"""
+
+import shutil
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+
+import pandas as pd
+
+from apensweep.analysis.population import population_tables
+from apensweep.analysis.references import EffectSite
+from apensweep.analysis.scoring import Scoring
+from apensweep.analysis.summary import awake_columns, describe_volunteer
+from apensweep.analysis.tidy import write_parts, write_tables
+from apensweep.files import atomic
+from apensweep.indices.index import Index
+from apensweep.stats.intervals import Bootstrap
+from apensweep.workflow import layout
+from apensweep.workflow.intermediates import Batch, BranchSeries, load_scores
+
+
+def fit_population(
+    patients: list[Path],
+    awake: list[Path],
+    scores: list[Path],
+    series: list[Path],
+    fitted: Path,
+    indices: Sequence[Index],
+    primaries: Mapping[str, str],
+    n: int,
+    scoring: Scoring,
+    bootstrap: Bootstrap,
+    unit: str,
+    simulated: bool,
+    threads: int,
+) -> None:
+    """The first of `indices` that has scores leads."""
+    reference, table = scoring.reference, load_scores(scores, primaries)
+    assert isinstance(reference, EffectSite)
+    lead = next(index for index in indices if index.name in set(table["index"]))
+    batches, values = {folder.name: Batch(folder) for folder in patients}, BranchSeries(series, n)
+    observations = {}
+    for row in table[table["primary"] & table["pk"].notna()].itertuples():
+        if row.index == lead.name:
+            aligned = scoring.align(batches[row.batch].open(row.slot), lead, *values.behind(row))
+            observations[row.patient] = reference.observations(aligned)
+    rows = [describe_volunteer(one, lead, n) for folder in awake for one in Batch(folder)]
+    volunteers = pd.DataFrame(rows, columns=awake_columns(lead))
+    tables, residuals = population_tables(
+        observations,
+        volunteers[lead.name].dropna().to_numpy(float),
+        reference.model.bounds,
+        bootstrap,
+        unit,
+        threads,
+        lead.baseline,
+        lead.plateau,
+    )
+    with atomic(fitted) as folder:
+        files = [folder / f"{name}.csv" for name in layout.POPULATION_TABLES]
+        write_tables(tables | {"awake": volunteers}, files, simulated)
+        write_parts([residuals], folder / Path(layout.RESIDUALS).name, simulated)
+
+
+def copy_tables(fitted: Path, tables: list[Path]) -> None:
+    for path in tables:
+        with atomic(path) as scratch:
+            shutil.copyfile(fitted / path.name, scratch)

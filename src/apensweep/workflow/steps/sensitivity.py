@@ -1,0 +1,113 @@
+"""The same patients and indices under other settings.
+
+A variant scores every index in its primary configuration. It reads the recordings again only if
+it changes how they are prepared.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from itertools import groupby
+from pathlib import Path
+
+import pandas as pd
+
+from apensweep.analysis import cohort
+from apensweep.analysis.comparison import saved_comparison
+from apensweep.analysis.context import AS_CONFIGURED, Context
+from apensweep.analysis.patient import Patient, PatientInfo
+from apensweep.analysis.preparation import read_patient
+from apensweep.analysis.scoring import Scoring, awake_means, score_patient
+from apensweep.analysis.summary import observations_table
+from apensweep.analysis.tidy import Tables, write_tables
+from apensweep.files import atomic, read_json, write_json
+from apensweep.indices.index import Index
+from apensweep.stats.intervals import Bootstrap
+from apensweep.workflow.intermediates import Batch
+from apensweep.workflow.steps.prepare import Reading, stop_if_unreadable
+
+
+def score_variant(
+    patients: Path,
+    awake: list[Path],
+    scores: Path,
+    variant: str,
+    reading: Reading | None,
+    awake_reading: Reading | None,
+    indices: Sequence[Index],
+    n: int,
+    scoring: Scoring,
+    on_unreadable: str,
+) -> None:
+    unreadable: list[PatientInfo] = []
+
+    def each(prepared: Path, anew: Reading | None) -> Iterator[Patient]:
+        if anew is None:
+            yield from Batch(prepared)
+            return
+        for patient, entry in zip(Batch(prepared), anew.rows.read(), strict=True):
+            if not patient.info.excluded:
+                patient = read_patient(entry, anew.preparation)
+                if patient.info.excluded:
+                    unreadable.append(patient.info)
+            yield patient
+
+    volunteers = [
+        {index.name: awake_means(volunteer, index, n) for index in indices}
+        for folder in awake
+        for volunteer in each(folder, awake_reading)
+    ]
+    rows, observed = [], []
+    for patient in each(patients, reading):
+        for index in indices:
+            means = [volunteer[index.name] for volunteer in volunteers]
+            (row,), (values,) = score_patient(patient, index, n, scoring, means)
+            rows.append(row | {"primary": True})
+            aligned = scoring.align(patient, index, n, values)
+            observed.append((rows[-1], scoring.reference.observed(aligned)))
+    stop_if_unreadable(unreadable, on_unreadable, f"sensitivity, {variant}: ")
+    with atomic(scores) as folder:
+        folder.mkdir()
+        pd.DataFrame(rows).to_parquet(folder / "pk.parquet")
+        observations_table(observed).to_parquet(folder / "observations.parquet")
+        write_json(folder / "unreadable.json", {one.patient: one.excluded for one in unreadable})
+
+
+def sensitivity(
+    scores: list[Path],
+    variants: list[Path],
+    tables: list[Path],
+    context: Context,
+    bootstrap: Bootstrap,
+) -> None:
+    study = saved_comparison(Tables.of(scores), bootstrap, context.by_state)
+    compared, lost = {AS_CONFIGURED: study}, {}
+    by_variant = [list(batches) for _, batches in groupby(variants, lambda path: path.parent)]
+    for name, batches in zip(context.variants, by_variant, strict=True):
+        pk, observed = (
+            pd.concat([pd.read_parquet(batch / f"{kind}.parquet") for batch in batches])
+            for kind in ("pk", "observations")
+        )
+        compared[name] = replace(study, pk=pk, observations=observed if context.by_state else None)
+        unreadable = {
+            patient: reason
+            for batch in batches
+            for patient, reason in read_json(batch / "unreadable.json").items()
+        }
+        lost[name] = _lost(study.pk, pk, unreadable)
+    table = cohort.sensitivity(compared, context.measure)
+    reasons = [lost.get(row.variant, {}).get(row.index, "") for row in table.itertuples()]
+    if any(reasons):
+        table["lost"] = reasons
+    write_tables({"sensitivity": table}, tables, context.simulated)
+
+
+def _lost(study: pd.DataFrame, variant: pd.DataFrame, unreadable: dict[str, str]) -> dict[str, str]:
+    """For each index, who takes part in the study but not in the variant, and why."""
+    had_pk = study[study["primary"] & study["pk"].notna()]
+    rows = variant[variant["pk"].isna()].merge(had_pk[["patient", "index"]])
+    lost = {}
+    for index in variant["index"].unique():
+        own = rows[rows["index"] == index]
+        reasons = dict(zip(own["patient"], own["reason"], strict=True)) | unreadable
+        lost[index] = "; ".join(f"{who} ({why.rstrip('.')})" for who, why in reasons.items())
+    return lost

@@ -32,6 +32,7 @@ class LogHandler(LogHandlerBase):
     writes_to_file = has_filter = has_formatter = needs_rulegraph = False
 
     def __post_init__(self) -> None:
+        logging.Handler.__init__(self)  # early releases of the plugin interface leave this to us
         given = self.common_settings
         self._as_snakemake = given.dryrun or given.verbose or given.printshellcmds or given.quiet
         self._console = Console(stderr=True, highlight=False, markup=False, soft_wrap=True)

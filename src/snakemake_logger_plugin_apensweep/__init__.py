@@ -49,6 +49,7 @@ class LogHandler(LogHandlerBase):
         )
         self._task = self._bar.add_task("Starting", total=None)
         self._started = self._has_jobs = False
+        self._results = Path.cwd()
         self._last_line_at = 0.0
         self._held: list[logging.LogRecord] = []
         self._causes: set[str] = set()
@@ -59,7 +60,7 @@ class LogHandler(LogHandlerBase):
         if self._as_snakemake:
             self._show(record)
         elif event == LogEvent.WORKFLOW_STARTED:
-            self._started = True
+            self._started, self._results = True, Path.cwd()
         elif not self._started:
             self._held.append(record)  # until it is known whether this is a run of jobs
         elif event == LogEvent.JOB_INFO:
@@ -70,7 +71,7 @@ class LogHandler(LogHandlerBase):
             self._job_failed(record)
         elif getattr(record, "exception", None) == "LockException":
             self._tell(
-                f"Another run is writing to {Path.cwd()}. Wait for it, or give another --out. If "
+                f"Another run is writing to {self._results}. Wait for it, or give another --out. If "
                 "you are sure that it is over, add --unlock to this command once, then "
                 "run it again."
             )
@@ -124,8 +125,8 @@ class LogHandler(LogHandlerBase):
                 self._show(record)
         if self._complaints and not self._causes:
             self._console.print(f"{_ERROR}Snakemake stopped:", *self._complaints[:3], sep="\n")
-            self._console.print(f"Its whole log is in {Path.cwd() / '.snakemake' / 'log'}.")
+            self._console.print(f"Its whole log is in {self._results / '.snakemake' / 'log'}.")
         elif self._started and not (self._has_jobs or self._causes):
-            print(f"Nothing to be done: the results in {Path.cwd()} are up to date.")
+            print(f"Nothing to be done: the results in {self._results} are up to date.")
         self._started, self._held, self._complaints = False, [], []  # it can be closed twice
         super().close()

@@ -184,7 +184,7 @@ def test_an_edited_function_or_recording_is_redone(folder, out):
     function.write_text(source.replace("2 * np.pi", "np.pi"), encoding="utf-8")
     jobs = planned(*arguments)
     function.write_text(source, encoding="utf-8")
-    assert (jobs["comparator"], jobs["apen"]) == (1, 0)
+    assert (jobs["custom_index"], jobs["apen"]) == (1, 0)
     recording = folder / "file0_eeg.parquet"
     content = recording.read_bytes()
     recording.write_bytes((folder / "file1_eeg.parquet").read_bytes())

@@ -151,7 +151,7 @@ def test_snakemakes_own_ways_to_skip_a_rerun_work(study):
 @pytest.mark.parametrize(
     ("profile", "flag"),
     [
-        ("{immediate-submit: true, notemp: true, executor: dryrun}", "--immediate-submit"),
+        ("{immediate-submit: true, notemp: true}", "--immediate-submit"),
         ("{drop-metadata: true}", "--drop-metadata"),
     ],
 )

@@ -25,7 +25,6 @@ from apensweep.errors import InputError
 from apensweep.files import can_write, write_text
 from apensweep.installation import DEFAULT_PROFILE, SLURM_PROFILE, SNAKEFILE
 from apensweep.workflow import layout, lock
-from apensweep.workflow.invocation import check_folder
 from apensweep.workflow.reruns import digest
 
 _CONFIG_SUFFIXES = (".yaml", ".yml", layout.PROVENANCE)
@@ -52,7 +51,7 @@ def run(out: Path, words: list[str]) -> int:
     out = out.absolute()
     arguments = sort_arguments(words, out)
     config = load_config(arguments.files, parse_overrides(arguments.overrides))
-    check_folder(out, config)
+    layout.check_folder(out, config)
     snakemake = [sys.executable, "-m", "snakemake"]
     # A later flag wins, and the last of ours takes no value, so it cannot swallow a target.
     ours = ["--snakefile", str(SNAKEFILE), "--directory", str(out)]

@@ -1,7 +1,7 @@
 """How Snakemake was started: with which config, where, and for what.
 
-This is the only file that looks at Snakemake's `workflow`. It reads the settings objects of
-Snakemake's Python API, which also hold what a profile gave, and changes nothing.
+This is the only file that looks at Snakemake's `workflow`, and it changes nothing there. It reads
+the settings objects of Snakemake's Python API, and the command line through Snakemake's own parser.
 """
 
 import argparse
@@ -9,14 +9,15 @@ import contextlib
 import os
 import re
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
+
+from snakemake.cli import get_argument_parser
 
 from apensweep._native.cache import cache_folder
 from apensweep.config.load import load_config, parse_overrides
 from apensweep.config.schema import Config
-from apensweep.config.stored import users_files
 from apensweep.errors import FULL_DISK, InputError, is_full_disk
 from apensweep.files import can_write
 from apensweep.installation import ROOT
@@ -40,24 +41,11 @@ def plain_errors() -> Iterator[None]:
         raise SystemExit(f"Error: {FULL_DISK}") from None
 
 
-def check_folder(results: Path, config: Config) -> None:
-    if results.exists() and not results.is_dir():
-        raise InputError(f"{results} is a file. Give --out a folder.")
-    written = [(results / name).resolve() for name in layout.WRITTEN_FOLDERS]
-    for file in users_files(config):
-        if any(map(file.resolve().is_relative_to, written)):
-            raise InputError(f"{file} lies where the run writes. Give --out another folder.")
-
-
 class Invocation:
     def __init__(self, workflow: Any, config: dict[str, Any]) -> None:
         self._workflow = workflow
         self._is_module = Path(workflow.basedir).resolve() != ROOT.resolve()
-        # These two flags name an action, and so are in no settings object.
-        parser = argparse.ArgumentParser(add_help=False, allow_abbrev=False)
-        parser.add_argument("--archive")
-        parser.add_argument("--report", nargs="?", const=layout.REPORT)
-        self._flags = parser.parse_known_args()[0]
+        self._command = _command_line()
         self.config = load_config(overrides=config) if self._is_module else self._read_config()
 
     def _read_config(self) -> Config:
@@ -73,52 +61,60 @@ class Invocation:
         """`results`, unless --directory names another."""
         within_results = _RESULTS_MARKER.exists()  # where a job on a cluster starts
         # An archive can hold only what lies within the working folder.
-        return "." if self._is_module or within_results or self._flags.archive else "results"
+        return "." if self._is_module or within_results or self._command.archive else "results"
 
-    def enter(self, results: Path) -> list[str]:
+    def enter(self, results: Path) -> Callable[[Any], list[str]]:
         """Check the results folder and make it ready. Returns the input of the first rules."""
-        check_folder(results, self.config)
-        self._refuse_unsafe_flags(results)
-        if self._flags.archive:
-            return []
+        layout.check_folder(results, self.config)
+        report = self._command.report
+        if report and Path(report).resolve() == (results / layout.REPORT).resolve():
+            raise InputError(
+                "Snakemake's report would replace the study's own report.html. Give it another "
+                "name, as in --report snakemake.html."
+            )
+        if self._command.archive:
+            return lambda wildcards: []
         if not self._is_module:
             _RESULTS_MARKER.parent.mkdir(exist_ok=True)
             _RESULTS_MARKER.touch()
         if not can_write(cache_folder()):  # or else each job would compile again
             os.environ["APENSWEEP_CACHE"] = str(results.absolute() / "work/compiled/cache")
         marker = known_since(results)
-        # A module's prefix is put before every path but an absolute one.
-        return [str(marker.absolute() if self._is_module else marker)]
 
-    def _refuse_unsafe_flags(self, results: Path) -> None:
-        remote, execution = (
-            self._workflow.remote_execution_settings,
-            self._workflow.execution_settings,
-        )
+        def first_input(wildcards: Any) -> list[str]:
+            with plain_errors():
+                self._refuse_unsafe_settings()  # they are not known until jobs are planned
+            # A module's prefix is put before every path but an absolute one.
+            return [str(marker.absolute() if self._is_module else marker)]
+
+        return first_input
+
+    def _refuse_unsafe_settings(self) -> None:
+        remote = self._workflow.remote_execution_settings
         if remote and remote.immediate_submit:
             raise InputError(
                 "With --immediate-submit, Snakemake counts a job as done once it is in the queue, "
                 "so old results could pass as new. Leave it out, and run within tmux or the like."
             )
+        execution = self._workflow.execution_settings
         if execution and not execution.keep_metadata:
             raise InputError(
                 "With --drop-metadata, Snakemake could not tell when a setting changes, so old "
                 "results could pass as new. Leave it out."
             )
-        report = self._flags.report
-        if report and Path(report).resolve() == (results / layout.REPORT).resolve():
-            raise InputError(
-                "Snakemake's report would replace the study's own report.html. Give it another "
-                "name, as in --report snakemake.html."
-            )
 
     @property
     def asks_only_for_figures(self) -> bool:
-        asked = self._workflow.dag_settings
-        if asked is None or self._is_module:
-            return False
-        targets = [*map(str, asked.targets), *(job.rulename for job in asked.target_jobs)]
-        return bool(targets) and all(map(_is_figure, targets))
+        on_a_cluster = [job.partition(":")[0] for job in self._command.target_jobs or ()]
+        targets = [*self._command.targets, *on_a_cluster]
+        return bool(targets) and all(map(_is_figure, targets)) and not self._is_module
+
+
+def _command_line() -> argparse.Namespace:
+    """As if empty when another program runs the workflow through Snakemake's API."""
+    program = Path(sys.argv[0])
+    is_snakemake = "snakemake" in (program.stem, program.parent.name)
+    return get_argument_parser().parse_known_args(sys.argv[1:] if is_snakemake else [])[0]
 
 
 def _is_figure(target: str) -> bool:

@@ -1,8 +1,12 @@
 """The files of a study, as paths within its results folder."""
 
 from collections.abc import Iterable
+from pathlib import Path
 
 from apensweep.analysis.context import Context
+from apensweep.config.schema import Config
+from apensweep.config.stored import users_files
+from apensweep.errors import InputError
 
 SIMULATED = "simulated"
 VITALDB = "vitaldb"
@@ -56,6 +60,15 @@ def batch_rows(batch: str, batch_size: int) -> tuple[int, int]:
     """The first of its rows in the manifest, and one past the last."""
     number = int(batch.removeprefix("batch"))
     return (number - 1) * batch_size, number * batch_size
+
+
+def check_folder(results: Path, config: Config) -> None:
+    if results.exists() and not results.is_dir():
+        raise InputError(f"{results} is a file. Give --out a folder.")
+    written = [(results / name).resolve() for name in WRITTEN_FOLDERS]
+    for file in users_files(config):
+        if any(map(file.resolve().is_relative_to, written)):
+            raise InputError(f"{file} lies where the run writes. Give --out another folder.")
 
 
 class TableFiles:

@@ -106,8 +106,10 @@ def known_since(results: Path) -> Path:
 
     It is an input of the first rules. It is renewed if it is missing, as in a folder that was
     copied without hidden files, or if the provenance.json of another run has been copied here.
+    Another release of Snakemake has a file of its own, since it may ignore this one's metadata.
     """
-    marker, provenance = memory_folder(results) / "known-since", results / layout.PROVENANCE
+    marker = memory_folder(results) / f"known-to-{metadata.version('snakemake')}-since"
+    provenance = results / layout.PROVENANCE
     found = checksum(provenance) if provenance.is_file() else None
     if not marker.exists() or (found and found != _known_provenance(results)):
         _backdate(results)

@@ -71,9 +71,8 @@ class LogHandler(LogHandlerBase):
             self._job_failed(record)
         elif getattr(record, "exception", None) == "LockException":
             self._tell(
-                f"Another run is writing to {self._results}. Wait for it, or give another --out. If "
-                "you are sure that it is over, add --unlock to this command once, then "
-                "run it again."
+                f"Another run is writing to {self._results}. Wait for it, or give another --out. "
+                "If you are sure that it is over, add --unlock to this command once."
             )
         elif record.levelno >= logging.ERROR:
             self._complaints.append(self.format(record))
@@ -126,7 +125,7 @@ class LogHandler(LogHandlerBase):
         if self._complaints and not self._causes:
             self._console.print(f"{_ERROR}Snakemake stopped:", *self._complaints[:3], sep="\n")
             self._console.print(f"Its whole log is in {self._results / '.snakemake' / 'log'}.")
-        elif self._started and not (self._has_jobs or self._causes):
+        elif self._started and not (self._has_jobs or self._causes or sys.exception()):
             print(f"Nothing to be done: the results in {self._results} are up to date.")
         self._started, self._held, self._complaints = False, [], []  # it can be closed twice
         super().close()

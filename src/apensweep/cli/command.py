@@ -6,10 +6,6 @@ import sys
 from importlib.metadata import version
 from pathlib import Path
 
-from apensweep.cli.check import check
-from apensweep.cli.init import init
-from apensweep.cli.run import run
-from apensweep.cli.verify import verify
 from apensweep.errors import FULL_DISK, InputError, is_full_disk
 
 
@@ -75,12 +71,21 @@ def main(argv: list[str] | None = None) -> int:
 
 
 def _dispatch(arguments: argparse.Namespace, others: list[str]) -> int:
+    # Only the chosen command is loaded, since `run` needs a POSIX system and the others do not.
     if arguments.command == "init":
+        from apensweep.cli.init import init
+
         return init(arguments.folder, arguments.data)
     if arguments.command == "check":
+        from apensweep.cli.check import check
+
         return check(arguments.config, arguments.plots)
     if arguments.command == "verify":
+        from apensweep.cli.verify import verify
+
         return verify(arguments.results, arguments.config)
     if sys.platform == "win32":
         raise InputError("On Windows, a study runs in WSL: https://learn.microsoft.com/windows/wsl")
+    from apensweep.cli.run import run
+
     return run(arguments.out, others)

@@ -1,17 +1,21 @@
 """Running the workflow as a user does."""
 
+import contextlib
 import os
 import re
 import subprocess
 import sys
+import tempfile
 from collections import Counter
 from pathlib import Path
+from unittest.mock import patch
 
 import numpy as np
 import yaml
 from recording_writers import Signals
 
 from apensweep.analysis.tidy import read_table
+from apensweep.cli import main
 from apensweep.datasets.simulator import simulate_patient
 
 APENSWEEP = [str(Path(sys.executable).with_name("apensweep"))]
@@ -31,8 +35,31 @@ def write_config(folder, name="study.yaml", **settings):
     return folder / name
 
 
-def apensweep(*arguments, **options):
-    return _terminal([*APENSWEEP, *arguments], **options)
+def apensweep(*arguments, succeeds=True, environment=None, cwd=".", **options):
+    """The command runs in this process, which has its imports, unless `options` need another."""
+    if options or environment:
+        return _terminal([*APENSWEEP, *arguments], succeeds, environment, cwd=cwd, **options)
+    with _captured() as shown, contextlib.chdir(cwd), patch.dict(os.environ, PATH=os.defpath):
+        status = main(list(map(str, arguments)))
+    return _checked(status, shown[0], succeeds)
+
+
+@contextlib.contextmanager
+def _captured():
+    """Gives a list that ends up with all that this process and its children have printed."""
+    shown, streams = [], {number: os.dup(number) for number in (1, 2)}
+    with tempfile.TemporaryFile("a+", buffering=1, encoding="utf-8") as file:
+        try:
+            for number in streams:
+                os.dup2(file.fileno(), number)
+            with contextlib.redirect_stdout(file), contextlib.redirect_stderr(file):
+                yield shown
+        finally:
+            for number, original in streams.items():
+                os.dup2(original, number)
+                os.close(original)
+        file.seek(0)
+        shown.append(file.read())
 
 
 def snakemake(*arguments, **options):
@@ -47,9 +74,13 @@ def _terminal(command, succeeds=True, environment=None, **options):
         env=os.environ | {"PATH": os.defpath} | (environment or {}),
         stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True, check=False, **options,
     )  # fmt: skip
-    assert (done.returncode == 0) == succeeds, done.stdout
-    assert "Traceback" not in done.stdout
-    return done.stdout
+    return _checked(done.returncode, done.stdout, succeeds)
+
+
+def _checked(status, shown, succeeds):
+    assert (status == 0) == succeeds, shown
+    assert "Traceback" not in shown
+    return shown
 
 
 def planned(*arguments, **options):

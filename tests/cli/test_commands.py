@@ -3,10 +3,10 @@ from pathlib import Path
 
 import pytest
 from recording_writers import WRITERS
-from studies import apensweep, patient_signals, planned
+from studies import apensweep, patient_signals, planned, snakemake
 
 from apensweep.cli.run import sort_arguments
-from apensweep.installation import SLURM_PROFILE
+from apensweep.installation import SLURM_PROFILE, SNAKEFILE
 
 
 def test_init_gives_files_that_check_and_run_accept(tmp_path):
@@ -57,6 +57,12 @@ def test_a_dry_run_shows_the_plan_however_its_flag_is_written(tmp_path):
     said = apensweep("run", "--out", tmp_path, "work/compiled/kernel.txt", "-kn")
     assert "rule compile:" in said
     assert "Done" not in said
+
+
+def test_a_job_also_runs_as_a_process_of_its_own(tmp_path):
+    target = "work/compiled/kernel.txt"
+    snakemake(target, "-s", SNAKEFILE, "--workflow-profile", "none", cwd=tmp_path)
+    assert (tmp_path / "results" / target).exists()
 
 
 def test_a_run_needs_no_writable_home(tmp_path):

@@ -105,8 +105,9 @@ class Invocation:
 
     @property
     def asks_only_for_figures(self) -> bool:
-        on_a_cluster = [job.partition(":")[0] for job in self._command.target_jobs or ()]
-        targets = [*self._command.targets, *on_a_cluster]
+        command = self._command
+        # A job on a cluster is told its rule, and no target.
+        targets = (command.allowed_rules or ()) if command.target_jobs else command.targets
         return bool(targets) and all(map(_is_figure, targets)) and not self._is_module
 
 

@@ -32,7 +32,8 @@ class Index:
     all values at once. With a `band`, it gets the EEG in that band and not in the study's.
 
     The model runs from `baseline`, without drug, to `plateau`, at full effect. A baseline of None
-    comes from awake recordings or else is fitted; a plateau of None is fitted.
+    comes from awake recordings or else is fitted; a plateau of None is fitted. What is fitted
+    stays within `range`, the lowest and highest value that the index can take, if that is known.
     """
 
     name: str
@@ -45,6 +46,7 @@ class Index:
     unit: str = ""
     baseline: float | None = None
     plateau: float | None = 0.0
+    range: tuple[float, float] | None = None
     one_pass: bool = False
     band: tuple[float, float] | None = None
     delay_s: float = 0.0  # by which a recorded value trails the EEG

@@ -96,10 +96,16 @@ def _physical(path: Path) -> Path:
     return path.parent.resolve() / path.name
 
 
-FORMAT = 2
-# Later settings whose defaults would make another study of a format 1 file's.
-_AS_IN_FORMAT_1: dict[str, dict[str, Any]] = {
-    "rejection": {"blink_ratio": None, "pop_ratio": None, "movement_ratio": None},
+FORMAT = 3
+# For each earlier format, the settings that came after it, at the values that give its behaviour.
+# A row also holds for the formats before it. A value that the file itself states is kept.
+_FORMER_BEHAVIOUR: dict[int, dict[str, Any]] = {
+    1: {
+        "rejection.blink_ratio": None,
+        "rejection.pop_ratio": None,
+        "rejection.movement_ratio": None,
+    },
+    2: {},
 }
 
 
@@ -113,8 +119,13 @@ def stored_config(provenance: dict[str, Any], file: Path) -> dict[str, Any]:
         )
     try:
         settings = located(provenance["config"], file.parent)
-        for section, former in copy.deepcopy(_AS_IN_FORMAT_1 if stated == 1 else {}).items():
-            settings[section] = former | settings.get(section, {})
+        for earlier in range(int(stated), FORMAT):
+            for name, value in _FORMER_BEHAVIOUR[earlier].items():
+                *above, key = name.split(".")
+                section = settings
+                for part in above:
+                    section = section.setdefault(part, {})
+                section.setdefault(key, copy.deepcopy(value))
     except (AttributeError, TypeError):
         raise InputError(f"{file.name} is not as a run wrote it. Give the original.") from None
     return settings

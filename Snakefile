@@ -72,18 +72,16 @@ if plan:
 include: "workflow/rules/figures.smk"
 
 
-lock = RunLock(results)
+if not invocation.is_module:
+    lock = RunLock(results)
 
+    onstart:
+        with plain_errors():
+            lock.take()
 
-onstart:
-    with plain_errors():
-        lock.take()
+    onsuccess:
+        lock.release()
+        print(last_word(results, figures.context, lock.taken_at))
 
-
-onsuccess:
-    lock.release()
-    print(last_word(results, figures.context, lock.taken_at))
-
-
-onerror:
-    lock.release()
+    onerror:
+        lock.release()

@@ -44,9 +44,9 @@ def plain_errors() -> Iterator[None]:
 class Invocation:
     def __init__(self, workflow: Any, config: dict[str, Any]) -> None:
         self._workflow = workflow
-        self._is_module = Path(workflow.basedir).resolve() != ROOT.resolve()
+        self.is_module = Path(workflow.basedir).resolve() != ROOT.resolve()
         self._command = _command_line()
-        self.config = load_config(overrides=config) if self._is_module else self._read_config()
+        self.config = load_config(overrides=config) if self.is_module else self._read_config()
 
     def _read_config(self) -> Config:
         """All is read again: Snakemake forgets which file gave a path, and reads 010 as 8."""
@@ -61,7 +61,7 @@ class Invocation:
         """`results`, unless --directory names another."""
         within_results = _RESULTS_MARKER.exists()  # where a job on a cluster starts
         # An archive can hold only what lies within the working folder.
-        return "." if self._is_module or within_results or self._command.archive else "results"
+        return "." if self.is_module or within_results or self._command.archive else "results"
 
     def enter(self, results: Path) -> Callable[[Any], list[str]]:
         """Check the results folder and make it ready. Returns the input of the first rules."""
@@ -74,7 +74,7 @@ class Invocation:
             )
         if self._command.archive:
             return lambda wildcards: []
-        if not self._is_module:
+        if not self.is_module:
             _RESULTS_MARKER.parent.mkdir(exist_ok=True)
             _RESULTS_MARKER.touch()
         if not can_write(cache_folder()):  # or else each job would compile again
@@ -85,7 +85,7 @@ class Invocation:
             with plain_errors():
                 self._refuse_unsafe_settings()  # they are not known until jobs are planned
             # A module's prefix is put before every path but an absolute one.
-            return [str(marker.absolute() if self._is_module else marker)]
+            return [str(marker.absolute() if self.is_module else marker)]
 
         return first_input
 
@@ -108,7 +108,7 @@ class Invocation:
         command = self._command
         # A job on a cluster is told its rule, and no target.
         targets = (command.allowed_rules or ()) if command.target_jobs else command.targets
-        return bool(targets) and all(map(_is_figure, targets)) and not self._is_module
+        return bool(targets) and all(map(_is_figure, targets)) and not self.is_module
 
 
 def _command_line() -> argparse.Namespace:

@@ -17,6 +17,7 @@ from apensweep.analysis.series import Series
 from apensweep.analysis.settings import CONSCIOUSNESS
 from apensweep.indices.index import Direction, Index
 from apensweep.io.recording import Trend
+from apensweep.pkpd.identifiability import undetermined
 from apensweep.pkpd.model import Bounds, Cohort, Fit, Observations, effect_site, fit
 from apensweep.preprocessing.epochs import smooth, twelve_digits
 from apensweep.preprocessing.trends import covered, interval, paired_at, shown_at
@@ -46,9 +47,13 @@ def score_against_model(
     bounds: Bounds,
     e0: float | None,
     emax: float | None,
+    index_range: tuple[float, float] | None = None,
 ) -> Score:
     """Fit the model to one patient, and give the PK against that fit's Ce."""
-    fitted = fit(Cohort([observed]), bounds, e0, emax)
+    cohort = Cohort([observed])
+    fitted = fit(cohort, bounds, e0, emax, index_range=index_range)
+    doubts = undetermined(cohort, fitted, e0 is None, emax is None)
+    fitted = replace(fitted, flags=fitted.flags + doubts)
     pk = pk_at(observed, direction, fitted.ke0)
     score = Score(**vars(fitted), epochs=observed.time.size, pk=pk)
     if math.isnan(score.pk):
@@ -225,7 +230,9 @@ class EffectSite(Reference):
         awake = None if math.isnan(awake_mean) else awake_mean
         e0 = awake if index.baseline is None else index.baseline
         observed = self.observations(aligned)
-        return score_against_model(observed, index.direction, self.model.bounds, e0, index.plateau)
+        return score_against_model(
+            observed, index.direction, self.model.bounds, e0, index.plateau, index.range
+        )
 
     def held_out_pk(self, aligned: Aligned, index: Index, ke0: float) -> float:
         return pk_at(self.observations(aligned), index.direction, ke0)

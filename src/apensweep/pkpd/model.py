@@ -169,7 +169,12 @@ class Fit:
 
 
 def fit(
-    cohort: Cohort, bounds: Bounds, e0: float | None, emax: float | None, start: Fit | None = None
+    cohort: Cohort,
+    bounds: Bounds,
+    e0: float | None,
+    emax: float | None,
+    start: Fit | None = None,
+    index_range: tuple[float, float] | None = None,
 ) -> Fit:
     """Fit the effect site and the sigmoid by least squares, with one set of values for the cohort.
 
@@ -186,6 +191,8 @@ def fit(
         The index without drug and at full effect, in its own unit. One that is None is fitted.
     start : Fit, optional
         The fit of similar data. It is refined, and the search is skipped.
+    index_range : (float, float), optional
+        The lowest and highest value that the index can take. A fitted E0 or Emax stays within it.
 
     Returns
     -------
@@ -200,7 +207,8 @@ def fit(
     effect, weight = cohort.points[EFFECT], cohort.points[WEIGHT]
     if np.ptp(effect) == 0:
         return Fit(flags=("flat",))
-    ends = [(-math.inf, math.inf) if fixed is None else (fixed, fixed) for fixed in (e0, emax)]
+    possible = index_range or (-math.inf, math.inf)
+    ends = [possible if fixed is None else (fixed, fixed) for fixed in (e0, emax)]
     c50 = np.multiply(bounds.c50, cohort.mean_concentration())
     logs = [[math.log(end) for end in pair] for pair in (bounds.ke0, c50, bounds.gamma)]
     limits = np.array(logs + ends, dtype=np.float64).T.copy()
@@ -224,6 +232,9 @@ def fit(
         flags.append("not converged")
     for place, name in enumerate(NAMES):
         if np.min(np.abs(limits[:, place] - best[place])) < 1e-3:
+            flags.append(f"{name} at bound")
+    for place, name, fixed in ((E0, "e0", e0), (EMAX, "emax", emax)):
+        if fixed is None and best[place] in possible:
             flags.append(f"{name} at bound")
     ke0, fitted_c50, gamma = map(math.exp, best[:E0])
     return Fit(ke0, fitted_c50, gamma, float(best[E0]), float(best[EMAX]), float(r2), tuple(flags))

@@ -144,6 +144,27 @@ def _copy(source: Array, target: Array) -> None:
 
 
 @loop
+def _confine(points: Array, count: int, limits: Array, trial: Array) -> None:
+    """Replace E0 and Emax by the best pair within their limits, which lies on an edge of them."""
+    rr = rs = ss = ry = sy = 0.0
+    for i in range(count):
+        r, s, weight = points[REMAINDER, i], points[SHARE, i], points[WEIGHT, i]
+        rr, rs, ss = rr + weight * r * r, rs + weight * r * s, ss + weight * s * s
+        ry, sy = ry + weight * r * points[EFFECT, i], sy + weight * s * points[EFFECT, i]
+    least = np.inf
+    for edge in range(4):
+        if edge < 2:
+            e0 = limits[edge, E0]
+            emax = min(max((sy - e0 * rs) / max(ss, 1e-300), limits[0, EMAX]), limits[1, EMAX])
+        else:
+            emax = limits[edge - 2, EMAX]
+            e0 = min(max((ry - emax * rs) / max(rr, 1e-300), limits[0, E0]), limits[1, E0])
+        error = e0 * (e0 * rr + 2 * emax * rs - 2 * ry) + emax * (emax * ss - 2 * sy)
+        if error < least:
+            least, trial[E0], trial[EMAX] = error, e0, emax
+
+
+@loop
 def _error(points: Array, count: int, limits: Array, trial: Array) -> float:
     """Set the trial's free E0 and Emax to their best values, and return the sum of squares."""
     shares(points, 0, count, trial)
@@ -164,6 +185,10 @@ def _error(points: Array, count: int, limits: Array, trial: Array) -> float:
         slope = xy / xx if xx > 1e-16 else 0.0
         trial[E0 if free_emax else EMAX] = y0 - slope * x0
         trial[EMAX if free_emax else E0] = y0 + slope * (1 - x0)
+        if (free_e0 and not limits[0, E0] <= trial[E0] <= limits[1, E0]) or (
+            free_emax and not limits[0, EMAX] <= trial[EMAX] <= limits[1, EMAX]
+        ):
+            _confine(points, count, limits, trial)
     error = 0.0
     for i in range(count):
         fitted = trial[E0] * points[REMAINDER, i] + trial[EMAX] * points[SHARE, i]

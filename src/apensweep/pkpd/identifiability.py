@@ -1,0 +1,86 @@
+"""Which parameters of a patient's fit the data leave undetermined, and what would mend that."""
+
+import math
+from collections.abc import Iterable
+
+import numpy as np
+
+from apensweep.pkpd.model import E0, EFFECT, EMAX, NAMES, REMAINDER, RESIDUAL, SHARE, Cohort, Fit
+
+_Z = 1.96
+_FACTOR = 2  # for ke0, C50 and γ
+_SHARE_OF_EFFECT = 0.25  # for E0 and Emax
+
+_REMEDIES = {
+    "e0": (
+        "E0 needs values without drug, and C50 and γ depend on it. Give the awake value as the"
+        " index's `baseline`, as in `indices: {bis: {baseline: 97}}`, or awake recordings as"
+        " `awake`."
+    ),
+    "emax": "Emax needs values near the full effect. A custom index can state it as `plateau`.",
+    "ke0": (
+        "ke0 needs quick changes of the concentration within the window, and both records on one"
+        " clock."
+    ),
+    "c50": "C50 needs concentrations on both sides of it, so score a wider range.",
+    "gamma": "γ needs both light and deep anesthesia, so score a wider range.",
+}
+
+
+def undetermined(cohort: Cohort, fitted: Fit, e0_free: bool, emax_free: bool) -> tuple[str, ...]:
+    """A flag such as "c50 undetermined" for each parameter with too wide a 95% interval.
+
+    Too wide is beyond half or twice the estimate for ke0, C50 and γ, and beyond a quarter of the
+    full effect for E0 and Emax. The intervals are those of the linearised model, widened for the
+    residuals' autocorrelation. A parameter on a bound counts as free, since the bound is no
+    knowledge of this patient; it keeps the flag that it has.
+
+    Parameters
+    ----------
+    cohort : Cohort
+        One patient.
+    fitted : Fit
+        That patient's fit.
+    e0_free, emax_free : bool
+        Whether each was fitted.
+    """
+    if math.isnan(fitted.ke0) or "flat" in fitted.flags:
+        return ()
+    logs = [math.log(getattr(fitted, name)) for name in NAMES]
+    products = cohort.linearise(np.array([[*logs, fitted.e0, fitted.emax]]))[0]
+    points = cohort.points
+    residuals = points[EFFECT] - fitted.e0 * points[REMAINDER] - fitted.emax * points[SHARE]
+    free = np.flatnonzero([True, True, True, e0_free, emax_free])
+    variance = products[RESIDUAL, RESIDUAL] / max(residuals.size - free.size, 1)
+    variance *= _correlation_time(residuals)
+
+    # In units of the widest interval that is allowed. The ridge makes a singular matrix flag.
+    widest = np.full(EMAX + 1, math.log(_FACTOR))
+    widest[E0:] = _SHARE_OF_EFFECT * abs(fitted.e0 - fitted.emax)
+    information = (products[:RESIDUAL, :RESIDUAL] * np.outer(widest, widest))[np.ix_(free, free)]
+    ridge = 1e-13 * information.trace() + 1e-300
+    spread = np.diag(np.linalg.inv(information + ridge * np.eye(free.size)))
+    names = np.array([*NAMES, "e0", "emax"])[free][_Z**2 * variance * spread > 1]
+    return tuple(f"{name} undetermined" for name in names if f"{name} at bound" not in fitted.flags)
+
+
+def _correlation_time(residuals: np.ndarray) -> float:
+    """How many residuals are worth one independent one. Lags count up to the first negative."""
+    length = 1 << (2 * residuals.size).bit_length()
+    covariance = np.fft.irfft(np.abs(np.fft.rfft(residuals, length)) ** 2)[: residuals.size]
+    lags = np.argmax(np.append(covariance, 0) <= 0)
+    return 2 * covariance[:lags].sum() / covariance[0] - 1 if lags else 1.0
+
+
+def doubted(flags: str) -> set[str]:
+    """The parameters that a cell of the column `flags` names."""
+    return {flag.partition(" ")[0] for flag in flags.split("; ")} & _REMEDIES.keys()
+
+
+def remedies(flags: Iterable[str]) -> list[str]:
+    """What would determine the parameters that these cells of the column `flags` name."""
+    named: set[str] = set()
+    for parameters in map(doubted, flags):
+        # Where an end of the curve is unknown, that is the cause for C50 and γ too.
+        named |= parameters - {"c50", "gamma"} if parameters & {"e0", "emax"} else parameters
+    return [remedy for name, remedy in _REMEDIES.items() if name in named]

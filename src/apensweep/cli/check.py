@@ -2,15 +2,17 @@
 
 import math
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, field
-from itertools import chain
+from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
+from joblib import cpu_count
 from rich.console import Console
-from rich.progress import track
+from rich.progress import MofNCompleteColumn, Progress
 from rich.table import Table
 
 from apensweep.analysis.eeg_views import view_of
@@ -19,7 +21,7 @@ from apensweep.analysis.preparation import read_patient
 from apensweep.analysis.references import Aligned
 from apensweep.analysis.series import ABSENT, compute
 from apensweep.analysis.summary import describe_quality, epochs_table, much_rejected
-from apensweep.analysis.tidy import Tables
+from apensweep.analysis.tidy import Tables, write_parts
 from apensweep.config.choices import (
     check_functions,
     chosen_context,
@@ -36,13 +38,23 @@ from apensweep.errors import InputError
 from apensweep.files import can_write
 from apensweep.formatting import counted
 from apensweep.indices.index import Index, epoch_function
-from apensweep.io.manifest import read_manifest
+from apensweep.io.manifest import Entry, read_manifest
+from apensweep.parallel import in_processes
 from apensweep.plotting.pages import Page, write_pages
 from apensweep.plotting.saved_study import SavedStudy, shown_indices
+from apensweep.report.messages import SCREENFUL, grouped
 from apensweep.stats.paired import FEWEST_PATIENTS, TOO_FEW
 from apensweep.stats.pk import FEW_RESOLVED, resolved_pk
 
 Remark = tuple[str, str]  # Note, Warning or Problem, and its text
+Row = dict[str, Any]  # of the table of patients
+
+_LEVELS = {"Note": "notes", "Warning": "warnings", "Problem": "problems"}  # with their columns
+_COMMONEST = 3
+_CRASHED = (
+    "the process that read this row's files crashed. If memory ran out, try --cores 1. Otherwise"
+    " export the files again, or take the row out of the manifest."
+)
 
 
 class Survey:
@@ -51,47 +63,71 @@ class Survey:
         self._indices, self._scoring = chosen_indices(config, has_eeg), chosen_scoring(config)
         self._reference, self._n = self._scoring.reference, config.primary.n
 
-    def titles(self) -> list[str]:
-        trend = self._reference.trend
-        return [
-            "Volunteer" if self._awake else "Patient",
-            *(["Channels", "Rate (Hz)"] if self._has_eeg else ["Indices"]),
-            "Duration",
-            f"Range ({self._config.drug.unit if trend == 'concentration' else trend})",
-            "Observations" if self._reference.by_state else "Overlap",
-            "Rejected",
-        ]
+    def cells(self, row: Row) -> dict[str, str]:
+        """A readable patient's row as it is printed, by title."""
+        low, high = row["reference_min"], row["reference_max"]
+        cells = {title: row[column] for column, title in self._texts().items()}
+        cells["Duration"] = f"{row['minutes']:.1f} min"
+        cells[f"Range ({self._unit()})"] = "" if np.isnan(low) else f"{low:.3g} to {high:.3g}"
+        if "observations" in row:
+            cells["Observations"] = f"{row['observations_kept']} of {row['observations']}"
+        if "overlap_minutes" in row:
+            cells["Overlap"] = f"{row['overlap_minutes']:.1f} min"
+        return cells | {"Rejected": f"{row['rejected_percent']:.1f}%"}
 
-    def of(self, patient: Patient) -> tuple[list[str], list[Remark]]:
+    def summary(self, rows: list[Row]) -> Iterator[tuple[str, str]]:
+        """Each column in a line. Its extremes are named, since a wrong unit or clock is there."""
+        table = pd.DataFrame(rows).set_index("patient")
+        for column, title in self._texts().items():
+            counts = table[column].replace("", "none").value_counts()
+            parts = [f"{text} in {count:,}" for text, count in counts[:_COMMONEST].items()]
+            others = counts[_COMMONEST:].sum()
+            yield title, ", ".join([*parts, f"others in {others:,}"] if others else parts)
+        numbers = {
+            "minutes": "Duration (min)",
+            "reference_min": f"Lowest level ({self._unit()})",
+            "reference_max": f"Highest level ({self._unit()})",
+            "observations_kept": "Observations",
+            "overlap_minutes": "Overlap (min)",
+            "rejected_percent": "Rejected (%)",
+        }
+        for column, title in numbers.items():
+            if column in table and len(values := table[column].dropna()):
+                low, high = (f"{values[at]:.4g} ({at})" for at in values.agg(["idxmin", "idxmax"]))
+                spread = f"median {values.median():.4g}, from {low} to {high}"
+                yield title, spread if values.nunique() > 1 else f"{values.iloc[0]:.4g} in all"
+
+    def _texts(self) -> dict[str, str]:
+        if self._has_eeg:
+            return {"channels": "Channels", "rate": "Rate (Hz)"}
+        return {"indices": "Indices"}
+
+    def _unit(self) -> str:
+        trend = self._reference.trend
+        return self._config.drug.unit if trend == "concentration" else trend
+
+    def of(self, patient: Patient) -> tuple[Row, list[Remark]]:
+        """The row is empty if the patient is unreadable. Remarks do not name the patient."""
         info = patient.info
-        name = f"{'volunteer' if self._awake else 'patient'} {info.patient}"
         if info.excluded:
-            return [info.patient, "unreadable"], [("Problem", f"{name}: {info.excluded}")]
+            return {}, [("Problem", info.excluded)]
         all_aligned = [(index, self._align(patient, index)) for index in self._indices]
         present = [(index, aligned) for index, aligned in all_aligned if not aligned.series.lack]
         lead = (present or all_aligned)[0][1]
         quality = describe_quality(lead, self._reference, self._n)
-        low, high = quality["reference_min"], quality["reference_max"]
-        signals = [quality["channels"], quality["rate"]]
-        cells = [
-            info.patient,
-            *(signals if self._has_eeg else ["; ".join(index.label for index, _ in present)]),
-            f"{quality['minutes']:.1f} min",
-            "" if np.isnan(low) else f"{low:.3g} to {high:.3g}",
-            "" if self._awake else self._overlap(lead, quality),
-            f"{quality['rejected'] / max(quality['epochs'], 1):.1%}",
-        ]
-        remarks = [
-            ("Warning", f"{name}: {text}")
-            for text in (*info.warnings, *much_rejected(patient, self._n))
-        ]
+        quality["indices"] = "; ".join(index.label for index, _ in present)
+        columns = ["patient", *self._texts(), "minutes", "reference_min", "reference_max"]
+        row = {column: quality[column] for column in columns}
+        row["rejected_percent"] = 100 * quality["rejected"] / max(quality["epochs"], 1)
+        remarks = [("Warning", text) for text in (*info.warnings, *much_rejected(patient, self._n))]
         if info.drug.dropped:
-            remarks.append(("Note", f"{name}: dropped from the gas trace: {info.drug.dropped}."))
+            remarks.append(("Note", f"dropped from the gas trace: {info.drug.dropped}."))
         if info.drug.source.startswith("modelled"):
-            remarks.append(("Note", f"{name}: the concentration is {info.drug.source}."))
+            remarks.append(("Note", f"the concentration is {info.drug.source}."))
         if not self._awake:
-            remarks += self._scorable(name, lead, all_aligned)
-        return cells, remarks
+            row |= self._overlap(lead, quality)
+            remarks += self._scorable(lead, all_aligned)
+        return row, remarks
 
     def _align(self, patient: Patient, index: Index) -> Aligned:
         """A computed index stands in with a value for each usable epoch."""
@@ -100,33 +136,37 @@ class Survey:
         usable = np.where(patient.rejections(self._n), np.nan, 1)
         return self._scoring.align(patient, index, self._n, usable)
 
-    def _overlap(self, lead: Aligned, quality: dict) -> str:
+    def _overlap(self, lead: Aligned, quality: Row) -> Row:
         if self._reference.by_state:
             total = quality["observations"]
-            return f"{total - quality['observations_lost']} of {total}"
-        return f"{lead.scorable.sum() / max(lead.level.size, 1) * quality['minutes']:.1f} min"
+            return {
+                "observations": total,
+                "observations_kept": total - quality["observations_lost"],
+            }
+        share = lead.scorable.sum() / max(lead.level.size, 1)
+        return {"overlap_minutes": share * quality["minutes"]}
 
     def _scorable(
-        self, name: str, lead: Aligned, all_aligned: list[tuple[Index, Aligned]]
+        self, lead: Aligned, all_aligned: list[tuple[Index, Aligned]]
     ) -> Iterator[Remark]:
         reference = self._reference
         if why_no_pk := reference.why_no_pk(lead):
             if reference.by_state and lead.scored.any():
-                yield "Note", f"{name} counts only in the pooled PK: {why_no_pk}."
+                yield "Note", f"counts only in the pooled PK: {why_no_pk}."
             else:
-                yield "Problem", f"{name} would have no PK: {why_no_pk}. {self._advice(lead)}"
+                yield "Problem", f"would have no PK: {why_no_pk}. {self._advice(lead)}"
             return
         for index, aligned in all_aligned:
             own = aligned.series.lack or (index.trend and reference.why_no_pk(aligned))
             if own and own != ABSENT:
-                yield "Warning", f"{name} would have no PK of {index.label}: {own.rstrip('.')}."
+                yield "Warning", f"would have no PK of {index.label}: {own.rstrip('.')}."
         level, share = lead.level[lead.scored], self._config.statistics.resolved_share
         resolved = resolved_pk(level, level, share * float(np.abs(level).mean()))[1]
         if resolved < FEW_RESOLVED and not reference.by_state:
             yield (
                 "Warning",
                 (
-                    f"{name}: the {reference.trend} hardly varies. Only {resolved:.0%} of its pairs"
+                    f"the {reference.trend} hardly varies. Only {resolved:.0%} of its pairs"
                     f" differ by {share:.0%} of its mean, so even a perfect index may get a low PK."
                     " Read pk_resolved beside it."
                 ),
@@ -140,16 +180,19 @@ class Survey:
         return "Check the files, the window and `offset`."
 
 
-def draw_pages(patients: Iterable[Patient], config: Config, folder: Path) -> list[Path]:
-    """A PNG for each of the manifest's readable `patients`, named as in a run."""
-    if not can_write(folder):
-        raise InputError(f"{folder}: the pages cannot be written there. Choose another folder.")
-    patients = iter(patients)
-    if (first := next(patients, None)) is None or config.manifest is None:
-        return []
-    entries = read_manifest(config.manifest, config.input)
-    numbers = {entry.patient: number for number, entry in enumerate(entries, 1)}
-    has_eeg = any(entry.eeg for entry in entries)
+def _examine(
+    config: Config, has_eeg: bool, awake: bool, plots: Path | None, numbered: tuple[int, Entry]
+) -> tuple[Row, list[Remark]]:
+    """All the work on one row of a manifest, which is done in another process."""
+    number, entry = numbered
+    patient = read_patient(entry, chosen_preparation(config, awake))
+    if plots and not patient.info.excluded:
+        _draw_page(number, patient, config, has_eeg, plots)
+    return Survey(config, has_eeg, awake).of(patient)
+
+
+def _draw_page(number: int, patient: Patient, config: Config, has_eeg: bool, folder: Path) -> None:
+    """A PNG, named as in a run."""
     indices = {index.name: index for index in chosen_indices(config, has_eeg)}
     shown = [indices[name] for name in shown_indices(list(indices), has_eeg)]
     tables = Tables()
@@ -157,13 +200,12 @@ def draw_pages(patients: Iterable[Patient], config: Config, folder: Path) -> lis
         [(index.name, index.label, index.unit) for index in shown],
         columns=["index", "label", "unit"],
     )
-    simulated = config.manifest.with_name(NOTICE).is_file()
-    study = SavedStudy(tables, chosen_context(config, simulated, has_eeg))
-    pages = (
-        _page(numbers[patient.info.patient], patient, shown, config)
-        for patient in chain([first], patients)
-    )
-    return write_pages(study, pages, folder, (), config.figures.dpi)
+    study = SavedStudy(tables, chosen_context(config, _is_simulated(config), has_eeg))
+    write_pages(study, [_page(number, patient, shown, config)], folder, (), config.figures.dpi)
+
+
+def _is_simulated(config: Config) -> bool:
+    return config.manifest.with_name(NOTICE).is_file() if config.manifest else config.simulates
 
 
 def _page(number: int, patient: Patient, indices: list[Index], config: Config) -> Page:
@@ -183,13 +225,21 @@ def _page(number: int, patient: Patient, indices: list[Index], config: Config) -
 _SCALES = re.compile(r"m?oaa|ramsay|rass", re.IGNORECASE)
 
 
+@dataclass(frozen=True)
+class _Person:
+    role: str  # patient or volunteer
+    name: str
+    row: Row
+    remarks: list[Remark]
+
+
 @dataclass
 class _Check:
     config: Config
     console: Console
-    lines: dict[str, list[str]] = field(
-        default_factory=lambda: {"Note": [], "Warning": [], "Problem": []}
-    )
+    cores: int
+    remarks: list[Remark] = field(default_factory=list)  # about the whole study
+    people: list[_Person] = field(default_factory=list)
 
     def settings(self) -> None:
         config = self.config
@@ -200,58 +250,136 @@ class _Check:
             try:
                 epoch_function(index, config.signal.rate)(noise)
             except InputError as error:
-                self.lines["Problem"].append(str(error))
+                self.remarks.append(("Problem", str(error)))
         if _SCALES.match(config.reference) and not config.reference_trend.kind:
-            self.lines["Warning"].append(
+            text = (
                 f"{config.reference} is read as a continuous trend. If it was assessed at single "
                 "moments, set reference_trend.kind to assessments."
             )
+            self.remarks.append(("Warning", text))
 
-    def people(self, manifest: Path, awake: bool) -> Iterator[Patient]:
-        """Gives each readable one, and prints their table after the last."""
+    def read(self, manifest: Path, awake: bool, plots: Path | None = None) -> None:
+        """Examine everyone in it, and print their table."""
         try:
             entries = read_manifest(manifest, self.config.input)
-            survey = Survey(self.config, any(entry.eeg for entry in entries), awake)
+            has_eeg = any(entry.eeg for entry in entries)
+            survey = Survey(self.config, has_eeg, awake)
         except InputError as error:
-            self.lines["Problem"].append(str(error))
+            self.remarks.append(("Problem", str(error)))
             return
-        table, preparation = Table(box=None, pad_edge=False), chosen_preparation(self.config, awake)
-        for place, title in enumerate(survey.titles()):
-            table.add_column(title, overflow="fold", justify="left" if place < 2 else "right")
         if not awake and len(entries) < FEWEST_PATIENTS:
-            self.lines["Warning"].append(TOO_FEW)
-        progress = Console(stderr=True)
-        for entry in track(
-            entries, "Reading", console=progress, transient=True, disable=not progress.is_terminal
-        ):
-            patient = read_patient(entry, preparation)
-            cells, remarks = survey.of(patient)
-            table.add_row(*cells)
-            for kind, line in remarks:
-                self.lines[kind].append(line)
-            if not patient.info.excluded:
-                yield patient
-        self.console.print(table)
+            self.remarks.append(("Warning", TOO_FEW))
+        role, people = "volunteer" if awake else "patient", []
+        results = in_processes(
+            partial(_examine, self.config, has_eeg, awake, plots),
+            enumerate(entries, 1),
+            max(1, min(self.cores, len(entries))),
+        )
+        with _progress() as progress:
+            tracked = progress.track(results, len(entries), description="Reading")
+            for entry, result in zip(entries, tracked, strict=True):
+                row, remarks = result or ({}, [("Problem", f"{entry.main_file.name}: {_CRASHED}")])
+                people.append(_Person(role, entry.patient, row, remarks))
+        self.people += people
+        rows = [person.row for person in people if person.row]
+        if len(people) <= SCREENFUL:
+            self.console.print(_each_one(role, people, survey))
+        else:
+            self.console.print(f"{counted(len(people), role)}, of whom {len(rows):,} are readable.")
+            self.console.print(_summary(rows, survey))
+        if plots:
+            self.remarks.append(("Note", f"Drew {counted(len(rows), 'page')} in {plots}."))
+
+    def lines(self, level: str) -> Iterator[str]:
+        for role in ("patient", "volunteer"):
+            people = [person for person in self.people if person.role == role]
+            messages = [(one.name, text) for one in people for text in _texts(one.remarks, level)]
+            for group in grouped(messages, len(people)):
+                yield f"{group.who(role)}: {group.text}"
+        yield from _texts(self.remarks, level)
+
+    def count(self, level: str) -> int:
+        return sum(len(_texts(one.remarks, level)) for one in self._everyone())
+
+    def table(self) -> pd.DataFrame:
+        """A row for each person, with a line in its cell for each message."""
+        everyone = self._everyone()
+        table = pd.DataFrame([{"patient": p.name, "role": p.role} | p.row for p in everyone])
+        for level, column in reversed(_LEVELS.items()):
+            table[column] = ["\n".join(_texts(one.remarks, level)) for one in everyone]
+        return table
+
+    def _everyone(self) -> list[_Person]:
+        study = [_Person("study", "", {}, self.remarks)] if self.remarks or not self.people else []
+        return self.people + study
 
 
-def check(path: Path, plots: Path | None = None) -> int:
+def _texts(remarks: list[Remark], level: str) -> list[str]:
+    return [text for own, text in remarks if own == level]
+
+
+def _progress() -> Progress:
+    console = Console(stderr=True)
+    columns = *Progress.get_default_columns(), MofNCompleteColumn()
+    return Progress(*columns, console=console, transient=True, disable=not console.is_terminal)
+
+
+def _each_one(role: str, people: list[_Person], survey: Survey) -> Table:
+    cells = [survey.cells(person.row) if person.row else {} for person in people]
+    table = Table(box=None, pad_edge=False)
+    for place, title in enumerate([role.title(), *(max(cells, key=len, default={}) or [""])]):
+        table.add_column(title, overflow="fold", justify="left" if place < 2 else "right")
+    for person, own in zip(people, cells, strict=True):
+        table.add_row(person.name, *(own.values() or ["unreadable"]))
+    return table
+
+
+def _summary(rows: list[Row], survey: Survey) -> Table:
+    table = Table(box=None, pad_edge=False, show_header=False)
+    for line in survey.summary(rows) if rows else ():
+        table.add_row(*line)
+    return table
+
+
+def _refuse_to_overwrite(table: Path) -> None:
+    """Only an earlier table of this command may be replaced, so never an input."""
+    if table.is_file():
+        with table.open("rb") as file:
+            header = file.readline(1000).strip()
+        if header.startswith(b"patient,role,") and header.endswith(b",warnings,notes,data"):
+            return
+    if table.exists():
+        raise InputError(f"{table} exists, and is no table of `check`. Give --table another name.")
+
+
+def check(
+    path: Path, plots: Path | None = None, table: Path | None = None, cores: int | None = None
+) -> int:
     config, console = load_config([path]), Console(highlight=False, markup=False, emoji=False)
     if not console.is_terminal:
         console.width = 200
-    found = _Check(config, console)
+    if table:
+        _refuse_to_overwrite(table)
+    for folder in (config.manifest and plots, table and table.parent):
+        if folder and not can_write(folder):
+            raise InputError(f"{folder}: nothing can be written there. Choose another folder.")
+    found = _Check(config, console, cores or cpu_count())
     found.settings()
     if config.manifest is None:
         source = "simulates its cohort" if config.simulates else "downloads its cases from VitalDB"
         console.print(f"There is no manifest to read{' or draw' * bool(plots)}: the run {source}.")
-    elif plots:
-        pages = draw_pages(found.people(config.manifest, False), config, plots)
-        found.lines["Note"].append(f"Drew {counted(len(pages), 'page')} in {plots}.")
-    for manifest, awake in ((None if plots else config.manifest, False), (config.awake, True)):
-        for _ in found.people(manifest, awake) if manifest else ():
-            pass
-    for kind, lines in found.lines.items():
-        for line in lines:
-            console.print(f"{kind}: {line}", soft_wrap=True)
-    problems, warnings = found.lines["Problem"], found.lines["Warning"]
-    console.print(f"{counted(len(problems), 'problem')}, {counted(len(warnings), 'warning')}.")
+    else:
+        found.read(config.manifest, False, plots)
+    if config.awake:
+        found.read(config.awake, True)
+    if table:
+        write_parts([found.table()], table, _is_simulated(config), digits=6)
+        console.print(f"Every patient and message is in {table}.", soft_wrap=True)
+    elif len(found.people) > SCREENFUL:
+        console.print("For every patient and message, add --table check.csv.")
+    for level in _LEVELS:
+        for line in found.lines(level):
+            console.print(f"{level}: {line}", soft_wrap=True)
+    problems, warnings = found.count("Problem"), found.count("Warning")
+    console.print(f"{counted(problems, 'problem')}, {counted(warnings, 'warning')}.")
     return 1 if problems else 0

@@ -41,6 +41,10 @@ def _parser() -> argparse.ArgumentParser:
     check.add_argument(
         "--plots", type=Path, metavar="DIR", help="also draw each patient's EEG there"
     )
+    check.add_argument(
+        "--table", type=Path, metavar="FILE", help="write every patient and message to this CSV"
+    )
+    check.add_argument("--cores", type=int, metavar="N", help="default: all")
     verify = commands.add_parser("verify", help="compare inputs and tables with provenance.json")
     verify.add_argument("results", type=Path, metavar="DIR")
     verify.add_argument(
@@ -79,7 +83,7 @@ def _dispatch(arguments: argparse.Namespace, others: list[str]) -> int:
     if arguments.command == "check":
         from apensweep.cli.check import check
 
-        return check(arguments.config, arguments.plots)
+        return check(arguments.config, arguments.plots, arguments.table, arguments.cores)
     if arguments.command == "verify":
         from apensweep.cli.verify import verify
 

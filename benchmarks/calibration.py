@@ -31,6 +31,7 @@ PARTS = {
         verdicts.verdicts,
         verdicts.largest,
         population.table1,
+        population.sandwich,
     )
 }
 

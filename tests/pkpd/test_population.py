@@ -2,11 +2,14 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+import scipy
 from model_cohort import BOUNDS, OMEGA2, SIGMA, TYPICAL, drift, exposure, simulate
 
+from apensweep.analysis.population import population_tables
 from apensweep.pkpd import foce
 from apensweep.pkpd.model import Observations, effect_site, sigmoid
 from apensweep.pkpd.population import fit_population, refit
+from apensweep.stats.intervals import Bootstrap
 
 # Wang, J Pharmacokinet Pharmacodyn 2007;34:575: ten subjects, at t = 0 and t = 1.
 WANG = np.array([
@@ -119,3 +122,52 @@ def drifting_cohort(rng):
 def test_a_model_that_fits_badly_still_converges(seed):
     patients = drifting_cohort(np.random.default_rng(seed))
     assert fit_population(patients, BOUNDS, 1.4).variability.converged
+
+
+def spread_cohort(rng, count, emax=0.0):
+    """Steep curves, whose C50 differ by far more than the curves are wide."""
+    phi, patients = np.log([0.6, 6.5, 4]) + rng.normal(0, [0.2, 0.45, 0.1], (count, 3)), []
+    for ke0, c50, gamma in np.exp(phi):
+        patient = exposure(rng, 30)
+        patient = replace(patient, concentration=1.8 * (patient.concentration - 3))
+        effect = sigmoid(effect_site(patient, ke0), c50, gamma, 1.4, emax)
+        patients.append(replace(patient, effect=effect + rng.normal(0, 0.05, effect.size)))
+    return patients, phi
+
+
+def table1(patients, resamples=1, awake=(), **options):
+    named = {str(place): one for place, one in enumerate(patients)}
+    bootstrap = Bootstrap(resamples, 0)
+    tables, _ = population_tables(named, np.array(awake), BOUNDS, bootstrap, "", 1, **options)
+    return tables["table1"].set_index("parameter")
+
+
+@pytest.mark.parametrize(("emax", "plateau"), [(0.0, 0.0), (0.3, None), (2.5, None)])
+def test_the_mixed_model_finds_the_steepness_that_pooling_flattens(emax, plateau):
+    patients, phi = spread_cohort(np.random.default_rng(3), 40, emax)
+    table = table1(patients, plateau=plateau, sandwich_from=40)
+    assert table.loc["gamma", "estimate_high"] < 3.5
+    assert table["mixed"].to_numpy() == pytest.approx([*np.exp(phi.mean(0)), 1.4, 0.05], rel=0.02)
+    assert table["mixed_emax"].iloc[0] == pytest.approx(emax, abs=0.02)
+    assert table.loc["c50", "mixed_omega2"] == pytest.approx(phi[:, 1].var(), rel=0.05)
+    # Each patient's C50 is known closely, so the interval is Student's for their logarithms.
+    student = scipy.stats.ttest_1samp(phi[:, 1], 0).confidence_interval()
+    ends = table.loc["c50", ["mixed_low", "mixed_high"]].to_numpy(float)
+    assert ends == pytest.approx(np.exp(student), rel=0.015)
+
+
+def test_the_sandwich_agrees_with_the_bootstrap():
+    rng = np.random.default_rng(4)
+    patients, awake = spread_cohort(rng, 30)[0], rng.normal(1.4, 0.3, 20)
+    drawn, direct = (table1(patients, 100, awake, sandwich_from=least) for least in (31, 30))
+    assert (drawn["interval_method"].iloc[0], drawn["resamples"].iloc[0]) == ("bootstrap", 100)
+    assert (direct["interval_method"].iloc[0], direct["resamples"].iloc[0]) == ("sandwich", 0)
+    assert list(direct["estimate"]) == list(drawn["estimate"])
+    widths = [(one["estimate_high"] - one["estimate_low"]).to_numpy() for one in (drawn, direct)]
+    assert widths[1][:4] == pytest.approx(widths[0][:4], rel=0.25)
+
+
+def test_no_resamples_means_no_intervals():
+    table = table1(spread_cohort(np.random.default_rng(5), 5)[0], 0, sandwich_from=2)
+    assert table["mixed"].notna().all()
+    assert table.filter(regex="_low|_high").isna().all(axis=None)

@@ -2,13 +2,16 @@
 
 import numpy as np
 import pandas as pd
+from scipy.special import stdtrit
 
 from apensweep.parallel import in_threads
-from apensweep.pkpd.model import Bounds, Fit, Observations, effect_site, sigmoid
-from apensweep.pkpd.population import Population, fit_population, refit
+from apensweep.pkpd.model import E0, EMAX, Bounds, Fit, Observations, effect_site, sigmoid
+from apensweep.pkpd.population import Equations, Population, fit_mixed, fit_population, refit
 from apensweep.stats.intervals import Bootstrap, interval, variance_interval
+from apensweep.stats.sandwich import sandwich_margins
 
 _PARAMETERS = ["ke0", "c50", "gamma", "e0"]
+_ROWS = [*_PARAMETERS, "sigma"]
 
 
 def population_tables(
@@ -20,18 +23,37 @@ def population_tables(
     threads: int,
     baseline: float | None = None,
     plateau: float | None = 0.0,
+    sandwich_from: int | None = None,
 ) -> tuple[dict[str, pd.DataFrame], pd.DataFrame]:
     """The population model's tables by name, and its residuals.
 
     `awake` holds each volunteer's mean index. The bootstrap resamples the volunteers beside the
-    patients. `baseline` and `plateau` are as in `Index`, and `unit` is the concentration's.
+    patients. `baseline` and `plateau` are as in `Index`, and `unit` is the concentration's. With
+    `sandwich_from` patients or more, the two steps get sandwich intervals, as the mixed model does.
     """
     observed = list(patients.values())
     awake = awake if baseline is None else awake[:0]
     e0 = float(awake.mean()) if awake.size else baseline
     whole = fit_population(observed, bounds, e0, plateau) if observed else Population(Fit(), None)
-    resampled = []
-    if whole.variability:
+    mixed = fit_mixed(observed, bounds, e0, whole, plateau)
+
+    def sandwich(fit: Population) -> np.ndarray:
+        """The estimates and the ends of their intervals, each laid out as by `_numbers`."""
+        numbers = np.full((3, 2, len(_ROWS)), np.nan)
+        if fit.variability:
+            equations = Equations(observed, bounds, e0, fit, plateau)
+            margins = np.full(equations.estimates.size, np.nan)
+            if bootstrap.resamples and fit.variability.converged:
+                margins = _margins(equations, awake)
+            for place, side in enumerate((0, -margins, margins)):
+                numbers[place] = np.delete(equations.numbers(equations.estimates + side), EMAX, 1)
+        return numbers
+
+    method, resampled = "", []
+    if whole.variability and bootstrap.resamples:
+        many = sandwich_from is not None and len(observed) >= sandwich_from
+        method = "sandwich" if many else "bootstrap"
+    if method == "bootstrap":
         rng = np.random.default_rng([bootstrap.seed, 1])
         baselines = [
             float(rng.choice(awake, awake.size).mean()) if awake.size else baseline
@@ -41,14 +63,44 @@ def population_tables(
         resampled = in_threads(
             lambda draw: refit(observed, draw[0], bounds, draw[1], whole, plateau), draws, threads
         )
+    usable = [fit for fit in resampled if fit.variability and fit.variability.converged]
+    ends = sandwich(whole)[1:] if method == "sandwich" else _ends(whole, usable, len(observed))
+    paper, own = np.array([_numbers(whole), *ends]), sandwich(mixed)
+    flags = list(whole.typical.flags)
+    if whole.variability and not whole.variability.converged:
+        flags.append("FOCE not converged")
+    table = pd.DataFrame(
+        {
+            "parameter": _ROWS,
+            "unit": ["1/min", unit, "", "", ""],
+            **_with_interval("estimate", paper[:, 0]),
+            **_with_interval("omega2", paper[:, 1]),
+            "cv_percent": 100 * np.sqrt(paper[0, 1]),
+            "patients": len(observed),
+            "volunteers": awake.size,
+            "e0_source": "awake" if awake.size else "fitted" if baseline is None else "fixed",
+            "objective": whole.variability.objective if whole.variability else np.nan,
+            "resamples": len(resampled),
+            "resamples_failed": len(resampled) - len(usable),
+            "resamples_flagged": sum(bool(fit.typical.flags) for fit in usable),
+            "flags": "; ".join(flags),
+            "emax": whole.typical.emax,
+            "interval_method": method,
+            **_with_interval("mixed", own[:, 0]),
+            **_with_interval("mixed_omega2", own[:, 1]),
+            "mixed_emax": mixed.typical.emax,
+            "mixed_flags": "; ".join(mixed.typical.flags),
+        }
+    )
     individuals = _individuals(list(patients), whole)
     residuals = _residuals(patients, individuals, whole)
-    table = _table1(whole, resampled, len(observed), unit, awake.size)
-    source = "awake" if awake.size else "fitted" if baseline is None else "fixed"
-    table = table.assign(e0_source=source, emax=whole.typical.emax)
     if not whole.variability:
         table.loc[len(_PARAMETERS), "estimate"] = np.sqrt((residuals["residual"] ** 2).mean())
     return {"table1": table, "individuals": individuals}, residuals
+
+
+def _with_interval(name: str, numbers: np.ndarray) -> dict[str, np.ndarray]:
+    return dict(zip((name, f"{name}_low", f"{name}_high"), numbers, strict=True))
 
 
 def _numbers(fit: Population) -> np.ndarray:
@@ -61,37 +113,24 @@ def _numbers(fit: Population) -> np.ndarray:
     return numbers
 
 
-def _table1(
-    whole: Population, resampled: list[Population], patients: int, unit: str, volunteers: int
-) -> pd.DataFrame:
-    usable = [fit for fit in resampled if fit.variability and fit.variability.converged]
+def _ends(whole: Population, resampled: list[Population], patients: int) -> np.ndarray:
+    """The lower and the upper ends of the bootstrap's intervals, each laid out as by `_numbers`."""
     numbers = _numbers(whole)
-    draws = np.array([_numbers(fit) for fit in usable]).reshape(-1, *numbers.shape)
-    flags = list(whole.typical.flags)
-    if whole.variability and not whole.variability.converged:
-        flags.append("FOCE not converged")
-    rows = []
-    for place, name in enumerate([*_PARAMETERS, "sigma"]):
-        row: dict[str, object] = {
-            "parameter": name,
-            "unit": {"ke0": "1/min", "c50": unit}.get(name, ""),
-        }
-        for kind, column in enumerate(("estimate", "omega2")):
-            low, high = interval(draws[:, kind, place], patients)
-            if column == "omega2":
-                low, high = variance_interval(numbers[1, place], draws[:, 1, place], patients)
-            row |= {column: numbers[kind, place], f"{column}_low": low, f"{column}_high": high}
-        rows.append(row | {"cv_percent": 100 * np.sqrt(numbers[1, place])})
-    return pd.DataFrame(rows).assign(
-        patients=patients,
-        volunteers=volunteers,
-        e0_source="",
-        objective=whole.variability.objective if whole.variability else np.nan,
-        resamples=len(resampled),
-        resamples_failed=len(resampled) - len(usable),
-        resamples_flagged=sum(bool(fit.typical.flags) for fit in usable),
-        flags="; ".join(flags),
-    )
+    draws = np.array([_numbers(fit) for fit in resampled]).reshape(-1, *numbers.shape)
+    ends = np.empty((2, *numbers.shape))
+    for place in range(len(_ROWS)):
+        ends[:, 0, place] = interval(draws[:, 0, place], patients)
+        ends[:, 1, place] = variance_interval(numbers[1, place], draws[:, 1, place], patients)
+    return ends
+
+
+def _margins(equations: Equations, awake: np.ndarray) -> np.ndarray:
+    """An E0 from volunteers has Student's interval, and passes its error on to the others."""
+    given = np.zeros(equations.estimates.size)
+    if awake.size > 1:
+        error = awake.std(ddof=1) / np.sqrt(awake.size)
+        given[E0] = stdtrit(awake.size - 1, 0.975) * error / equations.scale.sd
+    return sandwich_margins(equations, equations.estimates, equations.solved, given)
 
 
 def _individuals(names: list[str], whole: Population) -> pd.DataFrame:

@@ -31,6 +31,15 @@ class FoceFit:
     objective: float = np.nan
     converged: bool = False
 
+    @property
+    def vector(self) -> np.ndarray:
+        """μ, ln ω² and ln σ², in the order of the gradient."""
+        return np.concatenate([self.mu, np.log(self.omega2), [np.log(self.sigma2)]])
+
+    def moved_to(self, vector: np.ndarray) -> "FoceFit":
+        p = self.mu.size
+        return FoceFit(vector[:p], np.exp(vector[p:-1]), float(np.exp(vector[-1])), self.phi)
+
 
 @dataclass(frozen=True)
 class Subjects:
@@ -66,6 +75,12 @@ def evaluate(subjects: Subjects, at: FoceFit) -> tuple[FoceFit, np.ndarray]:
     ----------
     Wang, J Pharmacokinet Pharmacodyn 2007;34:575. doi:10.1007/s10928-007-9060-6
     """
+    found, gradients = by_subject(subjects, at)
+    return found, np.sum(subjects.weights[:, None] * gradients, 0)
+
+
+def by_subject(subjects: Subjects, at: FoceFit) -> tuple[FoceFit, np.ndarray]:
+    """As `evaluate`, with a row of the gradient for each subject."""
     omega2, sigma2, p = at.omega2, at.sigma2, at.mu.size
     phi, products = _modes(subjects.linearise, at)
     eta, information = phi - at.mu, products[:, :p, :p] / sigma2
@@ -84,11 +99,15 @@ def evaluate(subjects: Subjects, at: FoceFit) -> tuple[FoceFit, np.ndarray]:
         ]
     )
     total = float(np.sum(subjects.weights * objective))
-    return replace(at, phi=phi, objective=total), np.sum(subjects.weights[:, None] * gradient, 0)
+    return replace(at, phi=phi, objective=total), gradient
 
 
 def estimate(
-    subjects: Subjects, start: FoceFit, fit_mu: bool = False, tolerance: float = 1e-4
+    subjects: Subjects,
+    start: FoceFit,
+    fit_mu: bool = False,
+    tolerance: float = 1e-4,
+    mu_limits: np.ndarray | None = None,
 ) -> FoceFit:
     """Estimate the variances ω² and σ² by minimising the FOCE objective, with L-BFGS-B.
 
@@ -102,6 +121,8 @@ def estimate(
         Whether the typical values μ are estimated too.
     tolerance : float
         About how near to the minimum the search must come, in standard errors.
+    mu_limits : (2, p) array, optional
+        The lowest and the highest μ.
 
     Returns
     -------
@@ -116,9 +137,11 @@ def estimate(
     p, count = start.mu.size, subjects.weights.sum()
     # In these units the objective curves about equally in each direction.
     scale = np.sqrt([*(count / start.omega2), *[count] * p, subjects.weights @ subjects.sizes])
-    first = np.concatenate([start.mu, np.log(start.omega2), [np.log(start.sigma2)]])
+    first = start.vector
     lower, upper = first - 20, first + 20
     lower[p:-1], upper[p:-1] = np.log(OMEGA2_LIMITS)
+    if mu_limits is not None:
+        lower[:p], upper[:p] = mu_limits
     free = slice(0 if fit_mu else p, None)
     best = replace(start, objective=np.inf)
     remaining = np.inf
@@ -127,8 +150,7 @@ def estimate(
         nonlocal best, remaining
         x = first.copy()
         x[free] = scaled / scale[free]
-        at = FoceFit(x[:p], np.exp(x[p:-1]), float(np.exp(x[-1])), best.phi)
-        result, gradient = evaluate(subjects, at)
+        result, gradient = evaluate(subjects, best.moved_to(x))
         gradient /= scale
         if result.objective < best.objective:
             pressed = np.where(gradient > 0, x <= lower + 1e-9, x >= upper - 1e-9)

@@ -6,8 +6,9 @@ from pathlib import Path
 
 import numpy as np
 
+from apensweep.analysis.onset import drug_onset
 from apensweep.analysis.patient import DrugInfo, Patient, PatientInfo, band_name, without_eeg
-from apensweep.analysis.settings import CONSCIOUSNESS, Preparation
+from apensweep.analysis.settings import CONSCIOUSNESS, Preparation, Window
 from apensweep.errors import InputError
 from apensweep.files import checksum, distinct_names, is_readable
 from apensweep.io.covariates import Covariates, covariates
@@ -103,7 +104,7 @@ def prepare(
         patient=name,
         channels=tuple(channel.label for channel in recording.channels),
         rates=tuple(channel.rate for channel in recording.channels),
-        window=(recording.start, recording.end),
+        window=_window(recording, settings.window, drug),
         excluded_periods=recording.excluded,
         warnings=recording.warnings,
     )
@@ -117,6 +118,23 @@ def prepare(
     # As they were read, so that an empty cell is counted.
     indices = [(trends | recording.trends).get(name) for name in settings.trends]
     return replace(without_eeg(info, trends), moments=_all_times(indices))
+
+
+def _window(
+    recording: Recording, window: Window, drug: Concentration | None
+) -> tuple[float | None, float | None]:
+    """The recording has the times from the manifest. Those that follow the drug are added here."""
+    start, end = recording.start, recording.end
+    if None in window.columns:
+        if drug is None or (onset := drug_onset(drug.trend)) is None:
+            raise InputError(
+                "`window` names drug, but no concentration above zero is recorded. Give the drug's"
+                " record, or name a column of the manifest in `window`."
+            )
+        start, end = (onset, end) if window.columns[0] is None else (start, onset)
+    if window.after_min:
+        start = (span(recording)[0] if start is None else start) + 60 * window.after_min
+    return start, end
 
 
 def consciousness_record(loc: float | None, roc: float | None) -> Trend:
@@ -205,13 +223,15 @@ def _read(entry: Entry, settings: Preparation) -> Recording:
             return replace(recording, warnings=(*recording.warnings, str(error)))
     modelled = bool(settings.drug and settings.drug.model)
     derived = {"concentration": modelled, CONSCIOUSNESS: settings.events}
+    wanted = [reference, *settings.trends, *(["concentration"] if settings.drug else [])]
     recording = read_recording(
         entry,
-        [name for name in (reference, *settings.trends) if not derived.get(name)],
+        [name for name in dict.fromkeys(wanted) if not derived.get(name)],
         agent=settings.drug.agent if settings.drug else "",
         words={reference: settings.words} if settings.words else None,
         doses=modelled,
         events=settings.events,
+        window_columns=settings.window.columns,
     )
     if reference not in recording.trends and not derived.get(reference):
         raise InputError(_without_reference(entry, recording, reference))

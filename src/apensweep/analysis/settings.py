@@ -5,7 +5,7 @@ from typing import Annotated
 
 from apensweep.pkpd.drug import Drug
 from apensweep.preprocessing.settings import Conditioning, Rejection
-from apensweep.validation import M, N, R, Real, Whole, must, within
+from apensweep.validation import M, N, R, Real, Text, Whole, must, within
 
 CONSCIOUSNESS = "consciousness"  # the trend that is made from loc and roc
 
@@ -27,6 +27,33 @@ class Primary:
     n: N
 
 
+_Event = Annotated[Text, must("be drug, or name a column of the manifest", str.strip)]
+
+
+@dataclass(frozen=True)
+class Window:
+    """What is scored. Each end is a column of the manifest, or `drug` for the drug's onset."""
+
+    start: _Event
+    end: _Event
+    after_min: Annotated[Real, within(0, 1440)]
+
+    def __post_init__(self) -> None:
+        if self.start.casefold() == self.end.casefold():
+            raise ValueError(f"start and end are both {self.start}. Change one")
+
+    @property
+    def columns(self) -> tuple[str | None, str | None]:
+        """None stands for the drug's onset."""
+        start, end = (
+            None if name.casefold() == "drug" else name for name in (self.start, self.end)
+        )
+        return start, end
+
+
+START_TO_END = Window("start", "end", 0)
+
+
 @dataclass(frozen=True)
 class Preparation:
     """What reading and conditioning a patient depend on."""
@@ -40,3 +67,4 @@ class Preparation:
     bands: tuple[tuple[float, float], ...] = ()  # of the indices that have their own
     words: tuple[str, ...] = ()  # in which the reference is written, for 0, 1, 2 and so on
     events: bool = False  # the reference is the manifest's loc and roc
+    window: Window = START_TO_END

@@ -1,12 +1,12 @@
 """The times of a manifest's row, in seconds on the recording's clock."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
 from apensweep.errors import InputError
 from apensweep.io.clock import Clock, Span, merged
-from apensweep.io.manifest import Entry, parse_number, parse_quantity
+from apensweep.io.manifest import Entry, known_column, parse_number, parse_quantity
 from apensweep.io.names import SECONDS_PER
 from apensweep.io.tables.times import parse_time
 
@@ -20,19 +20,33 @@ _DASH = re.compile(r"[-–—−]|\bto\b")
 _HINT = "A time such as 10:30 is a time of day, unless the manifest's header says (mm:ss)."
 
 
-def window(entry: Entry, clock: Clock, notes: list[str]) -> tuple[float | None, float | None]:
-    start, end = _pair("start", "end", entry, clock)
+def window(
+    entry: Entry, columns: tuple[str | None, str | None], clock: Clock, notes: list[str]
+) -> tuple[float | None, float | None]:
+    """The times in the two columns. One that is None is the recording's own start or end."""
+    cells = [(name or "", _window_cell(entry, name) if name else None) for name in columns]
+    start, end = _pair(cells, entry, clock)
     first, last = clock.span
     if (start is not None and start >= last) or (end is not None and end <= first):
-        notes.append(f"{_extent(clock)}, wholly outside the window that start and end give.")
+        named = " and ".join(column or "drug" for column in columns)
+        notes.append(f"{_extent(clock)}, wholly outside the window that {named} give.")
     return start, end
+
+
+def _window_cell(entry: Entry, name: str) -> float | str | None:
+    """Only start and end may be empty. Without an event, the phase that it bounds is unknown."""
+    if (known := known_column(name)) in ("start", "end"):
+        return entry.start if known == "start" else entry.end
+    if (text := entry.column(name)) is None:
+        raise InputError(f"{name} is empty in the manifest, but `window` needs it. Fill it in.")
+    return text
 
 
 def consciousness(
     entry: Entry, clock: Clock, notes: list[str]
 ) -> tuple[float | None, float | None]:
     """The times of its loss and of its return."""
-    loc, roc = _pair("loc", "roc", entry, clock)
+    loc, roc = _pair([("loc", entry.loc), ("roc", entry.roc)], entry, clock)
     for name, time in (("loc", loc), ("roc", roc)):
         if time is not None and not clock.span[0] <= time <= clock.span[1]:
             notes.append(f"{name} is at {time:.0f} s, but {_extent(clock)}. {_HINT}")
@@ -78,17 +92,17 @@ def _bounds(period: str) -> tuple[str, str] | None:
     return None
 
 
-def _pair(first: str, last: str, entry: Entry, clock: Clock) -> tuple[float | None, float | None]:
-    typed = {name: getattr(entry, name) for name in (first, last)}
+def _pair(
+    cells: Sequence[tuple[str, float | str | None]], entry: Entry, clock: Clock
+) -> tuple[float | None, float | None]:
     times = []
-    for name, cell in typed.items():
+    for name, cell in cells:
         with _explaining(name, cell):
             times.append(_seconds(cell, entry, clock) if isinstance(cell, str) else cell)
     begin, end = times
     if begin is not None and end is not None and end <= begin:
-        raise InputError(
-            f"{last} ({typed[last]}) is not after {first} ({typed[first]}). Correct one."
-        )
+        first, last = (f"{name} ({cell})" for name, cell in cells)
+        raise InputError(f"{last} is not after {first}. Correct one.")
     return begin, end
 
 

@@ -8,7 +8,7 @@ from fnmatch import fnmatch
 from pathlib import Path
 from typing import Any
 
-from pydantic import ValidationError, field_validator, model_validator
+from pydantic import Field, ValidationError, field_validator, model_validator
 
 from apensweep.errors import InputError
 from apensweep.io.failures import reading
@@ -125,6 +125,8 @@ class Entry(Section):
     loc: str | None = None
     roc: str | None = None
     exclude: str | None = None
+    # The same, for every column that is no id, file or setting. Read it through `column`.
+    columns: dict[str, str] = Field(default_factory=dict)
     settings: InputSettings = InputSettings()
     warnings: tuple[str, ...] = ()  # about this row; they become warnings of the recording
 
@@ -138,6 +140,18 @@ class Entry(Section):
         if self.eeg is None and self.trends is None:
             raise ValueError("an entry needs eeg or trends")
         return self
+
+    def column(self, name: str) -> str | None:
+        """This row's text in any further column, such as age or incision. None if it is empty.
+
+        A unit in the header follows in brackets. Case and spacing do not matter, and `asa` also
+        finds `note asa`. If the manifest has no such column, InputError is raised.
+        """
+        for key in (_column_key(name), _column_key(f"note {name}")):
+            if key in self.columns:
+                return self.columns[key] or None
+        others = f"one of {', '.join(self.columns)}" if self.columns else "another"
+        raise InputError(f"the manifest has no column {name}. Add it, or name {others}.")
 
     @property
     def main_file(self) -> Path:
@@ -194,6 +208,18 @@ def known_column(header: str) -> str | None:
     name, unit = _split(header)
     key = fold(name).replace("-", "")
     return _OPTIONAL.get(key) or (_KNOWN.get(key) if fold(unit) in _UNITS else None)
+
+
+def _column_key(header: str) -> str:
+    return known_column(header) or fold(_split(header)[0])
+
+
+def _further_columns(headers: list[str]) -> dict[str, list[int]]:
+    positions: dict[str, list[int]] = {}
+    for position, header in enumerate(headers):
+        if known_column(header) in (None, *FREE_TEXT) and (key := _column_key(header)):
+            positions.setdefault(key, []).append(position)
+    return positions
 
 
 def unit_of(header: str) -> str:
@@ -261,9 +287,10 @@ def read_manifest(path: Path, defaults: InputSettings) -> list[Entry]:
         if "trends" in columns and all(row.get("eeg", "").casefold() in _NO_VALUE for row in table):
             table = [{name: row[name] for name in row if name != "eeg"} for row in table]
         parser = _RowParser(path, defaults, delimiter, guessed_encoding)
-        entries = []
+        entries, further = [], _further_columns(headers)
         for (line, cells), row in zip(body, table, strict=True):
-            entry, found = parser.parse(line, row)
+            texts = {name: _text(at, headers, cells) for name, at in further.items()}
+            entry, found = parser.parse(line, row, texts)
             if any(cells[len(headers) :]):
                 found = ["it has more cells than the header. Quote text that holds a separator."]
             problems += [f"line {line}: {problem}" for problem in found]
@@ -318,7 +345,9 @@ class _RowParser:
         self.guessed_encoding = guess
         self.lines: dict[str, int] = {}  # of the patients seen so far
 
-    def parse(self, line: int, row: dict[str, str]) -> tuple[Entry | None, list[str]]:
+    def parse(
+        self, line: int, row: dict[str, str], further: dict[str, str]
+    ) -> tuple[Entry | None, list[str]]:
         values: dict[str, Any] = {}
         problems = []
         for name, cell in row.items():
@@ -344,7 +373,7 @@ class _RowParser:
                 problems.append(f"{item['loc'][0]} is {item['input']!r}, but {message}.")
         if problems or "patient" not in values or not values.keys() & {"eeg", "trends"}:
             return None, problems
-        return Entry(**values, warnings=self._warnings(values["patient"])), []
+        return Entry(**values, columns=further, warnings=self._warnings(values["patient"])), []
 
     def _settings(self, overrides: dict[str, Any]) -> InputSettings:
         if not overrides:
@@ -412,9 +441,13 @@ class _RowParser:
 
 
 def _cell(name: str, positions: list[int], headers: list[str], cells: list[str]) -> str:
+    if name in FREE_TEXT:
+        return _text(positions, headers, cells)
+    return next((cells[at] for at in positions if at < len(cells) and cells[at]), "")
+
+
+def _text(positions: list[int], headers: list[str], cells: list[str]) -> str:
     filled = [(headers[at], cells[at]) for at in positions if at < len(cells) and cells[at]]
-    if name not in FREE_TEXT:
-        return filled[0][1] if filled else ""
     # If two columns disagree, parsing fails when the value is needed.
     return " or ".join(
         dict.fromkeys(

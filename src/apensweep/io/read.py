@@ -25,12 +25,14 @@ def read_recording(
     words: Mapping[str, Sequence[str]] | None = None,
     doses: bool = False,
     events: bool = False,
+    window_columns: tuple[str | None, str | None] = ("start", "end"),
 ) -> Recording:
     """Read the EEG and those of the named trends that the files have.
 
     A file that cannot be used raises InputError.
     `agent` finds the concentration under a monitor's names for that drug. The trends in `words`
     hold words, which count as 0, 1, 2 and so on. `events` asks for the manifest's loc and roc.
+    `window_columns` are those that hold the start and the end of the analysis window.
     """
     # The signal quality tells a true BIS of 0 from a lost signal.
     wanted = list(dict.fromkeys([*trends, *(["signal_quality"] if "bis" in trends else [])]))
@@ -47,7 +49,7 @@ def read_recording(
         given = _place_doses(dose_file, entry, clock, files[0], trend_shift)
         files.append(dose_file)
     with naming(main.name):
-        start, end = window(entry, clock, main.notes)
+        start, end = window(entry, window_columns, clock, main.notes)
         excluded = excluded_periods(entry, clock, main.notes)
         loc, roc = consciousness(entry, clock, main.notes) if events else (None, None)
 

@@ -13,6 +13,11 @@ reference_trend:  # used when the reference is not the effect site
   words: []  # of a score that is written in words, from awake to deep
   window_s: 60  # an assessment, or a change of consciousness, takes its index from within this
 
+window:  # what is scored; Ce keeps its earlier history (docs/routine.md)
+  start: start  # the manifest's column with that time, or drug: when the drug first appears
+  end: end
+  after_min: 0  # minutes after that start before scoring begins
+
 drug:
   agent: desflurane
   unit: vol%  # of the concentration: vol%, kPa, MAC, µg/ml or any other
@@ -92,6 +97,7 @@ indices:  # docs/indices.md
   custom: []  # your own functions and recorded trends
   bis:
     delay_s: 0  # by which it trails the EEG
+    baseline: null  # its value without drug, such as 97; null: from `awake`, or fitted
   # Below, a list in place of a number is swept, and its first value is the primary one.
   sample_entropy:
     m: 2
@@ -117,6 +123,7 @@ model:
     ke0: [0.02, 10]  # per minute
     c50: [0.05, 20]  # times the mean concentration at the patient's scored epochs
     gamma: [0.1, 20]
+  within_range: true  # a fitted E0 or Emax stays within the index's range, such as 0 to 100
   initial_ce: first  # Ce starts at the first recorded concentration, or at zero
   longest_gap_s: 300  # epochs in a longer gap of the concentration record are not scored
   clean_gas: true  # drop spikes and calibration zeros, if the unit is vol%, kPa, mmHg or MAC

@@ -88,6 +88,7 @@ def write_cohort(folder):
     )
     write_manifest(folder, "cohort", "patient,trends", *(f"{name},{name}.csv" for name in "ABCDEF"))
     write_manifest(folder, "one", "patient,trends", "A,A.csv")
+    write_manifest(folder, "events", "patient,trends,incision", "A,A.csv,600")
     write_manifest(folder, "gas_gap", "patient,trends", "G,G.csv")
     write_manifest(folder, "absent", "patient,trends", "A,A.csv", "B,no_such_file.csv")
 
@@ -555,6 +556,11 @@ CASES = [Case(*line) for line in [
     ("smoothing.epochs", 1, GRID, smoothed_sd, rises),
     ("smoothing.seconds", 20, GRID, smoothed_sd, rises),
     ("indices.bis.delay_s", 40, ONE, score("ke0"), rises),
+    ("indices.bis.baseline", 97, ONE, score("e0"), becomes(97)),
+    ("window.start", "incision", on("events"), score("epochs"), falls),
+    ("window.end", "incision", on("events"), score("epochs"), falls),
+    ("window.after_min", 10, ONE, score("epochs"), falls),
+    ("model.within_range", False, ONE | {"model.bounds.gamma": [0.1, 1]}, score("e0"), rises),
     ("model.bounds.ke0", [2, 10], ONE, score("ke0"), is_near(2)),
     ("model.bounds.c50", [2, 20], ONE, score("c50"), rises),
     ("model.bounds.gamma", [8, 20], ONE, score("gamma"), is_near(8)),

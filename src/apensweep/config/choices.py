@@ -54,7 +54,7 @@ def chosen_indices(config: Config, has_eeg: bool = True) -> list[Index]:
             "there is neither EEG nor a recorded index to score. Name its column under "
             "indices.custom, as in [{name: psi, trend: PSI, direction: falls}]."
         )
-    return chosen
+    return chosen if config.model.within_range else [replace(one, range=None) for one in chosen]
 
 
 def chosen_sweeps(config: Config, has_eeg: bool) -> tuple[Sweep, ...]:
@@ -68,17 +68,22 @@ def chosen_sweeps(config: Config, has_eeg: bool) -> tuple[Sweep, ...]:
 
 
 def _built_in(name: str, config: Config) -> Index:
-    """The settings in its section are its sweep, but for its band and its delay."""
+    """The settings in its section are its sweep, but for its band, delay and baseline."""
     index, given = COMPARATORS[name], config.indices
     suppression = name in ("suppression_ratio", "compensated_sef95")
     settings = dict(given.suppression if suppression else getattr(given, name, {}))
     own_band, delay = settings.pop("band", None), settings.pop("delay_s", 0.0)
     arguments = {"band": own_band or config.signal.band} if "band" in index.arguments else {}
+    index = replace(index, baseline=settings.pop("baseline", index.baseline))
+    if index.unit == "Hz":  # a frequency of the spectrum
+        index = replace(index, range=(0.0, arguments["band"][1]))
     return replace(index, arguments=arguments, sweep=settings, band=own_band, delay_s=delay)
 
 
 def _custom(given: CustomIndex) -> Index:
     plateau = usual_plateau(given.direction) if given.plateau is None else given.plateau
+    if given.plateau is None and given.direction == "falls" and given.range:
+        plateau = given.range[0]
     return Index(
         name=given.name,
         label=given.label or given.name,
@@ -90,6 +95,7 @@ def _custom(given: CustomIndex) -> Index:
         unit=given.unit,
         baseline=given.baseline,
         plateau=None if isinstance(plateau, str) else plateau,
+        range=given.range,
         band=given.band,
         delay_s=given.delay_s,
     )
@@ -197,12 +203,14 @@ def chosen_preparation(config: Config, awake: bool = False) -> Preparation:
     )
     if awake:
         return preparation
+    needs_drug = "concentration" in (reference.trend, *trends) or None in config.window.columns
     return replace(
         preparation,
         reference=reference.trend,
-        drug=chosen_drug(config) if "concentration" in (reference.trend, *trends) else None,
+        drug=chosen_drug(config) if needs_drug else None,
         words=config.reference_trend.words * (not reference.has_model),
         events=isinstance(reference, Consciousness),
+        window=config.window,
     )
 
 

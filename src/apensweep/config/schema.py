@@ -10,7 +10,7 @@ from typing import Annotated, Any, Literal, Self, TypeVar
 from pydantic import BeforeValidator, Field, PlainSerializer, model_validator
 
 from apensweep.analysis.references import Model
-from apensweep.analysis.settings import Primary, Smoothing
+from apensweep.analysis.settings import Primary, Smoothing, Window
 from apensweep.datasets.simulator import Simulation
 from apensweep.datasets.vitaldb import VitalDBSettings
 from apensweep.indices.catalogue import APEN, COMPARATORS, PAPER_COMPARATORS
@@ -85,6 +85,17 @@ class CustomIndex(Section):
     delay_s: Delay = 0
     baseline: Real | None = None
     plateau: Real | Literal["fitted"] | None = None
+    range: tuple[Real, Real] | None = None
+
+    @model_validator(mode="after")
+    def _within_range(self) -> Self:
+        low, high = self.range or (-math.inf, math.inf)
+        if not low < high:
+            raise ValueError("range must be [lowest, highest], as in [0, 100]")
+        for name, value in (("baseline", self.baseline), ("plateau", self.plateau)):
+            if isinstance(value, float) and not low <= value <= high:
+                raise ValueError(f"{name} must lie within range")
+        return self
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:
@@ -118,6 +129,7 @@ class CustomIndex(Section):
 
 class Bis(Section):
     delay_s: Delay
+    baseline: Annotated[Real, within(1, 100)] | None
 
 
 class SampleEntropy(Section):
@@ -280,6 +292,7 @@ class SweepSection(Section):
 @dataclass(frozen=True)
 class ModelSection(Model):
     clean_gas: bool
+    within_range: bool
 
 
 class Statistics(Section):
@@ -302,6 +315,7 @@ class Config(Section):
     on_unreadable: Literal["stop", "exclude"]
     reference: TrendName
     reference_trend: ReferenceTrend
+    window: Window
     drug: Drug
     input: InputSettings
     signal: SignalSection

@@ -105,7 +105,9 @@ _FORMER_BEHAVIOUR: dict[int, dict[str, Any]] = {
         "rejection.pop_ratio": None,
         "rejection.movement_ratio": None,
     },
-    2: {},
+    2: {
+        "model.within_range": False,
+    },
 }
 
 

@@ -21,11 +21,11 @@ COMPARATORS = {
     index.name: index
     for index in (
         _spectral("sef95", "SEF95", unit="Hz"),
-        Index("bis", "BIS", trend="bis"),
+        Index("bis", "BIS", trend="bis", range=(0.0, 100.0)),
         _spectral("median_frequency", "Median frequency", unit="Hz"),
         _computed("complexity", "sample_entropy", "Sample entropy"),
-        _computed("complexity", "permutation_entropy", "Permutation entropy"),
-        _spectral("spectral_entropy", "Spectral entropy"),
+        _computed("complexity", "permutation_entropy", "Permutation entropy", range=(0.0, 1.0)),
+        _spectral("spectral_entropy", "Spectral entropy", range=(0.0, 1.0)),
         _computed("complexity", "lempel_ziv", "Lempel-Ziv complexity"),
         _computed(
             "suppression", "suppression_ratio", "Burst-suppression ratio",

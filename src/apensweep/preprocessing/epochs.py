@@ -2,13 +2,15 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from enum import IntEnum
+from functools import cached_property
 
 import numpy as np
 
 _CHUNK_SAMPLES = 2**17
 MOST_MISSING = 0.25  # of the time that an epoch spans, when it reaches across gaps
+_FADE_S = 0.2  # over which the two sides of a skipped artifact are joined
 
 
 class Cause(IntEnum):
@@ -27,6 +29,9 @@ class Cause(IntEnum):
     EXCLUDED_PERIOD = 10
 
 
+# The rules' own marks can be skipped, since they have a margin for the filter's ringing.
+_LAST_SKIPPED = Cause.FLAT.value
+
 CAUSE_LABELS = {
     Cause.EXCLUDED_PERIOD: "Excluded period",
     Cause.MARKED_BAD: "Marked bad",
@@ -42,10 +47,71 @@ CAUSE_LABELS = {
 
 
 @dataclass(frozen=True)
+class _Reach:
+    """Epochs of one channel that take the n samples nearest their centre, passing over some runs.
+
+    A sample's rank is its place among those that are not passed over.
+    """
+
+    n: int
+    run_ranks: np.ndarray  # of the sample after each run
+    passed: np.ndarray  # samples in all runs so far, from 0
+    epochs: np.ndarray
+    ranks: np.ndarray  # of each epoch's first sample
+
+    @classmethod
+    def over(cls, passed_over: np.ndarray, epochs: np.ndarray, n: int) -> "_Reach":
+        starts, ends = _run_edges(passed_over).T
+        passed = np.cumsum(np.r_[0, ends - starts])
+        last_rank = passed_over.size - passed[-1] - n
+        epochs = epochs if last_rank >= 0 else epochs[:0]
+        low, high = np.zeros(epochs.size, int), np.full(epochs.size, last_rank)
+        reach, twice_centre = cls(n, ends - passed[1:], passed, epochs, low), 2 * epochs * n + n - 1
+        # A window moves on while the sample that it gains is nearer than the one that it loses.
+        while (low < high).any():
+            middle = (low + high) // 2
+            moves = (reach.place(middle) + reach.place(middle + n) < twice_centre) & (low < high)
+            low, high = np.where(moves, middle + 1, low), np.where(moves, high, middle)
+        return replace(reach, ranks=low)
+
+    def place(self, ranks: np.ndarray) -> np.ndarray:
+        return ranks + self.passed[np.searchsorted(self.run_ranks, ranks, side="right")]
+
+    def places(self) -> np.ndarray:
+        """Shape (epoch, sample)."""
+        return self.place(self.ranks[:, None] + np.arange(self.n))
+
+    def spans(self) -> tuple[np.ndarray, np.ndarray]:
+        """From the first to one past the last sample that each epoch stands for or takes."""
+        own = self.epochs * self.n
+        last = self.place(self.ranks + self.n - 1)
+        return np.minimum(self.place(self.ranks), own), np.maximum(last + 1, own + self.n)
+
+    def holding(self, places: np.ndarray) -> np.ndarray:
+        """How many of these sorted places lie within each span."""
+        start, end = self.spans()
+        return np.searchsorted(places, end) - np.searchsorted(places, start)
+
+    def only(self, kept: np.ndarray) -> "_Reach":
+        return replace(self, epochs=self.epochs[kept], ranks=self.ranks[kept])
+
+
+@dataclass(frozen=True)
+class _Epochs:
+    """How a signal is cut at one length. The lists are by channel."""
+
+    causes: np.ndarray
+    across_gaps: list[_Reach]
+    across_artifacts: list[_Reach]
+
+
+@dataclass(frozen=True)
 class Signal:
     """Channels on one clock. A sample is `steps` × `scale` µV. Arrays are (channel, sample).
 
-    `bridged` marks the missing samples that an epoch may skip. It is empty if there are none.
+    `bridged` marks the missing samples that an epoch may reach across. It is empty if there are
+    none. An epoch that no channel could otherwise give may also skip artifacts, for `skip_share`
+    of its span. No epoch reaches across one of the times in `barriers`.
     """
 
     start: float
@@ -54,22 +120,27 @@ class Signal:
     steps: np.ndarray
     causes: np.ndarray
     bridged: np.ndarray = field(default_factory=lambda: np.empty((0, 0), bool))
+    skip_share: float = 0.0
+    barriers: np.ndarray = field(default_factory=lambda: np.empty(0))
 
     def epoch_times(self, n: int) -> np.ndarray:
         return self.start + (np.arange(self.steps.shape[1] // n) + 0.5) * n / self.rate
 
     def epoch_causes(self, n: int) -> np.ndarray:
         """Shape (channel, epoch)."""
-        causes = _cut(self.causes, n).max(axis=2)
-        for channel in range(len(self.bridged)):
-            epochs, places = self._reaching(channel, n)
-            causes[channel, epochs] = self.causes[channel][places].max(axis=1)
-        return causes
+        return self._epochs(n).causes.copy()
 
     def epoch_bridged(self, n: int) -> np.ndarray:
-        """Shape (channel, epoch): usable, and reaching across a gap."""
-        usable = self.epoch_causes(n) == Cause.NONE
+        """Shape (channel, epoch): usable, and reaching across a gap but across no artifact."""
+        usable = (self.epoch_causes(n) == Cause.NONE) & ~self.epoch_joined(n)
         return usable & (_cut(self.causes, n).max(axis=2) != Cause.NONE)
+
+    def epoch_joined(self, n: int) -> np.ndarray:
+        """Shape (epoch,): usable only because it skips an artifact."""
+        joined = np.zeros(self.steps.shape[1] // n, bool)
+        for reach in self._epochs(n).across_artifacts:
+            joined[reach.epochs] = True
+        return joined
 
     def per_epoch(
         self, n: int, function: Callable[[np.ndarray], np.ndarray], width: int
@@ -93,23 +164,83 @@ class Signal:
         return (total / np.where(channels > 0, channels, np.nan)).T, usable.any(axis=0)
 
     def _epoch_steps(self, channel: int, n: int) -> np.ndarray:
+        cut, samples = self._epochs(n), np.asarray(self.steps[channel])
         steps = _cut(self.steps, n)[channel]
-        if self.bridged.size:
-            epochs, places = self._reaching(channel, n)
-            steps = steps.copy()
-            steps[epochs] = self.steps[channel][places]
+        if cut.across_gaps or cut.across_artifacts:
+            steps = steps.astype(np.result_type(steps, np.float32))  # a fade can overflow int16
+        if cut.across_gaps:
+            reach = cut.across_gaps[channel]
+            steps[reach.epochs] = samples[reach.places()]
+        if cut.across_artifacts:
+            reach = cut.across_artifacts[channel]
+            steps[reach.epochs] = _cross_faded(samples, reach.places(), self._fade)
         return steps
 
-    def _reaching(self, channel: int, n: int) -> tuple[np.ndarray, np.ndarray]:
-        """The epochs that reach across gaps, and the n real samples nearest the centre of each."""
-        real = np.flatnonzero(~self.bridged[channel])
-        epochs = np.flatnonzero(_cut(self.bridged, n)[channel].any(axis=1) & (real.size >= n))
-        first, last = epochs * n, epochs * n + n - 1
-        # A window moves on while the sample that it gains is nearer than the one that it loses.
-        places = real[np.searchsorted(real[:-n] + real[n:], first + last)[:, None] + np.arange(n)]
-        span = np.maximum(places[:, -1], last) - np.minimum(places[:, 0], first) + 1
-        enough = span - n <= MOST_MISSING * span
-        return epochs[enough], places[enough]
+    @property
+    def _fade(self) -> int:
+        return round(_FADE_S * self.rate)
+
+    @cached_property
+    def _by_length(self) -> dict[int, _Epochs]:
+        return {}
+
+    def _epochs(self, n: int) -> _Epochs:
+        if n not in self._by_length:
+            causes = _cut(self.causes, n).max(axis=2)
+            gaps = [self._across_gaps(channel, n) for channel in range(len(self.bridged))]
+            for channel, reach in enumerate(gaps):
+                causes[channel, reach.epochs] = self.causes[channel][reach.places()].max(axis=1)
+            lost, skips = np.flatnonzero(causes.all(axis=0)), []
+            if self.skip_share and lost.size:
+                skips = [self._across_artifacts(channel, n, lost) for channel in range(len(causes))]
+            for channel, reach in enumerate(skips):
+                causes[channel, reach.epochs] = Cause.NONE
+            self._by_length[n] = _Epochs(causes, gaps, skips)
+        return self._by_length[n]
+
+    def _across_gaps(self, channel: int, n: int) -> _Reach:
+        epochs = np.flatnonzero(_cut(self.bridged, n)[channel].any(axis=1))
+        return self._reaching(np.asarray(self.bridged[channel]), epochs, n, MOST_MISSING)
+
+    def _across_artifacts(self, channel: int, n: int, epochs: np.ndarray) -> _Reach:
+        causes = np.asarray(self.causes[channel])
+        gap = (
+            np.asarray(self.bridged[channel]) if self.bridged.size else np.zeros(causes.size, bool)
+        )
+        passed_over = causes != Cause.NONE.value
+        for _, end in runs(passed_over):
+            passed_over[end : end + self._fade] = True  # these samples serve the cross-fade
+        reach = self._reaching(passed_over, epochs, n, self.skip_share)
+        start, end = reach.spans()
+        unbroken = reach.holding(np.flatnonzero((causes > _LAST_SKIPPED) & ~gap)) == 0
+        few_gaps = reach.holding(np.flatnonzero(gap)) <= MOST_MISSING * (end - start)
+        return reach.only(unbroken & few_gaps)
+
+    def _reaching(
+        self, passed_over: np.ndarray, epochs: np.ndarray, n: int, share: float
+    ) -> _Reach:
+        """Those of the epochs that pass over at most `share` of their span, and over no barrier."""
+        reach = _Reach.over(passed_over, epochs, n)
+        start, end = reach.spans()
+        barriers = np.sort((self.barriers - self.start) * self.rate)
+        enough = end - start - n <= share * (end - start)
+        return reach.only(enough & (reach.holding(barriers) == 0))
+
+
+def _cross_faded(samples: np.ndarray, places: np.ndarray, size: int) -> np.ndarray:
+    """The samples at `places`. Before each join, they fade into the `size` that lead up to it.
+
+    A bare step would spread power over all frequencies. The squares of the two weights add up to
+    1, so unrelated stretches keep their power, and no join looks like suppression.
+    """
+    rows = samples[places].astype(float)
+    angle = np.pi / 2 * np.sin(np.pi / 2 * (np.arange(size) + 0.5) / size) ** 2
+    fade_out, fade_in = np.cos(angle), np.sin(angle)
+    for row, before in np.argwhere(np.diff(places) > 1):
+        width, after = min(size, before + 1), places[row, before + 1]
+        here = rows[row, before + 1 - width : before + 1]
+        here[:] = here * fade_out[-width:] + samples[after - width : after] * fade_in[-width:]
+    return np.round(rows) if samples.dtype.kind == "i" else rows
 
 
 def _cut(samples: np.ndarray, n: int) -> np.ndarray:
@@ -149,5 +280,8 @@ def twelve_digits(values: np.ndarray) -> np.ndarray:
 
 def runs(marked: np.ndarray) -> list[list[int]]:
     """The first and the one-past-last position of each run of True."""
-    edges = np.flatnonzero(np.diff(marked, prepend=False, append=False))
-    return edges.reshape(-1, 2).tolist()
+    return _run_edges(marked).tolist()
+
+
+def _run_edges(marked: np.ndarray) -> np.ndarray:
+    return np.flatnonzero(np.diff(marked, prepend=False, append=False)).reshape(-1, 2)

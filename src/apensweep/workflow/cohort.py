@@ -61,6 +61,7 @@ class CohortPlan:
 
     def __init__(self, config: Config, results: Path, checkpoints: Any) -> None:
         self._config, self._checkpoints = config, checkpoints
+        self._awaits_manifest = config.vitaldb.enabled
         self._checksums = Checksums(results)
         self._read = cache(lambda manifest: read_manifest(manifest, config.input))
         self.megabytes, self.checksum = cache(self._megabytes), cache(self._checksum)
@@ -92,8 +93,9 @@ class CohortPlan:
         return [entry.patient for entry in self._entries(self.manifest)]
 
     def _entries(self, manifest: Path) -> list[Entry]:
-        if self._config.vitaldb.enabled and manifest == self.manifest:
-            self._checkpoints.vitaldb_manifest.get()
+        if self._awaits_manifest and manifest == self.manifest:
+            self._checkpoints.vitaldb_manifest.get()  # raises until the checkpoint has run
+            self._awaits_manifest = False
         return self._read(manifest)
 
     def batches(self) -> tuple[str, ...]:

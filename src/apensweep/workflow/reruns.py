@@ -130,20 +130,27 @@ def remember_provenance(results: Path, sha256: str) -> None:
 
 def _backdate(results: Path) -> None:
     """Files from a machine whose clock is ahead would otherwise stay newer than the marker."""
-    latest = time.time() - 60
+    now = time.time()
     paths = [results / layout.PROVENANCE, results / layout.REPORT]
     for folder in (results / name for name in layout.WRITTEN_FOLDERS):
         paths += [folder, *folder.rglob("*")]
     for path in paths:
         with contextlib.suppress(OSError):
-            if not path.is_symlink() and path.stat().st_mtime > latest:
-                os.utime(path, (latest, latest))
+            if not path.is_symlink() and path.stat().st_mtime > now:
+                os.utime(path, (now - 60, now - 60))
 
 
 def remove_earlier_study(results: Path, branches: Collection[Path]) -> None:
     """Delete the tables, figures and report, and all branches but these. Users' own files stay."""
+    batch = "batch[1-9]*"
+    for scores in set(results.glob(f"branches/*/{batch}.json")) - set(branches):
+        scores.unlink()
+        scores.with_suffix(".npz").unlink(missing_ok=True)
+    signs = [layout.PROVENANCE, *layout.csv(["pk", "individuals"])]
+    if not any((results / name).exists() for name in signs):
+        return  # a folder without a study is the user's own
     tables, figures = list(layout.EVERY_TABLE), list(layout.EVERY_FIGURE)
-    with contextlib.suppress(OSError, ValueError, KeyError):  # there may be no earlier study
+    with contextlib.suppress(OSError, ValueError, KeyError):
         for index in read_table(results / "tables" / "indices.csv")["index"]:
             tables += [f"{kind}_{index}" for kind in layout.SWEEP_TABLES]
             figures.append(f"heatmap_{index}")
@@ -158,10 +165,6 @@ def remove_earlier_study(results: Path, branches: Collection[Path]) -> None:
         for file in results.glob(pattern):
             if file.relative_to(results).as_posix() in names:
                 file.unlink()
-    batch = "batch[1-9]*"
     for pattern in (layout.SIGNALS, layout.PAGES):
         for folder in results.glob(pattern.format(batch=batch)):
             shutil.rmtree(folder, ignore_errors=True)
-    for scores in set(results.glob(f"branches/*/{batch}.json")) - set(branches):
-        scores.unlink()
-        scores.with_suffix(".npz").unlink(missing_ok=True)

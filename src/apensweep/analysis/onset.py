@@ -4,12 +4,15 @@ In routine care another drug, which is not in the record, often induces the anes
 that credits its effect to the recorded drug finds a ke0 that is several times too high.
 """
 
-from collections.abc import Iterable
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import scipy
 
+from apensweep.analysis.patient import Patient
 from apensweep.analysis.references import Aligned
+from apensweep.analysis.scoring import Scoring
+from apensweep.analysis.series import Series, compute
 from apensweep.indices.index import Index
 from apensweep.io.recording import Trend
 
@@ -54,30 +57,47 @@ def _first_above(drug: Trend, level: float) -> int | None:
     return int(firsts[lasting][0]) if lasting.any() else None
 
 
-def telling_indices(indices: Iterable[Index]) -> list[Index]:
-    """The lead and BIS. With all of a dozen indices, one would often mislead by chance."""
-    return [index for place, index in enumerate(indices) if place == 0 or index.trend == "bis"]
+def effect_before_drug(
+    patient: Patient,
+    indices: Sequence[Index],
+    n: int,
+    scoring: Scoring,
+    aligned: Mapping[str, Aligned] | None = None,
+) -> bool:
+    """Whether the patient is anesthetised before the drug can act, and the window scores that time.
 
+    The lead index or BIS must by then have gone most of the way from its awake level to its level
+    under the drug. With all of a dozen indices, one would often mislead by chance. A record whose
+    first concentration is already high is never flagged.
 
-def effect_before_drug(aligned: Aligned, index: Index) -> bool:
-    """Whether the index shows anesthesia before the drug can act, and the window scores that time.
-
-    The index must by then have gone most of the way from its awake level to its level under the
-    drug. A record whose first concentration is already high is never flagged.
+    `aligned` has the indices that are at hand, by name. Any other is computed if it is needed.
     """
-    patient, known = aligned.patient, np.isfinite(aligned.series.value)
-    drug, time = patient.trend("concentration"), aligned.series.time[known]
-    usual, depth = _usual_level(drug), index.rising(aligned.series.value[known])
+    drug = patient.trend("concentration")
+    usual = _usual_level(drug)
     appears, rises = (_first_above(drug, share * usual) for share in (_APPEARS, _TOO_LOW_TO_ACT))
-    if not appears or not rises:
+    if scoring.reference.trend != "concentration" or not appears or not rises:
         return False
     onset, start = drug.time[appears], patient.info.window[0]
     if start is not None and start >= onset + _WORN_OFF_S:
         return False
     # The 10 s give a value to a record that begins with its first dose.
     moment = min(drug.time[rises - 1], onset + _TOO_SOON_S) + 10
+    present = [index for index in indices if not index.trend or index.trend in patient.trends]
+    for index in present[:1] + [index for index in present[1:] if index.trend == "bis"]:
+        own = (aligned or {}).get(index.name) or scoring.align(
+            patient, index, n, compute(patient, index.primary, n)[0]
+        )
+        acts = np.interp(own.series.time, drug.time, drug.value) >= _ACTS * usual
+        if _is_deep_by(moment, own.series, index, acts):
+            return True
+    return False
+
+
+def _is_deep_by(moment: float, series: Series, index: Index, drug_acts: np.ndarray) -> bool:
+    known = np.isfinite(series.value)
+    time, depth = series.time[known], index.rising(series.value[known])
     early = time <= moment
-    acting = ~early & (np.interp(time, drug.time, drug.value) >= _ACTS * usual)
+    acting = ~early & drug_acts[known]
     if not early.any() or not acting.any():
         return False
     before = np.median(depth[early & (time >= time[early][-1] - 30)])

@@ -15,6 +15,7 @@ from rich.console import Console
 from rich.progress import MofNCompleteColumn, Progress
 from rich.table import Table
 
+from apensweep.analysis import onset
 from apensweep.analysis.eeg_views import view_of
 from apensweep.analysis.patient import Patient
 from apensweep.analysis.preparation import read_patient
@@ -127,6 +128,8 @@ class Survey:
         if not self._awake:
             row |= self._overlap(lead, quality)
             remarks += self._scorable(lead, all_aligned)
+            if onset.effect_before_drug(patient, self._indices, self._n, self._scoring):
+                remarks.append(("Warning", f"the effect comes before the drug. {onset.ADVICE}"))
         return row, remarks
 
     def _align(self, patient: Patient, index: Index) -> Aligned:

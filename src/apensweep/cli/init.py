@@ -1,11 +1,17 @@
 """`apensweep init`: a config and a manifest to start from."""
 
+import math
 import shlex
 from pathlib import Path
 
+from apensweep.analysis import onset
+from apensweep.analysis.preparation import read_patient
+from apensweep.config.choices import chosen_indices, chosen_preparation, chosen_scoring
+from apensweep.config.load import load_config
 from apensweep.errors import InputError
 from apensweep.files import write_text
 from apensweep.io.discovery.proposal import survey
+from apensweep.io.manifest import read_manifest
 
 _CONFIG = """\
 # Only what differs from the defaults. Paths are relative to this file.
@@ -16,6 +22,10 @@ manifest: recordings.csv
 sweep:
   fan_out: [n]  # quick; [m, r, n] makes each configuration a job of its own
 """
+_WINDOW = f"""\
+# If another drug induced the anesthesia, leave the induction out (docs/routine.md):
+# {onset.SETTING}"""
+_TRIED = 8  # patients who are read to see whether the window is needed
 _EXAMPLE = """\
 drug:
   agent: desflurane
@@ -47,7 +57,7 @@ def init(folder: Path, data: Path | None = None) -> int:
     paths = folder / "config.yaml", folder / "recordings.csv"
     if existing := [str(path) for path in paths if path.exists()]:
         raise InputError(f"{' and '.join(existing)} would be overwritten. Choose another folder.")
-    body, rows, advice = _EXAMPLE, _MANIFEST, _NEXT
+    body, rows, advice = f"{_EXAMPLE}\n\n{_WINDOW}", _MANIFEST, _NEXT
     if data is not None:
         proposal, report = survey(data, folder)
         print(*report, sep="\n", end="\n\n")
@@ -55,9 +65,28 @@ def init(folder: Path, data: Path | None = None) -> int:
         advice = "Files were paired by their names and folders, so read the manifest. Then:"
     write_text(paths[1], rows)
     write_text(paths[0], _CONFIG.format(body=body))
+    if data is not None and (early := _effect_before_drug(paths[0])):
+        write_text(paths[0], _CONFIG.format(body=f"{body}\n\n{_WINDOW}"))
+        print(f"In patient {early}, the effect comes before the drug. {onset.ADVICE}\n")
     config, manifest, out = (shlex.quote(str(path)) for path in (*paths, folder / "results"))
     print(
         f"Wrote {config} and {manifest}.\n{advice}\n"
         f"  apensweep check {config}\n  apensweep run {config} --out {out}"
     )
     return 0
+
+
+def _effect_before_drug(path: Path) -> str | None:
+    """A patient who shows it, among a few from across the manifest."""
+    try:
+        config = load_config([path])
+        entries = read_manifest(path.with_name("recordings.csv"), config.input)
+        indices = chosen_indices(config, any(entry.eeg for entry in entries))
+    except InputError:
+        return None  # the proposal is not yet complete, and `check` will look
+    scoring, preparation = chosen_scoring(config), chosen_preparation(config)
+    for entry in entries[:: math.ceil(len(entries) / _TRIED)] if preparation.drug else ():
+        patient = read_patient(entry, preparation)
+        if onset.effect_before_drug(patient, indices, config.primary.n, scoring):
+            return entry.patient
+    return None

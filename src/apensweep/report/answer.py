@@ -9,7 +9,13 @@ from apensweep.analysis.comparison import ALPHA
 from apensweep.analysis.context import SIMULATED, Context, Sweep
 from apensweep.analysis.tidy import Tables
 from apensweep.formatting import counted, estimate, fixed, p_value
-from apensweep.report.phrases import configuration, labels, measure_name
+from apensweep.report.phrases import (
+    configuration,
+    effect_before_drug,
+    labels,
+    measure_name,
+    undetermined_fits,
+)
 from apensweep.stats.paired import FEWEST_PATIENTS, TOO_FEW
 from apensweep.stats.pk import FEW_RESOLVED
 from apensweep.stats.swapped import SMALLEST_BLOCK, TOO_ALIKE
@@ -121,8 +127,10 @@ def _about_data(tables: Tables, context: Context) -> list[str]:
     excluded, warned = (int((quality[column] != "").sum()) for column in ("excluded", "warnings"))
     unscored = 0 if context.by_state else int(lead["pk"].isna().sum()) - excluded
     flagged, lost = int((lead["flags"] != "").sum()), quality["observations_lost"].sum()
+    early, remedy = effect_before_drug(tables), undetermined_fits(tables, context)
     cautions = [
         (context.simulated, SIMULATED),
+        (early, early),
         (context.reference.caution, context.reference.caution),
         (excluded, f"Excluded as unreadable: {counted(excluded, 'patient')}."),
         (unscored, f"No PK of {name} for {counted(unscored, 'patient')}; flagged.csv says why."),
@@ -130,7 +138,10 @@ def _about_data(tables: Tables, context: Context) -> list[str]:
             lost,
             f"No value of {name} for {counted(lost, 'observation')}.",
         ),
-        (flagged, f"The fit of {name} is flagged in {counted(flagged, 'patient')}."),
+        (
+            flagged,
+            f"The fit of {name} is flagged in {counted(flagged, 'patient')}. {remedy}".strip(),
+        ),
         (warned, f"quality.csv has warnings about the files of {counted(warned, 'patient')}."),
     ]
     return [sentence for applies, sentence in cautions if applies]

@@ -5,6 +5,7 @@ from apensweep.analysis.context import Context
 from apensweep.analysis.tidy import Tables
 from apensweep.formatting import DASH, counted, fixed, significant, span
 from apensweep.indices.catalogue import PAPER_COMPARATORS
+from apensweep.pkpd.identifiability import remedies
 from apensweep.preprocessing.epochs import CAUSE_LABELS
 from apensweep.report.markup import Display, TableColumn, from_columns
 from apensweep.report.phrases import labels, lead_label
@@ -113,10 +114,12 @@ def _flagged(tables: Tables, context: Context) -> Display:
     title, note = "Missing scores", "flagged.csv lists each."
     if context.has_model:
         title = "Flagged fits and missing scores"
-        note = (
+        meaning = (
             "A flagged fit is still scored. A fit is flat if it explains under 1% of the variance,"
-            f" and then its ke0 means little. {note}"
+            " and then its ke0 means little. A parameter that is undetermined, or at a bound,"
+            " should not be quoted."
         )
+        note = " ".join([meaning, *remedies(table["flags"].unique()), note])
     return Display(title, ["Index", "Problem", "Count", "Patients"], rows, note, (0, 1, 3))
 
 

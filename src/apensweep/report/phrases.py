@@ -4,9 +4,12 @@ from typing import Any
 
 import pandas as pd
 
+from apensweep.analysis import onset
+from apensweep.analysis.cohort import main_rows
 from apensweep.analysis.context import Context, Sweep
 from apensweep.analysis.tidy import Tables
-from apensweep.formatting import DASH
+from apensweep.formatting import DASH, counted
+from apensweep.pkpd.identifiability import doubted, remedies
 
 AS_GOOD = (
     'A p of 0.05 or more for "is the best" means that it cannot be told apart from the best; the'
@@ -31,6 +34,30 @@ def labels(tables: Tables) -> dict[str, str]:
 
 def lead_label(tables: Tables, context: Context) -> str:
     return context.label(tables.lead, labels(tables)[tables.lead])
+
+
+def effect_before_drug(tables: Tables) -> str:
+    """The caution, if any patient needs it. Tables of formats 1 and 2 lack the column."""
+    quality = tables["quality"]
+    if (
+        "effect_before_drug" not in quality
+        or not (early := quality["effect_before_drug"] == "yes").any()
+    ):
+        return ""
+    return (
+        f"The effect comes before the drug in {early.sum():,} of {counted(early.size, 'patient')}."
+        f" {onset.ADVICE}"
+    )
+
+
+def undetermined_fits(tables: Tables, context: Context) -> str:
+    """In how many of the lead's fits a parameter is undetermined or on a bound, and the remedy."""
+    main = main_rows(tables["pk"], context.primary)
+    flags = [cell for cell in main.loc[main["index"] == tables.lead, "flags"] if doubted(cell)]
+    if not flags:
+        return ""
+    count = f"The data leave a parameter undetermined in {counted(len(flags), 'patient')}."
+    return " ".join([count, *remedies(flags)])
 
 
 def axes_title(sweep: Sweep) -> str:

@@ -11,7 +11,7 @@ from typing import Any
 
 import pandas as pd
 
-from apensweep.analysis import between, cohort, summary
+from apensweep.analysis import between, cohort, onset, summary
 from apensweep.analysis.comparison import saved_comparison
 from apensweep.analysis.context import Context
 from apensweep.analysis.findings import findings
@@ -64,7 +64,11 @@ def summarise(
                 cells |= summary.resolved(aligned, index, reference, row.ke0, resolved_share)
                 cells["lag_s"] = summary.lag(aligned, index, primary[lead], named[lead])
             further.append(cells)
-        quality.append(summary.describe_quality(primary[lead], reference, n))
+        early = onset.effect_before_drug(patient, indices, n, scoring, primary)
+        quality.append(
+            summary.describe_quality(primary[lead], reference, n)
+            | {"effect_before_drug": "yes" if early else "no"}
+        )
         epochs.append(summary.epochs_table(primary, ke0, reference, n))
     columns = ["pk_held_out", "pk_resolved", "resolved_share", "lag_s"]
     table = table.join(pd.DataFrame(further, table.index, columns, float))

@@ -216,6 +216,13 @@ def test_given_ids_that_are_left_out_or_doubtful_are_named(entries, caplog):
         assert words in said
 
 
+@pytest.mark.parametrize(("eeg", "kept"), [(True, ["2"]), (False, ["2", "2219"])])
+def test_a_case_with_unusable_eeg_serves_only_for_its_bis(entries, caplog, eeg, kept):
+    chosen = entries(table="caseid,opstart,opend\n2,5,95\n2219,5,95\n", cases=[2, 2219], eeg=eeg)
+    assert [entry.patient for entry in chosen] == kept
+    assert ("1 left out for unusable EEG: case 2219" in caplog.text) == eeg
+
+
 def test_a_filter_can_ask_for_sedation(entries):
     (entry,) = entries(table=MIXED, filter=["ane_type contains sedation"])
     assert entry.patient == "2903"

@@ -46,7 +46,7 @@ def modelled_concentration(
 ) -> Concentration:
     curve = plasma_concentration(doses.rates, doses.boluses, body, drug, start=span[0], end=span[1])
     info = DrugInfo(f"modelled by {drug.model_title}", gapless=True)
-    return Concentration(curve.trend, info, curve.warnings)
+    return Concentration(curve.trend, info, body.notes + curve.warnings)
 
 
 def recorded_concentration(
@@ -215,7 +215,7 @@ def _read(entry: Entry, settings: Preparation) -> Recording:
     if (reference := settings.reference) is None:
         # An awake volunteer needs no trends, whatever `trend_names` promises for the patients.
         try:
-            return read_recording(entry, settings.trends)
+            return read_recording(entry, settings.trends, ranges=dict(settings.ranges))
         except InputError as error:
             if not entry.eeg:
                 raise
@@ -228,6 +228,8 @@ def _read(entry: Entry, settings: Preparation) -> Recording:
         entry,
         [name for name in dict.fromkeys(wanted) if not derived.get(name)],
         agent=settings.drug.agent if settings.drug else "",
+        unit=settings.drug.unit if settings.drug else "",
+        ranges=dict(settings.ranges),
         words={reference: settings.words} if settings.words else None,
         doses=modelled,
         events=settings.events,

@@ -48,6 +48,8 @@ _Condition = Annotated[
 Case = dict[str, str]
 
 _LAST_CASE = 6388
+# Their EEG interleaves two streams, as the metrology-atlas project found in a scan of all files.
+_UNUSABLE_EEG = (2219, 2379, 2640, 4836, 5327, 5617)
 
 _ORDERINGS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
 _Test = Callable[[Case], bool]
@@ -234,6 +236,7 @@ def _exclusions(settings: VitalDBSettings) -> dict[str, _Test]:
 
     return {
         "without the operation's start and end": lambda case: not _has_window(case),
+        "for unusable EEG": lambda case: settings.eeg and int(case["caseid"]) in _UNUSABLE_EEG,
         "for nitrous oxide": lambda case: int(case["caseid"]) in nitrous,
         "for spinal anesthesia": had("spinal"),
         "for sedation": had("sedation"),
@@ -364,4 +367,4 @@ def _row(case: Case, file: Path, eeg: bool, drug: Drug) -> dict[str, object]:
     if not drug.model:
         return row | {"trend_names": f"concentration={agent.track}"}
     row |= {"doses": path, "trend_names": f"rate={agent.rate_track}", "sex": case.get("sex")}
-    return row | {name: number(case.get(name, "")) for name in ("age", "weight", "height")}
+    return row | {name: case.get(name, "").strip() for name in ("age", "weight", "height")}

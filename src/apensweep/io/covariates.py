@@ -1,7 +1,8 @@
 """A patient's age, sex, weight and height, from the text of the manifest."""
 
+import re
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Literal
 
 from apensweep.errors import InputError
@@ -17,6 +18,8 @@ _UNITS = {
     "height": {"cm": 1.0, "m": 100.0, "in": 2.54, "inches": 2.54},
 }
 _POSSIBLE = {"age": (0, 120), "weight": (0.3, 400), "height": (25, 250)}
+# Data sets hide the ages from 90 on, which could identify a patient.
+_HIDDEN_AGE = re.compile(r"(?i)(> *89|(≥|>=) *90|90 *\+)[ (]*(y|yrs?|years?)?\)?")
 _SEXES = dict.fromkeys(["m", "male", "man", "männlich", "masculin", "masculino", "homme"], "m")
 _SEXES |= dict.fromkeys(
     ["f", "female", "w", "woman", "weiblich", "féminin", "femenino", "femme"], "f"
@@ -29,6 +32,7 @@ class Covariates:
     sex: Literal["m", "f"] | None = None
     weight: float | None = None  # kg
     height: float | None = None  # cm
+    notes: tuple[str, ...] = field(default=(), compare=False)
 
 
 def covariates(
@@ -40,6 +44,12 @@ def covariates(
     for name in needed:
         if (text := getattr(entry, name)) is None:
             problems.append(f"{name} is missing. Give it in the manifest's column {name}.")
+            continue
+        if name == "age" and _HIDDEN_AGE.fullmatch(text):
+            values |= {
+                "age": 90.0,
+                "notes": (f"The age is given as {text!r}, and is taken as 90.",),
+            }
             continue
         try:
             values[name] = _sex(text) if name == "sex" else _size(name, text, entry)

@@ -10,11 +10,11 @@ from apensweep.io.drugs import named_in
 from apensweep.io.formats.source import StoredSignal
 from apensweep.io.limits import check_span
 from apensweep.io.names import fold, split_unit
+from apensweep.io.ranges import Ranges
 from apensweep.io.recording import Channel, Stretch, Trend
 from apensweep.io.selection import meaning_of
 from apensweep.io.settings import InputSettings
 
-_POSSIBLE = {"bis": (0, 100), "signal_quality": (0, 100), "concentration": (0, np.inf)}
 _MIN_SIGNAL_QUALITY = 15  # below it, the monitor itself shows no BIS
 _SHORTEST_RECORD = 4  # values
 _QUALITY_HOLDS = 30.0  # seconds
@@ -27,6 +27,8 @@ _MICROVOLTS_PER = {
 }
 # The SD of scalp EEG lies between a few µV, in suppression, and about 150 µV, in children.
 _PLAUSIBLE_SD = (0.3, 500.0)
+# ApEn counts samples within 0.2 SD as alike, so a coarser step changes it.
+_FINE_STEP_UV, _FINE_STEP_SD = 1.0, 0.2
 _HOW_TO_SCALE = "Set `unit` (V, mV, µV or nV), or set `scale` to the µV that one stored unit means."
 
 KINDS = ("rate", "bolus")
@@ -49,21 +51,15 @@ def is_code(values: np.ndarray, codes: list[float], step: float) -> np.ndarray:
 
 
 def clean_trend(
-    name: str, stored: Trend, codes: list[float], step: float, notes: list[str]
+    name: str, stored: Trend, codes: list[float], step: float, ranges: Ranges, notes: list[str]
 ) -> Trend:
     time, value = _thin(name, stored, notes)
     value = np.where(is_code(value, [0], step), 0.0, value)
     coded = is_code(value, codes, step)
-    low, high = _POSSIBLE.get(name, (-np.inf, np.inf))
-    impossible = ~coded & (np.isinf(value) | (value < low) | (value > high + step))
     if coded.any():
         notes.append(f"{name} has a missing code in {coded.sum():,} of {len(value):,} values.")
-    if impossible.any():
-        notes.append(
-            f"{name} is impossible, such as {value[impossible][0]:g}, in {impossible.sum():,} of "
-            f"{len(value):,} values. These count as missing."
-        )
-    value[coded | impossible] = np.nan
+    value[coded] = np.nan
+    value[ranges.impossible(name, Trend(time, value, stored.unit), step, notes)] = np.nan
     if np.isnan(value).all():
         notes.append(f"{name} has no values.")
     if len(time):
@@ -203,7 +199,20 @@ def to_microvolts(
         notes.append(f"{missing:,} samples of {channel.label!r} are missing.")
     calibrated = settings.scale is not None or fold(signal.unit or "") in _MICROVOLTS_PER
     _check_plausible(channel, factor, settings, may_be_counts=not calibrated)
+    notes += _coarse_steps(channel, signal.step * factor)
     return channel
+
+
+def _coarse_steps(channel: Channel, step: float) -> list[str]:
+    if step <= _FINE_STEP_UV or not len(blocks := _sample_blocks(channel)):
+        return []
+    if step <= _FINE_STEP_SD * (usual := np.median(blocks.std(axis=1))):
+        return []
+    return [
+        f"{channel.label!r} is stored in steps of {step:.3g} µV, by the range in its header, and "
+        f"has an SD of {usual:.3g} µV. Such steps distort the indices, and can pass for clipping. "
+        "Export it again with a narrower range."
+    ]
 
 
 def subtract(first: Channel, second: Channel) -> Channel:

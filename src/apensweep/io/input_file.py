@@ -14,6 +14,7 @@ from apensweep.io.file_sets import main_file
 from apensweep.io.formats.catalogue import open_source
 from apensweep.io.formats.source import Chart, Charted, StoredSeries, StoredSignal
 from apensweep.io.names import time_column_advice
+from apensweep.io.ranges import Ranges
 from apensweep.io.recording import Channel, Trend
 from apensweep.io.selection import choose_channels, describe, find_by_meaning, find_trend
 from apensweep.io.settings import InputSettings
@@ -39,6 +40,7 @@ class Request:
     doses: bool = False  # then the trends are its rate and its bolus
     agent: str = ""
     words: Mapping[str, Sequence[str]] = field(default_factory=dict)  # of the trends that hold any
+    ranges: Ranges = field(default_factory=Ranges)
 
 
 @dataclass
@@ -78,7 +80,8 @@ def read_file(path: Path, request: Request) -> InputFile:
             trend = Trend(_times(name, series, request), series.value, unit or "")
             if not request.doses:
                 codes = [] if name in request.words else settings.missing
-                trend = clean_trend(name, trend, codes, signals[at].step, file.notes)
+                ranges = Ranges(checked=False) if name in request.words else request.ranges
+                trend = clean_trend(name, trend, codes, signals[at].step, ranges, file.notes)
             file.trends[name] = trend
             if series.time is None:
                 file.untimed.add(name)

@@ -14,6 +14,7 @@ from apensweep.io.failures import naming
 from apensweep.io.input_file import InputFile, Request, read_file
 from apensweep.io.joining import read_parts
 from apensweep.io.manifest import Entry, as_named
+from apensweep.io.ranges import Range, Ranges
 from apensweep.io.recording import Channel, Doses, Recording, Trend
 
 
@@ -22,6 +23,8 @@ def read_recording(
     trends: Sequence[str] = (),
     *,
     agent: str = "",
+    unit: str = "",
+    ranges: Mapping[str, Range] | None = None,
     words: Mapping[str, Sequence[str]] | None = None,
     doses: bool = False,
     events: bool = False,
@@ -32,11 +35,14 @@ def read_recording(
     A file that cannot be used raises InputError.
     `agent` finds the concentration under a monitor's names for that drug. The trends in `words`
     hold words, which count as 0, 1, 2 and so on. `events` asks for the manifest's loc and roc.
+    `unit` is that of a concentration which states none. `ranges` are those of the user's indices.
     `window_columns` are those that hold the start and the end of the analysis window.
     """
     # The signal quality tells a true BIS of 0 from a lost signal.
     wanted = list(dict.fromkeys([*trends, *(["signal_quality"] if "bis" in trends else [])]))
     request = Request(entry.settings, entry.patient, wanted, agent=agent, words=words or {})
+    possible = Ranges(agent, unit, ranges or {}, entry.settings.check_ranges)
+    request = replace(request, ranges=possible)
     files = _read_files(entry, request)
     main = files[-1]
     clock = input_file.clock_of(main)
@@ -114,6 +120,9 @@ def _read_doses(entry: Entry, request: Request) -> InputFile:
             f"{file.name}: there is no rate and no bolus. Call their columns so, as in "
             f"'rate (mg/h)', or give their names in `trend_names`: it has {file.signals}."
         )
+    with naming(file.name):
+        for kind, given in file.trends.items():
+            file.trends[kind] = request.ranges.possible_doses(kind, given, file.notes)
     return file
 
 

@@ -47,6 +47,11 @@ class InputSettings(Section):
         default=[],
         description="Numbers that mean 'no sample' in the EEG, in the file's own unit.",
     )
+    check_ranges: bool = Field(
+        default=True,
+        description="Drop a lone value that its quantity cannot take, and refuse many. If false, "
+        "only a negative concentration and a BIS outside 0 to 100 are dropped.",
+    )
     trend_names: dict[str, str] = Field(
         default={},
         description="The file's name for a trend (concentration, bis, signal_quality or any "

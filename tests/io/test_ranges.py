@@ -1,0 +1,124 @@
+import numpy as np
+import pytest
+from numpy.testing import assert_array_equal
+
+from apensweep.errors import InputError
+from apensweep.io.covariates import covariates
+from apensweep.io.manifest import Entry
+
+TIME = np.arange(200)
+CURVE = np.round(2 + np.sin(TIME / 30), 2)
+
+
+@pytest.fixture
+def trend(read, save):
+    """The values as they are read, and the warnings."""
+
+    def trend(header, values, agent="", unit="", ranges=None, **keys):
+        name = header.split(" (")[0]
+        rows = [f"time,{header}", *(f"{at},{value}" for at, value in enumerate(values))]
+        options = {"agent": agent, "unit": unit, "ranges": ranges}
+        found = read(None, save("t.csv", "\n".join(rows)), ask=[name], options=options, **keys)
+        return found.trends[name].value, " ".join(found.warnings)
+
+    return trend
+
+
+@pytest.fixture
+def doses(read, save):
+    def doses(header, rows, agent="propofol"):
+        path = save("d.csv", "\n".join([f"time,{header}", *(f"{t},{v}" for t, v in rows)]) + "\n")
+        bis = save("t.csv", "time,bis\n0,90\n200,40\n")
+        found = read(None, bis, ask=["bis"], doses=path, options={"agent": agent, "doses": True})
+        return found.doses, " ".join(found.warnings)
+
+    return doses
+
+
+@pytest.mark.parametrize(
+    ("header", "stray", "study"),
+    [
+        ("concentration", 1.3e6, {"agent": "propofol", "unit": "µg/ml"}),
+        ("concentration (µg/ml)", 3, {"agent": "remifentanil", "unit": "ng/ml"}),
+        ("concentration (mmHg)", 327, {"agent": "Sevorane", "unit": "mmHg"}),
+        ("concentration (MAC)", 25, {"agent": "a new vapor", "unit": "MAC"}),
+        ("PSi", 127, {}),
+        ("State entropy", 95, {}),
+        ("RASS", -44, {}),
+        ("MOAA/S", 55, {}),
+        ("own", 11, {"ranges": {"own": (0, 10)}}),
+    ],
+)
+def test_a_lone_value_is_dropped_and_counted(trend, header, stray, study):
+    sound = CURVE / 100
+    value, said = trend(header, np.where(TIME == 70, stray, sound), **study)
+    assert_array_equal(value, np.where(TIME == 70, np.nan, sound))
+    assert f"such as {stray:g}, in 1 of 200 values" in said
+
+
+@pytest.mark.parametrize(
+    ("header", "values", "agent", "unit", "told"),
+    [
+        ("concentration", CURVE * 1000, "propofol", "µg/ml", "0 to 100 µg/ml.*unit"),
+        ("concentration", [0, 3000, 3000, 0], "propofol", "µg/ml", "2 of 4 values.*unit"),
+        ("concentration", CURVE * 7.6, "sevoflurane", "vol%", "0 to 15 vol%.*unit"),
+        ("bis", CURVE * 200, "", "", "bis can be 0 to 100.*scale"),
+        ("RASS", [1, 2, 3, 5, 6, 7], "", "", "RASS can be -5 to 4, but is 5 to 7"),
+    ],
+)
+def test_many_values_mean_another_unit(trend, header, values, agent, unit, told):
+    with pytest.raises(InputError, match=rf"t\.csv: .*{told}"):
+        trend(header, values, agent, unit)
+
+
+def test_a_stated_unit_sets_the_range(trend):
+    value, said = trend("concentration (ng/ml)", CURVE * 1000, "propofol", "µg/ml")
+    assert (np.isfinite(value).all(), said) == (True, "")
+
+
+@pytest.mark.parametrize("codes", [[-1], [255], [-3276.8, -327.7], [128]])
+def test_a_monitors_code_needs_no_setting_however_often_it_comes(trend, codes):
+    value, said = trend("bis", np.where(TIME < 120, np.resize(codes, 200), 40))
+    assert_array_equal(value, np.where(TIME < 120, np.nan, 40))
+    assert "120 of 200" in said
+
+
+def test_the_check_can_be_turned_off(trend):
+    value, _ = trend("concentration", [-1, 300, 400], "propofol", "µg/ml", check_ranges=False)
+    assert_array_equal(value, [np.nan, 300, 400])
+
+
+def test_a_pumps_stray_rate_is_dropped(doses):
+    given, said = doses("rate (ml/h)", zip(TIME, np.where(TIME == 70, 52e3, 1200), strict=True))
+    assert set(given.rates.value) == {1200}
+    assert "such as 52000 ml/h, in 1 of 200 values" in said
+
+
+@pytest.mark.parametrize(
+    ("header", "rows"),
+    [
+        ("rate (ml/h)", [(0, 40), (60, 40_000), (600, 30)]),
+        ("rate (mg/kg/min)", [(at, 150) for at in TIME]),
+        ("bolus (mg/kg)", [(0, 2), (100, 50)]),
+    ],
+)
+def test_a_dose_that_cannot_be_spared_stops_the_reading(doses, header, rows):
+    with pytest.raises(InputError, match=r"d\.csv: the \w+ can be up to.*unit in its header"):
+        doses(header, rows)
+
+
+def test_a_bolus_may_be_written_as_a_second_of_infusion(doses):
+    given, _ = doses("rate (ml/h)", [(10, 54_000), (11, 40), (150, 0)])
+    assert_array_equal(given.rates.value, [54_000, 40, 0])
+
+
+@pytest.mark.parametrize("age", [">89", "> 89", "≥90", ">=90", "90+", ">89 years"])
+def test_a_hidden_age_is_read_with_a_note(age, tmp_path):
+    body = covariates(Entry(patient="p", eeg=tmp_path / "a.edf", age=age), ["age"])
+    assert body.age == 90
+    assert body.notes == (f"The age is given as {age!r}, and is taken as 90.",)
+
+
+def test_another_open_age_is_refused(tmp_path):
+    with pytest.raises(InputError, match="age is '>18'"):
+        covariates(Entry(patient="p", eeg=tmp_path / "a.edf", age=">18"), ["age"])

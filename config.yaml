@@ -41,6 +41,7 @@ input:  # how to read the files; each key can also be a manifest column (docs/in
   between_samples: linear  # or hold, for a concentration that was noted only when it changed
   encoding: null  # code page of text that is not Unicode; null: cp1252
   decimal: null  # "." or ",", where a number can be read two ways
+  check_ranges: true  # drop a lone impossible value, and refuse many
   date_order: null  # dmy, mdy or ymd, where a date can be read two ways
 
 signal:

@@ -102,6 +102,7 @@ SMALL_TABLES = {
     "cyrillic": "time,газ,bis\n0,1,90\n10,2,80",
     "commas": "time;concentration;bis\n0;1,234;90\n10;2,345;80",
     "dates": "time,concentration,bis\n01/02/2024 08:00,1,90\n02/02/2024 08:00,2,80",
+    "stray": "time,concentration,bis\n0,1,50\n5,500,50\n10,2,50",
     "spike": "time,concentration,bis\n0,4,50\n5,4,50\n10,4,50\n15,18,50\n20,4,50\n25,4,50\n30,4,50",
 }
 
@@ -491,6 +492,8 @@ CASES = [Case(*line) for line in [
         concentration, becomes([1, 2])),
     ("input.decimal", ",", on("commas") | {"input.decimal": "."}, concentration,
         becomes([1.234, 2.345])),
+    ("input.check_ranges", False, on("stray") | {"model.clean_gas": False}, concentration,
+        becomes([1, 500, 2])),
     ("input.date_order", "dmy", on("dates"), trend_times, becomes([0, 86400])),
 
     # The concentration

@@ -200,6 +200,7 @@ def chosen_preparation(config: Config, awake: bool = False) -> Preparation:
         trends,
         config.model.clean_gas and config.drug.exhaled,
         bands=tuple(dict.fromkeys(index.band for index in indices if index.band)),
+        ranges=tuple((each.trend, each.range) for each in indices if each.trend and each.range),
     )
     if awake:
         return preparation

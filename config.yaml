@@ -62,6 +62,7 @@ rejection:  # docs/artifacts.md
   pop_ratio: 8  # a sudden jump over the fast activity around it; null: electrode pops are kept
   movement_ratio: 6  # a swing over the usual amplitude; null: movement is kept
   marked_bad: false  # true: also reject the periods that the EEG file itself marks as bad
+  skip_share: 0.5  # of its span, which an epoch may skip as marked; 0: any mark rejects it
 
 smoothing:
   epochs: 7  # centred moving average; odd; 1: none

@@ -27,7 +27,7 @@ RATE, N = planted.RATE, 250
 CASES = (2, 5, 8, 11, 14, 17, 20, 23)  # the labelled ones; docs/artifacts.md says what was tuned
 SETTINGS = Conditioning(RATE, (0.5, 32), 4, 0.1, 0)
 DEFAULTS = yaml.safe_load((Path(__file__).parents[1] / "config.yaml").read_text("utf-8"))
-ALL = Rejection(**DEFAULTS["rejection"])
+ALL = Rejection(**DEFAULTS["rejection"] | {"skip_share": 0})  # so that a mark rejects its epoch
 FIXED = replace(ALL, blink_ratio=None, pop_ratio=None, movement_ratio=None)
 LABELS = pd.read_csv(Path(__file__).with_name("eye_labels.csv"))
 PLANTED = (  # name, shape, peak in µV, seconds apart, and whether in awake EEG

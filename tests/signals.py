@@ -10,7 +10,7 @@ from apensweep.preprocessing.settings import Conditioning, Rejection
 
 RATE = 125
 SETTINGS = Conditioning(RATE, (0.5, 32), 4, resolution_uv=0, bridge_gaps_s=0)
-RULES = Rejection(True, 0.3, 0.04, 4, 300, None, None, None, marked_bad=False)
+RULES = Rejection(True, 0.3, 0.04, 4, 300, None, None, None, marked_bad=False, skip_share=0)
 NO_RULES = replace(RULES, enabled=False)
 
 

@@ -425,7 +425,8 @@ def comparing(index, manifest="clean"):
 
 
 PSI = [{"name": "psi", "trend": "psi", "direction": "falls"}]
-EEG, SPOILT, PLAIN, ONE = on("clean"), on("spoilt"), on("plain"), on("one")
+EEG, PLAIN, ONE = on("clean"), on("plain"), on("one")
+SPOILT = on("spoilt") | {"rejection.skip_share": 0}
 GRID = EEG | {"sweep.m": [2], "sweep.r": [0.2], "sweep.n": [1024], "indices.compare": []}
 DOSES = on("doses") | {
     "drug.agent": "propofol",
@@ -519,6 +520,7 @@ CASES = [Case(*line) for line in [
     ("rejection.pop_ratio", 1000, SPOILT | {"rejection.noise_uv": 1000,
         "rejection.movement_ratio": None}, rejected(Cause.POP), becomes(0)),
     ("rejection.movement_ratio", 1000, SPOILT, rejected(Cause.MOVEMENT), becomes(0)),
+    ("rejection.skip_share", 0.5, SPOILT, rejected_epochs, falls),
     ("rejection.marked_bad", True, SPOILT, rejected(Cause.MARKED_BAD), rises),
 
     # An index's values

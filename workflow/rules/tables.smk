@@ -100,7 +100,7 @@ rule patient_tables:
     input:
         summaries=plan.cohort.each_batch(layout.SUMMARY),
     output:
-        tables=layout.csv(layout.PATIENT_TABLES),
+        tables=layout.csv([*layout.PATIENT_TABLES, layout.COVERAGE]),
         epochs=layout.EPOCHS,
         observations=plan.tables.observations,
     log:

@@ -27,7 +27,7 @@ KEY = ["index", *AXES]
 PK_COLUMNS = [
     "patient", *KEY, "pk", "epochs", "ke0", "c50", "gamma", "e0", "emax", "e0_source", "r2",
     "flags", "ke0_others", "pk_held_out", "undefined", "reason", "settings", "primary",
-    "pk_resolved", "resolved_share", "lag_s",
+    "pk_resolved", "resolved_share", "lag_s", "pk_unjoined",
 ]  # fmt: skip
 _NUMBERS = ["m", "r", "n", "pk", "ke0", "c50", "gamma", "e0", "emax", "r2"]
 
@@ -69,6 +69,7 @@ def describe_indices(indices: Sequence[Index], pk: pd.DataFrame, simulated: bool
         [(i.name, i.label, i.unit, i.direction, _band(i), i.delay_s) for i in indices],
         columns=["index", "label", "unit", "direction", "band", "delay_s"],
     )
+    table["bears_joins"] = [index.bears_joins for index in indices]
     if simulated:
         table.loc[table["index"] == "bis", "label"] = "BIS stand-in"
     return table[table["index"].isin(pk["index"])]
@@ -137,7 +138,7 @@ def _indices(results: Comparison) -> pd.DataFrame:
         score_table.describe(),
         score_table.summaries(held_out, "pk_held_out"),
         score_table.summaries(score_table.table() - held_out, "optimism"),
-        pd.DataFrame(score_table.as_good_as_best(), list(results.labels)),
+        pd.DataFrame(results.paired(*results.labels).as_good_as_best(), list(results.labels)),
         score_table.summaries(score_table.table("pk_resolved"), "pk_resolved"),
         score_table.table("resolved_share").mean().rename("resolved_share"),
         score_table.summaries(lags, "lag_s"),
@@ -165,7 +166,7 @@ def _tests(results: Comparison) -> pd.DataFrame:
     rows = [
         {"index": name, "label": results.labels[name]}
         | {"family": "paper" if lead == "apen" and name in PAPER_COMPARATORS else "further"}
-        | results.of_indices.difference(lead, name)
+        | results.paired(lead, name).difference(lead, name)
         for name in others
     ]
     table = pd.DataFrame(rows, columns=["index", "label", "family", "patients", *_DIFFERENCE, "p"])
@@ -257,7 +258,7 @@ def sensitivity(variants: Mapping[str, Comparison], measure: str) -> pd.DataFram
             "; ".join(
                 other
                 for other in now.index[(now > now[name]) & (before < before[name])]
-                if study.of_indices.difference(name, other)["p"] < ALPHA
+                if study.paired(name, other).difference(name, other)["p"] < ALPHA
             )
             for name in now.index
         ]

@@ -1,7 +1,7 @@
 """Scores side by side: those of the indices, or of the configurations of one index."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -189,6 +189,20 @@ class Comparison:
     @cached_property
     def of_indices(self) -> ScoreTable:
         return self._score_table("primary", True, "index", list(self.labels))
+
+    def paired(self, *names: str) -> ScoreTable:
+        """The indices' scores for a test among those named, on epochs that all of them have."""
+        named = self.indices[self.indices["index"].isin(names)]
+        return self.of_indices if np.all(named.get("bears_joins", True)) else self._unjoined
+
+    @cached_property
+    def _unjoined(self) -> ScoreTable:
+        seen = self.observations
+        return replace(
+            self,
+            pk=self.pk.assign(pk=self.pk["pk_unjoined"]),
+            observations=None if seen is None else seen.assign(value=seen["value_unjoined"]),
+        ).of_indices
 
     def of_sweep(self, index: str) -> ScoreTable:
         settings = self.pk.loc[self.pk["index"] == index, "settings"].unique()

@@ -68,6 +68,10 @@ class Patient:
     def trend(self, name: str) -> Trend:
         return self.trends.get(name, Trend(np.empty(0), np.empty(0)))
 
+    def joined(self, n: int) -> np.ndarray:
+        """Which epochs are usable only because they skip an artifact."""
+        return self.signal.epoch_joined(n) if self.has_eeg else np.zeros(self.moments.size, bool)
+
     def rejections(self, n: int) -> np.ndarray:
         """An epoch is rejected when no channel is usable. It counts under its highest Cause."""
         if self.has_eeg:

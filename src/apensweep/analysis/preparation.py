@@ -161,7 +161,12 @@ def _with_eeg(
 ) -> Patient:
     channels, conditioning = recording.channels, settings.signal
     signal = conditioned(
-        channels, conditioning, settings.rejection, recording.excluded, recording.marked_bad
+        channels,
+        conditioning,
+        settings.rejection,
+        recording.excluded,
+        recording.marked_bad,
+        _barriers(trends, recording, settings),
     )
     own = {band_name(b): in_own_band(channels, signal, conditioning, b) for b in settings.bands}
     info = replace(
@@ -171,6 +176,17 @@ def _with_eeg(
     )
     bands = {name: band for name, band in own.items() if not isinstance(band, str)}
     return Patient(info, signal, trends, bands=bands)
+
+
+def _barriers(trends: dict[str, Trend], recording: Recording, settings: Preparation) -> list[float]:
+    """Assessments and changes of consciousness: the EEG on either side is of another state."""
+    times = [time for time in (recording.loc, recording.roc) if time is not None]
+    if (record := trends.get(settings.reference or "")) is None or settings.states_delay_s is None:
+        return times
+    moments = record.time
+    if settings.reference == CONSCIOUSNESS and not settings.assessed:
+        moments = record.time[1:][np.diff(record.value) != 0]
+    return [*times, *(moments - settings.states_delay_s)]
 
 
 def _gaps(recording: Recording, bridged_s: float) -> str:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 
 import numpy as np
 
@@ -47,6 +47,13 @@ def score_patient(
             | {"undefined": int(np.sum(kept & aligned.in_window & np.isnan(computed[place])))}
         )
     return rows, computed
+
+
+def without_joins(aligned: Aligned, n: int, reference: Reference) -> Aligned:
+    """The same index on the epochs that every index has, which skip no artifact."""
+    series, joined = aligned.series, aligned.patient.joined(n)
+    values = np.where(joined, np.nan, series.value)
+    return reference.align(aligned.patient, replace(series, value=values))
 
 
 def named_point(index: Index, configuration: ScoreRow, n: int) -> ScoreRow:

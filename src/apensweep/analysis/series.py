@@ -1,6 +1,6 @@
 """An index's values over one patient's epochs."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -38,6 +38,8 @@ def compute(patient: Patient, index: Index, n: int) -> np.ndarray:
         values = _recorded(patient, index, n).value
         return np.where(patient.rejections(n) == Cause.NONE, values, np.nan)[None]
     signal = patient.bands[band_name(index.band)] if index.band else patient.signal
+    if not index.bears_joins:
+        signal = replace(signal, skip_share=0)
     return signal.per_epoch(n, epoch_function(index, signal.rate), count)[0]
 
 

@@ -67,5 +67,7 @@ class Preparation:
     bands: tuple[tuple[float, float], ...] = ()  # of the indices that have their own
     words: tuple[str, ...] = ()  # in which the reference is written, for 0, 1, 2 and so on
     events: bool = False  # the reference is the manifest's loc and roc
+    states_delay_s: float | None = None  # by which a reference of clinical states trails the EEG
+    assessed: bool = False  # each value of that reference is an assessment
     ranges: tuple[tuple[str, tuple[float, float]], ...] = ()  # of the recorded indices, by trend
     window: Window = START_TO_END

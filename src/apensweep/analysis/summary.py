@@ -56,6 +56,7 @@ def describe_quality(aligned: Aligned, reference: Reference, n: int) -> dict[str
         "scored": int(aligned.scored.sum()),
         "fewer_channels": fewer_channels,
         "bridged": bridged,
+        "joined": int(patient.joined(n)[inside].sum()),
         "outside_window": int(np.sum(~inside)),
         "observations": observed.size,
         "observations_lost": int(np.isnan(observed).sum()),
@@ -130,8 +131,10 @@ def observations_table(found: Sequence[tuple[ScoreRow, dict[str, np.ndarray]]]) 
     )
     return names.loc[names.index.repeat(sizes)].assign(
         **{
-            column: np.concatenate([[], *(seen[column] for _, seen in found)])
-            for column in ("time", "state", "depth", "value")
+            column: np.concatenate(
+                [[], *(seen.get(column, seen["time"] * np.nan) for _, seen in found)]
+            )
+            for column in ("time", "state", "depth", "value", "value_unjoined")
         }
     )
 
@@ -154,6 +157,7 @@ def epochs_table(
         "time": times,
         "in_window": lead.in_window.astype(int),
         "rejected": causes[patient.rejections(n)],
+        "joined": patient.joined(n).astype(int),
         "reference": level,
     }
     for name, own in aligned.items():

@@ -98,6 +98,7 @@ def _custom(given: CustomIndex) -> Index:
         range=given.range,
         band=given.band,
         delay_s=given.delay_s,
+        bears_joins=given.bears_joins or given.trend is not None,
     )
 
 
@@ -204,6 +205,7 @@ def chosen_preparation(config: Config, awake: bool = False) -> Preparation:
     )
     if awake:
         return preparation
+    of_states = reference.by_state or reference.trend == CONSCIOUSNESS
     needs_drug = "concentration" in (reference.trend, *trends) or None in config.window.columns
     return replace(
         preparation,
@@ -211,6 +213,8 @@ def chosen_preparation(config: Config, awake: bool = False) -> Preparation:
         drug=chosen_drug(config) if needs_drug else None,
         words=config.reference_trend.words * (not reference.has_model),
         events=isinstance(reference, Consciousness),
+        states_delay_s=getattr(reference, "delay_s", None) if of_states else None,
+        assessed=isinstance(reference, Assessments),
         window=config.window,
     )
 

@@ -82,6 +82,7 @@ class CustomIndex(Section):
         default_factory=dict
     )
     band: Range | None = None
+    bears_joins: bool = False
     delay_s: Delay = 0
     baseline: Real | None = None
     plateau: Real | Literal["fitted"] | None = None

@@ -106,6 +106,7 @@ _FORMER_BEHAVIOUR: dict[int, dict[str, Any]] = {
         "rejection.movement_ratio": None,
     },
     2: {
+        "rejection.skip_share": 0,
         "input.check_ranges": False,
         "model.within_range": False,
     },

@@ -40,9 +40,10 @@ from apensweep.plotting.style import (
     time_course,
     wrapped,
 )
-from apensweep.preprocessing.epochs import CAUSE_LABELS, Cause, runs
+from apensweep.preprocessing.epochs import CAUSE_LABELS, runs
 
 _SCREEN_DPI = 150  # the PDF beside it is for print
+_JOINED = "Kept by skipping"
 _SHADE: dict[str, Any] = {"color": PALE, "zorder": 0.5}  # behind what is not analysed
 _VEIL: dict[str, Any] = {"color": "white", "alpha": 0.6, "zorder": 3}  # and over its spectrogram
 # In inches.
@@ -66,7 +67,7 @@ def saved_pages(study: SavedStudy, rows: slice) -> Iterable[Page]:
     """The pages of the patients in those rows of quality.csv."""
     numbered = list(enumerate(study.tables["quality"]["patient"], 1))[rows]
     lead = study.tables.lead
-    columns = ["patient", "time", "in_window", "rejected", "reference", f"{lead}.ce"]
+    columns = ["patient", "time", "in_window", "rejected", "joined", "reference", f"{lead}.ce"]
     columns += [f"{name}.value" for name in study.shown]
     series = study.tables.series("epochs", columns, [patient for _, patient in numbered])
     fits = study.scores[study.scores["index"] == lead].set_index("patient")
@@ -125,8 +126,8 @@ class PageLayout:
             artist.remove()
         epochs, view = page.epochs, page.view
         edges = _edges(epochs["time"].to_numpy(float) / 60)
-        causes = [c for c in CAUSE_LABELS if (epochs["rejected"] == c.name.lower()).any()]
-        self._drawn = self._courses(page) + self._rejections(epochs, edges, causes)
+        causes = _rows_of_causes(epochs)
+        self._drawn = self._courses(page) + self._rejections(edges, causes)
         if view:
             self._drawn += draw_spectrogram(self._spectrogram, view, epochs)
             self._drawn += mark_excerpts(self._reference, view)
@@ -174,22 +175,15 @@ class PageLayout:
         column = f"{self._study.tables.lead}.ce"
         return page.fit is not None and column in page.epochs and page.epochs[column].notna().any()
 
-    def _rejections(
-        self, epochs: pd.DataFrame, edges: np.ndarray, causes: list[Cause]
-    ) -> list[Artist]:
+    def _rejections(self, edges: np.ndarray, causes: dict[str, pd.Series]) -> list[Artist]:
         count = max(len(causes), 1)
-        labels = [CAUSE_LABELS[cause] for cause in causes]
-        self._causes.set_yticks(range(count), labels or ["None rejected"])
+        self._causes.set_yticks(range(count), list(causes) or ["None rejected"])
         self._causes.set_ylim(count - 0.5, -0.5)
-        rows = [
-            (
-                epochs["rejected"] == cause.name.lower(),
-                1 - (row + 0.85) / count,
-                1 - (row + 0.15) / count,
-            )
-            for row, cause in enumerate(causes)
-        ]
-        return _spans(self._causes, edges, rows, color=RED)
+        drawn = []
+        for row, (label, marked) in enumerate(causes.items()):
+            bars = [(marked, 1 - (row + 0.85) / count, 1 - (row + 0.15) / count)]
+            drawn += _spans(self._causes, edges, bars, color=BLUE if label == _JOINED else RED)
+        return drawn
 
     def _arrange(self, causes: int, view: View | None) -> list[Axes]:
         """Stack the panels that this patient needs, and fit the figure's height to them."""
@@ -233,6 +227,8 @@ class PageLayout:
         info = [page.result]
         if self._study.context.has_eeg and len(counted):
             info.append(f"{(counted['rejected'] != '').sum()} of {len(counted)} epochs rejected")
+            if joined := np.sum(counted.get("joined", 0)):
+                info.append(f"{joined} kept by skipping an artifact")
         title = ": ".join(
             filter(None, [patient_title(page.patient), "; ".join(filter(None, info))])
         )
@@ -254,6 +250,14 @@ class PageLayout:
                 )
             )
         return drawn
+
+
+def _rows_of_causes(epochs: pd.DataFrame) -> dict[str, pd.Series]:
+    """By label, the epochs that each cause rejected, and those kept by skipping an artifact."""
+    rows = {label: epochs["rejected"] == c.name.lower() for c, label in CAUSE_LABELS.items()}
+    if "joined" in epochs:  # tables of formats 1 and 2 have none
+        rows[_JOINED] = epochs["joined"] == 1
+    return {label: marked for label, marked in rows.items() if marked.any()}
 
 
 def _ticks(panels: list[Axes]) -> list[Artist]:

@@ -42,10 +42,12 @@ def conditioned(
     rules: Rejection,
     excluded: Sequence[Period] = (),
     marked_bad: Sequence[Period] = (),
+    barriers: Sequence[float] = (),
 ) -> Signal:
     """All channels resampled, filtered, rounded and marked, on one clock.
 
-    `excluded` are the user's periods, and always count. `marked_bad` are the file's own.
+    `excluded` are the user's periods, and always count. `marked_bad` are the file's own. Where
+    epochs may skip artifacts, none reaches across a time in `barriers`.
     """
     for channel in channels:
         if channel.rate <= 2 * settings.band[1]:
@@ -73,7 +75,10 @@ def conditioned(
             here = _touched(period, start, settings.rate, size)
             causes[:, here], bridged[:, here] = cause, False
     bridged = bridged if bridged.any() else bridged[:0]
-    return Signal(start, settings.rate, resolution or 1.0, np.array(steps), causes, bridged)
+    signal = Signal(start, settings.rate, resolution or 1.0, np.array(steps), causes, bridged)
+    if not rules.skip_share:
+        return signal
+    return replace(signal, skip_share=rules.skip_share, barriers=np.array(barriers, float))
 
 
 def _condition(

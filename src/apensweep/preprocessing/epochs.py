@@ -208,8 +208,8 @@ class Signal:
             np.asarray(self.bridged[channel]) if self.bridged.size else np.zeros(causes.size, bool)
         )
         passed_over = causes != Cause.NONE.value
-        for _, end in runs(passed_over):
-            passed_over[end : end + self._fade] = True  # these samples serve the cross-fade
+        for _, after in runs(passed_over):
+            passed_over[after : after + self._fade] = True  # these samples serve the cross-fade
         reach = self._reaching(passed_over, epochs, n, self.skip_share)
         start, end = reach.spans()
         unbroken = reach.holding(np.flatnonzero((causes > _LAST_SKIPPED) & ~gap)) == 0

@@ -33,3 +33,4 @@ class Rejection:
     pop_ratio: Ratio | None
     movement_ratio: Ratio | None
     marked_bad: bool
+    skip_share: Annotated[Real, within(0, 0.75)]

@@ -1,5 +1,7 @@
 """The tables about single patients and their data, for reading."""
 
+from typing import Any
+
 from apensweep.analysis.cohort import main_rows
 from apensweep.analysis.context import Context
 from apensweep.analysis.tidy import Tables
@@ -65,6 +67,8 @@ def _quality(tables: Tables, context: Context) -> Display:
     ]
     if context.has_eeg and "isolated" in counts:
         notes.append("An isolated epoch has too few usable neighbours to be smoothed.")
+    if joined := table["joined"].sum():
+        notes.append(f"Usable, but skipping an artifact: {counted(joined, noun)}.")
     if table["bridged"].any():
         notes.append(f"Usable, but reaching across a gap: {counted(table['bridged'].sum(), noun)}.")
     if context.by_state:
@@ -77,6 +81,32 @@ def _quality(tables: Tables, context: Context) -> Display:
             f" {counted(table['gas_zeros'].sum(), 'calibration zero')}."
         )
     return from_columns("Data quality", [_PATIENT, *map(count, counts), levels], table, notes)
+
+
+def level_range(row: Any, context: Context) -> str:
+    """A row of coverage.csv in words."""
+    if row.level_from < row.level_to:
+        return span(row.level_from, row.level_to, "{:.3g}".format)
+    return dict(enumerate(context.reference.states)).get(row.level_from, f"{row.level_from:g}")
+
+
+def _coverage(tables: Tables, context: Context) -> Display:
+    table = tables["coverage"]
+    noun = "Observations" if context.by_state else "Epochs" if context.has_eeg else "Moments"
+    columns = [
+        TableColumn(context.reference.level_axis, lambda row: level_range(row, context), text=True),
+        TableColumn("Patients", lambda row: f"{row.patients:,}"),
+        TableColumn(noun, lambda row: f"{row.total:,}"),
+        TableColumn("Scored", lambda row: f"{row.scored:,}"),
+        TableColumn("Share scored", lambda row: f"{row.scored_share:.0%}"),
+    ]
+    if table["joined"].any():
+        columns.append(TableColumn("By skipping an artifact", lambda row: f"{row.joined:,}"))
+    notes = [
+        f"The counts are those of {lead_label(tables, context)}. PK describes only what was scored,"
+        " so a loss at one end of the reference biases it."
+    ]
+    return from_columns("What was scored at each level of the reference", columns, table, notes)
 
 
 def _indices(tables: Tables, context: Context) -> Display:
@@ -155,6 +185,7 @@ def _awake(tables: Tables, context: Context) -> Display:
 DISPLAYS = {
     "pk": _pk,
     "quality": _quality,
+    "coverage": _coverage,
     "indices": _indices,
     "flagged": _flagged,
     "individuals": _individuals,

@@ -27,6 +27,7 @@ REPORT = "report.html"
 WRITTEN_FOLDERS = (SIMULATED, VITALDB, "work", "branches", "signals", "tables", "figures", "logs")
 
 PATIENT_TABLES = ("pk", "quality", "indices")
+COVERAGE = "coverage"  # written with them, but absent from results of formats 1 and 2
 INDEX_TABLES = ("pk_by_index", "wilcoxon", "ranking", "measures", "flagged")
 PAPER_TABLES = ("table2", "pk_by_n", "findings")
 SWEEP_TABLES = ("configurations", "selection", "held_out")
@@ -34,7 +35,7 @@ STATE_TABLES = ("cut_offs",)
 POPULATION_TABLES = ("table1", "individuals", "awake")
 EVERY_TABLE = (
     *PATIENT_TABLES, *INDEX_TABLES, *PAPER_TABLES, *SWEEP_TABLES, *STATE_TABLES,
-    *POPULATION_TABLES, "sensitivity",
+    *POPULATION_TABLES, COVERAGE, "sensitivity",
 )  # fmt: skip
 TABLE_FORMATS = ("csv", "md", "tex")
 
@@ -84,7 +85,7 @@ class TableFiles:
         self.cohort += [sweep.named(kind) for sweep in context.sweeps for kind in SWEEP_TABLES]
         if context.by_state:
             self.cohort += STATE_TABLES
-        self.names = [*PATIENT_TABLES, *self.cohort]
+        self.names = [*PATIENT_TABLES, COVERAGE, *self.cohort]
         if context.has_model:
             self.names += POPULATION_TABLES
             self.series.append(RESIDUALS)

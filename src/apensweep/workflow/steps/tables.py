@@ -11,11 +11,11 @@ from typing import Any
 
 import pandas as pd
 
-from apensweep.analysis import between, cohort, onset, summary
+from apensweep.analysis import between, cohort, coverage, onset, summary
 from apensweep.analysis.comparison import saved_comparison
 from apensweep.analysis.context import Context
 from apensweep.analysis.findings import findings
-from apensweep.analysis.scoring import Scoring
+from apensweep.analysis.scoring import Scoring, without_joins
 from apensweep.analysis.tidy import Tables, write_parts, write_tables
 from apensweep.files import atomic
 from apensweep.indices.index import Index
@@ -48,17 +48,25 @@ def summarise(
     batch, values, reference = Batch(patients), BranchSeries(series, n), scoring.reference
     table = pd.read_parquet(scores, filters=[("batch", "==", patients.name)])
     named = {index.name: index for index in indices}
-    further, quality, epochs, observed = [], [], [], []
+    further, quality, epochs, observed, levels = [], [], [], [], []
     for slot, rows in table.groupby("slot"):
         patient, primary, ke0 = batch.open(slot), {}, {}
         for row in rows.itertuples():
             index, cells = named[row.index], {}
             aligned = scoring.align(patient, index, *values.behind(row))
-            observed.append((row._asdict(), reference.observed(aligned)))
+            seen = reference.observed(aligned)
+            if row.primary and not all(one.bears_joins for one in indices):
+                unjoined = without_joins(aligned, n, reference)
+                awake_mean = row.e0 if row.e0_source == "awake" else math.nan
+                cells["pk_unjoined"] = reference.score(unjoined, index, awake_mean).pk
+                if seen:
+                    seen["value_unjoined"] = reference.observed(unjoined)["value"]
+            observed.append((row._asdict(), seen))
             if pd.notna(row.pk):
                 cells["pk_held_out"] = reference.held_out_pk(aligned, index, row.ke0_others)
             if row.primary:
-                primary[row.index], ke0[row.index] = aligned, row.ke0 if cells else math.nan
+                primary[row.index] = aligned
+                ke0[row.index] = row.ke0 if pd.notna(row.pk) else math.nan
                 lead = next(iter(primary))
             if row.primary and pd.notna(row.pk):
                 cells |= summary.resolved(aligned, index, reference, row.ke0, resolved_share)
@@ -69,13 +77,15 @@ def summarise(
             summary.describe_quality(primary[lead], reference, n)
             | {"effect_before_drug": "yes" if early else "no"}
         )
+        levels.append(coverage.scored_levels(primary[lead], reference, n))
         epochs.append(summary.epochs_table(primary, ke0, reference, n))
-    columns = ["pk_held_out", "pk_resolved", "resolved_share", "lag_s"]
+    columns = ["pk_held_out", "pk_resolved", "resolved_share", "lag_s", "pk_unjoined"]
     table = table.join(pd.DataFrame(further, table.index, columns, float))
     with atomic(summaries) as folder:
         folder.mkdir()
         table.to_parquet(folder / "pk.parquet")
         pd.DataFrame(quality).to_parquet(folder / "quality.parquet")
+        pd.concat(levels).to_parquet(folder / "levels.parquet")
         pd.concat(epochs).to_parquet(folder / "epochs.parquet")
         summary.observations_table(observed).to_parquet(folder / "observations.parquet")
 
@@ -130,6 +140,7 @@ def patient_tables(
     made = {
         "pk": pk[cohort.PK_COLUMNS],
         "quality": pd.concat(parts("quality")),
+        "coverage": coverage.by_level(pd.concat(parts("levels"))),
         "indices": cohort.describe_indices(indices, pk, simulated),
     }
     write_tables(made, tables, simulated)

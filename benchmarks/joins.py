@@ -1,0 +1,107 @@
+"""The figures of docs/artifacts.md on epochs that skip artifacts.
+
+Usage: joins.py CONFIG [N ...]. It measures every computed index of that study, a user's own too.
+
+Each patient's marks are moved in time, and so planted on clean EEG. An epoch that skips them is
+compared with the whole epoch at its time. The bias is in SDs of the patient's smoothed index.
+"""
+
+import sys
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import scipy
+
+from apensweep.analysis.patient import Patient, band_name
+from apensweep.analysis.preparation import read_patient
+from apensweep.analysis.scoring import score_patient
+from apensweep.analysis.summary import epochs_table
+from apensweep.config.choices import chosen_indices, chosen_preparation, chosen_scoring
+from apensweep.config.load import load_config
+from apensweep.config.schema import Config
+from apensweep.indices.index import Index, epoch_function
+from apensweep.io.manifest import read_manifest
+from apensweep.preprocessing.epochs import Cause, Signal, smooth
+
+SHIFTS = 6  # of each patient's marks
+
+
+def values(signal: Signal, index: Index, n: int) -> np.ndarray:
+    return signal.per_epoch(n, epoch_function(index.primary, signal.rate), 1)[0][0]
+
+
+def planted(signal: Signal, n: int) -> Iterator[np.ndarray]:
+    """Causes with the moved marks. Real marks bar the way, so only planted ones are skipped."""
+    real = signal.causes != Cause.NONE
+    for shift in np.linspace(0, real.shape[1], SHIFTS + 2, dtype=int)[1:-1]:
+        moved = np.roll(real, shift, axis=1)
+        near = scipy.ndimage.maximum_filter1d(moved, 4 * n + 1)  # spares computing the rest
+        yield np.where(real | ~near, Cause.MISSING, moved * Cause.BLINK).astype(np.uint8)
+
+
+def biases(patient: Patient, indices: Sequence[Index], n: int, width: int) -> Iterator[dict]:
+    plantings = list(planted(patient.signal, n))
+    for index in indices:
+        if index.band and band_name(index.band) not in patient.bands:
+            continue
+        signal = patient.bands[band_name(index.band)] if index.band else patient.signal
+        found, joined = values(signal, index, n), signal.epoch_joined(n)
+        whole, differences = np.where(joined, np.nan, found), []
+        for causes in plantings:
+            marked = replace(signal, causes=causes)
+            differences += list((values(marked, index, n) - whole)[marked.epoch_joined(n)])
+        beside = (found[1:-1] - (whole[:-2] + whole[2:]) / 2)[joined[1:-1]]
+        sd = np.nanstd(smooth(whole, width))
+        yield {
+            "index": index.label,
+            "epochs": np.isfinite(differences).sum(),
+            "planted": pd.Series(differences, dtype=float).mean() / sd if sd else np.nan,
+            "real": pd.Series(beside).mean() / sd if sd else np.nan,
+        }
+
+
+def bias_table(patients: Sequence[Patient], config: Config, n: int) -> pd.DataFrame:
+    """`real` compares an epoch that skips a real mark with its two whole neighbours."""
+    indices = [index for index in chosen_indices(config) if index.function]
+    rows = [row for one in patients for row in biases(one, indices, n, config.smoothing.epochs)]
+    by_index = pd.DataFrame(rows).groupby("index", sort=False)
+    return by_index.agg(
+        epochs=("epochs", "sum"),
+        planted=("planted", "mean"),
+        planted_se=("planted", "sem"),
+        worst_patient=("planted", lambda bias: bias.abs().max()),
+        real=("real", "mean"),
+        real_se=("real", "sem"),
+    )
+
+
+def scored(patients: Sequence[Patient], config: Config, share: float) -> dict[str, float]:
+    lead, scoring, n = chosen_indices(config)[0], chosen_scoring(config), config.primary.n
+    pk, tables = [], []
+    for one in patients:
+        patient = replace(one, signal=replace(one.signal, skip_share=share))
+        (row,), (series,) = score_patient(patient, lead, n, scoring)
+        aligned = {"lead": scoring.align(patient, lead, n, series)}
+        tables.append(epochs_table(aligned, {"lead": np.nan}, scoring.reference, n))
+        pk.append(row["pk"])
+    epochs = pd.concat(tables).dropna(subset="reference")
+    has_value = epochs["lead.value"].notna()
+    return {
+        "skip_share": share,
+        "scored": has_value.mean(),
+        "at a reference of 80 or more": has_value[epochs["reference"] >= 80].mean(),
+        "PK of ApEn": pd.Series(pk).mean(),
+    }
+
+
+if __name__ == "__main__":
+    config = load_config([Path(sys.argv[1])])
+    assert config.manifest
+    entries = read_manifest(config.manifest, config.input)
+    patients = [read_patient(entry, chosen_preparation(config)) for entry in entries]
+    print(pd.DataFrame(scored(patients, config, share) for share in (0, 0.25, 0.5)).round(3))
+    for n in [int(n) for n in sys.argv[2:]] or [config.primary.n]:
+        print(f"\nN = {n}\n{bias_table(patients, config, n).round(3).to_string()}")

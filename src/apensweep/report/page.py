@@ -1,11 +1,14 @@
 """report.html: everything in one file, with its images inside."""
 
 import base64
+import hashlib
 import io
+import os
 from pathlib import Path
 from typing import Any
 
 import jinja2
+import pandas as pd
 from PIL import Image
 
 from apensweep.analysis.cohort import main_rows
@@ -16,6 +19,7 @@ from apensweep.installation import ROOT
 from apensweep.plotting import caption_file
 from apensweep.preprocessing.epochs import smoothing_width
 from apensweep.report.answer import about_sweep, answer
+from apensweep.report.messages import SCREENFUL, Group, grouped
 from apensweep.report.phrases import lead_label
 from apensweep.report.tables import display
 
@@ -31,8 +35,12 @@ def render(
     table_names: list[str],
     images: list[Path],
     pages: list[Path],
+    folder: Path,
 ) -> str:
-    """The report's HTML, with the named tables, the figures' PNGs and the patients' pages."""
+    """The report's HTML, with the named tables, the figures' PNGs and the patients' pages.
+
+    Its links lead from `folder`, where it is to be saved.
+    """
     templates = jinja2.Environment(
         loader=jinja2.FileSystemLoader(_TEMPLATES),
         autoescape=True,
@@ -41,14 +49,20 @@ def render(
         lstrip_blocks=True,
     )
     config = Config.model_validate(provenance["config"])
-    # The captions also serve `snakemake --report`, which gives them this object.
-    snakemake = {"params": {"context": context}}
+    # The captions also serve `snakemake --report`, which gives them `snakemake` only.
+    facts = {"snakemake": {"params": {"context": context}}, "alone": len(tables["indices"]) == 1}
     figures = {
         path.stem: embedded(path)
-        | {"caption": templates.get_template(caption_file(path.stem)).render(snakemake=snakemake)}
+        | {"caption": templates.get_template(caption_file(path.stem)).render(facts)}
         for path in images
     }
     awake = tables["awake"] if "awake" in table_names else None
+    people = {"patient": tables["quality"]} | ({} if awake is None else {"volunteer": awake})
+    files = {path.stem: path for path in pages}
+    inside = embedded_pages(tables, files)
+    script = (_TEMPLATES / "report.js").read_text("utf-8")
+    # That nothing was flagged is a finding. Another empty table is something the study lacks.
+    table_names = [name for name in table_names if len(tables[name]) or name == "flagged"]
     return templates.get_template("report.html").render(
         answer=answer(tables, context),
         context=context,
@@ -57,12 +71,14 @@ def render(
         simulated=SIMULATED,
         tables={name: display(name, tables, context) for name in table_names},
         figures=figures,
-        pages=embedded_pages(tables, {path.stem: path for path in pages}),
+        pages=inside,
+        links=_links(tables["quality"], files, folder)
+        | {page["patient"]: f"#page-{page['name']}" for page in inside},
+        script=script,
+        script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
         quality=tables["quality"],
-        people=[
-            *tables["quality"].itertuples(),
-            *([] if awake is None else awake.rename(columns={"volunteer": "patient"}).itertuples()),
-        ],
+        messages={column: _messages(people, column) for column in ("excluded", "warnings")},
+        screenful=SCREENFUL,
         volunteers=0 if awake is None else int(awake[tables.lead].count()),
         indices=_described(tables, context),
         config=config,
@@ -75,6 +91,23 @@ def render(
     )
 
 
+def _messages(people: dict[str, pd.DataFrame], column: str) -> list[tuple[str, Group]]:
+    """The groups of each role. A cell has a line for each message."""
+    groups = []
+    for role, table in people.items():
+        cells = zip(table[role], table[column], strict=True)
+        messages = [(name, text) for name, cell in cells for text in cell.splitlines()]
+        groups += [(role, group) for group in grouped(messages, len(table))]
+    return groups
+
+
+def _links(quality: pd.DataFrame, files: dict[str, Path], folder: Path) -> dict[str, str]:
+    return {
+        patient: Path(os.path.relpath(files[page_name(number, patient)], folder)).as_posix()
+        for number, patient in enumerate(quality["patient"], 1)
+    }
+
+
 def embedded_pages(tables: Tables, files: dict[str, Path]) -> list[dict[str, Any]]:
     """Of the patients who lost the most, as many as fit; in the manifest's order."""
     quality = tables["quality"]
@@ -82,7 +115,8 @@ def embedded_pages(tables: Tables, files: dict[str, Path]) -> list[dict[str, Any
     pages, room = {}, _MOST_PAGE_BYTES
     for row in lost.nlargest(_MOST_PAGES).index:
         patient = quality["patient"][row]
-        page = embedded(files[page_name(row + 1, patient)]) | {"patient": patient}
+        name = page_name(row + 1, patient)
+        page = embedded(files[name]) | {"patient": patient, "name": name}
         if (room := room - len(page["data"])) < 0:
             break
         pages[row] = page

@@ -45,17 +45,19 @@ def _held_out_columns(context: Context) -> list[TableColumn]:
     return [TableColumn("Held-out PK", lambda row: estimate(row, "pk_held_out"))]
 
 
-def _ranking_notes(context: Context) -> list[str]:
-    notes = [AS_GOOD, intervals(context)]
+def _ranking_notes(context: Context, compared: bool = True) -> list[str]:
+    notes = [AS_GOOD, intervals(context)] if compared else [intervals(context)]
     return [HELD_OUT, *notes] if context.has_model else notes
 
 
 def _ranking(tables: Tables, context: Context) -> Display:
+    compared = len(tables["ranking"]) > 1
+    best = TableColumn("p, is the best", lambda row: p_value(row.p_best))
     columns = [
         _label(context),
         *_pk_columns(context),
         *_held_out_columns(context),
-        TableColumn("p, is the best", lambda row: p_value(row.p_best)),
+        *([best] if compared else []),
         TableColumn("Swapped PK", lambda row: fixed(row.pk_swapped)),
         TableColumn("p, swapped", lambda row: p_value(row.p_swapped)),
     ]
@@ -66,8 +68,9 @@ def _ranking(tables: Tables, context: Context) -> Display:
     ]
     if context.by_state:
         notes.append("It is a mean of patients' PK, so it compares with pk_own in ranking.csv.")
-    notes += _ranking_notes(context)
-    title = f"All indices, ranked by {measure_name(context, True)} against {context.reference.name}"
+    notes += _ranking_notes(context, compared)
+    ranked = f"All indices, ranked by {measure_name(context, True)}"
+    title = f"{ranked if compared else measure_name(context)} against {context.reference.name}"
     return from_columns(title, columns, tables["ranking"], notes)
 
 
@@ -95,14 +98,16 @@ def _measures(tables: Tables, context: Context) -> Display:
         )
         if context.has_model:
             notes.append("Its Ce has the median ke0 of the other patients.")
-    columns += [
-        TableColumn("Lag (s)", lambda row: estimate(row, "lag_s", lambda value: fixed(value, 0))),
-        TableColumn("Patients with a lag", lambda row: str(row.lag_patients)),
-    ]
-    notes.append(
-        f"A positive lag means that the index trails {lead}, once any stated delay is removed. "
-        "It needs a rise and a fall that both follow. Brackets hold 95% intervals."
-    )
+    if len(table) > 1:
+        columns += [
+            TableColumn("Lag (s)", lambda row: estimate(row, "lag_s", lambda lag: fixed(lag, 0))),
+            TableColumn("Patients with a lag", lambda row: str(row.lag_patients)),
+        ]
+        notes.append(
+            f"A positive lag means that the index trails {lead}, once any stated delay is removed. "
+            "It needs a rise and a fall that both follow."
+        )
+    notes.append("Brackets hold 95% intervals.")
     return from_columns("Further measures of each index", columns, table, notes)
 
 

@@ -30,7 +30,8 @@ def html_report(
 ) -> None:
     saved, names = Tables.of(tables), [path.stem for path in tables]
     page_images = [path for folder in pages for path in folder.glob("*.png")]
-    write_text(page, render(saved, context, read_json(provenance), names, images, page_images))
+    stored = read_json(provenance)
+    write_text(page, render(saved, context, stored, names, images, page_images, page.parent))
 
 
 def last_word(results: Path, context: Context, started_at: float) -> str:

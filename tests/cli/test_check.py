@@ -1,0 +1,46 @@
+import csv
+
+import pytest
+from crashing import examine_or_die
+
+from apensweep.cli import check, main
+
+
+@pytest.fixture
+def study(tmp_path):
+    """40 patients. Each has impossible values, =1+1 has no file, and P38's kills its reader."""
+    names = ["=1+1", *(f"P{number}" for number in range(1, 40))]
+    for number in range(1, 40):
+        rows = [f"{10 * i},{-1 if i < number else 1 + i / 50},{90 - i / 2}" for i in range(121)]
+        (tmp_path / f"{number}.csv").write_text("\n".join(["time,concentration,bis", *rows]))
+    rows = [f"{name},{number}.csv" for number, name in enumerate(names)]
+    (tmp_path / "manifest.csv").write_text("\n".join(["patient,trends", *rows]))
+    (tmp_path / "study.yaml").write_text("manifest: manifest.csv")
+    return tmp_path / "study.yaml"
+
+
+def test_a_large_cohort_fits_a_screen_and_survives_a_crash(study, monkeypatch, capfd):
+    monkeypatch.setattr(check, "_examine", examine_or_die)
+    table = study.with_name("all.csv")
+    assert main(["check", str(study), "--table", str(table), "--cores", "1"]) == 1
+    said, errors = capfd.readouterr()
+    lines = said.splitlines()
+    assert not errors
+    assert len(lines) < 15
+    assert lines[0] == "40 patients, of whom 38 are readable."
+    assert lines[-4].startswith("Warning: 38 patients (P1, P2, P3, P4, P5, …), as in P1: 1.csv")
+    assert lines[-3].startswith("Problem: patient =1+1: 0.csv: there is no such file")
+    assert lines[-2].startswith("Problem: patient P38: 38.csv: the process")
+    assert lines[-1] == "2 problems, 38 warnings."
+    rows = list(csv.DictReader(table.read_text("utf-8").splitlines()))
+    assert (len(rows), rows[0]["patient"], rows[39]["minutes"]) == (40, "'=1+1", "20")
+    assert "in 39 of 121 values" in rows[39]["warnings"]
+    check._refuse_to_overwrite(table)
+
+
+def test_the_table_never_replaces_an_input(study, capsys):
+    manifest = study.with_name("manifest.csv")
+    before = manifest.read_bytes()
+    assert main(["check", str(study), "--table", str(manifest)]) == 1
+    assert "another name" in capsys.readouterr().err
+    assert manifest.read_bytes() == before

@@ -1,0 +1,41 @@
+// Sorts and searches the tables of patients. Without it they still show in full.
+const words = new Intl.Collator("en", { numeric: true });
+const number = (text) => parseFloat(text.replace("−", "-").replaceAll(",", ""));
+
+function compare(a, b, isText, sign) {
+  if (isText) return sign * words.compare(a, b);
+  const [x, y] = [number(a), number(b)];
+  return isNaN(x) || isNaN(y) ? isNaN(x) - isNaN(y) : sign * (x - y); // missing values go last
+}
+
+for (const box of document.querySelectorAll(".patients")) {
+  const body = box.querySelector("tbody");
+  const rows = [...body.rows];
+  const titles = [...box.querySelectorAll("th")];
+
+  titles.forEach((title, column) => {
+    const button = document.createElement("button");
+    button.append(...title.childNodes);
+    title.append(button);
+    button.onclick = () => {
+      const sign = title.getAttribute("aria-sort") === "ascending" ? -1 : 1;
+      titles.forEach((other) => other.removeAttribute("aria-sort"));
+      title.setAttribute("aria-sort", sign > 0 ? "ascending" : "descending");
+      const text = (row) => row.cells[column].textContent;
+      const isText = title.classList.contains("text");
+      body.append(...rows.sort((a, b) => compare(text(a), text(b), isText, sign)));
+    };
+  });
+
+  const search = box.querySelector(".search");
+  search.hidden = false;
+  search.oninput = (event) => {
+    const wanted = event.target.value.trim().toLowerCase();
+    for (const row of rows) {
+      const texts = [...row.querySelectorAll(".text")].map((cell) => cell.textContent);
+      row.hidden = !texts.some((text) => text.toLowerCase().includes(wanted));
+    }
+    const shown = rows.filter((row) => !row.hidden).length;
+    search.querySelector("output").value = wanted && `${shown} of ${rows.length}`;
+  };
+}

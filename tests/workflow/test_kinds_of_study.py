@@ -19,7 +19,9 @@ WORDS = ["awake", "drowsy", "asleep"]
 def words_in(out):
     """All that a reader of the report and the tables sees."""
     page = re.sub(
-        r'(?s)src="data:[^"]*"|<style>.*</style>', "", (out / "report.html").read_text("utf-8")
+        r'(?s)src="data:[^"]*"|<(style|script)>.*?</\1>',
+        "",
+        (out / "report.html").read_text("utf-8"),
     )
     return page + "".join(path.read_text("utf-8") for path in out.glob("tables/*.md"))
 

@@ -69,7 +69,7 @@ def describe_quality(aligned: Aligned, reference: Reference, n: int) -> dict[str
         "channels": "; ".join(info.channels),
         "rate": "; ".join(dict.fromkeys(f"{rate:g}" for rate in info.rates)),
         "excluded": info.excluded,
-        "warnings": " ".join([*info.warnings, *much_rejected(patient, n)]),
+        "warnings": "\n".join([*info.warnings, *much_rejected(patient, n)]),
     }
 
 
@@ -96,7 +96,7 @@ def describe_volunteer(volunteer: Patient, index: Index, n: int) -> ScoreRow:
     causes = volunteer.rejections(n)[volunteer.in_window(volunteer.times(n))]
     info, (mean,) = volunteer.info, awake_means(volunteer, index, n)
     counts = causes.size, np.count_nonzero(causes)
-    cells = info.patient, *counts, mean, info.excluded, " ".join(info.warnings)
+    cells = info.patient, *counts, mean, info.excluded, "\n".join(info.warnings)
     return dict(zip(awake_columns(index), cells, strict=True))
 
 

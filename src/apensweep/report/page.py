@@ -62,14 +62,15 @@ def render(
     inside = embedded_pages(tables, files)
     script = (_TEMPLATES / "report.js").read_text("utf-8")
     # That nothing was flagged is a finding. Another empty table is something the study lacks.
-    table_names = [name for name in table_names if len(tables[name]) or name == "flagged"]
+    filled = [name for name in table_names if len(tables[name]) or name == "flagged"]
+    shown = {name: display(name, tables, context) for name in filled}
     return templates.get_template("report.html").render(
         answer=answer(tables, context),
         context=context,
         about_sweep=lambda sweep: about_sweep(sweep, tables, context),
         lead=lead_label(tables, context),
         simulated=SIMULATED,
-        tables={name: display(name, tables, context) for name in table_names},
+        tables={name: table for name, table in shown.items() if len(table.header) > 1},
         figures=figures,
         pages=inside,
         links=_links(tables["quality"], files, folder)

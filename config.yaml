@@ -136,11 +136,13 @@ statistics:
   seed: 2000
   resamples: 2000  # bootstrap samples for PK, and sign changes for "as good as the best"
   population_resamples: 200  # bootstrap samples for Table 1; 0: no intervals
+  sandwich_from: 100  # patients from which Table 1 needs no bootstrap; null: always resample
 
 sensitivity: []  # standard (band, smoothing, rejection), or named changes (docs/settings.md)
 
 figures:
   svg: false  # also write SVG, beside PNG and PDF
+  vector_pages_up_to: 50  # with more patients, their pages are PNG only; null: no limit
   dpi: 300  # of the PNG files
   patient: null  # shown in Figures 1 and 2; null: the one with the median PK
 

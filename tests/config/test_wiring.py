@@ -192,7 +192,8 @@ class Study:
             self.gathered, self.prepared, self.branches[1], summary,
             plan.indices, config.primary.n, plan.scoring, config.statistics.resolved_share,
         )  # fmt: skip
-        made, epochs = self.paths(layout.csv(layout.PATIENT_TABLES)), self.results / layout.EPOCHS
+        made = self.paths(layout.csv([*layout.PATIENT_TABLES, layout.COVERAGE]))
+        epochs = self.results / layout.EPOCHS
         observations = self.paths(plan.tables.observations)
         tables.patient_tables([summary], made, epochs, observations, plan.indices, False)
         return [*made, epochs, *observations]
@@ -215,7 +216,8 @@ class Study:
         population.fit_population(
             [self.prepared], self.awake, *self.branches, folder, plan.lead_indices,
             plan.branches.primaries, plan.config.primary.n, plan.scoring,
-            plan.population_bootstrap, plan.context.unit, False, 1,
+            plan.population_bootstrap, plan.config.statistics.sandwich_from,
+            plan.context.unit, False, 1,
         )  # fmt: skip
         return [folder / f"{name}.csv" for name in layout.POPULATION_TABLES]
 
@@ -328,6 +330,13 @@ def variant_pk(study):
         )  # fmt: skip
         found += pd.read_parquet(study.results / variant / "pk.parquet")["pk"].tolist()
     return found
+
+
+def page_formats(study):
+    plan, folder = study.plan.figures, study.results / "pages"
+    limit = plan.settings.vector_pages_up_to
+    figures.draw_pages(study.patient_tables, [], folder, plan.context, (0, 1), ("pdf",), limit, 50)
+    return sorted(path.suffix for path in folder.iterdir())
 
 
 def figure_formats(study):
@@ -586,6 +595,9 @@ CASES = [Case(*line) for line in [
     ("statistics.seed", 1, COHORT, cells("pk_by_index", "pk_low"), changes),
     ("statistics.resamples", 300, COHORT, cells("pk_by_index", "pk_low"), changes),
     ("statistics.population_resamples", 10, COHORT, cells("table1", "estimate_low"), changes),
+    ("statistics.sandwich_from", 2, COHORT | {"statistics.population_resamples": 10},
+        cells("table1", "estimate_low"), changes),
+    ("figures.vector_pages_up_to", 1, COHORT, page_formats, becomes([".png"])),
     ("figures.svg", True, COHORT, figure_formats, becomes([".pdf", ".png", ".svg"])),
     ("figures.dpi", 100, COHORT, figure_width, rises),
     ("figures.patient", "B", COHORT, figure_pixels, changes),

@@ -35,6 +35,8 @@ for group, names in figures.groups.items():
             vectors=expand("figures/{name}.{kind}", name=names, kind=figures.vector_formats),
         log:
             f"logs/draw_{group}.log",
+        benchmark:
+            f"logs/draw_{group}.tsv"
         resources:
             **drawing_needs,
         params:
@@ -59,6 +61,8 @@ rule patient_pages:
         pages=directory(layout.PAGES),
     log:
         "logs/patient_pages/{batch}.log",
+    benchmark:
+        "logs/patient_pages/{batch}.tsv"
     resources:
         **drawing_needs,
     params:
@@ -66,6 +70,7 @@ rule patient_pages:
             "presentation",
             context=figures.context,
             rows=figures.rows,
+            vector_pages_up_to=figures.settings.vector_pages_up_to,
             vector_formats=figures.vector_formats,
             dpi=figures.settings.dpi,
         ),

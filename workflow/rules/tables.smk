@@ -138,7 +138,7 @@ rule cohort_tables:
 if plan.context.has_model:
 
     rule population:
-        """The population model of the lead index, with its bootstrap."""
+        """The population model of the lead index, with its intervals."""
         input:
             patients=plan.cohort.each_batch(layout.PREPARED),
             awake=plan.cohort.prepared_awake,
@@ -163,6 +163,7 @@ if plan.context.has_model:
                 n=settings.primary.n,
                 scoring=plan.scoring,
                 bootstrap=plan.population_bootstrap,
+                sandwich_from=settings.statistics.sandwich_from,
                 unit=plan.context.unit,
                 simulated=plan.context.simulated,
                 users_code=plan.users_code(*plan.lead_indices),

@@ -24,6 +24,7 @@ def population_tables(
     baseline: float | None = None,
     plateau: float | None = 0.0,
     sandwich_from: int | None = None,
+    index_range: tuple[float, float] | None = None,
 ) -> tuple[dict[str, pd.DataFrame], pd.DataFrame]:
     """The population model's tables by name, and its residuals.
 
@@ -34,14 +35,16 @@ def population_tables(
     observed = list(patients.values())
     awake = awake if baseline is None else awake[:0]
     e0 = float(awake.mean()) if awake.size else baseline
-    whole = fit_population(observed, bounds, e0, plateau) if observed else Population(Fit(), None)
-    mixed = fit_mixed(observed, bounds, e0, whole, plateau)
+    whole = Population(Fit(), None)
+    if observed:
+        whole = fit_population(observed, bounds, e0, plateau, index_range)
+    mixed = fit_mixed(observed, bounds, e0, whole, plateau, index_range)
 
     def sandwich(fit: Population) -> np.ndarray:
         """The estimates and the ends of their intervals, each laid out as by `_numbers`."""
         numbers = np.full((3, 2, len(_ROWS)), np.nan)
         if fit.variability:
-            equations = Equations(observed, bounds, e0, fit, plateau)
+            equations = Equations(observed, bounds, e0, fit, plateau, index_range)
             margins = np.full(equations.estimates.size, np.nan)
             if bootstrap.resamples and fit.variability.converged:
                 margins = _margins(equations, awake)
@@ -61,7 +64,9 @@ def population_tables(
         ]
         draws = zip(bootstrap.counts(len(observed)), baselines, strict=True)
         resampled = in_threads(
-            lambda draw: refit(observed, draw[0], bounds, draw[1], whole, plateau), draws, threads
+            lambda draw: refit(observed, draw[0], bounds, draw[1], whole, plateau, index_range),
+            draws,
+            threads,
         )
     usable = [fit for fit in resampled if fit.variability and fit.variability.converged]
     ends = sandwich(whole)[1:] if method == "sandwich" else _ends(whole, usable, len(observed))

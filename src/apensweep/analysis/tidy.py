@@ -28,6 +28,8 @@ _OWN_TEXT = (
     "index",
     "flags",
     "e0_source",
+    "mixed_flags",
+    "interval_method",
     "finding",
     "paper",
     "rule",
@@ -79,7 +81,7 @@ def read_table(
     names = [name for name in header if columns is None or name in set(columns)]
     series = path.parent.name == "series"
     text = {*_USERS_TEXT, *_OWN_TEXT, *(["rejected"] if series else ["rate"])}
-    wanted, parts = set(patients or ()), []
+    wanted, unseen, parts = set(patients or ()), set(patients or ()), []
     with pd.read_csv(
         path,
         usecols=names,
@@ -91,6 +93,9 @@ def read_table(
         for chunk in chunks:
             part = _substitute(chunk, _GUARDED, "")
             parts.append(part if patients is None else part[part["patient"].isin(wanted)])
+            unseen -= set(parts[-1]["patient"].unique()) if wanted else set()
+            if wanted and not unseen and part["patient"].iloc[-1] not in wanted:
+                break  # a series holds each patient's rows together
     table = pd.concat(parts, ignore_index=True)
     return (
         table if len(table) else table.astype({name: float for name in names if name not in text})

@@ -302,10 +302,12 @@ class Statistics(Section):
     seed: Seed
     resamples: Annotated[Whole, within(100, 20_000)]
     population_resamples: Annotated[Whole, within(0, 10_000)]
+    sandwich_from: Annotated[Whole, within(2, 1_000_000)] | None
 
 
 class Figures(Section):
     svg: bool
+    vector_pages_up_to: Annotated[Whole, within(0, 1_000_000)] | None
     dpi: Annotated[Whole, within(50, 1200)]
     patient: Text | None
 

@@ -106,6 +106,8 @@ _FORMER_BEHAVIOUR: dict[int, dict[str, Any]] = {
         "rejection.movement_ratio": None,
     },
     2: {
+        "statistics.sandwich_from": None,
+        "figures.vector_pages_up_to": None,
         "rejection.skip_share": 0,
         "input.check_ranges": False,
         "model.within_range": False,

@@ -22,7 +22,11 @@ class Population:
 
 
 def fit_population(
-    patients: Sequence[Observations], bounds: Bounds, e0: float | None, emax: float | None = 0.0
+    patients: Sequence[Observations],
+    bounds: Bounds,
+    e0: float | None,
+    emax: float | None = 0.0,
+    index_range: tuple[float, float] | None = None,
 ) -> Population:
     """The population model: typical values, and how much they vary between patients.
 
@@ -38,6 +42,8 @@ def fit_population(
         The ranges within which ke0, C50 and γ are sought.
     e0, emax : float or None
         The index without drug and at full effect, in its own unit. One that is None is fitted.
+    index_range : (float, float), optional
+        The lowest and highest value of the index. A fitted typical E0 or Emax stays within it.
 
     Returns
     -------
@@ -51,7 +57,7 @@ def fit_population(
     Wang, J Pharmacokinet Pharmacodyn 2007;34:575. doi:10.1007/s10928-007-9060-6
     """
     cohort = Cohort(patients)
-    typical = fit(cohort, bounds, e0, emax)
+    typical = fit(cohort, bounds, e0, emax, index_range=index_range)
     if len(patients) < 2 or not _responds(typical):
         return Population(typical, None)
     subjects, mu = _second_step(cohort, np.ones(len(patients)), typical, with_e0=e0 is None)
@@ -68,6 +74,7 @@ def refit(
     e0: float | None,
     whole: Population,
     emax: float | None = 0.0,
+    index_range: tuple[float, float] | None = None,
 ) -> Population:
     """The population model of one bootstrap sample, started from the fit of all patients.
 
@@ -83,6 +90,8 @@ def refit(
         The index without drug and at full effect, in its own unit. One that is None is fitted.
     whole : Population
         What `fit_population` gave for all patients.
+    index_range : (float, float), optional
+        The lowest and highest value of the index. A fitted typical E0 or Emax stays within it.
 
     Returns
     -------
@@ -91,7 +100,7 @@ def refit(
     """
     drawn = np.flatnonzero(counts)
     chosen, weights = [patients[place] for place in drawn.tolist()], counts[drawn].astype(float)
-    typical = fit(Cohort(chosen, weights), bounds, e0, emax, start=whole.typical)
+    typical = fit(Cohort(chosen, weights), bounds, e0, emax, whole.typical, index_range)
     if whole.variability is None or not _responds(typical):
         return Population(typical, None)
     with_e0 = whole.variability.mu.size > E0
@@ -110,6 +119,7 @@ def fit_mixed(
     e0: float | None,
     two_steps: Population,
     emax: float | None = 0.0,
+    index_range: tuple[float, float] | None = None,
 ) -> Population:
     """The mixed-effects model: FOCE estimates the typical values together with ω² and σ².
 
@@ -127,6 +137,8 @@ def fit_mixed(
         The index without drug and at full effect, in its own unit. One that is None is fitted.
     two_steps : Population
         What `fit_population` gave. The search starts there.
+    index_range : (float, float), optional
+        The lowest and highest value of the index. A fitted typical E0 or Emax stays within it.
 
     Returns
     -------
@@ -143,7 +155,7 @@ def fit_mixed(
     cohort, values = Cohort(patients), _values(two_steps.typical)
     scale = _Scale.of(cohort, two_steps.typical, e0)
     varying = _fitted(e0, emax)
-    limits = scale.working(_limits(cohort, bounds))[:, varying]
+    limits = scale.working(_limits(cohort, bounds, index_range))[:, varying]
     phi = np.tile(scale.working(values), (len(patients), 1))
     phi[:, : first.mu.size] = first.phi
     phi = phi[:, varying]
@@ -172,6 +184,7 @@ class Equations:
         e0: float | None,
         fitted: Population,
         emax: float | None = 0.0,
+        index_range: tuple[float, float] | None = None,
     ) -> None:
         assert fitted.variability
         self._cohort, self._found, self._mixed = Cohort(patients), fitted.variability, fitted.mixed
@@ -180,7 +193,9 @@ class Equations:
         typical, spread = self.scale.working(_values(fitted.typical)), self._found.omega2
         self.estimates = np.r_[typical, self._found.vector[spread.size :]]
         # An estimate on its bound solves no equation.
-        free = free & ~_at_limit(typical, self.scale.working(_limits(self._cohort, bounds)))
+        free = free & ~_at_limit(
+            typical, self.scale.working(_limits(self._cohort, bounds, index_range))
+        )
         inside = (spread > _NO_VARIANCE) & (spread < 0.999 * foce.OMEGA2_LIMITS[1])
         self.solved = np.r_[free, inside, True]
 
@@ -240,8 +255,11 @@ def _fitted(e0: float | None, emax: float | None) -> np.ndarray:
     return np.array([True, True, True, e0 is None, emax is None])
 
 
-def _limits(cohort: Cohort, bounds: Bounds) -> np.ndarray:
-    c50, ends = np.multiply(bounds.c50, cohort.mean_concentration()), (-np.inf, np.inf)
+def _limits(cohort: Cohort, bounds: Bounds, index_range: tuple[float, float] | None) -> np.ndarray:
+    c50, ends = (
+        np.multiply(bounds.c50, cohort.mean_concentration()),
+        index_range or (-np.inf, np.inf),
+    )
     return np.array([bounds.ke0, c50, bounds.gamma, ends, ends], float).T
 
 

@@ -70,7 +70,7 @@ def figure2(study: SavedStudy) -> Figure:
 
 
 def figure3(study: SavedStudy) -> Figure:
-    """All patients' values against Ce, with the population's typical curve."""
+    """All patients' values against Ce, with the population's typical curves."""
     epochs = study.tables.series("population", ["ce_typical", "observed"]).dropna()
     if epochs.empty:
         return study.placeholder("The population model could not be fitted.")
@@ -87,8 +87,12 @@ def figure3(study: SavedStudy) -> Figure:
         sigmoid(ce, typical.c50, typical.gamma, typical.e0, emax),
         color=INK,
         linewidth=1.4,
-        label="Typical curve",
+        label="Naive pooled fit",
     )
+    if "mixed" in table and table["mixed"].notna().all():
+        mixed = table.set_index("parameter")["mixed"]
+        curve = sigmoid(ce, mixed.c50, mixed.gamma, mixed.e0, table["mixed_emax"].iloc[0])
+        axes.plot(ce, curve, color=ORANGE, linewidth=1.4, linestyle="--", label="Mixed model")
     axes.set(
         xlabel=wrapped(study.context.reference.depth_axis, 45),
         ylabel=study.axis_label(study.tables.lead),

@@ -103,7 +103,8 @@ def save(figure: Figure, png: Path, vectors: Collection[str], dpi: int) -> None:
     """
     for kind in _VECTOR_FORMATS:
         png.with_suffix(f".{kind}").unlink(missing_ok=True)
-    _without_ligatures(figure)
+    if vectors:
+        _without_ligatures(figure)
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # shows as a box; tables have the id
         with atomic(png) as scratch:

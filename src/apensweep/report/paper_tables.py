@@ -1,5 +1,6 @@
 """The paper's tables, for reading."""
 
+import math
 from functools import partial
 from typing import Any
 
@@ -20,10 +21,39 @@ from apensweep.report.phrases import intervals, lead_label, measure_name
 from apensweep.stats.paired import FEWEST_PATIENTS
 
 _SYMBOLS = {"ke0": "ke0", "c50": "C50", "gamma": "γ", "e0": "E0", "sigma": "Residual SD σ"}
+_SANDWICH_NOTES = {
+    "bootstrap": "The mixed model's intervals are from the sandwich variance over patients.",
+    "sandwich": "All intervals are from the sandwich variance over patients, with no bootstrap.",
+}
+
+
+def _mixed_notes(table: Any) -> list[str]:
+    """What the mixed model is, and which typical values to quote."""
+    run = table.iloc[0]
+    if math.isnan(run.mixed):
+        return []
+    notes = ["In the mixed model, FOCE estimates the typical values together with their variances."]
+    if run.mixed_emax != run.emax:
+        notes.append(f"At full effect it gives {significant(run.mixed_emax)}.")
+    outside = (table["estimate"] < table["mixed_low"]) | (table["estimate"] > table["mixed_high"])
+    apart = [_SYMBOLS[name] for name in table["parameter"][outside] if name != "sigma"]
+    if run.mixed_flags:
+        notes.append(
+            f"The mixed model is flagged ({run.mixed_flags}), so quote neither set of typical"
+            " values before you have found the cause."
+        )
+    elif apart:
+        notes.append(
+            f"For {', '.join(apart)}, the pooled value lies outside the mixed model's interval."
+            " Quote the mixed model: one curve through patients who differ is no patient's curve."
+        )
+    return notes
 
 
 def _table1(tables: Tables, context: Context) -> Display:
     table = tables["table1"]
+    if "mixed" not in table:  # written before 0.3
+        table = table.assign(mixed=math.nan, mixed_low=math.nan, mixed_high=math.nan)
     run = table.iloc[0]
     rows = [
         [
@@ -33,30 +63,36 @@ def _table1(tables: Tables, context: Context) -> Display:
             fixed(row.omega2, 4),
             interval(row, "omega2", lambda value: fixed(value, 4)),
             fixed(row.cv_percent, 0),
+            significant(row.mixed),
+            interval(row, "mixed", significant),
         ]
         for row in table.itertuples()
     ]
     notes = [
         (
-            f"{counted(run.patients, 'patient')}. Typical values are from the naive pooled fit, and"
-            " the variance between patients (ω²; CV = 100 ω) and σ from FOCE with those fixed."
+            f"{counted(run.patients, 'patient')}. In the paper's two steps, typical values are from"
+            " the naive pooled fit, and the variance between patients (ω²; CV = 100 ω) and σ from"
+            " FOCE with those fixed."
         ),
+        *_mixed_notes(table),
         (
             f"E0 is the mean of {counted(run.volunteers, 'awake recording')}."
             if run.volunteers
             else f"E0 is {run.e0_source}."
         ),
-        f"At full effect the index is {significant(run.emax)}." if run.emax else "",
+        f"At full effect the pooled fit gives {significant(run.emax)}." if run.emax else "",
         (
-            f"Intervals are from {run.resamples} bootstrap samples, of which {run.resamples_failed}"
-            f" failed and are left out, and {run.resamples_flagged} were flagged and are kept."
+            f"The two steps' intervals are from {run.resamples} bootstrap samples, of which"
+            f" {run.resamples_failed} failed and are left out, and {run.resamples_flagged} were"
+            " flagged and are kept."
             if run.resamples
             else ""
         ),
+        _SANDWICH_NOTES.get(run.get("interval_method", ""), ""),
         "Any smoothing shrinks σ and correlates the residuals, which FOCE takes as independent.",
-        f"Flagged: {run['flags']}." if run["flags"] else "",
+        f"The two steps are flagged: {run['flags']}." if run["flags"] else "",
     ]
-    header = ["Parameter", "Estimate", "95% CI", "ω²", "95% CI", "CV (%)"]
+    header = ["Parameter", "Pooled", "95% CI", "ω²", "95% CI", "CV (%)", "Mixed", "95% CI"]
     return Display(
         f"Table 1. Population model of {lead_label(tables, context)} against"
         f" {context.reference.name}",

@@ -33,8 +33,11 @@ def draw_pages(
     context: Context,
     rows: tuple[int, int],
     vector_formats: tuple[str, ...],
+    vector_pages_up_to: int | None,
     dpi: int,
 ) -> None:
     study = SavedStudy(Tables.of(tables), context, views=Views(signals))
+    if vector_pages_up_to is not None and len(study.tables["quality"]) > vector_pages_up_to:
+        vector_formats = ()  # embedding a PDF's font takes several times as long as the drawing
     with atomic(pages) as folder:
         write_pages(study, saved_pages(study, slice(*rows)), folder, vector_formats, dpi)

@@ -33,6 +33,7 @@ def fit_population(
     n: int,
     scoring: Scoring,
     bootstrap: Bootstrap,
+    sandwich_from: int | None,
     unit: str,
     simulated: bool,
     threads: int,
@@ -58,6 +59,8 @@ def fit_population(
         threads,
         lead.baseline,
         lead.plateau,
+        sandwich_from,
+        lead.range,
     )
     with atomic(fitted) as folder:
         files = [folder / f"{name}.csv" for name in layout.POPULATION_TABLES]

@@ -99,6 +99,7 @@ def test_minutes_and_seconds_typed_into_a_workbook(entry, workbook):
 def test_events_that_cannot_be_meant_are_named(entry):
     (warning,) = read_recording(entry("loc", "2:30"), ["bis"], events=True).warnings
     assert "loc is at -21600 s" in warning
+    assert read_recording(entry("loc", "150"), ["bis"]).loc == 150  # no epoch may reach across it
     with pytest.raises(InputError, match="a fraction or thousands"):
         read_recording(entry("loc", "1.200"), ["bis"], events=True)
     with pytest.raises(InputError, match=r"roc \(100\) is not after loc \(150\)"):

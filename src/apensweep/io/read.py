@@ -34,7 +34,7 @@ def read_recording(
 
     A file that cannot be used raises InputError.
     `agent` finds the concentration under a monitor's names for that drug. The trends in `words`
-    hold words, which count as 0, 1, 2 and so on. `events` asks for the manifest's loc and roc.
+    hold words, which count as 0, 1, 2 and so on. `events` insists on a valid loc and roc.
     `unit` is that of a concentration which states none. `ranges` are those of the user's indices.
     `window_columns` are those that hold the start and the end of the analysis window.
     """
@@ -57,7 +57,12 @@ def read_recording(
     with naming(main.name):
         start, end = window(entry, window_columns, clock, main.notes)
         excluded = excluded_periods(entry, clock, main.notes)
-        loc, roc = consciousness(entry, clock, main.notes) if events else (None, None)
+        try:
+            loc, roc = consciousness(entry, clock, main.notes if events else [])
+        except InputError:
+            if events:
+                raise
+            loc = roc = None  # in another kind of study, `loc` may as well be a location
 
     notes = [f"{file.name}: {note}" for file in files for note in file.notes]
     return Recording(

@@ -7,8 +7,10 @@ from typing import Any
 from apensweep.analysis.cohort import main_rows
 from apensweep.analysis.comparison import ALPHA
 from apensweep.analysis.context import SIMULATED, Context, Sweep
+from apensweep.analysis.coverage import thinly_scored
 from apensweep.analysis.tidy import Tables
 from apensweep.formatting import counted, estimate, fixed, p_value
+from apensweep.report.patient_tables import level_range
 from apensweep.report.phrases import (
     configuration,
     effect_before_drug,
@@ -100,6 +102,7 @@ def _about_ranking(tables: Tables, ranked: list[Any], context: Context) -> list[
     if context.variants:
         table = tables["sensitivity"]
         upset = table.loc[table["order_holds"] == "no", "variant"].unique().tolist()
+    unjoined = tables["indices"].query("not bears_joins")["label"]
     unscored = tables["ranking"].loc[tables["ranking"][context.measure].isna(), "label"]
     cautions = [
         (
@@ -109,6 +112,11 @@ def _about_ranking(tables: Tables, ranked: list[Any], context: Context) -> list[
         (
             any(row.patients != best.patients for row in ranked),
             "The indices were not all scored on the same patients.",
+        ),
+        (
+            len(unjoined) and tables["quality"]["joined"].any(),
+            f"Scored without the epochs that skip an artifact: {'; '.join(unjoined)}. The ranking's"
+            " PKs therefore rest on different epochs, while each test uses only shared ones.",
         ),
         (len(unscored), f"No PK for {'; '.join(unscored)}: flagged.csv says why."),
         (
@@ -126,6 +134,10 @@ def _about_data(tables: Tables, context: Context) -> list[str]:
     lead, name = main[main["index"] == tables.lead], labels(tables)[tables.lead]
     excluded, warned = (int((quality[column] != "").sum()) for column in ("excluded", "warnings"))
     unscored = 0 if context.by_state else int(lead["pk"].isna().sum()) - excluded
+    thin = "; ".join(
+        f"{row.scored_share:.0%} at {level_range(row, context)}"
+        for row in thinly_scored(tables["coverage"]).itertuples()
+    )
     flagged, lost = int((lead["flags"] != "").sum()), quality["observations_lost"].sum()
     early, remedy = effect_before_drug(tables), undetermined_fits(tables, context)
     cautions = [
@@ -142,6 +154,7 @@ def _about_data(tables: Tables, context: Context) -> list[str]:
             flagged,
             f"The fit of {name} is flagged in {counted(flagged, 'patient')}. {remedy}".strip(),
         ),
+        (thin, f"Little was scored at some levels of the reference, which can bias PK: {thin}."),
         (warned, f"quality.csv has warnings about the files of {counted(warned, 'patient')}."),
     ]
     return [sentence for applies, sentence in cautions if applies]

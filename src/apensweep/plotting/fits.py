@@ -6,7 +6,9 @@ import numpy as np
 import pandas as pd
 import seaborn as sns
 from matplotlib.axes import Axes
+from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
+from matplotlib.ticker import NullLocator
 
 from apensweep.formatting import counted, fixed
 from apensweep.pkpd.model import sigmoid
@@ -24,7 +26,8 @@ from apensweep.plotting.style import (
     wrapped,
 )
 
-_MOST_VECTOR_POINTS = 5000
+_MOST_POINTS = 5000  # past which they hide each other
+_DENSITY_BINS = 70
 _RESIDUAL_BINS = 20
 
 
@@ -53,7 +56,9 @@ def figure2(study: SavedStudy) -> Figure:
         epochs = epochs.dropna(subset=f"{lead}.value")
     figure, (loop, closed) = study.subplots(TWO_COLUMNS, 2.9, columns=2, sharex=True, sharey=True)
     for axes, x in ((loop, "reference"), (closed, f"{lead}.ce")):
-        axes.plot(epochs[x], epochs[f"{lead}.value"], color=BLUE, linewidth=0.4, alpha=0.6)
+        axes.plot(
+            epochs[x], epochs[f"{lead}.value"], color=BLUE, linewidth=0.4, alpha=0.6, zorder=0.9
+        )
         scatter(axes, epochs[x], epochs[f"{lead}.value"])
     _curve(closed, epochs[f"{lead}.ce"], scores.loc[lead])
     loop.set(
@@ -150,14 +155,39 @@ def goodness_of_fit(study: SavedStudy) -> Figure:
 
 
 def scatter(axes: Axes, x: Any, y: Any) -> None:
-    """A scatter plot that stays readable, and its PDF small, from ten points to a million."""
+    """Points, or their density where they are so many that they would hide each other."""
     x, y = np.asarray(x, float), np.asarray(y, float)
-    count = max(int(np.sum(np.isfinite(x) & np.isfinite(y))), 1)
+    known = np.isfinite(x) & np.isfinite(y)
+    count = max(int(known.sum()), 1)
+    if count > _MOST_POINTS:
+        _density(axes, x[known], y[known])
+        return
     diameter = 3.5 if count < 60 else 2.2 if count < 3000 else 1.3
     sns.scatterplot(
-        x=x, y=y, ax=axes, color=BLUE, s=diameter**2, linewidth=0,
-        alpha=min(0.6, max(0.02, 25 / count**0.5)), rasterized=count > _MOST_VECTOR_POINTS,
+        x=x, y=y, ax=axes, color=BLUE, s=diameter**2, linewidth=0, alpha=min(0.6, 25 / count**0.5)
+    )
+
+
+def _density(axes: Axes, x: np.ndarray, y: np.ndarray) -> None:
+    """The scale is logarithmic and starts at a visible colour, so a single outlier shows."""
+    counts, across, up = np.histogram2d(x, y, [_edges(x), _edges(y)])
+    mesh = axes.pcolormesh(
+        across, up, np.ma.masked_equal(counts.T, 0), norm=LogNorm(1, max(counts.max(), 10)),
+        cmap=sns.blend_palette(["#d3e6f3", "#6db3dc", BLUE], as_cmap=True), rasterized=True,
     )  # fmt: skip
+    axes.use_sticky_edges = False
+    bar = axes.figure.colorbar(mesh, ax=axes, format="{x:,.0f}", aspect=30, pad=0.02, shrink=0.7)
+    bar.set_label("Values in a cell", size=7)
+    bar.ax.yaxis.set_minor_locator(NullLocator())
+    bar.outline.set_visible(False)
+
+
+def _edges(values: np.ndarray) -> np.ndarray:
+    """Each bin spans a whole number of the values' steps, or rounded values would show stripes."""
+    distinct = np.unique(values)
+    step = np.median(np.diff(distinct)) if distinct.size > 1 else 1.0
+    width = step * max(1, np.round(np.ptp(distinct) / _DENSITY_BINS / step))
+    return np.arange(distinct[0] - step / 2, distinct[-1] + step / 2 + width, width)
 
 
 def _ranked(study: SavedStudy) -> list[str]:

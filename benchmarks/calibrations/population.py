@@ -103,6 +103,8 @@ def sandwich(rng: np.random.Generator) -> None:
                 [one.loc[name, [column, f"{column}_low", f"{column}_high"]] for one in studies],
                 dtype=float,
             )
+            if np.ptp(found[:, 0]) == 0:
+                continue  # a fixed E0
             print(
                 f"  {column} of {name}: median {np.median(found[:, 0]):.3f};",
                 f"{kind} {truth:.3f} covered {coverage(found, truth)}",

@@ -171,3 +171,12 @@ def test_no_resamples_means_no_intervals():
     table = table1(spread_cohort(np.random.default_rng(5), 5)[0], 0, sandwich_from=2)
     assert table["mixed"].notna().all()
     assert table.filter(regex="_low|_high").isna().all(axis=None)
+
+
+def test_typical_ends_stay_within_the_range_of_the_index():
+    patients = spread_cohort(np.random.default_rng(6), 8)[0]
+    table = table1(patients, sandwich_from=2, index_range=(0, 1.2))
+    assert table.loc["e0", ["estimate", "mixed"]].tolist() == pytest.approx([1.2, 1.2])
+    assert table.loc["e0", ["estimate_low", "mixed_low"]].isna().all()
+    assert table.loc["c50", ["estimate_low", "mixed_low"]].notna().all()
+    assert table["mixed_flags"].iloc[0] == "e0 at bound"

@@ -96,9 +96,10 @@ def vscapture_philips(folder, lost=()):
     return save(folder / "NOM_EEG_ELEC_POTL_CRTXWaveExport.csv", lines, "utf-8-sig")
 
 
-def vscapture_ge(folder, name="DRI_WF_ENT_100WaveExport.csv", samples=None):
+def vscapture_ge(folder, name="DRI_WF_ENT_100WaveExport.csv", samples=None, form="%H:%M:%S"):
+    """The time has no date and whole seconds, in the form that the computer is set to."""
     rows = enumerate(eeg(100) if samples is None else samples)
-    lines = [f"{stamp(at // 100, '%d-%m-%Y %H:%M:%S')},{value}," for at, value in rows]
+    lines = [f"{stamp(at // 100, form)},{value:g}," for at, value in rows]
     return save(folder / name, lines, "utf-8-sig")
 
 
@@ -116,7 +117,7 @@ def philips_numerics(folder, seconds=SECONDS):
 
 def philips_values(folder):
     lines = [
-        f"{stamp(second)},{8000 * second},{stamp(second + 0.4)},{name},{value},"
+        f"{stamp(second)},{8000 * second},{stamp(second + 0.4)},{name},{value}"
         for second in range(SECONDS)
         for name, value in (
             ("NOM_CONC_AWAY_O2_ET", 45),
@@ -134,7 +135,7 @@ def ge_numerics(folder, agents=("SEV",) * SECONDS):
 
 
 def ge_old_numerics(folder):
-    lines = ["VitalSignsCapture v1.005", "Datex AS3 Monitor"]
+    lines = ["VitalSignsCaptureWave v1.005", "Datex AS3 Monitor"]
     lines += ["Date,Time,ETCO2(mmHg),AA ET, AA FI, AA MAC SUM, AA, O2 FI, BIS, BIS SQI"]
     for s in range(SECONDS):
         when = stamp(s, "%d.%m.%Y,%H:%M:%S")

@@ -1,3 +1,5 @@
+import re
+
 import monitor_writers as write
 import numpy as np
 import pytest
@@ -57,6 +59,47 @@ def test_counts_of_ge_are_scaled_with_a_note(read, tmp_path):
     recording = read(write.vscapture_ge(tmp_path, "DRI_WF_EEG1WaveExport.csv", counts))
     assert_allclose(recording.channels[0].stretches[0].samples, counts / 10)
     assert "0.1 µV per count is assumed" in " ".join(recording.warnings)
+
+
+@pytest.mark.parametrize(
+    ("name", "form"),
+    [
+        ("DRI_WF_ENT_100WaveExport.csv", "%I:%M:%S %p"),
+        ("DRI_WF_ENT_100WaveExport.csv", "%H.%M.%S"),
+        ("S5DataExport-wave-DRI_WF_ENT_100.csv", "%d.%m.%Y %H:%M:%S"),
+        ("renamed.csv", "%H:%M:%S"),
+    ],
+)
+@pytest.mark.parametrize("mark", ".,")
+def test_a_ge_wave_in_the_computers_own_habits(read, tmp_path, name, form, mark):
+    rows = [(at // 100, f"{value:g}".replace(".", mark)) for at, value in enumerate(eeg(100))]
+    lines = [f"{stamp(second, form)},{value}," for second, value in rows if second not in (6, 7, 8)]
+    first, second = read(write.save(tmp_path / name, lines, "utf-8-sig")).channels[0].stretches
+    assert (first.start, second.start) == (0, 9)
+    assert_array_equal(first.samples, eeg(100)[:600])
+    assert_array_equal(second.samples, eeg(100)[900:])
+
+
+def test_the_old_ge_wave_has_titles(read, tmp_path):
+    counts = np.rint(eeg(100) * 10)
+    lines = ["VitalSignsCaptureWave v1.005", "Datex AS3 Monitor", "Time,EEG1,"]
+    lines += [f"{stamp(at // 100, '%H:%M:%S')},{count:g}," for at, count in enumerate(counts)]
+    recording = read(write.save(tmp_path / "AS3ExportDataEEG1.csv", lines, "utf-8-sig"), ask=[])
+    assert_allclose(recording.channels[0].stretches[0].samples, counts / 10)
+    assert len(recording.warnings) == 1
+
+
+def test_a_philips_wave_with_decimal_commas(read, tmp_path):
+    path = write.vscapture_philips(tmp_path)
+    path.write_bytes(re.sub(rb"\.(\d+,\r)", rb",\1", path.read_bytes().replace(b".0,\r", b",\r")))
+    assert_array_equal(read(path).channels[0].stretches[0].samples, eeg(125))
+
+
+def test_ge_numerics_with_decimal_commas_are_not_realigned(read_gas, tmp_path):
+    path = write.ge_numerics(tmp_path)
+    path.write_bytes(re.sub(rb"(,[12])\.", rb"\1,", path.read_bytes()))
+    with pytest.raises(InputError, match="decimal commas"):
+        read_gas(path)
 
 
 def test_other_counts_need_a_scale(read, tmp_path):

@@ -4,11 +4,14 @@
   other columns. A value that did not arrive leaves no empty cell, so the later cells of a short
   row have moved, and nothing shows how far.
 - Values are a Philips monitor's numbers in the long mode: no header, and one named value a row.
-- A wave has no header, and one sample a row.
+- A wave has no header, and one sample a row. That of GE has a time and no date. Times and decimal
+  marks can follow the computer's habit, so a decimal comma may stand between commas.
 """
 
+import codecs
 import re
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -21,6 +24,9 @@ from apensweep.io.formats.text_export import STAMP, Rows, Stamps, TextExport, jo
 from apensweep.io.limits import check_size
 from apensweep.io.names import fold
 from apensweep.io.settings import InputSettings
+from apensweep.io.tables.cells import NumberReader
+
+_TITLES = "^(VitalSignsCapture|Datex AS3 Monitor)"  # of version 1.005
 
 # Numerics
 _HEADER = r"(Date¦)?Time¦"
@@ -45,9 +51,13 @@ _VALUE_ROW = rf"{_TIME}¦\d+¦({_TIME}¦)?NOM_\w+¦[-\d]"
 
 # Waves
 _DATE_TIME = r"\d{1,4}[-/.]\d\d?[-/.]\d{1,4}[ T]\d\d?:\d\d:\d\d([.,]\d{1,7})?( [AP]M)?"
-_NUMBER = r"(-?\d+([.,]\d+)?|-)"
+_NUMBER = r"([-−]?\d+([.,]\d+)?|-|NaN)"
 _WAVE_ROW = rf"{_DATE_TIME}¦({_NUMBER}¦({_DATE_TIME}¦)?)?{_NUMBER}"
-_WAVE_FILE = re.compile(r"(?i)((?:NOM|DRI)_\w+|[a-z]+\d?)WaveExport|AS3ExportData([a-z]+\d?)")
+_GE_ROW = rf"[^\d,;]{{0,3}}\d\d?[:.]\d\d[:.]\d\d[^\d,;]{{0,6}}¦{_NUMBER}(¦|$)"
+_WAVE_FILE = re.compile(
+    r"(?i)((?:NOM|DRI)_\w+|[a-z]+\d?)WaveExport|AS3ExportData([a-z]+\d?)|-wave-(DRI_\w+)"
+)
+_DOTTED = r"^(\d\d?)\.(\d\d)\.(\d\d)$"  # a time, as in Finland
 _BIS_RATE, _GE_RATE = 128.0, 100.0
 _GE_GAIN = 0.1  # µV per count. VSCapture applies it to the entropy module's wave only.
 _TICKS_PER_SECOND = 8000  # of Philips
@@ -119,7 +129,7 @@ class NumericsSource:
         """The sound rows, in order, with the header that they stand under."""
         names: list[str] = []
         for rows in self.export.batches(self.skip):
-            rows = rows[~rows.match(0, "^(VitalSignsCapture|Datex AS3 Monitor)")]
+            rows = rows[~rows.match(0, _TITLES)]
             # After a crash, the new header goes on from a row that was cut.
             is_header = rows.match(0, "(?i)(Date|Time)$") | (rows.widths > 2) & rows.match(
                 rows.widths - 1, "^[A-Za-z].*[_ ][A-Za-z]"
@@ -141,6 +151,12 @@ class NumericsSource:
         extra = int(np.median(rows.widths)) - len(names) if len(rows) else 0
         agent, end_tidal = _agent_position(layout), _end_tidal(layout)
         is_sound = rows.match(layout["Time"], STAMP) & rows.match(0, r"^\d")
+        if extra > 0 and "Agent_AA" in layout:
+            raise InputError(
+                f"its rows have {extra} more cells than its header, as when the computer wrote "
+                "decimal commas. Record with a decimal point set in its regional settings, or "
+                "join the split numbers and save them as a plain table."
+            )
         if extra > 0 and agent is not None and end_tidal:
             # Version 1.005 writes values that it does not name. The agent's name shows the shift.
             is_sound &= rows.match(agent + extra, f"{_AGENT}|{_NO_AGENT}")
@@ -218,35 +234,44 @@ class ValuesSource:
             yield self.export.keep(rows, is_sound & (rows.widths == self.name_at + 2))
 
 
+def _first_sample(head: Head) -> int | None:
+    return head.find(f"{_WAVE_ROW}|{_GE_ROW}")
+
+
 def is_wave(head: Head) -> bool:
-    first = head.find(_WAVE_ROW)
+    first = _first_sample(head)
     if first is None:
         return False
     if _WAVE_FILE.search(head.path.name):
         return True
     # Under another name: no header, a delimiter at each row's end, and packets that share a stamp.
+    # Without a date, that could be anyone's table, but for the byte order mark.
+    if head.find(_WAVE_ROW) is None and not head.start.startswith(codecs.BOM_UTF8):
+        return False
     rows = head.lines[:8]
     is_closed = first == 0 and all(re.search(r"[,;\t]$", row) for row in rows)
-    return is_closed and len({row[:19] for row in rows}) <= 2 < len(rows)
+    return is_closed and len({re.split(r"[,;\t]", row)[0][:19] for row in rows}) <= 2 < len(rows)
 
 
 class WaveSource:
     def __init__(self, path: Path, settings: InputSettings, notes: list[str]):
         head, self.settings, self.notes = Head(path, settings.encoding), settings, notes
-        self.export = TextExport(head, head.find(_WAVE_ROW) or 0, settings, notes)
-        first = next(self.export.batches(0))[:1000]
+        self.export = TextExport(head, _first_sample(head) or 0, settings, notes)
+        first = next(self._batches())[:1000]
         first = first[first.match(0, STAMP)]
         if len(first) < 2:
             raise InputError("it ends after its first row. Copy or export it again.")
-        self.width = int(np.median(first.widths))
-        first = first[first.widths == self.width]
-        # Philips repeats its ticks throughout a packet, where the BIS counter goes on.
-        is_philips = (
-            self.width > 2 and np.mean(np.diff(self.export.numbers(first, 1, "2")) == 0) > 0.5
-        )
-        self.monitor = "GE" if self.width == 2 else "Philips" if is_philips else "BIS"
         named = _WAVE_FILE.search(path.name)
-        self.wave = (named[1] or named[2]) if named else None
+        is_ge = re.search("DRI_|AS3", named[0].upper()) if named else head.find(_WAVE_ROW) is None
+        if is_ge or np.median(first.widths) == 2:
+            self.monitor, self.width = "GE", 2
+        else:
+            self.width = 4 if first.match(2, STAMP).mean() > 0.5 else 3
+            first = first[first.widths >= self.width]
+            # Philips repeats its ticks throughout a packet, where the BIS counter goes on.
+            repeats = np.diff(self.export.numbers(first, 1, "2")) == 0
+            self.monitor = "Philips" if 2 * repeats.sum() > len(repeats) else "BIS"
+        self.wave = next(filter(None, named.groups())) if named else None
         self.signals = self._signals()
 
     def _signals(self) -> list[StoredSignal]:
@@ -263,10 +288,11 @@ class WaveSource:
         if trends:
             raise InputError("it holds one wave, and no trend. Correct `trend_names`.")
         export, stamps, ticks, parts = self.export, Stamps(), [], []
-        for rows in export.batches(0):
-            rows = export.keep(rows, (rows.widths == self.width) & rows.match(0, STAMP))
+        for rows in self._batches():
+            is_split = self._is_split(rows)
+            rows = export.keep(rows, (rows.widths == self.width + is_split) & rows.match(0, STAMP))
             stamps.add(rows.column(0).cells, rows.lines)
-            parts.append(export.numbers(rows, self.width - 1, "value"))
+            parts.append(self._values(rows))
             if self.monitor == "Philips":
                 ticks.append(export.numbers(rows, 1, "ticks"))
         export.finish(stamps.rows)
@@ -284,6 +310,33 @@ class WaveSource:
         self._note_assumptions(samples)
         channel = place(self.signals[eeg[0]].label, samples, packets, rate, slack, self.notes)
         return Contents([channel], [], origin)
+
+    def _batches(self) -> Iterator[Rows]:
+        for rows in self.export.batches(0):
+            rows = rows[~rows.match(0, f"{_TITLES}|^Time$")]
+            if rows[:1000].match(0, _DOTTED).any():
+                rows = replace(
+                    rows, cells=pc.replace_substring_regex(rows.cells, _DOTTED, r"\1:\2:\3")
+                )
+            yield rows
+
+    def _is_split(self, rows: Rows) -> np.ndarray:
+        """Where a decimal comma has made two cells of the value. A BIS's always has a point."""
+        may_be = self.export.delimiter == "," and self.monitor != "BIS"
+        is_long = may_be & (rows.widths == self.width + 1)
+        if not is_long.any():
+            return is_long
+        return (
+            is_long & rows.match(self.width - 1, r"^[-−]?\d+$") & rows.match(self.width, r"^\d+$")
+        )
+
+    def _values(self, rows: Rows) -> np.ndarray:
+        if (rows.widths == self.width).all():
+            return self.export.numbers(rows, self.width - 1, "value")
+        whole, fraction = rows.column(self.width - 1, "value"), rows.column(self.width)
+        cells = pc.binary_join_element_wise(whole.cells, fraction.cells, ".", null_handling="skip")
+        column = replace(whole, cells=cells)
+        return NumberReader([column], ",", ".").read(column)
 
     def _note_assumptions(self, samples: np.ndarray) -> None:
         if self.wave is None:

@@ -107,3 +107,18 @@ def test_eeg_analyzer_with_samples_lost_at_each_stamp(read, tmp_path):
     assert "jumps at each new time stamp" in " ".join(recording.warnings)
     whole = (30 * np.sin(2 * np.pi * 3.1 * np.arange(len(time)) / 128)).round(2)
     assert "jumps" not in " ".join(read(write.eeg_analyzer(tmp_path, whole)).warnings)
+
+
+def test_a_history_export_gives_each_minutes_mean(read, save):
+    lines = [
+        "HISTORY |VISTA|3.50| | |RIGHT| | |",
+        "Time|SENSOR" + "|AVGBIS|MINBIS|AVGSQI" * 2 + "|",
+    ]
+    lines += [
+        f"03/04/2024 08:3{at}:00|147|{62 - at}.0|50.0|90.0|70.0|60.0|90.0|" for at in range(3)
+    ]
+    path = save("H03040830.spa", "\r\n".join([*lines, ""]))
+    recording = read(None, path, ask=["bis", "Right/AVGBIS"])
+    bis, right = recording.trends.values()
+    assert (list(bis.time), list(bis.value), right.value[0]) == ([0, 60, 120], [62, 61, 60], 70)
+    assert "history export" in recording.warnings[0]

@@ -160,3 +160,12 @@ def test_headers_with_zeros_for_padding_or_decimal_commas(read, write, samples):
         (channel,) = read(path).channels
         assert (channel.label, channel.rate) == ("Fp1", 128)
         assert_allclose(channel.stretches[0].samples, samples, atol=0.01)
+
+
+@pytest.mark.parametrize(("reach", "warned"), [(500, False), (500_000, True)])
+def test_coarse_steps_are_named(read, samples, tmp_path, reach, warned):
+    signal = edfio.EdfSignal(
+        samples, 128, label="Fp1", physical_dimension="uV", physical_range=(-reach, reach)
+    )
+    edfio.Edf([signal]).write(tmp_path / "a.edf")
+    assert ("steps of 15.3 µV" in " ".join(read(tmp_path / "a.edf").warnings)) == warned

@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 from apensweep.cli.init import init
 from apensweep.config.load import load_config
 from apensweep.errors import InputError
-from apensweep.io.discovery.contents import ConcentrationTrend, FileContents
+from apensweep.io.discovery.contents import ConcentrationTrend, FileContents, look_into
 from apensweep.io.discovery.pairing import pair
 from apensweep.io.manifest import read_manifest
 from apensweep.io.read import read_recording
@@ -42,6 +42,10 @@ LAYOUTS = {
     "bids": {
         "sub-01": "sub-01/eeg/sub-01_task-op_eeg.edf sub-01/sub-01_gas.csv",
         "sub-02": "sub-02/eeg/sub-02_task-op_eeg.edf sub-02/sub-02_gas.csv",
+    },
+    "bids with behaviour": {
+        "sub-01": "sub-01/eeg/sub-01_task-op_eeg.edf sub-01/beh/sub-01_task-op_beh.csv",
+        "sub-02": "sub-02/eeg/sub-02_task-op_eeg.edf sub-02/beh/sub-02_task-op_beh.csv",
     },
     "sedline": {
         "7": "7/Root_1_20240304_100000/EEG_240304_100000.edf "
@@ -157,9 +161,9 @@ def test_recorded_indices_alone(tmp_path, started):
 def test_nothing_is_written_without_recordings(tmp_path):
     with pytest.raises(InputError, match="no such folder"):
         init(tmp_path / "study", tmp_path / "data")
-    write.save(tmp_path / "data" / "case.acq", ["\0"])
+    write.save(tmp_path / "data" / "case.adicht", ["\0"])
     (tmp_path / "data" / "again").symlink_to(tmp_path / "data")
-    with pytest.raises(InputError, match=r"(?s)holds no EEG.*case\.acq: this is Biopac's"):
+    with pytest.raises(InputError, match=r"(?s)holds no EEG.*case\.adicht: this is LabChart's"):
         init(tmp_path / "study", tmp_path / "data")
     assert not (tmp_path / "study").exists()
 
@@ -170,3 +174,9 @@ def test_the_public_recordings(tmp_path, public_data):
         ids = [row["patient"] for row in csv.DictReader(file)]
     assert sorted(ids) == sorted(path.stem for path in (public_data / "eeg-bis").glob("*.mat"))
     assert yaml.safe_load((tmp_path / "config.yaml").read_text("utf-8"))["reference"] == "bis"
+
+
+def test_a_slow_table_with_a_name_like_an_electrodes_has_its_columns_listed(tmp_path):
+    rows = ["time,T1,AA_Exp (%)", *(f"{second},36.5,1.25" for second in range(3000))]
+    problem = look_into(write.save(tmp_path / "monitor.csv", rows)).problem
+    assert "are among #1 'T1', #2 'AA_Exp (%)'" in problem

@@ -2,10 +2,11 @@ import h5py
 import numpy as np
 import pytest
 import scipy.io
-from numpy.testing import assert_array_equal
+from numpy.testing import assert_allclose, assert_array_equal
 from recording_writers import save_matlab_73
 
 from apensweep.errors import InputError
+from apensweep.io import limits
 
 
 @pytest.fixture(params=[scipy.io.savemat, save_matlab_73], ids=["v5", "v7.3"])
@@ -57,6 +58,52 @@ def test_the_fields_of_a_struct(read, samples, tmp_path):
     (channel,) = read(tmp_path / "a.mat").channels
     assert (channel.label, channel.rate) == ("rec.eeg", 200)
     assert_array_equal(channel.stretches[0].samples, samples)
+
+
+def test_the_times_of_an_eeglab_struct_are_ms(read, samples, tmp_path):
+    fields = {"srate": 128.0, "times": np.arange(1280) * 1000 / 128, "data": [samples, -samples]}
+    scipy.io.savemat(tmp_path / "a.mat", {"EEG": fields})
+    first, second = read(tmp_path / "a.mat").channels
+    assert (first.rate, second.rate) == (128, 128)
+    assert_array_equal(second.stretches[0].samples, -samples)
+
+
+@pytest.mark.parametrize("packed", [False, True])
+def test_a_struct_past_the_limit_is_never_loaded(read, samples, tmp_path, monkeypatch, packed):
+    fields = {"id": "x", "none": [], "fs": 128, "inner": {"a": np.ones((40, 40)), "eeg": samples}}
+    scipy.io.savemat(tmp_path / "a.mat", {"n": 1, "rec": fields}, do_compression=packed)
+    monkeypatch.setattr(limits, "MAX_SAMPLES", 1280)
+    assert read(tmp_path / "a.mat", channels=["eeg"]).channels[0].rate == 128
+    monkeypatch.setattr(limits, "MAX_SAMPLES", 1279)
+    monkeypatch.setattr("pymatreader.read_mat", None)
+    with pytest.raises(InputError, match="1,280 samples, and the limit"):
+        read(tmp_path / "a.mat")
+
+
+def simple_labchart(block, data, start=0.0):
+    return {
+        f"data_block{block}": data,
+        f"ticktimes_block{block}": start + np.arange(data.shape[1])[None] / 128,
+        f"titles_block{block}": ["Fp1", "Fp2"],
+        f"units_block{block}": ["V ", "mV"],
+    }
+
+
+def test_the_simple_export_of_labchart(read, samples, tmp_path):
+    path, data = tmp_path / "a.mat", np.stack([samples / 1e6, samples / 1e3])
+    counts = simple_labchart(2, np.rint([samples * 100 - 7] * 2).astype(np.int16), start=60)
+    scale = {"scale_block2": [[1e-8, 7], [1e-5, 7]]}
+    scipy.io.savemat(path, simple_labchart(1, data) | counts | scale)
+    channels = read(path).channels
+    assert [(channel.label, channel.rate) for channel in channels] == [("Fp1", 128), ("Fp2", 128)]
+    for channel in channels:
+        assert [stretch.start for stretch in channel.stretches] == [0, 60]
+        assert_allclose([stretch.samples for stretch in channel.stretches], [samples] * 2)
+    by_name = read(path, channels=["data_block1(1)"], unit="V", rate=128)
+    assert_allclose(by_name.channels[0].stretches[0].samples, samples)
+    scipy.io.savemat(path, simple_labchart(1, data) | simple_labchart(2, data))
+    with pytest.raises(InputError, match="do not say when they began"):
+        read(path)
 
 
 def test_a_public_case(read, public_data):

@@ -64,7 +64,7 @@ def test_columns_that_hold_notes_do_no_harm(entry):
 )
 def test_covariates(entry, headers, cells):
     expected = (54, "f", pytest.approx(68, abs=1e-3), pytest.approx(172))
-    assert astuple(covariates(entry(headers, cells))) == expected
+    assert astuple(covariates(entry(headers, cells)))[:4] == expected
 
 
 def test_only_needed_covariates_must_be_sound(entry):

@@ -122,3 +122,8 @@ def test_a_hidden_age_is_read_with_a_note(age, tmp_path):
 def test_another_open_age_is_refused(tmp_path):
     with pytest.raises(InputError, match="age is '>18'"):
         covariates(Entry(patient="p", eeg=tmp_path / "a.edf", age=">18"), ["age"])
+
+
+def test_a_score_with_its_label_points_to_the_words(trend):
+    with pytest.raises(InputError, match=r"'-2 light' is not a number.*`reference_trend\.words`"):
+        trend("RASS", ["-2 light", "0 calm"])

@@ -137,7 +137,6 @@ def test_python_objects_in_a_numpy_file_are_not_loaded(read, tmp_path):
     ("name", "content", "advice"),
     [
         ("a.adicht", "\0\1", "LabChart's own format.*as MATLAB"),
-        ("a.acq", "\0\1", "Biopac's own format.*AcqKnowledge"),
         ("a.f_a", "x", "side file of a BIS export"),
         ("a.edf", "version https://git-lfs.github.com/spec/v1", "git lfs pull"),
         ("a.csv", "%PDF-1.4", "a PDF"),

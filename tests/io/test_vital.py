@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from recording_writers import VITAL_BEGAN, import_vitaldb, save_vital
 
 from apensweep.errors import InputError
+from apensweep.io import limits
 
 EEG = "BIS/EEG1_WAV"
 
@@ -112,3 +113,12 @@ def test_one_eeg_track_is_enough_if_the_other_is_empty(read, path, samples):
     recording = read(path)
     assert [channel.label for channel in recording.channels] == [EEG]
     assert "no samples in 'BIS/EEG2_WAV'" in " ".join(recording.warnings)
+
+
+@pytest.mark.parametrize("packed", [False, True])
+def test_a_wave_past_the_limit_is_never_loaded(read, path, samples, monkeypatch, packed):
+    save_vital(path, {EEG: list(enumerate(samples.reshape(10, 128)))}, {}, packed=packed)
+    monkeypatch.setattr(limits, "MAX_SAMPLES", 1279)
+    monkeypatch.setattr(import_vitaldb().VitalFile, "load_vital", None)
+    with pytest.raises(InputError, match="1,280 samples, and the limit"):
+        read(path)

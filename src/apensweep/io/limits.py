@@ -11,6 +11,10 @@ MAX_SAMPLES = 400_000_000  # per channel: 3.2 GB, or 24 h at 4,096 Hz
 MAX_BYTES = 20_000_000_000  # of text, or of what a packed file unpacks to
 
 
+class SlowSignalError(InputError):
+    """No fault of a file that was only tried as EEG."""
+
+
 def check_span(seconds: float, what: str = "the recording") -> None:
     if not seconds <= MAX_DAYS * 86_400:
         raise InputError(
@@ -22,12 +26,16 @@ def check_span(seconds: float, what: str = "the recording") -> None:
 def check_size(samples: int, rate: float) -> None:
     """Refuse a channel by its header, before any sample is read."""
     if not MIN_RATE <= rate <= MAX_RATE:
-        raise InputError(
+        raise (SlowSignalError if 0 < rate < MIN_RATE else InputError)(
             f"the EEG would have a rate of {rate:.6g} Hz, outside {MIN_RATE} to {MAX_RATE} Hz. "
             "Check `channels`. If a time column is not in seconds, put its unit in its header, "
             "as in 'time (ms)'."
         )
     check_span(samples / rate)
+    check_samples(samples)
+
+
+def check_samples(samples: int) -> None:
     if samples > MAX_SAMPLES:
         raise InputError(
             f"a channel has {samples:,} samples, and the limit is {MAX_SAMPLES:,}. "

@@ -32,7 +32,7 @@ Code = Literal["analysis", "presentation"]
 _PRESENTATION_PACKAGES = ("plotting", "report", "cli")
 _ANALYSIS_LIBRARIES = (
     "numpy", "scipy", "pandas", "numba", "llvmlite", "joblib", "pyarrow", "edfio", "pymatreader",
-    "h5py", "openpyxl", "xlrd", "mne", "vitaldb", "wfdb",
+    "h5py", "openpyxl", "xlrd", "mne", "vitaldb", "wfdb", "bioread", "python-dateutil",
 )  # fmt: skip
 LIBRARIES = (*_ANALYSIS_LIBRARIES, "matplotlib", "seaborn", "pillow", "jinja2")
 

@@ -16,6 +16,7 @@ from apensweep.io.formats.arrays import ArraySource
 from apensweep.io.formats.catalogue import open_source
 from apensweep.io.formats.source import Source, StoredSignal
 from apensweep.io.formats.table import TableSource
+from apensweep.io.limits import SlowSignalError
 from apensweep.io.names import listing
 from apensweep.io.selection import AGENTS, choose_channels, find_by_meaning, find_trend, meaning_of
 from apensweep.io.settings import InputSettings
@@ -81,15 +82,17 @@ def look_into(path: Path) -> FileContents:
             source = open_source(path, _NO_SETTINGS, [])
             trends = _find_trends(source, found)
             found.has_eeg = _has_eeg(source, trends, found)
-            found.problem = found.problem or (
-                "no EEG, concentration, BIS or doses are among "
-                f"{listing((signal.label for signal in source.signals), 6)}."
-            )
+            found.problem = found.problem or _nothing_among(source)
             if not found.has_eeg and isinstance(source, TableSource):
                 found.patients = _patients(source, found.has_doses)
     except InputError as error:
         return FileContents(path, problem=str(error).removeprefix(f"{path.name}: "))
     return found
+
+
+def _nothing_among(source: Source) -> str:
+    labels = listing((signal.label for signal in source.signals), 6)
+    return f"no EEG, concentration, BIS or doses are among {labels}."
 
 
 def _find_trends(source: Source, found: FileContents) -> set[int]:
@@ -150,7 +153,11 @@ def _has_eeg(source: Source, trends: set[int], found: FileContents) -> bool:
             (channel,) = trial.load([first], []).channels
         except InputError as error:
             if not rate and found.path.stat().st_size > 20 * _FEWEST_SAMPLES:
-                found.problem = f"it cannot be read as EEG: {error}"
+                found.problem = (
+                    f"{_nothing_among(source)} With times in seconds, it is too slow for EEG."
+                    if isinstance(error, SlowSignalError)
+                    else f"it cannot be read as EEG: {error}"
+                )
             continue
         if sum(len(stretch.samples) for stretch in channel.stretches) >= _FEWEST_SAMPLES:
             found.needs |= {"rate"} if rate else set()

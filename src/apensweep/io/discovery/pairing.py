@@ -14,7 +14,7 @@ Key = tuple[str | int, ...]
 _CONTENT = (
     "eegs?|edf|raw|waves?|signals?|rec|recordings?|gas|trends?|numerics|vitals|values|data|files?"
     "|exports?|monitor|conc|concentrations?|drugs?|doses?|dosing|pump|infusion|log|chart|bis|et"
-    "|sevo(?:flurane)?|des(?:flurane)?|iso(?:flurane)?|propofol|remi(?:fentanil)?"
+    "|sevo(?:flurane)?|des(?:flurane)?|iso(?:flurane)?|propofol|remi(?:fentanil)?|beh|physio"
 )
 _PERSON = re.compile("p|pat|patient|pt|s|sub|subj|subject|case|fall|proband|id|no|nr")
 _CONTENT_WORD = re.compile(rf"(?i)(?<![^\W\d_])(?:{_CONTENT})(?![^\W\d_])")

@@ -17,10 +17,10 @@ from apensweep.errors import InputError
 from apensweep.io.failures import library_errors
 from apensweep.io.formats.sampling import Sampling, infer_sampling
 from apensweep.io.formats.source import Contents, StoredSeries, StoredSignal
-from apensweep.io.limits import MAX_SAMPLES, check_bytes, check_size
+from apensweep.io.limits import check_bytes, check_samples
 from apensweep.io.names import SECONDS_PER, TIME_NAMES, fold, split_unit
 from apensweep.io.recording import Channel
-from apensweep.io.settings import MAX_RATE, InputSettings
+from apensweep.io.settings import InputSettings
 
 _RATE_NAMES = {"fs", "srate", "rate", "fsample", "sfreq", "samplerate", "samplingrate"}
 _MAX_ROWS = 1024
@@ -118,13 +118,15 @@ class ArraySource:
         return seconds
 
     def _sampling(self, variable: Variable) -> Sampling:
-        if variable.length > MAX_SAMPLES:
-            check_size(variable.length, MAX_RATE)
+        check_samples(variable.length)
         rate = self.settings.rate
+        stated = {float(each.read(0)[0]): each.name for each in self.rates}
         if time := self._time_of(variable):
             seconds = self._seconds(time)
+            step = float(np.median(np.diff(seconds[:1000])))
+            if any(math.isclose(step * each, 1000, rel_tol=0.01) for each in stated):
+                seconds /= 1000  # The file's own rate shows that these are ms, as EEGLAB's are.
             return infer_sampling(seconds, rate, lambda at: f"{time.name}({at + 1})", self.notes)
-        stated = {float(each.read(0)[0]): each.name for each in self.rates}
         if rate is None and len(stated) == 1:
             (rate,) = stated
         elif rate is not None and stated and rate not in stated:

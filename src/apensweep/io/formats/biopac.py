@@ -1,22 +1,30 @@
-"""The two exports of Biopac's AcqKnowledge.
+"""Biopac's AcqKnowledge: its own .acq files, through bioread, and its two exports.
 
 In text, a header gives the interval and each channel's name and unit. In MATLAB, variables beside
 the matrix of channels give the same.
 """
 
 import re
-from datetime import datetime
+from datetime import datetime, timedelta
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from apensweep.errors import InputError
 from apensweep.io.clock import Moment
+from apensweep.io.failures import damaged, import_extra, library_errors
 from apensweep.io.formats.matlab import read_numbers, read_texts, variable_shapes
-from apensweep.io.formats.sampling import Sampling, note_unused_rate, rate_of, sampling_at
+from apensweep.io.formats.sampling import (
+    Sampling,
+    join_blocks,
+    note_unused_rate,
+    rate_of,
+    sampling_at,
+)
 from apensweep.io.formats.source import Contents, Head, StoredSeries, StoredSignal
 from apensweep.io.formats.text_export import TextExport, joined
-from apensweep.io.limits import check_size
+from apensweep.io.limits import check_samples, check_size, check_span
 from apensweep.io.names import SECONDS_PER, fold
 from apensweep.io.settings import MIN_RATE, InputSettings
 
@@ -173,3 +181,76 @@ class BiopacMatlabSource:
             [sampling.channel(self.signals[at].label, data[:, at].astype(float)) for at in eeg],
             [StoredSeries(sampling.times(self.length), data[:, at].astype(float)) for at in trends],
         )
+
+
+class AcqSource:
+    def __init__(self, path: Path, settings: InputSettings, notes: list[str]):
+        self.path, self.settings, self.notes = path, settings, notes
+        self.library = import_extra("bioread")
+        with library_errors(path):
+            self.header = self.library.read_headers(str(path))
+        # The markers follow the samples, so bioread finds none in a file that is cut short.
+        if self.header is None or self.header.event_markers is None:
+            raise InputError(damaged(path))
+        self.signals = [
+            StoredSignal(
+                each.name,
+                each.units,
+                each.samples_per_second >= MIN_RATE,
+                abs(each.raw_scale_factor) if each.dtype.kind == "i" else 0.0,
+            )
+            for each in self.header.channels
+        ]
+
+    def load(self, eeg: list[int], trends: list[int]) -> Contents:
+        channels = self.header.channels
+        for at in eeg + trends:
+            check_samples(channels[at].point_count)
+        for at in eeg:
+            check_size(channels[at].point_count, channels[at].samples_per_second)
+            note_unused_rate(channels[at].samples_per_second, self.settings, self.notes)
+        with library_errors(self.path):
+            read = self.library.read(str(self.path), sorted({*eeg, *trends})).channels
+            values = {at: np.array(read[at].data, np.float64) for at in eeg + trends}
+        firsts, starts, origin = self._segments()
+        samplings = {at: _in_segments(channels[at], firsts, starts) for at in values}
+        return Contents(
+            [samplings[at].channel(self.signals[at].label, values[at]) for at in eeg],
+            [StoredSeries(samplings[at].times(len(values[at])), values[at]) for at in trends],
+            origin,
+        )
+
+    def _segments(self) -> tuple[np.ndarray, np.ndarray, Moment | None]:
+        """The first sample and the second of each, and the start. Each restart appends one."""
+        begun: dict[int, datetime | None] = {0: None}
+        for marker in self.header.event_markers:
+            if marker.type_code == "apnd" or re.fullmatch(r"Segment \d+", marker.text):
+                # Where a file's start was cut off, the index is negative, and is read unsigned.
+                at, when = (marker.sample_index + 2**31) % 2**32 - 2**31, marker.date_created_utc
+                cut = timedelta(seconds=max(-at, 0) / self.header.samples_per_second)
+                begun[max(at, 0)] = when and when + cut
+        firsts, first = np.array(sorted(begun)), begun[0]
+        origin = Moment.of(first) if first else None
+        if first and all(begun.values()):
+            starts = np.array(
+                [(when - first).total_seconds() for at in firsts if (when := begun[at])]
+            )
+            check_span(float(np.ptp(starts)))
+            return firsts, starts, origin
+        if len(firsts) > 1:
+            self.notes.append(
+                f"it has {len(firsts)} segments, and does not say how long the pauses between them "
+                "were. They are taken as 0 s, so another file's times fit only the first segment."
+            )
+        return firsts[:1], np.zeros(1), origin
+
+
+def _in_segments(channel: Any, firsts: np.ndarray, starts: np.ndarray) -> Sampling:
+    rate, own = rate_of(1 / channel.samples_per_second), -(-firsts // channel.frequency_divider)
+    lengths = np.diff(own.clip(0, channel.point_count), append=channel.point_count)
+    if not lengths.any():
+        return Sampling(rate, np.zeros(1, int), np.zeros(1))
+    sampling, early = join_blocks(starts[lengths > 0], lengths[lengths > 0], rate, tolerance=1.0)
+    if early:
+        raise InputError("its segments overlap in time. Save each segment alone.")
+    return sampling

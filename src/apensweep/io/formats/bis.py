@@ -1,6 +1,7 @@
 """The export of a BIS Vista or Advance.
 
 The .spa file holds the processed values: a row a second, and a block of columns for each channel.
+That of a history export has each minute's mean instead.
 The .r2a or .r4a file holds the raw EEG, and side files give its scale and its start.
 """
 
@@ -21,8 +22,9 @@ from apensweep.io.limits import check_size, check_span
 from apensweep.io.settings import InputSettings
 
 # The processed values
-_TITLE = r"S_HDR\d"
+_TITLE = r"S_HDR\d|HISTORY"
 _MEANINGS = {"DB13U01": "bis", "SQI10": "signal_quality"}
+_MEANINGS |= {"AVGBIS": "bis", "AVGSQI": "signal_quality"}
 _HEXADECIMAL = ("BISBIT", "ARTF", "BILBITS")
 
 # The raw EEG
@@ -32,7 +34,7 @@ _TIME = r"(\d\d/\d\d/\d{4} \d\d:\d\d:\d\d)"
 
 
 def is_spa(head: Head) -> bool:
-    return head.find(_TITLE) is not None
+    return head.find(r"S_HDR\d|HISTORY¦VISTA") is not None
 
 
 class SpaSource:
@@ -45,13 +47,17 @@ class SpaSource:
         blocks = [block.capitalize() for block in self.export.cells(title)]
         names = [name.upper() for name in self.export.cells(title + 1)]
         begins = [at for at, block in enumerate(blocks) if block.startswith("Ch")]
+        self.is_history = blocks[0] == "History"
+        if self.is_history:  # Only the second block has a title, and only for a bilateral sensor.
+            begins = [at for at, name in enumerate(names) if name == "AVGBIS"]
+            blocks = ["Right"] * len(names)
         if names[0] != "TIME" or not begins or begins[-1] >= len(names):
             raise InputError(f"the header of {path.name} is incomplete. Export it again.")
         # Ch12 combines the two channels of one side of the head.
         main = next((at for at in begins if blocks[at] == "Ch12"), begins[0])
         self.is_bilateral, self.width = "Ch 3" in blocks, len(names)
         # Empty cells can end a row, but each block has a signal quality.
-        self.least_width = max((at for at, n in enumerate(names) if n == "SQI10"), default=0) + 1
+        self.least_width = max((at for at, n in enumerate(names) if "SQI" in n), default=0) + 1
         self.positions = [
             at for at in range(1, len(names)) if not names[at].startswith(_HEXADECIMAL)
         ]
@@ -86,6 +92,12 @@ class SpaSource:
             self.notes.append(
                 "the sensor is bilateral, and the BIS is that of Ch 1, taken to be the left side. "
                 "For the other, set `trend_names` to 'Ch 3/DB13U01' and 'Ch 3/SQI10'."
+            )
+        if self.is_history:
+            self.notes.append(
+                "it is a history export, with one mean for each minute, which blurs fast changes. "
+                "Of a bilateral sensor, its first block is the left side; the other's names are as "
+                "in 'Right/AVGBIS'."
             )
         values = [np.where(value < 0, np.nan, value) for value in map(joined, parts)]
         return Contents([], [StoredSeries(time, value) for value in values], origin)

@@ -38,7 +38,6 @@ _BIS_SIDE = "a side file of a BIS export", "Put it beside the .r2a, .r4a or .spa
 
 _BY_SUFFIX = {
     ".adicht": ("LabChart's own format", "Export it from LabChart as MATLAB or as LabChart text."),
-    ".acq": ("Biopac's own format", "Save it from AcqKnowledge as MATLAB, or as text with header."),
     ".r1a": ("a kind of BIS export whose layout is not public", "Convert it to EDF."),
     ".drc": ("the format of S/5 Collect", "Save it from there as ASCII, and then as .csv."),
     ".cnt": ("a recording of Neuroscan or ANT", _AS_EDF),
@@ -102,6 +101,7 @@ FORMATS = (
     Format("BrainVision, EEGLAB or FIF", mne_raw.MneSource, (".vhdr", ".set", ".fif")),
     Format("Vital Recorder", vital.VitalSource, (".vital",)),
     Format("WFDB", wfdb_record.WfdbSource, (".hea",)),
+    Format("AcqKnowledge", biopac.AcqSource, (".acq",)),
     Format("BIS export", bis.RawSource, (".r2a", ".r4a")),
     Format("BIS values", bis.SpaSource, (".spa",), bis.is_spa),
     Format("EEG Analyzer", eeg_analyzer.AnalyzerSource, recognises=eeg_analyzer.is_export),
@@ -117,6 +117,12 @@ FORMATS = (
         "LabChart MATLAB",
         labchart.LabChartMatlabSource,
         recognises=labchart.is_matlab,
+        found_in=_MAT,
+    ),
+    Format(
+        "LabChart simple MATLAB",
+        labchart.open_simple_matlab,
+        recognises=labchart.is_simple_matlab,
         found_in=_MAT,
     ),
     Format("Biopac MATLAB", biopac.BiopacMatlabSource, recognises=biopac.is_matlab, found_in=_MAT),

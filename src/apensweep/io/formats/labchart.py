@@ -1,7 +1,7 @@
-"""The two exports of LabChart, which records in blocks, each with its own start, rate and units.
+"""The exports of LabChart, which records in blocks, each with its own start, rate and units.
 
 In text, each block has lines such as Interval= above its rows. In MATLAB, one vector holds every
-channel of every block in turn.
+channel of every block in turn, or, in the simple export, each block has a matrix.
 """
 
 import re
@@ -13,11 +13,11 @@ import numpy as np
 
 from apensweep.errors import InputError
 from apensweep.io.clock import DAY, Moment
-from apensweep.io.formats.matlab import read_numbers, read_texts, variable_shapes
+from apensweep.io.formats.matlab import open_matlab, read_numbers, read_texts, variable_shapes
 from apensweep.io.formats.sampling import Sampling, note_unused_rate, rate_of, sampling_at
-from apensweep.io.formats.source import Contents, Head, StoredSeries, StoredSignal
+from apensweep.io.formats.source import Contents, Head, Source, StoredSeries, StoredSignal
 from apensweep.io.formats.text_export import Rows, TextExport, joined
-from apensweep.io.limits import check_size, check_span
+from apensweep.io.limits import check_samples, check_size, check_span
 from apensweep.io.names import SECONDS_PER, fold
 from apensweep.io.recording import Channel, Stretch
 from apensweep.io.settings import MIN_RATE, InputSettings
@@ -322,3 +322,74 @@ class LabChartMatlabSource:
             return np.zeros(1), None
         seconds = np.round((days - int(days[0])) * DAY, 4)
         return seconds - seconds[0], Moment(float(seconds[0]), int(days[0]) + _MATLAB_DAY_ZERO)
+
+
+def is_simple_matlab(head: Head) -> bool:
+    return bool(_simple_blocks(head.path))
+
+
+def _simple_blocks(path: Path) -> list[str]:
+    """The blocks' suffixes, in order, if each has its times, titles and units."""
+    names = variable_shapes(path).keys()
+    found = [match for name in names if (match := re.fullmatch(r"data(_block(\d+))", name))]
+    blocks = [match[1] for match in sorted(found, key=lambda match: int(match[2]))]
+    needed = {kind + block for block in blocks for kind in ("ticktimes", "titles", "units")}
+    return blocks if needed <= names else []
+
+
+def open_simple_matlab(path: Path, settings: InputSettings, notes: list[str]) -> Source:
+    # The settings may name the matrix, as they do in any MATLAB file.
+    named = (*settings.channels, *settings.trend_names.values())
+    if any(name.startswith("data_block") for name in named):
+        return open_matlab(path, settings, notes)
+    return SimpleMatlabSource(path, settings, notes)
+
+
+class SimpleMatlabSource:
+    def __init__(self, path: Path, settings: InputSettings, notes: list[str]):
+        self.path, self.settings, self.notes = path, settings, notes
+        self.shapes, self.blocks = variable_shapes(path), _simple_blocks(path)
+        titles = read_texts(path, f"titles{self.blocks[0]}")
+        self.units = {block: read_texts(path, f"units{block}") for block in self.blocks}
+        for block in self.blocks:
+            if read_texts(path, f"titles{block}") != titles:
+                raise InputError("its blocks have different channels. Export each block alone.")
+            ticks = np.prod(self.shapes[f"ticktimes{block}"])
+            fits = self.shapes[f"data{block}"] == (len(titles), ticks)
+            if not fits or ticks < 2 or len(self.units[block]) != len(titles):
+                raise InputError(_MISFIT)
+        check_samples(sum(self.shapes[f"data{block}"][1] for block in self.blocks))
+        self.samplings = {block: self._sampling(block) for block in self.blocks}
+        self.rate = self.samplings[self.blocks[0]].rate
+        pairs = zip(titles, self.units[self.blocks[0]], strict=True)
+        self.signals = [StoredSignal(*each, self.rate >= MIN_RATE) for each in pairs]
+
+    def _sampling(self, block: str) -> Sampling:
+        ticks = read_numbers(self.path, f"ticktimes{block}").ravel().astype(np.float64)
+        rate = rate_of(float(ticks[-1] - ticks[0]) / (len(ticks) - 1))
+        if not (np.abs(np.diff(ticks) * rate - 1) < 0.5).all():
+            raise InputError(f"ticktimes{block} is not evenly spaced. {_EXPORT_AGAIN}")
+        return Sampling(rate, np.zeros(1, int), ticks[:1].copy())
+
+    def load(self, eeg: list[int], trends: list[int]) -> Contents:
+        if eeg:
+            note_unused_rate(self.rate, self.settings, self.notes)
+        if (np.diff([each.starts[0] for each in self.samplings.values()]) <= 0).any():
+            raise InputError("its blocks do not say when they began. Export each block alone.")
+        found: dict[int, list[Block]] = {at: [] for at in eeg + trends}
+        for block in self.blocks:
+            data = read_numbers(self.path, f"data{block}")
+            scales = np.tile([1.0, 0.0], (len(data), 1))  # a gain and an offset
+            if self.shapes.get(f"scale{block}") == scales.shape:
+                scales = read_numbers(self.path, f"scale{block}")
+            elif data.dtype.kind != "f":
+                raise InputError(f"it holds counts without their scale. {_EXPORT_AGAIN}")
+            for at, own in found.items():
+                values = (data[at].astype(np.float64) + scales[at, 1]) * scales[at, 0]
+                own.append(Block(self.samplings[block], values, self.units[block][at]))
+        chosen = {
+            at: (self.signals[at].label, found[at], self.signals[at].unit or "") for at in found
+        }
+        return Contents(
+            [_as_channel(*chosen[at]) for at in eeg], [_as_series(*chosen[at]) for at in trends]
+        )

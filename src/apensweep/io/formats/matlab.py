@@ -4,9 +4,11 @@ import math
 import struct
 import sys
 import warnings
+import zlib
+from collections.abc import Iterator
 from functools import cache, partial
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import h5py
 import numpy as np
@@ -14,12 +16,14 @@ import pymatreader
 import scipy.io
 
 from apensweep.errors import InputError
-from apensweep.io.failures import library_errors
+from apensweep.io import limits
+from apensweep.io.failures import damaged, library_errors
 from apensweep.io.formats.arrays import ArraySource, Found, row_of
-from apensweep.io.limits import check_bytes
 from apensweep.io.settings import InputSettings
 
 _NUMERIC = ("double", "single", "int", "uint")
+_MATRIX, _COMPRESSED, _STRUCT = 14, 15, 2  # two types of element, and a class of matrix
+_CHUNK = 1 << 20
 
 
 def numeric_arrays(path: Path) -> Found:
@@ -38,7 +42,7 @@ def variable_shapes(path: Path) -> dict[str, tuple[int, ...]]:
 
 def _read_whole(path: Path, name: str) -> np.ndarray:
     """One matrix, in the type and shape that MATLAB shows."""
-    check_bytes(8 * math.prod(variable_shapes(path)[name]))
+    limits.check_bytes(8 * math.prod(variable_shapes(path)[name]))
     if not h5py.is_hdf5(path):
         with library_errors(path):
             return np.asarray(scipy.io.loadmat(path, variable_names=[name], mat_dtype=True)[name])
@@ -103,10 +107,11 @@ def _in_classic(path: Path) -> Found:
             return pymatreader.read_mat(path, variable_names=[name])[name]
 
     def read(name: str, shape: tuple[int, ...], row: int) -> np.ndarray:
-        check_bytes(8 * math.prod(shape))
+        limits.check_bytes(8 * math.prod(shape))
         return row_of(path, np.asarray(load(name)), row)
 
     _require_whole(path)
+    _check_structs(path)
     with library_errors(path):
         variables = pymatreader.whosmat(path)
     for name, shape, kind in variables:
@@ -116,17 +121,71 @@ def _in_classic(path: Path) -> Found:
             yield from _fields(path, name, load(name))
 
 
+def _variables(path: Path) -> Iterator[tuple[IO[bytes], str]]:
+    """The file at the start of each variable, and its byte order. Version 4 gives none."""
+    with path.open("rb") as file:
+        order = {b"IM": "<", b"MI": ">"}.get(file.read(128)[126:])
+        while order and (tag := file.read(8)):
+            end = file.tell() + struct.unpack(f"{order}II", tag.ljust(8, b"\xff"))[1]
+            if end > path.stat().st_size:
+                raise InputError("it ends in the middle of a variable. Copy or save it again.")
+            file.seek(-8, 1)
+            yield file, order
+            file.seek(end)
+
+
 def _require_whole(path: Path) -> None:
     """Otherwise the variables after a cut would just seem to be absent."""
-    with path.open("rb") as file:
-        byte_order = {b"IM": "<", b"MI": ">"}.get(file.read(128)[126:])
-        while byte_order and (tag := file.read(8)):
-            is_cut = len(tag) < 8
-            if (
-                is_cut
-                or file.seek(struct.unpack(f"{byte_order}II", tag)[1], 1) > path.stat().st_size
-            ):
-                raise InputError("it ends in the middle of a variable. Copy or save it again.")
+    for _ in _variables(path):
+        pass
+
+
+class _Inflated:
+    """A compressed variable, read a little at a time."""
+
+    def __init__(self, file: IO[bytes]):
+        self.file, self.inflater = file, zlib.decompressobj()
+
+    def read(self, size: int) -> bytes:
+        found = b""
+        while len(found) < size and not self.inflater.eof:
+            packed = self.inflater.unconsumed_tail or self.file.read(1 << 16)
+            found += (more := self.inflater.decompress(packed, size - len(found)))
+            if not (packed or more):
+                break
+        return found
+
+
+def _check_structs(path: Path) -> None:
+    """Libraries give the shapes of a struct's fields only by loading it, so its tags are read."""
+    try:
+        for file, order in _variables(path):
+            kind, size = struct.unpack(f"{order}II", file.read(8))
+            content: IO[bytes] | _Inflated = file
+            if kind == _COMPRESSED:
+                content = _Inflated(file)
+                kind, size = struct.unpack(f"{order}II", content.read(8))
+            if kind == _MATRIX and size > limits.MAX_SAMPLES:  # A sample takes a byte or more.
+                _check_fields(content, size, order)
+    except (struct.error, zlib.error):
+        raise InputError(damaged(path)) from None
+
+
+def _check_fields(content: IO[bytes] | _Inflated, left: int, order: str) -> None:
+    """A matrix holds its flags, its shape, its name, and then its values or further matrices."""
+    if struct.unpack(f"{order}4I", content.read(16))[2] & 0xFF != _STRUCT:
+        return
+    left, place = left - 16, 1
+    while left > 0:
+        kind, size = struct.unpack(f"{order}II", content.read(8))
+        place = -1 if kind == _MATRIX else place
+        # A small element lies within its tag.
+        padded = 0 if kind == _MATRIX or kind >> 16 else size + -size % 8
+        for first in range(0, padded, _CHUNK):
+            values = content.read(min(_CHUNK, padded - first))
+            if place == 1 and not first:
+                limits.check_samples(max(struct.unpack_from(f"{order}{size // 4}i", values)))
+        left, place = left - 8 - padded, place + 1
 
 
 def _fields(path: Path, name: str, value: Any) -> Found:

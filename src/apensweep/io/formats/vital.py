@@ -17,7 +17,7 @@ from apensweep.io.clock import Moment
 from apensweep.io.failures import damaged, import_extra, library_errors
 from apensweep.io.formats.sampling import join_blocks
 from apensweep.io.formats.source import Contents, StoredSeries, StoredSignal
-from apensweep.io.limits import check_bytes, check_size, check_span
+from apensweep.io.limits import check_bytes, check_samples, check_size, check_span
 from apensweep.io.recording import Channel, Stretch
 from apensweep.io.settings import MIN_RATE, InputSettings
 
@@ -25,6 +25,7 @@ _PACKET_HEAD = struct.Struct("<BL")  # type and length
 _LARGEST_UNPACKED = 1_000_000  # vitaldb takes a longer packet for the file's end
 _START, _PACKED_FLAG = 10, 26  # places in the header
 
+_TRACK, _RECORD = 0, 1  # types of packet
 _WAVE, _NUMBER = 1, 2
 _FLOAT_FORMATS = (1, 2)
 # What a packed file holds where an integer wave has no sample, by storage format.
@@ -39,9 +40,24 @@ def stated_start(path: Path) -> float | None:
     return (struct.unpack_from("<d", header, _START)[0] or None) if len(header) >= 26 else None
 
 
+class _Waves:
+    """Counts each wave's samples from the starts of the packets, since vitaldb loads them all."""
+
+    def __init__(self) -> None:
+        self.samples: dict[bytes, int] = {}  # by the track's id
+
+    def count(self, kind: int, start: bytes) -> None:
+        if kind == _TRACK and start[2:3] == bytes([_WAVE]):
+            self.samples.setdefault(start[:2], 0)
+        elif kind == _RECORD and (track := start[10:12]) in self.samples:
+            at = 2 + int.from_bytes(start[:2], "little")
+            self.samples[track] += int.from_bytes(start[at : at + 4], "little")
+            check_samples(self.samples[track])
+
+
 def is_whole(path: Path) -> bool:
-    """False if the file is cut short. Raises InputError if it is damaged or of another format."""
-    header = b""
+    """False if the file is cut short. Raises InputError if it is damaged, or beyond a limit."""
+    header, waves = b"", _Waves()
     try:
         with gzip.open(path) as file:
             start = file.read(10)
@@ -50,7 +66,7 @@ def is_whole(path: Path) -> bool:
             header = file.read(int.from_bytes(start[8:], "little"))
             is_packed = header[_PACKED_FLAG : _PACKED_FLAG + 1] == b"\1"
             while head := file.read(_PACKET_HEAD.size):
-                length = _PACKET_HEAD.unpack(head)[1]
+                kind, length = _PACKET_HEAD.unpack(head)
                 if length > _LARGEST_UNPACKED and not is_packed:
                     raise InputError(
                         "it has a record over 1 MB, at which the vitaldb package stops reading. "
@@ -58,6 +74,7 @@ def is_whole(path: Path) -> bool:
                     )
                 end = file.tell() + length
                 check_bytes(end)
+                waves.count(kind, file.read(min(length, 64)))
                 if file.seek(end) < end:
                     return False
     except (EOFError, struct.error):

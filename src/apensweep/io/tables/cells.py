@@ -12,7 +12,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from apensweep.errors import InputError
-from apensweep.io.names import fold
+from apensweep.io.drugs import read_unit
+from apensweep.io.names import fold, is_unit
 
 NO_VALUE = ["", "na", "n/a", "n.a.", "#n/a", "#na", "#nv", "<na>", "nan", "-nan", "nat", "null"]
 _PADDING = " \t\u00a0\u200b\u202f\ufeff\x1a\0\"'"
@@ -146,10 +147,7 @@ class NumberReader:
         cells = pc.replace_substring(cells, mark, ".")
         is_bad = to_flags(pc.invert(pc.match_substring_regex(cells, _NUMBER)))
         if is_bad.any():
-            has_unit = re.fullmatch(r"[\d.]+ ?[^\W\d]\D*", cells[int(is_bad.argmax())].as_py())
-            fix = (
-                "Put its unit in the header" if has_unit else "Correct it, or leave the cell empty"
-            )
+            fix = _instead_of(cells[int(is_bad.argmax())].as_py())
             column.refuse(is_bad, f"is not a number. {fix}.")
         return to_floats(cells)
 
@@ -173,6 +171,17 @@ class NumberReader:
             "can be a fraction or thousands. Set `decimal` to the file's decimal mark.",
         )
         return held
+
+
+def _instead_of(cell: str) -> str:
+    if not (match := re.fullmatch(r"[+-]?[\d.]+[ :=(-]*([^\W\d]\D*)", cell)):
+        return "Correct it, or leave the cell empty"
+    if is_unit(match[1]) or read_unit(match[1]):
+        return "Put its unit in the header"
+    return (
+        "Keep only the number. Or, if it is the reference's score, list its cells from the lowest "
+        "to the highest in `reference_trend.words`"
+    )
 
 
 def read_words(column: Column, words: Sequence[str]) -> np.ndarray:

@@ -16,6 +16,7 @@ from apensweep.io.tables.workbook import UNCOMPUTED
 _VALUE = re.compile(
     r"[+\-−]?[.,]?\d[\d.,' \u00a0\u202f]*([eE][+-]?\d+)?%?|[^;\t|]{0,20}\d:\d\d[^;\t|,]*(,\d+)?"
     r"|-?\d[\d.,]{0,9} ?(s|sec|min|h|h\d\d)"
+    r"|[A-Z][a-z]{2,5}day, [\w, ]{10,20} \d\d?:\d\d[^;\t|,]*"
 )
 
 

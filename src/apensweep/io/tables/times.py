@@ -9,6 +9,7 @@ from datetime import date
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
+from dateutil import parser
 
 from apensweep.errors import InputError
 from apensweep.io.clock import DAY, Moment
@@ -37,7 +38,25 @@ _TWO_FIELDS = (
 _DAYS_ZERO = (datetime.date(1899, 12, 30).toordinal(), -366)  # of spreadsheets, and of MATLAB
 _LIKELY_DAYS = (datetime.date(1982, 1, 1).toordinal(), datetime.date(2200, 1, 1).toordinal())
 
-_STAMP = r"^(?P<minute>[^:]*\d:\d\d:)(?P<second>[0-5]\d(?:[.,]\d+)?)(?P<rest>[^\d.,].*)?$"
+_SAS_DATE = r"\d\d[A-Za-z]{3}\d{2,4}"
+_STAMP = (
+    rf"^(?P<minute>(?:{_SAS_DATE}:)?[^:]*\d:\d\d:)(?P<second>[0-5]\d(?:[.,]\d+)?)"
+    r"(?P<rest>[^\d.,].*)?$"
+)
+# What computers write in other languages and programs, and the same as _CLOCK takes it.
+_RESPELLINGS = {
+    r"\p{Zs}": " ",
+    r"(?i)([ap])\. m\.": r"\1m",
+    r"(?:오전|午前|上午) *([\d:.]+)": r" \1 am",
+    r"(?:오후|午後|下午) *([\d:.]+)": r" \1 pm",
+    r"(\d)[.일日] +(\d+:)": r"\1 \2",
+    rf"^({_SAS_DATE}):": r"\1 ",
+    "^ +": "",
+}
+# With a weekday, and a month in letters. dateutil would guess the order of a date in digits.
+_IN_WORDS = re.compile(
+    rf"(?i)(?=.*\b\d{{4}}\b)(?=.*\d:\d\d)(mon|tue|wed|thu|fri|sat|sun).*\b({'|'.join(_MONTHS)})"
+)
 
 
 def day_numbers(texts: list[str], order: str | None) -> list[int | None]:
@@ -177,6 +196,8 @@ def clock_seconds(
     """Seconds since the earliest time, NaN where a cell is empty, and that earliest time."""
     cells = column.text()
     parts = pc.extract_regex(cells, _CLOCK)
+    if parts.null_count > cells.null_count or _has_weekday(cells):
+        parts = pc.extract_regex(_respelt(cells), _CLOCK)
     column.refuse(
         pc.and_(pc.is_valid(cells), pc.is_null(parts)),
         "is not a time. Write seconds, hh:mm:ss or a date-time such as 2024-03-31 08:15:00.",
@@ -224,6 +245,36 @@ def clock_seconds(
         seconds += (days - first_day - passed) * DAY
     earliest = float(seconds[known].min())
     return np.round(seconds - earliest, 9), Moment(earliest, first_day, first_zone)
+
+
+def _has_weekday(cells: pa.ChunkedArray) -> bool:
+    return any(_IN_WORDS.match(text) for text in cells[:100].drop_null().to_pylist())
+
+
+def _respelt(cells: pa.ChunkedArray) -> pa.ChunkedArray:
+    texts = distinct = pc.unique(cells).drop_null()
+    for pattern, replacement in _RESPELLINGS.items():
+        texts = pc.replace_substring_regex(texts, pattern, replacement)
+    plain = pa.array(map(_from_words, texts.to_pylist()), pa.string())
+    return pc.take(plain, pc.index_in(cells, distinct))
+
+
+def _from_words(text: str) -> str:
+    """'Mon Mar 4 08:30:00 2024' in ISO's form. Any other text stays as it is."""
+
+    def zone(name: str | None, offset: int | None) -> datetime.tzinfo | None:
+        if name and offset is None:
+            raise ValueError("a zone's name does not tell its offset")
+        return None if offset is None else datetime.timezone(datetime.timedelta(seconds=offset))
+
+    if not _IN_WORDS.match(text):
+        return text
+    try:
+        # dateutil takes GMT+0100 for an hour behind GMT, and JavaScript means an hour ahead.
+        plain = re.sub(r"(?:GMT|UTC)(?=[+-])| \(.*\)$", "", text)
+        return parser.parse(plain, tzinfos=zone).isoformat()
+    except (ValueError, OverflowError):
+        return text
 
 
 def _field(parts: pa.ChunkedArray, name: str) -> pa.ChunkedArray:

@@ -20,7 +20,7 @@ WAIT_MIN = 30
 SETTING = f"window: {{start: drug, after_min: {WAIT_MIN}}}"
 ADVICE = (
     "Another drug probably induced the anesthesia, or the drug's record begins late, so ke0 and"
-    f" C50 are wrong. To leave the induction out, add `{SETTING}` to the config."
+    f" C50 are wrong. To leave the induction out, add this line to the config: {SETTING}"
 )
 
 # Shares of the patient's usual concentration

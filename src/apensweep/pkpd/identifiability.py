@@ -14,10 +14,9 @@ _SHARE_OF_EFFECT = 0.25  # for E0 and Emax
 _REMEDIES = {
     "e0": (
         "E0 needs values without drug, and C50 and γ depend on it. Give the awake value as the"
-        " index's `baseline`, as in `indices: {bis: {baseline: 97}}`, or awake recordings as"
-        " `awake`."
+        " index's baseline, such as 97 for indices.bis.baseline, or add awake recordings."
     ),
-    "emax": "Emax needs values near the full effect. A custom index can state it as `plateau`.",
+    "emax": "Emax needs values near the full effect. A custom index can state it as its plateau.",
     "ke0": (
         "ke0 needs quick changes of the concentration within the window, and both records on one"
         " clock."

@@ -17,7 +17,13 @@ from apensweep.formatting import (
     span,
 )
 from apensweep.report.markup import Display, TableColumn, from_columns
-from apensweep.report.phrases import intervals, lead_label, measure_name
+from apensweep.report.phrases import (
+    effect_before_drug,
+    intervals,
+    lead_label,
+    measure_name,
+    undetermined_fits,
+)
 from apensweep.stats.paired import FEWEST_PATIENTS
 
 _SYMBOLS = {"ke0": "ke0", "c50": "C50", "gamma": "γ", "e0": "E0", "sigma": "Residual SD σ"}
@@ -69,6 +75,7 @@ def _table1(tables: Tables, context: Context) -> Display:
         for row in table.itertuples()
     ]
     notes = [
+        effect_before_drug(tables),
         (
             f"{counted(run.patients, 'patient')}. In the paper's two steps, typical values are from"
             " the naive pooled fit, and the variance between patients (ω²; CV = 100 ω) and σ from"
@@ -91,6 +98,7 @@ def _table1(tables: Tables, context: Context) -> Display:
         _SANDWICH_NOTES.get(run.get("interval_method", ""), ""),
         "Any smoothing shrinks σ and correlates the residuals, which FOCE takes as independent.",
         f"The two steps are flagged: {run['flags']}." if run["flags"] else "",
+        undetermined_fits(tables, context),
     ]
     header = ["Parameter", "Pooled", "95% CI", "ω²", "95% CI", "CV (%)", "Mixed", "95% CI"]
     return Display(

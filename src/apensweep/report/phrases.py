@@ -46,7 +46,7 @@ def effect_before_drug(tables: Tables) -> str:
         return ""
     return (
         f"The effect comes before the drug in {early.sum():,} of {counted(early.size, 'patient')}."
-        f" {onset.ADVICE}"
+        f" {onset.ADVICE}."
     )
 
 
@@ -56,7 +56,7 @@ def undetermined_fits(tables: Tables, context: Context) -> str:
     flags = [cell for cell in main.loc[main["index"] == tables.lead, "flags"] if doubted(cell)]
     if not flags:
         return ""
-    count = f"The data leave a parameter undetermined in {counted(len(flags), 'patient')}."
+    count = f"A parameter is undetermined in the own fit of {counted(len(flags), 'patient')}."
     return " ".join([count, *remedies(flags)])
 
 

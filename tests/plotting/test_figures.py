@@ -119,7 +119,7 @@ def test_a_heatmap_leaves_settings_without_a_pk_empty(study_with):
 
 def test_an_index_without_values_keeps_its_panel(study_with, tmp_path):
     usual = study_with().tables
-    epochs = read_table(usual.folder / "series" / "epochs.csv")
+    epochs = read_table(usual.files["series/epochs"])
     epochs[["bis.value", "bis.ce"]] = np.nan
     write_parts([epochs], tmp_path / "series" / "epochs.csv", True)
     study = study_with(tmp_path, {name: usual[name] for name in ("indices", "pk")})

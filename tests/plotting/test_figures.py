@@ -195,12 +195,12 @@ def test_a_levels_spectrum_takes_only_its_own_clean_windows():
 def charted(study_with, tmp_path_factory):
     """BIS alone, at every fifth epoch."""
     folder, usual = tmp_path_factory.mktemp("charted"), study_with().tables
-    for path in usual.folder.rglob("*.csv"):
+    for name, path in usual.files.items():
         table = read_table(path)
         if path.stem == "epochs":
             table.loc[table.index % 5 > 0, ["bis.value", "bis.ce"]] = np.nan
         table = table[table["index"] == "bis"] if "index" in table else table
-        write_parts([table], folder / path.relative_to(usual.folder), True)
+        write_parts([table], folder / f"{name}.csv", True)
     return study_with(folder, has_eeg=False, sweeps=())
 
 

@@ -7,7 +7,7 @@ from model_cohort import BOUNDS, OMEGA2, SIGMA, TYPICAL, drift, exposure, simula
 
 from apensweep.analysis.population import population_tables
 from apensweep.pkpd import foce
-from apensweep.pkpd.model import Observations, effect_site, sigmoid
+from apensweep.pkpd.model import Cohort, Observations, effect_site, sigmoid
 from apensweep.pkpd.population import fit_population, refit
 from apensweep.stats.intervals import Bootstrap
 
@@ -55,7 +55,7 @@ def test_the_gradient_equals_finite_differences():
 
 def test_planted_variances_are_recovered():
     patients, eta = simulate(np.random.default_rng(0), 100)
-    found = fit_population(patients, BOUNDS, TYPICAL["e0"])
+    found = fit_population(Cohort(patients), BOUNDS, TYPICAL["e0"])
     assert found.variability.converged
     assert found.typical.c50 == pytest.approx(TYPICAL["c50"], rel=0.05)
     assert found.variability.omega2 == pytest.approx(OMEGA2, rel=0.35)
@@ -71,8 +71,8 @@ def test_planted_variances_are_recovered():
 def test_a_weighted_refit_equals_a_fresh_fit_of_the_resample(e0):
     patients, _ = simulate(np.random.default_rng(1), 6)
     counts = np.array([2, 0, 1, 1, 0, 2])
-    quick = refit(patients, counts, BOUNDS, e0, fit_population(patients, BOUNDS, e0))
-    fresh = fit_population([patients[i] for i in np.repeat(range(6), counts)], BOUNDS, e0)
+    quick = refit(patients, counts, BOUNDS, e0, fit_population(Cohort(patients), BOUNDS, e0))
+    fresh = fit_population(Cohort([patients[i] for i in np.repeat(range(6), counts)]), BOUNDS, e0)
     assert quick.typical.ke0 == pytest.approx(fresh.typical.ke0, rel=1e-4)
     assert quick.variability.omega2 == pytest.approx(fresh.variability.omega2, rel=0.02, abs=1e-4)
     assert quick.variability.sigma2 == pytest.approx(fresh.variability.sigma2, rel=0.002)
@@ -90,7 +90,7 @@ def test_an_index_may_rise_or_have_another_plateau(e0, emax, fit_e0, fit_emax):
         effect = sigmoid(effect_site(patient, ke0), c50, gamma, e0, emax)
         patients.append(replace(patient, effect=effect + rng.normal(0, 0.03, effect.size)))
     given_e0, given_emax = None if fit_e0 else e0, None if fit_emax else emax
-    found = fit_population(patients, BOUNDS, given_e0, given_emax)
+    found = fit_population(Cohort(patients), BOUNDS, given_e0, given_emax)
     assert found.variability.converged
     assert found.variability.mu.size == 3 + (fit_e0 and e0 > 0)
     assert (found.typical.e0, found.typical.emax) == pytest.approx((e0, emax), abs=0.03)
@@ -104,7 +104,7 @@ def test_an_index_may_rise_or_have_another_plateau(e0, emax, fit_e0, fit_emax):
 def test_a_constant_index_has_no_variability():
     patient = exposure(np.random.default_rng(0))
     flat = replace(patient, effect=np.ones(patient.time.size))
-    assert fit_population([flat, flat], BOUNDS, 1.4, None).variability is None
+    assert fit_population(Cohort([flat, flat]), BOUNDS, 1.4, None).variability is None
 
 
 def drifting_cohort(rng):
@@ -121,7 +121,7 @@ def drifting_cohort(rng):
 @pytest.mark.parametrize("seed", [1, 2, 3])
 def test_a_model_that_fits_badly_still_converges(seed):
     patients = drifting_cohort(np.random.default_rng(seed))
-    assert fit_population(patients, BOUNDS, 1.4).variability.converged
+    assert fit_population(Cohort(patients), BOUNDS, 1.4).variability.converged
 
 
 def spread_cohort(rng, count, emax=0.0):

@@ -27,3 +27,14 @@ def test_resources_follow_the_input_and_double_on_a_retry(tmp_path, rule, name):
     small, large = (resources(tmp_path, size, rule)[name] for size in (1, 200))
     assert large[0] > small[0]
     assert large[1] == 2 * large[0]
+
+
+@pytest.mark.parametrize(("sandwich_from", "least"), [(100, 8), (None, 25)])
+def test_many_small_records_get_time_for_the_population_model(tmp_path, sandwich_from, least):
+    for number in range(1000):
+        (tmp_path / f"{number}.csv").write_text("time,concentration,bis\n")
+    rows = "".join(f"p{number},{number}.csv\n" for number in range(1000))
+    (tmp_path / "recordings.csv").write_text("patient,trends\n" + rows)
+    given = {"manifest": "recordings.csv", "statistics": {"sandwich_from": sandwich_from}}
+    asked = ResourcePlan(Plan(load_config(overrides=given, folder=tmp_path))).population()
+    assert least <= asked["runtime"](WILDCARDS, 1) < 2 * least

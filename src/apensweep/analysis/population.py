@@ -1,11 +1,13 @@
 """Table 1, and the individual estimates and residuals behind it."""
 
+from collections.abc import Iterator
+
 import numpy as np
 import pandas as pd
 from scipy.special import stdtrit
 
 from apensweep.parallel import in_threads
-from apensweep.pkpd.model import E0, EMAX, Bounds, Fit, Observations, effect_site, sigmoid
+from apensweep.pkpd.model import E0, EMAX, Bounds, Cohort, Fit, Observations, effect_site, sigmoid
 from apensweep.pkpd.population import Equations, Population, fit_mixed, fit_population, refit
 from apensweep.stats.intervals import Bootstrap, interval, variance_interval
 from apensweep.stats.sandwich import sandwich_margins
@@ -25,8 +27,8 @@ def population_tables(
     plateau: float | None = 0.0,
     sandwich_from: int | None = None,
     index_range: tuple[float, float] | None = None,
-) -> tuple[dict[str, pd.DataFrame], pd.DataFrame]:
-    """The population model's tables by name, and its residuals.
+) -> tuple[dict[str, pd.DataFrame], Iterator[pd.DataFrame]]:
+    """The population model's tables by name, and its residuals, a patient at a time.
 
     `awake` holds each volunteer's mean index. The bootstrap resamples the volunteers beside the
     patients. `baseline` and `plateau` are as in `Index`, and `unit` is the concentration's. With
@@ -35,16 +37,17 @@ def population_tables(
     observed = list(patients.values())
     awake = awake if baseline is None else awake[:0]
     e0 = float(awake.mean()) if awake.size else baseline
-    whole = Population(Fit(), None)
+    whole = mixed = Population(Fit(), None)
     if observed:
-        whole = fit_population(observed, bounds, e0, plateau, index_range)
-    mixed = fit_mixed(observed, bounds, e0, whole, plateau, index_range)
+        cohort = Cohort(observed)
+        whole = fit_population(cohort, bounds, e0, plateau, index_range)
+        mixed = fit_mixed(cohort, bounds, e0, whole, plateau, index_range)
 
     def sandwich(fit: Population) -> np.ndarray:
         """The estimates and the ends of their intervals, each laid out as by `_numbers`."""
         numbers = np.full((3, 2, len(_ROWS)), np.nan)
         if fit.variability:
-            equations = Equations(observed, bounds, e0, fit, plateau, index_range)
+            equations = Equations(cohort, bounds, e0, fit, plateau, index_range)
             margins = np.full(equations.estimates.size, np.nan)
             if bootstrap.resamples and fit.variability.converged:
                 margins = _margins(equations, awake)
@@ -98,10 +101,10 @@ def population_tables(
         }
     )
     individuals = _individuals(list(patients), whole)
-    residuals = _residuals(patients, individuals, whole)
     if not whole.variability:
+        residuals = pd.concat(_residuals(patients, individuals, whole))
         table.loc[len(_PARAMETERS), "estimate"] = np.sqrt((residuals["residual"] ** 2).mean())
-    return {"table1": table, "individuals": individuals}, residuals
+    return {"table1": table, "individuals": individuals}, _residuals(patients, individuals, whole)
 
 
 def _with_interval(name: str, numbers: np.ndarray) -> dict[str, np.ndarray]:
@@ -147,8 +150,8 @@ def _individuals(names: list[str], whole: Population) -> pd.DataFrame:
 
 def _residuals(
     patients: dict[str, Observations], individuals: pd.DataFrame, whole: Population
-) -> pd.DataFrame:
-    typical, parts = whole.typical, []
+) -> Iterator[pd.DataFrame]:
+    typical = whole.typical
     columns = [
         "patient",
         "minutes",
@@ -167,5 +170,6 @@ def _residuals(
             sigmoid(ce_typical, typical.c50, typical.gamma, typical.e0, typical.emax),
             ce, predicted, observed.effect - predicted,
         ]  # fmt: skip
-        parts.append(pd.DataFrame(dict(zip(columns, values, strict=True))))
-    return pd.concat(parts) if parts else pd.DataFrame(columns=columns)
+        yield pd.DataFrame(dict(zip(columns, values, strict=True)))
+    if not patients:
+        yield pd.DataFrame(columns=columns)

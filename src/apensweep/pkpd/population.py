@@ -22,7 +22,7 @@ class Population:
 
 
 def fit_population(
-    patients: Sequence[Observations],
+    cohort: Cohort,
     bounds: Bounds,
     e0: float | None,
     emax: float | None = 0.0,
@@ -36,7 +36,7 @@ def fit_population(
 
     Parameters
     ----------
-    patients : sequence of Observations
+    cohort : Cohort
         Each patient's concentration and index, with times in minutes.
     bounds : Bounds
         The ranges within which ke0, C50 and γ are sought.
@@ -56,12 +56,12 @@ def fit_population(
     and FOCE are our choice.
     Wang, J Pharmacokinet Pharmacodyn 2007;34:575. doi:10.1007/s10928-007-9060-6
     """
-    cohort = Cohort(patients)
+    count = cohort.sizes.size
     typical = fit(cohort, bounds, e0, emax, index_range=index_range)
-    if len(patients) < 2 or not _responds(typical):
+    if count < 2 or not _responds(typical):
         return Population(typical, None)
-    subjects, mu = _second_step(cohort, np.ones(len(patients)), typical, with_e0=e0 is None)
-    phi = np.tile(mu, (len(patients), 1))
+    subjects, mu = _second_step(cohort, np.ones(count), typical, with_e0=e0 is None)
+    phi = np.tile(mu, (count, 1))
     return Population(
         typical, foce.estimate(subjects, _start(subjects, mu, phi, np.full(mu.size, 0.1)))
     )
@@ -114,7 +114,7 @@ def refit(
 
 
 def fit_mixed(
-    patients: Sequence[Observations],
+    cohort: Cohort,
     bounds: Bounds,
     e0: float | None,
     two_steps: Population,
@@ -129,7 +129,7 @@ def fit_mixed(
 
     Parameters
     ----------
-    patients : sequence of Observations
+    cohort : Cohort
         Each patient's concentration and index, with times in minutes.
     bounds : Bounds
         The ranges within which the typical values are sought.
@@ -152,15 +152,15 @@ def fit_mixed(
     first = two_steps.variability
     if first is None:
         return Population(Fit(), None)
-    cohort, values = Cohort(patients), _values(two_steps.typical)
+    count, values = cohort.sizes.size, _values(two_steps.typical)
     scale = _Scale.of(cohort, two_steps.typical, e0)
     varying = _fitted(e0, emax)
     limits = scale.working(_limits(cohort, bounds, index_range))[:, varying]
-    phi = np.tile(scale.working(values), (len(patients), 1))
+    phi = np.tile(scale.working(values), (count, 1))
     phi[:, : first.mu.size] = first.phi
     phi = phi[:, varying]
     mu = np.clip(np.median(phi, axis=0), *limits)
-    subjects = _subjects(cohort, np.ones(len(patients)), values, scale, varying)
+    subjects = _subjects(cohort, np.ones(count), values, scale, varying)
     start = _start(subjects, mu, phi, np.maximum(np.mean((phi - mu) ** 2, axis=0), 0.01))
     found = foce.estimate(subjects, start, True, _MIXED_TOLERANCE, limits)
     values[varying] = scale.natural(found.mu, varying)
@@ -179,7 +179,7 @@ class Equations:
 
     def __init__(
         self,
-        patients: Sequence[Observations],
+        cohort: Cohort,
         bounds: Bounds,
         e0: float | None,
         fitted: Population,
@@ -187,7 +187,7 @@ class Equations:
         index_range: tuple[float, float] | None = None,
     ) -> None:
         assert fitted.variability
-        self._cohort, self._found, self._mixed = Cohort(patients), fitted.variability, fitted.mixed
+        self._cohort, self._found, self._mixed = cohort, fitted.variability, fitted.mixed
         self.scale, free = _Scale.of(self._cohort, fitted.typical, e0), _fitted(e0, emax)
         self._varying = free if fitted.mixed else self.scale.logged
         typical, spread = self.scale.working(_values(fitted.typical)), self._found.omega2

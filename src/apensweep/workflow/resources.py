@@ -1,6 +1,6 @@
 """Memory and time for each job, from the size of its input. Each retry doubles both.
 
-The constants leave at least twofold room over what benchmarks/scale.py measures.
+The constants leave at least twofold room over what benchmarks/scale.py and routine.py measure.
 """
 
 import math
@@ -14,6 +14,7 @@ _PATIENTS_A_THREAD = 25
 _FEW_PATIENTS = 8
 _CONFIGURATIONS_A_THREAD = 10
 _MOST_THREADS = 4
+_FITS_BESIDE_BOOTSTRAP = 30  # the rest of the population's job, counted in bootstrap samples
 _SNAKEMAKE_MEGABYTES = 800  # on a node, two Snakemake processes wrap each job and share its limit
 
 
@@ -41,6 +42,9 @@ class ResourcePlan:
 
     def _total(self, *groups: str) -> float:
         return sum(sum(self._cohort.megabytes(group)) for group in groups or self._cohort.batches())
+
+    def _patients(self) -> int:
+        return len(self._cohort.patients())
 
     def simulate(self) -> dict:
         size = self._config.simulation
@@ -93,13 +97,22 @@ class ResourcePlan:
         )
 
     def cohort_wide(self) -> dict:
-        return _resources(lambda _: 800 + self._total() / 4, lambda _: 5 + self._total() / 500)
+        # Without EEG the files are tiny, and the work follows the number of patients.
+        return _resources(
+            lambda _: 800 + self._total() / 4 + self._patients() / 2,
+            lambda _: 5 + self._total() / 500 + self._patients() / 200,
+        )
 
     def population(self) -> dict:
-        resamples = self._config.statistics.population_resamples
-        return _resources(
-            lambda _: 800 + self._total() / 2, lambda _: self._total() * resamples / 10_000
-        )
+        given = self._config.statistics
+
+        def minutes(_: Any) -> float:
+            # Patients without a PK may bring a cohort back under the limit, and to the bootstrap.
+            share = min(1, (given.sandwich_from or math.inf) / max(1, self._patients()))
+            one_fit = self._total() / 10_000 + self._patients() / 8000
+            return one_fit * (_FITS_BESIDE_BOOTSTRAP + share * given.population_resamples)
+
+        return _resources(lambda _: 800 + self._total() / 2 + self._patients() / 2, minutes)
 
     def prepare_threads(self, wildcards: Any) -> int:
         """Each thread holds a whole recording in memory."""

@@ -65,7 +65,7 @@ def fit_population(
     with atomic(fitted) as folder:
         files = [folder / f"{name}.csv" for name in layout.POPULATION_TABLES]
         write_tables(tables | {"awake": volunteers}, files, simulated)
-        write_parts([residuals], folder / Path(layout.RESIDUALS).name, simulated)
+        write_parts(residuals, folder / Path(layout.RESIDUALS).name, simulated)
 
 
 def copy_tables(fitted: Path, tables: list[Path]) -> None:

@@ -8,7 +8,7 @@ import numpy as np
 
 from apensweep.errors import InputError
 from apensweep.io.clock import Clock, Moment, Span
-from apensweep.io.extraction import clean_doses, clean_trend, derive
+from apensweep.io.extraction import clean_trend, derive
 from apensweep.io.failures import reading
 from apensweep.io.file_sets import main_file
 from apensweep.io.formats.catalogue import open_source
@@ -16,10 +16,15 @@ from apensweep.io.formats.source import Chart, Charted, StoredSeries, StoredSign
 from apensweep.io.names import time_column_advice
 from apensweep.io.ranges import Ranges
 from apensweep.io.recording import Channel, Trend
-from apensweep.io.selection import choose_channels, describe, find_by_meaning, find_trend
+from apensweep.io.selection import choose_channels, describe, find_by_meaning, find_trend, is_effect_site
 from apensweep.io.settings import InputSettings
 
 _MONITORED = ("concentration", "bis", "signal_quality")  # found under a monitor's own names too
+
+_HAS_KE0 = (
+    "is an effect-site concentration, with a ke0 in it already, and a second one is fitted to it. "
+    "Give the plasma concentration, or make this column the `reference` under a name of its own."
+)
 
 _DAY_NUMBER_OF_1982 = 30_000
 _MANY_TIMES = 5  # A mistaken unit makes 60, and a day's log beside one case makes about 10.
@@ -37,7 +42,6 @@ class Request:
     patient: str
     trends: Sequence[str] = ()
     eeg: bool = False
-    doses: bool = False  # then the trends are its rate and its bolus
     agent: str = ""
     words: Mapping[str, Sequence[str]] = field(default_factory=dict)  # of the trends that hold any
     ranges: Ranges = field(default_factory=Ranges)
@@ -71,23 +75,21 @@ def read_file(path: Path, request: Request) -> InputFile:
             return file
         if isinstance(source, Charted):
             words = {at: request.words[n] for n, (at, _) in found.items() if n in request.words}
-            source.chart = Chart(request.patient, request.agent if request.doses else None, words)
+            names = {at: name for name, (at, _) in found.items()}
+            source.chart = Chart(request.patient, names, words)
         positions = sorted({position for derivation in derivations for position in derivation})
         contents = source.load(positions, trends)
         file.origin, file.bad = contents.origin, contents.bad
 
         for (name, (at, unit)), series in zip(found.items(), contents.trends, strict=True):
             trend = Trend(_times(name, series, request), series.value, unit or "")
-            if not request.doses:
-                codes = [] if name in request.words else settings.missing
-                ranges = Ranges(checked=False) if name in request.words else request.ranges
-                trend = clean_trend(name, trend, codes, signals[at].step, ranges, file.notes)
-            file.trends[name] = trend
+            codes = [] if name in request.words else settings.missing
+            ranges = Ranges(checked=False) if name in request.words else request.ranges
+            file.trends[name] = clean_trend(name, trend, codes, signals[at].step, ranges, file.notes)
+            if name == "concentration" and is_effect_site(signals[at].label):
+                file.notes.append(f"{signals[at].label!r} {_HAS_KE0}")
             if series.time is None:
                 file.untimed.add(name)
-        if request.doses:
-            unused = [signal for at, signal in enumerate(signals) if at not in trends]
-            file.trends = clean_doses(file.trends, unused, settings.missing, file.notes)
         stored = dict(zip(positions, contents.channels, strict=True))
         file.channels = derive(derivations, stored, signals, settings, file.notes)
     return file
@@ -103,11 +105,7 @@ def _find_trends(
         if (at := find_trend(name, signals, request.settings, request.agent)) is not None:
             found[name] = at, signals[at].unit
         elif name in request.settings.trend_names:
-            if request.doses:
-                raise InputError(
-                    f"there is no {request.settings.trend_names[name]!r}, which `trend_names` "
-                    f"gives for {name}. Correct it: the file has {describe(signals)}."
-                )
+            continue
         elif name in _MONITORED and (known := find_by_meaning(meaning, signals)):
             found[name] = known
     return found
@@ -116,8 +114,6 @@ def _find_trends(
 def _times(name: str, series: StoredSeries, request: Request) -> np.ndarray:
     if series.time is not None:
         return series.time
-    if request.doses:
-        raise InputError(f"the {name} has no times. Add a column called time.")
     if request.settings.trend_interval is None:
         raise InputError(
             f"{name} has no times. {time_column_advice(request.settings.time_column)} Or set "

@@ -50,6 +50,12 @@ def split_unit(header: str) -> tuple[str, str]:
     return (match[1], match[2]) if match else (header, "")
 
 
+def words_of(text: str) -> list[str]:
+    """The words in lower case, also of 'med_name' and 'EndTime'. Digits are left out."""
+    spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z]|ID\b)", " ", text[:_LONGEST_NAME])
+    return re.findall(r"[^\W\d_]+", spaced.casefold())
+
+
 def is_unit(text: str) -> bool:
     return re.fullmatch(f"{_UNIT}|{_OTHER_UNIT}", text, re.IGNORECASE) is not None
 

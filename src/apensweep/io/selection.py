@@ -5,7 +5,7 @@ import re
 from apensweep.errors import InputError
 from apensweep.io.drugs import kind_of, named_in
 from apensweep.io.formats.source import StoredSignal
-from apensweep.io.names import LEVEL, fold, listing, split_unit
+from apensweep.io.names import LEVEL, fold, listing, split_unit, words_of
 from apensweep.io.settings import InputSettings
 
 Derivation = tuple[int, ...]  # one position, or two for a bipolar pair
@@ -15,9 +15,10 @@ _USUAL_NAMES = {
     "signal_quality": ("signal_quality", "sqi"),
     "concentration": ("concentration", "conc", "conc.", "konzentration"),
     "rate": ("rate", "infusion rate", "infusion", "pump rate"),
-    "bolus": ("bolus", "boluses", "bolus dose"),
+    "bolus": ("bolus", "boluses", "bolus dose", "amt"),
 }
 _SAYS_MEASURED = {"et", "end", "tidal", "exp", "expired", "conc", "concentration", "plasma", "cp"}
+_EFFECT_SITE = re.compile(r"\b(ce|cet|ceff|effect ?site|effect (comp|conc)\w*|biophase|wirkort\w*)\b")
 _ELECTRODE = r"(fp|af|f|fc|ft|c|t|tp|cp|p|po|o|at)(\d{1,2}|z)"
 _EEG = re.compile(rf".*eeg.*|{_ELECTRODE}(-.+)?")
 _NOT_EEG = re.compile(
@@ -111,7 +112,18 @@ def find_trend(
     for candidate in [chosen] if chosen else usual:
         if (position := find(candidate, signals)) is not None:
             return position
-    return None if chosen else _named_after_agent(name, signals, agent)
+    if chosen:
+        return None
+    position = _named_after_agent(name, signals, agent)
+    # NONMEM's name for whatever was observed.
+    is_free = "dv" not in map(fold, settings.trend_names.values())
+    if position is None and name == "concentration" and is_free:
+        return find("DV", signals)
+    return position
+
+
+def is_effect_site(label: str) -> bool:
+    return _EFFECT_SITE.search(" ".join(words_of(label))) is not None
 
 
 def _named_after_agent(name: str, signals: list[StoredSignal], agent: str) -> int | None:

@@ -5,6 +5,8 @@ from typing import Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field, field_validator
 
+from apensweep.io.drugs import kind_of
+
 MIN_RATE = 50
 MAX_RATE = 50_000
 
@@ -81,6 +83,15 @@ class InputSettings(Section):
         default=None,
         description="As offset, for a file of doses that is not also the trends file.",
     )
+    dose_unit: str | None = Field(
+        default=None,
+        description="Unit of doses whose file states none, such as NONMEM's AMT: mg, µg, mg/kg or "
+        "ml. A rate is then this per trend_time_unit.",
+    )
+    ignore_columns: list[str] = Field(
+        default=[],
+        description="Columns of a table that say nothing about its doses or observations.",
+    )
     between_samples: Literal["linear", "hold"] = Field(
         default="linear",
         description="The concentration between two recorded values: linear for measurements, or "
@@ -99,7 +110,7 @@ class InputSettings(Section):
         description="Order of day, month and year in a date such as 01/02/2024: dmy, mdy or ymd.",
     )
 
-    @field_validator("channels", "missing", "eeg_missing", mode="before")
+    @field_validator("channels", "missing", "eeg_missing", "ignore_columns", mode="before")
     @classmethod
     def _one_item_is_a_list(cls, value: Any) -> Any:
         return [value] if isinstance(value, str | int | float) else value
@@ -121,6 +132,13 @@ class InputSettings(Section):
     @classmethod
     def _any_case(cls, value: Any) -> Any:
         return value.lower() if isinstance(value, str) else value
+
+    @field_validator("dose_unit")
+    @classmethod
+    def _an_amount(cls, value: str | None) -> str | None:
+        if value and kind_of(value) not in ("mass", "mass/weight", "volume", "volume/weight"):
+            raise ValueError("must be the unit of an amount, such as mg, µg/kg or ml")
+        return value
 
     @field_validator("encoding")
     @classmethod

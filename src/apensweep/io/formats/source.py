@@ -87,10 +87,10 @@ class Contents:
 
 @dataclass(frozen=True)
 class Chart:
-    """How to read a table that people keep: whose rows to take, and which signals hold words."""
+    """How to read a table that people keep: whose rows to take, and what its signals are."""
 
     patient: str | None = None
-    drug: str | None = None  # only for doses
+    trends: dict[int, str] = field(default_factory=dict)  # what the study calls each signal
     words: dict[int, Sequence[str]] = field(default_factory=dict)
 
 

@@ -1,22 +1,22 @@
 """Text, workbooks and Parquet: a time column, if there is one, and a column per signal."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection, Iterable
 from pathlib import Path
 
 import numpy as np
 import pyarrow.compute as pc
 
 from apensweep.errors import InputError
-from apensweep.io.clock import Moment
+from apensweep.io.clock import DAY, Moment
 from apensweep.io.formats.sampling import BLOCK, Sampling, infer_sampling
 from apensweep.io.formats.source import Chart, Contents, StoredSeries, StoredSignal
-from apensweep.io.names import find_time, fold, split_unit
+from apensweep.io.names import SECONDS_PER, find_time, fold, split_unit
 from apensweep.io.settings import InputSettings
-from apensweep.io.tables import time_column
+from apensweep.io.tables import nonmem, time_column, validity
 from apensweep.io.tables.cells import Column, NumberReader, read_words, to_flags
 from apensweep.io.tables.header import check_units, stated_unit, unit_column
 from apensweep.io.tables.long_tables import (
-    drug_rows,
+    holds_id,
     is_drug,
     is_id,
     may_be_id,
@@ -26,10 +26,12 @@ from apensweep.io.tables.long_tables import (
 from apensweep.io.tables.stored_tables import ParquetTable, SheetTable
 from apensweep.io.tables.text_table import TextTable
 from apensweep.io.tables.time_column import column_seconds
-from apensweep.io.tables.times import is_clock, says_duration
+from apensweep.io.tables.times import duration_seconds, is_clock, last_field, says_duration
 from apensweep.io.tables.workbook import is_workbook
 
 Table = TextTable | SheetTable | ParquetTable
+
+_ONE_KIND = "are not both clock times, or both times from the start. Write them alike."
 
 
 def open_table(path: Path, settings: InputSettings, notes: list[str]) -> "TableSource":
@@ -57,6 +59,14 @@ class TableSource:
             for at in self.positions
         ]
         self.chart = Chart()
+        ignored = {*map(fold, settings.ignore_columns)}
+        # The columns that can say something about the others.
+        self.heeded = [
+            at
+            for signal, at in enumerate(self.positions, 1)
+            if not ignored & {fold(headers[at]), fold(split_unit(headers[at])[0]), f"#{signal}"}
+        ]
+        self.is_nonmem = nonmem.is_nonmem(headers[at] for at in self.heeded)
 
     def load(self, eeg: list[int], trends: list[int]) -> Contents:
         chosen = [self.positions[at] for at in eeg + trends]
@@ -64,27 +74,28 @@ class TableSource:
         others = self._columns_to_check_times(chosen) if eeg else []
         words = {self.positions[at]: listed for at, listed in self.chart.words.items()}
         units = {at: unit_column(self.table.header, at) for at in chosen[len(eeg) :]}
-        texts = [self.date, *units.values()]
+        meanings = ["eeg"] * len(eeg) + [self.chart.trends.get(at, "") for at in trends]
+        flags = self._flag_columns(dict(zip(chosen, meanings, strict=True)))
+        texts = [self.date, *units.values(), *flags]
         wanted = [at for at in (*chosen, *others, self.time, *texts) if at is not None]
         numeric = [at for at in wanted if at not in (*texts, *words, *self.clocks)]
         columns = self._read(
-            wanted, chosen, [at for at in numeric if eeg and wanted.count(at) == 1]
+            wanted, chosen, [at for at in numeric if eeg and wanted.count(at) == 1], flags
         )
-        if self.time is not None:
-            columns = self._without_remarks(columns, chosen)
+        if (remarks := self._remarks(columns, chosen)).any():
+            columns = {at: column.rows(np.flatnonzero(~remarks)) for at, column in columns.items()}
         for at, beside in units.items():
             if beside is not None:
                 check_units(columns[at], columns[beside], stated_unit(self.table.header, at))
-        numbers = NumberReader(
-            [columns[at] for at in numeric if not is_clock(columns[at])],
-            self.table.delimiter,
-            self.settings.decimal,
-        )
+        numbers = self.number_reader(columns[at] for at in numeric)
+        for at, meaning in zip(chosen, meanings, strict=True):
+            columns[at] = self._observed(columns[at], meaning, [columns[flag] for flag in flags])
         values = [
             read_words(columns[at], words[at]) if at in words else numbers.read(columns[at])
             for at in chosen
         ]
-        time, origin, kept = self._times(columns, numbers, values, bool(eeg))
+        filled = np.logical_or.reduce([~np.isnan(value) for value in values])
+        time, origin, kept = self._times(columns, numbers, filled, bool(eeg))
         place = columns[chosen[0]].place
         others_kept = {at: columns[at].rows(np.flatnonzero(kept)) for at in others}
         del columns, numbers
@@ -103,6 +114,114 @@ class TableSource:
         return Contents(
             channels, [StoredSeries(time, value) for value in values[len(eeg) :]], origin
         )
+
+    def number_reader(self, columns: Iterable[Column]) -> NumberReader:
+        plain = [column for column in columns if not is_clock(column)]
+        return NumberReader(plain, self.table.delimiter, self.settings.decimal)
+
+    def _flag_columns(self, meanings: dict[int, str]) -> list[int]:
+        """Those that can say that a value of these columns is no observation."""
+        names = self.table.header.names
+        return [
+            at
+            for at in self.heeded
+            if at not in meanings
+            and (
+                (self.is_nonmem and nonmem.item(names[at]) in nonmem.ITEMS)
+                or any(validity.is_flag_of(names[at], names[of], meanings[of]) for of in meanings)
+            )
+        ]
+
+    def _observed(self, column: Column, meaning: str, flags: list[Column]) -> Column:
+        """The column, with an empty cell where another column says that nothing was observed."""
+        marks = {
+            flag.header: validity.flagged(flag, self.notes)
+            for flag in flags
+            if validity.is_flag_of(flag.header, column.header, meaning)
+        }
+        has_dv = "dv" in map(nonmem.item, self.table.header.names)
+        is_dv = nonmem.item(column.header) == "dv" if has_dv else meaning == "concentration"
+        if self.is_nonmem and is_dv:
+            records = nonmem.Records(flags, self.number_reader(flags), len(column.cells))
+            marks |= records.unobserved(column)
+            is_filled = to_flags(pc.is_valid(column.text()))
+            records.check_observations(is_filled & ~np.any([*marks.values()], axis=0))
+        for header, rows in marks.items():
+            if column.is_text:
+                rows = rows & to_flags(pc.is_valid(column.text()))
+            if rows.any():
+                self.notes.append(
+                    f"by the column {header!r}, {rows.sum():,} values of {column.header!r} are no "
+                    "observations. These count as missing."
+                )
+                column = Column(column.header, pc.if_else(rows, None, column.cells), column.place)
+        return column
+
+    def dose_rows(
+        self, patient: str, doses: list[int], others: list[int]
+    ) -> tuple[dict[int, Column], list[Column]]:
+        """The patient's doses with their times, and those of the `others` that are heeded."""
+        self.chart, names = Chart(patient), self.table.header.names
+        self._find_unnamed_time(doses, is_eeg=False)
+        if self.time is None:
+            raise InputError(f"{names[doses[0]]!r} has no times. Add a column called time.")
+        needed = [at for at in (*doses, self.time, self.date) if at is not None]
+        others = [at for at in others if at in self.heeded and at not in needed]
+        others = [at for at in others if not is_id(names[at])]
+        columns = self._read([*needed, *others], doses, [], others, of_doses=True)
+        further = [columns[at] for at in others if not holds_id(columns[at], patient)]
+        return {at: columns[at] for at in needed}, further
+
+    def dose_times(
+        self, columns: dict[int, Column], doses: list[int], filled: np.ndarray
+    ) -> tuple[np.ndarray, Moment | None, np.ndarray]:
+        """The times, the clock time of second 0, and the rows. `filled` ones need a time."""
+        rows = np.flatnonzero(~self._remarks(columns, doses))
+        columns = {at: column.rows(rows) for at, column in columns.items()}
+        numbers = self.number_reader(columns.values())
+        time, origin, kept = self._times(columns, numbers, filled[rows], False, of_doses=True)
+        assert time is not None
+        return time[kept], origin, rows[kept]
+
+    def time_unit(self) -> str | None:
+        """Of a time column of numbers, if the header or the settings give it."""
+        name, unit = map(fold, split_unit(self.table.header.names[self.time or 0]))
+        seconds = SECONDS_PER.get(unit) or SECONDS_PER.get(name)
+        stated = next((each for each in ("s", "min", "h") if SECONDS_PER[each] == seconds), None)
+        return self.settings.trend_time_unit or stated
+
+    def later_times(self, column: Column, time: np.ndarray, origin: Moment | None) -> np.ndarray:
+        """A second time in each row, on the clock of the first."""
+        own = split_unit(column.header)[1]
+        first = self.table.header.names[self.time or 0]
+        named = column if own else Column(first, column.cells, column.place)
+        unit = None if own else self.settings.trend_time_unit
+        try:
+            later, start = column_seconds(
+                named, None, self.number_reader([column]), unit, self.settings.date_order, []
+            )
+        except InputError as error:
+            raise InputError(str(error).replace(repr(first), repr(column.header))) from None
+        if (start is None) != (origin is None):
+            raise InputError(f"the columns {first!r} and {column.header!r} {_ONE_KIND}")
+        if start is None or origin is None:
+            return later
+        later += start.seconds - origin.seconds
+        if start.zone is not None and origin.zone is not None:
+            later -= start.zone - origin.zone
+        if start.day is not None and origin.day is not None:
+            return later + (start.day - origin.day) * DAY
+        # Without a date, a time just before the start is a slip, and not the next day's.
+        return time + (later - time + DAY / 4) % DAY - DAY / 4
+
+    def durations(self, column: Column, in_time_unit: bool) -> np.ndarray | None:
+        """In seconds; None if the column's unit is not known."""
+        if is_clock(column):
+            unit = last_field(column.header, None)
+            return duration_seconds(column, unit, self.notes)
+        stated = fold(split_unit(column.header)[1]) or (in_time_unit and self.time_unit()) or ""
+        seconds = SECONDS_PER.get(stated)
+        return self.number_reader([column]).read(column) * seconds if seconds else None
 
     def _find_unnamed_time(self, chosen: list[int], is_eeg: bool) -> None:
         """Stamps are never ignored for lack of a name. Two in a chart may be a start and an end."""
@@ -135,12 +254,14 @@ class TableSource:
             self.notes += [doubt] if doubt else []
 
     def _times(
-        self, columns: dict[int, Column], numbers: NumberReader, values: list[np.ndarray], eeg: bool
+        self,
+        columns: dict[int, Column],
+        numbers: NumberReader,
+        filled: np.ndarray,
+        eeg: bool,
+        of_doses: bool = False,
     ) -> tuple[np.ndarray | None, Moment | None, np.ndarray]:
         """Each row's time, the clock time of second 0, and which rows count."""
-        filled = np.zeros(len(values[0]), bool)
-        for column in values:
-            filled |= ~np.isnan(column)
         time, origin = None, None
         if self.time is None:
             kept = self._untimed_rows(filled)
@@ -150,11 +271,16 @@ class TableSource:
             time, origin = column_seconds(
                 columns[self.time], dates, numbers, unit, self.settings.date_order, self.notes
             )
+            if self.is_nonmem and not (eeg or self.time_unit() or is_clock(columns[self.time])):
+                self.notes.append(
+                    "its times are taken as seconds, which is rare in NONMEM's tables. Set "
+                    "`trend_time_unit` to correct that, or to s to confirm it."
+                )
             kept = np.isfinite(time)
             filled[kept] = False
             if lost := int(filled.sum()):
                 first = columns[self.time].place(int(filled.argmax()))
-                if self.chart.drug is not None:
+                if of_doses:
                     raise InputError(f"{first} has a dose and no time. Give each dose its time.")
                 self.notes.append(f"{lost:,} rows, from {first} on, have no time and are left out.")
         if not kept.any():
@@ -162,34 +288,37 @@ class TableSource:
         return time, origin, kept
 
     def _read(
-        self, positions: list[int], values: list[int], numeric: list[int]
+        self,
+        positions: list[int],
+        values: list[int],
+        numeric: list[int],
+        further: Collection[int],
+        of_doses: bool = False,
     ) -> dict[int, Column]:
-        """These columns, with the rows of the chart's patient and drug only."""
-        patient, drug = self.chart.patient, self.chart.drug
-        others = [pair for pair in enumerate(self.table.header.names) if pair[0] not in positions]
+        """These columns, with the rows of the chart's patient only."""
+        patient, names = self.chart.patient, self.table.header.names
+        others = [(at, names[at]) for at in self.heeded if at not in {*positions} - {*further}]
         ids = [at for at, name in others if patient and (is_id(name) or may_be_id(name))]
         drugs = [at for at, name in others if is_drug(name)]
-        wanted = sorted({*positions, *ids, *drugs})
+        marks = [at for at, name in others if self.is_nonmem and fold(name) == "c"]
+        wanted = sorted({*positions, *ids, *drugs, *marks})
+        further = {*further} - {*ids, *drugs}
         if isinstance(self.table, TextTable):
             # Each patient of a long table has a clock of their own.
             stamped = None if ids else self._time_of_day()
             # A lost dose would change every concentration after it.
-            read = self.table.read(wanted, values, numeric, stamped, may_drop_rows=drug is None)
+            read = self.table.read(wanted, values, numeric, stamped, not of_doses, further)
         else:
-            read = self.table.read(wanted)
+            read = self.table.read(wanted, further)
         columns = dict(zip(wanted, read, strict=True))
-        keys, named = [columns[at] for at in ids], [columns[at] for at in drugs]
-        choices = [patient_rows(keys, patient or "", drug is not None, self.notes)]
-        if drug is None:
-            self.notes += mixed_drugs(named)
-        else:
-            choices.append(drug_rows(named, drug, self.notes))
+        choices = [patient_rows([columns[at] for at in ids], patient or "", of_doses, self.notes)]
+        choices += [nonmem.uncommented(columns[at], self.notes) for at in marks]
+        if not of_doses:
+            self.notes += mixed_drugs([columns[at] for at in drugs])
         if masks := [mask for mask in choices if mask is not None and not mask.all()]:
             rows = np.flatnonzero(np.logical_and.reduce(masks))
             if not len(rows):
-                raise InputError(
-                    f"no row has both patient {patient!r} and {drug!r}. Add the doses."
-                )
+                raise InputError(f"each row of patient {patient!r} is marked C. Correct that.")
             return {at: columns[at].rows(rows) for at in positions}
         return {at: columns[at] for at in positions}
 
@@ -199,24 +328,21 @@ class TableSource:
         is_stamped = self.time in clocks and not says_duration(header.names[self.time or 0])
         return self.time if is_stamped else None
 
-    def _without_remarks(self, columns: dict[int, Column], chosen: list[int]) -> dict[int, Column]:
-        """Blank the rows that hold only words, such as a footer or the header once more."""
-        assert self.time is not None
-        time = columns[self.time]
-        if not time.is_text:
-            return columns
+    def _remarks(self, columns: dict[int, Column], chosen: list[int]) -> np.ndarray:
+        """The rows that hold only words, such as a footer or the header once more."""
+        if self.time is None or not (time := columns[self.time]).is_text:
+            return np.zeros(len(columns[chosen[0]].cells), bool)
         is_words = pc.invert(pc.match_substring_regex(time.text(), r"^[-+−.,]?\d|^\pL{3,9}\W.*\d:"))
         remark = to_flags(is_words)
         if not remark.any():
-            return columns
+            return remark
         for at in chosen:
             is_name = to_flags(pc.equal(columns[at].trimmed(), columns[at].header))
             remark &= is_name | to_flags(pc.is_null(columns[at].text()))
-        if not remark.any():
-            return columns
-        first = time.place(int(remark.argmax()))
-        self.notes.append(f"{remark.sum():,} rows of text, from {first} on, are left out.")
-        return {at: column.rows(np.flatnonzero(~remark)) for at, column in columns.items()}
+        if remark.any():
+            first = time.place(int(remark.argmax()))
+            self.notes.append(f"{remark.sum():,} rows of text, from {first} on, are left out.")
+        return remark
 
     def _untimed_rows(self, filled: np.ndarray) -> np.ndarray:
         """Without times, an empty row holds the place of a value, unless it ends the table."""

@@ -1,4 +1,4 @@
-"""One patient's rows of a table that holds several patients, or one drug's of several drugs."""
+"""One patient's rows of a table that holds several patients."""
 
 import re
 from collections.abc import Callable
@@ -32,6 +32,10 @@ def may_be_id(header: str) -> bool:
     return _MAY_BE_ID.fullmatch(_key(header)) is not None
 
 
+def holds_id(column: Column, patient: str) -> bool:
+    return may_be_id(column.header) and [*map(fold, _names(column))] == [fold(patient)]
+
+
 def is_drug(header: str) -> bool:
     return _DRUG.fullmatch(_key(header)) is not None
 
@@ -59,7 +63,7 @@ def patient_rows(
     # A table of doses can well have a single row for each patient.
     keys = [c for c in columns if is_id(c.header) and (of_doses or not _counts_rows(c))]
     keys = keys or [c for c in columns if not _counts_rows(c) and matching(_names(c))]
-    rows = _rows(keys, matching, f"patient {patient!r}", notes)
+    rows = rows_named(keys, matching, f"patient {patient!r}", notes)
     notes += [
         f"the column {column.header!r} is taken as the patients' ids, with one dose each. If it "
         "numbers the rows, remove it."
@@ -67,25 +71,6 @@ def patient_rows(
         if _counts_rows(column)
     ]
     return rows
-
-
-def drug_rows(columns: list[Column], drug: str, notes: list[str]) -> np.ndarray | None:
-    def matching(names: list[str]) -> list[str]:
-        word = re.compile(rf"(?<![^\W\d_]){re.escape(drug)}", re.IGNORECASE)
-        generic = set(named_in(drug))
-        return [n for n in names if drug and (word.search(n) or generic & set(named_in(n)))]
-
-    for column in columns:
-        names = _names(column)
-        if others := [name for name in names if name not in matching(names)]:
-            listed = ", ".join(map(repr, others[:10]))
-            if len(others) == len(names):
-                raise InputError(
-                    f"the column {column.header!r} has {listed}, and no row for {drug!r}. Check "
-                    "the file, and drug.agent."
-                )
-            notes.append(f"only the rows of {drug} are read, and not those of {listed}.")
-    return _rows(columns, matching, f"the drug {drug!r}", notes)
 
 
 def mixed_drugs(columns: list[Column]) -> list[str]:
@@ -103,7 +88,7 @@ def _names(column: Column) -> list[str]:
     return [name for name in pc.unique(column.trimmed()).to_pylist() if name]
 
 
-def _rows(
+def rows_named(
     columns: list[Column], matching: Callable[[list[str]], list[str]], whose: str, notes: list[str]
 ) -> np.ndarray | None:
     choices, others = [], []

@@ -1,5 +1,6 @@
 """Tables whose cells always line up: a workbook's sheet, and Parquet."""
 
+from collections.abc import Collection
 from pathlib import Path
 
 import pyarrow as pa
@@ -23,7 +24,8 @@ class SheetTable:
         self.sheets = find_headers(sheet_heads(path), settings.time_column)
         self.header = self.sheets[0]
 
-    def read(self, positions: list[int]) -> list[Column]:
+    def read(self, positions: list[int], further: Collection[int] = ()) -> list[Column]:
+        """Of the `further` columns, no value is needed."""
         sheet, first = self.header.key, self.header.first_line
         if others := len(self.sheets) - 1:
             self.notes.append(f"only the sheet {sheet!r} is read, and not {others} more.")
@@ -32,7 +34,7 @@ class SheetTable:
             Column(self.header.names[at], cells, lambda row: f"row {first + row}")
             for at, cells in zip(positions, gather(rows, positions), strict=True)
         ]
-        for column in columns:
+        for column in (each for at, each in zip(positions, columns, strict=True) if at not in further):
             if count := int((flags := to_flags(pc.equal(column.cells, UNCOMPUTED))).sum()):
                 raise InputError(
                     f"{count:,} cells of the column {column.header!r}, from "
@@ -62,12 +64,17 @@ class ParquetTable:
         columns = [list(map(str, column)) for column in values]
         self.header = Header("", names, 1, rows=list(map(list, zip(*columns, strict=True))))
 
-    def read(self, positions: list[int]) -> list[Column]:
+    def read(self, positions: list[int], further: Collection[int] = ()) -> list[Column]:
+        """The `further` columns come as text, whatever they hold."""
         fields = [self.fields[position] for position in positions]
         with library_errors(self.path), pyarrow.parquet.ParquetFile(self.path) as file:
             table = file.read(fields, use_threads=False)
             table.validate(full=True)
+        cells = {at: table[field] for at, field in zip(positions, fields, strict=True)}
+        for at in further:
+            texts = [None if cell is None else str(cell) for cell in cells[at].to_pylist()]
+            cells[at] = pa.chunked_array([texts], pa.string())
         return [
-            Column(self.header.names[at], table[field], lambda row: f"row {row + 1}")
-            for at, field in zip(positions, fields, strict=True)
+            Column(self.header.names[at], cells[at], lambda row: f"row {row + 1}")
+            for at in positions
         ]

@@ -204,16 +204,19 @@ class TextTable:
         numeric: Collection[int],
         stamped: int | None,
         may_drop_rows: bool,
+        further: Collection[int] = (),
     ) -> list[Column]:
         """`values` must be in their true columns. `numeric` come as numbers if all cells allow it,
-        and `stamped`, if it is among them, as clock times."""
+        and `stamped`, if it is among them, as clock times. `further` may be lacking at a row's end."""
         first_value = min(values, default=0)
-        aligner = Aligner(self.header.names, [at for at in positions if at >= first_value])
+        used = [at for at in positions if at >= first_value and at not in further]
+        aligner = Aligner(self.header.names, used)
         aligner.learn(self.header.rows)
         try:
             columns = self._collect(self._blocks(positions, aligner), positions, numeric, stamped)
         except _NotNumbersError as error:
-            return self.read(positions, values, {*numeric} - {*error.args}, stamped, may_drop_rows)
+            numeric = {*numeric} - {*error.args}
+            return self.read(positions, values, numeric, stamped, may_drop_rows, further)
         aligner.report(self.delimiter, may_drop_rows, self.notes)
         return columns
 

@@ -1,0 +1,1 @@
+"""From a file of doses to the rates and boluses of one drug."""

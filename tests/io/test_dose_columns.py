@@ -12,7 +12,10 @@ TIMES = [0, 60, 599, 600, 899, 900, 1399, 1400, 1700]
 # 100 mg, and 700 mg/h from 60 to 600 s, and 500 mg/h from 900 to 1400 s.
 PLAIN = ["60,700,100", "600,0,", "900,500,", "1400,0,"]
 HEADER = "time,rate (mg/h),bolus (mg)"
-TOTALS = [100 * (t >= 60) + 700 * np.clip(t - 60, 0, 540) / 3600 + 500 * np.clip(t - 900, 0, 500) / 3600 for t in TIMES]
+TOTALS = [
+    100 * (t >= 60) + 700 * np.clip(t - 60, 0, 540) / 3600 + 500 * np.clip(t - 900, 0, 500) / 3600
+    for t in TIMES
+]
 
 
 @pytest.fixture
@@ -48,7 +51,9 @@ def totals(recording):
 
 
 def with_column(name, *cells):
-    return "|".join(f"{row},{cell}" for row, cell in zip([HEADER, *PLAIN], [name, *cells], strict=True))
+    return "|".join(
+        f"{row},{cell}" for row, cell in zip([HEADER, *PLAIN], [name, *cells], strict=True)
+    )
 
 
 UNDERSTOOD = {

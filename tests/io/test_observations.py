@@ -58,7 +58,13 @@ def test_nonmem_s_levels_are_read_as_they_come(read, save):
 
 @pytest.mark.parametrize(
     ("name", "warns"),
-    [("Propofol Ce", True), ("PPF20_CE", True), ("effect-site", True), ("Cp", False), ("trace", False)],
+    [
+        ("Propofol Ce", True),
+        ("PPF20_CE", True),
+        ("effect-site", True),
+        ("Cp", False),
+        ("trace", False),
+    ],
 )
 def test_an_effect_site_value_as_the_concentration(read, save, name, warns):
     path = save("t.csv", f"time,{name}\n0,1\n5,2\n")
@@ -68,7 +74,11 @@ def test_an_effect_site_value_as_the_concentration(read, save, name, warns):
 
 @pytest.mark.parametrize(
     ("window", "warning"),
-    [({"end": 900}, "end is at 900 s"), ({"start": -60}, "start is at -60 s"), ({"start": 0, "end": 10}, "")],
+    [
+        ({"end": 900}, "end is at 900 s"),
+        ({"start": -60}, "start is at -60 s"),
+        ({"start": 0, "end": 10}, ""),
+    ],
 )
 def test_a_time_without_effect(read, eeg_table, window, warning):
     said = " ".join(read(eeg_table(), ask=[], **window).warnings)

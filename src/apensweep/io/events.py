@@ -17,6 +17,8 @@ _CLOCK = re.compile(
 )
 _MAY_BE_THOUSANDS = re.compile(r"\d\d?\.\d{3}")  # 1.200 is a likelier time than 1.2 s
 _DASH = re.compile(r"[-–—−]|\bto\b")
+_ROUNDING_S = 1.0
+_NO_EFFECT = "which cuts nothing off, as"
 _HINT = "A time such as 10:30 is a time of day, unless the manifest's header says (mm:ss)."
 
 
@@ -30,6 +32,12 @@ def window(
     if (start is not None and start >= last) or (end is not None and end <= first):
         named = " and ".join(column or "drug" for column in columns)
         notes.append(f"{_extent(clock)}, wholly outside the window that {named} give.")
+        return start, end
+    # A start of 0 is how people write "from the beginning".
+    if start and start < first - _ROUNDING_S:
+        notes.append(f"{columns[0]} is at {start:.0f} s, {_NO_EFFECT} {_extent(clock)}. {_HINT}")
+    if end is not None and end > last + _ROUNDING_S:
+        notes.append(f"{columns[1]} is at {end:.0f} s, {_NO_EFFECT} {_extent(clock)}. {_HINT}")
     return start, end
 
 

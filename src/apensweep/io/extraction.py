@@ -1,18 +1,15 @@
 """From the signals that a file stores to trends, EEG channels in µV, and doses."""
 
-import re
 from itertools import pairwise
 
 import numpy as np
 
 from apensweep.errors import InputError
-from apensweep.io.drugs import named_in
 from apensweep.io.formats.source import StoredSignal
 from apensweep.io.limits import check_span
-from apensweep.io.names import fold, split_unit
+from apensweep.io.names import fold
 from apensweep.io.ranges import Ranges
 from apensweep.io.recording import Channel, Stretch, Trend
-from apensweep.io.selection import meaning_of
 from apensweep.io.settings import InputSettings
 
 _MIN_SIGNAL_QUALITY = 15  # below it, the monitor itself shows no BIS

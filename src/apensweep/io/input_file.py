@@ -16,7 +16,13 @@ from apensweep.io.formats.source import Chart, Charted, StoredSeries, StoredSign
 from apensweep.io.names import time_column_advice
 from apensweep.io.ranges import Ranges
 from apensweep.io.recording import Channel, Trend
-from apensweep.io.selection import choose_channels, describe, find_by_meaning, find_trend, is_effect_site
+from apensweep.io.selection import (
+    choose_channels,
+    describe,
+    find_by_meaning,
+    find_trend,
+    is_effect_site,
+)
 from apensweep.io.settings import InputSettings
 
 _MONITORED = ("concentration", "bis", "signal_quality")  # found under a monitor's own names too
@@ -85,7 +91,9 @@ def read_file(path: Path, request: Request) -> InputFile:
             trend = Trend(_times(name, series, request), series.value, unit or "")
             codes = [] if name in request.words else settings.missing
             ranges = Ranges(checked=False) if name in request.words else request.ranges
-            file.trends[name] = clean_trend(name, trend, codes, signals[at].step, ranges, file.notes)
+            file.trends[name] = clean_trend(
+                name, trend, codes, signals[at].step, ranges, file.notes
+            )
             if name == "concentration" and is_effect_site(signals[at].label):
                 file.notes.append(f"{signals[at].label!r} {_HAS_KE0}")
             if series.time is None:

@@ -3,14 +3,18 @@
 import os
 import re
 import unicodedata
+from collections.abc import Iterator
 from difflib import get_close_matches
 from fnmatch import fnmatch
+from functools import cache
 from pathlib import Path
 from typing import Any
 
+import yaml
 from pydantic import Field, ValidationError, field_validator, model_validator
 
 from apensweep.errors import InputError
+from apensweep.installation import DEFAULTS
 from apensweep.io.failures import reading
 from apensweep.io.file_sets import is_file, main_files, side_files
 from apensweep.io.formats.catalogue import SUFFIXES
@@ -51,6 +55,7 @@ _FILLERS = {"file", "filename", "path", "name", "id", "time", "sampling", "sampl
 
 _NO_VALUE = {"", "na", "n/a", "#n/a", "nan", "null", "none", "-"}
 _NUMBERS = ("start", "end", "rate", "scale", "offset", "dose_offset", "trend_interval")
+_OWN_SECTIONS = ("input", "drug", "simulation", "vitaldb")
 _MAX_PROBLEMS = 50
 
 
@@ -243,7 +248,12 @@ def identify_columns(headers: list[str]) -> tuple[dict[str, list[int]], list[str
         if len(found) > 1 and name not in _OPTIONAL
     ]
     for header in headers:
-        if not known_column(header) and (meant := _near_miss(header, positions)):
+        if header.casefold() in _study_settings():
+            problems.append(
+                f"the column {header!r} is a setting of the whole study, and cannot differ between "
+                f"patients. Put it in the config, or if it is a note, call it 'note {header}'."
+            )
+        elif not known_column(header) and (meant := _near_miss(header, positions)):
             problems.append(
                 f"the column {header!r} is not known. Did you mean {meant}? If it is a note of "
                 f"your own, call it 'note {header}'."
@@ -253,6 +263,24 @@ def identify_columns(headers: list[str]) -> tuple[dict[str, list[int]], list[str
     if not positions.keys() & {"eeg", "trends"}:
         problems.append("there is no column eeg. Add it, or trends for recorded indices alone.")
     return positions, problems
+
+
+@cache
+def _study_settings() -> set[str]:
+    """The config's keys in full, and those last parts of them that are no ordinary word."""
+
+    def keys(section: dict[str, Any], above: str) -> Iterator[str]:
+        for key, value in section.items():
+            if isinstance(value, dict):
+                yield from keys(value, f"{above}{key}.")
+            else:
+                yield from [above + key] if above else []
+                yield from [key] if "_" in key else []
+
+    defaults = yaml.safe_load(DEFAULTS.read_text("utf-8"))
+    # The drug's settings are compared with the config, or used, where the drug is needed.
+    shared = {key: value for key, value in defaults.items() if key not in _OWN_SECTIONS}
+    return {*keys(shared, ""), "bis_delay", "bis_delay_s"}
 
 
 def _near_miss(header: str, present: dict[str, list[int]]) -> str | None:
@@ -416,6 +444,8 @@ class _RowParser:
             return self._number(cell)
         if name in ("missing", "eeg_missing"):
             return [self._number(item) for item in re.split(r",?\s+|\s*;\s*|,(?=-)", cell) if item]
+        if name == "ignore_columns":
+            return [*self.defaults.ignore_columns, *filter(None, map(str.strip, cell.split(";")))]
         if name == "channels":
             return [item.strip() for item in re.split("[;,]", cell) if item.strip()]
         if name == "trend_names":

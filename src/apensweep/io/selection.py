@@ -18,7 +18,9 @@ _USUAL_NAMES = {
     "bolus": ("bolus", "boluses", "bolus dose", "amt"),
 }
 _SAYS_MEASURED = {"et", "end", "tidal", "exp", "expired", "conc", "concentration", "plasma", "cp"}
-_EFFECT_SITE = re.compile(r"\b(ce|cet|ceff|effect ?site|effect (comp|conc)\w*|biophase|wirkort\w*)\b")
+_EFFECT_SITE = re.compile(
+    r"\b(ce|cet|ceff|effect ?site|effect (comp|conc)\w*|biophase|wirkort\w*)\b"
+)
 _ELECTRODE = r"(fp|af|f|fc|ft|c|t|tp|cp|p|po|o|at)(\d{1,2}|z)"
 _EEG = re.compile(rf".*eeg.*|{_ELECTRODE}(-.+)?")
 _NOT_EEG = re.compile(

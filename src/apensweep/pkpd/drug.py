@@ -1,10 +1,11 @@
 """The config's `drug` section. Its defaults are in config.yaml."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Annotated, Literal
 
 from pydantic import BeforeValidator
 
+from apensweep.errors import InputError
 from apensweep.io.drugs import (
     GAS_KINDS,
     MASS_CONCENTRATION,
@@ -13,6 +14,9 @@ from apensweep.io.drugs import (
     named_in,
     read_strength,
 )
+from apensweep.io.manifest import Entry
+from apensweep.io.names import are_same_unit, split_unit
+from apensweep.io.tables.validity import yes_or_no
 from apensweep.validation import Text, must
 
 ModelName = Annotated[
@@ -71,3 +75,38 @@ class Drug:
         if self.model == "eleveld":
             return f"the Eleveld model (arterial, {'with' if self.opioids else 'without'} opioids)"
         return f"the {self.model.title()} model" if self.model else None
+
+
+def patients_drug(drug: Drug, entry: Entry) -> Drug:
+    """With the manifest's strength and opioids. The rest of the drug is the whole study's."""
+
+    def cell(name: str, bare: bool = True) -> str:
+        keys = [f"drug.{name}", f"drug{name}", *([name] if bare else [])]
+        return next(filter(None, map(entry.columns.get, keys)), "")
+
+    agent, model, unit = cell("agent") or cell(""), cell("model"), cell("unit", bare=False)
+    agents, ours = {*named_in(agent)}, {*named_in(drug.agent)}
+    for name, text, differs in (
+        ("agent", agent, agents and ours and not agents & ours),
+        ("model", model, drug.model and model.casefold() in AGENT_OF.keys() - {drug.model}),
+        ("unit", unit, unit and not are_same_unit(unit, drug.unit)),
+    ):
+        if differs:
+            raise InputError(
+                f"{name} is {text!r} in the manifest, but drug.{name} is {getattr(drug, name)} for "
+                f"the whole study. Run a study for each, or call that column 'note {name}'."
+            )
+    if drug.model and (text := cell("strength")):
+        number, stated = split_unit(text) if text.endswith(")") else (text, "")
+        strength = number.replace(",", ".")
+        strength = strength if read_strength(strength) else f"{strength} {stated}"
+        if not read_strength(strength):
+            raise InputError(
+                f"strength is {text!r} in the manifest: write it with its unit, as in 10 mg/ml."
+            )
+        drug = replace(drug, strength=strength)
+    if drug.model == "eleveld" and (text := cell("opioids")):
+        if (opioids := yes_or_no(text)) is None:
+            raise InputError(f"opioids is {text!r} in the manifest: write yes or no.")
+        drug = replace(drug, opioids=opioids)
+    return drug

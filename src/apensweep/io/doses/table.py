@@ -474,7 +474,9 @@ class DoseTable:
         for column in self._take(lambda each: words.LINE.fullmatch(phrase(each.header))):
             names = _each(_filled_down(column), str.casefold, "")
             split = [held & (names == name) for name in dict.fromkeys(names[held])]
-            if any(words.names_other_drug(n, self.drug) or words.hints_at_no_dose(n) for n in {*names}):
+            if any(
+                words.names_other_drug(n, self.drug) or words.hints_at_no_dose(n) for n in {*names}
+            ):
                 self.unread.append(column)
             elif len(split) > 1 and len(groups) == 1:
                 if self._run_side_by_side(split, rate):
@@ -549,7 +551,9 @@ class DoseTable:
         runs = (self.value["rate"] != 0) & np.isnan(self.end) & self._has("rate").any()
 
         def about_ours(read: Callable[[str], Any]) -> np.ndarray:
-            return _each(column, lambda c: None if words.names_other_drug(c, drug) else read(c), None)
+            return _each(
+                column, lambda c: None if words.names_other_drug(c, drug) else read(c), None
+            )
 
         is_void = _each(column, lambda cell: words.status_of(cell) == Status.NOT_GIVEN, False)
         doubt = about_ours(words.hints_at_no_dose).astype(bool) & ~is_void.astype(bool)

@@ -54,7 +54,7 @@ class TableSource:
             StoredSignal(
                 headers[at],
                 stated_unit(table.header, at),
-                not (at in self.clocks or is_id(headers[at])),
+                not (at in self.clocks or is_id(headers[at]) or validity.is_flag_of(headers[at])),
             )
             for at in self.positions
         ]

@@ -34,7 +34,9 @@ class SheetTable:
             Column(self.header.names[at], cells, lambda row: f"row {first + row}")
             for at, cells in zip(positions, gather(rows, positions), strict=True)
         ]
-        for column in (each for at, each in zip(positions, columns, strict=True) if at not in further):
+        for column in (
+            each for at, each in zip(positions, columns, strict=True) if at not in further
+        ):
             if count := int((flags := to_flags(pc.equal(column.cells, UNCOMPUTED))).sum()):
                 raise InputError(
                     f"{count:,} cells of the column {column.header!r}, from "

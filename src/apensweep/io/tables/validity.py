@@ -32,7 +32,7 @@ def _parts(header: str) -> tuple[list[str], set[str]]:
     return marks, set(words) - {*marks, "not"}
 
 
-def is_flag_of(header: str, column: str, trend: str) -> bool:
+def is_flag_of(header: str, column: str = "", trend: str = "") -> bool:
     """`trend` is what the study calls the column; 'eeg' for a channel."""
     marks, subject = _parts(header)
     if any(map(_BELOW_LIMIT.fullmatch, marks)) and trend != "concentration":

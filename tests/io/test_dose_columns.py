@@ -59,11 +59,11 @@ def with_column(name, *cells):
 UNDERSTOOD = {
     "status": f"{HEADER},action|60,700,100,Started|600,700,,Paused|900,500,,Restarted"
     "|1100,,50,Not given|1400,500,,Stopped",
-    "status without a rate": f"{HEADER},x|60,700,100,start|600,,,stop|900,500,,start|1400,,,stop",
+    "status without a rate": f"{HEADER},MAR|60,700,100,start|600,,,stop|900,500,,start|1400,,,stop",
     "given": f"{HEADER},given|60,700,100,yes|600,0,,yes|700,,80,no|900,500,,Y|1400,0,,yes",
     "cancelled": f"{HEADER},Cancelled|60,700,100,|600,0,,|700,90,80,x|900,500,,|1400,0,,",
     "pump on": f"{HEADER},pump on|60,700,100,1|600,700,,0|900,500,,1|1400,500,,0",
-    "remark": f"{HEADER},comment|60,700,100,calm|600,,,pump off|700,,9,not given|900,500,,|1400,0,,",
+    "remark": f"{HEADER},comment|60,700,100,|600,,,pump off|700,,9,not given|900,500,,|1400,0,,",
     "drug": f"{HEADER},med_name|60,700,100,Diprivan|70,8,,Levophed|600,0,,propofol"
     "|900,500,,propofol|1400,0,,propofol",
     "drug by content": f"{HEADER},what|60,700,100,propofol|600,0,,|700,8,,norepinephrine"
@@ -128,6 +128,12 @@ def test_harmless_columns_pass_in_silence(given, column):
         ("comment", "", "", "line was disconnected for a while", ""),
         ("comment", "remifentanil", "", "", ""),
         ("comment", "", "", "now in ml/h", ""),
+        ("surgery", "start", "", "end", ""),
+        ("antibiotic", "not given", "", "", ""),
+        ("given", "x", "", "", ""),
+        ("cancelled by", "", "", "AB", ""),
+        ("nurse's note", "", "", "extra bolus 50 mg", ""),
+        ("action", "start", "", "stop 10:45", ""),
         ("weight", "80", "80", "80", "80"),
         ("co-medication", "fentanyl", "", "", ""),
         ("second rate (mg/h)", "", "", "40", ""),
@@ -224,7 +230,7 @@ def test_a_further_column_gives_the_right_doses_or_is_named(given):
 
 
 NONMEM = "C,ID,TIME,AMT,RATE,DV,EVID,MDV,CMT"
-UNITS = {"dose_unit": "mg", "trend_time_unit": "min"}
+UNITS = {"dose_unit": "mg", "dose_time_unit": "min"}
 
 
 def test_nonmem_s_infusions_end_by_themselves_and_add_up(given):
@@ -262,6 +268,6 @@ def test_nonmem_s_units_are_never_guessed(given):
     text = "TIME,AMT,RATE|0,100,10"
     with pytest.raises(InputError, match="dose_unit"):
         given(text)
-    with pytest.raises(InputError, match="trend_time_unit"):
+    with pytest.raises(InputError, match="dose_time_unit"):
         given(text, dose_unit="mg")
-    assert "`trend_time_unit`" in given("TIME,AMT|0,100", dose_unit="mg").warnings[0]
+    assert "`dose_time_unit`" in given("TIME,AMT|0,100", dose_unit="mg").warnings[0]

@@ -45,7 +45,7 @@ def test_boluses_at_clock_times_are_never_merged(given):
 def test_only_the_patient_and_the_drug_are_taken(given):
     rows = "p,Propofol 1%,08:30:00,20\np,fentanyl,08:31:00,2\nq,Propofol 1%,08:32:00,9\n"
     doses = given(f"ID,Drug,time,bolus (ml)\n{rows}").doses
-    assert listed(doses.boluses) == ([0], [20], "ml")
+    assert listed(doses.boluses) == ([0], [200], "mg")
     one_each = given("id,time,bolus (mg)\no,08:30:00,1\np,08:31:00,2\nq,08:32:00,3\n").doses
     assert listed(one_each.boluses) == ([60], [2], "mg")
 
@@ -59,7 +59,7 @@ def test_a_drug_counts_under_its_brands_and_the_rest_is_named(given):
 
 def test_a_rate_under_the_drug_s_name_or_beside_its_unit(given):
     recording = given("time,Remi (ml/h),Propofol 1% (ml/h),Propofol (mg)\n08:30:00,5,60,150\n")
-    assert listed(recording.doses.rates) == ([0], [60], "ml/h")
+    assert listed(recording.doses.rates) == ([0], [600], "mg/h")
     assert "'Propofol (mg)' is not read" in recording.warnings[0]
     beside = given("time,rate,unit\n08:30:00,6,mg/kg/h\n08:40:00,0,\n")
     assert listed(beside.doses.rates) == ([0, 600], [6, 0], "mg/kg/h")
@@ -105,11 +105,9 @@ def test_what_may_be_a_misreading_is_flagged(given, text, warning):
         ("time,propofol\n0,400\n", "there is no rate and no bolus"),
         ("time,rate (mg/h),bolus (mg)\n0,600,150\n5,400\n9,0,\n", "line 3 has 2 cells"),
         ("time,rate (mg/h),bolus (mg)\n0,600,\n,,150\n", "line 3 has a dose and no time"),
-        ("time,end,rate (mg/h)\n0,600,400\n", "'end' seems to say when an infusion ends"),
-        ("time,AMT (mg),RATE (mg/min)\n0,150,10\n", "'AMT .mg.' seems to say when"),
         ("time,rate (mg/h),unit\n0,6,mg/h\n9,9,ml/h\n", "the column 'unit' says ml/h"),
         ("time,drug,bolus (mg)\n0,fentanyl,0.1\n", "the column 'drug' has 'fentanyl', and no row"),
-        ("bolus (mg)\n100\n", "the bolus has no times"),
+        ("bolus (mg)\n100\n", "'bolus .mg.' has no times"),
     ],
 )
 def test_faulty_doses_are_refused(given, text, message):

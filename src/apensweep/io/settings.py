@@ -86,7 +86,11 @@ class InputSettings(Section):
     dose_unit: str | None = Field(
         default=None,
         description="Unit of doses whose file states none, such as NONMEM's AMT: mg, µg, mg/kg or "
-        "ml. A rate is then this per trend_time_unit.",
+        "ml. A rate is then this per the unit of the doses' times.",
+    )
+    dose_time_unit: Literal["s", "min", "h"] | None = Field(
+        default=None,
+        description="Unit of the doses' times, where it is not trend_time_unit.",
     )
     ignore_columns: list[str] = Field(
         default=[],

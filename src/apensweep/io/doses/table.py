@@ -54,7 +54,7 @@ class DoseTable:
             for signal, position in enumerate(source.positions)
             if position not in at.values()
             and signal not in trends
-            and not self._is_harmless(names[position])
+            and not words.is_harmless(names[position], drug)
         ]
         if source.time is None:
             source.time = next((p for p in others if words.timing_of(names[p]) == "start"), None)
@@ -83,9 +83,8 @@ class DoseTable:
 
     def doses(self, strength: str | None) -> dict[str, Trend]:
         headers = [column.header for column in (*self.given.values(), *self.unread)]
-        is_nonmem = "bolus" in self.given and (
-            nonmem.item(self.given["bolus"].header) == "amt" or "evid" in map(nonmem.item, headers)
-        )
+        amount = phrase(self.given["bolus"].header) if "bolus" in self.given else "bolus"
+        is_nonmem = amount == "amt" or ("bolus" not in amount and "evid" in map(phrase, headers))
         self._read_values()
         self._read_ends(is_nonmem)
         if is_nonmem:
@@ -95,10 +94,6 @@ class DoseTable:
         doses = self._schedule(is_nonmem)
         self._account_for_the_rest()
         return doses
-
-    def _is_harmless(self, header: str) -> bool:
-        is_known = words.HARMLESS.fullmatch(phrase(header)) and not words.timing_of(header)
-        return bool(is_known) or words.names_other_drug(header, self.drug)
 
     def _take(self, test: Callable[[Column], Any]) -> list[Column]:
         taken = [column for column in self.unread if test(column)]
@@ -149,7 +144,6 @@ class DoseTable:
             f"the drug {drug!r}",
             self.notes,
         )
-        self.of_drug = [_filled_down(column) for column in self.of_drug]
         return np.arange(len(doses.cells)) if chosen is None else np.flatnonzero(chosen)
 
     def _read_values(self) -> None:
@@ -245,7 +239,7 @@ class DoseTable:
         elif chosen and has.any():
             raise InputError(
                 f"{column.header!r} is in {chosen} per unit of time, which is not given. Set "
-                "`trend_time_unit`."
+                "`dose_time_unit`."
             )
 
     def _read_ends(self, is_nonmem: bool) -> None:
@@ -316,7 +310,9 @@ class DoseTable:
                         "is not into a vein, as the models assume. Remove that dose, or if the "
                         f"column means something else, {_IGNORE}.",
                     )
-                if (status.astype(bool) == _each(column, bool, False)).all():
+                # Under `given`, an empty cell may be a no.
+                needs_one = self._dosed & words.has_word(_QUESTION, column.header)
+                if status.astype(bool)[_each(column, bool, False).astype(bool) | needs_one].all():
                     self.unread = [each for each in self.unread if each is not column]
 
     def _statuses(self, column: Column) -> np.ndarray:
@@ -328,21 +324,14 @@ class DoseTable:
                 return np.full(len(self.time), None)
             no = _OPPOSITE.get(asked, Status.GIVEN)
             return _each(column, lambda cell: asked if yes_or_no(cell) else no, None)
-        is_free = _among(column, self.remarks) and not (
-            all(map(words.status_of, cells)) and not column.text().null_count
-        )
-        # `alarm: off` and `ventilator: stopped` are not about the drug.
-        subject = {*words_of(column.header)} - {"status", "state", "action", "type", "mar"}
-        is_of_drug = not subject or words.status_of(" ".join(subject)) == Status.GIVEN
-        is_of_drug |= _among(column, self.remarks) and not is_free
-        is_of_drug |= any(words.status_of(cell) == Status.RUNNING for cell in cells) and not (
-            is_free or {*map(str.casefold, cells)} <= {"on", "off"}
-        )
+        is_remark = _among(column, self.remarks)
+        is_full = all(map(words.status_of, cells)) and not column.text().null_count
+        is_of_drug = words.is_status(column.header) or (is_remark and is_full)
 
         def status(cell: str) -> Status | None:
             said = None if words.names_other_drug(cell, self.drug) else words.status_of(cell)
-            is_certain = is_of_drug or words.is_about_dosing(cell)
-            return said if is_certain or said in (Status.GIVEN, Status.NOT_GIVEN) else None
+            is_certain = is_of_drug or words.is_about_dosing(cell) or said == Status.GIVEN
+            return said if is_certain or (is_remark and said == Status.NOT_GIVEN) else None
 
         return _each(column, status, None)
 
@@ -351,7 +340,7 @@ class DoseTable:
         for kind, units in self.unit.items():
             by_volume |= self._has(kind) & _are_volumes(units)
         sources = []
-        for column in (*self.given.values(), *self.of_drug, *self.unread):
+        for column in (*self.given.values(), *map(_filled_down, self.of_drug), *self.unread):
             stated = self._strengths(column, configured, by_volume)
             column.refuse(
                 by_volume & ~np.isclose(stated, self.strength) & (stated + self.strength > 0),
@@ -573,7 +562,7 @@ class DoseTable:
             )
             doubt |= is_other.astype(bool) & self._dosed
             units = about_ours(words.unit_in)
-            is_ours = about_ours(lambda c: words.names_drug(c, drug) or not re.search(r"\d", c))
+            is_ours = about_ours(lambda c: words.is_about_dosing(c) or not re.search(r"\d", c))
             for row in np.flatnonzero(units.astype(bool) & is_ours.astype(bool)):
                 kind = words.kind_of_dose(units[row]) or "bolus"
                 same = are_same_unit(units[row], self.unit[kind][row])

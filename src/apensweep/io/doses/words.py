@@ -58,11 +58,11 @@ OTHER_ROUTE = re.compile(
     r"i ?m|s ?c|p ?o|oral(ly)?|(intra)?(muscular|nasal|thecal)|subcutaneous|epidural|spinal|rectal"
 )
 # What was measured, and who wrote it down, cannot change what was given.
-HARMLESS = re.compile(
+_HARMLESS = re.compile(
     r"(bis|sqi|signal quality|sr|emg|sef|psi|eeg|ecg|hr|heart rate|pulse|spo|map|n?ibp|abp|etco|fio"
     r"|temp|temperature|moaas|cp|ce|plasma|effect site|dv|lndv|mdv|dvid|blq|tad|nurse|user|doctor"
     r"|clinician|anesthetist|anaesthetist|signature|initials|ward|room|asa|bmi|bsa|lbm)( .*)?"
-    r"|\w+ by|row|index|age|sex|gender|height|ht|(fp|af|fz|cz)( .*)?"
+    r"|(given|entered|signed|checked|recorded|ordered|administered) by|row|index|age|sex|gender|height|ht|(fp|af|fz|cz)( .*)?"
 )
 
 
@@ -80,14 +80,29 @@ def _core(text: str, fillers: set[str]) -> str:
 
 def status_of(cell: str) -> Status | None:
     """Only if the whole cell is one, as 'Paused' or 'propofol pump off' is."""
-    core = _core(cell, _OF_DOSING)
-    if not core:
-        return Status.GIVEN if words_of(cell) and not re.search(r"\d", cell) else None
+    if re.search(r"[\d?]", _STRENGTH.sub("", cell)):
+        return None
+    if not (core := _core(cell, _OF_DOSING)):
+        return Status.GIVEN if words_of(cell) and not _STRENGTH.search(cell) else None
     return next((each for each, words in _STATUSES.items() if re.fullmatch(words, core)), None)
 
 
+def is_status(header: str) -> bool:
+    """`alarm` and `surgery status` are not about the drug."""
+    return not _core(
+        header, {*_OF_DOSING, "status", "state", "action", "type", "mar", "description"}
+    )
+
+
+def is_harmless(header: str, drug: str) -> bool:
+    says_more = has_word(REMARK, header) or {"action", "status"} & {*words_of(header)}
+    return names_other_drug(header, drug) or bool(
+        _HARMLESS.fullmatch(phrase(header)) and not says_more
+    )
+
+
 def is_about_dosing(cell: str) -> bool:
-    return _core(cell, _OF_DOSING) != " ".join(words_of(cell))
+    return _core(cell, _OF_DOSING - {"was", "is"}) != " ".join(words_of(cell))
 
 
 def hints_at_no_dose(cell: str) -> bool:

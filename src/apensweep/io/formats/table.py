@@ -272,9 +272,10 @@ class TableSource:
                 columns[self.time], dates, numbers, unit, self.settings.date_order, self.notes
             )
             if self.is_nonmem and not (eeg or self.time_unit() or is_clock(columns[self.time])):
+                setting = "dose_time_unit" if of_doses else "trend_time_unit"
                 self.notes.append(
                     "its times are taken as seconds, which is rare in NONMEM's tables. Set "
-                    "`trend_time_unit` to correct that, or to s to confirm it."
+                    f"`{setting}` to correct that, or to s to confirm it."
                 )
             kept = np.isfinite(time)
             filled[kept] = False

@@ -67,4 +67,10 @@ def flagged(column: Column, notes: list[str]) -> np.ndarray:
             )
         return [float(bool(verdict)) for verdict in verdicts.values()]
 
-    return each_distinct(column.text(), judged) == 1
+    verdicts = each_distinct(column.text(), judged)
+    if means_good and np.isnan(verdicts).any() and (verdicts == 0).any():
+        notes.append(
+            f"the column {column.header!r} is empty in {np.isnan(verdicts).sum():,} rows, which "
+            "are used. Write 0 in those that are not valid."
+        )
+    return verdicts == 1

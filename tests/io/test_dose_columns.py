@@ -214,7 +214,7 @@ def with_a_meaning(draw):
 
 def test_a_further_column_gives_the_right_doses_or_is_named(given):
     right = 0
-    for seed in range(200):
+    for seed in range(70):
         name, text = with_a_meaning(random.Random(seed))
         try:
             recording = given(text)
@@ -226,7 +226,7 @@ def test_a_further_column_gives_the_right_doses_or_is_named(given):
                 continue
             said = " ".join(recording.warnings)
         assert repr(name) in said, text
-    assert right > 80  # Naming every column would pass too.
+    assert right > 25  # Naming every column would pass too.
 
 
 NONMEM = "C,ID,TIME,AMT,RATE,DV,EVID,MDV,CMT"

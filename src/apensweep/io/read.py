@@ -8,14 +8,19 @@ import numpy as np
 from apensweep.errors import InputError
 from apensweep.io import input_file
 from apensweep.io.clock import Clock, merged
+from apensweep.io.doses.read import read_doses
+from apensweep.io.doses.schedule import KINDS
 from apensweep.io.events import consciousness, excluded_periods, window
-from apensweep.io.extraction import KINDS, without_false_zeros
-from apensweep.io.failures import naming
-from apensweep.io.input_file import InputFile, Request, read_file
+from apensweep.io.extraction import without_false_zeros
+from apensweep.io.failures import naming, reading
+from apensweep.io.file_sets import main_file
+from apensweep.io.formats.catalogue import open_source
+from apensweep.io.input_file import InputFile, Request
 from apensweep.io.joining import read_parts
 from apensweep.io.manifest import Entry, as_named
 from apensweep.io.ranges import Range, Ranges
 from apensweep.io.recording import Channel, Doses, Recording, Trend
+from apensweep.io.selection import describe
 
 
 def read_recording(
@@ -27,6 +32,7 @@ def read_recording(
     ranges: Mapping[str, Range] | None = None,
     words: Mapping[str, Sequence[str]] | None = None,
     doses: bool = False,
+    strength: str | None = None,
     events: bool = False,
     window_columns: tuple[str | None, str | None] = ("start", "end"),
 ) -> Recording:
@@ -36,6 +42,7 @@ def read_recording(
     `agent` finds the concentration under a monitor's names for that drug. The trends in `words`
     hold words, which count as 0, 1, 2 and so on. `events` insists on a valid loc and roc.
     `unit` is that of a concentration which states none. `ranges` are those of the user's indices.
+    `strength` is that of a syringe for which the doses state none.
     `window_columns` are those that hold the start and the end of the analysis window.
     """
     # The signal quality tells a true BIS of 0 from a lost signal.
@@ -51,7 +58,7 @@ def read_recording(
 
     given = None
     if doses:
-        dose_file = _read_doses(entry, request)
+        dose_file = _read_doses(entry, request, strength)
         given = _place_doses(dose_file, entry, clock, files[0], trend_shift)
         files.append(dose_file)
     with naming(main.name):
@@ -113,21 +120,24 @@ def _place_trends(
     return found, shift
 
 
-def _read_doses(entry: Entry, request: Request) -> InputFile:
+def _read_doses(entry: Entry, request: Request, strength: str | None) -> InputFile:
     if entry.doses is None:
         raise InputError(
             f"patient {entry.patient}: the manifest names no file of doses. Give it in a column "
             "called doses."
         )
-    file = read_file(entry.doses, replace(request, trends=KINDS, doses=True, words={}))
-    if not file.trends:
-        raise InputError(
-            f"{file.name}: there is no rate and no bolus. Call their columns so, as in "
-            f"'rate (mg/h)', or give their names in `trend_names`: it has {file.signals}."
+    path = main_file(entry.doses)
+    file = InputFile(path.name)
+    # In a file of their own, the doses share their rows with no trend of the study.
+    trends = request.trends if entry.doses in (entry.trends, entry.eeg) else ()
+    time_unit = entry.settings.dose_time_unit or entry.settings.trend_time_unit
+    settings = entry.settings.model_copy(update={"trend_time_unit": time_unit})
+    with reading(path):
+        source = open_source(path, settings, file.notes)
+        file.signals = describe(source.signals)
+        file.trends, file.origin = read_doses(
+            source, entry, request.agent, strength, trends, file.notes
         )
-    with naming(file.name):
-        for kind, given in file.trends.items():
-            file.trends[kind] = request.ranges.possible_doses(kind, given, file.notes)
     return file
 
 

@@ -62,7 +62,8 @@ _HARMLESS = re.compile(
     r"(bis|sqi|signal quality|sr|emg|sef|psi|eeg|ecg|hr|heart rate|pulse|spo|map|n?ibp|abp|etco|fio"
     r"|temp|temperature|moaas|cp|ce|plasma|effect site|dv|lndv|mdv|dvid|blq|tad|nurse|user|doctor"
     r"|clinician|anesthetist|anaesthetist|signature|initials|ward|room|asa|bmi|bsa|lbm)( .*)?"
-    r"|(given|entered|signed|checked|recorded|ordered|administered) by|row|index|age|sex|gender|height|ht|(fp|af|fz|cz)( .*)?"
+    r"|(given|entered|signed|checked|recorded|ordered|administered) by"
+    r"|row|index|age|sex|gender|height|ht|(fp|af|fz|cz)( .*)?"
 )
 
 

@@ -207,7 +207,7 @@ class TextTable:
         further: Collection[int] = (),
     ) -> list[Column]:
         """`values` must be in their true columns. `numeric` come as numbers if all cells allow it,
-        and `stamped`, if it is among them, as clock times. `further` may be lacking at a row's end."""
+        and `stamped`, if it is among them, as clock times. A row may end before `further`."""
         first_value = min(values, default=0)
         used = [at for at in positions if at >= first_value and at not in further]
         aligner = Aligner(self.header.names, used)

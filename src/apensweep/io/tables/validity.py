@@ -61,9 +61,9 @@ def flagged(column: Column, notes: list[str]) -> np.ndarray:
         unknown = [cell for cell, verdict in verdicts.items() if verdict is None]
         if unknown and (mark or len(cells) > 1):
             notes.append(
-                f"the column {column.header!r} may say which rows are valid, but {unknown[0][:40]!r}"
-                " is not understood, so such rows are used. Empty the values that are not valid, "
-                "and list it in `ignore_columns`."
+                f"the column {column.header!r} may say which rows are valid, but "
+                f"{unknown[0][:40]!r} is not understood, so such rows are used. Empty the values "
+                "that are not valid, and list it in `ignore_columns`."
             )
         return [float(bool(verdict)) for verdict in verdicts.values()]
 

@@ -38,6 +38,9 @@ input:  # how to read the files; each key can also be a manifest column (docs/in
   time_column: null  # its name, if it is not a usual one
   offset: null  # s added to the trends' times to put them on the EEG's clock
   dose_offset: null  # the same, for a file of doses
+  dose_unit: null  # of doses whose file states none, as NONMEM's: mg, µg, mg/kg or ml
+  dose_time_unit: null  # s, min or h; null: as trend_time_unit
+  ignore_columns: []  # of a table, which say nothing about its doses or observations
   between_samples: linear  # or hold, for a concentration that was noted only when it changed
   encoding: null  # code page of text that is not Unicode; null: cp1252
   decimal: null  # "." or ",", where a number can be read two ways

@@ -97,6 +97,7 @@ SMALL_TABLES = {
     "plain": "time,concentration,bis,sevoflurane gauge\n0,1,90,7\n10,2,80,8\n20,3,70,9",
     "two_gases": "time,desflurane,sevoflurane,bis\n0,6,2,90\n10,6,2,80",
     "in_kpa": "time,concentration (kPa),bis\n0,1,90\n10,2,80",
+    "flagged": "time,concentration,bis,valid\n0,1,90,1\n10,2,80,0\n20,3,70,1",
     "no_times": "concentration,bis\n1,90\n2,80",
     "odd_times": "moment,concentration,bis\n0,1,90\n7,2,80",
     "cyrillic": "time,газ,bis\n0,1,90\n10,2,80",
@@ -114,6 +115,8 @@ def write_small_tables(folder):
     (folder / "pump.csv").write_text("time,rate (ml/h),bolus (ml)\n0,60,10\n600,30,\n")
     header = "patient,trends,doses,age,sex,weight,height"
     write_manifest(folder, "doses", header, "A,A.csv,pump.csv,40,F,70,170")
+    (folder / "amounts.csv").write_text("TIME,AMT\n0,20\n600,10\n")
+    write_manifest(folder, "nonmem", header, "A,A.csv,amounts.csv,40,F,70,170")
 
 
 def write_manifest(folder, name, *lines):
@@ -497,6 +500,10 @@ CASES = [Case(*line) for line in [
     ("input.time_column", "moment", on("odd_times"), trend_times, becomes([0, 7])),
     ("input.offset", 3, PLAIN, trend_times, becomes([3, 13, 23])),
     ("input.dose_offset", 60, DOSES, score("pk"), changes),
+    ("input.dose_unit", "mg", DOSES | on("nonmem") | {"input.dose_unit": "ml"}, peak_concentration,
+     falls),
+    ("input.dose_time_unit", "min", DOSES, score("pk"), changes),
+    ("input.ignore_columns", ["valid"], on("flagged"), concentration, becomes([1, 2, 3])),
     ("input.between_samples", "hold", PLAIN, concentration, becomes([1, 1, 2, 2, 3])),
     ("input.encoding", "cp1251", on("cyrillic") | {"input.trend_names": {"concentration": "газ"}},
         concentration, becomes([1, 2])),

@@ -19,7 +19,7 @@ from apensweep.io.manifest import Entry, as_named
 from apensweep.io.read import read_recording
 from apensweep.io.recording import Doses, Recording, Trend
 from apensweep.pkpd.doses import needed_covariates, plasma_concentration
-from apensweep.pkpd.drug import Drug
+from apensweep.pkpd.drug import Drug, patients_drug
 from apensweep.preprocessing import trends
 from apensweep.preprocessing.conditioning import conditioned, in_own_band
 from apensweep.preprocessing.gaps import describe_gaps
@@ -211,6 +211,8 @@ def read_patient(entry: Entry, settings: Preparation) -> Patient:
     named = distinct_names(entry.files()).items()
     checksums = {name: checksum(file) for name, file in named if is_readable(file)}
     try:
+        if settings.drug:
+            settings = replace(settings, drug=patients_drug(settings.drug, entry))
         recording = _read(entry, settings)
         drug = _concentration(entry, recording, settings)
         with naming(entry.main_file.name):
@@ -248,6 +250,7 @@ def _read(entry: Entry, settings: Preparation) -> Recording:
         ranges=dict(settings.ranges),
         words={reference: settings.words} if settings.words else None,
         doses=modelled,
+        strength=settings.drug.strength if settings.drug else None,
         events=settings.events,
         window_columns=settings.window.columns,
     )

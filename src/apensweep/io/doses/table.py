@@ -563,7 +563,7 @@ class DoseTable:
             doubt |= is_other.astype(bool) & self._dosed
             units = about_ours(words.unit_in)
             is_ours = about_ours(lambda c: words.is_about_dosing(c) or not re.search(r"\d", c))
-            for row in np.flatnonzero(units.astype(bool) & is_ours.astype(bool)):
+            for row in map(int, np.flatnonzero(units.astype(bool) & is_ours.astype(bool))):
                 kind = words.kind_of_dose(units[row]) or "bolus"
                 same = are_same_unit(units[row], self.unit[kind][row])
                 doubt[row] |= not (same and self._has(kind)[row])

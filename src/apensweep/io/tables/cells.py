@@ -167,7 +167,7 @@ class NumberReader:
         has_hundreds = pc.any(pc.match_substring_regex(column.cells, r"^\s*[+-]?\d{3}\s*$")).as_py()
         usual = (held, self.delimiter) in ((".", ","), (".", "\t"), (".", " "), (",", ";"))
         column.refuse(
-            pc.and_(pc.match_substring(column.cells, held), has_hundreds or not usual),
+            pc.and_(pc.match_substring(column.text(), held), has_hundreds or not usual),
             "can be a fraction or thousands. Set `decimal` to the file's decimal mark.",
         )
         return held
@@ -201,7 +201,12 @@ def _plain(word: str) -> str:
 
 
 def _holds(column: Column, mark: str) -> bool:
-    return any(pc.any(pc.match_substring(chunk, mark)).as_py() for chunk in column.cells.chunks)
+    """A mark with no digit beside it is an empty cell, as NONMEM writes it."""
+    return any(
+        pc.any(pc.match_substring(chunk, mark)).as_py()
+        and pc.any(pc.match_substring_regex(chunk, rf"\d[{mark}]|[{mark}]\d")).as_py()
+        for chunk in column.cells.chunks
+    )
 
 
 def _proves(column: Column, mark: str) -> bool:

@@ -121,6 +121,8 @@ def test_a_format_is_1_unless_stated_and_a_later_one_is_refused(folder, stored):
     path = folder / "results" / "provenance.json"
     stated, content = load_config([path]), json.loads(path.read_text("utf-8"))
     assert (stated.rejection.blink_ratio, len(stated.indices.compare)) == (None, 3)
+    assert stated.rejection.skip_share == 0
+    assert load_config([FORMAT2 / "results" / "provenance.json"]).rejection.skip_share == 0
     del content["format"]
     path.write_text(json.dumps(content))
     assert load_config([path]) == stated

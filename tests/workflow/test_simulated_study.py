@@ -17,6 +17,7 @@ from apensweep.installation import ROOT, SNAKEFILE
 SWEEP = {"m": [1, 2], "r": [0.0, 0.2], "n": [512, 1024]}
 SETTINGS = TINY_COHORT | {
     "sweep": SWEEP,
+    "rejection": {"skip_share": 0},  # so that a plain script can cut the same epochs
     "indices": {"permutation_entropy": {"order": [3, 4]}},
     "sensitivity": {"own band": {"signal": {"band": [1, 20]}}, "same": {"primary": {"m": 2}}},
     "figures": {"dpi": 60, "svg": True},

@@ -124,10 +124,10 @@ def test_the_vitaldb_example_survives_a_bad_server(vitaldb_example, tmp_path):
 def test_vitaldb_cases_by_filter_from_their_pump_rates_and_bis_alone(vitaldb_example, tmp_path):
     with VitalDBServer(seconds=1200) as server:
         source = {"cases": [], "filter": ["age > 1"], "count": 1, "eeg": False}
-        config = vitaldb_example(
-            server, source, drug={"agent": "propofol", "unit": "µg/ml", "model": "marsh"}
-        )
-        arguments = config, "--out", tmp_path / "out", "tables/pk.csv"
+        drug = {"agent": "propofol", "unit": "µg/ml", "model": "marsh"}
+        target = "--out", tmp_path / "out", "tables/pk.csv"
+        apensweep("run", vitaldb_example(server, source | {"count": 2}, drug=drug), *target)
+        arguments = vitaldb_example(server, source, drug=drug), *target  # a new choice of cases
         apensweep("run", *arguments)
         shutil.rmtree(next(tmp_path.glob("out/vitaldb/*/")))  # to free the disk
         assert not planned(*arguments)

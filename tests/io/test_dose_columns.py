@@ -1,6 +1,7 @@
 """Each column and cell of a table of doses is used, harmless, or named."""
 
 import random
+from datetime import datetime
 
 import numpy as np
 import pytest
@@ -146,6 +147,16 @@ def test_any_other_is_named_until_it_is_ignored(given, column):
     assert given(with_column(*column), ignore_columns=[column[0]]).warnings == ()
 
 
+def test_a_workbook_with_dates_and_a_formula_that_is_not_needed(read, save, workbook):
+    start, end = datetime(2024, 3, 4, 23, 50), datetime(2024, 3, 5, 0, 10)
+    doses = workbook([["start", "end", "rate (mg/h)", "total"], [start, end, 600, "=C2/3"]])
+    bis = save("bis.csv", "time,bis\n2024-03-04 23:49,90\n2024-03-05 00:20,40\n")
+    recording = read(None, bis, doses=doses, ask=["bis"], options={"doses": True})
+    rates = recording.doses.rates
+    assert (rates.time.tolist(), rates.value.tolist()) == ([60, 1260], [600, 0])
+    assert "'total' is not read" in recording.warnings[0]
+
+
 def test_syringes_in_turn_are_not_added_up(given):
     recording = given(f"{HEADER},syringe|60,700,,1|900,500,,2|1400,0,,2")
     assert recording.doses.rates.value.tolist() == [700, 500, 0]
@@ -157,6 +168,7 @@ def test_syringes_in_turn_are_not_added_up(given):
     [
         (with_column("route", "IM", "", "", ""), "line 2, column 'route': 'IM' is not into a vein"),
         (f"{HEADER},end|60,700,,950|900,500,,1400", "'950' is after the next rate begins"),
+        (f"{HEADER},end|60,700,,600|90,0,50,", "'600' is after the next rate begins"),
         (f"{HEADER},end|60,700,,50", "'50' ends before"),
         (f"{HEADER},duration|60,700,,9", "'duration' has no unit"),
         (f"{HEADER},action|60,700,,start|600,,,pause|900,,,resume", "'resume' starts the pump"),

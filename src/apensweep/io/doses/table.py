@@ -411,6 +411,11 @@ class DoseTable:
                     f"{unknown:,} rows have no dose, so the rate before them holds. Write 0 for a "
                     "stop."
                 )
+        if is_slow.any() and self.end_column and not is_nonmem:
+            self.notes.append(
+                f"{is_slow.sum():,} boluses have no rate beside them, and are spread over the time "
+                f"that the column {self.end_column.header!r} gives."
+            )
         alone = is_slow | (self._has("rate") & is_nonmem)
         held = ~np.isnan(rate) & ~alone
         speed = np.where(is_slow, bolus / np.where(is_slow, self.end - self.time, 1), rate)
@@ -483,8 +488,12 @@ class DoseTable:
                 ends = np.where(rows & (rate > 0), self.end, np.nan)
                 starts = np.sort(self.time[rows & (rate > 0)])
                 within = np.searchsorted(starts, ends) - np.searchsorted(starts, self.time)
+                # A 0 beside a bolus may be a stop, or only fill the cell.
+                following = np.append(line.time, np.inf)[
+                    np.searchsorted(line.time, self.time, side="right")
+                ]
                 self.end_column.refuse(
-                    ~np.isnan(ends) & (within > 1),
+                    ~np.isnan(ends) & ((within > 1) | (following < ends)),
                     "is after the next rate begins. Correct it, or if two pumps ran, name them in "
                     "a column 'line'.",
                 )

@@ -138,6 +138,8 @@ def _read_doses(entry: Entry, request: Request, strength: str | None) -> InputFi
         file.trends, file.origin = read_doses(
             source, entry, request.agent, strength, trends, file.notes
         )
+        for kind, given in file.trends.items():
+            file.trends[kind] = request.ranges.possible_doses(kind, given, file.notes)
     return file
 
 

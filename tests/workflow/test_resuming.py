@@ -62,7 +62,7 @@ def test_a_run_is_left_alone_while_it_lives_and_resumes_once_killed(study, tmp_p
         theirs = [out / "work" / ".part-0-x", *out.glob(".snakemake/locks/*")]
         theirs[0].touch()
         apensweep(*arguments, "--dry-run")
-        for flags in ([], ["--unlock"], ["--nolock"]):
+        for flags in (["--unlock"], ["--nolock"], []):
             assert "Another run is writing" in apensweep(*arguments, *flags, succeeds=False)
         assert [path.exists() for path in theirs] == [True] * 3
     apensweep(*arguments)

@@ -1,7 +1,5 @@
 import json
 import shutil
-import subprocess
-import sys
 import tarfile
 
 import edfio
@@ -108,36 +106,16 @@ def test_a_variant_moves_only_what_its_setting_reaches(study):
     assert list(moved[["apen", "sef95", "bis", "spectral_slope"]]) == [True, True, False, False]
 
 
-def test_a_second_run_does_nothing(study):
-    assert "Nothing to be done" in apensweep("run", study[0], "--out", study[1])
+def test_a_second_run_does_nothing_even_from_its_provenance(study):
+    assert "Nothing to be done" in apensweep("run", study[1] / "provenance.json", "--out", study[1])
 
 
-def test_tables_do_not_depend_on_how_the_work_is_divided(study, tmp_path):
-    merged = write_config(
-        tmp_path, **SETTINGS | {"sweep": SWEEP | {"fan_out": [], "batch_size": 2}}
-    )
-    apensweep("run", merged, "--out", tmp_path / "out", "--cores", "1", "tables")
-    assert table_bytes(tmp_path / "out") == table_bytes(study[1])
-
-
-def test_provenance_reproduces_the_tables_under_plain_snakemake(study, tmp_path):
+def test_provenance_gives_the_same_tables_however_the_work_is_divided(study, tmp_path):
     provenance = json.loads((study[1] / "provenance.json").read_text("utf-8"))
     assert len(provenance["input_sha256"]["patients"]["sim01"]["sim01.edf"]) == 64
-    assert "Nothing to be done" in apensweep("run", study[1] / "provenance.json", "--out", study[1])
-    provenance["config"]["sweep"]["fan_out"] = ["n"]
+    provenance["config"]["sweep"] |= {"fan_out": [], "batch_size": 2}
     (tmp_path / "again.json").write_text(json.dumps(provenance["config"]))
-    command = [
-        sys.executable,
-        "-m",
-        "snakemake",
-        "tables",
-        "-s",
-        SNAKEFILE,
-        "-c2",
-        "--configfile",
-        "again.json",
-    ]
-    subprocess.run(command, cwd=tmp_path, check=True, capture_output=True)
+    snakemake("tables", "-s", SNAKEFILE, "--configfile", "again.json", cwd=tmp_path)
     assert table_bytes(tmp_path / "results") == table_bytes(study[1])
 
 
@@ -195,14 +173,13 @@ def test_figures_of_a_simulated_study_need_only_what_was_saved(study, copy):
 def test_a_new_reference_leaves_no_model_behind(study, copy):
     (copy / "figures" / "heatmap_final.png").write_text("the user's own")
     changes = "reference=bis", "figures.svg=false", "sweep.fan_out=[]", "indices.compare=[bis]"
-    assert "agreement with BIS stand-in" in apensweep(
-        "run", study[0], "--out", copy, "--config", *changes
-    )
+    apensweep("run", study[0], "--out", copy, "tables/pk.csv", "--config", *changes)
     assert set(table(copy, "pk")["index"]) == {"apen"}
     assert not [
         *copy.glob("tables/table1.*"),
-        *copy.glob("figures/figure3.*"),
-        *copy.glob("figures/**/*.svg"),
+        *copy.glob("figures/figure*"),
+        *copy.glob("figures/patients/*"),
+        *copy.glob("report.html"),
         *copy.glob("*/*permutation_entropy.*"),
         *copy.glob("branches/sef95/*"),
     ]

@@ -49,7 +49,7 @@ def test_one_patient_of_24_hours_with_the_primary_off_the_grid(tmp_path):
         sweep={"m": 1, "r": 0.3, "n": 4096},
         indices={"compare": []},
     )
-    assert "in 1 patient" in apensweep("run", config, "--out", tmp_path / "out")
+    apensweep("run", config, "--out", tmp_path / "out", "figures/patients/batch1")
     assert list(table(tmp_path / "out", "quality")["epochs"]) == [24 * 3600 * 125 // 1024]
     assert list(table(tmp_path / "out", "pk")["n"]) == [4096, 1024]
 

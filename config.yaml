@@ -100,6 +100,7 @@ indices:  # docs/indices.md
     - higuchi_dimension
     - shannon_entropy
   custom: []  # your own functions and recorded trends
+  lead: null  # the index that the others are tested against; null: ApEn, or without EEG the first
   bis:
     delay_s: 0  # by which it trails the EEG
     baseline: null  # its value without drug, such as 97; null: from `awake`, or fitted

@@ -595,6 +595,8 @@ CASES = [Case(*line) for line in [
     ("sweep.r", [0.2, 0.5], GRID, scores("r"), becomes([0.2, 0.5])),
     ("sweep.n", [512, 1024], GRID, scores("n"), becomes([512, 1024])),
     ("indices.compare", ["sef95"], GRID, scores("index"), becomes(["apen", "sef95"])),
+    ("indices.lead", "sef95", GRID | {"indices.compare": ["sef95"]},
+        lambda study: study.table("wilcoxon")["index"].tolist(), becomes(["apen"])),
     ("indices.custom", PSI, ONE, scores("index"), becomes(["bis", "psi"])),
 
     # Tables and figures

@@ -51,7 +51,11 @@ def join_scores(batches: list[pd.DataFrame], primaries: Mapping[str, str]) -> pd
         dict.fromkeys(_NUMBERS, float)
     )
     bis = scores["index"] == "bis"
-    if not bis.all() and scores.loc[bis, "reason"].str.match("not recorded|excluded").all():
+    was_asked_for = next(iter(primaries)) == "bis" and "apen" in primaries  # as the lead
+    if (
+        not (bis.all() or was_asked_for)
+        and scores.loc[bis, "reason"].str.match("not recorded|excluded").all()
+    ):
         scores = scores[~bis]  # a cohort without BIS runs without it
     scores = scores.assign(
         place=scores["index"].map(list(primaries).index),
@@ -86,6 +90,12 @@ def main_rows(pk: pd.DataFrame, primary: Primary) -> pd.DataFrame:
     return pk[(pk["index"] != "apen") | (pk[AXES] == list(astuple(primary))).all(axis=1)]
 
 
+def featured(names: list[str]) -> list[str]:
+    """The lead, which is the first, and the paper's indices. Without ApEn, all are featured."""
+    papers = ("apen", *PAPER_COMPARATORS)
+    return [name for name in names if name in (names[0], *papers) or "apen" not in names]
+
+
 def index_tables(
     results: Comparison,
     between: pd.DataFrame,
@@ -97,8 +107,7 @@ def index_tables(
     `between` has a row for each index, and `selections` a table for each swept one.
     """
     indices, rows = _indices(results), results.pk
-    is_paper = indices["index"].isin(["apen", *PAPER_COMPARATORS]) | ("apen" not in results.labels)
-    brief = indices[is_paper].filter(regex=_BRIEF)
+    brief = indices.loc[featured(list(results.labels))].filter(regex=_BRIEF)
     indices = indices.join(between.drop(columns=indices.columns, errors="ignore"))
     tuned = _tuned(selections, measure).reindex(indices.index)
     ranking = indices.join(tuned).sort_values(measure, ascending=False, kind="stable")

@@ -51,11 +51,24 @@ class Context:
     sweeps: tuple[Sweep, ...] = ()  # ApEn's first, if there is EEG
     variants: tuple[str, ...] = ()  # of the sensitivity analysis
     like_paper: bool = False  # the drug and the reference are the paper's
+    lead: str = ""  # the label of the index that `indices.lead` names, unless that is ApEn
 
     @property
     def measure(self) -> str:
         """The column that leads: a patient with a few observations has no PK to speak of."""
         return "pk_pooled" if self.by_state else "pk"
+
+    @property
+    def lead_name(self) -> str:
+        """The lead, as a caption names it."""
+        return self.lead or ("approximate entropy" if self.has_eeg else "the first index")
+
+    @property
+    def featured(self) -> str:
+        """The indices of Figures 4 to 6, in words."""
+        if not self.has_eeg:
+            return "the recorded indices"
+        return f"{self.lead} and the paper's indices" if self.lead else "the paper's indices"
 
     def label(self, index: str, label: str) -> str:
         return self.apen if index == "apen" else label

@@ -216,7 +216,8 @@ def view_of(patient: Patient, epochs: pd.DataFrame, settings: ViewSettings) -> V
 
 def fitted_column(epochs: pd.DataFrame) -> str:
     """Ce if it was fitted: after a bolus, the highest concentration finds the patient awake."""
-    return "apen.ce" if "apen.ce" in epochs and epochs["apen.ce"].notna().any() else "reference"
+    lead = next((column for column in epochs if column.endswith(".ce")), None)
+    return lead if lead and epochs[lead].notna().any() else "reference"
 
 
 def levels(epochs: pd.DataFrame, column: str) -> np.ndarray:

@@ -66,7 +66,7 @@ def effect_before_drug(
 ) -> bool:
     """Whether the patient is anesthetised before the drug can act, and the window scores that time.
 
-    The lead index or BIS must by then have gone most of the way from its awake level to its level
+    ApEn or BIS must by then have gone most of the way from its awake level to its level
     under the drug. With all of a dozen indices, one would often mislead by chance. A record whose
     first concentration is already high is never flagged.
 
@@ -83,6 +83,7 @@ def effect_before_drug(
     # The 10 s give a value to a record that begins with its first dose.
     moment = min(drug.time[rises - 1], onset + _TOO_SOON_S) + 10
     present = [index for index in indices if not index.trend or index.trend in patient.trends]
+    present.sort(key=lambda index: index.name != "apen")  # without EEG, the first stands in
     for index in present[:1] + [index for index in present[1:] if index.trend == "bis"]:
         own = (aligned or {}).get(index.name) or scoring.align(
             patient, index, n, compute(patient, index.primary, n)[0]

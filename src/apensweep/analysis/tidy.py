@@ -133,7 +133,7 @@ class Tables(dict[str, pd.DataFrame]):
 
     @property
     def lead(self) -> str:
-        """The index that the others are compared with: ApEn, or the first recorded one."""
+        """The index that the others are compared with. Every table lists it first."""
         return str(self["indices"]["index"].iloc[0])
 
     def series(

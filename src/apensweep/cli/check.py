@@ -197,7 +197,7 @@ def _examine(
 def _draw_page(number: int, patient: Patient, config: Config, has_eeg: bool, folder: Path) -> None:
     """A PNG, named as in a run."""
     indices = {index.name: index for index in chosen_indices(config, has_eeg)}
-    shown = [indices[name] for name in shown_indices(list(indices), has_eeg)]
+    shown = [indices[name] for name in shown_indices(list(indices))]
     tables = Tables()
     tables["indices"] = pd.DataFrame(
         [(index.name, index.label, index.unit) for index in shown],

@@ -38,7 +38,7 @@ from apensweep.preprocessing.settings import Conditioning
 
 
 def chosen_indices(config: Config, has_eeg: bool = True) -> list[Index]:
-    """The primary ApEn first, if there is EEG. The reference is not its own comparator."""
+    """The lead first: by default the primary ApEn. The reference is not its own comparator."""
     given, primary = config.indices, config.primary
     apen = replace(APEN, arguments={"form": config.sweep.form})
     indices = {apen.name: apen.at({"m": primary.m, "r": primary.r})}
@@ -54,6 +54,12 @@ def chosen_indices(config: Config, has_eeg: bool = True) -> list[Index]:
             "there is neither EEG nor a recorded index to score. Name its column under "
             "indices.custom, as in [{name: psi, trend: PSI, direction: falls}]."
         )
+    if given.lead and given.lead not in (names := [index.name for index in chosen]):
+        raise InputError(
+            f"indices.lead is {given.lead}, which this study does not score. Name one of "
+            f"{', '.join(names)}."
+        )
+    chosen.sort(key=lambda index: index.name != given.lead)
     return chosen if config.model.within_range else [replace(one, range=None) for one in chosen]
 
 
@@ -62,7 +68,7 @@ def chosen_sweeps(config: Config, has_eeg: bool) -> tuple[Sweep, ...]:
         Sweep(
             index.name, index.label, ("m", "r", "n") if index.name == APEN.name else (*index.sweep,)
         )
-        for index in chosen_indices(config, has_eeg)
+        for index in sorted(chosen_indices(config, has_eeg), key=lambda one: one.name != APEN.name)
         if index.name == APEN.name or len(index.configurations()) > 1
     )
 
@@ -223,6 +229,7 @@ def chosen_context(
     config: Config, simulated: bool, has_eeg: bool = True, events: bool | None = None
 ) -> Context:
     drug, reference = config.drug, chosen_reference(config, events)
+    leads_another = config.indices.lead not in (None, APEN.name)
     return Context(
         simulated,
         _description(reference, drug, simulated),
@@ -235,6 +242,7 @@ def chosen_context(
         chosen_sweeps(config, has_eeg),
         tuple(chosen_variants(config, has_eeg)),
         like_paper=reference.has_model and named_in(drug.agent) == ["desflurane"],
+        lead=chosen_indices(config, has_eeg)[0].label if leads_another else "",
     )
 
 

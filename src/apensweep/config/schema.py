@@ -174,6 +174,7 @@ class ShannonEntropy(Section):
 class Indices(Section):
     compare: Distinct[Literal[tuple(COMPARATORS)]]  # type: ignore[valid-type]
     custom: list[CustomIndex]
+    lead: Name | None
     bis: Bis
     sample_entropy: SampleEntropy
     permutation_entropy: PermutationEntropy
@@ -197,7 +198,7 @@ class Indices(Section):
 STANDARD = "standard"
 Changes = dict[str, Any]
 # What a variant must share with its study: the patients, the indices and the kind of reference.
-_SHARED = {"indices": ("compare", "custom"), "reference_trend": ("kind", "words")}
+_SHARED = {"indices": ("compare", "custom", "lead"), "reference_trend": ("kind", "words")}
 
 
 class Variant(Section):

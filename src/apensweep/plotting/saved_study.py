@@ -8,21 +8,18 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from apensweep.analysis.cohort import main_rows
+from apensweep.analysis.cohort import featured, main_rows
 from apensweep.analysis.context import SIMULATED, Context
 from apensweep.analysis.eeg_views import Views
 from apensweep.analysis.tidy import Tables
-from apensweep.indices.catalogue import PAPER_COMPARATORS
 from apensweep.plotting.style import ONE_COLUMN, RED, shortened, wrapped
 
-_MOST_RECORDED = 4
+_MOST_SHOWN = 4
 
 
-def shown_indices(names: list[str], has_eeg: bool) -> list[str]:
-    """Those that a figure of one patient shows: the paper's, or the first few recorded ones."""
-    if has_eeg:
-        return [name for name in (names[0], *PAPER_COMPARATORS) if name in names]
-    return names[:_MOST_RECORDED]
+def shown_indices(names: list[str]) -> list[str]:
+    """Those that a figure of one patient has room for."""
+    return featured(names)[:_MOST_SHOWN]
 
 
 @dataclass(frozen=True)
@@ -68,7 +65,7 @@ class SavedStudy:
 
     @property
     def shown(self) -> list[str]:
-        return shown_indices(list(self.indices.index), self.context.has_eeg)
+        return shown_indices(list(self.indices.index))
 
     def name(self, index: str) -> str:
         return str(self.indices.loc[index, "label"])

@@ -21,7 +21,7 @@ def spectrum(study: SavedStudy) -> Figure:
     """For each level, the median and the quartiles of the patients' mean spectra."""
     if not study.views:
         return study.placeholder("No EEG was saved with these tables. Run the whole study again.")
-    columns = ["patient", "time", "in_window", "rejected", "reference", "apen.ce"]
+    columns = ["patient", "time", "in_window", "rejected", "reference", f"{study.tables.lead}.ce"]
     epochs = study.tables.series("epochs", columns)
     column, description = fitted_column(epochs), study.context.reference
     group, names = _groups(levels(epochs, column), study)

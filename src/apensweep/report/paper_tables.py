@@ -157,9 +157,8 @@ def _pk_by_n(tables: Tables, context: Context) -> Display:
 
 
 def _pk_by_index(tables: Tables, context: Context) -> Display:
-    whose = "paper's" if context.has_eeg else "recorded"
     first = TableColumn("Index", lambda row: context.label(row.index, row.label), text=True)
-    title = f"the {whose} indices against {context.reference.name}"
+    title = f"{context.featured} against {context.reference.name}"
     return _summaries(title, first, tables["pk_by_index"], context)
 
 

@@ -2,11 +2,10 @@
 
 from typing import Any
 
-from apensweep.analysis.cohort import main_rows
+from apensweep.analysis.cohort import featured, main_rows
 from apensweep.analysis.context import Context
 from apensweep.analysis.tidy import Tables
 from apensweep.formatting import DASH, counted, fixed, significant, span
-from apensweep.indices.catalogue import PAPER_COMPARATORS
 from apensweep.pkpd.identifiability import remedies
 from apensweep.preprocessing.epochs import CAUSE_LABELS
 from apensweep.report.markup import Display, TableColumn, from_columns
@@ -19,7 +18,7 @@ _PATIENT = TableColumn("Patient", lambda row: row.patient, text=True)
 
 def _pk(tables: Tables, context: Context) -> Display:
     main, names = main_rows(tables["pk"], context.primary), labels(tables)
-    shown = [name for name in names if name in ("apen", *PAPER_COMPARATORS) or not context.has_eeg]
+    shown = featured(list(names))
     pk = main.set_index(["patient", "index"])["pk"].to_dict()
 
     def own(name: str) -> TableColumn:

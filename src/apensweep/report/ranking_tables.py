@@ -118,7 +118,8 @@ def _percent(share: float) -> str:
 def _wilcoxon(tables: Tables, context: Context) -> Display:
     table, lead = tables["wilcoxon"], lead_label(tables, context)
     columns = [_label(context)]
-    if context.has_eeg:
+    has_families = tables.lead == "apen"
+    if has_families:
         columns.append(TableColumn("Family", lambda row: row.family, text=True))
     columns += [
         TableColumn("Patients", lambda row: str(row.patients)),
@@ -133,7 +134,7 @@ def _wilcoxon(tables: Tables, context: Context) -> Display:
         if context.by_state
         else "Tests are exact, two-sided and paired by patient.",
     ]
-    if context.has_eeg:
+    if has_families:
         notes.append(
             "Holm's correction is made within each family: the paper's comparisons, and all"
             " further ones."

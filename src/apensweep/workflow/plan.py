@@ -22,6 +22,7 @@ from apensweep.config.choices import (
 from apensweep.config.schema import Config
 from apensweep.config.stored import study_settings
 from apensweep.files import checksum
+from apensweep.indices.catalogue import APEN
 from apensweep.indices.index import Index
 from apensweep.sources import function_digest
 from apensweep.stats.intervals import Bootstrap
@@ -41,7 +42,7 @@ class BranchPlan:
         self._cohort = cohort
         self._grid = {axis: getattr(config.sweep, axis) for axis in _AXES}
         self._primary = asdict(config.primary)
-        self._apen = indices[0] if cohort.has_eeg else None
+        self._apen = next((index for index in indices if index.name == APEN.name), None)
         self.primaries = {
             index.name: str(
                 named_point(index, index.configurations()[0], config.primary.n)["settings"]
@@ -55,7 +56,10 @@ class BranchPlan:
             for point in index.configurations()
         }
         grid, primary = self._apen_branches(config.sweep.fan_out) if self._apen else ([], [])
-        self.main = (*primary, *(_point_name(one, one.configurations()[0]) for one in others))
+        self.main = tuple(
+            primary[0] if index is self._apen else _point_name(index, index.configurations()[0])
+            for index in indices
+        )
         self.names = tuple(dict.fromkeys([*grid, *primary, *self._comparators]))
         # BIS leads only if it turns out to have been recorded.
         self.leads = self.main[: 2 if self.main[0] == "bis" else 1]

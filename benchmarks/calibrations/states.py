@@ -31,7 +31,7 @@ def states(rng: np.random.Generator, record: Observations, reference: States) ->
         at = at[at < seconds[-1]]
         return Trend(at, np.round(np.interp(at, seconds, ce) / 1.5 + rng.normal(0, 0.5, at.size)))
     crossings = seconds[1:][np.diff(ce > 6)]
-    return consciousness_record(crossings[1], crossings[2] if crossings.size > 2 else None)
+    return consciousness_record(crossings[1:2].tolist(), crossings[2:3].tolist())
 
 
 def patient(rng: np.random.Generator, reference: States, index: str) -> Scored:

@@ -103,7 +103,9 @@ def test_no_epoch_reaches_across_an_assessment_or_a_change_of_consciousness(
     for patient in (
         assessed.patient(samples, moaas=(np.array([at, 110]), np.array([5.0, 1]))),
         conscious.patient(samples, consciousness=(seconds, 1.0 * (seconds < at))),
-        Study().patient(samples, more={"loc": at - delay}),
+        Study().patient(samples, more={"loc": (at - delay,)}),
+        Study().patient(samples, more={"loc": (-20, at - delay), "roc": (-10,)}),
+        Study().patient(samples, more={"loc": (-30, -10), "roc": (-20, at - delay)}),
     ):
         assert patient.joined(N)[5] == joined
         assert bool(patient.rejections(N)[5]) != joined

@@ -58,17 +58,24 @@ def test_ramsay_and_words_rise_with_depth():
 
 
 def test_the_windows_of_consciousness_lie_wholly_on_each_side():
-    found = observed(CONSCIOUSNESS, consciousness_record(203, 1200), CENTRES)
+    found = observed(CONSCIOUSNESS, consciousness_record([203], [1200]), CENTRES)
     assert list(found["state"]) == [0, 1, 1, 0]
     # Whole epochs: 144 to 200, 208 to 256, 1144 to 1200 and 1200 to 1256.
     assert list(found["value"]) == [172, 232, 1172, 1228]
 
 
 def test_a_brief_loss_is_shared_and_a_missing_return_is_left_out():
-    assert list(observed(CONSCIOUSNESS, consciousness_record(200, 264), CENTRES)["value"]) == [
+    assert list(observed(CONSCIOUSNESS, consciousness_record([200], [264]), CENTRES)["value"]) == [
         172, 216, 248, 292,
     ]  # fmt: skip
-    assert list(observed(CONSCIOUSNESS, consciousness_record(200, None), CENTRES)["state"]) == [
+    assert list(observed(CONSCIOUSNESS, consciousness_record([200], []), CENTRES)["state"]) == [
         0,
         1,
     ]
+
+
+def test_every_loss_and_return_gives_two_observations():
+    found = observed(CONSCIOUSNESS, consciousness_record([200, 864], [800, 1200]), CENTRES)
+    assert list(found["state"]) == [0, 1, 1, 0, 0, 1, 1, 0]
+    # The 64 s awake are shared between the return and the second loss.
+    assert list(found["value"]) == [172, 228, 772, 816, 848, 892, 1172, 1228]

@@ -47,7 +47,7 @@ def test_columns_that_hold_notes_do_no_harm(entry):
     row = entry(headers, "old,50,?,heavy,tall,ward 3,0.8 AUC,two,no,1,no,x")
     assert [file.name for file in row.files()] == ["bis.csv"]
     recording = read_recording(row, ["bis"])
-    assert (recording.excluded, recording.loc) == ((), None)
+    assert (recording.excluded, recording.loc) == ((), ())
     (warning,) = recording.warnings
     assert "exclude, 'no', gives no period" in warning
     with pytest.raises(InputError, match="loc is 'ward 3' in the manifest"):
@@ -87,19 +87,53 @@ def test_only_needed_covariates_must_be_sound(entry):
 )
 def test_the_loss_and_return_of_consciousness(entry, headers, cells):
     recording = read_recording(entry(headers, cells), ["bis"], events=True)
-    assert (recording.loc, recording.roc, recording.warnings) == (150, 3000, ())
+    assert (recording.loc, recording.roc, recording.warnings) == ((150,), (3000,), ())
+
+
+@pytest.mark.parametrize(
+    ("headers", "cells", "loc", "roc"),
+    [
+        ("loc,roc", "150; 900,600;3000;", (150, 900), (600, 3000)),
+        ("loc (min),roc (min)", '"2.5, 15",10', (150, 900), (600,)),
+        ("loc,roc", "08:32:30; 08:45,10 min; 50 min", (150, 900), (600, 3000)),
+        ("loc,roc", "900,600; 3000", (900,), (600, 3000)),
+        ("loc,roc", '"2024-03-04, 08:45",', (900,), ()),
+    ],
+)
+def test_several_losses_and_returns(entry, headers, cells, loc, roc):
+    recording = read_recording(entry(headers, cells), ["bis"], events=True)
+    assert (recording.loc, recording.roc, recording.warnings) == (loc, roc, ())
+
+
+@pytest.mark.parametrize(
+    ("cells", "message"),
+    [
+        ("150; 900,", "loc has 2 and roc 0 times"),
+        ("150; 500,600; 3000", r"loc \(500\) is not after roc \(600\)"),
+        ("2; 15 min,600", "only some times have a unit"),
+        ("150; later,600", "loc is '150; later'"),
+    ],
+)
+def test_losses_and_returns_take_turns(entry, cells, message):
+    with pytest.raises(InputError, match=message):
+        read_recording(entry("loc,roc", cells), ["bis"], events=True)
+
+
+def test_a_window_cannot_choose_among_several_times(entry):
+    with pytest.raises(InputError, match="loc has several times"):
+        read_recording(entry("loc,roc", "150; 900,600"), ["bis"], window_columns=("loc", "end"))
 
 
 def test_minutes_and_seconds_typed_into_a_workbook(entry, workbook):
     rows = [["patient", "trends", "loc (mm:ss)"], ["P7", "bis.csv", datetime.time(2, 30)]]
     (row,) = read_manifest(workbook(rows), InputSettings())
-    assert read_recording(row, ["bis"], events=True).loc == 150
+    assert read_recording(row, ["bis"], events=True).loc == (150,)
 
 
 def test_events_that_cannot_be_meant_are_named(entry):
     (warning,) = read_recording(entry("loc", "2:30"), ["bis"], events=True).warnings
-    assert "loc is at -21600 s" in warning
-    assert read_recording(entry("loc", "150"), ["bis"]).loc == 150  # no epoch may reach across it
+    assert "loc (2:30) is at -21600 s" in warning
+    assert read_recording(entry("loc", "150"), ["bis"]).loc == (150,)  # no epoch reaches across it
     with pytest.raises(InputError, match="a fraction or thousands"):
         read_recording(entry("loc", "1.200"), ["bis"], events=True)
     with pytest.raises(InputError, match=r"roc \(100\) is not after loc \(150\)"):

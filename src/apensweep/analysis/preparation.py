@@ -1,6 +1,7 @@
 """From a manifest's row to a prepared patient: a conditioned signal, and clean trends."""
 
 import os
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -137,10 +138,11 @@ def _window(
     return start, end
 
 
-def consciousness_record(loc: float | None, roc: float | None) -> Trend:
-    """0 is conscious, and 1 unconscious."""
-    changes = [(loc, 0.0), (loc, 1.0), (roc, 1.0), (roc, 0.0)]
-    return Trend(*np.array([row for row in changes if row[0] is not None]).reshape(-1, 2).T)
+def consciousness_record(loc: Sequence[float], roc: Sequence[float]) -> Trend:
+    """Two rows for each change: the state before it, and after. 0 is conscious, and 1 not."""
+    changes = sorted([(time, 1.0) for time in loc] + [(time, 0.0) for time in roc])
+    rows = [(time, state) for time, after in changes for state in (1 - after, after)]
+    return Trend(*np.array(rows, float).reshape(-1, 2).T)
 
 
 def span(recording: Recording) -> tuple[float, float]:
@@ -180,7 +182,7 @@ def _with_eeg(
 
 def _barriers(trends: dict[str, Trend], recording: Recording, settings: Preparation) -> list[float]:
     """Assessments and changes of consciousness: the EEG on either side is of another state."""
-    times = [time for time in (recording.loc, recording.roc) if time is not None]
+    times = [*recording.loc, *recording.roc]
     if (record := trends.get(settings.reference or "")) is None or settings.states_delay_s is None:
         return times
     moments = record.time

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from itertools import pairwise, zip_longest
 
 from apensweep.errors import InputError
 from apensweep.io.clock import Clock, Span, merged
@@ -17,6 +18,7 @@ _CLOCK = re.compile(
 )
 _MAY_BE_THOUSANDS = re.compile(r"\d\d?\.\d{3}")  # 1.200 is a likelier time than 1.2 s
 _DASH = re.compile(r"[-–—−]|\bto\b")
+_DATE_COMMA = re.compile(r"(\d+[-./]\d+[-./]\d+|[A-Za-z]{3}[\d ,]* \d{4}),\s+")
 _ROUNDING_S = 1.0
 _NO_EFFECT = "which cuts nothing off, as"
 _HINT = "A time such as 10:30 is a time of day, unless the manifest's header says (mm:ss)."
@@ -47,25 +49,60 @@ def _window_cell(entry: Entry, name: str) -> float | str | None:
         return entry.start if known == "start" else entry.end
     if (text := entry.column(name)) is None:
         raise InputError(f"{name} is empty in the manifest, but `window` needs it. Fill it in.")
+    if len(_items(_without_unit(text)[0])) > 1:
+        raise InputError(
+            f"{name} has several times in the manifest, but `window` needs one. Put that one in a "
+            "column of its own, and name it in `window`."
+        )
     return text
 
 
 def consciousness(
     entry: Entry, clock: Clock, notes: list[str]
-) -> tuple[float | None, float | None]:
-    """The times of its loss and of its return."""
-    loc, roc = _pair([("loc", entry.loc), ("roc", entry.roc)], entry, clock)
-    for name, time in (("loc", loc), ("roc", roc)):
-        if time is not None and not clock.span[0] <= time <= clock.span[1]:
+) -> tuple[tuple[float, ...], tuple[float, ...]]:
+    """The times of each loss and of each return. They must take turns."""
+    loc, roc = _times("loc", entry.loc, entry, clock), _times("roc", entry.roc, entry, clock)
+    if abs(len(loc) - len(roc)) > 1:
+        raise InputError(
+            f"loc has {len(loc)} and roc {len(roc)} times in the manifest, but losses and returns "
+            "must take turns. Add those that are missing, with semicolons between them."
+        )
+    # One more return than losses: the record begins while the patient is unconscious.
+    first, second = (roc, loc) if len(roc) > len(loc) else (loc, roc)
+    in_turn = [event for pair in zip_longest(first, second) for event in pair if event]
+    for (earlier, before), (later, after) in pairwise(in_turn):
+        if after <= before:
+            raise InputError(f"{later} is not after {earlier}. Correct one.")
+    for name, time in in_turn:
+        if not clock.span[0] <= time <= clock.span[1]:
             notes.append(f"{name} is at {time:.0f} s, but {_extent(clock)}. {_HINT}")
-    return loc, roc
+    return tuple(time for _, time in loc), tuple(time for _, time in roc)
+
+
+def _times(column: str, cell: str | None, entry: Entry, clock: Clock) -> list[tuple[str, float]]:
+    """Each time in the cell, after the words that name it in a message."""
+    if cell is None:
+        return []
+    text, unit = _without_unit(cell)
+    items = _items(text)
+    with _explaining(column, cell):
+        amounts = filter(None, map(_AMOUNT.fullmatch, items))
+        if len({amount[1] is None for amount in amounts}) > 1:
+            raise InputError("only some times have a unit. Give it for each, or in the header.")
+        return [(f"{column} ({item})", _seconds(item + unit, entry, clock)) for item in items]
+
+
+def _items(text: str) -> list[str]:
+    """A comma within a date, or between it and its time, does not separate."""
+    items = re.split(r"[;\n]|,\s+(?!\d{4}\s+\d)", _DATE_COMMA.sub(r"\1 ", text))
+    return [item.strip() for item in items if item.strip()]
 
 
 def excluded_periods(entry: Entry, clock: Clock, notes: list[str]) -> tuple[Span, ...]:
     if entry.exclude is None:
         return ()
     text, unit = _without_unit(entry.exclude)
-    items = [item.strip() for item in re.split(r"[;\n]|,\s+(?!\d{4}\s+\d)", text) if item.strip()]
+    items = _items(text)
     bounds = [_bounds(item) for item in items]
     if not any(bounds):
         notes.append(

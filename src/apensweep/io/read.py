@@ -69,7 +69,7 @@ def read_recording(
         except InputError:
             if events:
                 raise
-            loc = roc = None  # in another kind of study, `loc` may as well be a location
+            loc = roc = ()  # in another kind of study, `loc` may as well be a location
 
     notes = [f"{file.name}: {note}" for file in files for note in file.notes]
     return Recording(

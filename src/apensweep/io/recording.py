@@ -49,7 +49,7 @@ class Recording:
     end: float | None = None
     warnings: tuple[str, ...] = ()
     doses: Doses | None = None
-    loc: float | None = None  # the loss of consciousness
-    roc: float | None = None  # and its return
+    loc: tuple[float, ...] = ()  # each loss of consciousness
+    roc: tuple[float, ...] = ()  # and each return
     excluded: tuple[Span, ...] = ()  # by the manifest
     marked_bad: tuple[Span, ...] = ()  # by the file itself

@@ -142,6 +142,8 @@ statistics:
   population_resamples: 200  # bootstrap samples for Table 1; 0: no intervals
   sandwich_from: 100  # patients from which Table 1 needs no bootstrap; null: always resample
 
+agreement: []  # pairs on one scale, as in [[psi, bis]]; the second can be the reference trend
+
 sensitivity: []  # standard (band, smoothing, rejection), or named changes (docs/settings.md)
 
 figures:

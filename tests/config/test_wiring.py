@@ -28,6 +28,7 @@ from apensweep.workflow import layout
 from apensweep.workflow.intermediates import Batch
 from apensweep.workflow.plan import Plan
 from apensweep.workflow.steps import (
+    agreement,
     branches,
     datasets,
     figures,
@@ -321,6 +322,17 @@ def cells(table, column):
 
 def jobs(study):
     return len(study.plan.branches.names) * len(study.plan.cohort.batches())
+
+
+def patients_who_agree(study):
+    plan, table = study.plan, study.results / "tables/agreement.csv"
+    if not plan.context.pairs:
+        return []
+    agreement.agreement_tables(
+        study.gathered, [study.prepared], study.branches[1], table, study.results / layout.PAIRS,
+        plan.context.pairs, plan.indices, plan.config.primary.n, plan.scoring, False,
+    )  # fmt: skip
+    return pd.read_csv(table)["patients"].tolist()
 
 
 def variant_pk(study):
@@ -625,6 +637,9 @@ CASES = [Case(*line) for line in [
     ("vitaldb.url", "{server}/mirror", VITALDB, requests, becomes(["mirror/1.0.1/1180.vital"])),
     ("vitaldb.cache", "kept", VITALDB, cached_downloads, becomes(1)),
     ("vitaldb.retries", 2, VITALDB, requests, becomes([1180] * 3)),
+    ("agreement", [["psi", "bis"]],
+        COHORT | {"indices.custom": [{"name": "psi", "trend": "psi", "direction": "falls"}]},
+        patients_who_agree, becomes([6])),
     ("sensitivity", [{"name": "late", "indices": {"bis": {"delay_s": 200}}}], ONE, variant_pk,
         changes),
 

@@ -18,6 +18,7 @@ SETTINGS = TINY_COHORT | {
     "rejection": {"skip_share": 0},  # so that a plain script can cut the same epochs
     "indices": {"permutation_entropy": {"order": [3, 4]}},
     "sensitivity": {"own band": {"signal": {"band": [1, 20]}}, "same": {"primary": {"m": 2}}},
+    "agreement": [["sef95", "median_frequency"]],
     "figures": {"dpi": 60, "svg": True},
 }
 

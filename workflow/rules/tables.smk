@@ -1,5 +1,6 @@
 # From the branches to tidy tables.
 
+from apensweep.workflow.steps.agreement import agreement_tables
 from apensweep.workflow.steps.population import copy_tables
 from apensweep.workflow.steps.tables import (
     between_patients,
@@ -133,6 +134,35 @@ rule cohort_tables:
         ),
     run:
         job.run(cohort_tables, input, output, params, log, threads)
+
+
+if plan.context.pairs:
+
+    rule agreement:
+        """Bias, limits of agreement and concordance of the pairs that were asked for."""
+        input:
+            scores=rules.gather.output.scores,
+            patients=plan.cohort.each_batch(layout.PREPARED),
+            series=plan.branches.files(plan.branches.main, "npz"),
+        output:
+            table="tables/agreement.csv",
+            paired=layout.PAIRS,
+        log:
+            "logs/agreement.log",
+        resources:
+            **needs.cohort_wide(),
+        params:
+            **tracked(
+                "analysis",
+                pairs=plan.context.pairs,
+                indices=plan.indices,
+                n=settings.primary.n,
+                scoring=plan.scoring,
+                simulated=plan.context.simulated,
+                study=plan.study_digest,
+            ),
+        run:
+            job.run(agreement_tables, input, output, params, log, threads)
 
 
 if plan.context.has_model:

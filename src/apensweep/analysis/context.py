@@ -37,6 +37,18 @@ class Sweep:
 
 
 @dataclass(frozen=True)
+class Pair:
+    """An index, and the index or reference trend that is subtracted from it."""
+
+    index: str
+    against: str
+    label: str
+    against_label: str
+    unit: str
+    with_reference: bool
+
+
+@dataclass(frozen=True)
 class Context:
     """The kind of study that was run, as far as its figures and report depend on it."""
 
@@ -52,6 +64,7 @@ class Context:
     variants: tuple[str, ...] = ()  # of the sensitivity analysis
     like_paper: bool = False  # the drug and the reference are the paper's
     lead: str = ""  # the label of the index that `indices.lead` names, unless that is ApEn
+    pairs: tuple[Pair, ...] = ()  # whose agreement was asked for
 
     @property
     def measure(self) -> str:

@@ -13,6 +13,8 @@ _USERS_TEXT = (
     "patient",
     "volunteer",
     "label",
+    "against",
+    "against_label",
     "unit",
     "channels",
     "excluded",

@@ -6,7 +6,7 @@ from typing import Any, TypeVar
 
 from pydantic import ValidationError
 
-from apensweep.analysis.context import AS_CONFIGURED, Context, Description, Sweep
+from apensweep.analysis.context import AS_CONFIGURED, Context, Description, Pair, Sweep
 from apensweep.analysis.eeg_views import ViewSettings
 from apensweep.analysis.references import (
     Assessments,
@@ -242,8 +242,53 @@ def chosen_context(
         chosen_sweeps(config, has_eeg),
         tuple(chosen_variants(config, has_eeg)),
         like_paper=reference.has_model and named_in(drug.agent) == ["desflurane"],
+        pairs=chosen_pairs(config, simulated, has_eeg),
         lead=chosen_indices(config, has_eeg)[0].label if leads_another else "",
     )
+
+
+def chosen_pairs(config: Config, simulated: bool, has_eeg: bool = True) -> tuple[Pair, ...]:
+    """Those of `agreement`. What the config alone shows to be on two scales is refused."""
+    if not config.agreement:
+        return ()
+    indices = {index.name: index for index in chosen_indices(config, has_eeg)}
+    if simulated and "bis" in indices:
+        indices["bis"] = replace(indices["bis"], label="BIS stand-in")
+    sides, reference = dict(indices), chosen_reference(config)
+    if isinstance(reference, RecordedTrend):
+        name, label = reference.trend, _description(reference, config.drug, simulated).name
+        unit = config.drug.unit if name == "concentration" else ""
+        sides.setdefault(name, Index(name, label, reference.direction, trend=name, unit=unit))
+    pairs = []
+    for names in config.agreement:
+        if why := _why_no_agreement(names, sides, list(indices)):
+            raise InputError(f"agreement, [{', '.join(names)}]: {why}")
+        one, other = (sides[name] for name in names)
+        unit, with_reference = one.unit or other.unit, other.name not in indices
+        pairs.append(Pair(*names, one.label, other.label, unit, with_reference))
+    return tuple(pairs)
+
+
+def _why_no_agreement(names: tuple[str, str], sides: dict[str, Index], indices: list[str]) -> str:
+    for name in (name for name in names if name not in sides):
+        return (
+            f"{name} is neither an index of this study nor a continuous reference trend. Choose"
+            f" from {', '.join(sides)}."
+        )
+    one, other = (sides[name] for name in names)
+    if one is other:
+        return "an index agrees with itself. Name two different ones."
+    if one.name not in indices:
+        return "the reference is subtracted from the index, so name it second."
+    remedy = "Agreement needs one scale, so leave this pair out. PK compares any two indices."
+    if one.direction != other.direction:
+        return f"they move in opposite directions as anesthesia deepens. {remedy}"
+    # A user's index without a unit may be in any.
+    stated = all(side.unit or side.name in (APEN.name, *COMPARATORS) for side in (one, other))
+    if stated and one.unit.casefold() != other.unit.casefold():
+        with_unit, without = (one, other) if one.unit else (other, one)
+        return f"{with_unit.name} is in {with_unit.unit}, and {without.name} is not. {remedy}"
+    return ""
 
 
 def _description(reference: Reference, drug: Drug, simulated: bool) -> Description:

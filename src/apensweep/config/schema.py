@@ -313,6 +313,15 @@ class Figures(Section):
     patient: Text | None
 
 
+def _two_names(given: Any) -> Any:
+    if not isinstance(given, list | tuple) or len(given) != 2:
+        raise ValueError("must be a list of pairs of names, as in [[psi, bis]]")
+    return given
+
+
+_Pair = Annotated[tuple[TrendName, TrendName], BeforeValidator(_two_names)]
+
+
 class Config(Section):
     manifest: Path | None
     awake: Path | None
@@ -330,6 +339,7 @@ class Config(Section):
     indices: Indices
     model: ModelSection
     statistics: Statistics
+    agreement: Distinct[_Pair]
     sensitivity: Variants
     figures: Figures
     simulation: Simulation

@@ -102,6 +102,7 @@ def _about_ranking(tables: Tables, ranked: list[Any], context: Context) -> list[
     if context.variants:
         table = tables["sensitivity"]
         upset = table.loc[table["order_holds"] == "no", "variant"].unique().tolist()
+    apart = list(filter(None, tables["agreement"]["warnings"])) if context.pairs else []
     unjoined = tables["indices"].query("not bears_joins")["label"]
     unscored = tables["ranking"].loc[tables["ranking"][context.measure].isna(), "label"]
     cautions = [
@@ -124,6 +125,7 @@ def _about_ranking(tables: Tables, ranked: list[Any], context: Context) -> list[
             "The reference hardly varies, which lowers PK. Over the pairs that really differ, it is"
             f" {fixed(best.pk_resolved)}.",
         ),
+        (apart, " ".join(apart)),
         (upset, f"The order of the indices changes with other settings: {'; '.join(upset)}."),
     ]
     return [sentence for applies, sentence in cautions if applies]

@@ -171,6 +171,41 @@ def _cut_offs(tables: Tables, context: Context) -> Display:
     )
 
 
+def _agreement(tables: Tables, context: Context) -> Display:
+    """A column for each pair, since there are many measures and few pairs."""
+    pairs = list(tables["agreement"].itertuples())
+    counts = {
+        "Patients": "patients",
+        "Patients without a pair": "patients_without_pairs",
+        "Pairs": "pairs",
+        "Values without a partner": "unpaired",
+    }
+    measures = {
+        "Bias": ("bias", significant),
+        "SD of a difference": ("sd", significant),
+        "Lower limit of agreement": ("lower_limit", significant),
+        "Upper limit of agreement": ("upper_limit", significant),
+        "Mean absolute error": ("mae", significant),
+        "Lin's concordance": ("concordance", fixed),
+        "Pearson's r": ("r", fixed),
+    }
+    header = [
+        f"{row.label} − {row.against_label}" + (f" ({row.unit})" if row.unit else "")
+        for row in pairs
+    ]
+    rows = [
+        [title, *(f"{getattr(row, name):,}" for row in pairs)] for title, name in counts.items()
+    ]
+    rows += [[title, *(estimate(row, *how) for row in pairs)] for title, how in measures.items()]
+    notes = [
+        *filter(None, (row.warnings for row in pairs)),
+        "About 95% of the differences lie within the limits. Each patient counts alike in the bias,"
+        " and each pair in the error, the concordance and r. Brackets hold 95% intervals, with the"
+        " patient as the unit.",
+    ]
+    return Display("Agreement", ["Measure", *header], rows, " ".join(notes))
+
+
 def _sensitivity(tables: Tables, context: Context) -> Display:
     def pk_and_rank(row: Any) -> str:
         pk, star = fixed(getattr(row, context.measure)), "*" if row.overtaken_by else ""
@@ -264,6 +299,7 @@ DISPLAYS = {
     "measures": _measures,
     "wilcoxon": _wilcoxon,
     "cut_offs": _cut_offs,
+    "agreement": _agreement,
     "sensitivity": _sensitivity,
 }
 SWEEP_DISPLAYS = {"configurations": _configurations, "selection": _selection, "held_out": _held_out}

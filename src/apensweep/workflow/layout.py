@@ -21,6 +21,7 @@ SIGNALS = "signals/{batch}"
 PAGES = "figures/patients/{batch}"
 EPOCHS = "tables/series/epochs.csv"
 OBSERVATIONS = "tables/series/observations.csv"
+PAIRS = "tables/series/pairs.csv"
 RESIDUALS = "tables/series/population.csv"
 PROVENANCE = "provenance.json"
 REPORT = "report.html"
@@ -35,14 +36,14 @@ STATE_TABLES = ("cut_offs",)
 POPULATION_TABLES = ("table1", "individuals", "awake")
 EVERY_TABLE = (
     *PATIENT_TABLES, *INDEX_TABLES, *PAPER_TABLES, *SWEEP_TABLES, *STATE_TABLES,
-    *POPULATION_TABLES, COVERAGE, "sensitivity",
+    *POPULATION_TABLES, COVERAGE, "sensitivity", "agreement",
 )  # fmt: skip
 TABLE_FORMATS = ("csv", "md", "tex")
 
 # One job draws each group, since starting Matplotlib takes longer than drawing a figure.
 FIGURE_GROUPS = {
     "patients": ("figure1", "figure2", "figure5", "figure6", "spectrum", "states"),
-    "cohort": ("figure4", "figure7", "heatmap", "ranking", "sensitivity"),
+    "cohort": ("figure4", "figure7", "heatmap", "ranking", "sensitivity", "agreement"),
     "population": ("figure3", "goodness_of_fit"),
 }
 EVERY_FIGURE = tuple(name for names in FIGURE_GROUPS.values() for name in names)
@@ -91,6 +92,9 @@ class TableFiles:
             self.series.append(RESIDUALS)
         if context.variants:
             self.names.append("sensitivity")
+        if context.pairs:
+            self.names.append("agreement")
+            self.series.append(PAIRS)
         self.files = [f"tables/{name}.{kind}" for name in self.names for kind in TABLE_FORMATS]
 
 
@@ -101,6 +105,7 @@ def figure_groups(context: Context) -> dict[str, list[str]]:
         **dict.fromkeys(["figure7", "heatmap", "spectrum"], context.has_eeg),
         "states": context.by_state,
         "sensitivity": bool(context.variants),
+        "agreement": bool(context.pairs),
     }
     groups = {
         group: [name for name in names if wanted.get(name, True)]
@@ -121,5 +126,7 @@ def figure_inputs(context: Context) -> dict[str, list[str]]:
         cohort.append("table2")
     if context.variants:
         cohort.append("sensitivity")
+    if context.pairs:
+        cohort += ["agreement", "series/pairs"]
     population = [*csv(["table1", "indices"]), RESIDUALS]
     return {"patients": patients, "cohort": csv(cohort), "population": population}

@@ -1,0 +1,62 @@
+"""Bland-Altman plots of the pairs that the config asks for."""
+
+import math
+from typing import Any
+
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from apensweep.formatting import counted, significant
+from apensweep.plotting.fits import scatter
+from apensweep.plotting.saved_study import SavedStudy
+from apensweep.plotting.style import INK, ONE_COLUMN, ORANGE, RED, TWO_COLUMNS, wrapped
+
+_LINES = {"upper_limit": "Upper limit", "bias": "Bias", "lower_limit": "Lower limit"}
+
+
+def agreement(study: SavedStudy) -> Figure:
+    """A panel for each pair: the difference against the mean, with the bias and the limits."""
+    table = study.tables["agreement"]
+    table = table[table["pairs"] > 0]
+    if table.empty:
+        return study.placeholder("No pair of indices has values at the same moments.")
+    columns = ["patient", "index", "against", "value", "against_value"]
+    values = study.tables.series("pairs", columns).groupby(["index", "against"])
+    across = min(len(table), 2)
+    down = math.ceil(len(table) / across)
+    width = ONE_COLUMN if across == 1 else TWO_COLUMNS
+    figure, panels = study.subplots(width, 0.2 + 2.9 * down, down, across)
+    for axes, row in zip(panels, table.itertuples(), strict=False):
+        _panel(axes, row, values.get_group((row.index, row.against)))
+    for unused in panels[len(table) :]:
+        unused.remove()
+    return figure
+
+
+def _panel(axes: Axes, row: Any, values: pd.DataFrame) -> None:
+    x, y = values["value"], values["against_value"]
+    points = pd.DataFrame({"mean": (x + y) / 2, "difference": x - y})
+    scatter(axes, points["mean"], points["difference"])
+    patients = points.groupby(values["patient"]).mean()
+    size = 3 if len(patients) < 100 else 1.5
+    axes.plot(*patients.to_numpy().T, "o", color=INK, markersize=size, markeredgewidth=0)
+    for name, title in _LINES.items():
+        level, low, high = (getattr(row, name + end) for end in ("", "_low", "_high"))
+        if math.isfinite(low):
+            axes.axhspan(low, high, color=ORANGE, alpha=0.15, linewidth=0, zorder=0)
+        if math.isfinite(level):
+            axes.axhline(level, color=ORANGE, linestyle="-" if name == "bias" else "--")
+            axes.annotate(
+                f"{title} {significant(level)}", (1, level), (0, 2),
+                axes.get_yaxis_transform(), "offset points", ha="right", va="bottom", fontsize=7,
+                bbox={"facecolor": "white", "alpha": 0.7, "linewidth": 0, "pad": 0.5},
+            )  # fmt: skip
+    unit = f" ({row.unit})" if row.unit else ""
+    axes.set_xlabel(wrapped(f"Mean of {row.label} and {row.against_label}{unit}", 44, 2))
+    axes.set_ylabel(wrapped(f"{row.label} − {row.against_label}{unit}", 38, 2))
+    if row.warnings:
+        axes.set_title("These seem not to be on one scale", fontsize=7, color=RED)
+    else:
+        counts = f"{counted(row.pairs, 'pair')} from {counted(row.patients, 'patient')}"
+        axes.set_title(counts, fontsize=7)

@@ -1,0 +1,51 @@
+"""Agreement, for the pairs that the config asks for. Each patient's values are paired anew."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import pandas as pd
+
+from apensweep.analysis.agreement import PAIR_COLUMNS, agreement_row, paired_values
+from apensweep.analysis.context import Pair
+from apensweep.analysis.scoring import Scoring
+from apensweep.analysis.tidy import write_parts, write_tables
+from apensweep.indices.index import Index
+from apensweep.workflow.intermediates import Batch, BranchSeries
+
+
+def agreement_tables(
+    scores: Path,
+    patients: list[Path],
+    series: list[Path],
+    table: Path,
+    paired: Path,
+    pairs: Sequence[Pair],
+    indices: Sequence[Index],
+    n: int,
+    scoring: Scoring,
+    simulated: bool,
+) -> None:
+    primary = pd.read_parquet(scores, filters=[("primary", "==", True)])
+    batches, values = {folder.name: Batch(folder) for folder in patients}, BranchSeries(series, n)
+    needed = {name for pair in pairs for name in (pair.index, pair.against)}
+    named = {index.name: index for index in indices if index.name in needed}
+    found: dict[Pair, list[pd.DataFrame]] = {pair: [] for pair in pairs}
+    cohort = primary.groupby(["batch", "slot"], sort=False)
+    for (batch, slot), rows in cohort:
+        patient = batches[batch].open(slot)
+        aligned = {
+            row.index: scoring.align(patient, named[row.index], *values.behind(row))
+            for row in rows.itertuples()
+            if row.index in named
+        }
+        for pair in pairs:  # BIS has no rows if nobody recorded it
+            if pair.index in aligned and (pair.with_reference or pair.against in aligned):
+                other = None if pair.with_reference else aligned[pair.against]
+                found[pair].append(paired_values(pair, aligned[pair.index], other))
+    joined = {
+        pair: pd.concat(parts) if parts else pd.DataFrame(columns=PAIR_COLUMNS)
+        for pair, parts in found.items()
+    }
+    summary = pd.DataFrame(agreement_row(pair, joined[pair], cohort.ngroups) for pair in pairs)
+    write_tables({"agreement": summary}, [table], simulated)
+    write_parts((part.dropna() for part in joined.values()), paired, simulated)

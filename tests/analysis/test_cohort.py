@@ -155,3 +155,6 @@ def test_two_states_get_a_cut_off_in_the_indexs_own_unit():
     row = cut_offs(one_observation_each(1.0 * (Y >= 2))).set_index("index").loc["x"]
     found = row[["cut_off", "deeper_if", "sensitivity_naive", "specificity_naive"]]
     assert list(found) == [-3.5, "below", 0.8125, 0.875]
+    curve = row[["value50", "value95", "intercept", "slope"]]  # statsmodels', for a falling index
+    assert list(curve) == pytest.approx([-2.88131, -5.16217, -3.71957, -1.29093], abs=1e-5)
+    assert row["value95_low"] < row["value95"] < row["value95_high"]

@@ -163,10 +163,20 @@ def test_two_states_get_the_roc_curve_of_the_deeper_one(study_with, tmp_path):
         reference=replace(usual.context.reference, states=("awake", "asleep")),
     )
     values, roc = draw("states", study).axes
-    assert [label.get_text() for label in values.get_xticklabels()] == ["awake", "asleep"]
+    assert [label.get_text() for label in values.get_yticklabels()] == ["awake", "50%", "asleep"]
     _, curve, point = roc.lines
     assert curve.get_xydata().tolist() == [[0, 0], [0, 0.5], [0.5, 0.5], [0.5, 1], [1, 1]]
     assert point.get_xydata().tolist() == [[0.75, 0.5]]
+    assert len(values.lines) == 3  # a table of 0.2 has no logistic curve
+
+    ends = {"value50_low": 50, "value50_high": np.inf, "value95_low": 41, "value95_high": 60}
+    fitted = {"intercept": 13, "slope": -0.2, "value50": 65, "value95": 50.3} | ends
+    study.tables["cut_offs"] = pd.DataFrame(cut | fitted)
+    logistic, interval, half, *_ = draw("states", study).axes[0].lines[3:]
+    assert np.interp([50.3, 65], *logistic.get_data()) == pytest.approx([0.95, 0.5], abs=1e-3)
+    assert (list(interval.get_xdata()), half.get_xydata().tolist()) == ([50, 90], [[65, 0.5]])
+    study.tables["cut_offs"] = pd.DataFrame(cut | {"curve_reason": "fully separated"})
+    assert draw("states", study).axes[0].get_title() == "Fully separated"
 
 
 def test_states_show_medians_and_quartiles_and_the_same_jitter_each_time(study_with, tmp_path):

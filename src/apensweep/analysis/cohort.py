@@ -18,6 +18,8 @@ from apensweep.analysis.comparison import (
 from apensweep.analysis.settings import Primary
 from apensweep.indices.catalogue import PAPER_COMPARATORS
 from apensweep.indices.index import Index
+from apensweep.stats.intervals import Estimate
+from apensweep.stats.logistic import Logistic, logistic_curve
 from apensweep.stats.paired import FEWEST_PATIENTS, holm
 from apensweep.stats.roc import youden_cut_off
 from apensweep.stats.selection import ke0_of_others
@@ -186,7 +188,8 @@ def _tests(results: Comparison) -> pd.DataFrame:
 def cut_offs(results: Comparison) -> pd.DataFrame:
     """Each index's cut-off between two states. The table is empty for any other number of states.
 
-    Sensitivity is for the deeper state, in patients who did not choose the cut-off.
+    Sensitivity is for the deeper state, in patients who did not choose the cut-off. The logistic
+    curve is that of the deeper state too.
     """
     score_table, rows = results.of_indices, []
     assert isinstance(score_table, PooledScoreTable)
@@ -199,8 +202,20 @@ def cut_offs(results: Comparison) -> pd.DataFrame:
             | cells("sensitivity", found.held_out_sensitivity)
             | cells("specificity", found.held_out_specificity)
             | {"sensitivity_naive": found.sensitivity, "specificity_naive": found.specificity}
+            | _curve(logistic_curve(score_table.values(name), deeper, score_table.patient), sign)
         )
-    return pd.DataFrame(rows, columns=["index", "label", "cut_off", "deeper_if", *_RATES])
+    columns = ["index", "label", "cut_off", "deeper_if", *_RATES, *_curve(Logistic(), 1)]
+    return pd.DataFrame(rows, columns=columns)
+
+
+def _curve(found: Logistic, sign: int) -> dict[str, object]:
+    """On the index's own scale. The curve was fitted to the index times `sign`."""
+    half, most = (
+        Estimate(sign * value, *sorted([sign * low, sign * high]))
+        for value, low, high in (found.value50, found.value95)
+    )
+    line = {"intercept": found.intercept, "slope": sign * found.slope}
+    return cells("value50", half) | cells("value95", most) | line | {"curve_reason": found.reason}
 
 
 def sweep_tables(results: Comparison, index: str, has_model: bool) -> dict[str, pd.DataFrame]:

@@ -41,6 +41,7 @@ _OWN_TEXT = (
     "band",
     "concentration",
     "deeper_if",
+    "curve_reason",
     "overtaken_by",
     "order_holds",
 )

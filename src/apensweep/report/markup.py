@@ -22,6 +22,7 @@ _LATEX = {
     "<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", '"': r"{\ttfamily\char34}",
     "-": "-{}", "−": "$-$", "–": "--", "±": r"$\pm$", "×": r"$\times$", "≥": r"$\geq$", "²": "$^2$",
     "µ": r"$\mu$", "μ": r"$\mu$", "γ": r"$\gamma$", "σ": r"$\sigma$", "ω": r"$\omega$",
+    "∞": r"$\infty$",
 }  # fmt: skip
 _LATEX_ACCENTS = "\u0300\u0301\u0302\u0303\u0308\u030a\u030c\u0327"
 

@@ -155,6 +155,14 @@ def _cut_offs(tables: Tables, context: Context) -> Display:
     def cut_off(row: Any) -> str:
         return DASH if math.isnan(row.cut_off) else f"{row.deeper_if} {significant(row.cut_off)}"
 
+    def value_at(percent: int) -> TableColumn:
+        def cell(row: Any) -> str:
+            if math.isnan(getattr(row, name := f"value{percent}")):
+                return row.curve_reason
+            return estimate(row, name, significant).replace("inf", "∞")
+
+        return TableColumn(f"{percent}% deeper at", cell)
+
     columns = [
         _label(context),
         TableColumn("Deeper state if", cut_off),
@@ -166,6 +174,14 @@ def _cut_offs(tables: Tables, context: Context) -> Display:
         " Sensitivity, for the deeper state, and specificity are held out: each patient is called"
         " by the cut-off of the others. Brackets hold 95% intervals."
     )
+    if "value50" in tables["cut_offs"]:  # tables of 0.2 have no curve
+        columns += [value_at(50), value_at(95)]
+        note += (
+            " The last two columns give the value at which that share of the observations is in"
+            " the deeper state, by a logistic curve. They depend on how often each state was"
+            " observed. States that are fully separated have no such curve, and no value is given"
+            " beyond the observed ones."
+        )
     return from_columns(
         f"Cut-offs for {context.reference.name}", columns, tables["cut_offs"], [note]
     )

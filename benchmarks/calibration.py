@@ -8,7 +8,7 @@ import time
 import zlib
 
 import numpy as np
-from calibrations import lags, means, pooling, population, states, swaps, verdicts
+from calibrations import covariates, lags, means, pooling, population, states, swaps, verdicts
 
 PARTS = {
     part.__name__: part
@@ -28,6 +28,8 @@ PARTS = {
         pooling.pooled_sweep,
         pooling.cut_off,
         lags.lags,
+        covariates.covariate_slopes,
+        covariates.covariate_family,
         verdicts.verdicts,
         verdicts.largest,
         population.table1,

@@ -1,0 +1,59 @@
+import numpy as np
+import pytest
+from scipy import stats
+
+from apensweep.stats.association import slope, value_at
+
+
+def naive(x, y):
+    """With the whole matrices of the textbook."""
+    design = np.c_[np.ones(x.size), x]
+    solver = np.linalg.pinv(design)
+    maker = np.eye(x.size) - design @ solver
+    residuals, shares = maker @ y, solver[1] ** 2 / np.diag(maker)
+    roots = np.linalg.eigvalsh(maker @ np.diag(shares) @ maker)
+    t = stats.t(roots.sum() ** 2 / np.sum(roots**2))
+    line = stats.linregress(x, y)
+    error = np.sqrt(shares @ residuals**2)
+    reach = max(t.ppf(0.975) * error, stats.t.ppf(0.975, x.size - 2) * line.stderr)
+    p = max(2 * t.sf(abs(line.slope) / error), line.pvalue)
+    return line.slope, line.slope - reach, line.slope + reach, p
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_slope_is_that_of_the_whole_matrices(seed):
+    rng = np.random.default_rng(seed)
+    x = rng.lognormal(3, 0.5, 15)
+    y = 0.1 * x + rng.normal(size=15) * x ** (seed % 2)
+    assert slope(x, y) == pytest.approx(naive(x, y))
+
+
+def test_two_groups_of_one_size_give_students_test():
+    first, second = np.random.default_rng(0).normal([[0], [1]], 1, (2, 7))
+    peer = stats.ttest_ind(second, first)
+    found = slope(np.repeat([0.0, 1], 7), np.r_[first, second])
+    assert found[1:] == pytest.approx((*peer.confidence_interval(), peer.pvalue))
+
+
+def test_one_wild_patient_makes_no_finding():
+    x, y = np.arange(20.0), np.random.default_rng(0).normal(size=20)
+    x[-1], y[-1] = 60, 100
+    assert stats.linregress(x, y).pvalue < 1e-5
+    assert slope(x, y).p > 0.05
+
+
+@pytest.mark.parametrize(
+    ("x", "y"),
+    [([1, 1, 1, 1], [1, 2, 3, 4]), ([1, 2, 3, 4], [0.1] * 4), ([0, 0, 0, 1], [1, 2, 3, 9])],
+)
+def test_without_variation_there_is_no_p(x, y):
+    assert np.isnan(slope(np.array(x, float), np.array(y, float)).p)
+
+
+def test_a_value_is_read_off_the_nearby_line_and_never_beyond_it():
+    levels = np.array([0.9, 1.05, 1.1, 1.15, 3])
+    values = np.where(levels < 2, 80 - 30 * levels, 500)
+    assert value_at(levels, values, 1, 0.2) == pytest.approx(50)
+    for level in (0.85, 1.2, 2):
+        assert np.isnan(value_at(levels, values, level, 0.2))
+    assert value_at(np.array([0.0, 1, 1]), np.array([90.0, 40, 50]), 1, 0) == 45

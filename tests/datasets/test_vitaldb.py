@@ -12,6 +12,7 @@ from apensweep.datasets.vitaldb import (
     as_recorded,
     download_case,
     download_clinical_table,
+    read_cases,
     write_manifest,
 )
 from apensweep.errors import InputError
@@ -291,3 +292,16 @@ def test_the_address_is_the_one_that_the_vitaldb_package_uses(server, tmp_path):
     assert source().url == dataset.api_url
     download_case(settings_for(server, cache=tmp_path), 183, tmp_path / "a")
     assert next(tmp_path.rglob("183.vital")).parent.name == dataset.DATASET_VERSION
+
+
+def test_covariates_and_the_age_for_mac_come_from_the_clinical_table(tmp_path):
+    table, manifest = tmp_path / "cases.csv", tmp_path / "manifest.csv"
+    table.write_text(clinical_table(SECONDS))
+    in_mac = as_recorded(drug("desflurane", unit="MAC"))
+    given = source(cases=[183]), in_mac, table, tmp_path, manifest
+    write_manifest(*given, ["sex", "ane_type"])
+    (entry,) = read_manifest(manifest, InputSettings())
+    for name in ("age", "sex", "ane_type"):
+        assert entry.column(name) == read_cases(table)[183][name]
+    with pytest.raises(InputError, match=r"no column 'agee'\. Did you mean age"):
+        write_manifest(*given, ["agee"])

@@ -59,6 +59,8 @@ class Simulation:
     minutes: Annotated[Real, within(5, 1440)]
     volunteers: Annotated[Whole, within(0, 200)]
     volunteer_minutes: Annotated[Real, within(0.5, 60)]
+    # The share by which C50 falls in ten years. None: the manifest has neither age nor sex.
+    age_effect: Annotated[Real, within(0, 0.5)] | None = None
 
 
 def patient_name(number: int) -> str:
@@ -152,7 +154,9 @@ class Simulated:
     truth: dict[str, float]
 
 
-def simulate_patient(rng: np.random.Generator, seconds: int, channels: int) -> Simulated:
+def simulate_patient(
+    rng: np.random.Generator, seconds: int, channels: int, age_effect: float = 0.0
+) -> Simulated:
     """A patient under desflurane, which moves between 0.5 and 1.6 MAC every 8 to 14 min.
 
     The end-tidal concentration follows the vaporiser with a time constant of 90 to 150 s. The
@@ -166,6 +170,8 @@ def simulate_patient(rng: np.random.Generator, seconds: int, channels: int) -> S
         The patient's random stream.
     seconds, channels : int
         The length of the recording, and its number of EEG channels.
+    age_effect : float
+        The share by which C50 falls with every ten years of age. It is typical at 50.
 
     Returns
     -------
@@ -177,6 +183,7 @@ def simulate_patient(rng: np.random.Generator, seconds: int, channels: int) -> S
     age = int(rng.integers(33, 66))
     mac = _MAC_AT_40 * 10 ** (-0.00269 * (age - 40))
     ke0, c50, gamma = (mean * rng.lognormal(0, sd / mean) for mean, sd in (_KE0, _C50, _GAMMA))
+    c50 *= (1 - age_effect) ** ((age - 50) / 10)
     end_tidal = _lagged(mac * _vaporiser(rng, seconds), rng.uniform(90, 150))
     ce = _lagged(end_tidal, 60 / ke0)
     # Stimulation and whatever else moves the EEG apart from the drug.
@@ -232,7 +239,7 @@ def write_cohort(folder: Path, size: Simulation, threads: int = 1) -> None:
 
     def write_patient(number: int) -> list[object]:
         rng = np.random.default_rng([size.seed, 0, number])
-        person = simulate_patient(rng, round(size.minutes * 60), len(_LABELS))
+        person = simulate_patient(rng, round(size.minutes * 60), len(_LABELS), size.age_effect or 0)
         name = patient_name(number)
         _write_person(folder, name, person)
         return [name, *(f"{value:.6g}" for value in person.truth.values()), "simulated"]
@@ -249,9 +256,14 @@ def write_cohort(folder: Path, size: Simulation, threads: int = 1) -> None:
         _write_person(
             folder, name, simulate_volunteer(rng, round(size.volunteer_minutes * 60), len(_LABELS))
         )
-    for manifest, names in ((MANIFEST, [row[0] for row in truth]), (AWAKE, awake)):
-        rows = [[name, f"{name}.edf", f"{name}.csv"] for name in names]
-        _write_csv(folder / manifest, ["patient", "eeg", "trends"], rows)
+    header = ["patient", "eeg", "trends", "age", "sex"]
+    _write_csv(folder / AWAKE, header[:3], [[name, f"{name}.edf", f"{name}.csv"] for name in awake])
+    rows = [
+        [name, f"{name}.edf", f"{name}.csv", age, "FM"[number % 2]]  # sex has no effect
+        for number, (name, age, *_) in enumerate(truth)
+    ]
+    width = 3 if size.age_effect is None else len(header)
+    _write_csv(folder / MANIFEST, header[:width], [row[:width] for row in rows])
 
 
 def _write_person(folder: Path, name: str, person: Simulated) -> None:

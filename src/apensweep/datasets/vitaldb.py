@@ -12,7 +12,7 @@ import os
 import re
 import shutil
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from difflib import get_close_matches
 from pathlib import Path
@@ -24,9 +24,10 @@ from pydantic import BeforeValidator
 from apensweep.datasets.download import download
 from apensweep.errors import InputError
 from apensweep.files import atomic, write_text
-from apensweep.io.drugs import named_in, read_strength, read_unit
+from apensweep.io.drugs import is_mac_of_vapor, named_in, read_strength, read_unit
 from apensweep.io.failures import import_extra, reading
 from apensweep.io.formats.vital import is_whole
+from apensweep.io.manifest import FREE_TEXT
 from apensweep.pkpd.drug import Drug
 from apensweep.validation import Real, Whole, must, within
 
@@ -132,11 +133,15 @@ def agent_of(drug: Drug) -> Agent:
     )
 
 
+def _in_mac(drug: Drug) -> bool:
+    return is_mac_of_vapor(drug.unit, drug.agent)
+
+
 def as_recorded(drug: Drug) -> Drug:
     """The drug with the strength of VitalDB's syringes. Refuses what contradicts the data set."""
     agent = agent_of(drug)
     if not drug.model:
-        if read_unit(drug.unit) != read_unit(agent.unit):
+        if read_unit(drug.unit) != read_unit(agent.unit) and not _in_mac(drug):
             raise InputError(
                 f"VitalDB records {agent.name} in {agent.unit}. Set drug.unit to that."
             )
@@ -337,6 +342,7 @@ def write_manifest(
     clinical_table: Path,
     case_folder: Path,
     destination: Path,
+    covariates: Sequence[str] = (),
 ) -> None:
     """Write the chosen cases as a manifest, and the notes on their choice to choice.txt.
 
@@ -344,19 +350,35 @@ def write_manifest(
     """
     with reading(clinical_table):
         cases = read_cases(clinical_table)
+    columns = _columns(
+        [*covariates, *(["age"] if _in_mac(drug) else [])], next(iter(cases.values()))
+    )
     choice = choose(settings, agent_of(drug), cases)
     for note in choice.notes:
         logger.warning("VitalDB: %s", note)
     write_text(destination.with_name("choice.txt"), "".join(f"{note}\n" for note in choice.notes))
     folder = Path(os.path.relpath(case_folder.resolve(), destination.parent.resolve()))
     rows = [
-        {"patient": case} | _row(cases[case], folder / f"{case}.vital", settings.eeg, drug)
+        {"patient": case}
+        | _row(cases[case], folder / f"{case}.vital", settings.eeg, drug)
+        | {header: cases[case][column].strip() for header, column in columns.items()}
         for case in choice.cases
     ]
     with atomic(destination) as scratch, scratch.open("w", encoding="utf-8", newline="") as file:
         writer = csv.DictWriter(file, list(rows[0]), lineterminator="\n")
         writer.writeheader()
         writer.writerows(rows)
+
+
+def _columns(names: Sequence[str], example: Case) -> dict[str, str]:
+    """Columns of the clinical table by their header in the manifest, where most are notes."""
+    columns = {}
+    for name in names:
+        if (column := name.lower()) not in example:
+            close = ", ".join(get_close_matches(column, example, n=1) or example)
+            raise InputError(f"covariates: VitalDB has no column {name!r}. Did you mean {close}?")
+        columns[column if column in FREE_TEXT else f"note {column}"] = column
+    return columns
 
 
 def _row(case: Case, file: Path, eeg: bool, drug: Drug) -> dict[str, object]:

@@ -30,6 +30,12 @@ _INTRAVENOUS = {
     "alfentanil": "alfenta rapifen",
     "fentanyl": "sublimaze",
 }
+# In vol% at one atmosphere, at 40 years of age (Mapleson 1996).
+_MAC_AT_40 = {
+    "halothane": 0.75, "isoflurane": 1.17, "enflurane": 1.63, "sevoflurane": 1.80,
+    "desflurane": 6.6,
+}  # fmt: skip
+_KPA_PER_VOL_PERCENT = 1.01325
 
 MASS_CONCENTRATION = "mass/volume"
 GAS_KINDS = ("fraction", "pressure", "mac")
@@ -108,8 +114,27 @@ def read_strength(text: str) -> float | None:
     return float(match[1]) * unit.size if unit.kind == MASS_CONCENTRATION else None
 
 
-def conversion(stated: str, wanted: str) -> tuple[float, tuple[str, ...]]:
-    """The factor from the unit that a file states to `drug.unit`, and what to tell the user."""
+def is_mac_of_vapor(unit: str, agent: str) -> bool:
+    """Whether the unit is MAC, and the agent is one vapor whose MAC is known."""
+    names = named_in(agent)
+    return kind_of(unit) == "mac" and len(names) == 1 and names[0] in _MAC_AT_40
+
+
+def mac_at_age(agent: str, age: float) -> float:
+    """One MAC in vol% at that age in years: MAC40 × 10^(−0.00269 (age − 40)), Mapleson 1996."""
+    if age < 1:
+        raise InputError(
+            f"the age is {age:.2g} years, and Mapleson's rule for MAC does not hold under 1. "
+            "Leave the patient out, or set drug.unit to the unit of the file."
+        )
+    return _MAC_AT_40[named_in(agent)[0]] * 10 ** (-0.00269 * (age - 40))
+
+
+def conversion(stated: str, wanted: str, mac: float | None = None) -> tuple[float, tuple[str, ...]]:
+    """The factor from the unit that a file states to `drug.unit`, and what to tell the user.
+
+    With `mac`, the patient's own in vol%, a fraction or a pressure can become MAC.
+    """
     if not stated.strip() or _plain(stated) == _plain(wanted):
         return 1.0, ()
     source, target = read_unit(stated), read_unit(wanted)
@@ -123,6 +148,8 @@ def conversion(stated: str, wanted: str) -> tuple[float, tuple[str, ...]]:
             f"The concentration's unit is given as {stated!r}, which could not be compared with "
             f"drug.unit. The values are taken to be in {wanted}.",
         )
+    if mac and target.kind == "mac" and source.kind in ("fraction", "pressure"):
+        return source.size / (mac * (_KPA_PER_VOL_PERCENT if source.kind == "pressure" else 1)), ()
     if source.kind != target.kind:
         raise InputError(
             f"the concentration is in {stated}, but drug.unit is {wanted}"
@@ -139,7 +166,10 @@ def _obstacle(kinds: set[str]) -> str:
     if kinds == {"fraction", "pressure"}:
         return ", and the conversion depends on the barometric pressure"
     if "mac" in kinds and kinds <= set(GAS_KINDS):
-        return ", and a MAC depends on the patient's age and on the other gases"
+        return (
+            ", and a MAC depends on the patient's age. Only one of "
+            f"{', '.join(_MAC_AT_40)} can be converted, and only into MAC"
+        )
     return ""
 
 

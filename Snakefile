@@ -58,12 +58,14 @@ if plan:
             layout.PROVENANCE,
             plan.tables.files,
             plan.tables.series,
+            plan.models,
             figures.files,
         localrule: True
 
     include: "workflow/rules/cohort.smk"
     include: "workflow/rules/signal.smk"
     include: "workflow/rules/indices.smk"
+    include: "workflow/rules/training.smk"
     include: "workflow/rules/tables.smk"
     include: "workflow/rules/sensitivity.smk"
     include: "workflow/rules/report.smk"

@@ -21,7 +21,7 @@ _STAGES = {
     "prepare": "Reading recordings", "apen": "Sweeping ApEn", "comparator": "Other indices",
     "custom": "Other indices", "gather": "Tables", "summarise": "Tables", "between": "Tables",
     "population": "Population model", "variant": "Sensitivity", "signals": "Figures",
-    "draw": "Figures", "patient_pages": "Figures", "html": "Report",
+    "draw": "Figures", "patient_pages": "Figures", "html": "Report", "train": "Training",
 }  # fmt: skip
 
 

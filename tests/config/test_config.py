@@ -70,7 +70,7 @@ def test_examples_are_valid(path):
         ("signal: {band: [32]}", "[lower, upper]"),
         ("manifest: a.csv\ninput: {rate: 1}", "at least 50 and at most 50000"),
         ("indices: {custom: [{name: bis, direction: falls, trend: x}]}", "the name bis is taken"),
-        ("indices: {custom: [{name: x, trend: x}]}", "indices.custom.direction is missing"),
+        ("indices: {custom: [{name: x, trend: x}]}", "indices.custom: direction is missing"),
         ("drug: {agent: sevoflurane}", "the simulated cohort has desflurane"),
         ("reference: bis\nreference: x", "line 2: reference is given twice"),
         ("sweep.fanout: [n]", "Did you mean sweep.fan_out?"),

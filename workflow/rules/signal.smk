@@ -27,6 +27,7 @@ rule prepare:
             checksum=lambda wildcards: plan.cohort.checksum(wildcards.group),
             preparation=lambda wildcards: plan.preparation(wildcards.group),
             on_unreadable=settings.on_unreadable,
+            users_code=plan.preparing_code,
         ),
     script:
         "../../scripts/prepare.py"

@@ -12,7 +12,13 @@ from apensweep.analysis.series import Series
 from apensweep.indices.index import Index
 from apensweep.stats.intervals import Bootstrap
 from apensweep.stats.pooled import pooled_pk
-from apensweep.stats.swapped import mean_swapped, swap_blocks, swap_matrix, swap_test
+from apensweep.stats.swapped import (
+    TRAINED_SPREAD,
+    mean_swapped,
+    swap_blocks,
+    swap_matrix,
+    swap_test,
+)
 
 _PERFECT = Index("", "", "rises", plateau=None)
 
@@ -45,12 +51,13 @@ def against_others(
     found = swap_test(matrices, bootstrap)
     # A swap that could not be scored must not count for the own record.
     cautious = [np.where(np.isnan(matrix), np.diag(matrix), matrix) for matrix in matrices]
+    p = swap_test(cautious, bootstrap, TRAINED_SPREAD if index.features else 1).p
     return {
         "pk_own": found.own,
         **dict(
             zip(("pk_swapped", "pk_swapped_low", "pk_swapped_high"), found.swapped, strict=True)
         ),
-        "p_swapped": math.nan if math.isnan(found.p) else swap_test(cautious, bootstrap).p,
+        "p_swapped": math.nan if math.isnan(found.p) else p,
     }
 
 

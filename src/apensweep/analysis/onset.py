@@ -82,7 +82,8 @@ def effect_before_drug(
         return False
     # The 10 s give a value to a record that begins with its first dose.
     moment = min(drug.time[rises - 1], onset + _TOO_SOON_S) + 10
-    present = [index for index in indices if not index.trend or index.trend in patient.trends]
+    untrained = [index for index in indices if not index.features]
+    present = [index for index in untrained if not index.trend or index.trend in patient.trends]
     present.sort(key=lambda index: index.name != "apen")  # without EEG, the first stands in
     for index in present[:1] + [index for index in present[1:] if index.trend == "bis"]:
         own = (aligned or {}).get(index.name) or scoring.align(

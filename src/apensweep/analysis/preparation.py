@@ -12,6 +12,7 @@ from apensweep.analysis.patient import DrugInfo, Patient, PatientInfo, band_name
 from apensweep.analysis.settings import CONSCIOUSNESS, Preparation, Window
 from apensweep.errors import InputError
 from apensweep.files import checksum, distinct_names, is_readable
+from apensweep.indices.whole_recording import trend_from
 from apensweep.io.covariates import Covariates, covariates
 from apensweep.io.drugs import conversion
 from apensweep.io.failures import naming
@@ -222,7 +223,23 @@ def read_patient(entry: Entry, settings: Preparation) -> Patient:
     except InputError as error:
         reason = str(error).removeprefix(f"patient {entry.patient}: ")
         patient = without_eeg(PatientInfo(entry.patient, excluded=reason), {})
+    else:
+        patient = with_users_trends(patient, recording, settings)
     return replace(patient, info=replace(patient.info, checksums=checksums))
+
+
+def with_users_trends(patient: Patient, recording: Recording, settings: Preparation) -> Patient:
+    """A function that fails stops the run. To exclude its patient would flatter the index."""
+    made, warnings = {}, patient.info.warnings
+    for index in settings.functions if recording.channels else ():
+        try:
+            made[str(index.trend)] = trend = trend_from(recording.channels, index)
+        except InputError as error:
+            raise InputError(f"patient {patient.info.patient}: {error}") from error
+        if not trend.time.size:
+            warnings += (f"The function of the index {index.name} gave no value.",)
+    info = replace(patient.info, warnings=warnings)
+    return replace(patient, info=info, trends=patient.trends | made)
 
 
 def _read(entry: Entry, settings: Preparation) -> Recording:

@@ -29,10 +29,19 @@ class Scoring:
 
 
 def score_patient(
-    patient: Patient, index: Index, n: int, scoring: Scoring, awake: Sequence[np.ndarray] = ()
+    patient: Patient,
+    index: Index,
+    n: int,
+    scoring: Scoring,
+    awake: Sequence[np.ndarray] = (),
+    computed: np.ndarray | None = None,
 ) -> tuple[list[ScoreRow], np.ndarray]:
-    """A row of pk.csv and a series for each configuration. `awake` has each `awake_means`."""
-    computed, kept, rows = compute(patient, index, n), patient.rejections(n) == Cause.NONE, []
+    """A row of pk.csv and a series for each configuration. `awake` has each `awake_means`.
+
+    `computed` takes the place of `compute`, for values that come from the whole cohort.
+    """
+    computed = compute(patient, index, n) if computed is None else computed
+    kept, rows = patient.rejections(n) == Cause.NONE, []
     for place, configuration in enumerate(index.configurations()):
         aligned = scoring.align(patient, index, n, computed[place])
         awake_mean = known_mean(np.array([means[place] for means in awake]))
@@ -61,6 +70,10 @@ def named_point(index: Index, configuration: ScoreRow, n: int) -> ScoreRow:
     if index.name == APEN.name:
         return {**configuration, "n": n, "settings": settings_text({**configuration, "n": n})}
     return {"settings": settings_text(configuration)} | ({} if index.trend else {"n": n})
+
+
+def primary_settings(index: Index, n: int) -> str:
+    return str(named_point(index, index.configurations()[0], n)["settings"])
 
 
 def awake_means(volunteer: Patient, index: Index, n: int) -> np.ndarray:

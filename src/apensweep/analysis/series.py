@@ -28,10 +28,11 @@ class Series:
 def compute(patient: Patient, index: Index, n: int) -> np.ndarray:
     """The index in each epoch of `n` samples, unsmoothed, and NaN where it has no value.
 
-    The shape is (configuration, epoch), in the order of `index.configurations()`.
+    The shape is (configuration, epoch), in the order of `index.configurations()`. One patient
+    alone, such as an awake volunteer, has no values of a trained index: see `training`.
     """
     count = len(index.configurations())
-    if _lack(patient, index):
+    if index.features or _lack(patient, index):
         return np.full((count, patient.times(n).size), np.nan)
     if index.trend:
         # On the same epochs as the computed indices, so that comparisons are paired throughout.
@@ -54,11 +55,16 @@ def series_of(
         return Series(patient.times(n), values, lack=lack, epoch_s=patient.epoch_s(n))
     if index.trend:
         return Series(_recorded(patient, index, n).time, values)
+    if index.smoothed:
+        return Series(patient.times(n), values, epoch_s=patient.epoch_s(n))
     width = smoothing_width(smoothing.epochs, smoothing.seconds, patient.epoch_s(n))
     return Series(patient.times(n), values, width, epoch_s=patient.epoch_s(n))
 
 
 def _lack(patient: Patient, index: Index) -> str:
+    if index.features:
+        lacks = [f"{one.name}: {lack}" for one in index.features if (lack := _lack(patient, one))]
+        return f"it lacks the feature {lacks[0]}" if lacks else ""
     if index.trend:
         return "" if patient.trend(index.trend).time.size else ABSENT
     if not patient.has_eeg:

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import Annotated
 
+from apensweep.indices.index import Index
 from apensweep.pkpd.drug import Drug
 from apensweep.preprocessing.settings import Conditioning, Rejection
 from apensweep.validation import M, N, R, Real, Text, Whole, must, within
@@ -71,3 +72,4 @@ class Preparation:
     assessed: bool = False  # each value of that reference is an assessment
     ranges: tuple[tuple[str, tuple[float, float]], ...] = ()  # of the recorded indices, by trend
     window: Window = START_TO_END
+    functions: tuple[Index, ...] = ()  # the user's, which make a trend from the whole recording

@@ -40,6 +40,7 @@ from apensweep.errors import InputError
 from apensweep.files import can_write
 from apensweep.formatting import counted
 from apensweep.indices.index import Index, epoch_function
+from apensweep.indices.trained import learner
 from apensweep.io.manifest import Entry, read_manifest
 from apensweep.parallel import in_processes
 from apensweep.plotting.pages import Page, write_pages
@@ -189,7 +190,10 @@ def _examine(
 ) -> tuple[Row, list[Remark]]:
     """All the work on one row of a manifest, which is done in another process."""
     number, entry = numbered
-    patient = read_patient(entry, chosen_preparation(config, awake))
+    try:
+        patient = read_patient(entry, chosen_preparation(config, awake))
+    except InputError as error:  # from a user's function of the recording
+        return {}, [("Problem", str(error).removeprefix(f"patient {entry.patient}: "))]
     if plots and not patient.info.excluded:
         _draw_page(number, patient, config, has_eeg, plots)
     return Survey(config, has_eeg, awake).of(patient)
@@ -197,7 +201,7 @@ def _examine(
 
 def _draw_page(number: int, patient: Patient, config: Config, has_eeg: bool, folder: Path) -> None:
     """A PNG, named as in a run."""
-    indices = {index.name: index for index in chosen_indices(config, has_eeg)}
+    indices = {one.name: one for one in chosen_indices(config, has_eeg) if not one.features}
     shown = [indices[name] for name in shown_indices(list(indices))]
     tables = Tables()
     tables["indices"] = pd.DataFrame(
@@ -253,7 +257,10 @@ class _Check:
         noise = np.round(np.random.default_rng(0).normal(0, 10, (1, config.primary.n)), 1)
         for index in (index for index in chosen_indices(config) if index.user_file):
             try:
-                epoch_function(index, config.signal.rate)(noise)
+                if index.features:
+                    learner(index, config.statistics.seed)
+                elif not index.takes_recording:  # which is tried on each recording
+                    epoch_function(index, config.signal.rate)(noise)
             except InputError as error:
                 self.remarks.append(("Problem", str(error)))
         if _SCALES.match(config.reference) and not config.reference_trend.kind:

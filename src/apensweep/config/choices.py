@@ -37,38 +37,67 @@ from apensweep.pkpd.drug import Drug
 from apensweep.preprocessing.settings import Conditioning
 
 
-def chosen_indices(config: Config, has_eeg: bool = True) -> list[Index]:
+def chosen_indices(config: Config, has_eeg: bool = True, events: bool | None = None) -> list[Index]:
     """The lead first: by default the primary ApEn. The reference is not its own comparator."""
     given, primary = config.indices, config.primary
     apen = replace(APEN, arguments={"form": config.sweep.form})
     indices = {apen.name: apen.at({"m": primary.m, "r": primary.r})}
     indices |= {name: _built_in(name, config) for name in COMPARATORS if name in given.compare}
     indices |= {index.name: _custom(index) for index in given.custom}
+    trained = [index for index in given.custom if index.model]
     chosen = [
         replace(index, hold_s=config.signal.trend_hold_s) if index.trend else index
         for index in indices.values()
-        if index.trend != config.reference and (has_eeg or index.trend)
+        if index.trend != config.reference
+        and (has_eeg or (index.trend and not index.function))
+        and index.name not in [one.name for one in trained]
     ]
     if not chosen:
         raise InputError(
             "there is neither EEG nor a recorded index to score. Name its column under "
             "indices.custom, as in [{name: psi, trend: PSI, direction: falls}]."
         )
+    if not config.model.within_range:
+        chosen = [replace(index, range=None) for index in chosen]
+    chosen += [_trained(one, chosen, chosen_reference(config, events)) for one in trained]
     if given.lead and given.lead not in (names := [index.name for index in chosen]):
         raise InputError(
             f"indices.lead is {given.lead}, which this study does not score. Name one of "
             f"{', '.join(names)}."
         )
-    chosen.sort(key=lambda index: index.name != given.lead)
-    return chosen if config.model.within_range else [replace(one, range=None) for one in chosen]
+    return sorted(chosen, key=lambda index: index.name != given.lead)
 
 
-def chosen_sweeps(config: Config, has_eeg: bool) -> tuple[Sweep, ...]:
+def _trained(given: CustomIndex, untrained: list[Index], reference: Reference) -> Index:
+    """It estimates the reference, and so has that direction."""
+    usable = {
+        index.name: replace(index.primary, label="", unit="")
+        for index in untrained
+        if (index.trend or "").casefold() != reference.trend.casefold()
+    }
+    for name in (name for name in given.features if name not in usable):
+        raise InputError(
+            f"the index {given.name} cannot learn from {name}. A feature must be an index of this "
+            f"study, and neither the reference nor a trained one: {', '.join(usable)}. List any "
+            "other under indices.compare or indices.custom."
+        )
+    features = tuple(usable[name] for name in given.features)
+    return replace(
+        _custom(given),
+        direction=getattr(reference, "direction", "rises"),
+        features=features,
+        bears_joins=all(feature.bears_joins for feature in features),
+        # Smoothing would reach past an assessment, so states smooth the index in their own way.
+        smoothed=not reference.by_state or all(feature.trend for feature in features),
+    )
+
+
+def chosen_sweeps(indices: list[Index]) -> tuple[Sweep, ...]:
     return tuple(
         Sweep(
             index.name, index.label, ("m", "r", "n") if index.name == APEN.name else (*index.sweep,)
         )
-        for index in sorted(chosen_indices(config, has_eeg), key=lambda one: one.name != APEN.name)
+        for index in sorted(indices, key=lambda one: one.name != APEN.name)
         if index.name == APEN.name or len(index.configurations()) > 1
     )
 
@@ -87,32 +116,35 @@ def _built_in(name: str, config: Config) -> Index:
 
 
 def _custom(given: CustomIndex) -> Index:
-    plateau = usual_plateau(given.direction) if given.plateau is None else given.plateau
+    usual = usual_plateau(given.direction) if given.direction else None
+    plateau = usual if given.plateau is None else given.plateau
+    trend = f"{given.name}()" if given.takes == "recording" else given.trend  # not a file's name
     if given.plateau is None and given.direction == "falls" and given.range:
         plateau = given.range[0]
     return Index(
         name=given.name,
         label=given.label or given.name,
-        direction=given.direction,
+        direction=given.direction or "rises",
         arguments=given.settings,
         sweep=given.sweep,
-        function=given.function,
-        trend=given.trend,
+        function=given.code,
+        trend=trend,
         unit=given.unit,
         baseline=given.baseline,
         plateau=None if isinstance(plateau, str) else plateau,
         range=given.range,
         band=given.band,
         delay_s=given.delay_s,
-        bears_joins=given.bears_joins or given.trend is not None,
+        bears_joins=given.bears_joins or trend is not None,
     )
 
 
 def check_functions(config: Config) -> None:
-    for index in map(_custom, config.indices.custom):
+    for given in config.indices.custom:
+        index, key = _custom(given), "model" if given.model else "function"
         if index.user_file and not index.user_file.is_file():
             raise InputError(
-                f"{index.user_file}: there is no such file. Correct `function` of the index "
+                f"{index.user_file}: there is no such file. Correct `{key}` of the index "
                 f"{index.name}; its path is relative to the config."
             )
 
@@ -199,6 +231,19 @@ def chosen_scoring(config: Config) -> Scoring:
 
 def chosen_preparation(config: Config, awake: bool = False) -> Preparation:
     reference, indices = chosen_reference(config), chosen_indices(config)
+    functions = tuple(  # without what only their scoring needs, which would read everything again
+        Index(
+            one.name,
+            "",
+            arguments=one.arguments,
+            function=one.function,
+            trend=one.trend,
+            range=one.range,
+        )
+        for one in indices
+        if one.takes_recording
+    )
+    indices = [index for index in indices if not index.takes_recording]
     trends = tuple(dict.fromkeys(index.trend for index in indices if index.trend))
     preparation = Preparation(
         _part(Conditioning, config.signal),
@@ -208,6 +253,7 @@ def chosen_preparation(config: Config, awake: bool = False) -> Preparation:
         config.model.clean_gas and config.drug.exhaled,
         bands=tuple(dict.fromkeys(index.band for index in indices if index.band)),
         ranges=tuple((each.trend, each.range) for each in indices if each.trend and each.range),
+        functions=functions,
     )
     if awake:
         return preparation
@@ -229,6 +275,7 @@ def chosen_context(
     config: Config, simulated: bool, has_eeg: bool = True, events: bool | None = None
 ) -> Context:
     drug, reference = config.drug, chosen_reference(config, events)
+    indices = chosen_indices(config, has_eeg, events)
     leads_another = config.indices.lead not in (None, APEN.name)
     return Context(
         simulated,
@@ -239,11 +286,11 @@ def chosen_context(
         config.primary,
         has_eeg,
         reference.by_state,
-        chosen_sweeps(config, has_eeg),
+        chosen_sweeps(indices),
         tuple(chosen_variants(config, has_eeg)),
         like_paper=reference.has_model and named_in(drug.agent) == ["desflurane"],
         pairs=chosen_pairs(config, simulated, has_eeg),
-        lead=chosen_indices(config, has_eeg)[0].label if leads_another else "",
+        lead=indices[0].label if leads_another else "",
     )
 
 

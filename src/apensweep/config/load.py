@@ -142,7 +142,9 @@ def _anchored(settings: Mapping[str, Any], folder: Path) -> dict[str, Any]:
     indices = settings.get("indices")
     custom = indices.get("custom") if isinstance(indices, dict) else None
     places = [(settings, "manifest"), (settings, "awake"), (settings.get("vitaldb"), "cache")]
-    places += [(index, "function") for index in custom] if isinstance(custom, list) else []
+    for index in custom if isinstance(custom, list) else ():
+        names_file = isinstance(index, dict) and ".py:" in str(index.get("model"))
+        places.append((index, "model" if names_file else "function"))
     for section, key in places:
         if isinstance(section, dict) and isinstance(section.get(key), str):
             section[key] = str(folder / Path(section[key]).expanduser())

@@ -70,10 +70,16 @@ _Value = Annotated[
 ]
 
 
+LINEAR = "linear"
+
+
 class CustomIndex(Section):
     name: Name
-    direction: Direction
+    direction: Direction | None = None
     function: str | None = None
+    takes: Literal["epoch", "recording"] = "epoch"
+    model: str | None = None
+    features: Distinct[Name] = ()
     trend: TrendName | None = None
     label: Text | None = None
     unit: Text = ""
@@ -98,16 +104,43 @@ class CustomIndex(Section):
                 raise ValueError(f"{name} must lie within range")
         return self
 
+    @property
+    def code(self) -> str | None:
+        """The user's file.py:name behind this index, if there is one."""
+        return self.function or (None if self.model == LINEAR else self.model)
+
     @model_validator(mode="after")
     def _one_source(self) -> Self:
-        if (self.function is None) == (self.trend is None):
-            raise ValueError("give either function (file.py:name) or trend (a recorded column)")
-        if self.function is not None and not re.fullmatch(r".+\.py:\w+", self.function):
-            raise ValueError(f"function must be file.py:name, not {self.function!r}")
-        if self.trend and (self.sweep or self.band):
-            raise ValueError("sweep and band are for a function, not for a recorded trend")
-        if self.function and self.delay_s:
-            raise ValueError("delay_s is for a recorded trend, not for a function")
+        if [self.function, self.trend, self.model].count(None) != 2:
+            raise ValueError(
+                "give either function (file.py:name) or trend (a recorded column), or else a model "
+                "with its features"
+            )
+        for key, text in (("function", self.function), ("model, unless it is linear,", self.code)):
+            if text is not None and not re.fullmatch(r".+\.py:\w+", text):
+                raise ValueError(f"{key} must be file.py:name, not {text!r}")
+        if self.takes == "recording" and not self.function:
+            raise ValueError("takes is for a function")
+        of_epochs = self.function and self.takes == "epoch"
+        if (self.sweep or self.band) and not of_epochs:
+            raise ValueError("sweep and band are for a function of one epoch")
+        if self.delay_s and (of_epochs or self.model):
+            raise ValueError("delay_s is for a recorded trend, or a function of the recording")
+        return self
+
+    @model_validator(mode="after")
+    def _trained_or_declared(self) -> Self:
+        if bool(self.model) != bool(self.features):
+            raise ValueError("give model and features together, as in linear and [apen, sef95]")
+        if not (self.model or self.direction):
+            raise ValueError("direction is missing. Give falls or rises, as anesthesia deepens")
+        if self.model and (self.direction or self.bears_joins or self.range):
+            raise ValueError(
+                "a trained index takes no direction, range or bears_joins, which follow from the "
+                "reference and the features"
+            )
+        if self.model == LINEAR and self.settings:
+            raise ValueError("the linear model has no settings")
         return self
 
     @model_validator(mode="after")

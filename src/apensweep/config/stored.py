@@ -76,9 +76,10 @@ def _named(settings: dict[str, Any]) -> Iterator[tuple[dict[str, Any], str, Path
         if settings.get(key):
             yield settings, key, Path(settings[key]), ""
     for index in settings.get("indices", {}).get("custom", ()):
-        if index.get("function"):
-            file, colon, name = index["function"].rpartition(":")
-            yield index, "function", Path(file), colon + name
+        for key in ("function", "model"):
+            file, colon, name = (index.get(key) or "").rpartition(":")
+            if file:
+                yield index, key, Path(file), colon + name
 
 
 def _relative(path: Path, results: Path) -> str:

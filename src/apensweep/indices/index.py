@@ -5,10 +5,12 @@ import importlib.util
 import itertools
 import sys
 import traceback
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from functools import cache, partial
 from pathlib import Path
+from types import ModuleType
 from typing import Any, Literal
 
 import numpy as np
@@ -27,6 +29,9 @@ class Index:
     `function` is "module:name" of f(epochs, rate, **arguments), which gives a value or NaN for each
     row; or "file.py:name" of the same for one epoch; or None for a `trend`. It is text so that it
     can be handed to a job. `direction` is how the index moves as the drug's effect deepens.
+
+    With both a `function` and a `trend`, the function makes that trend from the whole recording.
+    With `features`, the index is trained on them, and a `function` returns its estimator.
 
     The first value on each axis of `sweep` is the primary one. With `one_pass` the function takes
     all values at once. With a `band`, it gets the EEG in that band and not in the study's.
@@ -54,6 +59,9 @@ class Index:
     delay_s: float = 0.0  # by which a recorded value trails the EEG
     hold_s: float | None = None  # how long it stands; None: it counts once, at its own time
 
+    features: tuple["Index", ...] = ()
+    smoothed: bool = False  # its features were, so it is not smoothed again
+
     def configurations(self) -> list[dict[str, object]]:
         """Each point of the sweep. Most indices have one, which is empty."""
         points = itertools.product(*self.sweep.values())
@@ -70,6 +78,10 @@ class Index:
     def rising(self, values: np.ndarray) -> np.ndarray:
         """The values, negated if need be, so that they rise as anesthesia deepens."""
         return values if self.direction == "rises" else -values
+
+    @property
+    def takes_recording(self) -> bool:
+        return bool(self.function and self.trend)
 
     @property
     def user_file(self) -> Path | None:
@@ -104,24 +116,58 @@ def _with(index: Index, rate: float, arguments: dict[str, object]) -> EpochFunct
     source, _, name = str(index.function).rpartition(":")
     if not source.endswith(".py"):
         return partial(getattr(importlib.import_module(source), name), rate=rate, **arguments)
-    path = Path(source)
-    function = _load(path, name)
+    function = UsersFunction.of(index)
+    advice = (
+        f"Correct {name}(epoch, rate), or have it return NaN for an epoch on which it is undefined."
+    )
 
     def one_by_one(epochs: np.ndarray) -> np.ndarray:
-        try:
+        with function.blamed(advice):
             values = [function(epoch, rate, **arguments) for epoch in epochs]
-        except Exception as error:
-            raise InputError(
-                f"{_failure(path, error)} Correct {name}(epoch, rate), or have it return NaN "
-                "for an epoch on which it is undefined."
-            ) from error
-        return np.array([_number(value, path, name) for value in values])
+        return np.array([_number(value, function.path, name) for value in values])
 
     return one_by_one
 
 
+@dataclass(frozen=True)
+class UsersFunction:
+    """A function from a user's file, whose failures name that file and the line."""
+
+    path: Path
+    name: str
+    function: Callable[..., Any]
+
+    @classmethod
+    def of(cls, index: Index) -> "UsersFunction":
+        file, _, name = str(index.function).rpartition(":")
+        path = Path(file)
+        if not callable(function := getattr(_load(path), name, None)):
+            takes = "" if index.features else "eeg, rate" if index.trend else "epoch, rate"
+            raise InputError(f"{path.name} has no function {name}. Define {name}({takes}) in it.")
+        return cls(path, name, function)
+
+    def __call__(self, *given: Any, **named: Any) -> Any:
+        return self.function(*given, **named)
+
+    @property
+    def place(self) -> str:
+        """Where it is defined."""
+        code = getattr(self.function, "__code__", None)
+        is_here = code and code.co_filename == str(self.path)
+        return (
+            f"{self.path.name}, line {code.co_firstlineno}" if code and is_here else self.path.name
+        )
+
+    @contextmanager
+    def blamed(self, advice: str) -> Iterator[None]:
+        try:
+            yield
+        except (Exception, SystemExit) as error:
+            raise InputError(f"{_failure(self.path, error, self.place)} {advice}") from error
+
+
 @cache
-def _load(path: Path, name: str) -> Callable[..., Any]:
+def _load(path: Path) -> ModuleType:
     spec = importlib.util.spec_from_file_location(f"user_index_{path.stem}", path)
     assert spec is not None
     assert spec.loader is not None
@@ -130,11 +176,9 @@ def _load(path: Path, name: str) -> Callable[..., Any]:
     sys.dont_write_bytecode = True  # the user's folder is an input
     try:
         spec.loader.exec_module(module)
-    except Exception as error:
-        raise InputError(f"{_failure(path, error)} Correct the file.") from error
-    if not callable(function := getattr(module, name, None)):
-        raise InputError(f"{path.name} has no function {name}. Define {name}(epoch, rate) in it.")
-    return function
+    except (Exception, SystemExit) as error:
+        raise InputError(f"{_failure(path, error, path.name)} Correct the file.") from error
+    return module
 
 
 def _number(value: Any, path: Path, name: str) -> float:
@@ -146,7 +190,8 @@ def _number(value: Any, path: Path, name: str) -> float:
     return float(value)
 
 
-def _failure(path: Path, error: Exception) -> str:
+def _failure(path: Path, error: BaseException, otherwise: str) -> str:
+    """`otherwise` is the place to name if no line of the file was running."""
     frames = [f for f in traceback.extract_tb(error.__traceback__) if f.filename == str(path)]
-    place = f"{path.name}, line {frames[-1].lineno}" if frames else path.name
+    place = f"{path.name}, line {frames[-1].lineno}" if frames else otherwise
     return f"{place}: {type(error).__name__}: {str(error).rstrip('.')}."

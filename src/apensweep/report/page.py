@@ -80,7 +80,7 @@ def render(
         quality=tables["quality"],
         messages={column: _messages(people, column) for column in ("excluded", "warnings")},
         screenful=SCREENFUL,
-        volunteers=0 if awake is None else int(awake[tables.lead].count()),
+        volunteers=0 if awake is None else _volunteers(awake, tables),
         indices=_described(tables, context),
         config=config,
         window=smoothing_width(
@@ -90,6 +90,13 @@ def render(
         ),
         provenance=provenance,
     )
+
+
+def _volunteers(awake: pd.DataFrame, tables: Tables) -> int:
+    """Who gave a baseline: to the lead, or else to the other indices."""
+    served = (tables["pk"]["e0_source"] == "awake").any()
+    usable = (awake["epochs"] > awake["rejected"]).sum() if served else 0
+    return int(awake[tables.lead].count() or usable)
 
 
 def _messages(people: dict[str, pd.DataFrame], column: str) -> list[tuple[str, Group]]:

@@ -17,6 +17,9 @@ from apensweep.stats.intervals import Bootstrap, Estimate
 SMALLEST_BLOCK = 4  # the fewest patients whose orders can give a p below 0.05
 TOO_ALIKE = 0.9  # the swapped PK of a perfect index, from which on the test has little power
 _MOST_ENUMERATED = 200_000
+# In a trained index, each of two patients teaches the other's model. Their chance agreement then
+# counts twice, which can double the variance of the sum of the PKs.
+TRAINED_SPREAD = math.sqrt(2)
 
 
 @dataclass(frozen=True)
@@ -78,7 +81,7 @@ def mean_swapped(matrices: Sequence[np.ndarray]) -> float:
     return _mean([_off_diagonal(matrix).ravel() for matrix in matrices])
 
 
-def swap_test(matrices: Sequence[np.ndarray], bootstrap: Bootstrap) -> Swapped:
+def swap_test(matrices: Sequence[np.ndarray], bootstrap: Bootstrap, spread: float = 1.0) -> Swapped:
     """Test whether an index follows the patient's own record better than other patients' records.
 
     It is a permutation test. p is the share of all orders of the records, within blocks, that score
@@ -91,6 +94,9 @@ def swap_test(matrices: Sequence[np.ndarray], bootstrap: Bootstrap) -> Swapped:
         that every order has a sum.
     bootstrap : Bootstrap
         The number of random draws, and their seed.
+    spread : float
+        The factor by which the orders' scores are spread about their mean, before the true order
+        is ranked among them. An index that was trained on these patients needs `TRAINED_SPREAD`.
 
     Returns
     -------
@@ -106,7 +112,7 @@ def swap_test(matrices: Sequence[np.ndarray], bootstrap: Bootstrap) -> Swapped:
     if math.isnan(swapped):
         return Swapped(int(patients), own, Estimate(), math.nan)
     estimate = Estimate(swapped, *_interval(matrices, swapped, bootstrap))
-    p = math.nan if math.isnan(own) else _p(matrices, bootstrap.resamples, bootstrap.seed)
+    p = math.nan if math.isnan(own) else _p(matrices, bootstrap.resamples, bootstrap.seed, spread)
     return Swapped(int(patients), own, estimate, p)
 
 
@@ -120,7 +126,7 @@ def _interval(matrices: Sequence[np.ndarray], mean: float, bootstrap: Bootstrap)
     return np.clip(bootstrap.mean_interval(mean + pull * pull.size / cells), 0, 1).tolist()
 
 
-def _p(matrices: Sequence[np.ndarray], resamples: int, seed: int) -> float:
+def _p(matrices: Sequence[np.ndarray], resamples: int, seed: int, spread: float) -> float:
     """The share of all orders of the records within blocks that score as well as the true one."""
     sums = [
         np.nan_to_num(matrix, nan=0.5)[np.arange(len(matrix)), _orders(len(matrix))].sum(axis=1)
@@ -134,7 +140,8 @@ def _p(matrices: Sequence[np.ndarray], resamples: int, seed: int) -> float:
         rng, totals = np.random.default_rng(seed), np.zeros(resamples + 1)
         for block in sums:
             totals += np.append(block[0], rng.choice(block, resamples))
-    return float(np.mean(totals >= totals[0] - 1e-9))
+    by_chance = totals + (spread - 1) * (totals - totals.mean())
+    return float(np.mean(by_chance >= totals[0] - 1e-9))
 
 
 @cache

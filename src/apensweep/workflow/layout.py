@@ -17,6 +17,8 @@ AWAKE = "awake"  # the volunteers' group, beside the patients' batches
 PREPARED = "work/prepared/{batch}"
 SUMMARY = "work/summaries/{batch}"
 VARIANT = "work/variants/{variant}/{batch}"
+TRAINED_VARIANT = "work/variants/{variant}/trained"
+MODEL = "models/{trained_name}"
 SIGNALS = "signals/{batch}"
 PAGES = "figures/patients/{batch}"
 EPOCHS = "tables/series/epochs.csv"
@@ -25,7 +27,9 @@ PAIRS = "tables/series/pairs.csv"
 RESIDUALS = "tables/series/population.csv"
 PROVENANCE = "provenance.json"
 REPORT = "report.html"
-WRITTEN_FOLDERS = (SIMULATED, VITALDB, "work", "branches", "signals", "tables", "figures", "logs")
+WRITTEN_FOLDERS = (
+    SIMULATED, VITALDB, "work", "branches", "signals", "models", "tables", "figures", "logs",
+)  # fmt: skip
 
 PATIENT_TABLES = ("pk", "quality", "indices")
 COVERAGE = "coverage"  # written with them, but absent from results of formats 1 and 2

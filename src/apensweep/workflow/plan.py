@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from apensweep.analysis.context import Context, page_name
-from apensweep.analysis.scoring import named_point
+from apensweep.analysis.scoring import primary_settings
 from apensweep.analysis.settings import Preparation
 from apensweep.config.choices import (
     check_functions,
@@ -33,6 +33,7 @@ from apensweep.workflow.steps.prepare import Reading
 
 _AXES = ("m", "r", "n")
 _WHOLE_AXIS = "all"
+_NAMES = ("index_name", "custom_name", "trained_name")  # a wildcard for each rule but ApEn's
 
 
 class BranchPlan:
@@ -43,12 +44,7 @@ class BranchPlan:
         self._grid = {axis: getattr(config.sweep, axis) for axis in _AXES}
         self._primary = asdict(config.primary)
         self._apen = next((index for index in indices if index.name == APEN.name), None)
-        self.primaries = {
-            index.name: str(
-                named_point(index, index.configurations()[0], config.primary.n)["settings"]
-            )
-            for index in indices
-        }
+        self.primaries = {one.name: primary_settings(one, config.primary.n) for one in indices}
         others = [index for index in indices if index is not self._apen]
         self._comparators = {
             _point_name(index, point): index.at(point)
@@ -76,14 +72,16 @@ class BranchPlan:
 
     def wildcard_patterns(self) -> dict[str, str]:
         allowed = {axis: [*self._grid[axis], self._primary[axis], _WHOLE_AXIS] for axis in _AXES}
-        custom = [name for name, index in self._comparators.items() if index.user_file]
-        allowed["custom_name"] = custom
-        allowed["index_name"] = [name for name in self._comparators if name not in custom]
+        allowed |= {wildcard: [] for wildcard in _NAMES}
+        for name, index in self._comparators.items():
+            runs_users_code = index.user_file and not index.takes_recording
+            kind = "trained" if index.features else "custom" if runs_users_code else "index"
+            allowed[f"{kind}_name"].append(name)
         return {key: _one_of(values) for key, values in allowed.items()}
 
     def index(self, wildcards: Any) -> Index:
         """With the part of its sweep that this branch computes."""
-        if name := wildcards.get("index_name") or wildcards.get("custom_name"):
+        if name := next(filter(None, map(wildcards.get, _NAMES)), None):
             return self._comparators[name]
         assert self._apen is not None
         return replace(self._apen, sweep={axis: self._values(wildcards, axis) for axis in "mr"})
@@ -106,6 +104,16 @@ class BranchPlan:
         def listed(wildcards: Any) -> list[str]:
             batches = [wildcards.batch] if wildcards.get("batch") else self._cohort.batches()
             return [f"branches/{name}/{batch}.{kind}" for batch in batches for name in names]
+
+        return listed
+
+    def of_features(self, kind: str) -> Callable[[Any], list[str]]:
+        """The files of the branches that a trained index learns from."""
+        branch = dict(zip(self.primaries, self.main, strict=True))
+
+        def listed(wildcards: Any) -> list[str]:
+            names = tuple(branch[feature.name] for feature in self.index(wildcards).features)
+            return self.files(names, kind)(wildcards)
 
         return listed
 
@@ -160,6 +168,8 @@ class Plan:
         unlabelled = tuple(replace(index, label="", unit="") for index in self.indices)
         self.branches = BranchPlan(config, cohort, unlabelled)
         self.lead_indices = unlabelled[: len(self.branches.leads)]
+        self.trained = [index.name for index in self.indices if index.features]
+        self.models = [layout.MODEL.format(trained_name=name) for name in self.trained]
         self.tables = layout.TableFiles(self.context)
         self.figures = FigurePlan(config, self.context, cohort.batches, cohort.has_eeg)
         given = config.statistics
@@ -196,11 +206,12 @@ class Plan:
 
     def variant_scores(self, wildcards: Any) -> list[str]:
         """Each batch of the first variant, then each of the second, and so on."""
-        return [
-            layout.VARIANT.format(variant=variant, batch=batch)
-            for variant in self.variants
-            for batch in self.cohort.batches()
-        ]
+        folders = []
+        for variant in self.variants:
+            batches = self.cohort.batches()
+            folders += [layout.VARIANT.format(variant=variant, batch=batch) for batch in batches]
+            folders += [layout.TRAINED_VARIANT.format(variant=variant)] if self.trained else []
+        return folders
 
     @cached_property
     def function_digests(self) -> dict[str, str]:
@@ -209,8 +220,14 @@ class Plan:
 
     def users_code(self, *indices: Index) -> str:
         """A digest of their functions, if they are the user's, and of all that those may import."""
-        own = [self.function_digests[index.name] for index in indices if index.user_file]
+        used = [one for index in indices for one in (index, *index.features)]
+        own = [self.function_digests[index.name] for index in used if index.user_file]
         return digest(own, installed_packages()) if own else ""
+
+    @cached_property
+    def preparing_code(self) -> str:
+        """Of the user's functions of the whole recording, which run as the recordings are read."""
+        return self.users_code(*(index for index in self.indices if index.takes_recording))
 
     def manifest_checksums(self) -> dict[str, str]:
         given = {"manifest": self.config.manifest, "awake": self.config.awake}
@@ -224,7 +241,9 @@ class Plan:
         batches = [wildcards.batch] if wildcards.get("batch") else self.cohort.batches()
         groups = [*batches, *self.cohort.awake_groups]
         recordings = [(self.cohort.rows(group), self.cohort.checksum(group)) for group in groups]
-        return digest(recordings, self._preparations, self.config.on_unreadable)
+        return digest(
+            recordings, self._preparations, self.preparing_code, self.config.on_unreadable
+        )
 
     def study_digest(self, wildcards: Any) -> str:
         """Of every input and setting on which a table depends."""

@@ -62,8 +62,8 @@ def compare_inputs(
                 f"{person} {entry.patient}: ", stored[group].get(entry.patient, {}), files
             )
     for index in config.indices.custom:
-        if index.function:
-            file = Path(index.function.rpartition(":")[0])
+        if index.code:
+            file = Path(index.code.rpartition(":")[0])
             then = provenance["source_digests"]["indices"].get(index.name)
             yield _compare(str(file), then, function_digest(file) if file.is_file() else None)
 

@@ -33,6 +33,7 @@ _PRESENTATION_PACKAGES = ("plotting", "report", "cli")
 _ANALYSIS_LIBRARIES = (
     "numpy", "scipy", "pandas", "numba", "llvmlite", "joblib", "pyarrow", "edfio", "pymatreader",
     "h5py", "openpyxl", "xlrd", "mne", "vitaldb", "wfdb", "bioread", "python-dateutil",
+    "scikit-learn",
 )  # fmt: skip
 LIBRARIES = (*_ANALYSIS_LIBRARIES, "matplotlib", "seaborn", "pillow", "jinja2")
 
@@ -146,6 +147,10 @@ def remove_earlier_study(results: Path, branches: Collection[Path]) -> None:
     for scores in set(results.glob(f"branches/*/{batch}.json")) - set(branches):
         scores.unlink()
         scores.with_suffix(".npz").unlink(missing_ok=True)
+        name = scores.parent.name
+        if name not in {kept.parent.name for kept in branches}:
+            for file in (results / layout.MODEL.format(trained_name=name)).glob("model.j*"):
+                file.unlink()
     signs = [layout.PROVENANCE, *layout.csv(["pk", "individuals"])]
     if not any((results / name).exists() for name in signs):
         return  # a folder without a study is the user's own

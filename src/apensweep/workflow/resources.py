@@ -85,6 +85,13 @@ class ResourcePlan:
             lambda w: 1000 + 8 * self._largest(w.batch), lambda w: self._total(w.batch) / 5
         )
 
+    def train(self) -> dict:
+        # A user's estimator may be far slower than our linear one.
+        return _resources(
+            lambda _: 2000 + self._total() / 2 + self._patients(),
+            lambda _: 30 + self._total() / 20 + self._patients() / 10,
+        )
+
     def variant(self) -> dict:
         return _resources(
             lambda w: 1000 + min(120 * self._largest(w.batch), 4000 + 2 * self._largest(w.batch)),

@@ -9,6 +9,7 @@ from dataclasses import replace
 from itertools import groupby
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from apensweep.analysis import cohort
@@ -22,7 +23,7 @@ from apensweep.analysis.tidy import Tables, write_tables
 from apensweep.files import atomic, read_json, write_json
 from apensweep.indices.index import Index
 from apensweep.stats.intervals import Bootstrap
-from apensweep.workflow.intermediates import Batch
+from apensweep.workflow.intermediates import BATCH_INDEX, Batch, save_branch, save_patient
 from apensweep.workflow.steps.prepare import Reading, stop_if_unreadable
 
 
@@ -51,22 +52,36 @@ def score_variant(
                     unreadable.append(patient.info)
             yield patient
 
+    untrained = [index for index in indices if not index.features]
+    will_train = len(untrained) < len(indices)  # then `train_variant` needs patients and values
     volunteers = [
-        {index.name: awake_means(volunteer, index, n) for index in indices}
+        {index.name: awake_means(volunteer, index, n) for index in untrained}
         for folder in awake
         for volunteer in each(folder, awake_reading)
     ]
-    rows, observed = [], []
-    for patient in each(patients, reading):
-        for index in indices:
-            means = [volunteer[index.name] for volunteer in volunteers]
-            (row,), (values,) = score_patient(patient, index, n, scoring, means)
-            rows.append(row | {"primary": True})
-            aligned = scoring.align(patient, index, n, values)
-            observed.append((rows[-1], scoring.reference.observed(aligned)))
-    stop_if_unreadable(unreadable, on_unreadable, f"sensitivity, {variant}: ")
+    rows, observed, branch, entries = [], [], {}, []
     with atomic(scores) as folder:
         folder.mkdir()
+        for slot, patient in enumerate(each(patients, reading)):
+            series = []
+            for index in untrained:
+                means = [volunteer[index.name] for volunteer in volunteers]
+                (row,), (values,) = score_patient(patient, index, n, scoring, means)
+                rows.append(row | {"primary": True})
+                series.append(values)
+                aligned = scoring.align(patient, index, n, values)
+                observed.append((rows[-1], scoring.reference.observed(aligned)))
+            if will_train:
+                branch[slot, n] = rows[-len(untrained) :], np.array(series)
+            if will_train and reading:
+                (folder / scores.name).mkdir(exist_ok=True)
+                entries.append(save_patient(patient, folder / scores.name, slot))
+        stop_if_unreadable(unreadable, on_unreadable, f"sensitivity, {variant}: ")
+        if branch:
+            file = folder / "branch" / f"{scores.name}.json"
+            save_branch(branch, file, file.with_suffix(".npz"))
+        if entries:
+            write_json(folder / scores.name / BATCH_INDEX, entries)
         pd.DataFrame(rows).to_parquet(folder / "pk.parquet")
         observations_table(observed).to_parquet(folder / "observations.parquet")
         write_json(folder / "unreadable.json", {one.patient: one.excluded for one in unreadable})

@@ -8,7 +8,17 @@ import time
 import zlib
 
 import numpy as np
-from calibrations import covariates, lags, means, pooling, population, states, swaps, verdicts
+from calibrations import (
+    agreements,
+    covariates,
+    lags,
+    means,
+    pooling,
+    population,
+    states,
+    swaps,
+    verdicts,
+)
 
 PARTS = {
     part.__name__: part
@@ -28,6 +38,7 @@ PARTS = {
         pooling.pooled_sweep,
         pooling.cut_off,
         lags.lags,
+        agreements.agreements,
         covariates.covariate_slopes,
         covariates.covariate_family,
         verdicts.verdicts,

@@ -1,6 +1,6 @@
 """Approximate entropy of the EEG, and how well it tracks anesthetic concentration."""
 
-from apensweep.api import effect_site, score_index
+from apensweep.api import effect_site, score_index, score_table
 from apensweep.indices.entropy import approximate_entropy, approximate_entropy_grid
 from apensweep.stats.pk import prediction_probability
 
@@ -10,4 +10,5 @@ __all__ = [
     "effect_site",
     "prediction_probability",
     "score_index",
+    "score_table",
 ]

@@ -1,20 +1,26 @@
-"""The effect site and an index's score from plain arrays, by the code that the workflow uses."""
+"""The effect site and scores from plain arrays or a DataFrame, by the workflow's own code."""
 
 import math
+import warnings
+from collections.abc import Iterable
 from functools import cache
 from numbers import Real
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 
+from apensweep.analysis.observed import TableScores, score_observed
 from apensweep.analysis.patient import PatientInfo, without_eeg
 from apensweep.analysis.references import Reference, Score
 from apensweep.analysis.series import Series
 from apensweep.config.choices import chosen_reference
 from apensweep.config.load import load_config
 from apensweep.indices.index import Direction, Index, usual_plateau
+from apensweep.io.observations import Remarks, ScoreOptions, frame_columns, observed_table
 from apensweep.io.recording import Trend
 from apensweep.pkpd import model
+from apensweep.stats.intervals import Bootstrap
 from apensweep.validation import series_pair
 
 
@@ -115,6 +121,99 @@ def score_index(
     patient, reference = without_eeg(PatientInfo(""), {"concentration": drug}), _default_reference()
     aligned = reference.align(patient, Series(series.time, series.value))
     return reference.score(aligned, Index("", "", direction, plateau=usual_plateau(direction)))
+
+
+def score_table(
+    table: pd.DataFrame,
+    patient: str,
+    state: str,
+    index: str | Iterable[str] = (),
+    *,
+    order: Iterable[object] = (),
+    state_direction: Direction | None = None,
+    rises: str | Iterable[str] = (),
+    falls: str | Iterable[str] = (),
+    missing: object = (),
+) -> TableScores:
+    """Pooled PK, paired tests and cut-offs from finished values, with the patient as the unit.
+
+    This is `apensweep score` for a DataFrame, and its messages name each argument as that command's
+    flag. PK is computed over all rows together. Intervals and tests leave out one whole patient at
+    a time, so repeated observations do not pass as independent.
+
+    Parameters
+    ----------
+    table : DataFrame
+        A row for each observation. It is not changed.
+    patient : str
+        The column that tells whose each row is.
+    state : str
+        The column with the true depth, in numbers or words. A row without one is left out.
+    index : str or list of str
+        The columns to score, in any unit. The first is tested against the others. By default, every
+        other column of numbers, but for times, row numbers and what describes a patient, like age.
+    order : list
+        The states from awake to deep. "awake=recovered" gives two states one depth, and a state
+        that is not listed is left out. It is needed for all but the usual words, such as awake,
+        sedated and unconscious.
+    state_direction : {"falls", "rises"}, optional
+        How a state in numbers moves as anesthesia deepens. By default it rises, unless its name is
+        that of a score that falls, such as MOAA/S or RASS.
+    rises, falls : str or list of str
+        The indices that move so as anesthesia deepens. Any other is assumed to fall, unless it is
+        named as a suppression ratio. A direction is never chosen from the values.
+    missing : number, str or list
+        What means "no value", beside NaN and empty cells.
+
+    Returns
+    -------
+    TableScores
+        `ranking` has a row for each index, with `pk_pooled`, `pk_pooled_low` and `pk_pooled_high`.
+        `tests` has the first index's PK minus each other's, with `p` and `p_holm`. `cut_offs` is
+        empty unless there are two states. `assumptions` says how the table was read. `cautions`
+        counts every row that was left out, and each is also given as a warning.
+
+    References
+    ----------
+    Smith, Dutton and Smith, Anesthesiology 1996;84:38. doi:10.1097/00000542-199601000-00005
+
+    Examples
+    --------
+    In these made-up values, BIS puts 35 of the 36 pairs of states in the right order.
+
+    >>> import pandas as pd
+    >>> from apensweep import score_table
+    >>> table = pd.DataFrame({
+    ...     "id": [1, 2, 3, 4, 5, 6] * 2,
+    ...     "state": ["awake"] * 6 + ["unconscious"] * 6,
+    ...     "BIS": [95, 88, 97, 70, 91, 85, 45, 52, 74, 38, 60, 41],
+    ... })
+    >>> scores = score_table(table, patient="id", state="state")
+    >>> scores.ranking["pk_pooled"].round(3).tolist()
+    [0.972]
+    >>> scores.assumptions[0]
+    'The states, from awake to deep: awake (6 rows), unconscious (6 rows).'
+    """
+    if not isinstance(table, pd.DataFrame):
+        raise ValueError(f"table must be a pandas DataFrame, not {type(table).__name__}.")
+    if state_direction not in (None, "falls", "rises"):
+        raise ValueError(f'state_direction must be "falls" or "rises", not {state_direction!r}.')
+    options = ScoreOptions(
+        str(patient), str(state), _texts(index), _texts(order), state_direction,
+        _texts(rises), _texts(falls), _texts(missing),
+    )  # fmt: skip
+    remarks, defaults = Remarks(), load_config().statistics
+    observed = observed_table(frame_columns(table), "", options, remarks)
+    scores = score_observed(observed, Bootstrap(defaults.resamples, defaults.seed), remarks)
+    for caution in scores.cautions:
+        warnings.warn(caution, stacklevel=2)
+    return scores
+
+
+def _texts(given: object) -> list[str]:
+    if isinstance(given, str) or not isinstance(given, Iterable):
+        return [str(given)]
+    return [str(one) for one in given]
 
 
 @cache

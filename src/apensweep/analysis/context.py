@@ -84,7 +84,7 @@ class Context:
         return f"{self.lead} and the paper's indices" if self.lead else "the paper's indices"
 
     def label(self, index: str, label: str) -> str:
-        return self.apen if index == "apen" else label
+        return self.apen if index == "apen" and self.has_eeg else label
 
     @property
     def apen(self) -> str:

@@ -12,6 +12,7 @@ from apensweep.files import atomic
 _USERS_TEXT = (
     "patient",
     "volunteer",
+    "index",
     "label",
     "against",
     "against_label",
@@ -27,7 +28,6 @@ _USERS_TEXT = (
     "lost",
 )
 _OWN_TEXT = (
-    "index",
     "flags",
     "e0_source",
     "mixed_flags",

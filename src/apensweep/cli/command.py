@@ -3,10 +3,12 @@
 import argparse
 import io
 import sys
+from dataclasses import fields
 from importlib.metadata import version
 from pathlib import Path
 
 from apensweep.errors import FULL_DISK, InputError, is_full_disk
+from apensweep.io.observations import ScoreOptions
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -50,7 +52,35 @@ def _parser() -> argparse.ArgumentParser:
     verify.add_argument(
         "--config", nargs="+", default=[], metavar="KEY=VALUE", help="such as manifest=PATH"
     )
+    _add_score(commands.add_parser("score", help="PK from a table of finished values"))
     return parser
+
+
+def _add_score(score: argparse.ArgumentParser) -> None:
+    score.description = (
+        "Pooled PK with intervals over patients, paired tests and cut-offs. TABLE is CSV, Excel or "
+        "Parquet, with a row for each observation and a column for each index."
+    )
+    score.add_argument("table", type=Path, metavar="TABLE")
+    score.add_argument("--patient", required=True, metavar="COLUMN", help="whose each row is")
+    score.add_argument("--state", required=True, metavar="COLUMN", help="the true depth")
+    score.add_argument("--out", required=True, type=Path, metavar="DIR")
+    for flag, value, meaning in (
+        ("--index", "COLUMN", "the first is tested against the others; default: those of numbers"),
+        ("--order", "STATE", "the states from awake to deep; join equal ones with ="),
+        ("--rises", "COLUMN", "indices that rise as anesthesia deepens"),
+        ("--falls", "COLUMN", "indices that fall, as most are assumed to"),
+        ("--missing", "VALUE", "numbers or words that mean 'no value'"),
+    ):
+        score.add_argument(
+            flag, nargs="+", action="extend", default=[], metavar=value, help=meaning
+        )
+    score.add_argument(
+        "--state-direction",
+        choices=["falls", "rises"],
+        help="how a state in numbers moves as anesthesia deepens",
+    )
+    score.add_argument("--decimal", choices=[".", ","], help="where a number can be read two ways")
 
 
 def main(argv: list[str] | None = None) -> int:
@@ -88,6 +118,13 @@ def _dispatch(arguments: argparse.Namespace, others: list[str]) -> int:
         from apensweep.cli.verify import verify
 
         return verify(arguments.results, arguments.config)
+    if arguments.command == "score":
+        from apensweep.cli.score import score
+
+        options = ScoreOptions(
+            **{one.name: getattr(arguments, one.name) for one in fields(ScoreOptions)}
+        )
+        return score(arguments.table, options, arguments.out)
     if sys.platform == "win32":
         raise InputError("On Windows, a study runs in WSL: https://learn.microsoft.com/windows/wsl")
     from apensweep.cli.run import run

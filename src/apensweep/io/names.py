@@ -64,6 +64,15 @@ def are_same_unit(first: str, second: str) -> bool:
     return (read_unit(first) or fold(first)) == (read_unit(second) or fold(second))
 
 
+def named_columns(headers: list[str], name: str) -> list[int]:
+    """The positions of that header: as it is written, or else in any case, or without its unit."""
+    for spelling in (str, fold, lambda header: fold(split_unit(header)[0])):
+        wanted = name if spelling is str else fold(name)
+        if found := [at for at, header in enumerate(headers) if spelling(header) == wanted]:
+            return found
+    return []
+
+
 def find_time(headers: list[str], chosen: str | None) -> int | None:
     """The position of the time column."""
     spellings = [(fold(header), fold(split_unit(header)[0])) for header in headers]

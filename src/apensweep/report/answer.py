@@ -57,7 +57,7 @@ def answer(tables: Tables, context: Context) -> Answer:
     chance = _against_chance(best, context)
     if context.has_model and not math.isnan(best.pk_held_out):
         chance += f" In a new patient, with the others' ke0, expect {fixed(best.pk_held_out)}."
-    details = [chance, " ".join([*_rivals(ranked, context), *place])]
+    details = [chance, " ".join([*rivals(ranked, context), *place])]
     return Answer(
         headline, list(filter(None, details)), cautions + _about_ranking(tables, ranked, context)
     )
@@ -83,18 +83,19 @@ def _against_chance(best: Any, context: Context) -> str:
     return sentence
 
 
-def _rivals(ranked: list[Any], context: Context) -> list[str]:
+def rivals(ranked: list[Any], context: Context) -> list[str]:
+    """A sentence on the indices that cannot be told apart from the first."""
     others = ranked[1:]
-    rivals = [context.label(row.index, row.label) for row in others if row.as_good_as_best == "yes"]
+    close = [context.label(row.index, row.label) for row in others if row.as_good_as_best == "yes"]
     if not others:
         return []
-    if len(rivals) == len(others):
+    if len(close) == len(others):
         return ["No other index can be told apart from the best, so the order is uncertain."]
-    if not rivals:
+    if not close:
         return ["Every other index is significantly worse, allowing for the number compared."]
-    if len(rivals) > _NAMED:
-        return [f"{len(rivals)} other indices cannot be told apart from the best."]
-    return [f"These cannot be told apart from the best: {'; '.join(rivals)}."]
+    if len(close) > _NAMED:
+        return [f"{len(close)} other indices cannot be told apart from the best."]
+    return [f"These cannot be told apart from the best: {'; '.join(close)}."]
 
 
 def _about_ranking(tables: Tables, ranked: list[Any], context: Context) -> list[str]:

@@ -19,6 +19,11 @@ def display(name: str, tables: Tables, context: Context) -> Display:
     }
     shown = (of_sweeps[name] if name in of_sweeps else _DISPLAYS[name])(tables, context)
     shown = replace(shown, rows=shown.rows or [["None", *[""] * (len(shown.header) - 1)]])
+    return labelled(shown, context)
+
+
+def labelled(shown: Display, context: Context) -> Display:
+    """With the label that simulated data must carry."""
     if context.simulated:
         return replace(
             shown, title=f"{shown.title} (simulated)", note=f"{SIMULATED} {shown.note}".strip()

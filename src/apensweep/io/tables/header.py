@@ -1,6 +1,7 @@
 """Finding the header among the first rows of a table, and the unit of each column."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from itertools import zip_longest
 
@@ -8,7 +9,16 @@ import numpy as np
 import pyarrow.compute as pc
 
 from apensweep.errors import InputError
-from apensweep.io.names import LEVEL, are_same_unit, find_time, fold, is_unit, split_unit
+from apensweep.io.names import (
+    LEVEL,
+    are_same_unit,
+    find_time,
+    fold,
+    is_unit,
+    listing,
+    named_columns,
+    split_unit,
+)
 from apensweep.io.tables.cells import NO_VALUE, Column, to_flags
 from apensweep.io.tables.text import Row
 from apensweep.io.tables.workbook import UNCOMPUTED
@@ -30,8 +40,15 @@ class Header:
     rows: list[list[str]] = field(default_factory=list)  # the first of the data
 
 
-def find_headers(heads: dict[str, list[Row]], time_column: str | None) -> list[Header]:
-    """The headers that the delimiters or sheets give, the most convincing first."""
+def find_headers(
+    heads: dict[str, list[Row]], time_column: str | None, required: Sequence[str] = ()
+) -> list[Header]:
+    """The headers that the delimiters or sheets give, the most convincing first.
+
+    Where the user has named `required` columns, the header is the first row that has them all.
+    """
+    if required:
+        return _with_names(heads, required)
     found = []
     for key, rows in heads.items():
         filled = [(line, cells) for line, cells in rows if any(cells) and not _is_comment(cells)]
@@ -47,6 +64,31 @@ def find_headers(heads: dict[str, list[Row]], time_column: str | None) -> list[H
             "time,concentration, and rows of numbers below it."
         )
     return sorted(found, key=lambda header: (not header.has_time, len(header.names) == 1))
+
+
+def _with_names(heads: dict[str, list[Row]], required: Sequence[str]) -> list[Header]:
+    found, nearest = [], (0, 0, list[str]())
+    for key, rows in heads.items():
+        filled = [(line, cells) for line, cells in rows if any(cells)]
+        for at, (line, cells) in enumerate(filled):
+            names = _uncommented(cells, key) if len(key) == 1 and cells[0] != "#" else cells
+            present = sum(bool(named_columns(names, name)) for name in required)
+            if present == len(required):
+                found.append(
+                    Header(key, names, line + 1, rows=[row for _, row in filled[at + 1 :]])
+                )
+                break
+            if (likeness := (present, sum(map(bool, names)))) > nearest[:2]:
+                nearest = (*likeness, names)
+    if not found:
+        lacking = " or ".join(
+            repr(name) for name in required if not named_columns(nearest[2], name)
+        )
+        raise InputError(
+            f"there is no column {lacking}. Choose from {listing(nearest[2])}. The table needs a"
+            " header, and below it a row for each observation."
+        )
+    return found
 
 
 def _is_value(cell: str) -> bool:

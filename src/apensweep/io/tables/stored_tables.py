@@ -1,6 +1,6 @@
 """Tables whose cells always line up: a workbook's sheet, and Parquet."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from pathlib import Path
 
 import pyarrow as pa
@@ -19,9 +19,11 @@ from apensweep.io.tables.workbook import UNCOMPUTED, UNCOMPUTED_FIX, sheet_heads
 class SheetTable:
     delimiter = ""
 
-    def __init__(self, path: Path, settings: InputSettings, notes: list[str]):
+    def __init__(
+        self, path: Path, settings: InputSettings, notes: list[str], required: Sequence[str] = ()
+    ):
         self.path, self.notes = path, notes
-        self.sheets = find_headers(sheet_heads(path), settings.time_column)
+        self.sheets = find_headers(sheet_heads(path), settings.time_column, required)
         self.header = self.sheets[0]
 
     def read(self, positions: list[int], further: Collection[int] = ()) -> list[Column]:

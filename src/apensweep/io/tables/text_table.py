@@ -191,10 +191,14 @@ class _NotNumbersError(Exception):
 
 
 class TextTable:
-    def __init__(self, path: Path, settings: InputSettings, notes: list[str]):
+    def __init__(
+        self, path: Path, settings: InputSettings, notes: list[str], required: Sequence[str] = ()
+    ):
         self.path, self.decimal, self.notes = path, settings.decimal, notes
         self.encoding = detect_encoding(path, settings.encoding)
-        self.header = find_headers(text_heads(path, self.encoding), settings.time_column)[0]
+        self.header = find_headers(text_heads(path, self.encoding), settings.time_column, required)[
+            0
+        ]
         self.delimiter = self.header.key
 
     def read(

@@ -1,0 +1,62 @@
+"""`apensweep score`: PK, paired tests and cut-offs from a table of finished values."""
+
+from importlib.metadata import version
+from pathlib import Path
+
+from apensweep.analysis.context import Context, Description
+from apensweep.analysis.observed import score_observed
+from apensweep.analysis.tidy import Tables, write_tables
+from apensweep.config.load import load_config
+from apensweep.errors import InputError
+from apensweep.files import checksum, write_text
+from apensweep.io.failures import reading
+from apensweep.io.observations import Remarks, ScoreOptions, file_columns, observed_table
+from apensweep.report.markup import latex, markdown
+from apensweep.report.observed import answer, displays, render
+from apensweep.stats.intervals import Bootstrap
+from apensweep.workflow import layout
+
+
+def score(path: Path, options: ScoreOptions, out: Path) -> int:
+    _check_folder(out, path)
+    defaults, remarks = load_config(), Remarks()
+    with reading(path):
+        table = observed_table(*file_columns(path, options, remarks), options, remarks)
+    bootstrap = Bootstrap(defaults.statistics.resamples, defaults.statistics.seed)
+    scores = score_observed(table, bootstrap, remarks)
+    reference = Description(table.state, table.state, table.state, "")
+    context = Context(
+        table.simulated, reference, has_model=False, unit="", exhaled=False,
+        primary=defaults.primary, has_eeg=False, by_state=True,
+    )  # fmt: skip
+    made = {"ranking": scores.ranking, "wilcoxon": scores.tests, "cut_offs": scores.cut_offs}
+    tables = Tables()
+    tables |= made | {
+        "indices": scores.ranking.set_index("index", drop=False).loc[list(table.values)]
+    }
+    shown = displays(tables, context)
+    source = {"file": path.name, "sha256": checksum(path), "release": version("apensweep")}
+    filled = [shown[name] for name in made if len(made[name])]
+    page = render(scores, filled, context, source | {"seed": bootstrap.seed})
+
+    write_tables(made, [out / file for file in layout.csv(made)], table.simulated)
+    for name, display in shown.items():
+        write_text(out / "tables" / f"{name}.md", markdown(display))
+        write_text(out / "tables" / f"{name}.tex", latex(display, name))
+    write_text(out / layout.REPORT, page)
+
+    print(*scores.assumptions, "", sep="\n")
+    width = max(len(row[0]) for row in shown["ranking"].rows)
+    for label, _, _, _, pk, interval, *_ in shown["ranking"].rows:
+        print(f"  {label:{width}}  PK {pk} ({interval})")
+    print(f"\n{answer(scores, context).as_text()}Report: {out.absolute() / layout.REPORT}")
+    return 0
+
+
+def _check_folder(out: Path, table: Path) -> None:
+    if out.exists() and not out.is_dir():
+        raise InputError(f"{out} is a file. Give --out a folder.")
+    if any((out / name).exists() for name in (layout.PROVENANCE, *layout.csv(["pk"]))):
+        raise InputError(f"{out} holds the results of a study. Give --out another folder.")
+    if table.resolve().is_relative_to((out / "tables").resolve()):
+        raise InputError(f"{table} lies where the results go. Give --out another folder.")

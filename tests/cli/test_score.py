@@ -1,0 +1,152 @@
+"""`apensweep score` and `score_table`, on made-up spreadsheets."""
+
+import numpy as np
+import pandas as pd
+import pytest
+import scipy
+
+from apensweep import score_table
+from apensweep.cli import main
+
+pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
+WORDS = ["awake", "sedated", "unconscious"]
+
+
+@pytest.fixture
+def sheet():
+    rng, who, depth = np.random.default_rng(0), np.repeat(np.arange(8), 6), np.tile([0, 1, 2], 16)
+    return pd.DataFrame(
+        {
+            "Patient": [f"P{one}" for one in who],
+            "Age": 30 + 5 * who,
+            "Site": who % 2,
+            "State": np.array(WORDS)[depth],
+            "BIS": (90 - 20 * depth + rng.normal(0, 6, 8)[who] + rng.normal(0, 9, 48)).round(),
+            "SEF (Hz)": (20 - 2 * depth + rng.normal(0, 3, 48)).round(2),
+            "Comment": "fine",
+        }
+    )
+
+
+def somers_pk(rows, name):
+    return (1 + scipy.stats.somersd(rows["State"].map(WORDS.index), -rows[name]).statistic) / 2
+
+
+def pk(table, state="State", **more):
+    return score_table(table, "Patient", state, **more).ranking.set_index("index")["pk_pooled"]
+
+
+def command(path, *more):
+    columns = "--patient", "patient", "--state", "state"
+    return main(["score", str(path), *columns, "--out", str(path.parent / "out"), *more])
+
+
+def test_pk_and_the_paired_test_equal_a_jackknife_of_scipys_somers_d(sheet):
+    sheet.loc[3, "BIS"] = np.nan
+    with pytest.warns(UserWarning, match="Left out of BIS, without a value: 1 row"):
+        scores = score_table(sheet, "Patient", "State")
+    both = sheet.dropna()
+    expected = [somers_pk(both, "BIS"), somers_pk(sheet, "SEF (Hz)")]
+    assert list(scores.ranking["pk_pooled"]) == pytest.approx(expected)
+    assert list(scores.ranking["missing"]) == [1, 0]
+
+    def difference(rows):
+        return somers_pk(rows, "BIS") - somers_pk(rows, "SEF (Hz)")
+
+    left_out = [difference(both[both["Patient"] != one]) for one in both["Patient"].unique()]
+    t = difference(both) / np.sqrt(7 * np.var(left_out))
+    assert scores.tests["p"][0] == pytest.approx(max(2 * scipy.stats.t.sf(abs(t), 7), 0.5**7))
+    assert "Age (by its name); Site (constant within each patient)" in " ".join(scores.assumptions)
+
+
+def test_the_value_that_pk4adi_publishes():
+    x = [1, 1, 2, 2, 2, 2, 3, 3, 3, 3, 4, 4, 4, 4, 4, 5, 5, 5, 5, 6, 6, 6, 6, 6]
+    y = [1, 1, 1, 1, 1, 2, 1, 1, 3, 3, 2, 2, 2, 2, 2, 1, 3, 3, 3, 3, 3, 3, 3, 3]
+    table = pd.DataFrame({"Patient": range(24), "State": y, "x": x})
+    assert pk(table, rises="x")["x"] == pytest.approx(0.867021, abs=1e-6)
+
+
+def test_directions_are_stated_and_never_taken_from_the_values(sheet):
+    right, depth = pk(sheet)["BIS"], sheet["State"].map(WORDS.index)
+    turned = sheet.assign(BIS=-sheet["BIS"])
+    with pytest.warns(UserWarning, match="runs against the direction.*BIS"):
+        assert pk(turned)["BIS"] == pytest.approx(1 - right)
+    assert pk(turned, rises="bis")["BIS"] == right
+    assert pk(turned.rename(columns={"BIS": "SR"}))["SR"] == right
+    assert pk(sheet.assign(State=depth))["BIS"] == right
+    assert pk(sheet.assign(**{"MOAA/S": 5 - depth}), "MOAA/S")["BIS"] == right
+    assert pk(sheet.assign(State=5 - depth), state_direction="falls")["BIS"] == right
+    assert pk(sheet.assign(State=5.0 - depth), order=[5, 4, 3])["BIS"] == right
+    assert pk(sheet.replace("unconscious", "none"), order=[*WORDS[:2], "none"])["BIS"] == right
+
+
+def test_every_row_is_used_or_counted(sheet):
+    extra = pd.DataFrame({"Patient": ["Mean", "P1", "P1"], "State": ["awake", None, "awke"]})
+    table = pd.concat([sheet, extra.assign(BIS=5)], ignore_index=True)
+    table.loc[0, "Patient"] = "p0"
+    scores = score_table(table, "Patient", "State", order=["awake=sedated", "Unconscious"])
+    assert scores.cautions == [
+        "Left out as a summary of other rows: 1 row, first at row 48.",
+        "Left out without a state: 1 row, first at row 49.",
+        "Left out, as --order lacks the state: 1 row, with 'awke' (1).",
+    ]
+    assert "Used: 48 rows of 8 patients." in scores.assumptions
+    cut = scores.cut_offs.iloc[0]
+    called = sheet.loc[sheet["State"] == "unconscious", "BIS"] < cut["cut_off"]
+    assert (cut["deeper_if"], cut["sensitivity_naive"]) == ("below", called.mean())
+
+
+def test_a_code_for_no_value_is_pointed_out(sheet):
+    sheet.loc[0, "BIS"] = -1
+    assert "add --missing -1" in score_table(sheet, "Patient", "State").cautions[0]
+    assert pk(sheet, missing=-1)["BIS"] == pytest.approx(somers_pk(sheet[1:], "BIS"))
+
+
+@pytest.mark.parametrize("kind", ["csv", "semicolons", "xlsx", "parquet"])
+def test_the_command_gives_the_functions_numbers(sheet, tmp_path, kind):
+    sheet = sheet.rename(columns={"BIS": "=<b>", "SEF (Hz)": "apen"})
+    path = tmp_path / f"sheet.{kind.replace('semicolons', 'csv')}"
+    if kind == "xlsx":
+        sheet = sheet.rename(columns={"=<b>": "+<b>"})  # Excel would take it for a formula
+        sheet.to_excel(path, startrow=2)
+    elif kind == "parquet":
+        sheet.to_parquet(path)
+    elif kind == "csv":
+        sheet.to_csv(path, index=False)
+    else:
+        path.write_text("My study\n\n" + sheet.to_csv(sep=";", decimal=",", index=False))
+    assert command(path) == 0
+    ranking = pd.read_csv(tmp_path / "out/tables/ranking.csv")
+    assert list(ranking["pk_pooled"]) == pytest.approx(list(pk(sheet)))
+    assert ranking["index"][0].startswith("'")
+    page = (tmp_path / "out/report.html").read_text("utf-8")
+    assert "&lt;b&gt; has the highest pooled PK" in page
+    assert "1024" not in (tmp_path / "out/tables/wilcoxon.md").read_text("utf-8")
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("id,state,BIS\n1,0,90", "no column 'patient'. Choose from #1 'id'"),
+        ("patient,state,BIS\nA,LOC,50\nA,ROC,80", "--order awake sedated"),
+        ("patient,state,BIS\nA,0,90\n,1,50", "line 3 has a state but no patient"),
+        ("patient,state,BIS\nA,0,90\nA,1,50\nB,1,noisy", "line 4, column 'BIS': 'noisy'"),
+        ("patient,state,BIS,BIS\nA,0,90,91\nA,1,50,51", "several columns 'BIS'"),
+        ("patient,state,BIS\nA,0,90\nB,0,50", "only one state"),
+        ("patient,state,age\nA,0,40\nA,1,40", "no other column looks like an index"),
+        ("patient,state,BIS\n", "no row has a state"),
+    ],
+)
+def test_a_table_that_cannot_be_trusted_is_refused(tmp_path, capsys, text, message):
+    (path := tmp_path / "sheet.csv").write_text(text)
+    assert command(path) == 1
+    assert message in capsys.readouterr().err
+    assert not (tmp_path / "out").exists()
+
+
+def test_a_studys_results_are_not_overwritten(sheet, tmp_path, capsys):
+    sheet.to_csv(path := tmp_path / "sheet.csv")
+    (tmp_path / "out").mkdir()
+    (tmp_path / "out/provenance.json").write_text("{}")
+    assert command(path) == 1
+    assert "holds the results of a study" in capsys.readouterr().err

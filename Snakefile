@@ -68,6 +68,7 @@ if plan:
     include: "workflow/rules/training.smk"
     include: "workflow/rules/tables.smk"
     include: "workflow/rules/sensitivity.smk"
+    include: "workflow/rules/covariates.smk"
     include: "workflow/rules/report.smk"
 
 

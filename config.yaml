@@ -18,6 +18,8 @@ window:  # what is scored; Ce keeps its earlier history (docs/routine.md)
   end: end
   after_min: 0  # minutes after that start before scoring begins
 
+covariates: []  # columns of the manifest, such as [age, sex] (docs/covariates.md)
+
 drug:
   agent: desflurane
   unit: vol%  # of the concentration: vol%, kPa, MAC, µg/ml or any other
@@ -141,6 +143,7 @@ statistics:
   resamples: 2000  # bootstrap samples for PK, and sign changes for "as good as the best"
   population_resamples: 200  # bootstrap samples for Table 1; 0: no intervals
   sandwich_from: 100  # patients from which Table 1 needs no bootstrap; null: always resample
+  covariate_level: null  # of the reference, at which patients are compared; null: one that most reach
 
 agreement: []  # pairs on one scale, as in [[psi, bis]]; the second can be the reference trend
 
@@ -158,6 +161,7 @@ simulation:  # used without a manifest
   minutes: 90
   volunteers: 12  # awake; 0: E0 is fitted
   volunteer_minutes: 5
+  age_effect: null  # share by which C50 falls in ten years; null: the cohort has no covariates
 
 vitaldb:  # used if cases or a filter are given (docs/vitaldb.md)
   accept_terms: false  # true once you have accepted the data use agreement

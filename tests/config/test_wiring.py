@@ -30,6 +30,7 @@ from apensweep.workflow.plan import Plan
 from apensweep.workflow.steps import (
     agreement,
     branches,
+    covariates,
     datasets,
     figures,
     population,
@@ -88,6 +89,8 @@ def write_cohort(folder):
         folder / "G.csv", index=False
     )
     write_manifest(folder, "cohort", "patient,trends", *(f"{name},{name}.csv" for name in "ABCDEF"))
+    aged = (f"{name},{name}.csv,{30 + 7 * number}" for number, name in enumerate("ABCDEF"))
+    write_manifest(folder, "aged", "patient,trends,age", *aged)
     write_manifest(folder, "one", "patient,trends", "A,A.csv")
     write_manifest(folder, "events", "patient,trends,incision", "A,A.csv,600")
     write_manifest(folder, "gas_gap", "patient,trends", "G,G.csv")
@@ -225,8 +228,21 @@ class Study:
         )  # fmt: skip
         return [folder / f"{name}.csv" for name in layout.POPULATION_TABLES]
 
+    @cached_property
+    def covariate_tables(self):
+        plan, config = self.plan, self.plan.config
+        made = self.paths(layout.csv(layout.COVARIATE_TABLES))
+        covariates.covariate_tables(
+            self.gathered, [self.prepared], self.branches[1], made,
+            self.results / layout.COVARIATE_POINTS, plan.cohort.rows("batch1"), config.covariates,
+            config.statistics.covariate_level, plan.indices, config.primary.n, plan.scoring, False,
+        )  # fmt: skip
+        return made
+
     def table(self, name):
-        if name in layout.POPULATION_TABLES:
+        if name in layout.COVARIATE_TABLES:
+            made = self.covariate_tables
+        elif name in layout.POPULATION_TABLES:
             made = self.population_tables
         elif name in self.plan.tables.cohort:
             made = self.cohort_tables
@@ -318,6 +334,14 @@ def scores(column):
 
 def cells(table, column):
     return lambda study: study.table(table)[column].dropna().tolist()
+
+
+def simulated_c50(study):
+    return pd.read_csv(study.simulated / "truth.csv")["c50"].tolist()
+
+
+def planned_tables(study):
+    return len(study.plan.tables.names)
 
 
 def jobs(study):
@@ -618,6 +642,9 @@ CASES = [Case(*line) for line in [
     ("statistics.population_resamples", 10, COHORT, cells("table1", "estimate_low"), changes),
     ("statistics.sandwich_from", 2, COHORT | {"statistics.population_resamples": 10},
         cells("table1", "estimate_low"), changes),
+    ("covariates", ["age"], on("aged"), planned_tables, rises),
+    ("statistics.covariate_level", 5.5, on("aged") | {"covariates": ["age"]},
+        cells("covariates", "reference_level"), changes),
     ("figures.vector_pages_up_to", 1, COHORT, page_formats, becomes([".png"])),
     ("figures.svg", True, COHORT, figure_formats, becomes([".pdf", ".png", ".svg"])),
     ("figures.dpi", 100, COHORT, figure_width, rises),
@@ -629,6 +656,7 @@ CASES = [Case(*line) for line in [
     ("simulation.minutes", 6, SIMULATION, simulated_size("sim01.edf"), rises),
     ("simulation.volunteers", 2, SIMULATION, simulated_files("simawake*.edf"), becomes(2)),
     ("simulation.volunteer_minutes", 1, SIMULATION, simulated_size("simawake01.edf"), rises),
+    ("simulation.age_effect", 0.2, SIMULATION, simulated_c50, changes),
     ("vitaldb.accept_terms", False, VITALDB, chosen_cases, is_refused("use agreement")),
     ("vitaldb.cases", [2036], VITALDB, chosen_cases, becomes([2036])),
     ("vitaldb.filter", ["age > 89"], VITALDB, chosen_cases, becomes([300])),

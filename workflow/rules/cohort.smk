@@ -30,7 +30,12 @@ checkpoint vitaldb_manifest:
         "logs/vitaldb_manifest.log",
     localrule: True
     params:
-        **tracked("analysis", source=settings.vitaldb, drug=settings.drug),
+        **tracked(
+            "analysis",
+            source=settings.vitaldb,
+            drug=settings.drug,
+            covariates=[one.name for one in settings.covariates],
+        ),
     run:
         job.run(choose_cases, input, output, params, log, threads)
 

@@ -1,5 +1,6 @@
 """What tables, figures and the report must say about the run that they show."""
 
+import math
 import re
 import unicodedata
 from dataclasses import dataclass
@@ -21,6 +22,15 @@ class Description:
     method: str  # for the report's methods
     caution: str = ""
     states: tuple[str, ...] = ()  # the words for the levels 0, 1, 2 and so on, if it has any
+    unit: str = ""  # of a concentration
+
+    def at(self, level: float) -> str:
+        """As in "at 6 vol%", "at BIS 40" or "when unconscious"."""
+        if level in range(len(self.states)):
+            return f"when {self.states[int(level)]}"
+        if math.isnan(level):
+            return "at one level"
+        return f"at {level:g} {self.unit}" if self.unit else f"at {self.name} {level:g}"
 
 
 @dataclass(frozen=True)
@@ -63,6 +73,7 @@ class Context:
     sweeps: tuple[Sweep, ...] = ()  # ApEn's first, if there is EEG
     variants: tuple[str, ...] = ()  # of the sensitivity analysis
     like_paper: bool = False  # the drug and the reference are the paper's
+    has_covariates: bool = False
     lead: str = ""  # the label of the index that `indices.lead` names, unless that is ApEn
     pairs: tuple[Pair, ...] = ()  # whose agreement was asked for
 

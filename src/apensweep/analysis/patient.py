@@ -17,6 +17,7 @@ class DrugInfo:
     gas_spikes: int = 0
     gas_zeros: int = 0
     dropped: str = ""  # these two in words
+    mac: float | None = None  # in vol% at the patient's age, if the record was converted by it
 
 
 @dataclass(frozen=True)

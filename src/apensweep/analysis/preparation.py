@@ -14,7 +14,7 @@ from apensweep.errors import InputError
 from apensweep.files import checksum, distinct_names, is_readable
 from apensweep.indices.whole_recording import trend_from
 from apensweep.io.covariates import Covariates, covariates
-from apensweep.io.drugs import conversion
+from apensweep.io.drugs import conversion, is_mac_of_vapor, kind_of, mac_at_age
 from apensweep.io.failures import naming
 from apensweep.io.file_sets import is_file
 from apensweep.io.manifest import Entry, as_named
@@ -30,6 +30,10 @@ from apensweep.preprocessing.trends import present
 
 _LISTED = 5  # dropped values that are named
 _NO_MODEL = "To model the concentration from the manifest's doses, set drug.model."
+_TAKEN_AS_MAC = (
+    "The concentration states no unit, and is taken to be in MAC already. To convert it by age, put"
+    " its unit in the header, as in 'concentration (vol%)'."
+)
 _STEPS = (
     "The concentration looks like settings that were noted only when they changed, but is read as"
     " ramps between them. If it is so, set `between_samples` to hold."
@@ -52,20 +56,22 @@ def modelled_concentration(
 
 
 def recorded_concentration(
-    record: Trend, drug: Drug, *, hold_until: float | None, clean: bool
+    record: Trend, drug: Drug, *, hold_until: float | None, clean: bool, mac: float | None = None
 ) -> Concentration:
     """With `hold_until`, each value stands until the next, and the last one until then."""
-    factor, warnings = conversion(record.unit, drug.unit)
+    factor, warnings = conversion(record.unit, drug.unit, mac)
     known = present(record)
     if negative := int(np.sum(known.value < 0)):
         warnings += (f"{negative} negative concentrations are taken as missing.",)
     typed = Trend(known.time[known.value >= 0], known.value[known.value >= 0])
     trend = Trend(typed.time, typed.value * factor, drug.unit)
     if hold_until is not None:
-        return Concentration(trends.held(trend, hold_until), DrugInfo("held", True), warnings)
+        return Concentration(
+            trends.held(trend, hold_until), DrugInfo("held", True, mac=mac), warnings
+        )
     if trends.looks_like_steps(typed):
         warnings += (_STEPS,)
-    info = DrugInfo("recorded", gapless=_mostly_steps(trend))
+    info = DrugInfo("recorded", gapless=_mostly_steps(trend), mac=mac)
     if clean:
         gas = clean_gas(trend)
         dropped = [_listed(gas.spikes, "spike"), _listed(gas.zeros, "calibration zero")]
@@ -306,7 +312,24 @@ def _concentration(
         return None
     until = span(recording)[1] if entry.settings.between_samples == "hold" else None
     has_own_file = isinstance(entry.trends, Path) and is_file(entry.trends)
+    record = recording.trends["concentration"]
+    mac, notes = _own_mac(entry, record.unit, drug)
     with naming(as_named(entry.trends)[0].name if has_own_file else entry.main_file.name):
-        return recorded_concentration(
-            recording.trends["concentration"], drug, hold_until=until, clean=settings.clean_gas
+        found = recorded_concentration(
+            record, drug, hold_until=until, clean=settings.clean_gas, mac=mac
         )
+    return replace(found, warnings=found.warnings + notes)
+
+
+def _own_mac(entry: Entry, stated: str, drug: Drug) -> tuple[float | None, tuple[str, ...]]:
+    """One MAC in vol%, if a record in the `stated` unit has to be converted, and any warnings."""
+    if not is_mac_of_vapor(drug.unit, drug.agent):
+        return None, ()
+    if kind_of(stated) not in ("fraction", "pressure"):
+        return None, (_TAKEN_AS_MAC,) if entry.age and not stated.strip() else ()
+    try:
+        body = covariates(entry, ["age"])
+    except InputError as error:
+        raise InputError(f"{error} It is needed to convert {stated} into MAC.") from None
+    assert body.age is not None
+    return mac_at_age(drug.agent, body.age), body.notes

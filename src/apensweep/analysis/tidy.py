@@ -26,6 +26,9 @@ _USERS_TEXT = (
     "reason",
     "variant",
     "lost",
+    "covariate",
+    "level",
+    "compared_with",
 )
 _OWN_TEXT = (
     "flags",

@@ -41,6 +41,7 @@ from apensweep.files import can_write
 from apensweep.formatting import counted
 from apensweep.indices.index import Index, epoch_function
 from apensweep.indices.trained import learner
+from apensweep.io.covariates import read_characteristics
 from apensweep.io.manifest import Entry, read_manifest
 from apensweep.parallel import in_processes
 from apensweep.plotting.pages import Page, write_pages
@@ -125,6 +126,9 @@ class Survey:
         remarks = [("Warning", text) for text in (*info.warnings, *much_rejected(patient, self._n))]
         if info.drug.dropped:
             remarks.append(("Note", f"dropped from the gas trace: {info.drug.dropped}."))
+        if info.drug.mac:
+            text = f"converted into MAC by Mapleson's rule: 1 MAC is {info.drug.mac:.3g} vol%."
+            remarks.append(("Note", text))
         if info.drug.source.startswith("modelled"):
             remarks.append(("Note", f"the concentration is {info.drug.source}."))
         if not self._awake:
@@ -279,6 +283,12 @@ class _Check:
         except InputError as error:
             self.remarks.append(("Problem", str(error)))
             return
+        for covariate in () if awake else self.config.covariates:
+            try:
+                (found,) = read_characteristics(entries, [covariate])
+                self.remarks.append(("Note", found.summary(len(entries))))
+            except InputError as error:
+                self.remarks.append(("Problem", str(error)))
         if not awake and len(entries) < FEWEST_PATIENTS:
             self.remarks.append(("Warning", TOO_FEW))
         role, people = "volunteer" if awake else "patient", []

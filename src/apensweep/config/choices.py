@@ -289,6 +289,7 @@ def chosen_context(
         chosen_sweeps(indices),
         tuple(chosen_variants(config, has_eeg)),
         like_paper=reference.has_model and named_in(drug.agent) == ["desflurane"],
+        has_covariates=bool(config.covariates),
         pairs=chosen_pairs(config, simulated, has_eeg),
         lead=indices[0].label if leads_another else "",
     )
@@ -341,6 +342,8 @@ def _why_no_agreement(names: tuple[str, str], sides: dict[str, Index], indices: 
 def _description(reference: Reference, drug: Drug, simulated: bool) -> Description:
     measured = f"{'End-tidal' if drug.exhaled else 'Plasma'} {drug.agent} ({drug.unit})"
     description = reference.description(drug.agent, measured, drug.unit, simulated)
+    if reference.trend == "concentration":
+        description = replace(description, unit=drug.unit)
     if not drug.model or reference.trend != "concentration":
         return description
     by, site = (

@@ -15,6 +15,7 @@ from apensweep.datasets.simulator import Simulation
 from apensweep.datasets.vitaldb import VitalDBSettings
 from apensweep.indices.catalogue import APEN, COMPARATORS, PAPER_COMPARATORS
 from apensweep.indices.index import Direction
+from apensweep.io.covariates import Covariate
 from apensweep.io.settings import InputSettings, Section
 from apensweep.pkpd.drug import Drug
 from apensweep.preprocessing.settings import Conditioning, Rejection
@@ -337,6 +338,7 @@ class Statistics(Section):
     resamples: Annotated[Whole, within(100, 20_000)]
     population_resamples: Annotated[Whole, within(0, 10_000)]
     sandwich_from: Annotated[Whole, within(2, 1_000_000)] | None
+    covariate_level: Real | None
 
 
 class Figures(Section):
@@ -355,6 +357,14 @@ def _two_names(given: Any) -> Any:
 _Pair = Annotated[tuple[TrendName, TrendName], BeforeValidator(_two_names)]
 
 
+Covariates = Annotated[
+    tuple[Covariate, ...],
+    BeforeValidator(lambda given: [given] if isinstance(given, str) else given or ()),
+    must("not repeat a column", lambda given: len({one.column for one in given}) == len(given)),
+    must("be at most 12", lambda given: len(given) <= 12),  # a figure can show no more
+]
+
+
 class Config(Section):
     manifest: Path | None
     awake: Path | None
@@ -362,6 +372,7 @@ class Config(Section):
     reference: TrendName
     reference_trend: ReferenceTrend
     window: Window
+    covariates: Covariates
     drug: Drug
     input: InputSettings
     signal: SignalSection
@@ -391,6 +402,12 @@ class Config(Section):
         if self.simulates and (self.drug.agent, self.drug.unit) != ("desflurane", "vol%"):
             raise ValueError(
                 "the simulated cohort has desflurane in vol%. Give a manifest, or leave drug out"
+            )
+        simulated = () if self.simulation.age_effect is None else ("age", "sex")
+        if self.simulates and any(one.column not in simulated for one in self.covariates):
+            raise ValueError(
+                "covariates name columns of a manifest. The simulated cohort has only age and sex, "
+                "and only if simulation.age_effect is set"
             )
         if self.reference_trend.kind == "assessments" and self.reference == "effect_site":
             raise ValueError(

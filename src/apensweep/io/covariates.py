@@ -109,6 +109,12 @@ class Characteristic:
     groups: tuple[str, ...] = ()  # empty for a number
     unit: str = ""
 
+    def summary(self, patients: int) -> str:
+        values = list(self.values.values())
+        kind = ", ".join(f"{group} in {values.count(group):,}" for group in self.groups)
+        kind = kind or f"a number from {min(values):g} to {max(values):g} {self.unit}".strip()
+        return f"the covariate {self.name} is {kind}, and missing in {patients - len(values):,}."
+
 
 def read_characteristics(
     entries: Sequence[Entry], wanted: Sequence[Covariate]

@@ -10,6 +10,7 @@ from apensweep.analysis.context import SIMULATED, Context, Sweep
 from apensweep.analysis.coverage import thinly_scored
 from apensweep.analysis.tidy import Tables
 from apensweep.formatting import counted, estimate, fixed, p_value
+from apensweep.report.covariate_tables import association
 from apensweep.report.patient_tables import level_range
 from apensweep.report.phrases import (
     configuration,
@@ -58,6 +59,8 @@ def answer(tables: Tables, context: Context) -> Answer:
     if context.has_model and not math.isnan(best.pk_held_out):
         chance += f" In a new patient, with the others' ke0, expect {fixed(best.pk_held_out)}."
     details = [chance, " ".join([*rivals(ranked, context), *place])]
+    if context.has_covariates:
+        details.append(association(tables, context))
     return Answer(
         headline, list(filter(None, details)), cautions + _about_ranking(tables, ranked, context)
     )

@@ -74,6 +74,11 @@ def _quality(tables: Tables, context: Context) -> Display:
         lead = lead_label(tables, context)
         notes.append(f"An observation is lost if {lead} has no value of its own near it.")
     notes.append(f"Range: {context.reference.level_axis}.")
+    if "mac_vol_percent" in table and len(mac := table["mac_vol_percent"].dropna()):
+        notes.append(
+            f"Converted into MAC for the age by Mapleson's rule: {counted(mac.size, 'patient')},"
+            f" in whom 1 MAC is {span(mac.min(), mac.max(), significant)} vol%."
+        )
     if context.has_model and context.exhaled:
         notes.append(
             f"Dropped from the gas traces: {counted(table['gas_spikes'].sum(), 'spike')} and"

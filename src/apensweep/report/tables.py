@@ -5,10 +5,15 @@ from functools import partial
 
 from apensweep.analysis.context import SIMULATED, Context
 from apensweep.analysis.tidy import Tables
-from apensweep.report import paper_tables, patient_tables, ranking_tables
+from apensweep.report import covariate_tables, paper_tables, patient_tables, ranking_tables
 from apensweep.report.markup import Display
 
-_DISPLAYS = paper_tables.DISPLAYS | ranking_tables.DISPLAYS | patient_tables.DISPLAYS
+_DISPLAYS = (
+    covariate_tables.DISPLAYS
+    | paper_tables.DISPLAYS
+    | ranking_tables.DISPLAYS
+    | patient_tables.DISPLAYS
+)
 
 
 def display(name: str, tables: Tables, context: Context) -> Display:

@@ -14,6 +14,7 @@ from apensweep.config.choices import chosen_drug, chosen_reference
 from apensweep.config.schema import Config
 from apensweep.datasets import simulator
 from apensweep.errors import InputError
+from apensweep.io.covariates import read_characteristics
 from apensweep.io.manifest import Entry, read_manifest
 from apensweep.io.settings import InputSettings
 from apensweep.workflow import layout
@@ -81,6 +82,8 @@ class CohortPlan:
         config = self._config
         for manifest in filter(None, (config.manifest, config.awake)):
             self._read(manifest)
+        if config.manifest:
+            read_characteristics(self._read(config.manifest), config.covariates)
         if config.vitaldb.enabled:
             config.vitaldb.require_terms()
             chosen_drug(config)

@@ -24,6 +24,7 @@ PAGES = "figures/patients/{batch}"
 EPOCHS = "tables/series/epochs.csv"
 OBSERVATIONS = "tables/series/observations.csv"
 PAIRS = "tables/series/pairs.csv"
+COVARIATE_POINTS = "tables/series/covariates.csv"
 RESIDUALS = "tables/series/population.csv"
 PROVENANCE = "provenance.json"
 REPORT = "report.html"
@@ -37,17 +38,26 @@ INDEX_TABLES = ("pk_by_index", "wilcoxon", "ranking", "measures", "flagged")
 PAPER_TABLES = ("table2", "pk_by_n", "findings")
 SWEEP_TABLES = ("configurations", "selection", "held_out")
 STATE_TABLES = ("cut_offs",)
+COVARIATE_TABLES = ("covariates", "characteristics")
 POPULATION_TABLES = ("table1", "individuals", "awake")
 EVERY_TABLE = (
     *PATIENT_TABLES, *INDEX_TABLES, *PAPER_TABLES, *SWEEP_TABLES, *STATE_TABLES,
-    *POPULATION_TABLES, COVERAGE, "sensitivity", "agreement",
+    *POPULATION_TABLES, *COVARIATE_TABLES, COVERAGE, "sensitivity", "agreement",
 )  # fmt: skip
 TABLE_FORMATS = ("csv", "md", "tex")
 
 # One job draws each group, since starting Matplotlib takes longer than drawing a figure.
 FIGURE_GROUPS = {
     "patients": ("figure1", "figure2", "figure5", "figure6", "spectrum", "states"),
-    "cohort": ("figure4", "figure7", "heatmap", "ranking", "sensitivity", "agreement"),
+    "cohort": (
+        "figure4",
+        "figure7",
+        "heatmap",
+        "ranking",
+        "sensitivity",
+        "covariates",
+        "agreement",
+    ),
     "population": ("figure3", "goodness_of_fit"),
 }
 EVERY_FIGURE = tuple(name for names in FIGURE_GROUPS.values() for name in names)
@@ -94,6 +104,9 @@ class TableFiles:
         if context.has_model:
             self.names += POPULATION_TABLES
             self.series.append(RESIDUALS)
+        if context.has_covariates:
+            self.names += COVARIATE_TABLES
+            self.series.append(COVARIATE_POINTS)
         if context.variants:
             self.names.append("sensitivity")
         if context.pairs:
@@ -108,6 +121,7 @@ def figure_groups(context: Context) -> dict[str, list[str]]:
         **dict.fromkeys(["figure2", *FIGURE_GROUPS["population"]], context.has_model),
         **dict.fromkeys(["figure7", "heatmap", "spectrum"], context.has_eeg),
         "states": context.by_state,
+        "covariates": context.has_covariates,
         "sensitivity": bool(context.variants),
         "agreement": bool(context.pairs),
     }
@@ -132,5 +146,7 @@ def figure_inputs(context: Context) -> dict[str, list[str]]:
         cohort.append("sensitivity")
     if context.pairs:
         cohort += ["agreement", "series/pairs"]
+    if context.has_covariates:
+        cohort += [*COVARIATE_TABLES, "series/covariates"]
     population = [*csv(["table1", "indices"]), RESIDUALS]
     return {"patients": patients, "cohort": csv(cohort), "population": population}

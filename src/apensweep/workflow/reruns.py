@@ -162,6 +162,7 @@ def remove_earlier_study(results: Path, branches: Collection[Path]) -> None:
     names = {
         layout.PROVENANCE, layout.REPORT, layout.EPOCHS, layout.OBSERVATIONS, layout.RESIDUALS,
         layout.PAIRS,
+        layout.COVARIATE_POINTS,
         "record.tsv",  # of release 0.2
         *(f"tables/{name}.{kind}" for name in tables for kind in layout.TABLE_FORMATS),
         *(f"figures/{name}.{kind}" for name in figures for kind in layout.FIGURE_FORMATS),

@@ -1,5 +1,6 @@
 """Making a cohort's input files: simulating them, or downloading them from VitalDB."""
 
+from collections.abc import Sequence
 from pathlib import Path
 
 from apensweep.datasets import simulator, vitaldb
@@ -13,10 +14,12 @@ def simulate(cohort: Path, simulation: simulator.Simulation, threads: int) -> No
         simulator.write_cohort(folder, simulation, threads)
 
 
-def choose_cases(manifest: Path, source: vitaldb.VitalDBSettings, drug: Drug) -> None:
+def choose_cases(
+    manifest: Path, source: vitaldb.VitalDBSettings, drug: Drug, covariates: Sequence[str] = ()
+) -> None:
     folder = manifest.parent / source.server_folder
     vitaldb.download_clinical_table(source, folder / "cases.csv")
-    vitaldb.write_manifest(source, drug, folder / "cases.csv", folder, manifest)
+    vitaldb.write_manifest(source, drug, folder / "cases.csv", folder, manifest, covariates)
 
 
 def download_case(

@@ -1,0 +1,184 @@
+"""Covariates from a manifest to their tables and sentence, and MAC by age."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from apensweep.analysis.covariates import Course, associations, common_level, patient_measures
+from apensweep.analysis.preparation import read_patient
+from apensweep.analysis.tidy import Tables
+from apensweep.config.choices import chosen_preparation
+from apensweep.config.load import load_config
+from apensweep.errors import InputError
+from apensweep.io.covariates import Characteristic, Covariate, read_characteristics
+from apensweep.io.manifest import read_manifest
+from apensweep.io.settings import InputSettings
+from apensweep.plotting.catalogue import draw
+from apensweep.plotting.saved_study import SavedStudy
+from apensweep.report.covariate_tables import association
+from apensweep.report.tables import display
+from apensweep.workflow import layout
+from apensweep.workflow.plan import Plan
+from apensweep.workflow.steps import branches, prepare, tables
+from apensweep.workflow.steps.covariates import covariate_tables
+
+
+def entries(folder, header, cells):
+    rows = [f"P{number},a.csv,{cell}" for number, cell in enumerate(cells)]
+    (folder / "m.csv").write_text("\n".join([f"patient,trends,{header}", *rows]))
+    return read_manifest(folder / "m.csv", InputSettings())
+
+
+def read(folder, header, cells, wanted):
+    return read_characteristics(entries(folder, header, cells), [Covariate.model_validate(wanted)])[
+        0
+    ]
+
+
+@pytest.mark.parametrize(
+    ("header", "cells", "wanted", "values", "groups", "unit"),
+    [
+        ("Age", ["40", ">89", "6 months", "NA"], "age", [40, 90, 0.5], (), "years"),
+        ("gender", ["M", "female", "m", "F"], "sex", list("MFMF"), ("F", "M"), ""),
+        ("sex", ["2", "1"], "sex", ["2", "1"], ("1", "2"), ""),
+        ("Hb (g/dl)", ["13.5", "9", ""], "hb", [13.5, 9], (), "g/dl"),
+        ("arm", ["Low", "high", "low"], "arm", ["Low", "high", "Low"], ("high", "Low"), ""),
+        ("asa", ["1.0", "2"], {"name": "asa", "groups": [2, 1]}, ["1", "2"], ("2", "1"), ""),
+    ],
+)
+def test_a_column_is_read_as_numbers_or_groups(
+    tmp_path, header, cells, wanted, values, groups, unit
+):
+    found = read(tmp_path, header, cells, wanted)
+    assert (list(found.values.values()), found.groups, found.unit) == (values, groups, unit)
+
+
+@pytest.mark.parametrize(
+    ("cells", "wanted", "message"),
+    [
+        (["1", "2E"], "asa", "patient P1: '2E' is not a number.*groups"),
+        (["1", "3"], {"name": "asa", "groups": [1, 2]}, "P1 has '3', which is none of 1, 2"),
+        (["1", "2"], "bmi", "no column bmi"),
+        (["", "NA"], "asa", "is empty"),
+        ([f"{n} kg" for n in range(13)], "asa", "13 groups"),
+    ],
+)
+def test_a_doubtful_column_is_refused(tmp_path, cells, wanted, message):
+    with pytest.raises(InputError, match=message):
+        read(tmp_path, "asa", cells, wanted)
+
+
+def test_flagged_fits_missing_values_and_small_groups_are_left_out_and_counted():
+    names = list("ABCDEFGHIJ")
+    scores = pd.DataFrame({"patient": names, "index": "bis", "pk": 0.8, "c50": np.arange(10.0)})
+    scores["ke0"] = [0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 10, 10, 0.1, 0.1]
+    scores["value"] = [np.nan, *range(9)]
+    scores["flags"] = [*[""] * 5, "e0 undetermined", "ke0 at bound", "flat", "", ""]
+    arm = Characteristic("arm", dict(zip(names, "aaabbbbbc", strict=False)), ("a", "b", "c"))
+    table = associations(patient_measures(scores, True), [arm], 1.0).set_index(["measure", "level"])
+    ke0 = table.loc["ke0"]
+    assert list(ke0["mean"]) == pytest.approx([0.3, 0.6, 0.1])
+    assert ke0.loc["b", "estimate"] == pytest.approx(0.3)
+    assert list(ke0.loc["b", ["patients", "flagged_fits", "no_covariate"]]) == [3, 2, 1]
+    assert ke0.loc["c", "reason"] == "fewer than 3 patients"
+    assert table.loc[("c50", "b"), "mean"] == pytest.approx(np.mean([3, 4, 6]))
+    assert table.loc[("value", "b"), "reason"] == "the first group is too small"
+    assert table["p_holm"].min() == pytest.approx(2 * table["p"].min())
+
+
+def test_the_level_is_one_that_most_patients_reach():
+    ranges = [(0.2, 1.0, 2000), (0.7, 1.5, 50), (0.8, 2.0, 50)]
+    courses = [Course(np.linspace(*one), np.zeros(one[2])) for one in ranges]
+    assert 0.8 <= common_level(courses, None, False)[0] <= 1
+    assert common_level(courses, 1.7, False)[0] == 1.7
+
+
+def run(folder, **settings):
+    """BIS is 0.3 higher with each year of age, at any concentration. The last file is absent."""
+    time, rng = np.arange(0.0, 2400, 10), np.random.default_rng(0)
+    rows = ["patient,trends,age,sex"]
+    for number, age in enumerate(range(20, 90, 5)):
+        level = 4 + 2.5 * np.sin(time / 200 + number)
+        bis = 85 / (1 + (level / 4) ** 2) + 0.3 * (age - 50) + rng.normal(0, 1, time.size)
+        score = np.where(time % 60 == 0, np.round(5 - level / 2), np.nan)
+        table = pd.DataFrame({"time": time, "concentration": level, "bis": bis, "score": score})
+        table.to_csv(folder / f"{number}.csv", index=False)
+        rows.append(f"{number:03},{number}.csv,{age},{'=-'[number % 2]}x")
+    (folder / "m.csv").write_text("\n".join([*rows, "lost,absent.csv,99,=x"]))
+    settings |= {"manifest": "m.csv", "covariates": ["age", "sex"], "on_unreadable": "exclude"}
+    plan = Plan(load_config(overrides=settings, folder=folder), folder)
+    batch, scores, gathered = folder / "batch1", folder / "bis/batch1.json", folder / "all.parquet"
+    series, rows, n = scores.with_suffix(".npz"), plan.cohort.rows("batch1"), plan.config.primary.n
+    prepare.prepare([], batch, rows, plan.preparation("batch1"), "exclude", 1)
+    branches.score_branch(batch, [], scores, series, plan.indices[0], (n,), plan.scoring, 1)
+    tables.gather_scores([scores], gathered, plan.branches.primaries, folder)
+    made = [folder / name for name in layout.csv(layout.COVARIATE_TABLES)]
+    covariate_tables(
+        gathered, [batch], [series], made,
+        folder / layout.COVARIATE_POINTS, rows, plan.config.covariates, None, plan.indices, n,
+        plan.scoring, False,
+    )  # fmt: skip
+    saved = Tables(folder / "tables")
+    saved["indices"] = pd.DataFrame({"index": ["bis"], "label": "BIS", "unit": ""})
+    return saved, plan.context
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {},
+        {"reference": "concentration"},
+        {"reference": "score", "reference_trend.kind": "assessments"},
+    ],
+)
+def test_a_planted_effect_of_age_is_found_against_every_kind_of_reference(tmp_path, settings):
+    saved, context = run(tmp_path, **settings)
+    row = next(saved["covariates"].query("covariate == 'age' and measure == 'value'").itertuples())
+    assert row.estimate == pytest.approx(0.3, abs=0.05)
+    assert row.patients == 14
+    sentence = association(saved, context)
+    assert "10 years more of age" in sentence
+    assert "sex" not in sentence
+    assert "not adjusted" in sentence
+    cohort = saved["characteristics"]
+    assert list(cohort["level"]) == ["", "-x", "=x"]
+    assert list(cohort["patients"]) == [14, 7, 7]
+    assert list(cohort.loc[0, ["mean", "median", "highest"]]) == [52.5, 52.5, 85]
+    assert len(display("covariates", saved, context).rows) == len(saved["covariates"])
+    line = draw("covariates", SavedStudy(saved, context)).axes[0].lines[0]
+    assert np.diff(line.get_ydata()) == pytest.approx(65 * row.estimate)
+
+
+def in_mac(folder, header, age, agent="isoflurane"):
+    (folder / "a.csv").write_text(f"time,{header},bis\n0,1.034,50\n10,2.068,40\n")
+    drug = {"agent": agent, "unit": "MAC"}
+    config = load_config(overrides={"manifest": "m.csv", "drug": drug})
+    return read_patient(entries(folder, "age", [age])[0], chosen_preparation(config))
+
+
+@pytest.mark.parametrize(
+    ("unit", "first", "mac"),
+    [("vol%", 1, 1.034), ("kPa", 1 / 1.01325, 1.034), ("MAC", 1.034, 0)],
+)
+def test_a_vapor_becomes_mac_by_age(tmp_path, unit, first, mac):
+    patient = in_mac(tmp_path, f"concentration ({unit})", "60")
+    assert patient.trend("concentration").value == pytest.approx([first, 2 * first], rel=5e-4)
+    assert (patient.info.drug.mac or 0) == pytest.approx(mac, rel=5e-4)
+
+
+@pytest.mark.parametrize(
+    ("age", "agent", "message"),
+    [
+        ("", "isoflurane", "age is missing"),
+        ("6 months", "isoflurane", "under 1"),
+        ("60", "xenon", "Only"),
+    ],
+)
+def test_mac_is_refused_where_the_rule_does_not_hold(tmp_path, age, agent, message):
+    assert message in in_mac(tmp_path, "concentration (%)", age, agent).info.excluded
+
+
+def test_a_vapor_without_a_unit_is_not_taken_for_mac_in_silence(tmp_path):
+    patient = in_mac(tmp_path, "concentration", "60")
+    assert patient.trend("concentration").value[0] == 1.034
+    assert "states no unit" in patient.info.warnings[0]

@@ -1,4 +1,4 @@
-"""The figures of docs/artifacts.md: what the artifact rules reject, in 2 s epochs.
+"""The figures of docs/validation/artifacts.md: what the artifact rules reject, in 2 s epochs.
 
 Usage: artifacts.py FOLDER, which holds the public cases' .mat files.
 """
@@ -24,7 +24,7 @@ from apensweep.preprocessing.epochs import Cause, Signal
 from apensweep.preprocessing.settings import Conditioning, Rejection
 
 RATE, N = planted.RATE, 250
-CASES = (2, 5, 8, 11, 14, 17, 20, 23)  # the labelled ones; docs/artifacts.md says what was tuned
+CASES = (2, 5, 8, 11, 14, 17, 20, 23)  # the labelled ones, which are not held out
 SETTINGS = Conditioning(RATE, (0.5, 32), 4, 0.1, 0)
 DEFAULTS = yaml.safe_load((Path(__file__).parents[1] / "config.yaml").read_text("utf-8"))
 ALL = Rejection(**DEFAULTS["rejection"] | {"skip_share": 0})  # so that a mark rejects its epoch

@@ -1,4 +1,4 @@
-"""The figures of docs/artifacts.md on epochs that skip artifacts.
+"""The figures of docs/validation/artifacts.md on epochs that skip artifacts.
 
 Usage: joins.py CONFIG [N ...]. It measures every computed index of that study, a user's own too.
 

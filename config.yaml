@@ -106,6 +106,8 @@ indices:  # docs/indices.md
   bis:
     delay_s: 0  # by which it trails the EEG
     baseline: null  # its value without drug, such as 97; null: from `awake`, or fitted
+  effect_site:  # the drug's own Ce as an index, against a clinical state (docs/studies.md)
+    ke0: null  # per minute, chosen beforehand; null: it is not scored
   # Below, a list in place of a number is swept, and its first value is the primary one.
   sample_entropy:
     m: 2

@@ -120,6 +120,9 @@ def test_the_order_holds_unless_a_clear_lead_is_lost():
     assert list(table["overtaken_by"][6:]) == ["", "c", ""]
     few = sensitivity({name: spread(means, 5) for name, means in variants.items()}, "pk")
     assert set(few["order_holds"]) == {""}
+    means = variants["as configured"]
+    phase = sensitivity({"as configured": spread(means), "phase": spread(means, 2)}, "pk")
+    assert list(phase["order_holds"][::3]) == ["yes", ""]
 
 
 # The example of the package pk4adi, a port of Smith's macro.

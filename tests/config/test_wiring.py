@@ -359,6 +359,10 @@ def patients_who_agree(study):
     return pd.read_csv(table)["patients"].tolist()
 
 
+def effect_site_trend(study):
+    return study.patient.trend("effect_site").value[:5].tolist()
+
+
 def variant_pk(study):
     plan, found = study.plan, []
     for variant, config in plan.variants.items():
@@ -614,6 +618,8 @@ CASES = [Case(*line) for line in [
     ("smoothing.seconds", 20, GRID, smoothed_sd, rises),
     ("indices.bis.delay_s", 40, ONE, score("ke0"), rises),
     ("indices.bis.baseline", 97, ONE, score("e0"), becomes(97)),
+    ("indices.effect_site.ke0", 0.5, ONE | {"reference": "psi", "indices.compare": [],
+        "indices.effect_site.ke0": 0.05}, effect_site_trend, changes),
     ("window.start", "incision", on("events"), score("epochs"), falls),
     ("window.end", "incision", on("events"), score("epochs"), falls),
     ("window.after_min", 10, ONE, score("epochs"), falls),

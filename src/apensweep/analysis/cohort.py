@@ -271,13 +271,15 @@ def sensitivity(variants: Mapping[str, Comparison], measure: str) -> pd.DataFram
     """Each index's PK and rank under each variant of the settings. The first is the study itself.
 
     The order holds unless an index has fallen below one that it was significantly better than.
+    The fall itself is not tested. A variant with too few patients gets no verdict.
     """
     study = next(iter(variants.values()))
     before, parts = study.of_indices.describe()[measure], []
-    too_few = study.of_indices.describe()["patients"].max() < FEWEST_PATIENTS  # for any p
+    in_study = study.of_indices.describe()["patients"].max()
     for variant, results in variants.items():
         table = results.of_indices.describe().drop(columns=["r2", "r2_sd"])
         now = table[measure]
+        too_few = min(in_study, table["patients"].max()) < FEWEST_PATIENTS  # for any p
         overtaken = [
             "; ".join(
                 other

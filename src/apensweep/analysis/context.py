@@ -73,6 +73,7 @@ class Context:
     sweeps: tuple[Sweep, ...] = ()  # ApEn's first, if there is EEG
     variants: tuple[str, ...] = ()  # of the sensitivity analysis
     like_paper: bool = False  # the drug and the reference are the paper's
+    phases: tuple[str, ...] = ()  # the variants that have another window
     has_covariates: bool = False
     lead: str = ""  # the label of the index that `indices.lead` names, unless that is ApEn
     pairs: tuple[Pair, ...] = ()  # whose agreement was asked for

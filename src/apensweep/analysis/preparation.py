@@ -9,7 +9,13 @@ import numpy as np
 
 from apensweep.analysis.onset import drug_onset
 from apensweep.analysis.patient import DrugInfo, Patient, PatientInfo, band_name, without_eeg
-from apensweep.analysis.settings import CONSCIOUSNESS, Preparation, Window
+from apensweep.analysis.settings import (
+    CONSCIOUSNESS,
+    EFFECT_SITE,
+    Preparation,
+    StatedEffectSite,
+    Window,
+)
 from apensweep.errors import InputError
 from apensweep.files import checksum, distinct_names, is_readable
 from apensweep.indices.whole_recording import trend_from
@@ -22,8 +28,10 @@ from apensweep.io.read import read_recording
 from apensweep.io.recording import Doses, Recording, Trend
 from apensweep.pkpd.doses import needed_covariates, plasma_concentration
 from apensweep.pkpd.drug import Drug, patients_drug
+from apensweep.pkpd.model import Observations, effect_site
 from apensweep.preprocessing import trends
 from apensweep.preprocessing.conditioning import conditioned, in_own_band
+from apensweep.preprocessing.epochs import twelve_digits
 from apensweep.preprocessing.gaps import describe_gaps
 from apensweep.preprocessing.gas import clean_gas
 from apensweep.preprocessing.trends import present
@@ -122,10 +130,30 @@ def prepare(
     if settings.events:
         trends[CONSCIOUSNESS] = consciousness_record(recording.loc, recording.roc)
     if recording.channels:
-        return _with_eeg(info, trends, recording, settings)
-    # As they were read, so that an empty cell is counted.
-    indices = [(trends | recording.trends).get(name) for name in settings.trends]
-    return replace(without_eeg(info, trends), moments=_all_times(indices))
+        patient = _with_eeg(info, trends, recording, settings)
+    else:
+        # As they were read, so that an empty cell is counted.
+        indices = [(trends | recording.trends).get(name) for name in settings.trends]
+        patient = replace(without_eeg(info, trends), moments=_all_times(indices))
+    return _with_effect_site(patient, settings.effect_site) if settings.effect_site else patient
+
+
+def _with_effect_site(patient: Patient, site: StatedEffectSite) -> Patient:
+    """Ce as one more trend: at the moments of the recorded indices, or else every second."""
+    drug = patient.trend("concentration")
+    if drug.time.size < 2:
+        return patient
+    first, last = drug.time[[0, -1]]
+    times = patient.moments if patient.moments.size else np.arange(np.ceil(first), last + 1)
+    longest_gap_s = np.inf if patient.info.drug.gapless else site.longest_gap_s
+    known = times[trends.covered(drug, times, longest_gap_s)]
+    minutes = (drug.time - first) / 60
+    no_effect = np.zeros(known.size)  # nothing is fitted
+    record = Observations(minutes, drug.value, (known - first) / 60, no_effect, site.starts_at_zero)
+    # On a plateau Ce settles to within rounding error, which must not be ranked.
+    ce = Trend(known, twelve_digits(effect_site(record, site.ke0)), drug.unit)
+    patient = replace(patient, trends=patient.trends | {EFFECT_SITE: ce})
+    return patient if patient.has_eeg else replace(patient, moments=times)
 
 
 def _window(

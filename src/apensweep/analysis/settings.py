@@ -9,6 +9,7 @@ from apensweep.preprocessing.settings import Conditioning, Rejection
 from apensweep.validation import M, N, R, Real, Text, Whole, must, within
 
 CONSCIOUSNESS = "consciousness"  # the trend that is made from loc and roc
+EFFECT_SITE = "effect_site"  # the index, and its trend, that is made from the concentration
 
 
 @dataclass(frozen=True)
@@ -56,6 +57,15 @@ START_TO_END = Window("start", "end", 0)
 
 
 @dataclass(frozen=True)
+class StatedEffectSite:
+    """An effect site whose ke0 is stated beforehand, and is the same for every patient."""
+
+    ke0: float  # per minute
+    starts_at_zero: bool
+    longest_gap_s: float
+
+
+@dataclass(frozen=True)
 class Preparation:
     """What reading and conditioning a patient depend on."""
 
@@ -72,4 +82,5 @@ class Preparation:
     assessed: bool = False  # each value of that reference is an assessment
     ranges: tuple[tuple[str, tuple[float, float]], ...] = ()  # of the recorded indices, by trend
     window: Window = START_TO_END
+    effect_site: StatedEffectSite | None = None  # to be scored as an index
     functions: tuple[Index, ...] = ()  # the user's, which make a trend from the whole recording

@@ -17,7 +17,7 @@ from apensweep.analysis.references import (
     Reference,
 )
 from apensweep.analysis.scoring import Scoring
-from apensweep.analysis.settings import CONSCIOUSNESS, Preparation
+from apensweep.analysis.settings import CONSCIOUSNESS, EFFECT_SITE, Preparation, StatedEffectSite
 from apensweep.config.messages import explain
 from apensweep.config.schema import (
     STANDARD,
@@ -45,6 +45,9 @@ def chosen_indices(config: Config, has_eeg: bool = True, events: bool | None = N
     indices |= {name: _built_in(name, config) for name in COMPARATORS if name in given.compare}
     indices |= {index.name: _custom(index) for index in given.custom}
     trained = [index for index in given.custom if index.model]
+    if given.effect_site.ke0:
+        label, unit = f"Effect-site {config.drug.agent}", config.drug.unit
+        indices[EFFECT_SITE] = Index(EFFECT_SITE, label, "rises", trend=EFFECT_SITE, unit=unit)
     chosen = [
         replace(index, hold_s=config.signal.trend_hold_s) if index.trend else index
         for index in indices.values()
@@ -180,7 +183,10 @@ def _standard(config: Config) -> list[tuple[str, Config]]:
 
 
 def _with(config: Config, changes: Changes) -> Config:
-    return Config.model_validate(merged(config.model_dump(), changes | {"sensitivity": []}))
+    variant = Config.model_validate(merged(config.model_dump(), changes | {"sensitivity": []}))
+    if (variant.indices.effect_site.ke0 is None) != (config.indices.effect_site.ke0 is None):
+        raise ValueError("indices.effect_site.ke0 can differ, but must be set in the study too")
+    return variant
 
 
 Part = TypeVar("Part", Conditioning, Model)
@@ -244,6 +250,10 @@ def chosen_preparation(config: Config, awake: bool = False) -> Preparation:
         if one.takes_recording
     )
     indices = [index for index in indices if not index.takes_recording]
+    site, model = None, config.model
+    if ke0 := config.indices.effect_site.ke0:
+        site = StatedEffectSite(ke0, model.initial_ce == "zero", model.longest_gap_s)
+        indices = [index for index in indices if index.name != EFFECT_SITE]  # it is not read
     trends = tuple(dict.fromkeys(index.trend for index in indices if index.trend))
     preparation = Preparation(
         _part(Conditioning, config.signal),
@@ -262,12 +272,13 @@ def chosen_preparation(config: Config, awake: bool = False) -> Preparation:
     return replace(
         preparation,
         reference=reference.trend,
-        drug=chosen_drug(config) if needs_drug else None,
+        drug=chosen_drug(config) if needs_drug or site else None,
         words=config.reference_trend.words * (not reference.has_model),
         events=isinstance(reference, Consciousness),
         states_delay_s=getattr(reference, "delay_s", None) if of_states else None,
         assessed=isinstance(reference, Assessments),
         window=config.window,
+        effect_site=site,
     )
 
 
@@ -277,6 +288,7 @@ def chosen_context(
     drug, reference = config.drug, chosen_reference(config, events)
     indices = chosen_indices(config, has_eeg, events)
     leads_another = config.indices.lead not in (None, APEN.name)
+    variants = chosen_variants(config, has_eeg)
     return Context(
         simulated,
         _description(reference, drug, simulated),
@@ -287,7 +299,8 @@ def chosen_context(
         has_eeg,
         reference.by_state,
         chosen_sweeps(indices),
-        tuple(chosen_variants(config, has_eeg)),
+        tuple(variants),
+        phases=tuple(name for name, one in variants.items() if one.window != config.window),
         like_paper=reference.has_model and named_in(drug.agent) == ["desflurane"],
         has_covariates=bool(config.covariates),
         pairs=chosen_pairs(config, simulated, has_eeg),

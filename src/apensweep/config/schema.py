@@ -10,7 +10,7 @@ from typing import Annotated, Any, Literal, Self, TypeVar
 from pydantic import BeforeValidator, Field, PlainSerializer, model_validator
 
 from apensweep.analysis.references import Model
-from apensweep.analysis.settings import Primary, Smoothing, Window
+from apensweep.analysis.settings import EFFECT_SITE, Primary, Smoothing, Window
 from apensweep.datasets.simulator import Simulation
 from apensweep.datasets.vitaldb import VitalDBSettings
 from apensweep.indices.catalogue import APEN, COMPARATORS, PAPER_COMPARATORS
@@ -167,6 +167,10 @@ class Bis(Section):
     baseline: Annotated[Real, within(1, 100)] | None
 
 
+class EffectSiteIndex(Section):
+    ke0: Annotated[Real, within(0.001, 100)] | None
+
+
 class SampleEntropy(Section):
     m: Swept[M]
     r: Swept[R]
@@ -210,6 +214,7 @@ class Indices(Section):
     custom: list[CustomIndex]
     lead: Name | None
     bis: Bis
+    effect_site: EffectSiteIndex
     sample_entropy: SampleEntropy
     permutation_entropy: PermutationEntropy
     suppression: Suppression
@@ -223,6 +228,11 @@ class Indices(Section):
         """A custom index replaces any other built-in of its name, which may be the younger."""
         taken = {APEN.name, *PAPER_COMPARATORS}
         for index in self.custom:
+            if self.effect_site.ke0 and EFFECT_SITE in (index.name, index.trend):
+                raise ValueError(
+                    f"effect_site.ke0 makes the index and the trend {EFFECT_SITE}. Rename yours; "
+                    "input.trend_names can rename a trend"
+                )
             if index.name in taken:
                 raise ValueError(f"the name {index.name} is taken. Give each index its own")
             taken.add(index.name)
@@ -244,6 +254,7 @@ class Variant(Section):
     indices: Changes = Field(default_factory=dict)
     model: Changes = Field(default_factory=dict)
     reference_trend: Changes = Field(default_factory=dict)
+    window: Changes = Field(default_factory=dict)
     drug: Changes = Field(default_factory=dict)
     input: Changes = Field(default_factory=dict)
 
@@ -251,7 +262,10 @@ class Variant(Section):
         for section, keys in _SHARED.items():
             for key in getattr(self, section).keys() & keys:
                 raise ValueError(f"{section}.{key} cannot differ. Make that a study of its own")
-        return self.model_dump(exclude={"name"}, exclude_defaults=True)
+        changes = self.model_dump(exclude={"name"}, exclude_defaults=True)
+        if "start" in self.window:  # the study's wait belongs to the study's start
+            changes["window"].setdefault("after_min", 0)
+        return changes
 
 
 def _as_list(given: Any) -> Any:
@@ -413,5 +427,10 @@ class Config(Section):
             raise ValueError(
                 "reference_trend.kind is assessments, so `reference` must name their column, "
                 "such as moaas"
+            )
+        if self.indices.effect_site.ke0 and self.reference in ("effect_site", "concentration"):
+            raise ValueError(
+                "indices.effect_site.ke0 would score the drug against itself. Leave it out, or "
+                "set `reference` to a clinical state"
             )
         return self

@@ -102,10 +102,12 @@ def rivals(ranked: list[Any], context: Context) -> list[str]:
 
 
 def _about_ranking(tables: Tables, ranked: list[Any], context: Context) -> list[str]:
-    best, upset = ranked[0], []
+    best, changed = ranked[0], []
     if context.variants:
         table = tables["sensitivity"]
-        upset = table.loc[table["order_holds"] == "no", "variant"].unique().tolist()
+        changed = table.loc[table["order_holds"] == "no", "variant"].unique().tolist()
+    upset = [name for name in changed if name not in context.phases]
+    phases = [name for name in changed if name in context.phases]
     apart = list(filter(None, tables["agreement"]["warnings"])) if context.pairs else []
     unjoined = tables["indices"].query("not bears_joins")["label"]
     unscored = tables["ranking"].loc[tables["ranking"][context.measure].isna(), "label"]
@@ -131,6 +133,10 @@ def _about_ranking(tables: Tables, ranked: list[Any], context: Context) -> list[
         ),
         (apart, " ".join(apart)),
         (upset, f"The order of the indices changes with other settings: {'; '.join(upset)}."),
+        (
+            phases,
+            f"The indices fall in another order, which may be chance, in: {'; '.join(phases)}.",
+        ),
     ]
     return [sentence for applies, sentence in cautions if applies]
 

@@ -239,18 +239,30 @@ def _sensitivity(tables: Tables, context: Context) -> Display:
         for row in first.itertuples()
     ]
     losing = table.loc[table["lost"] != "", "variant"].unique() if "lost" in table else []
-    losses = "".join(f" {name} loses patients; the column lost says why." for name in losing)
+    losses = "".join(
+        f" {name} loses patients; the column lost of sensitivity.csv says why." for name in losing
+    )
     patients = table.groupby("variant", sort=False)["patients"].max()
     rows.append(["Patients, at most", *map(str, patients)])
     rows.append(
         ["The order holds", DASH, *(word or DASH for word in variants["order_holds"].iloc[1:])]
     )
+    where, of_phases = "under other settings", ""
+    if context.phases:
+        where = "by phase" if context.phases == context.variants else f"by phase, and {where}"
+        of_phases = (
+            " Each phase is scored alone, with any model fitted anew. PK depends on how widely the"
+            " reference varies in a phase, so compare indices within a column. Neither a change of"
+            " order nor a difference between phases is tested."
+        )
     return Display(
-        f"{measure_name(context)} against {context.reference.name} under other settings",
+        f"{measure_name(context)} against {context.reference.name} {where}",
         ["Index", *variants["variant"]],
         rows,
         "Brackets hold the rank. The order holds unless an index (*) has fallen below one that it"
-        " beat, as configured, with p under 0.05. sensitivity.csv has the intervals." + losses,
+        " beat, as configured, with p under 0.05. sensitivity.csv has the intervals."
+        + of_phases
+        + losses,
     )
 
 

@@ -108,7 +108,7 @@ def sensitivity(
             for batch in batches
             for patient, reason in read_json(batch / "unreadable.json").items()
         }
-        lost[name] = _lost(study.pk, pk, unreadable)
+        lost[name] = _lost(study.pk, pk, unreadable, context.by_state)
     table = cohort.sensitivity(compared, context.measure)
     reasons = [lost.get(row.variant, {}).get(row.index, "") for row in table.itertuples()]
     if any(reasons):
@@ -116,10 +116,17 @@ def sensitivity(
     write_tables({"sensitivity": table}, tables, context.simulated)
 
 
-def _lost(study: pd.DataFrame, variant: pd.DataFrame, unreadable: dict[str, str]) -> dict[str, str]:
+def _lost(
+    study: pd.DataFrame, variant: pd.DataFrame, unreadable: dict[str, str], by_state: bool
+) -> dict[str, str]:
     """For each index, who takes part in the study but not in the variant, and why."""
-    had_pk = study[study["primary"] & study["pk"].notna()]
-    rows = variant[variant["pk"].isna()].merge(had_pk[["patient", "index"]])
+
+    def takes_part(scores: pd.DataFrame) -> pd.Series:
+        # One observation counts in a pooled PK, though it gives the patient none of their own.
+        return scores["epochs"] > 0 if by_state else scores["pk"].notna()
+
+    before = study[study["primary"] & takes_part(study)]
+    rows = variant[~takes_part(variant)].merge(before[["patient", "index"]])
     lost = {}
     for index in variant["index"].unique():
         own = rows[rows["index"] == index]

@@ -11,6 +11,7 @@ import numpy as np
 from calibrations import (
     agreements,
     covariates,
+    curves,
     lags,
     means,
     pooling,
@@ -37,6 +38,7 @@ PARTS = {
         pooling.pooled_bootstrap,
         pooling.pooled_sweep,
         pooling.cut_off,
+        curves.response_curve,
         lags.lags,
         agreements.agreements,
         covariates.covariate_slopes,

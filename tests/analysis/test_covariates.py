@@ -43,6 +43,7 @@ def read(folder, header, cells, wanted):
         ("sex", ["2", "1"], "sex", ["2", "1"], ("1", "2"), ""),
         ("Hb (g/dl)", ["13.5", "9", ""], "hb", [13.5, 9], (), "g/dl"),
         ("arm", ["Low", "high", "low"], "arm", ["Low", "high", "Low"], ("high", "Low"), ""),
+        ("opioid", ["none", "low", "NA"], "opioid", ["none", "low"], ("low", "none"), ""),
         ("asa", ["1.0", "2"], {"name": "asa", "groups": [2, 1]}, ["1", "2"], ("2", "1"), ""),
     ],
 )

@@ -8,7 +8,8 @@ from typing import Annotated, Any, Literal
 from pydantic import model_validator
 
 from apensweep.errors import InputError
-from apensweep.io.manifest import Entry, known_column, parse_number, parse_quantity
+from apensweep.formatting import counted
+from apensweep.io.manifest import FREE_TEXT, Entry, known_column, parse_number, parse_quantity
 from apensweep.io.names import fold, split_unit
 from apensweep.io.settings import Section
 from apensweep.validation import Distinct, Text, must
@@ -111,9 +112,10 @@ class Characteristic:
 
     def summary(self, patients: int) -> str:
         values = list(self.values.values())
-        kind = ", ".join(f"{group} in {values.count(group):,}" for group in self.groups)
+        kind = ", ".join(f"{group} (n = {values.count(group):,})" for group in self.groups)
         kind = kind or f"a number from {min(values):g} to {max(values):g} {self.unit}".strip()
-        return f"the covariate {self.name} is {kind}, and missing in {patients - len(values):,}."
+        missing = counted(patients - len(values), "patient")
+        return f"the covariate {self.name} is {kind}. It is missing in {missing}."
 
 
 def read_characteristics(
@@ -131,7 +133,9 @@ def read_characteristics(
 
 def _characteristic(entries: Sequence[Entry], covariate: Covariate) -> Characteristic:
     name, column = covariate.name, covariate.column
-    cells = [(entry, text) for entry in entries if (text := entry.column(name))]
+    cells = [
+        (entry, text) for entry in entries if (text := entry.column(name, column not in FREE_TEXT))
+    ]
     if not cells:
         raise InputError(
             "its column in the manifest is empty. Fill it in, or remove the covariate."

@@ -146,15 +146,17 @@ class Entry(Section):
             raise ValueError("an entry needs eeg or trends")
         return self
 
-    def column(self, name: str) -> str | None:
+    def column(self, name: str, none_is_word: bool = False) -> str | None:
         """This row's text in any further column, such as age or incision. None if it is empty.
 
         A unit in the header follows in brackets. Case and spacing do not matter, and `asa` also
         finds `note asa`. If the manifest has no such column, InputError is raised.
+        The word none counts as empty unless `none_is_word`, as it is in the name of a group.
         """
         for key in (_column_key(name), _column_key(f"note {name}")):
             if key in self.columns:
-                return self.columns[key] or None
+                is_none = split_unit(self.columns[key])[0].casefold() == "none"
+                return None if is_none and not none_is_word else self.columns[key] or None
         others = f"one of {', '.join(self.columns)}" if self.columns else "another"
         raise InputError(f"the manifest has no column {name}. Add it, or name {others}.")
 
@@ -317,7 +319,10 @@ def read_manifest(path: Path, defaults: InputSettings) -> list[Entry]:
         parser = _RowParser(path, defaults, delimiter, guessed_encoding)
         entries, further = [], _further_columns(headers)
         for (line, cells), row in zip(body, table, strict=True):
-            texts = {name: _text(at, headers, cells) for name, at in further.items()}
+            texts = {
+                name: _text(at, headers, cells, _NO_VALUE - {"none"})
+                for name, at in further.items()
+            }
             entry, found = parser.parse(line, row, texts)
             if any(cells[len(headers) :]):
                 found = ["it has more cells than the header. Quote text that holds a separator."]
@@ -476,14 +481,16 @@ def _cell(name: str, positions: list[int], headers: list[str], cells: list[str])
     return next((cells[at] for at in positions if at < len(cells) and cells[at]), "")
 
 
-def _text(positions: list[int], headers: list[str], cells: list[str]) -> str:
+def _text(
+    positions: list[int], headers: list[str], cells: list[str], empty: set[str] = _NO_VALUE
+) -> str:
     filled = [(headers[at], cells[at]) for at in positions if at < len(cells) and cells[at]]
     # If two columns disagree, parsing fails when the value is needed.
     return " or ".join(
         dict.fromkeys(
             f"{cell} ({unit})" if (unit := unit_of(header)) else cell
             for header, cell in filled
-            if cell.casefold() not in _NO_VALUE
+            if cell.casefold() not in empty
         )
     )
 

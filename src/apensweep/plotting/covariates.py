@@ -72,7 +72,7 @@ def _groups(axes: Axes, own: pd.DataFrame, groups: list[str], characters: int) -
         x=place + 0.2, y=own["value"].to_numpy(), errorbar="sd", err_style="bars", ax=axes,
         color=INK, linestyle="", marker="s", markersize=3, markeredgecolor=INK,
     )  # fmt: skip
-    labels = [shortened(group, 14) for group in groups]
-    crowded = len(labels) * max(map(len, labels)) > 0.8 * characters
+    labels = [wrapped(group, 12) for group in groups]
+    crowded = len(labels) * max(map(len, "\n".join(labels).splitlines())) > characters
     axes.set_xticks(range(len(groups)), labels, rotation=90 if crowded else 0)
     axes.set_xlim(-0.6, len(groups) - 0.5)

@@ -18,6 +18,7 @@ from calibrations import (
     population,
     states,
     swaps,
+    training,
     verdicts,
 )
 
@@ -39,6 +40,8 @@ PARTS = {
         pooling.pooled_sweep,
         pooling.cut_off,
         curves.response_curve,
+        training.swapped_trained,
+        training.fold_offsets,
         lags.lags,
         agreements.agreements,
         covariates.covariate_slopes,

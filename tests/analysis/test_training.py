@@ -112,7 +112,10 @@ def test_the_linear_model_is_ridge_regression_on_standardised_features():
     peer = make_pipeline(StandardScaler(), Ridge(alpha=0.01 * 200)).fit(features, target)
     model = fit_linear(features, target)
     np.testing.assert_allclose(model.predict(features), peer.predict(features))
-    assert model.coefficients[3] == 0
+    saved = model.save(None, "abcd")
+    by_hand = saved["intercept"] + features[0] @ [saved["coefficients"][name] for name in "abcd"]
+    assert by_hand == pytest.approx(peer.predict(features)[0])
+    assert saved["coefficients"]["d"] == 0
 
 
 @pytest.mark.parametrize("kind", REFERENCES)

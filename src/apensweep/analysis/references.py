@@ -287,7 +287,7 @@ class RecordedTrend(Reference):
         method = (
             f"Prediction probability (PK) was computed for each patient against {name}, moved"
             f" {self.delay_s:g} s earlier and taken to {self.direction[:-1]} as anesthesia"
-            " deepens. No model was fitted."
+            " deepens. No effect-site model was fitted."
         )
         caution = f"This is agreement with {name}, not with effect-site concentration."
         return Description(name, axis, axis, method, caution, self.words)

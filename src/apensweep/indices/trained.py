@@ -21,8 +21,8 @@ Rows = tuple[np.ndarray, np.ndarray]  # features as (row, feature), and the targ
 class Predictor(Protocol):
     def predict(self, features: np.ndarray) -> np.ndarray: ...
 
-    def save(self, folder: Path) -> dict[str, Any]:
-        """Write what needs a file of its own, and return what can be read as text."""
+    def save(self, folder: Path, names: Sequence[str]) -> dict[str, Any]:
+        """Write what needs a file, and return the rest as text. `names` are the features'."""
 
 
 Learner = Callable[[np.ndarray, np.ndarray], Predictor]
@@ -39,11 +39,11 @@ class Linear:
     def predict(self, features: np.ndarray) -> np.ndarray:
         return self.intercept + features @ self.coefficients
 
-    def save(self, folder: Path) -> dict[str, Any]:
+    def save(self, folder: Path, names: Sequence[str]) -> dict[str, Any]:
         return {
             "intercept": self.intercept,
-            "coefficients": self.coefficients.tolist(),
-            "coefficients_per_sd": (self.coefficients * self.sds).tolist(),
+            "coefficients": dict(zip(names, self.coefficients, strict=True)),
+            "coefficients_per_sd": dict(zip(names, self.coefficients * self.sds, strict=True)),
         }
 
 
@@ -92,7 +92,7 @@ class _Estimator:
                 values = self.pipeline.predict(features)
             return np.asarray(values, float).reshape(len(features))
 
-    def save(self, folder: Path) -> dict[str, Any]:
+    def save(self, folder: Path, names: Sequence[str]) -> dict[str, Any]:
         advice = "The model must be saved, so replace any lambda in it by a named function."
         with self.source.blamed(advice):
             joblib.dump(self.pipeline, folder / "model.joblib")

@@ -38,6 +38,7 @@ def train_index(
     index = trained_index  # Snakemake keeps the name `index` for itself
     trained = _trained(patients, scores, series, index, index.features, n, scoring, seed, threads)
     keys = [_key(folder, slot) for folder in patients for slot in Batch(folder).slots]
+    names = [feature.name for feature in index.features]
     with atomic(model) as folder:
         folder.mkdir()
         about = {
@@ -47,10 +48,10 @@ def train_index(
             "data": "simulated" if simulated else "recorded",
             "target": target,
             **trained.about,
-            "features": [feature.name for feature in index.features],
-            "feature_settings": [primary_settings(feature, n) for feature in index.features],
+            "features": names,
+            "feature_settings": {one.name: primary_settings(one, n) for one in index.features},
             "features_are_smoothed": index.smoothed,
-            **trained.model.save(folder),
+            **trained.model.save(folder, names),
         }
         if index.function:
             about["scikit-learn"] = metadata.version("scikit-learn")

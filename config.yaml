@@ -115,6 +115,7 @@ indices:  # docs/indices.md
   permutation_entropy:
     order: 3  # samples in a pattern
     delay: 1  # samples between them
+    tie_uv: null  # samples that differ by less are tied, such as 0.5; null: none are
   suppression:
     threshold_uv: 5  # the EEG is suppressed while within ± this
     shortest_s: 0.5  # for at least this long
@@ -127,6 +128,20 @@ indices:  # docs/indices.md
     k_max: 8  # the longest stride, in samples
   shannon_entropy:
     bin_uv: 1  # width of the histogram's bins
+  # These are computed only if `compare` lists them.
+  beta_ratio:
+    band: [11, 47]  # Hz
+    slow_to_hz: 20
+    fast_from_hz: 30
+  weighted_median_frequency:
+    band: [8, 30]  # Hz
+    exponent: 0.4  # of the amplitude spectrum
+  band_power:  # for alpha_power, relative_alpha_power and their kin
+    band: [1, 30]  # Hz; a relative power is a share of this
+    delta: [1, 4]
+    theta: [4, 8]
+    alpha: [8, 12]
+    beta: [12, 30]
 
 model:
   bounds:  # a fit that ends on one is flagged

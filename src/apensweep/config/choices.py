@@ -21,6 +21,7 @@ from apensweep.analysis.settings import CONSCIOUSNESS, EFFECT_SITE, Preparation,
 from apensweep.config.messages import explain
 from apensweep.config.schema import (
     STANDARD,
+    BandPower,
     Changes,
     Config,
     CustomIndex,
@@ -108,14 +109,26 @@ def chosen_sweeps(indices: list[Index]) -> tuple[Sweep, ...]:
 def _built_in(name: str, config: Config) -> Index:
     """The settings in its section are its sweep, but for its band, delay and baseline."""
     index, given = COMPARATORS[name], config.indices
+    if "part" in index.arguments:
+        return _band_power(index, given.band_power)
     suppression = name in ("suppression_ratio", "compensated_sef95")
     settings = dict(given.suppression if suppression else getattr(given, name, {}))
+    settings = {key: value for key, value in settings.items() if value is not None}
     own_band, delay = settings.pop("band", None), settings.pop("delay_s", 0.0)
     arguments = {"band": own_band or config.signal.band} if "band" in index.arguments else {}
     index = replace(index, baseline=settings.pop("baseline", index.baseline))
     if index.unit == "Hz":  # a frequency of the spectrum
         index = replace(index, range=(0.0, arguments["band"][1]))
     return replace(index, arguments=arguments, sweep=settings, band=own_band, delay_s=delay)
+
+
+def _band_power(index: Index, given: BandPower) -> Index:
+    """All rhythms share one filtered band. The label tells each one's own frequencies."""
+    low, high = part = getattr(given, str(index.arguments["part"]))
+    filled = {"band": given.band, "part": part}
+    arguments = {key: filled[key] for key in index.arguments}
+    label = f"{index.label}, {low:g}–{high:g} Hz"
+    return replace(index, label=label, arguments=arguments, band=given.band)
 
 
 def _custom(given: CustomIndex) -> Index:

@@ -179,6 +179,7 @@ class SampleEntropy(Section):
 class PermutationEntropy(Section):
     order: Swept[Annotated[Whole, within(2, 7)]]
     delay: Swept[Annotated[Whole, within(1, 100)]]
+    tie_uv: Swept[Annotated[Real, within(0, 100)]] | None
 
 
 class Suppression(Section):
@@ -209,6 +210,39 @@ class ShannonEntropy(Section):
     bin_uv: Swept[Annotated[Real, within(0.01, 100)]]
 
 
+class BetaRatio(Section):
+    band: Range
+    slow_to_hz: Swept[Real]
+    fast_from_hz: Swept[Real]
+
+    @model_validator(mode="after")
+    def _in_order(self) -> Self:
+        slow, fast = self.slow_to_hz, self.fast_from_hz
+        if not (self.band[0] < min(slow) and max(slow) < min(fast) and max(fast) < self.band[1]):
+            raise ValueError("slow_to_hz must lie below fast_from_hz, and both within band")
+        return self
+
+
+class WeightedMedianFrequency(Section):
+    band: Range
+    exponent: Swept[Annotated[Real, within(0.05, 4)]]
+
+
+class BandPower(Section):
+    band: Range
+    delta: Range
+    theta: Range
+    alpha: Range
+    beta: Range
+
+    @model_validator(mode="after")
+    def _within_band(self) -> Self:
+        for name, (low, high) in self:
+            if low < self.band[0] or high > self.band[1]:
+                raise ValueError(f"{name} must lie within band. Narrow it, or widen band")
+        return self
+
+
 class Indices(Section):
     compare: Distinct[Literal[tuple(COMPARATORS)]]  # type: ignore[valid-type]
     custom: list[CustomIndex]
@@ -222,6 +256,9 @@ class Indices(Section):
     spectral_slope: SpectralSlope
     higuchi_dimension: HiguchiDimension
     shannon_entropy: ShannonEntropy
+    beta_ratio: BetaRatio
+    weighted_median_frequency: WeightedMedianFrequency
+    band_power: BandPower
 
     @model_validator(mode="after")
     def _own_names(self) -> Self:

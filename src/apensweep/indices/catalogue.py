@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from apensweep.indices.index import Index
+from apensweep.indices.index import Direction, Index
 
 PAPER_COMPARATORS = ("sef95", "bis", "median_frequency")
 _IN_BAND = {"band": None}  # the config fills it in
@@ -14,6 +14,20 @@ def _computed(module: str, name: str, label: str, **rest: Any) -> Index:
 
 def _spectral(name: str, label: str, **rest: Any) -> Index:
     return _computed("spectral", name, label, arguments=_IN_BAND, **rest)
+
+
+def _powers(rhythm: str, direction: Direction) -> tuple[Index, Index]:
+    """The config replaces the rhythm's name by its frequencies."""
+    absolute = Index(
+        f"{rhythm}_power", f"{rhythm.title()} power", direction, {"part": rhythm},
+        function="apensweep.indices.spectral:band_power", unit="dB", plateau=None,
+    )  # fmt: skip
+    relative = Index(
+        f"relative_{rhythm}_power", f"Relative {rhythm} power", direction,
+        {"part": rhythm, **_IN_BAND}, function="apensweep.indices.spectral:relative_band_power",
+        unit="%", plateau=None, range=(0.0, 100.0),
+    )  # fmt: skip
+    return absolute, relative
 
 
 APEN = _computed("entropy", "apen", "ApEn", one_pass=True)
@@ -43,5 +57,13 @@ COMPARATORS = {
             "complexity", "shannon_entropy", "Shannon entropy",
             direction="rises", unit="bits", plateau=None,
         ),
+        _spectral("beta_ratio", "Beta ratio", plateau=None),
+        _spectral(
+            "weighted_median_frequency", "Weighted median frequency", unit="Hz", plateau=None
+        ),
+        *_powers("delta", "rises"),
+        *_powers("theta", "rises"),
+        *_powers("alpha", "rises"),
+        *_powers("beta", "falls"),
     )
 }  # fmt: skip

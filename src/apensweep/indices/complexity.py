@@ -1,5 +1,6 @@
 """Indices of regularity other than approximate entropy."""
 
+import itertools
 import math
 
 import numpy as np
@@ -41,11 +42,16 @@ def sample_entropy(epochs: np.ndarray, rate: float, m: int, r: float) -> np.ndar
     return entropy_grid(epochs, (m,), np.array([float(r)]), "sample")[:, 0, 0]
 
 
-def permutation_entropy(epochs: np.ndarray, rate: float, order: int, delay: int) -> np.ndarray:
+def permutation_entropy(
+    epochs: np.ndarray, rate: float, order: int, delay: int, tie_uv: float = 0
+) -> np.ndarray:
     """Permutation entropy: how evenly the EEG uses the possible orders of a few samples.
 
     It is −Σ p ln p / ln(order!), where p is the share of each order. Of two equal samples, the
     earlier counts as the smaller.
+
+    With `tie_uv`, the patterns in which any two samples lie closer than that are one further kind,
+    and the divisor is ln(order! + 1). Small noise on a flat EEG then lowers the index.
 
     Parameters
     ----------
@@ -57,6 +63,8 @@ def permutation_entropy(epochs: np.ndarray, rate: float, order: int, delay: int)
         The number of samples in a pattern.
     delay : int
         The step between them, in samples.
+    tie_uv : float
+        Samples that differ by less are tied. Olofsen used 0.5 µV. With 0, none are.
 
     Returns
     -------
@@ -66,6 +74,7 @@ def permutation_entropy(epochs: np.ndarray, rate: float, order: int, delay: int)
     References
     ----------
     Bandt and Pompe, Phys Rev Lett 2002;88:174102. doi:10.1103/PhysRevLett.88.174102
+    The threshold is after Olofsen and others, 2008. This is not their composite index.
     """
     windows = epochs.shape[1] - (order - 1) * delay
     if windows < 1:
@@ -77,6 +86,11 @@ def permutation_entropy(epochs: np.ndarray, rate: float, order: int, delay: int)
         for later in points[place + 1 :]:
             pattern += later < point
     kinds = math.factorial(order)
+    if tie_uv:
+        for one, other in itertools.combinations(points, 2):
+            # Rounded samples often differ by just the threshold, which is no tie.
+            pattern[np.abs(one - other) < tie_uv * (1 - 1e-9)] = kinds
+        kinds += 1
     cells = pattern + kinds * np.arange(len(epochs))[:, None]
     counts = np.bincount(cells.ravel(), minlength=kinds * len(epochs))
     return normalised_entropy(counts.reshape(-1, kinds))

@@ -40,7 +40,7 @@ def sef95(epochs: np.ndarray, rate: float, band: Band) -> np.ndarray:
     ----------
     Bruhn, Röpcke and Hoeft, Anesthesiology 2000;92:715, who compare it with ApEn.
     """
-    return _quantile(epochs, rate, band, 0.95)
+    return _quantile(*_spectrum(epochs, rate, band), 0.95)
 
 
 def median_frequency(epochs: np.ndarray, rate: float, band: Band) -> np.ndarray:
@@ -64,14 +64,45 @@ def median_frequency(epochs: np.ndarray, rate: float, band: Band) -> np.ndarray:
     ----------
     Bruhn, Röpcke and Hoeft, Anesthesiology 2000;92:715, who compare it with ApEn.
     """
-    return _quantile(epochs, rate, band, 0.5)
+    return _quantile(*_spectrum(epochs, rate, band), 0.5)
 
 
-def _quantile(epochs: np.ndarray, rate: float, band: Band, share: float) -> np.ndarray:
-    """The lowest frequency at which the cumulated power reaches `share` of the band's."""
+def weighted_median_frequency(
+    epochs: np.ndarray, rate: float, band: Band, exponent: float
+) -> np.ndarray:
+    """Weighted spectral median frequency: the median of the amplitude spectrum to a power.
+
+    A small exponent evens out the spectrum's peaks, so that fast activity weighs more. With an
+    exponent of 2, it is the plain median frequency of the band.
+
+    Parameters
+    ----------
+    epochs : (epoch, sample) array
+        Filtered EEG in µV.
+    rate : float
+        Samples per second.
+    band : (float, float)
+        The lowest and the highest frequency that count, in Hz.
+    exponent : float
+        Of the amplitude. Jordan used 0.4 for 8 to 30 Hz, and 1 for 8 to 49 Hz.
+
+    Returns
+    -------
+    (epoch,) array
+        In Hz, in steps of rate / N. NaN for a constant epoch.
+
+    References
+    ----------
+    Jordan and others, Anesthesiology 2007;107:397. doi:10.1097/01.anes.0000278904.63884.4c
+    """
     frequencies, power = _spectrum(epochs, rate, band)
+    return _quantile(frequencies, power ** (exponent / 2), 0.5)
+
+
+def _quantile(frequencies: np.ndarray, power: np.ndarray, share: float) -> np.ndarray:
+    """The lowest frequency at which the cumulated power reaches `share` of the band's."""
     if not frequencies.size:
-        return np.full(len(epochs), np.nan)
+        return np.full(len(power), np.nan)
     cumulated = np.cumsum(power, axis=1)
     total = cumulated[:, -1]
     reached = np.argmax(cumulated >= share * total[:, None], axis=1)
@@ -142,6 +173,97 @@ def power_fast_slow(epochs: np.ndarray, rate: float, band: Band, fast_from_hz: f
     frequencies, power = _spectrum(epochs, rate, band)
     share = power[:, frequencies >= fast_from_hz].sum(axis=1) / power.sum(axis=1)
     return np.where(share > 0, np.log10(share), np.nan)
+
+
+@np.errstate(invalid="ignore", divide="ignore")
+def beta_ratio(
+    epochs: np.ndarray, rate: float, band: Band, slow_to_hz: float, fast_from_hz: float
+) -> np.ndarray:
+    """Beta ratio: log10 of the power in the band's fast end over that in its slow end.
+
+    Parameters
+    ----------
+    epochs : (epoch, sample) array
+        Filtered EEG in µV.
+    rate : float
+        Samples per second.
+    band : (float, float)
+        The lowest and the highest frequency that count, in Hz. By default 11 and 47.
+    slow_to_hz, fast_from_hz : float
+        Where the slow end stops and the fast end begins, in Hz. By default 20 and 30.
+
+    Returns
+    -------
+    (epoch,) array
+        Without a unit. NaN if either end has no power.
+
+    References
+    ----------
+    Rampil, Anesthesiology 1998;89:980.
+    """
+    frequencies, power = _spectrum(epochs, rate, band)
+    fast = power[:, frequencies >= fast_from_hz].sum(axis=1)
+    slow = power[:, frequencies <= slow_to_hz].sum(axis=1)
+    return np.where((fast > 0) & (slow > 0), np.log10(fast / slow), np.nan)
+
+
+def band_power(epochs: np.ndarray, rate: float, part: Band) -> np.ndarray:
+    """Band power: the mean square of the EEG within a range of frequencies, in decibels.
+
+    Parameters
+    ----------
+    epochs : (epoch, sample) array
+        Filtered EEG in µV.
+    rate : float
+        Samples per second.
+    part : (float, float)
+        In Hz, such as 8 and 12 for alpha. It holds its lower end, and not its upper one.
+
+    Returns
+    -------
+    (epoch,) array
+        10 log10 of the power in µV². A sine with an amplitude of 10 µV has 17 dB. NaN for none.
+
+    References
+    ----------
+    Rampil, Anesthesiology 1998;89:980.
+    """
+    # Twice for the negative frequencies. The squares of a Hann window sum to 3/8 of its length.
+    power = _power_in(part, *_spectrum(epochs, rate, part)) * 2 / (3 / 8 * epochs.shape[1] ** 2)
+    return 10 * np.log10(np.where(power > 0, power, np.nan))
+
+
+@np.errstate(invalid="ignore")
+def relative_band_power(epochs: np.ndarray, rate: float, band: Band, part: Band) -> np.ndarray:
+    """Relative band power: the share of the band's power that lies in one part of it.
+
+    Parameters
+    ----------
+    epochs : (epoch, sample) array
+        Filtered EEG in µV.
+    rate : float
+        Samples per second.
+    band, part : (float, float)
+        In Hz, such as 1 and 30, and 8 and 12 for alpha. Each holds its lower end, and not its upper
+        one. So parts that fill the band add up to 100%.
+
+    Returns
+    -------
+    (epoch,) array
+        In percent. NaN for a constant epoch.
+
+    References
+    ----------
+    Rampil, Anesthesiology 1998;89:980.
+    """
+    spectrum = _spectrum(epochs, rate, band)
+    return 100 * _power_in(part, *spectrum) / _power_in(band, *spectrum)
+
+
+def _power_in(part: Band, frequencies: np.ndarray, power: np.ndarray) -> np.ndarray:
+    """NaN if the epoch is so short that none of its frequencies lies there."""
+    inside = (frequencies >= part[0]) & (frequencies < part[1])
+    return power[:, inside].sum(axis=1) if inside.any() else np.full(len(power), np.nan)
 
 
 def spectral_slope(epochs: np.ndarray, rate: float, band: Band) -> np.ndarray:

@@ -106,3 +106,14 @@ def test_a_delay_of_bis_is_never_ignored(as_index, as_reference, used):
         indices={"bis": {"delay_s": as_index}},
     )
     assert chosen_reference(given).delay_s == used
+
+
+def test_saved_results_give_their_context_without_the_manifest():
+    settings = {
+        "manifest": "absent.csv",
+        "reference": "consciousness",
+        "agreement": [["sef95", "compensated_sef95"]],
+        "sensitivity": "standard",
+    }
+    context = chosen_context(load_config(overrides=settings), False, True, events=True)
+    assert (context.by_state, len(context.pairs), len(context.variants)) == (True, 1, 5)

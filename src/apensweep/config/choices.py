@@ -316,19 +316,21 @@ def chosen_context(
         phases=tuple(name for name, one in variants.items() if one.window != config.window),
         like_paper=reference.has_model and named_in(drug.agent) == ["desflurane"],
         has_covariates=bool(config.covariates),
-        pairs=chosen_pairs(config, simulated, has_eeg),
+        pairs=chosen_pairs(config, simulated, has_eeg, events),
         lead=indices[0].label if leads_another else "",
     )
 
 
-def chosen_pairs(config: Config, simulated: bool, has_eeg: bool = True) -> tuple[Pair, ...]:
+def chosen_pairs(
+    config: Config, simulated: bool, has_eeg: bool = True, events: bool | None = None
+) -> tuple[Pair, ...]:
     """Those of `agreement`. What the config alone shows to be on two scales is refused."""
     if not config.agreement:
         return ()
-    indices = {index.name: index for index in chosen_indices(config, has_eeg)}
+    indices = {index.name: index for index in chosen_indices(config, has_eeg, events)}
     if simulated and "bis" in indices:
         indices["bis"] = replace(indices["bis"], label="BIS stand-in")
-    sides, reference = dict(indices), chosen_reference(config)
+    sides, reference = dict(indices), chosen_reference(config, events)
     if isinstance(reference, RecordedTrend):
         name, label = reference.trend, _description(reference, config.drug, simulated).name
         unit = config.drug.unit if name == "concentration" else ""

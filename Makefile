@@ -1,5 +1,6 @@
 # make        set up, and run the simulated study into results/
 # make test   set up, lint, type-check and test
+# make docs   set up, and build the manual into site/
 
 RECENT = import sys; sys.exit(sys.version_info < (3, 11))
 PYTHON ?= $(shell for p in python3 python3.13 python3.12 python3.11; do \
@@ -13,7 +14,7 @@ LOCK = uv pip compile pyproject.toml --quiet --universal --generate-hashes --pyt
 # Hundreds of jobs start faster from bytecode.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: study setup test lint benchmark lock
+.PHONY: study setup test lint docs dag benchmark lock
 
 study: setup
 	$(BIN)/apensweep run
@@ -29,6 +30,15 @@ lint: $(VENV)/.development
 	$(BIN)/ruff format --check .
 	PATH="$(abspath $(BIN)):$$PATH" $(BIN)/snakefmt --check Snakefile workflow/rules
 	$(BIN)/mypy
+
+docs: $(VENV)/.development
+	$(BIN)/mkdocs build
+	@echo "Open site/index.html. To search it too, run: $(BIN)/mkdocs serve"
+
+# The README's picture of the rules. Needs Graphviz.
+dag: setup
+	graph=$$($(BIN)/snakemake --rulegraph) && echo "$$graph" | \
+		dot -Tpng -Grankdir=LR -Gdpi=130 -Nfontsize=13 -Nheight=0.35 -o docs/images/rules.png
 
 benchmark: setup $(VENV)/.development
 	$(BIN)/python benchmarks/speed.py

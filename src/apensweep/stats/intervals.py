@@ -39,7 +39,7 @@ def verdict(low: float, high: float, margins: tuple[float, float]) -> Verdict:
 
     References
     ----------
-    Our own method. docs/statistics.md gives its calibration on simulated studies.
+    Our own method. docs/validation/statistics.md gives its calibration on simulated studies.
     """
     if math.isnan(low) or math.isnan(high):
         return "inconclusive"
@@ -142,7 +142,7 @@ def variance_interval(variance: float, estimates: np.ndarray, patients: int) -> 
 
     References
     ----------
-    Our own method. docs/statistics.md gives its calibration on simulated studies.
+    Our own method. docs/validation/statistics.md gives its calibration on simulated studies.
     """
     low, high = interval(estimates, patients)
     if math.isnan(low + variance):
@@ -195,7 +195,7 @@ def interval_shift(estimate: float, left_out: np.ndarray) -> float:
 
     References
     ----------
-    Our own method. docs/statistics.md gives its calibration on simulated studies.
+    Our own method. docs/validation/statistics.md gives its calibration on simulated studies.
     """
     patients, error = left_out.size, standard_error(left_out)
     if patients < 3 or not error > 1e-12:
@@ -263,7 +263,7 @@ def largest_mean(differences: np.ndarray, bootstrap: Bootstrap) -> Estimate:
 
     References
     ----------
-    Our own method. docs/statistics.md gives its calibration on simulated studies.
+    Our own method. docs/validation/statistics.md gives its calibration on simulated studies.
     """
     if not differences.size:
         return Estimate()

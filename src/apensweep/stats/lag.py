@@ -35,7 +35,7 @@ def lag_seconds(
 
     References
     ----------
-    Our own method. docs/statistics.md gives its calibration on simulated studies.
+    Our own method. docs/validation/statistics.md gives its calibration on simulated studies.
     """
     series = [_known(time, values), _known(reference_time, reference)]
     if min(at.size for at, _ in series) < _FEWEST_PAIRS:

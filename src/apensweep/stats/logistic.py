@@ -52,7 +52,7 @@ def logistic_curve(indicator: np.ndarray, positive: np.ndarray, patient: np.ndar
 
     References
     ----------
-    The allowance for patients is our own. docs/statistics.md gives its calibration.
+    The allowance for patients is our own. docs/validation/statistics.md gives its calibration.
     """
     known = ~np.isnan(indicator)
     x, y = indicator[known], positive[known].astype(bool)

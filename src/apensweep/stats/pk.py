@@ -79,7 +79,7 @@ def resolved_pk(indicator: np.ndarray, state: np.ndarray, margin: float) -> tupl
 
     References
     ----------
-    Our own method. docs/statistics.md gives its calibration on simulated studies.
+    Our own method. docs/validation/statistics.md gives its calibration on simulated studies.
     """
     size = len(state)
     if size < 2 or math.isnan(margin) or np.isnan(indicator).any() or np.isnan(state).any():

@@ -131,7 +131,7 @@ def pooled_difference(
 
     References
     ----------
-    Our own method. docs/statistics.md gives its calibration on simulated studies.
+    Our own method. docs/validation/statistics.md gives its calibration on simulated studies.
     """
     common = np.where(np.isnan(first) | np.isnan(second), np.nan, state)
     one, other = pooled_pk(first, common, patient), pooled_pk(second, common, patient)
@@ -167,7 +167,7 @@ def pooled_p_of_being_best(candidates: list[Pooled], bootstrap: Bootstrap) -> np
 
     References
     ----------
-    Our own method. docs/statistics.md gives its calibration on simulated studies.
+    Our own method. docs/validation/statistics.md gives its calibration on simulated studies.
     """
     everyone = np.unique(np.concatenate([one.patients for one in candidates]))
     values = np.full((everyone.size, len(candidates)), np.nan)
@@ -202,7 +202,7 @@ def pooled_choice(
 
     References
     ----------
-    Our own method. docs/statistics.md gives its calibration on simulated studies.
+    Our own method. docs/validation/statistics.md gives its calibration on simulated studies.
     """
     usable = np.flatnonzero(~np.isnan(indicators).all(axis=0))
     common = np.where(np.isnan(indicators[:, usable]).any(axis=1), np.nan, state)

@@ -41,7 +41,7 @@ def resampled_held_out(pk: np.ndarray, scored: np.ndarray, counts: np.ndarray) -
 
     References
     ----------
-    Our own method. docs/statistics.md gives its calibration on simulated studies.
+    Our own method. docs/validation/statistics.md gives its calibration on simulated studies.
     """
     totals, sums, patients = counts @ pk, np.zeros(len(counts)), np.zeros(len(counts))
     for own, scores, copies, first in zip(pk, scored, counts.T, best_of_others(pk), strict=True):
@@ -69,7 +69,7 @@ def ke0_of_others(ke0: np.ndarray) -> np.ndarray:
 
     References
     ----------
-    Our own method. docs/statistics.md gives its calibration on simulated studies.
+    Our own method. docs/validation/statistics.md gives its calibration on simulated studies.
     """
     known = np.flatnonzero(np.isfinite(ke0))
     order = known[np.argsort(ke0[known])]
@@ -102,7 +102,7 @@ def p_of_being_best(pk: np.ndarray, resamples: int, seed: int) -> np.ndarray:
 
     References
     ----------
-    Our own method. docs/statistics.md gives its calibration on simulated studies.
+    Our own method. docs/validation/statistics.md gives its calibration on simulated studies.
     """
     patients, candidates = pk.shape
     signs = np.random.default_rng(seed).choice([-1.0, 1.0], (resamples + 1, patients))

@@ -63,7 +63,7 @@ def swap_matrix(
 
     References
     ----------
-    Our own method. docs/statistics.md gives its calibration on simulated studies.
+    Our own method. docs/validation/statistics.md gives its calibration on simulated studies.
     """
     starts = [time[0] for time in times] if starts is None else starts
     elapsed = [time - start for time, start in zip(times, starts, strict=True)]
@@ -105,7 +105,7 @@ def swap_test(matrices: Sequence[np.ndarray], bootstrap: Bootstrap, spread: floa
 
     References
     ----------
-    Our own method. docs/statistics.md gives its calibration on simulated studies.
+    Our own method. docs/validation/statistics.md gives its calibration on simulated studies.
     """
     diagonals, swapped = [np.diag(matrix) for matrix in matrices], mean_swapped(matrices)
     patients, own = sum(np.count_nonzero(~np.isnan(one)) for one in diagonals), _mean(diagonals)

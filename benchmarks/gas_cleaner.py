@@ -1,4 +1,4 @@
-"""What the gas cleaner drops from simulated inductions with overpressure (docs/validation/drugs.md)."""
+"""What the gas cleaner drops from simulated inductions (docs/validation/drugs.md)."""
 
 from collections import Counter
 

@@ -35,10 +35,11 @@ docs: $(VENV)/.development
 	$(BIN)/mkdocs build
 	@echo "Open site/index.html. To search it too, run: $(BIN)/mkdocs serve"
 
-# The README's picture of the rules. Needs Graphviz.
+# The README's picture of the rules. Needs Graphviz, whose tred drops the implied arrows.
 dag: setup
-	graph=$$($(BIN)/snakemake --rulegraph) && echo "$$graph" | \
-		dot -Tpng -Grankdir=LR -Gdpi=130 -Nfontsize=13 -Nheight=0.35 -o docs/images/rules.png
+	graph=$$($(BIN)/snakemake --rulegraph) && echo "$$graph" | tred | \
+		dot -Tpng -Grankdir=LR -Gdpi=110 -Granksep=0.25 -Gnodesep=0.15 -Nheight=0.35 -Ecolor=gray40 \
+		-o docs/images/rules.png
 
 benchmark: setup $(VENV)/.development
 	$(BIN)/python benchmarks/speed.py

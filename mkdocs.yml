@@ -46,12 +46,15 @@ nav:
       - docs/your-data.md
       - docs/studies.md
       - docs/glossary.md
+      - docs/problems.md
   - Guides:
       - docs/routine.md
       - docs/covariates.md
+      - docs/own-index.md
       - docs/score.md
       - docs/vitaldb.md
       - docs/cluster.md
+      - docs/speed.md
       - docs/reruns.md
       - docs/upgrade.md
   - Reference:
@@ -59,20 +62,23 @@ nav:
       - docs/inputs.md
       - docs/formats.md
       - docs/drugs.md
+      - docs/methods.md
       - docs/artifacts.md
       - docs/indices.md
-      - docs/methods.md
       - docs/statistics.md
       - docs/outputs.md
       - docs/figures.md
       - docs/python.md
       - docs/python-reference.md
   - Validation:
-      - docs/real-data.md
-      - docs/validation/readers.md
-      - docs/validation/artifacts.md
-      - docs/validation/drugs.md
-      - docs/speed.md
+      - Overview: docs/validation/index.md
+      - Real data: docs/real-data.md
+      - Statistics: docs/validation/statistics.md
+      - The model: docs/validation/model.md
+      - Artifacts: docs/validation/artifacts.md
+      - The drug record: docs/validation/drugs.md
+      - Reading files: docs/validation/readers.md
+      - Speed and platforms: docs/validation/speed.md
   - Development:
       - CONTRIBUTING.md
       - docs/architecture.md

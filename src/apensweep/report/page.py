@@ -7,7 +7,6 @@ import os
 from pathlib import Path
 from typing import Any
 
-import jinja2
 import pandas as pd
 from PIL import Image
 
@@ -15,15 +14,14 @@ from apensweep.analysis.cohort import main_rows
 from apensweep.analysis.context import SIMULATED, Context, page_name
 from apensweep.analysis.tidy import Tables
 from apensweep.config.schema import Config
-from apensweep.installation import ROOT
 from apensweep.plotting import caption_file
 from apensweep.preprocessing.epochs import smoothing_width
 from apensweep.report.answer import about_sweep, answer
 from apensweep.report.messages import SCREENFUL, Group, grouped
 from apensweep.report.phrases import lead_label
 from apensweep.report.tables import display
+from apensweep.report.templates import TEMPLATES, environment
 
-_TEMPLATES = ROOT / "workflow" / "report"
 _MOST_PAGES, _MOST_PAGE_BYTES = 40, 4_000_000  # which keeps the file small enough to mail
 _NARROWEST = 1000  # pixels, to which a wider image is reduced
 
@@ -41,13 +39,7 @@ def render(
 
     Its links lead from `folder`, where it is to be saved.
     """
-    templates = jinja2.Environment(
-        loader=jinja2.FileSystemLoader(_TEMPLATES),
-        autoescape=True,
-        undefined=jinja2.StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
+    templates = environment()
     config = Config.model_validate(provenance["config"])
     # The captions also serve `snakemake --report`, which gives them `snakemake` only.
     facts = {"snakemake": {"params": {"context": context}}, "alone": len(tables["indices"]) == 1}
@@ -60,7 +52,7 @@ def render(
     people = {"patient": tables["quality"]} | ({} if awake is None else {"volunteer": awake})
     files = {path.stem: path for path in pages}
     inside = embedded_pages(tables, files)
-    script = (_TEMPLATES / "report.js").read_text("utf-8")
+    script = (TEMPLATES / "report.js").read_text("utf-8")
     # That nothing was flagged is a finding. Another empty table is something the study lacks.
     filled = [name for name in table_names if len(tables[name]) or name == "flagged"]
     shown = {name: display(name, tables, context) for name in filled}

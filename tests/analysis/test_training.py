@@ -241,7 +241,6 @@ def test_a_cohort_that_cannot_be_split_is_refused(numbers, message):
         ("sef95", {}),
         ("bis", {"reference": "bis"}),
         ("drug", {}),
-        ("effect_site", {"reference": "concentration"}),
     ],
 )
 def test_no_index_learns_from_the_reference_or_from_a_trained_one(feature, settings):
@@ -250,4 +249,4 @@ def test_no_index_learns_from_the_reference_or_from_a_trained_one(feature, setti
         {"name": "own", "model": "linear", "features": ["apen", feature]},
     ]
     with pytest.raises(InputError, match=f"cannot learn from {feature}"):
-        Study(indices={"custom": custom, "effect_site": {"ke0": 0.5}}, **settings)
+        Study(indices={"custom": custom}, **settings)

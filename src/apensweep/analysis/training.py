@@ -24,7 +24,7 @@ from apensweep.io.recording import Trend
 from apensweep.preprocessing.epochs import smooth, twelve_digits
 from apensweep.preprocessing.trends import interval, paired_at
 
-FEWEST_PATIENTS = 3
+FEWEST_TO_TRAIN = 3
 
 
 @dataclass(frozen=True)
@@ -90,10 +90,10 @@ def train(
 
     def rows_of(places: np.ndarray) -> Rows:
         teachers = [cases[place] for place in places if len(cases[place].rows)]
-        if len(teachers) < FEWEST_PATIENTS - 1:
+        if len(teachers) < FEWEST_TO_TRAIN - 1:
             names = ", ".join(feature.name for feature in index.features)
             raise InputError(
-                f"The index {index.name} cannot be trained: it needs {FEWEST_PATIENTS} patients "
+                f"The index {index.name} cannot be trained: it needs {FEWEST_TO_TRAIN} patients "
                 f"who have all of {names} and the reference at one time. Take "
                 "out a feature that they lack. If monitors record at different times, set "
                 "signal.trend_hold_s."

@@ -23,6 +23,7 @@ from apensweep.analysis.references import Aligned
 from apensweep.analysis.series import ABSENT, compute
 from apensweep.analysis.summary import describe_quality, epochs_table, much_rejected
 from apensweep.analysis.tidy import Tables, write_parts
+from apensweep.analysis.training import FEWEST_TO_TRAIN
 from apensweep.config.choices import (
     check_functions,
     chosen_context,
@@ -291,6 +292,10 @@ class _Check:
                 self.remarks.append(("Problem", str(error)))
         if not awake and len(entries) < FEWEST_PATIENTS:
             self.remarks.append(("Warning", TOO_FEW))
+        for index in () if awake or len(entries) >= FEWEST_TO_TRAIN else self.config.indices.custom:
+            if index.model:
+                text = f"training {index.name} needs {FEWEST_TO_TRAIN} patients. Add more."
+                self.remarks.append(("Problem", text))
         role, people = "volunteer" if awake else "patient", []
         results = in_processes(
             partial(_examine, self.config, has_eeg, awake, plots),

@@ -74,11 +74,10 @@ def chosen_indices(config: Config, has_eeg: bool = True, events: bool | None = N
 
 def _trained(given: CustomIndex, untrained: list[Index], reference: Reference) -> Index:
     """It estimates the reference, and so has that direction."""
-    made_from_it = EFFECT_SITE if reference.trend == "concentration" else None
     usable = {
         index.name: replace(index.primary, label="", unit="")
         for index in untrained
-        if (index.trend or "").casefold() not in (reference.trend.casefold(), made_from_it)
+        if (index.trend or "").casefold() != reference.trend.casefold()
     }
     for name in (name for name in given.features if name not in usable):
         raise InputError(

@@ -16,7 +16,7 @@ validation:
 theme:
   name: material
   font: false  # so that a page fetches no fonts from elsewhere
-  features: [navigation.sections, navigation.footer, content.code.copy, search.highlight]
+  features: [navigation.sections, navigation.footer, content.code.copy, search.highlight, toc.integrate]
 
 markdown_extensions:
   - pymdownx.highlight

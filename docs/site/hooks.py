@@ -16,6 +16,7 @@ from mkdocs.utils import is_markdown_file
 ROOT = Path(__file__).parents[2]
 LINK = re.compile(r"\]\(([^)#:\s]+)[)#]")  # to a file, so not to an address or an anchor alone
 IMAGES = (".png", ".svg", ".jpg")
+NOT_SEARCHED = "---\nsearch: {exclude: true}\n---\n"
 REFERENCE = "# Python reference\n\n::: apensweep\n"
 
 
@@ -55,7 +56,7 @@ def site_file(path: str, config: MkDocsConfig) -> File:
         path, None, config.site_dir, config.use_directory_urls, dest_uri=f"{path}.html"
     )
     language, text = Path(path).suffix.removeprefix("."), (ROOT / path).read_text(encoding="utf-8")
-    page.content_string = f"# `{path}`\n\n````{language}\n{text}\n````\n"
+    page.content_string = f"{NOT_SEARCHED}# `{path}`\n\n````{language}\n{text}\n````\n"
     return page
 
 

@@ -19,8 +19,9 @@ from apensweep.io.recording import Trend
 WAIT_MIN = 30
 SETTING = f"window: {{start: drug, after_min: {WAIT_MIN}}}"
 ADVICE = (
-    "Another drug probably induced the anesthesia, or the drug's record begins late, so ke0 and"
-    f" C50 are wrong. To leave the induction out, add this line to the config: {SETTING}"
+    "Another drug probably induced the anesthesia, or the drug's record begins late. The fitted"
+    " speed of onset (ke0) and half-effect concentration (C50) are then wrong. To leave the"
+    f" induction out, add this line to the config: {SETTING}"
 )
 
 # Shares of the patient's usual concentration

@@ -19,12 +19,26 @@ manifest: recordings.csv
 
 {body}
 
+{other_studies}
+
 sweep:
   fan_out: [n]  # quick; [m, r, n] makes each configuration a job of its own
 """
 _WINDOW = f"""\
 # If another drug induced the anesthesia, leave the induction out (docs/routine.md):
 # {onset.SETTING}"""
+_OTHER_STUDIES = """\
+# Doses in place of a concentration: name each pump log in the manifest's column doses,
+# add the columns age, sex, weight and height, and use this as `drug` (docs/drugs.md):
+# drug: {agent: propofol, unit: µg/ml, model: schnider, strength: 10 mg/ml}
+
+# A sedation score in place of a concentration: name its column (docs/studies.md):
+# reference: sedation
+# reference_trend: {kind: assessments}
+
+# No raw EEG: leave the column eeg out of the manifest. BIS is found by its name.
+# Name any other index of a monitor (docs/studies.md):
+# indices: {custom: [{name: psi, trend: PSI, direction: falls}]}"""
 _TRIED = 8  # patients who are read to see whether the window is needed
 _EXAMPLE = """\
 drug:
@@ -64,9 +78,9 @@ def init(folder: Path, data: Path | None = None) -> int:
         body, rows = "\n".join(proposal.config), proposal.manifest
         advice = "Files were paired by their names and folders, so read the manifest. Then:"
     write_text(paths[1], rows)
-    write_text(paths[0], _CONFIG.format(body=body))
+    write_text(paths[0], _config(body))
     if data is not None and (early := _effect_before_drug(paths[0])):
-        write_text(paths[0], _CONFIG.format(body=f"{body}\n\n{_WINDOW}"))
+        write_text(paths[0], _config(f"{body}\n\n{_WINDOW}"))
         print(f"In patient {early}, the effect comes before the drug. {onset.ADVICE}\n")
     config, manifest, out = (shlex.quote(str(path)) for path in (*paths, folder / "results"))
     print(
@@ -74,6 +88,10 @@ def init(folder: Path, data: Path | None = None) -> int:
         f"  apensweep check {config}\n  apensweep run {config} --out {out}"
     )
     return 0
+
+
+def _config(body: str) -> str:
+    return _CONFIG.format(body=body, other_studies=_OTHER_STUDIES)
 
 
 def _effect_before_drug(path: Path) -> str | None:

@@ -71,7 +71,10 @@ class SavedStudy:
         return str(self.indices.loc[index, "label"])
 
     def axis_label(self, index: str, width: int = 26) -> str:
-        name, unit = self.name(index), f"({self.indices.loc[index, 'unit'] or 'no unit'})"
+        name, unit = self.name(index), self.indices.loc[index, "unit"]
+        if not unit:
+            return wrapped(name, width, 2)
+        unit = f"({unit})"
         if len(name) + len(unit) < width:
             return f"{name} {unit}"
         return f"{wrapped(name, width, 2)}\n{shortened(unit, width)}"

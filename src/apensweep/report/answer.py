@@ -17,7 +17,6 @@ from apensweep.report.phrases import (
     effect_before_drug,
     labels,
     measure_name,
-    undetermined_fits,
 )
 from apensweep.stats.paired import FEWEST_PATIENTS, TOO_FEW
 from apensweep.stats.pk import FEW_RESOLVED
@@ -57,7 +56,10 @@ def answer(tables: Tables, context: Context) -> Answer:
     ]
     chance = _against_chance(best, context)
     if context.has_model and not math.isnan(best.pk_held_out):
-        chance += f" In a new patient, with the others' ke0, expect {fixed(best.pk_held_out)}."
+        chance += (
+            f" Expect {fixed(best.pk_held_out)} in a new patient, for whom the drug's speed of"
+            " onset must be taken from other patients."
+        )
     details = [chance, " ".join([*rivals(ranked, context), *place])]
     if context.has_covariates:
         details.append(association(tables, context))
@@ -74,7 +76,7 @@ def _against_chance(best: Any, context: Context) -> str:
     if math.isnan(best.p_swapped):
         return "No other patient's record could be tried, so the level of chance is unknown."
     p = p_value(best.p_swapped)
-    own = f", against {fixed(best.pk_own)} within the own patient" if context.by_state else ""
+    own = f", against {fixed(best.pk_own)} with the patient's own" if context.by_state else ""
     numbers = f"which gives {fixed(best.pk_swapped)}{own} (p {p if '<' in p else '= ' + p})"
     if best.p_swapped < ALPHA:
         return f"It does better than with the wrong patient's record, {numbers}."
@@ -151,7 +153,7 @@ def _about_data(tables: Tables, context: Context) -> list[str]:
         for row in thinly_scored(tables["coverage"]).itertuples()
     )
     flagged, lost = int((lead["flags"] != "").sum()), quality["observations_lost"].sum()
-    early, remedy = effect_before_drug(tables), undetermined_fits(tables, context)
+    early = effect_before_drug(tables)
     cautions = [
         (context.simulated, SIMULATED),
         (early, early),
@@ -164,10 +166,15 @@ def _about_data(tables: Tables, context: Context) -> list[str]:
         ),
         (
             flagged,
-            f"The fit of {name} is flagged in {counted(flagged, 'patient')}. {remedy}".strip(),
+            f"The fitted curve of {name} against the concentration is doubtful in"
+            f" {counted(flagged, 'patient')}, whose PK still counts. The report gives the causes"
+            " under Data quality.",
         ),
         (thin, f"Little was scored at some levels of the reference, which can bias PK: {thin}."),
-        (warned, f"quality.csv has warnings about the files of {counted(warned, 'patient')}."),
+        (
+            warned,
+            f"Under Data quality, the report has warnings about {counted(warned, 'patient')}.",
+        ),
     ]
     return [sentence for applies, sentence in cautions if applies]
 

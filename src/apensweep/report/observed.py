@@ -8,7 +8,7 @@ from apensweep.analysis.tidy import Tables
 from apensweep.formatting import counted, estimate, fixed, interval, p_value
 from apensweep.report.answer import Answer, rivals
 from apensweep.report.markup import Display, TableColumn, from_columns
-from apensweep.report.phrases import AS_GOOD, intervals
+from apensweep.report.phrases import AGAINST_BEST, AS_GOOD, intervals
 from apensweep.report.tables import display, labelled
 from apensweep.report.templates import environment
 
@@ -24,7 +24,7 @@ def displays(tables: Tables, context: Context) -> dict[str, Display]:
     ]
     notes = [intervals(context)]
     if len(tables["ranking"]) > 1:
-        columns.append(TableColumn("p, is the best", lambda row: p_value(row.p_best)))
+        columns.append(TableColumn(AGAINST_BEST, lambda row: p_value(row.p_best)))
         notes.append(AS_GOOD)
     title = f"Pooled PK against {context.reference.name}"
     ranking = labelled(from_columns(title, columns, tables["ranking"], notes), context)

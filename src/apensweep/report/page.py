@@ -4,6 +4,7 @@ import base64
 import hashlib
 import io
 import os
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -42,7 +43,9 @@ def render(
     templates = environment()
     config = Config.model_validate(provenance["config"])
     # The captions also serve `snakemake --report`, which gives them `snakemake` only.
-    facts = {"snakemake": {"params": {"context": context}}, "alone": len(tables["indices"]) == 1}
+    # Without EEG, only the tables tell which index leads.
+    named = context if context.has_eeg else replace(context, lead=lead_label(tables, context))
+    facts = {"snakemake": {"params": {"context": named}}, "alone": len(tables["indices"]) == 1}
     figures = {
         path.stem: embedded(path)
         | {"caption": templates.get_template(caption_file(path.stem)).render(facts)}

@@ -1,6 +1,7 @@
 """The paper's tables, for reading."""
 
 import math
+import re
 from functools import partial
 from typing import Any
 
@@ -26,6 +27,7 @@ from apensweep.report.phrases import (
 )
 from apensweep.stats.paired import FEWEST_PATIENTS
 
+_MOST_DECIMALS = 6
 _SYMBOLS = {"ke0": "ke0", "c50": "C50", "gamma": "γ", "e0": "E0", "sigma": "Residual SD σ"}
 _SANDWICH_NOTES = {
     "bootstrap": "The mixed model's intervals are from the sandwich variance over patients.",
@@ -38,14 +40,14 @@ def _mixed_notes(table: Any) -> list[str]:
     run = table.iloc[0]
     if math.isnan(run.mixed):
         return []
-    notes = ["In the mixed model, FOCE estimates the typical values together with their variances."]
+    notes = ["The mixed model estimates the typical values together with their variances."]
     if run.mixed_emax != run.emax:
         notes.append(f"At full effect it gives {significant(run.mixed_emax)}.")
     outside = (table["estimate"] < table["mixed_low"]) | (table["estimate"] > table["mixed_high"])
     apart = [_SYMBOLS[name] for name in table["parameter"][outside] if name != "sigma"]
     if run.mixed_flags:
         notes.append(
-            f"The mixed model is flagged ({run.mixed_flags}), so quote neither set of typical"
+            f"The mixed model is in doubt ({run.mixed_flags}), so quote neither set of typical"
             " values before you have found the cause."
         )
     elif apart:
@@ -79,7 +81,7 @@ def _table1(tables: Tables, context: Context) -> Display:
         (
             f"{counted(run.patients, 'patient')}. In the paper's two steps, typical values are from"
             " the naive pooled fit, and the variance between patients (ω²; CV = 100 ω) and σ from"
-            " FOCE with those fixed."
+            " first-order conditional estimation (FOCE) with those fixed."
         ),
         *_mixed_notes(table),
         (
@@ -91,16 +93,25 @@ def _table1(tables: Tables, context: Context) -> Display:
         (
             f"The two steps' intervals are from {run.resamples} bootstrap samples, of which"
             f" {run.resamples_failed} failed and are left out, and {run.resamples_flagged} were"
-            " flagged and are kept."
+            " in doubt and are kept."
             if run.resamples
             else ""
         ),
         _SANDWICH_NOTES.get(run.get("interval_method", ""), ""),
         "Any smoothing shrinks σ and correlates the residuals, which FOCE takes as independent.",
-        f"The two steps are flagged: {run['flags']}." if run["flags"] else "",
+        f"The two steps are in doubt: {run['flags']}." if run["flags"] else "",
         undetermined_fits(tables, context),
     ]
-    header = ["Parameter", "Pooled", "95% CI", "ω²", "95% CI", "CV (%)", "Mixed", "95% CI"]
+    header = [
+        "Parameter",
+        "Pooled fit",
+        "95% CI",
+        "ω²",
+        "95% CI",
+        "CV (%)",
+        "Mixed model",
+        "95% CI",
+    ]
     return Display(
         f"Table 1. Population model of {lead_label(tables, context)} against"
         f" {context.reference.name}",
@@ -158,17 +169,26 @@ def _pk_by_n(tables: Tables, context: Context) -> Display:
 
 def _pk_by_index(tables: Tables, context: Context) -> Display:
     first = TableColumn("Index", lambda row: context.label(row.index, row.label), text=True)
-    title = f"{context.featured} against {context.reference.name}"
+    shown = context.featured if len(tables["pk_by_index"]) > 1 else lead_label(tables, context)
+    title = f"{shown} against {context.reference.name}"
     return _summaries(title, first, tables["pk_by_index"], context)
+
+
+def _beside_margins(row: Any) -> str:
+    """With enough decimals to show on which side of a margin each end of the interval lies."""
+    margins = [float(text) for text in re.findall(r"-?\d+\.\d+", row.rule.replace("−", "-"))]
+    ends = [end for end in (row.value_low, row.value_high) if end not in margins]
+    decimals = 2
+    while decimals < _MOST_DECIMALS and any(round(end, decimals) in margins for end in ends):
+        decimals += 1
+    return estimate(row, "value", partial(fixed, decimals=decimals))
 
 
 def _findings(tables: Tables, context: Context) -> Display:
     columns = [
         TableColumn("Finding", lambda row: row.finding.removesuffix(", N = 1024"), text=True),
         TableColumn("Paper", lambda row: row.paper),
-        TableColumn(
-            "This run (95% CI)", lambda row: estimate(row, "value", partial(fixed, decimals=2))
-        ),
+        TableColumn("This run (95% CI)", _beside_margins),
     ]
     if context.like_paper:
         columns += [

@@ -46,7 +46,7 @@ def _quality(tables: Tables, context: Context) -> Display:
     losses["isolated"] = "Isolated" if context.has_eeg else "Empty"
     kept = {"observations": "Observations", "observations_lost": "Of these lost"}
     if not context.by_state:
-        losses["no_reference"], kept = "No ref.", {"scored": "Scored"}
+        losses["no_reference"], kept = "No reference", {"scored": "Scored"}
     counts = (
         {"epochs": f"{noun.title()}s"}
         | {name: losses[name] for name in losses if table[name].any()}
@@ -147,9 +147,9 @@ def _flagged(tables: Tables, context: Context) -> Display:
         rows.append([label, problem, str(len(patients)), ", ".join(distinct[:_NAMED]) + more])
     title, note = "Missing scores", "flagged.csv lists each."
     if context.has_model:
-        title = "Flagged fits and missing scores"
+        title = "Doubtful fits and missing scores"
         meaning = (
-            "A flagged fit is still scored. A fit is flat if it explains under 1% of the variance,"
+            "A doubtful fit is still scored. A fit is flat if it explains under 1% of the variance,"
             " and then its ke0 means little. A parameter that is undetermined, or at a bound,"
             " should not be quoted."
         )

@@ -11,11 +11,14 @@ from apensweep.analysis.tidy import Tables
 from apensweep.formatting import DASH, counted
 from apensweep.pkpd.identifiability import doubted, remedies
 
+AGAINST_BEST = "p against the best"
 AS_GOOD = (
-    'A p of 0.05 or more for "is the best" means that it cannot be told apart from the best; the'
-    " test allows for the number compared."
+    f"A {AGAINST_BEST} under 0.05 means that the row is worse than the best, allowing for the"
+    " number compared."
 )
-HELD_OUT = "The held-out PK takes ke0 from the other patients."
+HELD_OUT = (
+    "The held-out PK is the one to expect in a new patient: it takes ke0 from the other patients."
+)
 
 
 def intervals(context: Context) -> str:
@@ -56,7 +59,7 @@ def undetermined_fits(tables: Tables, context: Context) -> str:
     flags = [cell for cell in main.loc[main["index"] == tables.lead, "flags"] if doubted(cell)]
     if not flags:
         return ""
-    count = f"A parameter is undetermined in the own fit of {counted(len(flags), 'patient')}."
+    count = f"In {counted(len(flags), 'patient')}, the data do not determine every parameter."
     return " ".join([count, *remedies(flags)])
 
 

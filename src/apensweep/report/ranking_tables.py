@@ -8,6 +8,7 @@ from apensweep.analysis.tidy import Tables
 from apensweep.formatting import DASH, estimate, fixed, interval, p_value, significant
 from apensweep.report.markup import Display, TableColumn, from_columns
 from apensweep.report.phrases import (
+    AGAINST_BEST,
     AS_GOOD,
     HELD_OUT,
     axes_title,
@@ -52,22 +53,27 @@ def _ranking_notes(context: Context, compared: bool = True) -> list[str]:
 
 def _ranking(tables: Tables, context: Context) -> Display:
     compared = len(tables["ranking"]) > 1
-    best = TableColumn("p, is the best", lambda row: p_value(row.p_best))
+    best = TableColumn(AGAINST_BEST, lambda row: p_value(row.p_best))
+    own = TableColumn("PK within patients", lambda row: fixed(row.pk_own))
     columns = [
         _label(context),
         *_pk_columns(context),
         *_held_out_columns(context),
         *([best] if compared else []),
-        TableColumn("Swapped PK", lambda row: fixed(row.pk_swapped)),
-        TableColumn("p, swapped", lambda row: p_value(row.p_swapped)),
+        *([own] if context.by_state else []),
+        TableColumn("PK by chance", lambda row: fixed(row.pk_swapped)),
+        TableColumn("p against chance", lambda row: p_value(row.p_swapped)),
     ]
     notes = [
-        "The swapped PK is the level of chance: each patient's index against other patients'"
-        " records, over the time that they share. A p under 0.05 means that the own record does"
-        " better.",
+        "The PK by chance is that of each patient's index against other patients' records, over"
+        " the time that they share. A p against chance under 0.05 means that the index follows the"
+        " patient's own record better.",
     ]
     if context.by_state:
-        notes.append("It is a mean of patients' PK, so it compares with pk_own in ranking.csv.")
+        notes.append(
+            "The PK by chance is a mean of single patients' PK. Compare it with the PK within"
+            " patients, which is the same mean for their own records."
+        )
     notes += _ranking_notes(context, compared)
     ranked = f"All indices, ranked by {measure_name(context, True)}"
     title = f"{ranked if compared else measure_name(context)} against {context.reference.name}"
@@ -76,7 +82,7 @@ def _ranking(tables: Tables, context: Context) -> Display:
 
 def _measures(tables: Tables, context: Context) -> Display:
     table, lead = tables["measures"], lead_label(tables, context)
-    level = "Ce" if context.has_model else context.reference.name
+    level = context.reference.name
     columns, notes = [_label(context)], []
     if table["pk_tuned"].notna().any():
         columns.append(TableColumn("Tuned PK", lambda row: estimate(row, "pk_tuned")))
@@ -97,7 +103,7 @@ def _measures(tables: Tables, context: Context) -> Display:
             " different patients."
         )
         if context.has_model:
-            notes.append("Its Ce has the median ke0 of the other patients.")
+            notes.append("The pooled PK takes the median ke0 of the other patients.")
     if len(table) > 1:
         columns += [
             TableColumn("Lag (s)", lambda row: estimate(row, "lag_s", lambda lag: fixed(lag, 0))),
@@ -170,7 +176,8 @@ def _cut_offs(tables: Tables, context: Context) -> Display:
         share("specificity"),
     ]
     note = (
-        "Only for a reference with two states. The cut-off is Youden's, from all patients."
+        "Only for a reference with two states. The cut-off is Youden's: it has the highest sum of"
+        " sensitivity and specificity in all patients."
         " Sensitivity, for the deeper state, and specificity are held out: each patient is called"
         " by the cut-off of the others. Brackets hold 95% intervals."
     )
@@ -272,7 +279,7 @@ def _configurations(sweep: Sweep, tables: Tables, context: Context) -> Display:
         TableColumn(axes_title(sweep), lambda row: configuration(row, sweep), text=True),
         *_pk_columns(context),
         *_held_out_columns(context),
-        TableColumn("p, is the best", lambda row: p_value(row.p_best)),
+        TableColumn(AGAINST_BEST, lambda row: p_value(row.p_best)),
     ]
     return from_columns(
         f"All configurations of {sweep.label}, ranked by {measure_name(context, True)} against"

@@ -33,14 +33,14 @@ def test_a_trained_index_leads_and_follows_the_code_of_its_features(tmp_path):
         tmp_path,
         simulation=TINY_COHORT["simulation"] | {"volunteers": 0},
         indices={"compare": ["bis"], "custom": custom, "lead": "own"},
+        statistics={"resamples": 200, "population_resamples": 0},
         sensitivity=[same],
-        reference="concentration",
     )
     out = tmp_path / "out"
     apensweep("run", config, "--out", out, "tables")
 
     assert table(out, "wilcoxon")["index"].tolist() == ["apen", "bis", "coherence"]
-    assert table(out, "ranking").set_index("index").loc["own", "pk"] > 0.6
+    assert table(out, "ranking").set_index("index").loc["own", "pk"] > 0.7
     assert table(out, "findings")["value"].iloc[0] == table(out, "table2")["pk"].iloc[0]
     pk = table(out, "sensitivity").pivot(index="index", columns="variant", values="pk")
     np.testing.assert_allclose(pk["same"], pk["as configured"], rtol=1e-8)
@@ -50,7 +50,7 @@ def test_a_trained_index_leads_and_follows_the_code_of_its_features(tmp_path):
 
     (tmp_path / "model.py").write_text(MODEL.replace("Ridge()", "Ridge(2)"))
     jobs = planned(config, "--out", out, "tables")
-    assert {"train", "trained_index", "variant_training"} <= set(jobs)
+    assert {"train", "trained_index", "variant_training", "population"} <= set(jobs)
     assert not {"prepare", "apen"} & set(jobs)
     before = Plan(load_config([config]), out).preparing_code
     with (tmp_path / "coherence.py").open("a", encoding="utf-8") as file:

@@ -14,3 +14,4 @@ def test_the_note_says_which_values_to_quote(pooled, flags, advice):
     note = " ".join(_mixed_notes(pd.DataFrame([row])))
     assert advice in note if advice else "quote" not in note.lower()
     assert ("Quote the mixed model" in note) == (pooled < 1.4 and not flags)
+    assert "Quote" not in " ".join(_mixed_notes(pd.DataFrame([row]), quotable=False))

@@ -76,7 +76,7 @@ def _against_chance(best: Any, context: Context) -> str:
     if math.isnan(best.p_swapped):
         return "No other patient's record could be tried, so the level of chance is unknown."
     p = p_value(best.p_swapped)
-    own = f", against {fixed(best.pk_own)} with the patient's own" if context.by_state else ""
+    own = f", where a patient's own gives {fixed(best.pk_own)}" if context.by_state else ""
     numbers = f"which gives {fixed(best.pk_swapped)}{own} (p {p if '<' in p else '= ' + p})"
     if best.p_swapped < ALPHA:
         return f"It does better than with the wrong patient's record, {numbers}."

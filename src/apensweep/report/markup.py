@@ -5,6 +5,7 @@ import textwrap
 import unicodedata
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from itertools import chain
 from types import SimpleNamespace
 from typing import Any
 
@@ -13,7 +14,9 @@ import pandas as pd
 _LONG = 30  # lines, past which a table may run over pages
 _WRAP = 24  # characters, past which a table's text wraps
 # Characters in a line of each size, on a plain article's page.
-_SIZES = {r"\small": 72, r"\footnotesize": 80, r"\scriptsize": 10_000}
+_SIZES = {r"\small": 72, r"\footnotesize": 80, r"\scriptsize": 82}
+# Where the numbers of a cell may break into lines: nowhere, before an interval, or within it too.
+_BREAKS = (r"\n", r" (?=\()", r" (?=\(|to )")
 _LATEX = {
     **{sign: f"\\{sign}" for sign in "#$%&_{}"},
     **{sign: f"{{{sign}}}" for sign in "[]*`'"},  # else an option, a starred command or a ligature
@@ -75,25 +78,40 @@ def _escaped(text: str) -> str:
 def latex(table: Display, name: str) -> str:
     """Fitted to a plain article's page, and labelled `tab:<name>`."""
     columns = list(zip(table.header, *table.rows, strict=True))
-    widths = [max(map(len, [*header.split(), *cells, ""])) for header, *cells in columns]
-    roomy = sum(max(map(len, column)) + 2 for column in columns) <= _SIZES[r"\small"]
-    needed = sum(min(width, _WRAP) + 1 for width in widths)
-    size = next(size for size, line in _SIZES.items() if needed <= line)
-    style = rf"{size}\setlength{{\tabcolsep}}{{{5 if roomy else 3}pt}}"
+    for breaks in _BREAKS:
+        body = [_broken(row, breaks, table.text_columns) for row in table.rows]
+        widths = [
+            max(map(len, chain([""], header.split(), *cells)))
+            for header, *cells in zip(table.header, *body, strict=True)
+        ]
+        needed = sum(min(width, _WRAP) + 1 for width in widths)
+        if needed <= _SIZES[r"\scriptsize"]:
+            break
     wrapping = _wrapping_columns(table, widths)
+    unbroken = sum(max(map(len, column)) + 2 for column in columns)
+    roomy = not wrapping and unbroken <= _SIZES[r"\small"]
+    size = next((size for size, line in _SIZES.items() if needed <= line), r"\scriptsize")
+    style = rf"{size}\setlength{{\tabcolsep}}{{{5 if roomy else 3}pt}}"
     spec = _column_spec(table, widths, wrapping)
 
     titles = [
-        _latex(title) if roomy else _stacked(title, max(width, 6), place in table.text_columns)
+        _latex(title)
+        if roomy
+        else _stacked(
+            textwrap.wrap(title, max(width, 6), break_long_words=False),
+            left=place in table.text_columns,
+        )
         for place, (title, width) in enumerate(zip(table.header, widths, strict=True))
     ]
     top = [r"\toprule", " & ".join(titles) + r" \\", r"\midrule"]
-    end = r" \\ \addlinespace[3pt]" if wrapping else r" \\"
-    rows = [" & ".join(map(_latex, row)) + end for row in table.rows] + [r"\bottomrule"]
+    height = 3 if wrapping else max(map(len, chain(*body)), default=1)
+    end = r" \\ \addlinespace[3pt]" if height > 1 else r" \\"
+    rows = [" & ".join(_stacked(cell, align="t") for cell in row) + end for row in body]
+    rows.append(r"\bottomrule")
     title = _latex(re.sub(r"^Table \d\. ", "", table.title))  # LaTeX numbers it
     caption = rf"\caption{{{title}}}\label{{tab:{name.replace('_', '-')}}}"
     note = rf"\par\smallskip\noindent\parbox{{\linewidth}}{{\footnotesize {_latex(table.note)}}}"
-    if len(table.rows) * (3 if wrapping else 1) > _LONG:
+    if len(table.rows) * height > _LONG:
         lines = ["{" + style, rf"\begin{{longtable}}{{{spec}}}", caption + r" \\", *top]
         lines += [r"\endfirsthead", *top, r"\endhead", *rows, r"\end{longtable}}", note]
     else:
@@ -124,9 +142,19 @@ def _column_spec(table: Display, widths: list[int], wrapping: list[int]) -> str:
     return "".join(kinds.get(place, "r") for place in range(len(widths)))
 
 
-def _stacked(title: str, width: int, left: bool) -> str:
-    lines = r"\\".join(map(_latex, textwrap.wrap(title, width, break_long_words=False)))
-    return rf"\begin{{tabular}}[b]{{@{{}}{'l' if left else 'r'}@{{}}}}{lines}\end{{tabular}}"
+def _broken(row: list[str], breaks: str, text_columns: tuple[int, ...]) -> list[list[str]]:
+    """The lines of each cell. Text is left whole, since LaTeX wraps it."""
+    return [
+        [cell] if place in text_columns else re.split(breaks, cell)
+        for place, cell in enumerate(row)
+    ]
+
+
+def _stacked(parts: list[str], left: bool = False, align: str = "b") -> str:
+    lines = r"\\".join(map(_latex, parts))
+    if len(parts) < 2:
+        return lines
+    return rf"\begin{{tabular}}[{align}]{{@{{}}{'l' if left else 'r'}@{{}}}}{lines}\end{{tabular}}"
 
 
 def _latex(text: str) -> str:

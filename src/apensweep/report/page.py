@@ -46,6 +46,7 @@ def render(
     # Without EEG, only the tables tell which index leads.
     named = context if context.has_eeg else replace(context, lead=lead_label(tables, context))
     facts = {"snakemake": {"params": {"context": named}}, "alone": len(tables["indices"]) == 1}
+    facts["has_cut_offs"] = "cut_offs" in table_names and len(tables["cut_offs"]) > 0
     figures = {
         path.stem: embedded(path)
         | {"caption": templates.get_template(caption_file(path.stem)).render(facts)}

@@ -25,6 +25,7 @@ from apensweep.report.phrases import (
     measure_name,
     undetermined_fits,
 )
+from apensweep.stats.intervals import verdict
 from apensweep.stats.paired import FEWEST_PATIENTS
 
 _MOST_DECIMALS = 6
@@ -35,7 +36,7 @@ _SANDWICH_NOTES = {
 }
 
 
-def _mixed_notes(table: Any) -> list[str]:
+def _mixed_notes(table: Any, quotable: bool = True) -> list[str]:
     """What the mixed model is, and which typical values to quote."""
     run = table.iloc[0]
     if math.isnan(run.mixed):
@@ -50,7 +51,7 @@ def _mixed_notes(table: Any) -> list[str]:
             f"The mixed model is in doubt ({run.mixed_flags}), so quote neither set of typical"
             " values before you have found the cause."
         )
-    elif apart:
+    elif apart and quotable:
         notes.append(
             f"For {', '.join(apart)}, the pooled value lies outside the mixed model's interval."
             " Quote the mixed model: one curve through patients who differ is no patient's curve."
@@ -77,13 +78,13 @@ def _table1(tables: Tables, context: Context) -> Display:
         for row in table.itertuples()
     ]
     notes = [
-        effect_before_drug(tables),
+        early := effect_before_drug(tables),
         (
             f"{counted(run.patients, 'patient')}. In the paper's two steps, typical values are from"
             " the naive pooled fit, and the variance between patients (ω²; CV = 100 ω) and σ from"
             " first-order conditional estimation (FOCE) with those fixed."
         ),
-        *_mixed_notes(table),
+        *_mixed_notes(table, quotable=not early),
         (
             f"E0 is the mean of {counted(run.volunteers, 'awake recording')}."
             if run.volunteers
@@ -174,9 +175,23 @@ def _pk_by_index(tables: Tables, context: Context) -> Display:
     return _summaries(title, first, tables["pk_by_index"], context)
 
 
+def _margins(rule: str) -> tuple[float, float]:
+    """From their words in findings.csv, such as "0.80 to 0.92" or "at most 0.03"."""
+    numbers = [float(text) for text in re.findall(r"-?\d+\.\d+", rule.replace("−", "-"))]
+    least = -math.inf if rule.startswith("at most") else numbers[0]
+    return least, math.inf if rule.startswith("at least") else numbers[-1]
+
+
+def _verdict(row: Any) -> str:
+    """With a star where the interval alone would have given another."""
+    word = str(row.verdict).partition(" (")[0]
+    decided = verdict(row.value_low, row.value_high, _margins(row.rule)) != "inconclusive"
+    return f"{word}*" if decided and word == "inconclusive" else word
+
+
 def _beside_margins(row: Any) -> str:
     """With enough decimals to show on which side of a margin each end of the interval lies."""
-    margins = [float(text) for text in re.findall(r"-?\d+\.\d+", row.rule.replace("−", "-"))]
+    margins = _margins(row.rule)
     ends = [end for end in (row.value_low, row.value_high) if end not in margins]
     decimals = 2
     while decimals < _MOST_DECIMALS and any(round(end, decimals) in margins for end in ends):
@@ -193,7 +208,7 @@ def _findings(tables: Tables, context: Context) -> Display:
     if context.like_paper:
         columns += [
             TableColumn("Margins", lambda row: row.rule),
-            TableColumn("Verdict", lambda row: row.verdict.partition(" (")[0], text=True),
+            TableColumn("Verdict", _verdict, text=True),
         ]
     table = tables["findings"].rename(columns={"low": "value_low", "high": "value_high"})
     absent = int(table["value"].isna().sum())
@@ -204,8 +219,8 @@ def _findings(tables: Tables, context: Context) -> Display:
     if context.like_paper:
         notes.append(
             "A run agrees if its whole interval lies within the margins, which are fixed"
-            " beforehand, and differs if it lies wholly outside them. Otherwise, and with under"
-            f" {FEWEST_PATIENTS} patients, it is inconclusive."
+            " beforehand, and differs if it lies wholly outside them. Otherwise it is"
+            f" inconclusive, as is any finding that rests on under {FEWEST_PATIENTS} patients (*)."
         )
     else:
         notes.append(

@@ -56,9 +56,10 @@ def _quality(tables: Tables, context: Context) -> Display:
     def count(name: str) -> TableColumn:
         return TableColumn(counts[name], lambda row: str(getattr(row, name)))
 
-    levels = TableColumn(
-        "Range", lambda row: span(row.reference_min, row.reference_max, "{:.3g}".format)
-    )
+    def level(value: Any) -> str:
+        return dict(enumerate(context.reference.states)).get(value, f"{value:.3g}")
+
+    levels = TableColumn("Range", lambda row: span(row.reference_min, row.reference_max, level))
     rows = f"Epochs of {context.primary.n} samples" if context.has_eeg else "Recorded moments"
     notes = [
         f"{rows} in the analysis window; {table['rejected'].sum():,} of {table['epochs'].sum():,}"

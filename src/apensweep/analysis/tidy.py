@@ -1,9 +1,11 @@
 """Writing and reading the tidy CSV files."""
 
+import math
 import re
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from apensweep.files import atomic
@@ -70,13 +72,18 @@ def write_parts(
             guarded = _substitute(part, _FORMULA, "'").assign(
                 data="simulated" if simulated else "recorded"
             )
-            guarded.to_csv(
-                file,
-                header=not number,
-                index=False,
-                float_format=f"%.{digits}g",
-                lineterminator="\n",
-            )
+            text = _floats_as_text(guarded, f"%.{digits}g")
+            text.to_csv(file, header=not number, index=False, lineterminator="\n")
+
+
+def _floats_as_text(table: pd.DataFrame, form: str) -> pd.DataFrame:
+    """As the `float_format` of `to_csv`, which takes several times as long over a series."""
+    texts = {
+        name: ["" if math.isnan(value) else form % value for value in column.tolist()]
+        for name, column in table.items()
+        if column.dtype in (np.float64, np.float32)
+    }
+    return table.assign(**pd.DataFrame(texts, table.index, dtype=object))
 
 
 def read_table(
@@ -109,15 +116,11 @@ def read_table(
 
 
 def _substitute(table: pd.DataFrame, pattern: re.Pattern, replacement: str) -> pd.DataFrame:
-    changed = {
-        name: (
-            table[name].map(
-                {text: pattern.sub(replacement, text) for text in table[name].dropna().unique()}
-            )
-        )
-        for name in _USERS_TEXT
-        if name in table and len(table)
-    }
+    changed = {}
+    for name in table.columns.intersection(_USERS_TEXT):
+        texts = {text: pattern.sub(replacement, text) for text in table[name].dropna().unique()}
+        if any(old != new for old, new in texts.items()):
+            changed[name] = table[name].map(texts)
     return table.assign(**changed)
 
 

@@ -75,11 +75,13 @@ def named_columns(headers: list[str], name: str) -> list[int]:
 
 def find_time(headers: list[str], chosen: str | None) -> int | None:
     """The position of the time column."""
-    spellings = [(fold(header), fold(split_unit(header)[0])) for header in headers]
+    first: dict[str, int] = {}
+    for position, header in enumerate(headers):
+        for spelling in (header, split_unit(header)[0]):
+            first.setdefault(fold(spelling), position)
     for name in (fold(chosen), *TIME_NAMES) if chosen else TIME_NAMES:
-        for position, spelling in enumerate(spellings):
-            if name in spelling:
-                return position
+        if name in first:
+            return first[name]
     return next((at for at, header in enumerate(headers) if _TIME_SINCE.match(header)), None)
 
 

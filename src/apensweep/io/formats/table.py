@@ -333,10 +333,11 @@ class TableSource:
         """The rows that hold only words, such as a footer or the header once more."""
         if self.time is None or not (time := columns[self.time]).is_text:
             return np.zeros(len(columns[chosen[0]].cells), bool)
-        is_words = pc.invert(pc.match_substring_regex(time.text(), r"^[-+−.,]?\d|^\pL{3,9}\W.*\d:"))
-        remark = to_flags(is_words)
-        if not remark.any():
-            return remark
+        remark = np.ones(len(time.cells), bool)
+        for a_time in (r"^[-+−.,]?\d", r"^\pL{3,9}\W.*\d:"):  # the second is slow to compile
+            remark &= to_flags(pc.invert(pc.match_substring_regex(time.text(), a_time)))
+            if not remark.any():
+                return remark
         for at in chosen:
             is_name = to_flags(pc.equal(columns[at].trimmed(), columns[at].header))
             remark &= is_name | to_flags(pc.is_null(columns[at].text()))

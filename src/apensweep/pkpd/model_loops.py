@@ -72,8 +72,10 @@ def effect_site(record: Array, spans: Array, points: Array, ke0: float) -> None:
             points[CE, i], points[CE_SLOPE, i] = lag, slope
             elapsed[i], rises[i], base[i] = ke0 * since, rise, level[at] + rise
         for i in range(first, end):
+            if elapsed[i] != decay[0]:  # points on the record's own clock need no exponential
+                decay = _decay(elapsed[i])
             here, points[CE_SLOPE, i] = _advance(
-                points[CE, i], points[CE_SLOPE, i], rises[i], _decay(elapsed[i])
+                points[CE, i], points[CE_SLOPE, i], rises[i], decay
             )
             points[CE, i] = max(base[i] + here, TINY)
 

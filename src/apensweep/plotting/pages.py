@@ -254,7 +254,9 @@ class PageLayout:
 
 def _rows_of_causes(epochs: pd.DataFrame) -> dict[str, pd.Series]:
     """By label, the epochs that each cause rejected, and those kept by skipping an artifact."""
-    rows = {label: epochs["rejected"] == c.name.lower() for c, label in CAUSE_LABELS.items()}
+    labels = {cause.name.lower(): label for cause, label in CAUSE_LABELS.items()}
+    found = set(epochs["rejected"].unique())
+    rows = {label: epochs["rejected"] == name for name, label in labels.items() if name in found}
     if "joined" in epochs:  # tables of formats 1 and 2 have none
         rows[_JOINED] = epochs["joined"] == 1
     return {label: marked for label, marked in rows.items() if marked.any()}

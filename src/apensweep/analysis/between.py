@@ -75,14 +75,20 @@ def likeness(cohort: Sequence[Scored], reference: Reference) -> float:
         depth = np.interp(series.time, times, reference.depth(one.aligned, one.ke0))
         perfect.append(replace(series, value=depth, width=1))
     fitted = [replace(one, awake_mean=math.nan) for one in scored]
-    return mean_swapped(_swapped(fitted, perfect, _PERFECT, reference))
+    return mean_swapped(_swapped(fitted, perfect, _PERFECT, reference, diagonal=False))
 
 
 def _swapped(
-    cohort: Sequence[Scored], series: Sequence[Series], index: Index, reference: Reference
+    cohort: Sequence[Scored],
+    series: Sequence[Series],
+    index: Index,
+    reference: Reference,
+    diagonal: bool = True,
 ) -> list[np.ndarray]:
     def of_block(block: np.ndarray) -> np.ndarray:
         def score(own: int, other: int, time: np.ndarray) -> float:
+            if own == other and not diagonal:
+                return math.nan
             source = series[block[own]]
             laid = replace(source, time=time, value=source.value[: time.size])
             aligned = reference.align(cohort[block[other]].aligned.patient, laid)

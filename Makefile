@@ -14,7 +14,7 @@ LOCK = uv pip compile pyproject.toml --quiet --universal --generate-hashes --pyt
 # Hundreds of jobs start faster from bytecode.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: study setup test lint docs dag benchmark lock
+.PHONY: study setup test test-slow lint docs dag benchmark lock
 
 study: setup
 	$(BIN)/apensweep run
@@ -23,7 +23,11 @@ setup: $(VENV)/.runtime
 	@$(BIN)/python -m compileall -q src
 
 test: lint
-	$(BIN)/pytest -q -n 2 --dist loadfile
+	$(BIN)/pytest -q -n 2 --dist loadfile -m "not slow"
+
+# Further kinds of whole study, killed runs, and cold compiles.
+test-slow: $(VENV)/.development
+	$(BIN)/pytest -q -n 2 --dist loadfile -m slow
 
 lint: $(VENV)/.development
 	$(BIN)/ruff check .

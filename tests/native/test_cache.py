@@ -2,8 +2,12 @@ import os
 import subprocess
 import sys
 
+import pytest
+
 from apensweep import approximate_entropy
 from apensweep.sources import function_digest
+
+pytestmark = pytest.mark.slow
 
 PK = (
     "import apensweep, sys; print(apensweep.prediction_probability([1, 3, 2], [1, 2, 3]), 'numba'"

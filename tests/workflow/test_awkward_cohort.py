@@ -13,6 +13,8 @@ from studies import apensweep, patient_signals, planned, table, write_config
 
 from apensweep.installation import ROOT
 
+pytestmark = pytest.mark.slow
+
 SCORED = ["<b>", "a_b$", "=1+1", "Müller 2", "007", "NA", "../x", r"$\frac{患}{x}$ #%&~^ [/b]"]
 CUSTOM = [
     {

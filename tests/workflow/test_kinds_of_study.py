@@ -12,6 +12,8 @@ from studies import apensweep, table, write_config
 from apensweep import prediction_probability
 from apensweep.installation import ROOT
 
+pytestmark = pytest.mark.slow
+
 TIME = np.arange(0.0, 2400, 10)
 WORDS = ["awake", "drowsy", "asleep"]
 

@@ -5,11 +5,14 @@ import shutil
 
 import joblib
 import numpy as np
+import pytest
 from studies import TINY_COHORT, apensweep, planned, table, write_config
 
 from apensweep.config.load import load_config
 from apensweep.installation import ROOT
 from apensweep.workflow.plan import Plan
+
+pytestmark = pytest.mark.slow
 
 MODEL = """
 from sklearn.linear_model import Ridge

@@ -12,6 +12,8 @@ from studies import APENSWEEP, TINY_COHORT, apensweep, write_config
 
 from apensweep.installation import SNAKEFILE
 
+pytestmark = pytest.mark.slow
+
 TARGET = "tables/pk.csv"
 STALL_S = 120
 

@@ -174,6 +174,7 @@ def test_figures_of_a_simulated_study_need_only_what_was_saved(study, copy):
 def test_a_new_reference_leaves_no_model_behind(study, copy):
     (copy / "figures" / "heatmap_final.png").write_text("the user's own")
     changes = "reference=bis", "figures.svg=false", "sweep.fan_out=[]", "indices.compare=[bis]"
+    changes += ("agreement=[]",)
     apensweep("run", study[0], "--out", copy, "tables/pk.csv", "--config", *changes)
     assert set(table(copy, "pk")["index"]) == {"apen"}
     assert not [
@@ -206,6 +207,7 @@ def test_an_archive_holds_the_workflow(tmp_path):
         )
 
 
+@pytest.mark.slow
 def test_the_default_cohorts_planted_ke0_is_recovered(tmp_path):
     config = write_config(tmp_path, indices={"compare": []})
     apensweep("run", config, "--out", tmp_path, "tables/pk.csv")

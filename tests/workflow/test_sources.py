@@ -13,6 +13,8 @@ from vitaldb_server import KE0, VitalDBServer
 
 from apensweep.installation import ROOT
 
+pytestmark = pytest.mark.slow
+
 
 def test_neither_the_format_nor_the_sampling_rate_matters(tmp_path):
     short, long = patient_signals("", minutes=10), patient_signals("", minutes=40)

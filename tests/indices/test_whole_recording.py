@@ -1,5 +1,7 @@
 """A user's function of the whole recording, and the example of coherence."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 from in_memory import Study
@@ -9,10 +11,9 @@ from apensweep.config.choices import chosen_preparation
 from apensweep.errors import InputError
 from apensweep.indices.index import Index
 from apensweep.indices.whole_recording import trend_from
-from apensweep.installation import ROOT
 from apensweep.io.recording import Channel, Recording, Stretch, Trend
 
-COHERENCE = f"{ROOT}/examples/coherence/coherence.py:alpha_coherence"
+COHERENCE = f"{Path(__file__).parents[2]}/examples/coherence/coherence.py:alpha_coherence"
 GAPPED = (
     Channel("Fp1", 100, (Stretch(50.0, np.full(200, 7.0)), Stretch(53.0, np.full(100, 8.0)))),
     Channel("Fp2", 100, (Stretch(51.0, np.full(300, 9.0)),)),

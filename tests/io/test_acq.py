@@ -9,6 +9,8 @@ from apensweep.errors import InputError
 from apensweep.io import limits
 
 bioread = pytest.importorskip("bioread")  # It needs a newer NumPy than our lowest.
+# NumPy 2.5 warns of how bioread sets a dtype.
+pytestmark = pytest.mark.filterwarnings("ignore:Setting the dtype:DeprecationWarning")
 
 
 def write_acq(path, samples, segments=(0,)):

@@ -53,7 +53,7 @@ lock:
 	$(LOCK) --group dev -o requirements-dev.txt
 	$(LOCK) -c requirements-dev.txt -o requirements.txt
 	$(LOCK) -c requirements-dev.txt --extra slurm -o .ci/requirements-slurm.txt
-	$(LOCK) --resolution lowest-direct --group lowest --extra mne --extra sklearn --extra vital --extra wfdb \
+	$(LOCK) --upgrade-package snakemake --resolution lowest-direct --group lowest --extra mne --extra sklearn --extra vital --extra wfdb \
 		-o .ci/requirements-lowest.txt
 
 $(BIN)/python:

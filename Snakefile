@@ -14,7 +14,7 @@ from apensweep.workflow.reruns import tracked
 from apensweep.workflow.saved import saved_figures
 from apensweep.workflow.steps.report import last_word
 
-job.show_notes()
+job.set_up_process()
 
 # The defaults in config.yaml, under --configfile and --config. Checked before any job starts.
 with plain_errors():

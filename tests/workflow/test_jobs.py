@@ -59,6 +59,14 @@ def failure(error, log):
     return str(raised.value), log.read_text()
 
 
+def test_a_job_in_a_thread_lists_no_libraries(tmp_path, monkeypatch):
+    # That deadlocks if another job's thread is loading one.
+    monkeypatch.setattr(job, "threadpool_limits", None)
+    job.set_up_process.cache_clear()
+    job.run(lambda: None, {}, {}, {}, [tmp_path / "job.log"], 1)
+    assert (tmp_path / "job.log").read_text() == ""
+
+
 def test_our_own_fault_is_called_ours_and_leaves_a_traceback_in_the_log(tmp_path):
     said, log = failure(KeyError("x"), tmp_path / "job.log")
     assert "apensweep failed" in said

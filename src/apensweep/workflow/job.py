@@ -25,8 +25,6 @@ def run(step: Step, input: Any, output: Any, params: Any, log: Any, threads: int
 
     Files arrive as a Path, or as a list of them if the parameter's annotation says so.
     """
-    show_notes()
-    _single_threaded_blas()
     log_file = Path(log[0])
     try:
         log_file.touch()
@@ -44,7 +42,7 @@ def run(step: Step, input: Any, output: Any, params: Any, log: Any, threads: int
 
 def run_script(step: Step, snakemake: Any) -> None:
     """For a `script:` rule. Notes reach the terminal, and all else that is printed the log."""
-    show_notes()
+    set_up_process()
     job = snakemake.input, snakemake.output, snakemake.params, snakemake.log, snakemake.threads
     with (
         job_alive(),
@@ -88,15 +86,14 @@ def _explain(error: Exception, step: Step, log: Path) -> str:
 
 
 @cache
-def show_notes() -> None:
-    """Send what the package logs to the terminal."""
+def set_up_process() -> None:
+    """Call this before any job's thread starts.
+
+    Listing the loaded libraries, as threadpoolctl does, can deadlock with a thread that loads one.
+    """
     logger = logging.getLogger("apensweep")
     logger.addHandler(logging.StreamHandler(sys.stderr))
     logger.setLevel(logging.INFO)
     logger.propagate = False
-
-
-@cache
-def _single_threaded_blas() -> None:
-    """Jobs have threads of their own, and a sum must not depend on the number of cores."""
+    # Jobs have threads of their own, and a sum must not depend on the number of cores.
     threadpool_limits(1)

@@ -36,7 +36,6 @@ from apensweep.config.choices import (
 )
 from apensweep.config.load import load_config
 from apensweep.config.schema import Config
-from apensweep.datasets.simulator import NOTICE
 from apensweep.errors import InputError
 from apensweep.files import can_write
 from apensweep.formatting import counted
@@ -213,12 +212,8 @@ def _draw_page(number: int, patient: Patient, config: Config, has_eeg: bool, fol
         [(index.name, index.label, index.unit) for index in shown],
         columns=["index", "label", "unit"],
     )
-    study = SavedStudy(tables, chosen_context(config, _is_simulated(config), has_eeg))
+    study = SavedStudy(tables, chosen_context(config, config.is_simulated, has_eeg))
     write_pages(study, [_page(number, patient, shown, config)], folder, (), config.figures.dpi)
-
-
-def _is_simulated(config: Config) -> bool:
-    return config.manifest.with_name(NOTICE).is_file() if config.manifest else config.simulates
 
 
 def _page(number: int, patient: Patient, indices: list[Index], config: Config) -> Page:
@@ -400,7 +395,7 @@ def check(
     if config.awake:
         found.read(config.awake, True)
     if table:
-        write_parts([found.table()], table, _is_simulated(config), digits=6)
+        write_parts([found.table()], table, config.is_simulated, digits=6)
         console.print(f"Every patient and message is in {table}.", soft_wrap=True)
     elif len(found.people) > SCREENFUL:
         console.print("For every patient and message, add --table check.csv.")

@@ -11,7 +11,7 @@ from pydantic import BeforeValidator, Field, PlainSerializer, model_validator
 
 from apensweep.analysis.references import Model
 from apensweep.analysis.settings import EFFECT_SITE, Primary, Smoothing, Window
-from apensweep.datasets.simulator import Simulation
+from apensweep.datasets.simulator import NOTICE, Simulation
 from apensweep.datasets.vitaldb import VitalDBSettings
 from apensweep.indices.catalogue import APEN, COMPARATORS, PAPER_COMPARATORS
 from apensweep.indices.index import Direction
@@ -439,6 +439,11 @@ class Config(Section):
     figures: Figures
     simulation: Simulation
     vitaldb: VitalDBSettings
+
+    @property
+    def is_simulated(self) -> bool:
+        """Whether the run simulates its cohort, or its manifest lies among simulated files."""
+        return self.manifest.with_name(NOTICE).is_file() if self.manifest else self.simulates
 
     @property
     def simulates(self) -> bool:

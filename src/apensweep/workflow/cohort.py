@@ -71,8 +71,6 @@ class CohortPlan:
             self.awake = None  # the volunteers serve only the model
         self.awake_groups = (layout.AWAKE,) if self.awake else ()
         self.prepared_awake = [layout.PREPARED.format(batch=one) for one in self.awake_groups]
-        notice = config.manifest and config.manifest.with_name(simulator.NOTICE)
-        self.simulated = config.simulates or bool(notice and notice.is_file())
         self._check()
         self.has_eeg = config.vitaldb.eeg or not config.vitaldb.enabled
         if config.manifest:

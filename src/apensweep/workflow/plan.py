@@ -161,7 +161,7 @@ class Plan:
         check_functions(config)
         self.config = config
         self.cohort = cohort = CohortPlan(config, results, checkpoints)
-        self.context = chosen_context(config, cohort.simulated, cohort.has_eeg)
+        self.context = chosen_context(config, config.is_simulated, cohort.has_eeg)
         self.scoring = chosen_scoring(config)
         self.indices = tuple(chosen_indices(config, cohort.has_eeg))
         # A new label or unit then repeats no branch.

@@ -2,6 +2,7 @@
 
 import ast
 from collections import Counter
+from pathlib import Path
 
 import pytest
 
@@ -44,8 +45,7 @@ def test_no_class_name_is_defined_twice():
 
 
 def test_every_package_is_a_layer_and_only_the_workflow_imports_snakemake():
-    assert {path.stem for path in PACKAGE.iterdir() if path.name[:2] != "__"} - {"py"} == set(
-        LAYERS
-    )
+    tops = {Path(file.relative_to(PACKAGE).parts[0]).stem for file in PACKAGE.rglob("*.py")}
+    assert tops - {"__init__", "__main__"} == set(LAYERS)
     knowing = [layer for layer in LAYERS if any(n[0] == "snakemake" for n in imported_by(layer))]
     assert knowing == ["workflow"]

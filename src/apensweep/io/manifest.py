@@ -459,7 +459,7 @@ class _RowParser:
 
     def _files(self, cell: str) -> Files:
         items = [item.strip() for item in re.split("[;\n]", cell) if item.strip()]
-        if not items or os.path.exists(self._path(cell)):  # noqa: PTH110
+        if items in ([], [cell]) or os.path.exists(self._path(cell)):  # noqa: PTH110
             return self._path(cell)
         return tuple(map(self._path, items)) if len(items) > 1 else self._path(items[0])
 

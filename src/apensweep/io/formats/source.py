@@ -42,12 +42,12 @@ class Head:
 
     @cached_property
     def lines(self) -> list[str]:
-        """The first lines, without quotation marks. None if the file is not text."""
+        """The first lines, without quotation marks. Empty if the file is not text."""
         try:
-            text = self.start.decode(self.encoding, "replace")
+            text = self.start.decode(self.encoding, "replace").replace('"', "")
         except InputError:
             return []
-        lines = [line.replace('"', "").strip("\ufeff \n") for line in io.StringIO(text, None)]
+        lines = [line.strip("\ufeff \n") for line in io.StringIO(text, None)]
         return lines if len(self.start) < _BYTES else lines[:-1]
 
     def find(self, pattern: str) -> int | None:

@@ -49,7 +49,7 @@ class TableSource:
             raise InputError(f"there are several columns {headers[self.time]!r}. Keep one.")
         self.date = next((at for at, h in enumerate(headers) if fold(h) in ("date", "datum")), None)
         self.positions = [at for at in range(len(headers)) if at not in (self.time, self.date)]
-        self.clocks = [at for at in time_column.clock_columns(table.header) if at != self.time]
+        self.clocks = time_column.clock_columns(table.header)
         self.signals = [
             StoredSignal(
                 headers[at],
@@ -78,7 +78,8 @@ class TableSource:
         flags = self._flag_columns(dict(zip(chosen, meanings, strict=True)))
         texts = [self.date, *units.values(), *flags]
         wanted = [at for at in (*chosen, *others, self.time, *texts) if at is not None]
-        numeric = [at for at in wanted if at not in (*texts, *words, *self.clocks)]
+        texts += [*words, *(at for at in self.clocks if at != self.time)]
+        numeric = [at for at in wanted if at not in texts]
         columns = self._read(
             wanted, chosen, [at for at in numeric if eeg and wanted.count(at) == 1], flags
         )
@@ -114,6 +115,11 @@ class TableSource:
         return Contents(
             channels, [StoredSeries(time, value) for value in values[len(eeg) :]], origin
         )
+
+    @property
+    def _time_header(self) -> str:
+        assert self.time is not None
+        return self.table.header.names[self.time]
 
     def number_reader(self, columns: Iterable[Column]) -> NumberReader:
         plain = [column for column in columns if not is_clock(column)]
@@ -185,7 +191,7 @@ class TableSource:
 
     def time_unit(self) -> str | None:
         """Of a time column of numbers, if the header or the settings give it."""
-        name, unit = map(fold, split_unit(self.table.header.names[self.time or 0]))
+        name, unit = map(fold, split_unit(self._time_header))
         seconds = SECONDS_PER.get(unit) or SECONDS_PER.get(name)
         stated = next((each for each in ("s", "min", "h") if SECONDS_PER[each] == seconds), None)
         return self.settings.trend_time_unit or stated
@@ -193,7 +199,7 @@ class TableSource:
     def later_times(self, column: Column, time: np.ndarray, origin: Moment | None) -> np.ndarray:
         """A second time in each row, on the clock of the first."""
         own = split_unit(column.header)[1]
-        first = self.table.header.names[self.time or 0]
+        first = self._time_header
         named = column if own else Column(first, column.cells, column.place)
         unit = None if own else self.settings.trend_time_unit
         try:
@@ -228,18 +234,15 @@ class TableSource:
         clocks = [at for at in self.clocks if at not in chosen]
         if self.time is None and clocks and (is_eeg or len(clocks) == 1):
             self.time = clocks[0]
-            self.clocks.remove(self.time)
             self.date = None if self.date == self.time else self.date
-            name = self.table.header.names[self.time]
-            self.notes.append(f"the times are taken from the column {name!r}.")
+            self.notes.append(f"the times are taken from the column {self._time_header!r}.")
 
     def _columns_to_check_times(self, chosen: list[int]) -> list[int]:
         """A column by which the EEG's times can be checked, if they are no clock's themselves."""
-        header = self.table.header
         if self.time is None:
-            found = time_column.counter_columns(header)
+            found = time_column.counter_columns(self.table.header)
         else:
-            found = [] if self.time in time_column.clock_columns(header) else self.clocks
+            found = [] if self.time in self.clocks else self.clocks
         return [at for at in found if at not in (*chosen, self.date)][:1]
 
     def _compare(self, others: dict[int, Column], sampling: Sampling, samples: int) -> None:
@@ -305,8 +308,9 @@ class TableSource:
         wanted = sorted({*positions, *ids, *drugs, *marks})
         further = {*further} - {*ids, *drugs}
         if isinstance(self.table, TextTable):
+            is_time_of_day = self.time in self.clocks and not says_duration(self._time_header)
             # Each patient of a long table has a clock of their own.
-            stamped = None if ids else self._time_of_day()
+            stamped = self.time if is_time_of_day and not ids else None
             # A lost dose would change every concentration after it.
             read = self.table.read(wanted, values, numeric, stamped, not of_doses, further)
         else:
@@ -322,12 +326,6 @@ class TableSource:
                 raise InputError(f"each row of patient {patient!r} is marked C. Correct that.")
             return {at: columns[at].rows(rows) for at in positions}
         return {at: columns[at] for at in positions}
-
-    def _time_of_day(self) -> int | None:
-        header = self.table.header
-        clocks = time_column.clock_columns(header)
-        is_stamped = self.time in clocks and not says_duration(header.names[self.time or 0])
-        return self.time if is_stamped else None
 
     def _remarks(self, columns: dict[int, Column], chosen: list[int]) -> np.ndarray:
         """The rows that hold only words, such as a footer or the header once more."""

@@ -53,9 +53,8 @@ def find_headers(
     for key, rows in heads.items():
         filled = [(line, cells) for line, cells in rows if any(cells) and not _is_comment(cells)]
         if header := _with_time(key, rows, time_column) or _without_time(key, filled):
-            title = [
-                (key if len(key) == 1 else "|").join(c) for n, c in rows if n < header.first_line
-            ]
+            between = key if len(key) == 1 else "|"
+            title = [between.join(cells) for line, cells in rows if line < header.first_line]
             data = [cells for line, cells in filled if line >= header.first_line]
             found.append(replace(header, title=title, rows=data))
     if not found:
@@ -105,8 +104,8 @@ def _with_time(key: str, rows: list[Row], time_column: str | None) -> Header | N
     above_a_bad_cell = None
     for index, (line, cells) in enumerate(rows):
         names = _uncommented(cells, key)
-        at = find_time(names, time_column)
-        if at is None or _is_value(names[at]) or sum(map(bool, names)) < 2:
+        at = find_time(names, time_column) if sum(map(bool, names)) > 1 else None
+        if at is None or _is_value(names[at]):
             continue
         below = [row for row in rows[index + 1 : index + 20] if not _is_comment(row[1])]
         for _ in range(2):  # a second row of names, and one of units

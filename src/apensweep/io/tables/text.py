@@ -72,7 +72,10 @@ def text_heads(path: Path, encoding: str) -> dict[str, list[Row]]:
     with _open(path, encoding) as file:
         lines = list(islice(_lines(file), HEAD_LINES))
     declared = re.match(r'"?sep=([^"\w\n])', lines[0]) if lines else None
-    delimiters = (declared[1],) if declared else DELIMITERS
+    text = "".join(lines)
+    # All that do not occur give the same single column, so the first stands for the others.
+    absent = [delimiter for delimiter in DELIMITERS if delimiter not in text]
+    delimiters = [declared[1]] if declared else [d for d in DELIMITERS if d not in absent[1:]]
     return {delimiter: list(split_rows(lines, delimiter, strict=False)) for delimiter in delimiters}
 
 

@@ -19,7 +19,7 @@ import pyarrow as pa
 from apensweep.errors import InputError
 from apensweep.io.settings import InputSettings
 from apensweep.io.tables.cells import NO_VALUE, Column, NumberReader, gather
-from apensweep.io.tables.header import find_headers
+from apensweep.io.tables.header import Header, find_headers
 from apensweep.io.tables.text import (
     Row,
     detect_encoding,
@@ -62,14 +62,17 @@ class _Seen:
 
 
 class Aligner:
-    def __init__(self, headers: list[str], used: Collection[int]):
-        self.headers, self.used = headers, used
+    """Keeps or drops each row of an odd width, by what the columns hold in the other rows."""
+
+    def __init__(self, header: Header, used: Collection[int]):
+        headers = header.names
+        self.headers, self.first_rows, self.used = headers, header.rows, used
         self.named = max(at for at, name in enumerate(headers, 1) if name)
         self.seen = [_Seen(is_known=bool(_REMARK.search(name)) or not name) for name in headers]
         self.rows = self.completed = self.dropped = 0
         self.example = ""
 
-    def learn(self, rows: list[list[str]]) -> None:
+    def _learn(self, rows: list[list[str]]) -> None:
         whole = [cells for cells in rows if self.named <= len(cells) and not self._excess(cells)]
         usual = _usual_width(whole)
         for cells in whole[:: 1 + len(whole) // _STUDIED_ROWS]:
@@ -87,7 +90,8 @@ class Aligner:
             if cells and (not self.named <= len(cells) <= widest or self._excess(cells))
         ]
         if odd:
-            self.learn(table)
+            self._learn(self.first_rows)
+            self._learn(table)
         self.rows += sum(map(bool, table))
         for at in odd:
             cells = table[at]
@@ -103,7 +107,9 @@ class Aligner:
         return table
 
     def report(self, delimiter: str, may_drop: bool, notes: list[str]) -> None:
-        if any(seen.has_numbers for seen in self.seen[self.named :]):
+        if unnamed := self.seen[self.named :]:
+            self._learn(self.first_rows)
+        if any(seen.has_numbers for seen in unnamed):
             notes.append(
                 "there are numbers to the right of the last name. Check that each name stands "
                 "above its own values."
@@ -196,9 +202,8 @@ class TextTable:
     ):
         self.path, self.decimal, self.notes = path, settings.decimal, notes
         self.encoding = detect_encoding(path, settings.encoding)
-        self.header = find_headers(text_heads(path, self.encoding), settings.time_column, required)[
-            0
-        ]
+        heads = text_heads(path, self.encoding)
+        self.header = find_headers(heads, settings.time_column, required)[0]
         self.delimiter = self.header.key
 
     def read(
@@ -214,8 +219,7 @@ class TextTable:
         and `stamped`, if it is among them, as clock times. A row may end before `further`."""
         first_value = min(values, default=0)
         used = [at for at in positions if at >= first_value and at not in further]
-        aligner = Aligner(self.header.names, used)
-        aligner.learn(self.header.rows)
+        aligner = Aligner(self.header, used)
         try:
             columns = self._collect(self._blocks(positions, aligner), positions, numeric, stamped)
         except _NotNumbersError as error:

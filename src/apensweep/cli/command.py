@@ -84,10 +84,8 @@ def _add_score(score: argparse.ArgumentParser) -> None:
 
 
 def main(argv: list[str] | None = None) -> int:
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(
-            errors="backslashreplace"
-        )  # a terminal may lack µ or an id's letters
+    if isinstance(sys.stdout, io.TextIOWrapper):  # A terminal may lack µ or an id's letters.
+        sys.stdout.reconfigure(errors="backslashreplace")
     parser = _parser()
     arguments, others = parser.parse_known_args(argv)
     if others and arguments.command != "run":

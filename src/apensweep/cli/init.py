@@ -103,7 +103,9 @@ def _effect_before_drug(path: Path) -> str | None:
     except InputError:
         return None  # the proposal is not yet complete, and `check` will look
     scoring, preparation = chosen_scoring(config), chosen_preparation(config)
-    for entry in entries[:: math.ceil(len(entries) / _TRIED)] if preparation.drug else ():
+    if not preparation.drug:
+        return None
+    for entry in entries[:: math.ceil(len(entries) / _TRIED)]:
         patient = read_patient(entry, preparation)
         if onset.effect_before_drug(patient, indices, config.primary.n, scoring):
             return entry.patient

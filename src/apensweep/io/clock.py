@@ -2,13 +2,15 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import date, datetime
 
 from apensweep.errors import InputError
 from apensweep.io.limits import MAX_DAYS
 from apensweep.io.recording import Span
 
 DAY = 86_400
+# Added to a program's day number, these give the day as date.toordinal() counts.
+EXCEL_DAY_ZERO, MATLAB_DAY_ZERO = date(1899, 12, 30).toordinal(), -366
 
 
 @dataclass(frozen=True)
@@ -27,14 +29,21 @@ class Moment:
             None if zone is None else zone.total_seconds(),
         )
 
+    def since(self, origin: "Moment") -> float:
+        """In seconds. The zones count only if both have one, and so do the days."""
+        seconds = self.seconds - origin.seconds
+        if self.zone is not None and origin.zone is not None:
+            seconds -= self.zone - origin.zone
+        if self.day is not None and origin.day is not None:
+            seconds += (self.day - origin.day) * DAY
+        return seconds
+
 
 def seconds_after(origin: Moment, eeg: Span, moment: Moment, span: Span = (0, 0)) -> float:
     """Seconds from the EEG's origin to `moment`, which is second 0 of something lasting `span`."""
-    seconds = moment.seconds - origin.seconds
-    if moment.zone is not None and origin.zone is not None:
-        seconds -= moment.zone - origin.zone
+    seconds = moment.since(origin)
     if moment.day is not None and origin.day is not None:
-        return seconds + (moment.day - origin.day) * DAY
+        return seconds
 
     def overlap(shift: float) -> float:  # negative: the distance
         return round(min(eeg[1], shift + span[1]) - max(eeg[0], shift + span[0]), 3)

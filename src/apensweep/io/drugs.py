@@ -104,6 +104,14 @@ def kind_of(text: str) -> str | None:
     return unit.kind if unit else None
 
 
+def kind_of_dose(unit: str) -> str | None:
+    """'rate' or 'bolus'. None for a concentration, and for any other text."""
+    first, *divisors = (kind_of(unit) or "").split("/")
+    if first not in ("mass", "volume") or "volume" in divisors:
+        return None
+    return "rate" if "time" in divisors else "bolus"
+
+
 def read_strength(text: str) -> float | None:
     """A syringe's mg per litre, from '10 mg/ml' or '1%'. None for any other text."""
     match = re.fullmatch(r"\s*(\d*\.?\d+)\s*(\D.*)", text)

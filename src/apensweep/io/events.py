@@ -1,7 +1,7 @@
 """The times of a manifest's row, in seconds on the recording's clock."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager
 from itertools import pairwise, zip_longest
 
@@ -29,7 +29,14 @@ def window(
 ) -> tuple[float | None, float | None]:
     """The times in the two columns. One that is None is the recording's own start or end."""
     cells = [(name or "", _window_cell(entry, name) if name else None) for name in columns]
-    start, end = _pair(cells, entry, clock)
+    times = []
+    for name, cell in cells:
+        with _explaining(name, cell):
+            times.append(_seconds(cell, entry, clock) if isinstance(cell, str) else cell)
+    start, end = times
+    if start is not None and end is not None and end <= start:
+        earlier, later = (f"{name} ({cell})" for name, cell in cells)
+        raise InputError(f"{later} is not after {earlier}. Correct one.")
     first, last = clock.span
     if (start is not None and start >= last) or (end is not None and end <= first):
         named = " and ".join(column or "drug" for column in columns)
@@ -135,20 +142,6 @@ def _bounds(period: str) -> tuple[str, str] | None:
         if (first := _AMOUNT.fullmatch(start)) and (last := _AMOUNT.fullmatch(end)):
             return start + ("" if first[1] else last[1] or ""), end  # 10-15 min
     return None
-
-
-def _pair(
-    cells: Sequence[tuple[str, float | str | None]], entry: Entry, clock: Clock
-) -> tuple[float | None, float | None]:
-    times = []
-    for name, cell in cells:
-        with _explaining(name, cell):
-            times.append(_seconds(cell, entry, clock) if isinstance(cell, str) else cell)
-    begin, end = times
-    if begin is not None and end is not None and end <= begin:
-        first, last = (f"{name} ({cell})" for name, cell in cells)
-        raise InputError(f"{last} is not after {first}. Correct one.")
-    return begin, end
 
 
 def _seconds(text: str, entry: Entry, clock: Clock) -> float:

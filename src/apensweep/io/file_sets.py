@@ -11,6 +11,8 @@ from pathlib import Path, PureWindowsPath
 
 from apensweep.errors import InputError
 
+HIDDEN = (".", "~$")  # how hidden files begin, and the lock files of Excel
+
 # Of a BIS export. The first that exists stands for the set.
 _BIS_DATA = (".r4a", ".r2a", ".spa")
 _BIS_SIDES = (".h_a", ".t_a", ".o_a")
@@ -26,6 +28,11 @@ _MAIN_SUFFIXES = {
 def is_file(path: Path) -> bool:
     """Unlike Path.is_file, this also answers for a name that is too long or may not be reached."""
     return os.path.isfile(path)  # noqa: PTH113
+
+
+def natural_order(name: str) -> str:
+    """A key that sorts part2 before part10."""
+    return re.sub(r"\d+", lambda number: number[0].zfill(20), name)
 
 
 def is_packed(path: Path) -> bool:
@@ -66,8 +73,8 @@ def main_files(paths: Iterable[Path]) -> list[Path]:
 
 def sibling(path: Path, suffix: str) -> Path | None:
     """The file of the same stem. USB sticks often hand on names in upper case."""
-    spellings = (path.with_suffix(suffix), path.with_suffix(suffix.upper()))
-    return next(filter(is_file, spellings[:: -1 if path.suffix.isupper() else 1]), None)
+    spellings = (suffix.upper(), suffix) if path.suffix.isupper() else (suffix, suffix.upper())
+    return next(filter(is_file, map(path.with_suffix, spellings)), None)
 
 
 def brainvision_files(header: Path) -> list[Path]:

@@ -46,11 +46,11 @@ class Request:
 
     settings: InputSettings
     patient: str
-    trends: Sequence[str] = ()
+    ranges: Ranges
+    trends: Sequence[str]
+    agent: str
+    words: Mapping[str, Sequence[str]]  # of the trends that hold any
     eeg: bool = False
-    agent: str = ""
-    words: Mapping[str, Sequence[str]] = field(default_factory=dict)  # of the trends that hold any
-    ranges: Ranges = field(default_factory=Ranges)
 
 
 @dataclass
@@ -89,8 +89,9 @@ def read_file(path: Path, request: Request) -> InputFile:
 
         for (name, (at, unit)), series in zip(found.items(), contents.trends, strict=True):
             trend = Trend(_times(name, series, request), series.value, unit or "")
-            codes = [] if name in request.words else settings.missing
-            ranges = Ranges(checked=False) if name in request.words else request.ranges
+            codes, ranges = settings.missing, request.ranges
+            if name in request.words:  # Its values are places in a list.
+                codes, ranges = [], Ranges(checked=False)
             file.trends[name] = clean_trend(
                 name, trend, codes, signals[at].step, ranges, file.notes
             )
@@ -133,8 +134,7 @@ def _times(name: str, series: StoredSeries, request: Request) -> np.ndarray:
 def clock_of(file: InputFile) -> Clock:
     if not file.channels:
         return Clock(file.origin, trend_span(file) or (0.0, 0.0), "the trends file")
-    ends = [c.stretches[-1].start + len(c.stretches[-1].samples) / c.rate for c in file.channels]
-    starts = [channel.stretches[0].start for channel in file.channels]
+    starts, ends = zip(*(channel.span for channel in file.channels), strict=True)
     return Clock(file.origin, (min(starts), max(ends)), "the EEG")
 
 

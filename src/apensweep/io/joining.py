@@ -15,6 +15,7 @@ from apensweep.errors import InputError
 from apensweep.io import input_file
 from apensweep.io.clock import Clock, Moment, Span
 from apensweep.io.extraction import in_order
+from apensweep.io.failures import naming
 from apensweep.io.input_file import InputFile, Request, read_file
 from apensweep.io.limits import check_size, check_span
 from apensweep.io.manifest import Files, as_named, is_pattern, parts
@@ -155,8 +156,11 @@ def _amplitude(runs: list[np.ndarray], rate: float) -> float | None:
 
 
 def read_parts(named: Files, request: Request, taken: Collection[Path | None] = ()) -> InputFile:
-    """Of the files that are only found, those `taken` by other columns are skipped, and one that
-    is unreadable is left out with a warning."""
+    """The files of one cell of the manifest, as if they were one.
+
+    Of those that a folder or a pattern stands for, any that other columns have `taken` is skipped,
+    and an unreadable one is left out with a warning.
+    """
     found, typed = parts(named), as_named(named)
     paths = [path for path in found if path in typed or path not in taken] or found
     for path in set(paths) & set(typed):
@@ -168,15 +172,15 @@ def read_parts(named: Files, request: Request, taken: Collection[Path | None] = 
         file, failure = _read_part(path, request)
         if failure and not file and path in typed:
             raise failure
-        files += [file] if file else []
-        failures += [(failure, file)] if failure else []
+        if file:
+            files.append(file)
+        if failure:
+            failures.append((failure, file))
     if failures and not any(file.channels if request.eeg else file.trends for file in files):
         raise failures[0][0]
     name = typed[0].name + (f" and {len(typed) - 1} more" if len(typed) > 1 else "")
-    try:
+    with naming(name):
         whole = _join(name, files)
-    except InputError as error:
-        raise InputError(f"{name}: {error}") from error
     whole.notes += [
         f"{'no EEG is' if file else 'nothing is'} taken from {failure}"
         for failure, file in failures
@@ -289,8 +293,8 @@ def _notes(files: list[InputFile]) -> list[str]:
 
 def _are_in_turn(channels: list[Channel]) -> bool:
     """Whether one channel begins only after another's last stretch has, as a renamed one does."""
-    ends = [c.stretches[-1].start + len(c.stretches[-1].samples) / c.rate for c in channels]
-    return bool(channels) and max(c.stretches[0].start for c in channels) >= min(ends) - 1
+    spans = [channel.span for channel in channels]
+    return bool(spans) and max(start for start, _ in spans) >= min(end for _, end in spans) - 1
 
 
 def _joined_trend(name: str, files: list[InputFile], notes: list[str]) -> Trend:

@@ -16,7 +16,7 @@ from pydantic import Field, ValidationError, field_validator, model_validator
 from apensweep.errors import InputError
 from apensweep.installation import DEFAULTS
 from apensweep.io.failures import reading
-from apensweep.io.file_sets import is_file, main_files, side_files
+from apensweep.io.file_sets import HIDDEN, is_file, main_files, natural_order, side_files
 from apensweep.io.formats.catalogue import SUFFIXES
 from apensweep.io.formats.source import inner_suffix
 from apensweep.io.names import fold, split_unit
@@ -32,8 +32,6 @@ from apensweep.io.tables.workbook import (
 
 Files = Path | tuple[Path, ...]  # each a file, a folder, or a pattern with * or ?
 
-_UNSEEN = (".", "~$")  # hidden files, and the lock files of Excel
-
 # A manifest may use these names for notes of any kind, so they are parsed only when needed.
 FREE_TEXT = ("age", "sex", "weight", "height", "loc", "roc", "exclude")
 
@@ -42,6 +40,7 @@ _TWO_READINGS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _QUANTITY = re.compile(r"(.*?)\s*([^\W\d_]*)\s*(?:\(([^()]*)\))?", re.DOTALL)
 
 _KNOWN = {fold(name): name for name in ("patient", "eeg", "trends", "start", "end")}
+_KNOWN |= {fold(name): name for name in InputSettings.model_fields}
 # These may as well be notes, so neither they nor their look-alikes can make a manifest invalid.
 _OPTIONAL = {name: name for name in (*FREE_TEXT, "doses")} | {
     "gender": "sex",
@@ -52,6 +51,7 @@ _LIKE_EEG = re.compile(r"(raw)?(eeg|edf|recording|signal|wave(form)?)?s?(file|pa
 _UNITS = ("", "s", "sec", "seconds", "hz")
 _SYNONYMS = {"begin": "start", "stop": "end", "fs": "rate", "gas": "trends", "trend": "trends"}
 _FILLERS = {"file", "filename", "path", "name", "id", "time", "sampling", "sample", "eeg", "code"}
+_FILLERS |= {"window", "analysis", "s", "sec", "seconds", "ms", "min", "minutes", "h", "hz"}
 
 _NO_VALUE = {"", "na", "n/a", "#n/a", "nan", "null", "none", "-"}
 _NUMBERS = ("start", "end", "rate", "scale", "offset", "dose_offset", "trend_interval")
@@ -109,9 +109,8 @@ def _within(folder: Path) -> list[Path]:
 
 
 def _listed(folder: Path) -> list[Path]:
-    seen = [each for each in folder.iterdir() if not each.name.startswith(_UNSEEN)]
-    # part2 comes before part10.
-    return sorted(seen, key=lambda each: re.sub(r"\d+", lambda n: n[0].zfill(20), each.name))
+    seen = [each for each in folder.iterdir() if not each.name.startswith(HIDDEN)]
+    return sorted(seen, key=lambda each: natural_order(each.name))
 
 
 class Entry(Section):
@@ -207,10 +206,6 @@ def parse_quantity(text: str, units: dict[str, float], decimal: str | None) -> f
     return parse_number(number, decimal) * units.get(unit, 1.0)
 
 
-_KNOWN |= {fold(name): name for name in InputSettings.model_fields}
-_FILLERS |= {"window", "analysis", "s", "sec", "seconds", "ms", "min", "minutes", "h", "hz"}
-
-
 def known_column(header: str) -> str | None:
     name, unit = _split(header)
     key = fold(name).replace("-", "")
@@ -227,10 +222,6 @@ def _further_columns(headers: list[str]) -> dict[str, list[int]]:
         if known_column(header) in (None, *FREE_TEXT) and (key := _column_key(header)):
             positions.setdefault(key, []).append(position)
     return positions
-
-
-def unit_of(header: str) -> str:
-    return _split(header)[1]
 
 
 def _split(header: str) -> tuple[str, str]:
@@ -276,8 +267,10 @@ def _study_settings() -> set[str]:
             if isinstance(value, dict):
                 yield from keys(value, f"{above}{key}.")
             else:
-                yield from [above + key] if above else []
-                yield from [key] if "_" in key else []
+                if above:
+                    yield above + key
+                if "_" in key:
+                    yield key
 
     defaults = yaml.safe_load(DEFAULTS.read_text("utf-8"))
     # The drug's settings are compared with the config, or used, where the drug is needed.
@@ -327,7 +320,8 @@ def read_manifest(path: Path, defaults: InputSettings) -> list[Entry]:
             if any(cells[len(headers) :]):
                 found = ["it has more cells than the header. Quote text that holds a separator."]
             problems += [f"line {line}: {problem}" for problem in found]
-            entries += [entry] if entry else []
+            if entry:
+                entries.append(entry)
         if not body:
             problems.append("it lists no patients. Add a row for each below the header.")
         if problems:
@@ -488,7 +482,7 @@ def _text(
     # If two columns disagree, parsing fails when the value is needed.
     return " or ".join(
         dict.fromkeys(
-            f"{cell} ({unit})" if (unit := unit_of(header)) else cell
+            f"{cell} ({unit})" if (unit := _split(header)[1]) else cell
             for header, cell in filled
             if cell.casefold() not in empty
         )

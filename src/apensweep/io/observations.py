@@ -16,12 +16,11 @@ import pyarrow.compute as pc
 
 from apensweep.errors import InputError
 from apensweep.formatting import counted
+from apensweep.io.formats.table import open_table
 from apensweep.io.names import find_time, fold, listing, named_columns, split_unit, words_of
 from apensweep.io.settings import InputSettings
 from apensweep.io.tables.cells import Column, NumberReader, to_flags
-from apensweep.io.tables.stored_tables import ParquetTable, SheetTable
 from apensweep.io.tables.text_table import TextTable
-from apensweep.io.tables.workbook import is_workbook
 
 _USUAL_DEPTHS = {
     **dict.fromkeys(["awake", "alert", "conscious", "responsive"], 0),
@@ -79,15 +78,9 @@ class ObservedTable:
 def file_columns(path: Path, options: ScoreOptions, remarks: Remarks) -> tuple[list[Column], str]:
     """Every column of a text file, a workbook or Parquet, and the delimiter if there is one."""
     settings, required = InputSettings(decimal=options.decimal), (options.patient, options.state)
-    if path.suffix.lower() == ".parquet":
-        stored = ParquetTable(path, settings, remarks.cautions)
-        return stored.read(list(range(len(stored.header.names)))), ""
-    if is_workbook(path):
-        sheet = SheetTable(path, settings, remarks.cautions, required)
-        return sheet.read(list(range(len(sheet.header.names)))), ""
-    text = TextTable(path, settings, remarks.cautions, required)
-    every = list(range(len(text.header.names)))
-    return text.read(every, every, (), None, may_drop_rows=False), text.delimiter
+    table = open_table(path, settings, remarks.cautions, required)
+    delimiter = table.delimiter if isinstance(table, TextTable) else ""
+    return table.read(list(range(len(table.header.names)))), delimiter
 
 
 def frame_columns(table: pd.DataFrame) -> list[Column]:
@@ -198,7 +191,7 @@ def _observation_rows(
     ids, states = cells[patient_at], _keys(state)
     # A word such as 'none' is a state if the order lists it.
     listed = states.isin([_key(word) for level in options.order for word in level.split("=")])
-    stated = to_flags(pc.is_valid(_without(state, options.missing).text())) | listed
+    stated = _without(state, options.missing).is_filled() | listed
     kept = (cells != "").any(axis=1)
     for why, rows in {
         "as a repeated header": (ids == patient.header) & (cells[state_at] == state.header),
@@ -262,7 +255,7 @@ def _depths(
             f"{column.header} is assumed to {direction[:-1]} as anesthesia deepens. If it does not,"
             f" add --state-direction {'rises' if falls else 'falls'}."
         )
-    return step * state + 0.0
+    return step * state + 0.0  # which turns -0 into 0
 
 
 def _usual_order(column: Column) -> list[str]:
@@ -380,10 +373,12 @@ def _rising(
         for names in (options.rises, options.falls)
     )
     names = [columns[at].header for at in chosen]
-    for name in sorted(rises & falls):
-        raise InputError(f"{name!r} is in both --rises and --falls. Keep one.")
-    for name in sorted((rises | falls) - {*names}):
-        raise InputError(f"{name!r} has a direction, but is not scored. Name it with --index too.")
+    if both := rises & falls:
+        raise InputError(f"{min(both)!r} is in both --rises and --falls. Keep one.")
+    if unscored := sorted((rises | falls) - {*names}):
+        raise InputError(
+            f"{unscored[0]!r} has a direction, but is not scored. Name it with --index too."
+        )
     unstated = [name for name in names if name not in rises | falls]
     usually_rise = [name for name in unstated if _RISING_INDEX & {*words_of(name)}]
     for verb, flag, assumed in (

@@ -47,9 +47,8 @@ def read_recording(
     """
     # The signal quality tells a true BIS of 0 from a lost signal.
     wanted = list(dict.fromkeys([*trends, *(["signal_quality"] if "bis" in trends else [])]))
-    request = Request(entry.settings, entry.patient, wanted, agent=agent, words=words or {})
     possible = Ranges(agent, unit, ranges or {}, entry.settings.check_ranges)
-    request = replace(request, ranges=possible)
+    request = Request(entry.settings, entry.patient, possible, wanted, agent, words or {})
     files = _read_files(entry, request)
     main = files[-1]
     clock = input_file.clock_of(main)
@@ -101,11 +100,10 @@ def _place_trends(
     files: list[InputFile], clock: Clock, offset: float | None
 ) -> tuple[dict[str, Trend], float]:
     """The trends on the clock, and the seconds by which those of the first file were moved."""
-    with naming(files[0].name):
-        has_own_clock = len(files) > 1
-        shift = (
-            input_file.shift_of(files[0], clock, offset, "offset") if has_own_clock else offset or 0
-        )
+    shift = offset or 0.0
+    if len(files) > 1:  # The trends file has a clock of its own.
+        with naming(files[0].name):
+            shift = input_file.shift_of(files[0], clock, offset, "offset")
     found: dict[str, Trend] = {}
     for file, seconds in zip(files, (shift, 0.0), strict=False):
         placed = input_file.shifted(file, seconds, clock)

@@ -23,6 +23,11 @@ class Channel:
     rate: float
     stretches: tuple[Stretch, ...]
 
+    @property
+    def span(self) -> Span:
+        last = self.stretches[-1]
+        return self.stretches[0].start, last.start + len(last.samples) / self.rate
+
 
 @dataclass(frozen=True)
 class Trend:

@@ -3,7 +3,7 @@
 import re
 
 from apensweep.errors import InputError
-from apensweep.io.drugs import kind_of, named_in
+from apensweep.io.drugs import kind_of_dose, named_in
 from apensweep.io.formats.source import StoredSignal
 from apensweep.io.names import LEVEL, fold, listing, split_unit, words_of
 from apensweep.io.settings import InputSettings
@@ -11,6 +11,7 @@ from apensweep.io.settings import InputSettings
 Derivation = tuple[int, ...]  # one position, or two for a bipolar pair
 
 MAX_DEFAULT_CHANNELS = 8
+_SPELLING_LEVELS = 6  # that `_spellings` gives
 _USUAL_NAMES = {
     "signal_quality": ("signal_quality", "sqi"),
     "concentration": ("concentration", "conc", "conc.", "konzentration"),
@@ -80,7 +81,8 @@ def find(name: str, signals: list[StoredSignal]) -> int | None:
     if match := re.fullmatch(r"#(\d+)", name):
         return int(match[1]) - 1 if 1 <= int(match[1]) <= len(signals) else None
     spellings = [_spellings(signal.label) for signal in signals]
-    for level, wanted in enumerate((name, *[fold(name)] * 5)):
+    for level in range(_SPELLING_LEVELS):
+        wanted = fold(name) if level else name
         found = [at for at, spelling in enumerate(spellings) if spelling[level] == wanted]
         if len(found) > 1:
             raise InputError(
@@ -130,22 +132,16 @@ def is_effect_site(label: str) -> bool:
 
 def _named_after_agent(name: str, signals: list[StoredSignal], agent: str) -> int | None:
     """The one column such as 'Sevo ET (%)' or 'Propofol (ml/h)', whose unit tells what it is."""
+    if name == "bolus" or not (agents := named_in(agent)):
+        return None  # An amount such as 'Propofol (mg)' may be a running total.
     found = []
     for at, signal in enumerate(signals):
         label = re.sub(r"^(et|fe)(?=sev|des|iso)", "", split_unit(signal.label)[0].casefold())
         words = set(re.findall(r"n2o|[^\W\d_]+", label)) - _SAYS_MEASURED
-        is_agent = len(words) == 1 and named_in(*words) == named_in(agent)[:1] != []
-        if is_agent and meaning_of(signal.unit) == name:
+        is_agent = len(words) == 1 and named_in(*words) == agents[:1]
+        if is_agent and (kind_of_dose(signal.unit or "") or "concentration") == name:
             found.append(at)
     return found[0] if len(found) == 1 else None
-
-
-def meaning_of(unit: str | None) -> str:
-    """What a drug's column in this unit is: a rate, a concentration, or an amount, maybe summed."""
-    first, *divisors = (kind_of(unit or "") or "").split("/")
-    if first not in ("mass", "volume") or "volume" in divisors:
-        return "concentration"
-    return "rate" if "time" in divisors else "amount"
 
 
 def choose_channels(

@@ -1,6 +1,5 @@
 """What each file of a folder holds, as far as it shows with no setting."""
 
-import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from itertools import product
@@ -9,16 +8,16 @@ from pathlib import Path
 import numpy as np
 
 from apensweep.errors import InputError
-from apensweep.io.drugs import is_intravenous
+from apensweep.io.drugs import is_intravenous, kind_of_dose
 from apensweep.io.failures import reading
-from apensweep.io.file_sets import main_files
+from apensweep.io.file_sets import HIDDEN, main_files, natural_order
 from apensweep.io.formats.arrays import ArraySource
 from apensweep.io.formats.catalogue import open_source
 from apensweep.io.formats.source import Source, StoredSignal
 from apensweep.io.formats.table import TableSource
 from apensweep.io.limits import SlowSignalError
 from apensweep.io.names import listing
-from apensweep.io.selection import AGENTS, choose_channels, find_by_meaning, find_trend, meaning_of
+from apensweep.io.selection import AGENTS, choose_channels, find_by_meaning, find_trend
 from apensweep.io.settings import InputSettings
 from apensweep.io.tables.long_tables import is_id
 from apensweep.io.tables.text_table import TextTable
@@ -58,8 +57,8 @@ def _walk(folder: Path, seen: set[Path]) -> Iterator[Path]:
     if folder.resolve() in seen or (folder / "provenance.json").exists():
         return
     seen.add(folder.resolve())
-    for path in sorted(folder.iterdir(), key=lambda each: natural(each.name)):
-        if path.name.startswith((".", "~$")):
+    for path in sorted(folder.iterdir(), key=lambda each: natural_order(each.name.casefold())):
+        if path.name.startswith(HIDDEN):
             continue
         try:
             if path.is_dir():
@@ -68,11 +67,6 @@ def _walk(folder: Path, seen: set[Path]) -> Iterator[Path]:
                 yield path
         except PermissionError:
             yield path  # to be reported
-
-
-def natural(name: str) -> str:
-    """A key that sorts P2 before P10."""
-    return re.sub(r"\d+", lambda number: number[0].zfill(20), name.casefold())
 
 
 def look_into(path: Path) -> FileContents:
@@ -105,7 +99,7 @@ def _find_trends(source: Source, found: FileContents) -> set[int]:
         for kind, agent in product(("rate", "bolus"), ("", *filter(is_intravenous, AGENTS)))
         # Without a unit of dosing, a rate may as well be the heart's.
         if (at := find_trend(kind, signals, _NO_SETTINGS, agent)) is not None
-        and meaning_of(signals[at].unit) != "concentration"
+        and kind_of_dose(signals[at].unit or "")
     }
     found.has_doses = bool(doses)
     positions = sorted({*candidates, *([] if bis is None else [bis])})
@@ -116,7 +110,8 @@ def _find_trends(source: Source, found: FileContents) -> set[int]:
     else:
         # Monitors have a column for every agent, and fill only one.
         filled = {at for at, s in zip(positions, series, strict=True) if np.any(s.value > 0)}
-        found.needs |= {"trend_interval" for s in series if s.time is None}
+        if any(s.time is None for s in series):
+            found.needs.add("trend_interval")
     found.has_bis = bis in filled
     found.concentrations = [each for at, each in candidates.items() if at in filled]
     return {*positions, *doses}
@@ -160,7 +155,8 @@ def _has_eeg(source: Source, trends: set[int], found: FileContents) -> bool:
                 )
             continue
         if sum(len(stretch.samples) for stretch in channel.stretches) >= _FEWEST_SAMPLES:
-            found.needs |= {"rate"} if rate else set()
+            if rate:
+                found.needs.add("rate")
             return True
     return False
 
@@ -176,7 +172,7 @@ def _patients(source: TableSource, has_doses: bool) -> list[str]:
     table = source.table
     for at in (at for at, name in enumerate(table.header.names) if is_id(name)):
         if isinstance(table, TextTable):
-            (column,) = table.read([at], values=[], numeric=[], stamped=None, may_drop_rows=True)
+            (column,) = table.read([at], may_drop_rows=True)
         else:
             (column,) = table.read([at])
         cells = column.text()

@@ -84,7 +84,8 @@ def _ask_for_settings(cases: list[PatientFiles], proposal: Proposal) -> list[str
         elif ids:
             columns.append(key)
             proposal.to_do.append(f"For {', '.join(ids)}, fill the column {key} with {meaning}.")
-    proposal.config += ["", "input:", *lines] if lines else []
+    if lines:
+        proposal.config += ["", "input:", *lines]
     return columns
 
 

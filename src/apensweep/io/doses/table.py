@@ -4,27 +4,28 @@ Each step takes the columns that it understands out of `unread`. What is left ge
 """
 
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
+import pyarrow as pa
 import pyarrow.compute as pc
 
 from apensweep.errors import InputError
 from apensweep.io.covariates import covariates
 from apensweep.io.doses import schedule, words
 from apensweep.io.doses.words import Status, phrase
-from apensweep.io.drugs import kind_of, named_in, read_strength, read_unit
+from apensweep.io.drugs import kind_of, kind_of_dose, named_in, read_strength, read_unit
 from apensweep.io.extraction import is_code
 from apensweep.io.formats.table import TableSource
 from apensweep.io.manifest import Entry
 from apensweep.io.names import are_same_unit, split_unit, words_of
 from apensweep.io.recording import Trend
 from apensweep.io.tables import nonmem
-from apensweep.io.tables.cells import Column, each_distinct, to_flags
+from apensweep.io.tables.cells import Column
 from apensweep.io.tables.long_tables import is_drug, rows_named
 from apensweep.io.tables.validity import yes_or_no
 
@@ -59,9 +60,8 @@ class DoseTable:
         if source.time is None:
             source.time = next((p for p in others if words.timing_of(names[p]) == "start"), None)
         columns, further = source.dose_rows(entry.patient, sorted({*at.values()}), others)
-        self.of_drug: list[Column] = []
         rows = self._rows_of_drug(further, columns[next(iter(at.values()))])
-        filled = np.any([to_flags(pc.is_valid(columns[p].text())) for p in at.values()], axis=0)
+        filled = np.any([columns[p].is_filled() for p in at.values()], axis=0)
         for column in further:
             filled |= _each(column, words.status_of, None) == Status.STOPPED
         time, self.origin, kept = source.dose_times(
@@ -73,7 +73,7 @@ class DoseTable:
         self.of_drug = [column.rows(rows) for column in self.of_drug]
         further = [column.rows(rows) for column in further]
         self.remarks = [c for c in further if words.has_word(words.REMARK, c.header)]
-        self.unread = [c for c in further if not _among(c, self.remarks)]
+        self.unread = [c for c in further if c not in self.remarks]
         nothing = np.full(len(time), np.nan)
         self.value = {kind: nothing.copy() for kind in schedule.KINDS}
         self.unit = {kind: np.full(len(time), "", object) for kind in schedule.KINDS}
@@ -97,7 +97,7 @@ class DoseTable:
 
     def _take(self, test: Callable[[Column], Any]) -> list[Column]:
         taken = [column for column in self.unread if test(column)]
-        self.unread = [column for column in self.unread if not _among(column, taken)]
+        self.unread = [column for column in self.unread if column not in taken]
         return taken
 
     def _has(self, kind: str) -> np.ndarray:
@@ -112,7 +112,7 @@ class DoseTable:
         drug = self.drug
 
         def tells_drugs_apart(column: Column) -> bool:
-            cells = _distinct(column)
+            cells = column.distinct()
             ours = [cell for cell in cells if words.names_drug(cell, drug)]
             others = [cell for cell in cells if words.names_other_drug(cell, drug)]
             if words.DRUG.fullmatch(phrase(column.header)):
@@ -124,9 +124,9 @@ class DoseTable:
 
         self.of_drug = [column for column in further if is_drug(column.header)]
         self.of_drug = self.of_drug or [*filter(tells_drugs_apart, further)][:1]
-        further[:] = [column for column in further if not _among(column, self.of_drug)]
+        further[:] = [column for column in further if column not in self.of_drug]
         for column in self.of_drug:
-            names = _distinct(column)
+            names = column.distinct()
             if others := [name for name in names if not words.names_drug(name, drug)]:
                 listed = ", ".join(map(repr, others[:10]))
                 if len(others) == len(names):
@@ -177,17 +177,17 @@ class DoseTable:
             self._apply_dose_unit(kind, column)
 
     def _holds_units(self, column: Column) -> bool:
-        name, cells = phrase(column.header), _distinct(column)
+        name, cells = phrase(column.header), column.distinct()
         if not _UNIT_COLUMN.fullmatch(name):
             is_of_another = "unit" in name or "uom" in name
-            return bool(cells) and all(map(words.kind_of_dose, cells)) and not is_of_another
+            return bool(cells) and all(map(kind_of_dose, cells)) and not is_of_another
         # It may be the unit of another column, of which the warning then speaks.
         names = self.source.table.header.names
         left = names[max(names.index(column.header) - 1, 0)] if column.header in names else ""
         if any(left == each.header for each in self.given.values()):
             return True
         is_number = any(c.header == left and _holds_numbers(c) for c in self.unread)
-        return not is_number and any(map(words.kind_of_dose, cells))
+        return not is_number and any(map(kind_of_dose, cells))
 
     def _split_by_unit(self, stated: list[np.ndarray]) -> None:
         """One column holds rates and boluses."""
@@ -244,7 +244,7 @@ class DoseTable:
 
     def _read_ends(self, is_nonmem: bool) -> None:
         def is_timing(column: Column) -> bool:
-            cells, timing = _distinct(column), words.timing_of(column.header)
+            cells, timing = column.distinct(), words.timing_of(column.header)
             is_flag = timing == "end" and all(yes_or_no(cell) is not None for cell in cells)
             has_times = any(re.search(r"\d", cell) for cell in cells)
             return timing in ("end", "duration") and has_times and not is_flag
@@ -266,7 +266,8 @@ class DoseTable:
             column.refuse(end < self.time.round(6), "ends before its dose begins. Correct it.")
             column.refuse(abs(end - self.end) > 60, "contradicts the row's other end. Keep one.")
             self.end, self.end_column = np.where(np.isnan(self.end), end, self.end), column
-        self.time = self.time.round(6) if self.end_column else self.time
+        if self.end_column:
+            self.time = self.time.round(6)
 
     def _read_nonmem(self) -> None:
         items = self._take(lambda column: nonmem.item(column.header) in nonmem.ITEMS)
@@ -302,9 +303,9 @@ class DoseTable:
                     f"by the column {column.header!r}, {changed.sum():,} rows, from "
                     f"{column.place(int(changed.argmax()))} on, are a stop or were not given."
                 )
-            if _among(column, self.unread):
+            if column in self.unread:
                 is_route = _each(column, lambda c: words.OTHER_ROUTE.fullmatch(phrase(c)), None)
-                if "route" in words_of(column.header) or any(len(c) > 2 for c in _distinct(column)):
+                if "route" in words_of(column.header) or any(len(c) > 2 for c in column.distinct()):
                     column.refuse(
                         is_route.astype(bool) & self._dosed,
                         "is not into a vein, as the models assume. Remove that dose, or if the "
@@ -312,19 +313,19 @@ class DoseTable:
                     )
                 # Under `given`, an empty cell may be a no.
                 needs_one = self._dosed & words.has_word(_QUESTION, column.header)
-                if status.astype(bool)[_each(column, bool, False).astype(bool) | needs_one].all():
-                    self.unread = [each for each in self.unread if each is not column]
+                if status.astype(bool)[column.is_filled() | needs_one].all():
+                    self.unread.remove(column)
 
     def _statuses(self, column: Column) -> np.ndarray:
         """Each row's status by this column, or None."""
-        cells, asked = _distinct(column), words.status_of(phrase(column.header))
+        cells, asked = column.distinct(), words.status_of(phrase(column.header))
         if asked and all(yes_or_no(cell) is not None for cell in cells):
             # A column such as `given` or `cancelled`, and not one such as `pump` or `induction`.
             if asked in _OPPOSITE and not words.has_word(_QUESTION, column.header):
                 return np.full(len(self.time), None)
             no = _OPPOSITE.get(asked, Status.GIVEN)
             return _each(column, lambda cell: asked if yes_or_no(cell) else no, None)
-        is_remark = _among(column, self.remarks)
+        is_remark = column in self.remarks
         is_full = all(map(words.status_of, cells)) and not column.text().null_count
         is_of_drug = words.is_status(column.header) or (is_remark and is_full)
 
@@ -347,7 +348,8 @@ class DoseTable:
                 "contradicts the other strength in its row. Correct one.",
             )
             self.strength = np.where(np.isnan(stated), self.strength, stated)
-            sources += [column] if (stated[by_volume] > 0).any() else []
+            if (stated[by_volume] > 0).any():
+                sources.append(column)
         own = self.strength[by_volume & (self.strength > 0)]
         differs = own[~np.isclose(own, configured or np.nan)]
         if len(differs):
@@ -367,13 +369,13 @@ class DoseTable:
     def _strengths(self, column: Column, configured: float | None, used: np.ndarray) -> np.ndarray:
         """In mg per litre."""
         unit = split_unit(column.header)[1]
-        if _among(column, self.given.values()):
+        if column in self.given.values():
             in_header = words.strength_in(column.header, percent=True) or np.nan
             kinds = [kind for kind, each in self.given.items() if each is column]
             return np.where(self._has(kinds[0]), in_header, np.nan)
         is_named = words.has_word(words.STRENGTH, column.header)
         may_be = is_named or words.has_word(words.CONCENTRATION, column.header)
-        if may_be and _holds_numbers(column) and _distinct(column):
+        if may_be and _holds_numbers(column) and column.distinct():
             factor = read_strength(f"1 {unit}")
             is_line = not factor and words.LINE.fullmatch(phrase(column.header))
             if is_line or not (is_named or are_same_unit(unit, "mg/ml") or not used.any()):
@@ -394,7 +396,7 @@ class DoseTable:
                 return None
             return words.strength_in(cell, may_be or words.names_drug(cell, self.drug))
 
-        if (cells := _distinct(column)) and all(map(strength, cells)):
+        if (cells := column.distinct()) and all(map(strength, cells)):
             self._take(lambda each: each is column)
             column = _filled_down(column)
         return _each(column, strength, None).astype(float)
@@ -450,7 +452,7 @@ class DoseTable:
         per_kg = all("kg" in unit.casefold() for unit in own)
         for text in own:
             unit, chosen = read_unit(text), (units == text) & (value > 0)
-            if unit is None or words.kind_of_dose(text) != kind:
+            if unit is None or kind_of_dose(text) != kind:
                 raise InputError(f"the {kind} is in {text!r}, which is no unit of a {kind}.")
             value[chosen] *= unit.size * (3600 if kind == "rate" else 1)
             if "volume" in unit.kind:
@@ -516,7 +518,7 @@ class DoseTable:
         return True
 
     def _account_for_the_rest(self) -> None:
-        self._take(lambda column: not _distinct(column) or self._is_the_weight(column))
+        self._take(lambda column: not column.distinct() or self._is_the_weight(column))
         for column in (*self.of_drug, *self.remarks):
             self._check_remarks(column)
         for line in self.source.table.header.title[:-1]:
@@ -525,7 +527,7 @@ class DoseTable:
                 self.notes.append(f"its title says {line[:60]!r}, which is not the strength used.")
         if self.unread:
             listed = " and ".join(
-                repr(c.header) if c.header else f"the unnamed one with {_distinct(c)[0][:20]!r}"
+                repr(c.header) if c.header else f"the unnamed one with {c.distinct()[0][:20]!r}"
                 for c in self.unread
             )
             absent = [kind for kind in schedule.KINDS if kind not in self.given]
@@ -545,7 +547,7 @@ class DoseTable:
 
     def _check_remarks(self, column: Column) -> None:
         """Free text passes, unless it seems to contradict its row."""
-        drug, is_remark = self.drug, _among(column, self.remarks)
+        drug, is_remark = self.drug, column in self.remarks
         runs = (self.value["rate"] != 0) & np.isnan(self.end) & self._has("rate").any()
 
         def about_ours(read: Callable[[str], Any]) -> np.ndarray:
@@ -573,7 +575,7 @@ class DoseTable:
             units = about_ours(words.unit_in)
             is_ours = about_ours(lambda c: words.is_about_dosing(c) or not re.search(r"\d", c))
             for row in map(int, np.flatnonzero(units.astype(bool) & is_ours.astype(bool))):
-                kind = words.kind_of_dose(units[row]) or "bolus"
+                kind = kind_of_dose(units[row]) or "bolus"
                 same = are_same_unit(units[row], self.unit[kind][row])
                 doubt[row] |= not (same and self._has(kind)[row])
         else:
@@ -587,16 +589,8 @@ class DoseTable:
             )
 
 
-def _among(column: Column, columns: Iterable[Column]) -> bool:
-    return any(column is each for each in columns)
-
-
-def _distinct(column: Column) -> list[str]:
-    return pc.unique(column.text()).drop_null().to_pylist()
-
-
 def _holds_numbers(column: Column) -> bool:
-    return all(re.fullmatch(r"[-+]?[\d.,]+", cell) for cell in _distinct(column))
+    return all(re.fullmatch(r"[-+]?[\d.,]+", cell) for cell in column.distinct())
 
 
 def _filled_down(column: Column) -> Column:
@@ -606,9 +600,10 @@ def _filled_down(column: Column) -> Column:
 
 def _each(column: Column, read: Callable[[str], Any], empty: Any) -> np.ndarray:
     """What each cell says, from one reading of the different texts."""
-    results = np.array([*map(read, _distinct(column)), empty], object)
-    places = each_distinct(column.text(), lambda cells: list(range(len(cells))))
-    return results[np.nan_to_num(places, nan=-1).astype(int)]
+    texts = column.distinct()
+    results = np.array([*map(read, texts), empty], object)
+    places = pc.index_in(column.text(), pa.array(texts, pa.string()))
+    return results[places.fill_null(-1).to_numpy()]
 
 
 def _unit_after_number(cell: str) -> str:
@@ -616,7 +611,7 @@ def _unit_after_number(cell: str) -> str:
 
 
 def _kinds(units: np.ndarray) -> np.ndarray:
-    kinds = {unit: words.kind_of_dose(unit) for unit in {*units}}
+    kinds = {unit: kind_of_dose(unit) for unit in {*units}}
     return np.array([kinds[unit] for unit in units], object)
 
 

@@ -3,7 +3,7 @@
 import re
 from enum import Enum
 
-from apensweep.io.drugs import kind_of, named_in, read_strength
+from apensweep.io.drugs import named_in, read_strength
 from apensweep.io.names import split_unit, words_of
 
 
@@ -149,10 +149,3 @@ def unit_in(text: str) -> str | None:
     """The unit of a dose within a text, other than that of a strength."""
     found = _UNIT.search(_STRENGTH.sub("", text))
     return found[0] if found else None
-
-
-def kind_of_dose(unit: str) -> str | None:
-    first, *divisors = (kind_of(unit) or "").split("/")
-    if first not in ("mass", "volume") or "volume" in divisors:
-        return None
-    return "rate" if "time" in divisors else "bolus"

@@ -15,7 +15,7 @@ import numpy as np
 
 from apensweep.errors import InputError
 from apensweep.io.failures import library_errors
-from apensweep.io.formats.sampling import Sampling, infer_sampling
+from apensweep.io.formats.sampling import Sampling, infer_sampling, stated_sampling
 from apensweep.io.formats.source import Contents, StoredSeries, StoredSignal
 from apensweep.io.limits import check_bytes, check_samples
 from apensweep.io.names import SECONDS_PER, TIME_NAMES, fold, split_unit
@@ -132,7 +132,7 @@ class ArraySource:
         elif rate is not None and stated and rate not in stated:
             found = ", ".join(f"{name} is {value:g}" for value, name in stated.items())
             self.notes.append(f"`rate` ({rate:g} Hz) is used, although {found}.")
-        return Sampling.even(rate, variable.length, self.settings.time_column)
+        return stated_sampling(rate, variable.length, self.settings.time_column)
 
     def _series(self, variable: Variable, row: int, samplings: dict[int, Sampling]) -> StoredSeries:
         if variable.length in samplings:

@@ -72,8 +72,8 @@ class BiopacTextSource:
         self.skip += 1 + bool(self.counts)
 
     def load(self, eeg: list[int], trends: list[int]) -> Contents:
-        for at in eeg + trends if self.counts else []:
-            if self.counts[at] < max(self.counts) - 1 and at in eeg:
+        for at in eeg:
+            if self.counts and self.counts[at] < max(self.counts) - 1:
                 raise InputError(
                     f"{self.signals[at].label!r} has fewer samples than the fastest channel, so "
                     "its own rate is not known. Export it alone."
@@ -85,7 +85,7 @@ class BiopacTextSource:
         if self.time_unit:
             sampling = sampling_at(self.rate, time * self.time_unit, lines)
         else:
-            sampling = Sampling(self.rate, np.zeros(1, int), np.zeros(1))
+            sampling = Sampling.even(self.rate)
         self._check_counts(len(lines), eeg + trends, values)
         if eeg:
             check_size(len(lines), self.rate)
@@ -176,7 +176,7 @@ class BiopacMatlabSource:
             check_size(self.length, self.rate)
             note_unused_rate(self.rate, self.settings, self.notes)
         data = read_numbers(self.path, "data").reshape(self.length, -1)
-        sampling = Sampling(self.rate, np.zeros(1, int), np.zeros(1))
+        sampling = Sampling.even(self.rate)
         return Contents(
             [sampling.channel(self.signals[at].label, data[:, at].astype(float)) for at in eeg],
             [StoredSeries(sampling.times(self.length), data[:, at].astype(float)) for at in trends],
@@ -249,7 +249,7 @@ def _in_segments(channel: Any, firsts: np.ndarray, starts: np.ndarray) -> Sampli
     rate, own = rate_of(1 / channel.samples_per_second), -(-firsts // channel.frequency_divider)
     lengths = np.diff(own.clip(0, channel.point_count), append=channel.point_count)
     if not lengths.any():
-        return Sampling(rate, np.zeros(1, int), np.zeros(1))
+        return Sampling.even(rate)
     sampling, early = join_blocks(starts[lengths > 0], lengths[lengths > 0], rate, tolerance=1.0)
     if early:
         raise InputError("its segments overlap in time. Save each segment alone.")

@@ -13,7 +13,7 @@ from pathlib import Path
 import numpy as np
 
 from apensweep.errors import InputError
-from apensweep.io.clock import DAY, Moment
+from apensweep.io.clock import Moment
 from apensweep.io.file_sets import sibling
 from apensweep.io.formats.sampling import Sampling, join_blocks, note_unused_rate
 from apensweep.io.formats.source import Contents, Head, StoredSeries, StoredSignal
@@ -135,7 +135,7 @@ class RawSource:
                 "it has no .t_a or .o_a file, so the EEG is taken to begin with the first row of "
                 "its .spa file. That can be some seconds off."
             )
-        shift = _seconds_between(origin, values.origin) if origin and values.origin else 0.0
+        shift = values.origin.since(origin) if origin and values.origin else 0.0
         series = [
             StoredSeries(s.time + shift, s.value) for s in values.trends if s.time is not None
         ]
@@ -165,16 +165,15 @@ class RawSource:
     def _calibration(self) -> tuple[float, list[float], list[float]]:
         """The rate, and each channel's µV per count and count of 0 µV."""
         header = sibling(self.path, ".h_a")
-        if self.settings.scale is not None:  # It is applied later, to the counts.
-            gains = [1.0] * self.channels
-        elif header is None:
-            gains = [_USUAL_GAIN] * self.channels
-            self.notes.append(
-                f"it has no .h_a file, so {_USUAL_RATE:g} Hz and {_USUAL_GAIN} µV per count are "
-                "assumed. Some sources give 0.0511; set `scale` to choose."
-            )
+        has_scale = self.settings.scale is not None  # It is applied later, to the counts.
         if header is None:
-            return _USUAL_RATE, gains, [0.0] * self.channels
+            if not has_scale:
+                self.notes.append(
+                    f"it has no .h_a file, so {_USUAL_RATE:g} Hz and {_USUAL_GAIN} µV per count "
+                    "are assumed. Some sources give 0.0511; set `scale` to choose."
+                )
+            gain = 1.0 if has_scale else _USUAL_GAIN
+            return _USUAL_RATE, [gain] * self.channels, [0.0] * self.channels
         content = Head(header).start.ljust(_HEADER_BYTES, b"\xff")
         (rate,) = struct.unpack_from("<h", content, _RATE_AT)
         stated, offsets = (
@@ -187,7 +186,7 @@ class RawSource:
                 f"{header.name} gives no possible rate and scale. Copy it again, or move it away "
                 f"to assume {_USUAL_RATE:g} Hz and {_USUAL_GAIN} µV per count."
             )
-        return float(rate), stated if self.settings.scale is None else gains, offsets
+        return float(rate), [1.0] * self.channels if has_scale else stated, offsets
 
     def _pieces(self) -> list[tuple[datetime, int]]:
         """The time and the place in the file at which each piece of the EEG begins."""
@@ -212,7 +211,7 @@ class RawSource:
 
     def _sampling(self, pieces: list[tuple[datetime, int]], length: int, rate: float) -> Sampling:
         if len(pieces) < 2:
-            return Sampling.even(rate, length)
+            return Sampling.even(rate)
         starts = np.array([(time - pieces[0][0]).total_seconds() for time, _ in pieces])
         firsts, rests = np.divmod([offset for _, offset in pieces], 2 * self.channels)
         there = firsts < length
@@ -235,7 +234,3 @@ def _parse(text: str, suffix: str) -> datetime:
         return datetime.strptime(text, "%m/%d/%Y %H:%M:%S")
     except ValueError:
         raise InputError(f"{text!r} in its {suffix} file is no time. Copy it again.") from None
-
-
-def _seconds_between(first: Moment, second: Moment) -> float:
-    return second.seconds - first.seconds + ((second.day or 0) - (first.day or 0)) * DAY

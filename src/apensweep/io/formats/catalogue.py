@@ -128,7 +128,7 @@ FORMATS = (
     Format("Biopac MATLAB", biopac.BiopacMatlabSource, recognises=biopac.is_matlab, found_in=_MAT),
     Format("MATLAB", matlab.open_matlab, _MAT),
     Format("NumPy", arrays.open_numpy, (".npy", ".npz")),
-    Format("table", table.open_table, (*_TEXT, ".xlsx", ".xlsm", ".xls", ".parquet")),
+    Format("table", table.TableSource, (*_TEXT, ".xlsx", ".xlsm", ".xls", ".parquet")),
 )
 SUFFIXES = tuple(dict.fromkeys(suffix for each in FORMATS for suffix in each.suffixes))
 

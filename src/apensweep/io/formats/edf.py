@@ -13,7 +13,7 @@ import numpy as np
 from apensweep.errors import InputError
 from apensweep.io.clock import Moment
 from apensweep.io.failures import library_errors
-from apensweep.io.formats.sampling import Sampling, join_blocks
+from apensweep.io.formats.sampling import Sampling, join_blocks, note_unused_rate
 from apensweep.io.formats.source import Contents, Head, StoredSeries, StoredSignal
 from apensweep.io.limits import check_size, check_span
 from apensweep.io.settings import MIN_RATE, InputSettings
@@ -68,12 +68,12 @@ class EdfSource:
 
     def load(self, eeg: list[int], trends: list[int]) -> Contents:
         signals = self.first.signals
-        check_span(0 if self.has_moments else self.records * self.first.data_record_duration)
+        if not self.has_moments:
+            check_span(self.records * self.first.data_record_duration)
         for at in eeg:
             rate = signals[at].sampling_frequency
             check_size(self.records * signals[at].samples_per_data_record, rate)
-            if self.settings.rate not in (None, rate):
-                self.notes.append(f"its header's {rate:g} Hz is used, and not `rate`.")
+            note_unused_rate(rate, self.settings, self.notes)
         for at in eeg + trends:
             if not self.signals[at].step:
                 raise InputError(
@@ -138,12 +138,11 @@ class EdfSource:
                 with library_errors(self.path):
                     data = signals[at].data
                 value[first * size : first * size + len(data)] = data
-            if self.header[_KIND].endswith(b"+D") or (first == 0 and self.stamp_at is not None):
+            if self.header[_KIND].endswith(b"+D"):  # discontinuous
                 found = self._onsets(block, first)
-                if self.header[_KIND].endswith(b"+D"):
-                    onsets[first : first + len(found)] = found
-                else:
-                    onsets += found[0]
+                onsets[first : first + len(found)] = found
+            elif first == 0 and self.stamp_at is not None:
+                onsets += self._onsets(block, first)[0]
         check_span(float(np.ptp(onsets)))
         return values, onsets
 

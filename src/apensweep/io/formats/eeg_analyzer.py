@@ -6,7 +6,8 @@ from pathlib import Path
 import numpy as np
 
 from apensweep.errors import InputError
-from apensweep.io.formats.sampling import Packets, note_unused_rate, place
+from apensweep.io.clock import DAY
+from apensweep.io.formats.sampling import Packets, from_packets, note_unused_rate
 from apensweep.io.formats.source import Contents, Head, StoredSignal
 from apensweep.io.formats.text_export import STAMP, Stamps, TextExport, joined
 from apensweep.io.limits import check_text
@@ -56,10 +57,10 @@ class AnalyzerSource:
         read = [each.read(None) for each in stamps]
         origin, channels = read[0][3], []
         for label, part, (seconds, counts, lines, began) in zip(labels, parts, read, strict=True):
-            later = (began.seconds - origin.seconds + 43_200) % 86_400 - 43_200
+            later = (began.since(origin) + DAY / 2) % DAY - DAY / 2
             packets = Packets(seconds + later, counts * _PER_ROW, lines)
             samples = joined(part)
-            channels.append(place(label, samples, packets, _RATE, _SLACK, self.notes))
+            channels.append(from_packets(label, samples, packets, _RATE, _SLACK, self.notes))
             if _jumps_between(packets, samples):
                 self.notes.append(
                     f"{label!r} jumps at each new time stamp, so a few samples are lost there. "

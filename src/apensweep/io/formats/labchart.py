@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 
 from apensweep.errors import InputError
-from apensweep.io.clock import DAY, Moment
+from apensweep.io.clock import DAY, EXCEL_DAY_ZERO, MATLAB_DAY_ZERO, Moment
 from apensweep.io.formats.matlab import open_matlab, read_numbers, read_texts, variable_shapes
 from apensweep.io.formats.sampling import Sampling, note_unused_rate, rate_of, sampling_at
 from apensweep.io.formats.source import Contents, Head, Source, StoredSeries, StoredSignal
@@ -25,16 +25,15 @@ from apensweep.io.tables.times import duration_seconds
 
 _VOLTS = {"v": 0, "mv": -3, "uv": -6, "μv": -6, "nv": -9}
 _OVERLAP = 1.0  # seconds that the start of a block may be off
+_UNTIMED = "its blocks do not say when they began. Export each block alone."
 
 # The text export
 _FIRST, _KEY = "Interval=", r"^[A-Za-z]+=$"
 _QUANTITY = re.compile(r"([-+]?[\d.,]+(?:[eE][-+]?\d+)?)\s*(.*)")
-_EXCEL_DAY_ZERO = date(1899, 12, 30).toordinal()
 
 BlockHeader = dict[str, list[str]]
 
 # The MATLAB export
-_MATLAB_DAY_ZERO = -366
 _EXPORT_AGAIN = "Export it from LabChart again."
 _MISFIT = f"its list of channels and blocks does not fit its data. {_EXPORT_AGAIN}"
 
@@ -48,7 +47,8 @@ class Block:
     unit: str
 
 
-def _as_channel(label: str, blocks: list[Block], unit: str) -> Channel:
+def _as_channel(signal: StoredSignal, blocks: list[Block]) -> Channel:
+    label = signal.label
     if not blocks:
         return Channel(label, MIN_RATE, ())
     rate = blocks[0].sampling.rate
@@ -65,19 +65,20 @@ def _as_channel(label: str, blocks: list[Block], unit: str) -> Channel:
                 "block alone."
             )
         sampling = Sampling(rate, block.sampling.firsts, block.sampling.starts + early)
-        stretches += sampling.channel(label, _in_unit(label, block, unit)).stretches
+        stretches += sampling.channel(label, _in_unit(signal, block)).stretches
         end = stretches[-1].start + len(stretches[-1].samples) / rate
     check_span(end - stretches[0].start)
     return Channel(label, rate, tuple(stretches))
 
 
-def _as_series(label: str, blocks: list[Block], unit: str) -> StoredSeries:
+def _as_series(signal: StoredSignal, blocks: list[Block]) -> StoredSeries:
     times = [block.sampling.times(len(block.values)) for block in blocks]
-    values = [_in_unit(label, block, unit) for block in blocks]
+    values = [_in_unit(signal, block) for block in blocks]
     return StoredSeries(np.concatenate([[], *times]), np.concatenate([[], *values]))
 
 
-def _in_unit(label: str, block: Block, unit: str) -> np.ndarray:
+def _in_unit(signal: StoredSignal, block: Block) -> np.ndarray:
+    label, unit = signal.label, signal.unit or ""
     own, wanted = fold(block.unit), fold(unit)
     if own == wanted:
         return block.values
@@ -125,21 +126,18 @@ class LabChartTextSource:
         sections = self._read(eeg + trends)
         origin = _start(sections[0].header)
         samplings = [self._sampling(section, origin, len(sections)) for section in sections]
-        blocks = [
-            [
+        blocks = {
+            at: [
                 Block(sampling, joined(section.values[index]), _unit(section.header, at))
                 for section, sampling in zip(sections, samplings, strict=True)
             ]
             for index, at in enumerate(eeg + trends)
-        ]
-        chosen = [
-            (self.titles[at], own, self.signals[at].unit or "")
-            for at, own in zip(eeg + trends, blocks, strict=True)
-        ]
+        }
         if eeg:
             note_unused_rate(samplings[0].rate, self.settings, self.notes)
-        channels = [_as_channel(*each) for each in chosen[: len(eeg)]]
-        return Contents(channels, [_as_series(*each) for each in chosen[len(eeg) :]], origin)
+        channels = [_as_channel(self.signals[at], blocks[at]) for at in eeg]
+        series = [_as_series(self.signals[at], blocks[at]) for at in trends]
+        return Contents(channels, series, origin)
 
     def _read(self, positions: list[int]) -> list[_Section]:
         sections: list[_Section] = []
@@ -193,12 +191,10 @@ class LabChartTextSource:
     def _sampling(self, section: _Section, origin: Moment | None, blocks: int) -> Sampling:
         rate, start, lines = _rate(section.header), _start(section.header), joined(section.lines)
         if blocks > 1 and not (start and origin):
-            raise InputError("its blocks do not say when they began. Export each block alone.")
-        shift = 0.0
-        if start and origin:
-            shift = start.seconds - origin.seconds + ((start.day or 0) - (origin.day or 0)) * DAY
+            raise InputError(_UNTIMED)
+        shift = start.since(origin) if start and origin else 0.0
         if not section.leading:
-            return Sampling(rate, np.zeros(1, int), np.array([shift]))
+            return Sampling.even(rate, shift)
         time = joined(section.times)
         if section.header.get("TimeFormat=") == ["TimeOfDay"]:
             time += np.cumsum(np.diff(time, prepend=time[0]) < -DAY / 2) * DAY
@@ -244,7 +240,7 @@ def _start(header: BlockHeader) -> Moment | None:
             "the two times after ExcelDateTime= differ, as when a spreadsheet has rounded the "
             "first. Use the file as LabChart exported it."
         )
-    return Moment(seconds, int(days) + _EXCEL_DAY_ZERO)
+    return Moment(seconds, int(days) + EXCEL_DAY_ZERO)
 
 
 def is_matlab(head: Head) -> bool:
@@ -299,18 +295,19 @@ class LabChartMatlabSource:
         elif data.dtype.kind != "f":
             raise InputError(f"it holds counts without their scale. {_EXPORT_AGAIN}")
 
-        def blocks(at: int) -> tuple[str, list[Block], str]:
+        def blocks(at: int) -> list[Block]:
             found = []
             for block in np.flatnonzero(self.filled[at]):
                 stored = data[int(self.firsts[at, block]) - 1 : int(self.lasts[at, block])]
                 values = (stored.astype(np.float64) + offsets[at, block]) * gains[at, block]
-                rate = float(self.rates[at, block])
-                sampling = Sampling(rate, np.zeros(1, int), starts[block : block + 1])
+                sampling = Sampling.even(float(self.rates[at, block]), starts[block])
                 found.append(Block(sampling, values, self.units[at][block]))
-            return self.signals[at].label, found, self.signals[at].unit or ""
+            return found
 
-        channels = [_as_channel(*blocks(at)) for at in eeg]
-        return Contents(channels, [_as_series(*blocks(at)) for at in trends], origin)
+        channels = [_as_channel(self.signals[at], blocks(at)) for at in eeg]
+        return Contents(
+            channels, [_as_series(self.signals[at], blocks(at)) for at in trends], origin
+        )
 
     def _starts(self) -> tuple[np.ndarray, Moment | None]:
         count = self.firsts.shape[1]
@@ -318,10 +315,10 @@ class LabChartMatlabSource:
         days = read_numbers(self.path, "blocktimes").ravel() if has_times else np.empty(0)
         if len(days) != count or not ((days > 1000) & (days < date.max.toordinal())).all():
             if count > 1:
-                raise InputError("its blocks do not say when they began. Export each block alone.")
+                raise InputError(_UNTIMED)
             return np.zeros(1), None
         seconds = np.round((days - int(days[0])) * DAY, 4)
-        return seconds - seconds[0], Moment(float(seconds[0]), int(days[0]) + _MATLAB_DAY_ZERO)
+        return seconds - seconds[0], Moment(float(seconds[0]), int(days[0]) + MATLAB_DAY_ZERO)
 
 
 def is_simple_matlab(head: Head) -> bool:
@@ -369,13 +366,13 @@ class SimpleMatlabSource:
         rate = rate_of(float(ticks[-1] - ticks[0]) / (len(ticks) - 1))
         if not (np.abs(np.diff(ticks) * rate - 1) < 0.5).all():
             raise InputError(f"ticktimes{block} is not evenly spaced. {_EXPORT_AGAIN}")
-        return Sampling(rate, np.zeros(1, int), ticks[:1].copy())
+        return Sampling.even(rate, ticks[0])
 
     def load(self, eeg: list[int], trends: list[int]) -> Contents:
         if eeg:
             note_unused_rate(self.rate, self.settings, self.notes)
         if (np.diff([each.starts[0] for each in self.samplings.values()]) <= 0).any():
-            raise InputError("its blocks do not say when they began. Export each block alone.")
+            raise InputError(_UNTIMED)
         found: dict[int, list[Block]] = {at: [] for at in eeg + trends}
         for block in self.blocks:
             data = read_numbers(self.path, f"data{block}")
@@ -387,9 +384,5 @@ class SimpleMatlabSource:
             for at, own in found.items():
                 values = (data[at].astype(np.float64) + scales[at, 1]) * scales[at, 0]
                 own.append(Block(self.samplings[block], values, self.units[block][at]))
-        chosen = {
-            at: (self.signals[at].label, found[at], self.signals[at].unit or "") for at in found
-        }
-        return Contents(
-            [_as_channel(*chosen[at]) for at in eeg], [_as_series(*chosen[at]) for at in trends]
-        )
+        channels = [_as_channel(self.signals[at], found[at]) for at in eeg]
+        return Contents(channels, [_as_series(self.signals[at], found[at]) for at in trends])

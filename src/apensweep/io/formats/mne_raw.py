@@ -14,7 +14,7 @@ from apensweep.errors import InputError
 from apensweep.io.clock import Moment, Span
 from apensweep.io.failures import import_extra, library_errors
 from apensweep.io.file_sets import brainvision_files
-from apensweep.io.formats.sampling import Sampling
+from apensweep.io.formats.sampling import Sampling, note_unused_rate
 from apensweep.io.formats.source import Contents, StoredSeries, StoredSignal
 from apensweep.io.limits import check_size, check_span
 from apensweep.io.settings import InputSettings
@@ -128,7 +128,7 @@ class MneSource:
         """The annotations that begin with 'bad', unless they name only channels that are unused."""
         raw, periods = self.raw, []
         used = {raw.ch_names[at] for at in eeg}
-        for mark in raw.annotations if eeg else []:
+        for mark in raw.annotations:
             name, channels = mark["description"], mark.get("ch_names") or used
             if name.lower().startswith("bad") and name not in _BREAKS and used & set(channels):
                 # MNE counts time by samples, and so leaves out the pauses.
@@ -183,8 +183,8 @@ class MneSource:
 
     def _note_doubts(self, eeg: list[int]) -> None:
         raw = self.raw
-        if eeg and self.settings.rate not in (None, raw.info["sfreq"]):
-            self.notes.append(f"its header's {raw.info['sfreq']:g} Hz is used, and not `rate`.")
+        if eeg:
+            note_unused_rate(raw.info["sfreq"], self.settings, self.notes)
         if bad := [raw.ch_names[at] for at in eeg if raw.ch_names[at] in raw.info["bads"]]:
             self.notes.append(f"it marks {', '.join(bad)} as bad. Set `channels` to leave it out.")
         if self.suffix == ".vhdr":

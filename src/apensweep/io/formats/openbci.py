@@ -8,7 +8,7 @@ import numpy as np
 
 from apensweep.errors import InputError
 from apensweep.io.clock import Moment
-from apensweep.io.formats.sampling import Packets, note_unused_rate, place
+from apensweep.io.formats.sampling import Packets, from_packets, note_unused_rate
 from apensweep.io.formats.source import Contents, Head, StoredSignal
 from apensweep.io.formats.text_export import TextExport, joined
 from apensweep.io.settings import InputSettings
@@ -54,7 +54,8 @@ class OpenBciSource:
                 part.append(export.numbers(rows, at, label))
         counter, time, *values = map(joined, parts)
         export.finish(len(time))
-        time /= 1000 if time[0] > _UNIX_TIMES[1] else 1  # Older versions count milliseconds.
+        if time[0] > _UNIX_TIMES[1]:  # Older versions count milliseconds.
+            time /= 1000
         if not _UNIX_TIMES[0] < time[0] < _UNIX_TIMES[1]:
             raise InputError(
                 "its rows have no Unix time, so gaps would not show. Convert it to EDF."
@@ -67,7 +68,7 @@ class OpenBciSource:
         lengths = np.diff(firsts, append=len(time))
         packets = Packets(time[firsts] - time[0], lengths, joined(lines)[firsts])
         channels = [
-            place(label, samples, packets, self.rate, _SLACK, self.notes)
+            from_packets(label, samples, packets, self.rate, _SLACK, self.notes)
             for label, samples in zip(list(columns)[2:], values, strict=True)
         ]
         return Contents(channels, [], Moment.of(datetime.fromtimestamp(time[0], UTC)))

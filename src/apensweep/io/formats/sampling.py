@@ -32,14 +32,9 @@ class Sampling:
     starts: np.ndarray  # and its time
 
     @classmethod
-    def even(cls, rate: float | None, samples: int, time_column: str | None = None) -> "Sampling":
-        if rate is None:
-            raise InputError(
-                f"the EEG has neither times nor a sampling rate. {time_column_advice(time_column)} "
-                "Or set `rate` in Hz."
-            )
-        check_size(samples, rate)
-        return cls(rate, np.zeros(1, int), np.zeros(1))
+    def even(cls, rate: float, start: float = 0.0) -> "Sampling":
+        """One stretch, without a gap."""
+        return cls(rate, np.zeros(1, int), np.array([start], float))
 
     def channel(self, label: str, samples: np.ndarray) -> Channel:
         parts = np.split(samples, self.firsts[1:])
@@ -51,6 +46,17 @@ class Sampling:
     def times_at(self, index: np.ndarray) -> np.ndarray:
         stretch = np.searchsorted(self.firsts, index, side="right") - 1
         return self.starts[stretch] + (index - self.firsts[stretch]) / self.rate
+
+
+def stated_sampling(rate: float | None, samples: int, time_column: str | None) -> Sampling:
+    """For EEG without times."""
+    if rate is None:
+        raise InputError(
+            f"the EEG has neither times nor a sampling rate. {time_column_advice(time_column)} "
+            "Or set `rate` in Hz."
+        )
+    check_size(samples, rate)
+    return Sampling.even(rate)
 
 
 def infer_sampling(
@@ -222,6 +228,8 @@ def sampling_at(rate: float, time: np.ndarray, lines: np.ndarray) -> Sampling:
 
 @dataclass(frozen=True)
 class Packets:
+    """Runs of samples that share one time stamp, as a monitor sends them."""
+
     stamps: np.ndarray  # seconds
     lengths: np.ndarray  # samples
     lines: np.ndarray
@@ -239,7 +247,7 @@ class Packets:
         return 1 / period if period > 0 else None
 
 
-def place(
+def from_packets(
     label: str, samples: np.ndarray, packets: Packets, rate: float, slack: float, notes: list[str]
 ) -> Channel:
     """Even stretches, with a break wherever the stamps leave them by more than `slack` allows."""
@@ -270,7 +278,7 @@ def place(
         if length > 0:
             stretches.append(Stretch(start, samples[firsts[begin] : firsts[begin] + length]))
     stretches.reverse()
-    _tell(label, stretches, len(samples), rate, notes)
+    _note_losses(label, stretches, len(samples), rate, notes)
     return Channel(label, rate, tuple(stretches))
 
 
@@ -295,7 +303,9 @@ def _breaks(packets: Packets, offsets: np.ndarray, rate: float, slack: float) ->
     return breaks
 
 
-def _tell(label: str, parts: list[Stretch], samples: int, rate: float, notes: list[str]) -> None:
+def _note_losses(
+    label: str, parts: list[Stretch], samples: int, rate: float, notes: list[str]
+) -> None:
     kept = sum(len(part.samples) for part in parts)
     lost = parts[-1].start - parts[0].start - (kept - len(parts[-1].samples)) / rate
     if len(parts) > 1 and lost > len(parts) / rate:

@@ -1,6 +1,6 @@
 """Text, workbooks and Parquet: a time column, if there is one, and a column per signal."""
 
-from collections.abc import Callable, Collection, Iterable
+from collections.abc import Callable, Collection, Iterable, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -8,7 +8,7 @@ import pyarrow.compute as pc
 
 from apensweep.errors import InputError
 from apensweep.io.clock import DAY, Moment
-from apensweep.io.formats.sampling import BLOCK, Sampling, infer_sampling
+from apensweep.io.formats.sampling import BLOCK, Sampling, infer_sampling, stated_sampling
 from apensweep.io.formats.source import Chart, Contents, StoredSeries, StoredSignal
 from apensweep.io.names import SECONDS_PER, find_time, fold, split_unit
 from apensweep.io.settings import InputSettings
@@ -34,14 +34,19 @@ Table = TextTable | SheetTable | ParquetTable
 _ONE_KIND = "are not both clock times, or both times from the start. Write them alike."
 
 
-def open_table(path: Path, settings: InputSettings, notes: list[str]) -> "TableSource":
-    kind: type[Table] = SheetTable if is_workbook(path) else TextTable
-    kind = ParquetTable if path.suffix.lower() == ".parquet" else kind
-    return TableSource(kind(path, settings, notes), settings, notes)
+def open_table(
+    path: Path, settings: InputSettings, notes: list[str], required: Sequence[str] = ()
+) -> Table:
+    """`required` are the names by which the header is known, if the user has given any."""
+    if path.suffix.lower() == ".parquet":
+        return ParquetTable(path)
+    kind = SheetTable if is_workbook(path) else TextTable
+    return kind(path, settings, notes, required)
 
 
 class TableSource:
-    def __init__(self, table: Table, settings: InputSettings, notes: list[str]):
+    def __init__(self, path: Path, settings: InputSettings, notes: list[str]):
+        table = open_table(path, settings, notes)
         self.table, self.settings, self.notes = table, settings, notes
         headers = table.header.names
         self.time = find_time(headers, settings.time_column)
@@ -96,7 +101,7 @@ class TableSource:
             for at in chosen
         ]
         filled = np.logical_or.reduce([~np.isnan(value) for value in values])
-        time, origin, kept = self._times(columns, numbers, filled, bool(eeg))
+        time, origin, kept = self._times(columns, numbers, filled, eeg=bool(eeg))
         place = columns[chosen[0]].place
         others_kept = {at: columns[at].rows(np.flatnonzero(kept)) for at in others}
         del columns, numbers
@@ -107,7 +112,7 @@ class TableSource:
         channels = []
         if eeg:
             sampling = self._sampling(time, kept, place)
-            self._compare(others_kept, sampling, len(values[0]))
+            self._check_times(others_kept, sampling, len(values[0]))
             labels = [split_unit(self.signals[at].label)[0] for at in eeg]
             channels = list(map(sampling.channel, labels, values))
             if trends and time is None:
@@ -150,11 +155,10 @@ class TableSource:
         if self.is_nonmem and is_dv:
             records = nonmem.Records(flags, self.number_reader(flags), len(column.cells))
             marks |= records.unobserved(column)
-            is_filled = to_flags(pc.is_valid(column.text()))
-            records.check_observations(is_filled & ~np.any([*marks.values()], axis=0))
+            records.check_observations(column.is_filled() & ~np.any([*marks.values()], axis=0))
         for header, rows in marks.items():
             if column.is_text:
-                rows = rows & to_flags(pc.is_valid(column.text()))
+                rows = rows & column.is_filled()
             if rows.any():
                 self.notes.append(
                     f"by the column {header!r}, {rows.sum():,} values of {column.header!r} are no "
@@ -185,7 +189,7 @@ class TableSource:
         rows = np.flatnonzero(~self._remarks(columns, doses))
         columns = {at: column.rows(rows) for at, column in columns.items()}
         numbers = self.number_reader(columns.values())
-        time, origin, kept = self._times(columns, numbers, filled[rows], False, of_doses=True)
+        time, origin, kept = self._times(columns, numbers, filled[rows], of_doses=True)
         assert time is not None
         return time[kept], origin, rows[kept]
 
@@ -212,11 +216,9 @@ class TableSource:
             raise InputError(f"the columns {first!r} and {column.header!r} {_ONE_KIND}")
         if start is None or origin is None:
             return later
-        later += start.seconds - origin.seconds
-        if start.zone is not None and origin.zone is not None:
-            later -= start.zone - origin.zone
+        later += start.since(origin)
         if start.day is not None and origin.day is not None:
-            return later + (start.day - origin.day) * DAY
+            return later
         # Without a date, a time just before the start is a slip, and not the next day's.
         return time + (later - time + DAY / 4) % DAY - DAY / 4
 
@@ -245,7 +247,7 @@ class TableSource:
             found = [] if self.time in self.clocks else self.clocks
         return [at for at in found if at not in (*chosen, self.date)][:1]
 
-    def _compare(self, others: dict[int, Column], sampling: Sampling, samples: int) -> None:
+    def _check_times(self, others: dict[int, Column], sampling: Sampling, samples: int) -> None:
         for at, column in others.items():
             doubt = None
             if at in self.clocks:
@@ -254,14 +256,15 @@ class TableSource:
                 doubt = time_column.clock_doubt(column.rows(rows), sampling.times_at(rows), order)
             elif not column.is_text:
                 doubt = time_column.counter_doubt(column, column.floats(), sampling.rate)
-            self.notes += [doubt] if doubt else []
+            if doubt:
+                self.notes.append(doubt)
 
     def _times(
         self,
         columns: dict[int, Column],
         numbers: NumberReader,
         filled: np.ndarray,
-        eeg: bool,
+        eeg: bool = False,
         of_doses: bool = False,
     ) -> tuple[np.ndarray | None, Moment | None, np.ndarray]:
         """Each row's time, the clock time of second 0, and which rows count."""
@@ -312,7 +315,7 @@ class TableSource:
             # Each patient of a long table has a clock of their own.
             stamped = self.time if is_time_of_day and not ids else None
             # A lost dose would change every concentration after it.
-            read = self.table.read(wanted, values, numeric, stamped, not of_doses, further)
+            read = self.table.read(wanted, further, values, numeric, stamped, not of_doses)
         else:
             read = self.table.read(wanted, further)
         columns = dict(zip(wanted, read, strict=True))
@@ -338,7 +341,7 @@ class TableSource:
                 return remark
         for at in chosen:
             is_name = to_flags(pc.equal(columns[at].trimmed(), columns[at].header))
-            remark &= is_name | to_flags(pc.is_null(columns[at].text()))
+            remark &= is_name | ~columns[at].is_filled()
         if remark.any():
             first = time.place(int(remark.argmax()))
             self.notes.append(f"{remark.sum():,} rows of text, from {first} on, are left out.")
@@ -365,7 +368,7 @@ class TableSource:
                 f"its title gives {titled:g} Hz, but `rate` is {rate:g} Hz. Correct one."
             )
         if time is None:
-            return Sampling.even(rate or titled, int(kept.sum()), self.settings.time_column)
+            return stated_sampling(rate or titled, int(kept.sum()), self.settings.time_column)
         return infer_sampling(
             time,
             rate or titled,

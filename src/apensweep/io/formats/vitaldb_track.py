@@ -52,7 +52,7 @@ class TrackSource:
         if timed[:2] != [0, 1] or len(timed) > 3:
             raise InputError("it has more times than a wave of VitalDB has. Fetch it again.")
         samples = joined(parts)[: timed[2] + 1 if len(timed) == 3 else None]
-        sampling = Sampling(self._rate(times, len(samples)), np.zeros(1, int), np.array(times[:1]))
+        sampling = Sampling.even(self._rate(times, len(samples)), times[0])
         if count > len(samples) and len(timed) == 3:
             self.notes.append(f"{count - len(samples):,} rows after its last time are left out.")
         if not eeg:

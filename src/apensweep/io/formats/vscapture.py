@@ -18,7 +18,7 @@ import numpy as np
 import pyarrow.compute as pc
 
 from apensweep.errors import InputError
-from apensweep.io.formats.sampling import Packets, note_unused_rate, place, rate_of
+from apensweep.io.formats.sampling import Packets, from_packets, note_unused_rate, rate_of
 from apensweep.io.formats.source import Contents, Head, StoredSeries, StoredSignal
 from apensweep.io.formats.text_export import STAMP, Rows, Stamps, TextExport, joined
 from apensweep.io.limits import check_size
@@ -308,7 +308,9 @@ class WaveSource:
         check_size(len(samples), rate)
         note_unused_rate(rate, self.settings, self.notes)
         self._note_assumptions(samples)
-        channel = place(self.signals[eeg[0]].label, samples, packets, rate, slack, self.notes)
+        channel = from_packets(
+            self.signals[eeg[0]].label, samples, packets, rate, slack, self.notes
+        )
         return Contents([channel], [], origin)
 
     def _batches(self) -> Iterator[Rows]:

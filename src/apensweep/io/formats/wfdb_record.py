@@ -5,8 +5,6 @@ from datetime import date, datetime
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from apensweep.errors import InputError
 from apensweep.io.clock import Moment
 from apensweep.io.failures import import_extra, library_errors
@@ -44,19 +42,19 @@ class WfdbSource:
 
     def load(self, eeg: list[int], trends: list[int]) -> Contents:
         # Without a stated length, no format takes less than a byte for a sample.
-        frames = self.header.sig_len or max(file.stat().st_size for file in self.files) // len(
-            self.signals
-        )
+        sizes = (file.stat().st_size for file in self.files)
+        frames = self.header.sig_len or max(sizes) // len(self.signals)
         check_span(frames / self.header.fs)
         for at in eeg:
             check_size(frames * self.layout.samps_per_frame[at], self.rates[at])
             note_unused_rate(self.rates[at], self.settings, self.notes)
-        record = self._read(sorted(eeg + trends))
-        values = dict(zip(sorted(eeg + trends), record.e_p_signal, strict=True))
-        for at, unit in zip(sorted(eeg + trends), record.units, strict=True):
+        positions = sorted(eeg + trends)
+        record = self._read(positions)
+        values = dict(zip(positions, record.e_p_signal, strict=True))
+        for at, unit in zip(positions, record.units, strict=True):
             if unit != self.signals[at].unit:
                 raise InputError(f"{self.signals[at].label!r} changes its unit between segments.")
-        even = {at: Sampling(self.rates[at], np.zeros(1, int), np.zeros(1)) for at in values}
+        even = {at: Sampling.even(self.rates[at]) for at in values}
         return Contents(
             [even[at].channel(self.signals[at].label, values[at]) for at in eeg],
             [StoredSeries(even[at].times(len(values[at])), values[at]) for at in trends],

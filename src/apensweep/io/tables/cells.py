@@ -16,15 +16,15 @@ from apensweep.io.drugs import read_unit
 from apensweep.io.names import fold, is_unit
 
 NO_VALUE = ["", "na", "n/a", "n.a.", "#n/a", "#na", "#nv", "<na>", "nan", "-nan", "nat", "null"]
+NO_VALUE += ["none", ".", "-", "--", "---", "–", "—", "?"]
 _PADDING = " \t\u00a0\u200b\u202f\ufeff\x1a\0\"'"
 
 _OTHER = {".": ",", ",": "."}
 _NUMBER = r"(?i)^[+-]?((\d+\.?\d*|\.\d+)(e[+-]?\d+)?|inf|infinity)$"
 _SPACES = " '’\u00a0\u2009\u202f"
-NO_VALUE += ["none", ".", "-", "--", "---", "–", "—", "?"]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Column:
     header: str
     cells: pa.ChunkedArray
@@ -67,6 +67,13 @@ class Column:
         """The trimmed cells, with null for every way to write 'no value'."""
         cells = self.trimmed()
         return pc.if_else(pc.is_in(pc.utf8_lower(cells), pa.array(NO_VALUE)), None, cells)
+
+    def is_filled(self) -> np.ndarray:
+        return to_flags(pc.is_valid(self.text()))
+
+    def distinct(self) -> list[str]:
+        """The different texts of the filled cells."""
+        return pc.unique(self.text()).drop_null().to_pylist()
 
     def refuse(self, bad: Any, complaint: str) -> None:
         """Raise an error for the first cell at which `bad` is true, if there is one."""
@@ -147,7 +154,7 @@ class NumberReader:
         cells = pc.replace_substring(cells, mark, ".")
         is_bad = to_flags(pc.invert(pc.match_substring_regex(cells, _NUMBER)))
         if is_bad.any():
-            fix = _instead_of(cells[int(is_bad.argmax())].as_py())
+            fix = _advice_for(cells[int(is_bad.argmax())].as_py())
             column.refuse(is_bad, f"is not a number. {fix}.")
         return to_floats(cells)
 
@@ -173,7 +180,7 @@ class NumberReader:
         return held
 
 
-def _instead_of(cell: str) -> str:
+def _advice_for(cell: str) -> str:
     if not (match := re.fullmatch(r"[+-]?[\d.]+[ :=(-]*([^\W\d]\D*)", cell)):
         return "Correct it, or leave the cell empty"
     if is_unit(match[1]) or read_unit(match[1]):
@@ -190,7 +197,7 @@ def read_words(column: Column, words: Sequence[str]) -> np.ndarray:
     # Not from text(), since a word such as 'none' can be on the list.
     values = each_distinct(column.trimmed(), lambda texts: [places.get(_plain(t)) for t in texts])
     column.refuse(
-        np.isnan(values) & to_flags(pc.is_valid(column.text())),
+        np.isnan(values) & column.is_filled(),
         f"is not one of {', '.join(words)}. Correct it, or add it to that list in the config.",
     )
     return values
@@ -202,20 +209,19 @@ def _plain(word: str) -> str:
 
 def _holds(column: Column, mark: str) -> bool:
     """A mark with no digit beside it is an empty cell, as NONMEM writes it."""
-    return any(
-        pc.any(pc.match_substring(chunk, mark)).as_py()
-        and pc.any(pc.match_substring_regex(chunk, rf"\d[{mark}]|[{mark}]\d")).as_py()
-        for chunk in column.cells.chunks
-    )
+    return _any_cell(column, mark, rf"\d[{mark}]|[{mark}]\d")
 
 
 def _proves(column: Column, mark: str) -> bool:
     """Whether a cell has this mark where it cannot separate thousands."""
     not_three_after = rf"[{mark}]((\d{{1,2}}|\d{{4,}})\D*$|\d+[eE])"
     no_group_before = rf"(^\D*0?|\d{{4}}|[{_OTHER[mark]}]\d{{3}})[{mark}]\d"
-    decimal = f"{not_three_after}|{no_group_before}"
+    return _any_cell(column, mark, f"{not_three_after}|{no_group_before}")
+
+
+def _any_cell(column: Column, mark: str, pattern: str) -> bool:
     return any(
-        pc.any(pc.match_substring(chunk, mark)).as_py()
-        and pc.any(pc.match_substring_regex(chunk, decimal)).as_py()
+        pc.any(pc.match_substring(chunk, mark)).as_py()  # much quicker than the pattern
+        and pc.any(pc.match_substring_regex(chunk, pattern)).as_py()
         for chunk in column.cells.chunks
     )

@@ -6,7 +6,6 @@ from dataclasses import dataclass, field, replace
 from itertools import zip_longest
 
 import numpy as np
-import pyarrow.compute as pc
 
 from apensweep.errors import InputError
 from apensweep.io.names import (
@@ -19,7 +18,7 @@ from apensweep.io.names import (
     named_columns,
     split_unit,
 )
-from apensweep.io.tables.cells import NO_VALUE, Column, to_flags
+from apensweep.io.tables.cells import NO_VALUE, Column
 from apensweep.io.tables.text import Row
 from apensweep.io.tables.workbook import UNCOMPUTED
 
@@ -204,8 +203,7 @@ def stated_unit(header: Header, at: int) -> str | None:
 
 
 def check_units(column: Column, units: Column, stated: str | None) -> None:
-    filled = units.rows(np.flatnonzero(to_flags(pc.is_valid(column.text()))))
-    for unit in pc.unique(filled.text()).drop_null().to_pylist():
+    for unit in units.rows(np.flatnonzero(column.is_filled())).distinct():
         if not are_same_unit(unit, stated or ""):
             raise InputError(
                 f"the column {units.header!r} says {unit}, and {column.header!r} is "

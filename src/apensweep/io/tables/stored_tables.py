@@ -36,12 +36,11 @@ class SheetTable:
             Column(self.header.names[at], cells, lambda row: f"row {first + row}")
             for at, cells in zip(positions, gather(rows, positions), strict=True)
         ]
-        for column in (
-            each for at, each in zip(positions, columns, strict=True) if at not in further
-        ):
-            if count := int((flags := to_flags(pc.equal(column.cells, UNCOMPUTED))).sum()):
+        for at, column in zip(positions, columns, strict=True):
+            flags = to_flags(pc.equal(column.cells, UNCOMPUTED))
+            if flags.any() and at not in further:
                 raise InputError(
-                    f"{count:,} cells of the column {column.header!r}, from "
+                    f"{flags.sum():,} cells of the column {column.header!r}, from "
                     f"{column.place(int(flags.argmax()))} on, are formulas with no stored value. "
                     + UNCOMPUTED_FIX
                 )
@@ -51,7 +50,7 @@ class SheetTable:
 class ParquetTable:
     delimiter = ","
 
-    def __init__(self, path: Path, settings: InputSettings, notes: list[str]):
+    def __init__(self, path: Path):
         self.path = path
         with library_errors(path), pyarrow.parquet.ParquetFile(path) as file:
             schema = file.schema_arrow

@@ -209,14 +209,18 @@ class TextTable:
     def read(
         self,
         positions: list[int],
-        values: Collection[int],
-        numeric: Collection[int],
-        stamped: int | None,
-        may_drop_rows: bool,
         further: Collection[int] = (),
+        values: Collection[int] = (),
+        numeric: Collection[int] = (),
+        stamped: int | None = None,
+        may_drop_rows: bool = False,
     ) -> list[Column]:
-        """`values` must be in their true columns. `numeric` come as numbers if all cells allow it,
-        and `stamped`, if it is among them, as clock times. A row may end before `further`."""
+        """The columns at `positions`, of which the other arguments name some.
+
+        A row may end before `further`. From the first of `values` on, each cell must be in its true
+        column. `numeric` come as numbers if all cells allow it, and `stamped`, if it is among them,
+        as clock times. Unless `may_drop_rows`, a row that does not line up is an error.
+        """
         first_value = min(values, default=0)
         used = [at for at in positions if at >= first_value and at not in further]
         aligner = Aligner(self.header, used)
@@ -224,7 +228,7 @@ class TextTable:
             columns = self._collect(self._blocks(positions, aligner), positions, numeric, stamped)
         except _NotNumbersError as error:
             numeric = {*numeric} - {*error.args}
-            return self.read(positions, values, numeric, stamped, may_drop_rows, further)
+            return self.read(positions, further, values, numeric, stamped, may_drop_rows)
         aligner.report(self.delimiter, may_drop_rows, self.notes)
         return columns
 

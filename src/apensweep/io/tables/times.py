@@ -4,7 +4,6 @@ import datetime
 import re
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from datetime import date
 
 import numpy as np
 import pyarrow as pa
@@ -12,7 +11,7 @@ import pyarrow.compute as pc
 from dateutil import parser
 
 from apensweep.errors import InputError
-from apensweep.io.clock import DAY, Moment
+from apensweep.io.clock import DAY, EXCEL_DAY_ZERO, MATLAB_DAY_ZERO, Moment
 from apensweep.io.tables.cells import Column, each_distinct, to_flags, to_floats
 
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
@@ -35,7 +34,6 @@ _TWO_FIELDS = (
     "can be hh:mm or mm:ss. Put the right one in the header, as in 'time (hh:mm)' or "
     "'time (mm:ss)'."
 )
-_DAYS_ZERO = (datetime.date(1899, 12, 30).toordinal(), -366)  # of spreadsheets, and of MATLAB
 _LIKELY_DAYS = (datetime.date(1982, 1, 1).toordinal(), datetime.date(2200, 1, 1).toordinal())
 
 _SAS_DATE = r"\d\d[A-Za-z]{3}\d{2,4}"
@@ -80,7 +78,7 @@ def _day(text: str, order: str) -> int | None:
     if len(parts) == 1 and len(parts[0]) == 8:
         parts = [parts[0][:4], parts[0][4:6], parts[0][6:]]
     if re.fullmatch(r"[3-9]\d{4}", text):  # as a spreadsheet counts days
-        return date(1899, 12, 30).toordinal() + int(text)
+        return EXCEL_DAY_ZERO + int(text)
     if len(parts) != 3:
         return None
     if len(parts[0]) == 4 and parts[0].isdecimal():
@@ -95,7 +93,7 @@ def _day(text: str, order: str) -> int | None:
         year = int(fields["y"])
         if year < 100:
             year += 1900 if year >= 85 else 2000  # as EDF has it
-        return date(year, month, int(fields["d"])).toordinal()
+        return datetime.date(year, month, int(fields["d"])).toordinal()
     except (ValueError, OverflowError):
         return None
 
@@ -127,10 +125,9 @@ def last_field(header: str, chosen: str | None) -> str | None:
 def parse_time(text: str, header: str, date_order: str | None) -> float | Moment:
     """One cell: the seconds of a duration, or a clock time."""
     column = Column(header, pa.chunked_array([[text]]), lambda _: "")
-    unit = last_field(header, None if says_duration(header) else "min")
     if says_duration(header):
-        return float(duration_seconds(column, unit, [])[0])
-    return clock_seconds(column, None, date_order, unit)[1]
+        return float(duration_seconds(column, last_field(header, None), [])[0])
+    return clock_seconds(column, None, date_order, last_field(header, "min"))[1]
 
 
 def duration_seconds(column: Column, unit: str | None, notes: list[str]) -> np.ndarray:
@@ -180,7 +177,7 @@ def _were_taken_for_hours(parts: pa.ChunkedArray, first: np.ndarray, is_short: n
 def from_day_numbers(days: np.ndarray) -> tuple[np.ndarray, Moment] | None:
     """Seconds and their origin, if these are date-times as a spreadsheet or MATLAB counts them."""
     first, last = np.fmin.reduce(days, initial=np.inf), np.fmax.reduce(days, initial=-np.inf)
-    for day_zero in _DAYS_ZERO:
+    for day_zero in (EXCEL_DAY_ZERO, MATLAB_DAY_ZERO):
         # As seconds, these would be a record of less than two.
         if _LIKELY_DAYS[0] < first + day_zero < _LIKELY_DAYS[1] and 0 < last - first < 2:
             # Days hold no finer times; MATLAB's are good to 10 µs.
@@ -213,7 +210,8 @@ def clock_seconds(
     elif _is_empty(date) and _is_empty(half):
         if unit not in ("min", "s"):
             column.refuse(pc.is_valid(cells), _TWO_FIELDS)
-        seconds /= 60 if unit == "s" else 1
+        if unit == "s":
+            seconds /= 60
 
     known = ~np.isnan(seconds)
     if not known.any():
@@ -293,8 +291,11 @@ def _hours(hour: pa.ChunkedArray, half: pa.ChunkedArray) -> np.ndarray:
 
 
 def _zone(text: str) -> int:
-    match = re.fullmatch(r"([+-])(\d\d):?(\d\d)?", text)
-    return int(f"{match[1]}1") * (int(match[2]) * 3600 + int(match[3] or 0) * 60) if match else 0
+    """Seconds ahead of UTC."""
+    if not (match := re.fullmatch(r"([+-])(\d\d):?(\d\d)?", text)):
+        return 0
+    seconds = int(match[2]) * 3600 + int(match[3] or 0) * 60
+    return -seconds if match[1] == "-" else seconds
 
 
 def _midnights_passed(seconds: np.ndarray) -> np.ndarray:
@@ -313,7 +314,7 @@ def _refuse_twelve_hour_clock(column: Column, seconds: np.ndarray, known: np.nda
     column.refuse(wraps, "follows 12 o'clock with no AM or PM. Write the times on a 24-hour clock.")
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Stamped(Column):
     """A column of clock times, whose numbers are the seconds within its minutes."""
 
@@ -322,6 +323,8 @@ class Stamped(Column):
 
 @dataclass
 class Minutes:
+    """EEG has millions of clock times, so only the text of each new minute is kept."""
+
     texts: list[str] = field(default_factory=list)  # each with 00 for its seconds
     firsts: list[int] = field(default_factory=list)  # the row at which each begins
 

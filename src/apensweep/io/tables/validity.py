@@ -38,11 +38,13 @@ def is_flag_of(header: str, column: str = "", trend: str = "") -> bool:
     if any(map(_BELOW_LIMIT.fullmatch, marks)) and trend != "concentration":
         return False
     own = {*words_of(column), *words_of(trend)}
-    own |= {"conc", "gas"} if trend == "concentration" else set()
+    if trend == "concentration":
+        own |= {"conc", "gas"}
     return bool(marks) and subject <= own
 
 
 def flagged(column: Column, notes: list[str]) -> np.ndarray:
+    """The rows that this column marks as no observation."""
     marks, _ = _parts(column.header)
     mark = next((word for word in marks if not _STATUS.fullmatch(word)), None)
     means_good = bool(mark and _GOOD.fullmatch(mark)) != ("not" in words_of(column.header))

@@ -121,3 +121,14 @@ def test_a_public_case(read, public_data):
     assert_array_equal(recording.channels[0].stretches[0].samples, eeg)
     assert_array_equal(recording.trends["bis"].value, np.where(bis == -1, np.nan, bis))
     assert recording.warnings == ("case11.mat: bis has a missing code in 150 of 2,750 values.",)
+
+
+@pytest.mark.parametrize(
+    ("name", "settings", "seconds"),
+    [("minutes", {}, 60), ("time_min", {}, 60), ("hours", {"time_column": "hours"}, 3600)],
+)
+def test_a_time_variable_is_in_the_unit_that_it_names(read, tmp_path, name, settings, seconds):
+    path = tmp_path / "chart.mat"
+    scipy.io.savemat(path, {name: [0.0, 1, 2], "concentration": [1.0, 2, 3]})
+    time = read(None, path, **settings).trends["concentration"].time
+    assert time.tolist() == [0, seconds, 2 * seconds]

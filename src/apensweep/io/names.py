@@ -50,6 +50,12 @@ def split_unit(header: str) -> tuple[str, str]:
     return (match[1], match[2]) if match else (header, "")
 
 
+def stated_seconds(header: str) -> float | None:
+    """The unit of a time in seconds: 60 for 'time (min)', and also for 'minutes'."""
+    name, unit = map(fold, split_unit(header))
+    return SECONDS_PER.get(unit) or SECONDS_PER.get(name)
+
+
 def words_of(text: str) -> list[str]:
     """The words in lower case, also of 'med_name' and 'EndTime'. Digits are left out."""
     spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z]|ID\b)", " ", text[:_LONGEST_NAME])

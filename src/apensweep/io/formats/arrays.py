@@ -18,7 +18,7 @@ from apensweep.io.failures import library_errors
 from apensweep.io.formats.sampling import Sampling, infer_sampling, stated_sampling
 from apensweep.io.formats.source import Contents, StoredSeries, StoredSignal
 from apensweep.io.limits import check_bytes, check_samples
-from apensweep.io.names import SECONDS_PER, TIME_NAMES, fold, split_unit
+from apensweep.io.names import SECONDS_PER, TIME_NAMES, fold, split_unit, stated_seconds
 from apensweep.io.recording import Channel
 from apensweep.io.settings import InputSettings
 
@@ -111,7 +111,8 @@ class ArraySource:
         return fitting[0] if fitting else None
 
     def _seconds(self, time: Variable, unit: str | None = None) -> np.ndarray:
-        seconds = time.read(0) * SECONDS_PER.get(fold(split_unit(time.name)[1]) or unit or "s", 1.0)
+        stated = stated_seconds(time.name.rpartition(".")[2])
+        seconds = time.read(0) * (stated or SECONDS_PER[unit or "s"])
         if not np.isfinite(seconds).all():
             at = int(np.isfinite(seconds).argmin()) + 1
             raise InputError(f"{time.name}({at}) is not a number. Correct it, or remove it.")

@@ -10,7 +10,7 @@ from apensweep.errors import InputError
 from apensweep.io.clock import DAY, Moment
 from apensweep.io.formats.sampling import BLOCK, Sampling, infer_sampling, stated_sampling
 from apensweep.io.formats.source import Chart, Contents, StoredSeries, StoredSignal
-from apensweep.io.names import SECONDS_PER, find_time, fold, split_unit
+from apensweep.io.names import SECONDS_PER, find_time, fold, split_unit, stated_seconds
 from apensweep.io.settings import InputSettings
 from apensweep.io.tables import nonmem, time_column, validity
 from apensweep.io.tables.cells import Column, NumberReader, read_words, to_flags
@@ -195,8 +195,7 @@ class TableSource:
 
     def time_unit(self) -> str | None:
         """Of a time column of numbers, if the header or the settings give it."""
-        name, unit = map(fold, split_unit(self._time_header))
-        seconds = SECONDS_PER.get(unit) or SECONDS_PER.get(name)
+        seconds = stated_seconds(self._time_header)
         stated = next((each for each in ("s", "min", "h") if SECONDS_PER[each] == seconds), None)
         return self.settings.trend_time_unit or stated
 

@@ -9,7 +9,7 @@ import pyarrow.compute as pc
 
 from apensweep.errors import InputError
 from apensweep.io.clock import Moment
-from apensweep.io.names import SECONDS_PER, fold, split_unit
+from apensweep.io.names import SECONDS_PER, fold, split_unit, stated_seconds
 from apensweep.io.tables import times
 from apensweep.io.tables.cells import Column, NumberReader, to_floats
 from apensweep.io.tables.header import Header
@@ -139,8 +139,7 @@ def _holds_durations(column: Column, last_field: str | None) -> bool:
 def _from_numbers(
     header: str, values: np.ndarray, chosen: str | None, notes: list[str]
 ) -> tuple[np.ndarray, Moment | None]:
-    name, unit = map(fold, split_unit(header))
-    stated = SECONDS_PER.get(unit) or SECONDS_PER.get(name)
+    stated = stated_seconds(header)
     if chosen and stated and stated != SECONDS_PER[chosen]:
         raise InputError(
             f"the column {header!r} is not in {chosen}, as `trend_time_unit` says. "
@@ -150,7 +149,7 @@ def _from_numbers(
         if dated := times.from_day_numbers(values):
             notes.append(f"the column {header!r} holds day numbers, which are read as date-times.")
             return dated
-        if unit not in _NO_UNIT:
+        if fold(split_unit(header)[1]) not in _NO_UNIT:
             raise InputError(
                 f"the unit of the column {header!r} is not known for plain numbers. Write s, ms, "
                 "min or h, or format its cells as times."

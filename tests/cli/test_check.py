@@ -44,3 +44,15 @@ def test_the_table_never_replaces_an_input(study, capsys):
     assert main(["check", str(study), "--table", str(manifest)]) == 1
     assert "another name" in capsys.readouterr().err
     assert manifest.read_bytes() == before
+
+
+def test_a_cell_that_only_a_variant_reads_is_checked(study, capfd):
+    study.with_name("manifest.csv").write_text(
+        "patient,trends,incision\nP1,1.csv,100\nP2,2.csv,soon\nP3,3.csv,\n"
+    )
+    study.write_text("manifest: manifest.csv\nsensitivity: {surgery: {window: {start: incision}}}")
+    assert main(["check", str(study), "--cores", "1"]) == 1
+    lines = capfd.readouterr().out.splitlines()
+    first, second = (line for line in lines if line.startswith("Problem"))
+    assert "patient P2: sensitivity, surgery: 2.csv: incision is 'soon'" in first
+    assert "patient P3: sensitivity, surgery: 3.csv: incision is empty" in second

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -21,6 +21,7 @@ from apensweep.analysis.patient import Patient
 from apensweep.analysis.preparation import read_patient
 from apensweep.analysis.references import Aligned
 from apensweep.analysis.series import ABSENT, compute
+from apensweep.analysis.settings import Preparation
 from apensweep.analysis.summary import describe_quality, epochs_table, much_rejected
 from apensweep.analysis.tidy import Tables, write_parts
 from apensweep.analysis.training import FEWEST_TO_TRAIN
@@ -55,6 +56,7 @@ Row = dict[str, Any]  # of the table of patients
 
 _LEVELS = {"Note": "notes", "Warning": "warnings", "Problem": "problems"}  # with their columns
 _COMMONEST = 3
+_SCALES = re.compile(r"m?oaa|ramsay|rass", re.IGNORECASE)
 _CRASHED = (
     "the process that read this row's files crashed. If memory ran out, try --cores 1. Otherwise"
     " export the files again, or take the row out of the manifest."
@@ -62,15 +64,17 @@ _CRASHED = (
 
 
 class Survey:
+    """Each prepared patient's row and remarks, and how the rows are printed."""
+
     def __init__(self, config: Config, has_eeg: bool, awake: bool) -> None:
-        self._config, self._has_eeg, self._awake = config, has_eeg, awake
+        self.config, self.has_eeg, self._awake = config, has_eeg, awake
         self._indices, self._scoring = chosen_indices(config, has_eeg), chosen_scoring(config)
         self._reference, self._n = self._scoring.reference, config.primary.n
 
     def cells(self, row: Row) -> dict[str, str]:
         """A readable patient's row as it is printed, by title."""
         low, high = row["reference_min"], row["reference_max"]
-        cells = {title: row[column] for column, title in self._texts().items()}
+        cells = {title: row[column] for column, title in self._text_columns().items()}
         cells["Duration"] = f"{row['minutes']:.1f} min"
         cells[f"Range ({self._unit()})"] = "" if np.isnan(low) else f"{low:.3g} to {high:.3g}"
         if "observations" in row:
@@ -82,7 +86,7 @@ class Survey:
     def summary(self, rows: list[Row]) -> Iterator[tuple[str, str]]:
         """Each column in a line. Its extremes are named, since a wrong unit or clock is there."""
         table = pd.DataFrame(rows).set_index("patient")
-        for column, title in self._texts().items():
+        for column, title in self._text_columns().items():
             counts = table[column].replace("", "none").value_counts()
             parts = [f"{text} in {count:,}" for text, count in counts[:_COMMONEST].items()]
             others = counts[_COMMONEST:].sum()
@@ -101,14 +105,14 @@ class Survey:
                 spread = f"median {values.median():.4g}, from {low} to {high}"
                 yield title, spread if values.nunique() > 1 else f"{values.iloc[0]:.4g} in all"
 
-    def _texts(self) -> dict[str, str]:
-        if self._has_eeg:
+    def _text_columns(self) -> dict[str, str]:
+        if self.has_eeg:
             return {"channels": "Channels", "rate": "Rate (Hz)"}
         return {"indices": "Indices"}
 
     def _unit(self) -> str:
         trend = self._reference.trend
-        return self._config.drug.unit if trend == "concentration" else trend
+        return self.config.drug.unit if trend == "concentration" else trend
 
     def of(self, patient: Patient) -> tuple[Row, list[Remark]]:
         """The row is empty if the patient is unreadable. Remarks do not name the patient."""
@@ -120,7 +124,7 @@ class Survey:
         lead = (present or all_aligned)[0][1]
         quality = describe_quality(lead, self._reference, self._n)
         quality["indices"] = "; ".join(index.label for index, _ in present)
-        columns = ["patient", *self._texts(), "minutes", "reference_min", "reference_max"]
+        columns = ["patient", *self._text_columns(), "minutes", "reference_min", "reference_max"]
         row = {column: quality[column] for column in columns}
         row["rejected_percent"] = 100 * quality["rejected"] / max(quality["epochs"], 1)
         remarks = [("Warning", text) for text in (*info.warnings, *much_rejected(patient, self._n))]
@@ -169,17 +173,15 @@ class Survey:
             own = aligned.series.lack or (index.trend and reference.why_no_pk(aligned))
             if own and own != ABSENT:
                 yield "Warning", f"would have no PK of {index.label}: {own.rstrip('.')}."
-        level, share = lead.level[lead.scored], self._config.statistics.resolved_share
+        level, share = lead.level[lead.scored], self.config.statistics.resolved_share
         resolved = resolved_pk(level, level, share * float(np.abs(level).mean()))[1]
         if resolved < FEW_RESOLVED and not reference.by_state:
-            yield (
-                "Warning",
-                (
-                    f"the {reference.trend} hardly varies. Only {resolved:.0%} of its pairs"
-                    f" differ by {share:.0%} of its mean, so even a perfect index may get a low PK."
-                    " Read pk_resolved beside it."
-                ),
+            text = (
+                f"the {reference.trend} hardly varies. Only {resolved:.0%} of its pairs differ by"
+                f" {share:.0%} of its mean, so even a perfect index may get a low PK. Read"
+                " pk_resolved beside it."
             )
+            yield "Warning", text
 
     def _advice(self, lead: Aligned) -> str:
         if lead.series.lack == ABSENT:
@@ -189,18 +191,47 @@ class Survey:
         return "Check the files, the window and `offset`."
 
 
+class _Task(NamedTuple):
+    """One row of a manifest."""
+
+    number: int
+    entry: Entry
+    variants: dict[str, tuple[Entry, Preparation]]  # those that read it in another way, by name
+
+
 def _examine(
-    config: Config, has_eeg: bool, awake: bool, plots: Path | None, numbered: tuple[int, Entry]
+    survey: Survey, preparation: Preparation, plots: Path | None, task: _Task
 ) -> tuple[Row, list[Remark]]:
-    """All the work on one row of a manifest, which is done in another process."""
-    number, entry = numbered
+    """All the work on one row, which is done in another process."""
     try:
-        patient = read_patient(entry, chosen_preparation(config, awake))
+        patient = read_patient(task.entry, preparation)
+        row, remarks = survey.of(patient)
+        if patient.info.excluded:
+            return row, remarks
+        for name, reading in task.variants.items():
+            if reason := read_patient(*reading).info.excluded:
+                remarks.append(("Problem", f"sensitivity, {name}: {reason}"))
     except InputError as error:  # from a user's function of the recording
-        return {}, [("Problem", str(error).removeprefix(f"patient {entry.patient}: "))]
-    if plots and not patient.info.excluded:
-        _draw_page(number, patient, config, has_eeg, plots)
-    return Survey(config, has_eeg, awake).of(patient)
+        return {}, [("Problem", str(error).removeprefix(f"patient {task.entry.patient}: "))]
+    if plots:
+        _draw_page(task.number, patient, survey.config, survey.has_eeg, plots)
+    return row, remarks
+
+
+def _tasks(config: Config, manifest: Path, awake: bool) -> list[_Task]:
+    entries = read_manifest(manifest, config.input)
+    tasks = [_Task(number, entry, {}) for number, entry in enumerate(entries, 1)]
+    for name, variant in chosen_variants(config).items():
+        # The other sections act only on what has been read.
+        if (variant.input, variant.window, variant.drug) != (
+            config.input,
+            config.window,
+            config.drug,
+        ):
+            preparation = chosen_preparation(variant, awake)
+            for task, entry in zip(tasks, read_manifest(manifest, variant.input), strict=True):
+                task.variants[name] = entry, preparation
+    return tasks
 
 
 def _draw_page(number: int, patient: Patient, config: Config, has_eeg: bool, folder: Path) -> None:
@@ -228,9 +259,6 @@ def _page(number: int, patient: Patient, indices: list[Index], config: Config) -
     return Page(
         number, patient.info.patient, epochs, why_no_pk and f"no PK ({why_no_pk})", view=view
     )
-
-
-_SCALES = re.compile(r"m?oaa|ramsay|rass", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -273,30 +301,17 @@ class _Check:
     def read(self, manifest: Path, awake: bool, plots: Path | None = None) -> None:
         """Examine everyone in it, and print their table."""
         try:
-            entries = read_manifest(manifest, self.config.input)
-            has_eeg = any(entry.eeg for entry in entries)
-            survey = Survey(self.config, has_eeg, awake)
+            tasks = _tasks(self.config, manifest, awake)
+            entries = [task.entry for task in tasks]
+            survey = Survey(self.config, any(entry.eeg for entry in entries), awake)
+            examine = partial(_examine, survey, chosen_preparation(self.config, awake), plots)
         except InputError as error:
             self.remarks.append(("Problem", str(error)))
             return
-        for covariate in () if awake else self.config.covariates:
-            try:
-                (found,) = read_characteristics(entries, [covariate])
-                self.remarks.append(("Note", found.summary(len(entries))))
-            except InputError as error:
-                self.remarks.append(("Problem", str(error)))
-        if not awake and len(entries) < FEWEST_PATIENTS:
-            self.remarks.append(("Warning", TOO_FEW))
-        for index in () if awake or len(entries) >= FEWEST_TO_TRAIN else self.config.indices.custom:
-            if index.model:
-                text = f"training {index.name} needs {FEWEST_TO_TRAIN} patients. Add more."
-                self.remarks.append(("Problem", text))
+        if not awake:
+            self._cohort(entries)
         role, people = "volunteer" if awake else "patient", []
-        results = in_processes(
-            partial(_examine, self.config, has_eeg, awake, plots),
-            enumerate(entries, 1),
-            max(1, min(self.cores, len(entries))),
-        )
+        results = in_processes(examine, tasks, max(1, min(self.cores, len(tasks))))
         with _progress() as progress:
             tracked = progress.track(results, len(entries), description="Reading")
             for entry, result in zip(entries, tracked, strict=True):
@@ -311,6 +326,20 @@ class _Check:
             self.console.print(_summary(rows, survey))
         if plots:
             self.remarks.append(("Note", f"Drew {counted(len(rows), 'page')} in {plots}."))
+
+    def _cohort(self, entries: list[Entry]) -> None:
+        for covariate in self.config.covariates:
+            try:
+                (found,) = read_characteristics(entries, [covariate])
+                self.remarks.append(("Note", found.summary(len(entries))))
+            except InputError as error:
+                self.remarks.append(("Problem", str(error)))
+        if len(entries) < FEWEST_PATIENTS:
+            self.remarks.append(("Warning", TOO_FEW))
+        for index in self.config.indices.custom:
+            if index.model and len(entries) < FEWEST_TO_TRAIN:
+                text = f"training {index.name} needs {FEWEST_TO_TRAIN} patients. Add more."
+                self.remarks.append(("Problem", text))
 
     def lines(self, level: str) -> Iterator[str]:
         for role in ("patient", "volunteer"):
@@ -389,11 +418,12 @@ def check(
     found.settings()
     if config.manifest is None:
         source = "simulates its cohort" if config.simulates else "downloads its cases from VitalDB"
-        console.print(f"There is no manifest to read{' or draw' * bool(plots)}: the run {source}.")
+        verbs = "read or draw" if plots else "read"
+        console.print(f"There is no manifest to {verbs}: the run {source}.")
     else:
-        found.read(config.manifest, False, plots)
+        found.read(config.manifest, awake=False, plots=plots)
     if config.awake:
-        found.read(config.awake, True)
+        found.read(config.awake, awake=True)
     if table:
         write_parts([found.table()], table, config.is_simulated, digits=6)
         console.print(f"Every patient and message is in {table}.", soft_wrap=True)

@@ -60,6 +60,7 @@ class DoseTable:
         if source.time is None:
             source.time = next((p for p in others if words.timing_of(names[p]) == "start"), None)
         columns, further = source.dose_rows(entry.patient, sorted({*at.values()}), others)
+        self.of_drug: list[Column] = []  # the columns that name each row's drug
         rows = self._rows_of_drug(further, columns[next(iter(at.values()))])
         filled = np.any([columns[p].is_filled() for p in at.values()], axis=0)
         for column in further:

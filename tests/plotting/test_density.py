@@ -1,7 +1,7 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from apensweep.plotting.fits import scatter
+from apensweep.plotting.points import scatter
 
 
 def test_a_density_counts_every_point_and_rounded_values_leave_no_stripes():

@@ -73,6 +73,24 @@ def test_figure_7s_markers_do_not_touch(study_with, tmp_path, lengths, tolerance
     assert np.diff(x).min() > np.sqrt(2) * lines[0].get_markersize()  # a diamond's width
 
 
+def test_figure_4_shows_many_patients_as_a_density_over_their_whole_range(study_with):
+    pk = study_with().scores
+    many = pd.concat([pk.drop_duplicates("index").assign(patient=str(one)) for one in range(60)])
+    many["pk"] = np.where(many["index"] == "apen", np.where(many["patient"] == "7", 0.3, 0.9), 0.8)
+    (axes,) = draw("figure4", study_with(tables={"pk": many})).axes
+    x, y = axes.collections[0].get_paths()[0].vertices.T
+    assert (y.min(), y.max()) == (0.3, 0.9)
+    assert np.ptp(x[y > 0.89]) > 20 * np.ptp(x[y < 0.31])
+    assert np.abs(x).max() < 0.5  # in the column of ApEn
+
+
+@pytest.mark.parametrize("flags", ["", "gamma undetermined", "ke0 at bound", "flat"])
+def test_figure_2_says_when_its_ke0_is_in_doubt(study_with, flags):
+    study = study_with(tables={"pk": study_with().tables["pk"].assign(flags=flags)})
+    title = draw("figure2", study).axes[1].get_title()
+    assert ("in doubt" in title) == (flags in ("ke0 at bound", "flat"))
+
+
 def test_the_heatmaps_colours_go_to_where_configurations_differ():
     scale = colour_scale(np.r_[0.2, 0.5, np.nan, np.linspace(0.85, 0.9, 20)])
     assert scale(0.9) - scale(0.87) > 0.5
@@ -222,7 +240,7 @@ def test_without_eeg_no_figure_or_caption_speaks_of_it(charted, name):
     assert SIMULATED in said
     assert any("BIS" in text for text in said)
     assert "Simulated data." in caption
-    assert not re.search("EEG|ApEn|entropy|sweep|epoch", " ".join([caption, *said]))
+    assert not re.search("EEG|ApEn|entropy|sweep|epoch|lead", " ".join([caption, *said]))
 
 
 def test_a_page_shows_each_value_of_a_sparse_index(charted):

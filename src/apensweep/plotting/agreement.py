@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from apensweep.formatting import counted, significant
-from apensweep.plotting.fits import scatter
+from apensweep.plotting.points import scatter
 from apensweep.plotting.saved_study import SavedStudy
 from apensweep.plotting.style import INK, ONE_COLUMN, ORANGE, RED, TWO_COLUMNS, wrapped
 
@@ -48,12 +48,11 @@ def _panel(axes: Axes, row: Any, values: pd.DataFrame) -> None:
         if math.isfinite(level):
             axes.axhline(level, color=ORANGE, linestyle="-" if name == "bias" else "--")
             axes.annotate(
-                f"{title} {significant(level)}", (1, level), (0, 2),
-                axes.get_yaxis_transform(), "offset points", ha="right", va="bottom", fontsize=7,
-                bbox={"facecolor": "white", "alpha": 0.7, "linewidth": 0, "pad": 0.5},
+                f"{title}\n{significant(level)}", (1, level), (3, 0),
+                axes.get_yaxis_transform(), "offset points", va="center", fontsize=7,
             )  # fmt: skip
     unit = f" ({row.unit})" if row.unit else ""
-    axes.set_xlabel(wrapped(f"Mean of {row.label} and {row.against_label}{unit}", 44, 2))
+    axes.set_xlabel(wrapped(f"Mean of {row.label} and {row.against_label}{unit}", 36, 2))
     axes.set_ylabel(wrapped(f"{row.label} − {row.against_label}{unit}", 38, 2))
     if row.warnings:
         axes.set_title("These seem not to be on one scale", fontsize=7, color=RED)

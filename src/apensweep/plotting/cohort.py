@@ -35,11 +35,12 @@ from apensweep.plotting.style import (
     wrapped,
 )
 
-_CHANCE_LINE: dict[str, Any] = {"color": GREY, "linestyle": ":", "linewidth": 0.8, "zorder": 0}
+_COIN_TOSS: dict[str, Any] = {"color": GREY, "linestyle": ":", "linewidth": 0.8, "zorder": 0}
 _GROUP = 0.54  # of the distance between two values of r, which their markers share
 _MARGINS = 0.7  # inches beside the axes, at most
 _MOST_IN_ONE_COLUMN = 15  # markers
 _VARIANTS_IN_A_ROW = 4
+_MOST_PATIENT_POINTS = 50  # as Figure 4's caption says
 _VERDICTS = {"yes": "\n(order holds)", "no": "\n(order changes)"}
 _MOST_LABELLED_COLUMNS = 12
 _MOST_TICKS = 10
@@ -67,13 +68,21 @@ def figure4(study: SavedStudy) -> Figure:
 
 
 def _patients(axes: Axes, scores: pd.DataFrame, places: dict[str, float]) -> None:
+    """A point for each patient, or their density where the points would hide each other."""
     rows = scores[scores["index"].isin(places)].dropna(subset="pk")
+    patients, ids = rows["patient"].factorize()
+    if len(ids) > _MOST_PATIENT_POINTS:
+        names, pks = zip(*rows.groupby("index")["pk"], strict=True)
+        positions = [places[str(name)] - 0.17 for name in names]
+        shapes: Any = axes.violinplot(pks, positions, widths=0.4, showextrema=False)["bodies"]
+        for shape in shapes:  # the edge shows a lone patient, where the shape is thin
+            shape.set(facecolor=(BLUE, 0.4), edgecolor=BLUE, linewidth=0.5, alpha=None)
+        shapes[0].set_label("Patients")
+        return
     # Each patient keeps one offset in every column, and no random jitter is needed.
-    patients = rows["patient"].factorize()[0]
     x = rows["index"].map(places) + 0.3 * (patients / max(patients.max(), 1)) - 0.32
-    size = 4 if patients.max() > 50 else 11
     sns.scatterplot(
-        x=x, y=rows["pk"], s=size, alpha=0.7, linewidth=0, color=BLUE, label="Patient", ax=axes
+        x=x, y=rows["pk"], s=11, alpha=0.7, linewidth=0, color=BLUE, label="Patient", ax=axes
     )
 
 
@@ -115,7 +124,7 @@ def _error_bars(
 
 
 def _pk_axis_and_legend(axes: Axes, study: SavedStudy, legend_columns: int) -> None:
-    axes.axhline(0.5, **_CHANCE_LINE)
+    axes.axhline(0.5, **_COIN_TOSS)
     axes.set(ylabel=study.pk_axis(), ylim=(min(0.47, axes.get_ylim()[0]), 1.01))
     axes.legend(ncols=legend_columns, loc="lower center", bbox_to_anchor=(0.5, 1), columnspacing=1)
 
@@ -219,7 +228,7 @@ def _index_rows(
         range(len(table)), 0, 1, color=PALE, linewidth=0.4, zorder=0,
         transform=axes.get_yaxis_transform(),
     )  # fmt: skip
-    axes.axvline(0.5, **_CHANCE_LINE)
+    axes.axvline(0.5, **_COIN_TOSS)
     axes.set_ylim(len(table) - 0.4, -0.6)
 
 

@@ -2,15 +2,13 @@
 
 from typing import Any
 
-import numpy as np
 import pandas as pd
-import seaborn as sns
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from apensweep.analysis.covariates import clearest
 from apensweep.formatting import p_value
-from apensweep.plotting.fits import scatter
+from apensweep.plotting.points import scatter, strips
 from apensweep.plotting.saved_study import SavedStudy
 from apensweep.plotting.style import GREY, INK, TWO_COLUMNS, shortened, wrapped
 
@@ -36,10 +34,10 @@ def covariates(study: SavedStudy) -> Figure:
             elif rows["level"].iloc[0]:
                 _groups(axes, own, list(rows["level"]), 100 // len(measures))
             else:
-                _number(axes, own.dropna(subset="number"), rows["estimate"].iloc[0])
+                _regression(axes, own.dropna(subset="number"), rows["estimate"].iloc[0])
             axes.set_xlabel(wrapped(f"{name} ({unit})" if unit else name, 24, 2), fontsize=7)
             axes.set_ylabel(_axis(study, next(rows.itertuples())), fontsize=7)
-            axes.set_title(_test(rows["p_holm"].dropna()), fontsize=7)
+            axes.set_title(_p_title(rows["p_holm"].dropna()), fontsize=7)
     return figure
 
 
@@ -51,14 +49,14 @@ def _axis(study: SavedStudy, row: Any) -> str:
     return wrapped(f"{names[row.measure]} of {study.name(row.index)}", 26)
 
 
-def _test(p: pd.Series) -> str:
+def _p_title(p: pd.Series) -> str:
     if p.empty:
         return "No test"
     text = p_value(p.min())
     return f"{'Smallest p' if p.size > 1 else 'p'} (Holm) {text if '<' in text else '= ' + text}"
 
 
-def _number(axes: Axes, own: pd.DataFrame, slope: float) -> None:
+def _regression(axes: Axes, own: pd.DataFrame, slope: float) -> None:
     scatter(axes, own["number"], own["value"])
     ends = own["number"].agg(["min", "max"])
     axes.plot(ends, own["value"].mean() + slope * (ends - own["number"].mean()), color=INK)
@@ -67,11 +65,7 @@ def _number(axes: Axes, own: pd.DataFrame, slope: float) -> None:
 def _groups(axes: Axes, own: pd.DataFrame, groups: list[str], characters: int) -> None:
     own = own[own["level"] != ""]
     place = pd.Index(groups).get_indexer(own["level"])
-    scatter(axes, place + np.random.default_rng(0).uniform(-0.3, 0.05, place.size), own["value"])
-    sns.lineplot(
-        x=place + 0.2, y=own["value"].to_numpy(), errorbar="sd", err_style="bars", ax=axes,
-        color=INK, linestyle="", marker="s", markersize=3, markeredgecolor=INK,
-    )  # fmt: skip
+    strips(axes, place, own["value"], "mean", "sd")
     labels = [wrapped(group, 12) for group in groups]
     crowded = len(labels) * max(map(len, "\n".join(labels).splitlines())) > characters
     axes.set_xticks(range(len(groups)), labels, rotation=90 if crowded else 0)

@@ -4,14 +4,13 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import seaborn as sns
 from matplotlib.axes import Axes
-from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
-from matplotlib.ticker import NullLocator
 
 from apensweep.formatting import counted, fixed
+from apensweep.pkpd.identifiability import doubted
 from apensweep.pkpd.model import sigmoid
+from apensweep.plotting.points import scatter
 from apensweep.plotting.saved_study import SavedStudy
 from apensweep.plotting.style import (
     BLUE,
@@ -26,8 +25,6 @@ from apensweep.plotting.style import (
     wrapped,
 )
 
-_MOST_POINTS = 5000  # past which they hide each other
-_DENSITY_BINS = 70
 _RESIDUAL_BINS = 20
 
 
@@ -60,7 +57,9 @@ def figure2(study: SavedStudy) -> Figure:
             epochs[x], epochs[f"{lead}.value"], color=BLUE, linewidth=0.4, alpha=0.6, zorder=0.9
         )
         scatter(axes, epochs[x], epochs[f"{lead}.value"])
-    _curve(closed, epochs[f"{lead}.ce"], scores.loc[lead])
+    fit = scores.loc[lead]
+    _curve(closed, epochs[f"{lead}.ce"], fit)
+    doubt = " (in doubt)" if "ke0" in doubted(fit["flags"]) or "flat" in fit["flags"] else ""
     loop.set(
         xlabel=wrapped(study.context.reference.level_axis, 48),
         ylabel=study.axis_label(lead),
@@ -68,7 +67,7 @@ def figure2(study: SavedStudy) -> Figure:
     )
     closed.set(
         xlabel=wrapped(study.context.reference.depth_axis, 48),
-        title=f"ke0 = {fixed(scores.loc[lead, 'ke0'], 2)}/min",
+        title=f"ke0 = {fixed(fit.ke0, 2)}/min{doubt}",
     )
     letter_panels([loop, closed])
     return figure
@@ -154,42 +153,6 @@ def goodness_of_fit(study: SavedStudy) -> Figure:
     return figure
 
 
-def scatter(axes: Axes, x: Any, y: Any) -> None:
-    """Points, or their density where they are so many that they would hide each other."""
-    x, y = np.asarray(x, float), np.asarray(y, float)
-    known = np.isfinite(x) & np.isfinite(y)
-    count = max(int(known.sum()), 1)
-    if count > _MOST_POINTS:
-        _density(axes, x[known], y[known])
-        return
-    diameter = 3.5 if count < 60 else 2.2 if count < 3000 else 1.3
-    sns.scatterplot(
-        x=x, y=y, ax=axes, color=BLUE, s=diameter**2, linewidth=0, alpha=min(0.6, 25 / count**0.5)
-    )
-
-
-def _density(axes: Axes, x: np.ndarray, y: np.ndarray) -> None:
-    """The scale is logarithmic and starts at a visible colour, so a single outlier shows."""
-    counts, across, up = np.histogram2d(x, y, [_edges(x), _edges(y)])
-    mesh = axes.pcolormesh(
-        across, up, np.ma.masked_equal(counts.T, 0), norm=LogNorm(1, max(counts.max(), 10)),
-        cmap=sns.blend_palette(["#d3e6f3", "#6db3dc", BLUE], as_cmap=True), rasterized=True,
-    )  # fmt: skip
-    axes.use_sticky_edges = False
-    bar = axes.figure.colorbar(mesh, ax=axes, format="{x:,.0f}", aspect=30, pad=0.02, shrink=0.7)
-    bar.set_label("Values in a cell", size=7)
-    bar.ax.yaxis.set_minor_locator(NullLocator())
-    bar.outline.set_visible(False)
-
-
-def _edges(values: np.ndarray) -> np.ndarray:
-    """Each bin spans a whole number of the values' steps, or rounded values would show stripes."""
-    distinct = np.unique(values)
-    step = np.median(np.diff(distinct)) if distinct.size > 1 else 1.0
-    width = step * max(1, np.round(np.ptp(distinct) / _DENSITY_BINS / step))
-    return np.arange(distinct[0] - step / 2, distinct[-1] + step / 2 + width, width)
-
-
 def _ranked(study: SavedStudy) -> list[str]:
     """Patients from the worst PK of the lead index to the best."""
     scored = study.scores[study.scores["index"] == study.tables.lead].dropna(subset="pk")
@@ -256,7 +219,7 @@ def _curve(axes: Axes, ce: pd.Series, fit: Any) -> None:
 
 
 def _residuals(axes: Axes, x: pd.Series, residual: pd.Series) -> None:
-    """With a line through the medians of bins that hold equal numbers of points."""
+    """The residuals, with a line through the medians of bins that hold equal numbers of points."""
     scatter(axes, x, residual)
     axes.axhline(0, color=GREY, linewidth=0.8, linestyle="--")
     bins = (x.rank(method="first") - 1) * _RESIDUAL_BINS // len(x)

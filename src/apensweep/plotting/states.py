@@ -5,11 +5,10 @@ import math
 import numpy as np
 import pandas as pd
 import scipy
-import seaborn as sns
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from apensweep.plotting.fits import scatter
+from apensweep.plotting.points import scatter, strips
 from apensweep.plotting.saved_study import SavedStudy
 from apensweep.plotting.style import (
     BLUE,
@@ -66,14 +65,7 @@ def states(study: SavedStudy) -> Figure:
 
 def _by_state(axes: Axes, own: pd.DataFrame, names: pd.Series, characters: int) -> None:
     """From light to deep: every observation, with the median and the quartiles beside them."""
-    place = names.index.get_indexer(own["depth"])
-    # seaborn's strip plot takes no seed, so the same table would not give the same figure.
-    jitter = np.random.default_rng(0).uniform(-0.3, 0.05, place.size)
-    scatter(axes, place + jitter, own["value"])
-    sns.lineplot(
-        x=place + 0.2, y=own["value"].to_numpy(), estimator="median", errorbar=QUARTILES, ax=axes,
-        err_style="bars", color=INK, linestyle="", marker="s", markersize=3, markeredgecolor=INK,
-    )  # fmt: skip
+    strips(axes, names.index.get_indexer(own["depth"]), own["value"], "median", QUARTILES)
     labels = _state_labels(names)
     axes.set_xticks(range(len(names)), labels)
     if sum(map(len, labels)) > characters * 1.3:

@@ -1,0 +1,60 @@
+"""Clouds of points, which several figures draw."""
+
+from typing import Any
+
+import numpy as np
+import seaborn as sns
+from matplotlib.axes import Axes
+from matplotlib.colors import LogNorm
+from matplotlib.ticker import NullLocator
+
+from apensweep.plotting.style import BLUE, INK
+
+_MOST_POINTS = 5000  # past which they hide each other
+_DENSITY_BINS = 70
+
+
+def scatter(axes: Axes, x: Any, y: Any) -> None:
+    """Points, or their density where they are so many that they would hide each other."""
+    x, y = np.asarray(x, float), np.asarray(y, float)
+    known = np.isfinite(x) & np.isfinite(y)
+    count = max(int(known.sum()), 1)
+    if count > _MOST_POINTS:
+        _density(axes, x[known], y[known])
+        return
+    diameter = 3.5 if count < 60 else 2.2 if count < 3000 else 1.3
+    sns.scatterplot(
+        x=x, y=y, ax=axes, color=BLUE, s=diameter**2, linewidth=0, alpha=min(0.6, 25 / count**0.5)
+    )
+
+
+def strips(axes: Axes, place: np.ndarray, values: Any, estimator: str, errorbar: Any) -> None:
+    """The values of groups 0, 1, 2 and so on, each group with seaborn's estimate beside it."""
+    # seaborn's strip plot takes no seed, so the same table would not give the same figure.
+    scatter(axes, place + np.random.default_rng(0).uniform(-0.3, 0.05, place.size), values)
+    sns.lineplot(
+        x=place + 0.2, y=np.asarray(values), estimator=estimator, errorbar=errorbar, ax=axes,
+        err_style="bars", color=INK, linestyle="", marker="s", markersize=3, markeredgecolor=INK,
+    )  # fmt: skip
+
+
+def _density(axes: Axes, x: np.ndarray, y: np.ndarray) -> None:
+    """The scale is logarithmic and starts at a visible colour, so a single outlier shows."""
+    counts, across, up = np.histogram2d(x, y, [_edges(x), _edges(y)])
+    mesh = axes.pcolormesh(
+        across, up, np.ma.masked_equal(counts.T, 0), norm=LogNorm(1, max(counts.max(), 10)),
+        cmap=sns.blend_palette(["#d3e6f3", "#6db3dc", BLUE], as_cmap=True), rasterized=True,
+    )  # fmt: skip
+    axes.use_sticky_edges = False
+    bar = axes.figure.colorbar(mesh, ax=axes, format="{x:,.0f}", aspect=30, pad=0.02, shrink=0.7)
+    bar.set_label("Values in a cell", size=7)
+    bar.ax.yaxis.set_minor_locator(NullLocator())
+    bar.outline.set_visible(False)
+
+
+def _edges(values: np.ndarray) -> np.ndarray:
+    """Each bin spans a whole number of the values' steps, or rounded values would show stripes."""
+    distinct = np.unique(values)
+    step = np.median(np.diff(distinct)) if distinct.size > 1 else 1.0
+    width = step * max(1, np.round(np.ptp(distinct) / _DENSITY_BINS / step))
+    return np.arange(distinct[0] - step / 2, distinct[-1] + step / 2 + width, width)

@@ -14,4 +14,3 @@ def test_the_caution_counts_patients_and_gives_the_setting():
     assert "2 of 3 patients" in said
     assert SETTING in said
     assert caution(effect_before_drug="no") == ""
-    assert caution() == ""  # a table of an earlier release

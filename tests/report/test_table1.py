@@ -1,17 +1,38 @@
-import pandas as pd
+"""What Table 1 and the patients' table say of values that should not be quoted."""
+
 import pytest
 
-from apensweep.report.paper_tables import _mixed_notes
+from apensweep.report.markup import latex, markdown
+from apensweep.report.tables import display
 
 
 @pytest.mark.parametrize(
-    ("pooled", "flags", "advice"),
-    [(1.5, "", None), (0.6, "", "For γ, the pooled"), (0.6, "ke0 at bound", "quote neither")],
+    ("times", "flags", "early", "advice"),
+    [
+        (1, "", "no", []),
+        (0.4, "", "no", ["For γ, the pooled"]),
+        (0.4, "", "yes", ["comes before the drug"]),
+        (0.4, "ke0 at bound", "no", ["quote neither"]),
+    ],
 )
-def test_the_note_says_which_values_to_quote(pooled, flags, advice):
-    row = {"parameter": "gamma", "estimate": pooled, "emax": 0, "mixed_emax": 0}
-    row |= {"mixed": 1.6, "mixed_low": 1.4, "mixed_high": 1.8, "mixed_flags": flags}
-    note = " ".join(_mixed_notes(pd.DataFrame([row])))
-    assert advice in note if advice else "quote" not in note.lower()
-    assert ("Quote the mixed model" in note) == (pooled < 1.4 and not flags)
-    assert "Quote" not in " ".join(_mixed_notes(pd.DataFrame([row]), quotable=False))
+def test_the_cautions_say_which_values_to_quote(tables, context, times, flags, early, advice):
+    table = tables["table1"]
+    table.loc[table["parameter"] == "gamma", "estimate"] *= times
+    table["mixed_flags"], tables["quality"]["effect_before_drug"] = flags, early
+    tables["pk"]["flags"] = ""
+    for words, caution in zip(advice, display("table1", tables, context).cautions, strict=True):
+        assert words in caution
+
+
+def test_what_most_patients_leave_undetermined_gets_a_star(tables, context):
+    flags = ["ke0 at bound; gamma undetermined", "ke0 undetermined", "flat", ""]
+    one = tables["pk"].query("index == 'apen' and primary").iloc[[0] * 4]
+    tables["pk"] = one.assign(patient=list("ABCD"), flags=flags)
+    tables["indices"] = tables["indices"][:1]
+    shown = display("table1", tables, context)
+    assert [row[0] for row in shown.rows[:3]] == ["ke0 (1/min)*", "C50 (vol%)", "γ"]
+    assert "ke0 in 3, C50 in 1, γ in 2." in shown.cautions[0]
+    for text in (markdown(shown), latex(shown, "table1")):
+        assert "Do not quote its typical value" in text
+    stars = [[cell[-1] == "*" for cell in row[2:5]] for row in display("pk", tables, context).rows]
+    assert stars == [[1, 0, 1], [1, 0, 0], [1, 1, 1], [0, 0, 0]]

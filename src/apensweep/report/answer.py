@@ -16,17 +16,20 @@ from apensweep.report.phrases import (
     configuration,
     effect_before_drug,
     labels,
+    lead_rows,
     measure_name,
 )
 from apensweep.stats.paired import FEWEST_PATIENTS, TOO_FEW
 from apensweep.stats.pk import FEW_RESOLVED
 from apensweep.stats.swapped import SMALLEST_BLOCK, TOO_ALIKE
 
-_NAMED = 3  # rivals
+_MOST_RIVALS_NAMED = 3
 
 
 @dataclass(frozen=True)
 class Answer:
+    """The report's first box."""
+
     headline: str
     details: list[str]
     cautions: list[str]
@@ -42,12 +45,7 @@ def answer(tables: Tables, context: Context) -> Answer:
     if not ranked:
         reasons = "; ".join(main_rows(tables["pk"], context.primary)["reason"].unique())
         return Answer("No patient has a PK.", [f"The reasons: {reasons}."], cautions)
-    best, kind = ranked[0], measure_name(context, True) if context.by_state else "mean PK"
-    claim = f"the highest {kind} against {{}}:" if ranked[1:] else f"a {kind} against {{}} of"
-    headline = (
-        f"{context.label(best.index, best.label)} has {claim.format(context.reference.name)}"
-        f" {_estimate(best, context)}, in {counted(best.patients, 'patient')}."
-    )
+    best = ranked[0]
     place = [
         f"{context.label(row.index, row.label)} is number {number} of {len(ranked)}, with"
         f" {_estimate(row, context)}."
@@ -63,8 +61,18 @@ def answer(tables: Tables, context: Context) -> Answer:
     details = [chance, " ".join([*rivals(ranked, context), *place])]
     if context.has_covariates:
         details.append(association(tables, context))
-    return Answer(
-        headline, list(filter(None, details)), cautions + _about_ranking(tables, ranked, context)
+    cautions += _about_ranking(tables, ranked, context)
+    return Answer(headline(ranked, context), list(filter(None, details)), cautions)
+
+
+def headline(ranked: list[Any], context: Context) -> str:
+    """A sentence on the first of these rows of the ranking."""
+    best, kind = ranked[0], "pooled PK" if context.by_state else "mean PK"
+    against = f"{kind} against {context.reference.name}"
+    claim = f"the highest {against}:" if ranked[1:] else f"a {against} of"
+    return (
+        f"{context.label(best.index, best.label)} has {claim} {_estimate(best, context)},"
+        f" in {counted(best.patients, 'patient')}."
     )
 
 
@@ -98,7 +106,7 @@ def rivals(ranked: list[Any], context: Context) -> list[str]:
         return ["No other index can be told apart from the best, so the order is uncertain."]
     if not close:
         return ["Every other index is significantly worse, allowing for the number compared."]
-    if len(close) > _NAMED:
+    if len(close) > _MOST_RIVALS_NAMED:
         return [f"{len(close)} other indices cannot be told apart from the best."]
     return [f"These cannot be told apart from the best: {'; '.join(close)}."]
 
@@ -114,10 +122,7 @@ def _about_ranking(tables: Tables, ranked: list[Any], context: Context) -> list[
     unjoined = tables["indices"].query("not bears_joins")["label"]
     unscored = tables["ranking"].loc[tables["ranking"][context.measure].isna(), "label"]
     cautions = [
-        (
-            best.patients < FEWEST_PATIENTS,
-            f"{TOO_FEW} This is little evidence about any index.",
-        ),
+        (best.patients < FEWEST_PATIENTS, f"{TOO_FEW} This is little evidence about any index."),
         (
             any(row.patients != best.patients for row in ranked),
             "The indices were not all scored on the same patients.",
@@ -137,15 +142,15 @@ def _about_ranking(tables: Tables, ranked: list[Any], context: Context) -> list[
         (upset, f"The order of the indices changes with other settings: {'; '.join(upset)}."),
         (
             phases,
-            f"The indices fall in another order, which may be chance, in: {'; '.join(phases)}.",
+            f"The order of the indices changes, perhaps by chance, by phase: {'; '.join(phases)}.",
         ),
     ]
     return [sentence for applies, sentence in cautions if applies]
 
 
 def _about_data(tables: Tables, context: Context) -> list[str]:
-    main, quality = main_rows(tables["pk"], context.primary), tables["quality"]
-    lead, name = main[main["index"] == tables.lead], labels(tables)[tables.lead]
+    lead, quality = lead_rows(tables, context), tables["quality"]
+    name = labels(tables)[tables.lead]
     excluded, warned = (int((quality[column] != "").sum()) for column in ("excluded", "warnings"))
     unscored = 0 if context.by_state else int(lead["pk"].isna().sum()) - excluded
     thin = "; ".join(
@@ -160,10 +165,7 @@ def _about_data(tables: Tables, context: Context) -> list[str]:
         (context.reference.caution, context.reference.caution),
         (excluded, f"Excluded as unreadable: {counted(excluded, 'patient')}."),
         (unscored, f"No PK of {name} for {counted(unscored, 'patient')}; flagged.csv says why."),
-        (
-            lost,
-            f"No value of {name} for {counted(lost, 'observation')}.",
-        ),
+        (lost, f"No value of {name} for {counted(lost, 'observation')}."),
         (
             flagged,
             f"The fitted curve of {name} against the concentration is doubtful in"
@@ -188,10 +190,10 @@ def about_sweep(sweep: Sweep, tables: Tables, context: Context) -> str:
         return ""
     naive = rows["naive_best"]
     taken = "configuration and ke0" if context.has_model else "configuration"
-    rivals = (grid["as_good_as_best"] == "yes").sum() - 1
+    close = (grid["as_good_as_best"] == "yes").sum() - 1
     return (
         f"The best of {len(grid)} configurations of {sweep.label} is {configuration(naive, sweep)},"
-        f" with {fixed(getattr(naive, context.measure))}; {rivals} of the others cannot be told"
+        f" with {fixed(getattr(naive, context.measure))}; {close} of the others cannot be told"
         f" apart from it. With the {taken} taken from the other patients,"
         f" {measure_name(context, True)} is {_estimate(held_out, context)}."
     )

@@ -7,6 +7,7 @@ from apensweep.analysis.context import Context
 from apensweep.analysis.covariates import SMALLEST_GROUP, clearest
 from apensweep.analysis.tidy import Tables
 from apensweep.formatting import DASH, counted, estimate, fixed, p_value, significant, span
+from apensweep.report.columns import PATIENTS
 from apensweep.report.markup import Display, TableColumn, from_columns
 from apensweep.report.phrases import labels
 
@@ -70,7 +71,7 @@ def _covariates(tables: Tables, context: Context) -> Display:
         TableColumn("Covariate", covariate, text=True),
         TableColumn("Index", lambda row: names[row.index], text=True),
         TableColumn("Measure", lambda row: _measure(row, context), text=True),
-        TableColumn("Patients", lambda row: f"{row.patients:,}"),
+        PATIENTS,
         TableColumn("Mean", lambda row: significant(row.mean)),
         TableColumn("Slope or difference (95% CI)", effect, text=True),
         TableColumn("p (Holm)", lambda row: p_value(row.p_holm)),

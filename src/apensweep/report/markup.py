@@ -39,6 +39,11 @@ class Display:
     rows: list[list[str]]
     note: str = ""
     text_columns: tuple[int, ...] = (0,)  # aligned left; the others hold numbers
+    cautions: Sequence[str] = ()  # what to know before quoting a number of the table
+
+    @property
+    def footer(self) -> str:
+        return " ".join([*self.cautions, self.note]).strip()
 
 
 @dataclass(frozen=True)
@@ -66,7 +71,7 @@ def markdown(table: Display) -> str:
     header, *rows = ([_escaped(cell) for cell in row] for row in (table.header, *table.rows))
     lines = "".join(f"| {' | '.join(row)} |\n" for row in (header, rule, *rows))
     return f"**{_escaped(table.title)}**\n\n{lines}" + (
-        f"\n{_escaped(table.note)}\n" if table.note else ""
+        f"\n{_escaped(table.footer)}\n" if table.footer else ""
     )
 
 
@@ -110,7 +115,7 @@ def latex(table: Display, name: str) -> str:
     rows.append(r"\bottomrule")
     title = _latex(re.sub(r"^Table \d\. ", "", table.title))  # LaTeX numbers it
     caption = rf"\caption{{{title}}}\label{{tab:{name.replace('_', '-')}}}"
-    note = rf"\par\smallskip\noindent\parbox{{\linewidth}}{{\footnotesize {_latex(table.note)}}}"
+    note = rf"\par\smallskip\noindent\parbox{{\linewidth}}{{\footnotesize {_latex(table.footer)}}}"
     if len(table.rows) * height > _LONG:
         lines = ["{" + style, rf"\begin{{longtable}}{{{spec}}}", caption + r" \\", *top]
         lines += [r"\endfirsthead", *top, r"\endhead", *rows, r"\end{longtable}}", note]

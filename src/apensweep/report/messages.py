@@ -24,6 +24,7 @@ _PLURAL = re.compile(r"(?<=[a-z]{2})s\b")
 
 
 def kind_of(text: str, patient: str = "") -> str:
+    """The message with a # in place of each number, file name and patient's id."""
     text = _PARTICULARS.sub("#", text)
     if patient:
         text = re.sub(rf"(?<!\w){re.escape(patient)}(?!\w)", "#", text)
@@ -57,7 +58,7 @@ class Group:
 
     @property
     def text(self) -> str:
-        """The first one's, which stands for the others'."""
+        """The first message, which stands for the others."""
         return self.messages[0][1]
 
 

@@ -1,7 +1,6 @@
 """report.html: everything in one file, with its images inside."""
 
 import base64
-import hashlib
 import io
 import os
 from dataclasses import replace
@@ -12,7 +11,7 @@ import pandas as pd
 from PIL import Image
 
 from apensweep.analysis.cohort import main_rows
-from apensweep.analysis.context import SIMULATED, Context, page_name
+from apensweep.analysis.context import Context, page_name
 from apensweep.analysis.tidy import Tables
 from apensweep.config.schema import Config
 from apensweep.plotting import caption_file
@@ -21,10 +20,11 @@ from apensweep.report.answer import about_sweep, answer
 from apensweep.report.messages import SCREENFUL, Group, grouped
 from apensweep.report.phrases import lead_label
 from apensweep.report.tables import display
-from apensweep.report.templates import TEMPLATES, environment
+from apensweep.report.templates import filled, whole_page
 
 _MOST_PAGES, _MOST_PAGE_BYTES = 40, 4_000_000  # which keeps the file small enough to mail
-_NARROWEST = 1000  # pixels, to which a wider image is reduced
+_LEAST_WIDTH = 1000  # pixels; an image is reduced by a whole factor that leaves this many
+_PIXELS_PER_INCH = 125  # on the page
 
 
 def render(
@@ -40,43 +40,30 @@ def render(
 
     Its links lead from `folder`, where it is to be saved.
     """
-    templates = environment()
     config = Config.model_validate(provenance["config"])
-    # The captions also serve `snakemake --report`, which gives them `snakemake` only.
-    # Without EEG, only the tables tell which index leads.
-    named = context if context.has_eeg else replace(context, lead=lead_label(tables, context))
-    facts = {"snakemake": {"params": {"context": named}}, "alone": len(tables["indices"]) == 1}
-    facts["has_cut_offs"] = "cut_offs" in table_names and len(tables["cut_offs"]) > 0
-    figures = {
-        path.stem: embedded(path)
-        | {"caption": templates.get_template(caption_file(path.stem)).render(facts)}
-        for path in images
-    }
     awake = tables["awake"] if "awake" in table_names else None
     people = {"patient": tables["quality"]} | ({} if awake is None else {"volunteer": awake})
     files = {path.stem: path for path in pages}
     inside = embedded_pages(tables, files)
-    script = (TEMPLATES / "report.js").read_text("utf-8")
     # That nothing was flagged is a finding. Another empty table is something the study lacks.
-    filled = [name for name in table_names if len(tables[name]) or name == "flagged"]
-    shown = {name: display(name, tables, context) for name in filled}
-    return templates.get_template("report.html").render(
+    present = [name for name in table_names if len(tables[name]) or name == "flagged"]
+    shown = {name: display(name, tables, context) for name in present}
+    return whole_page(
+        "report.html",
         answer=answer(tables, context),
         context=context,
         about_sweep=lambda sweep: about_sweep(sweep, tables, context),
         lead=lead_label(tables, context),
-        simulated=SIMULATED,
         tables={name: table for name, table in shown.items() if len(table.header) > 1},
-        figures=figures,
+        figures=_figures(images, tables, context, "cut_offs" in present),
         pages=inside,
         links=_links(tables["quality"], files, folder)
         | {page["patient"]: f"#page-{page['name']}" for page in inside},
-        script=script,
-        script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
         quality=tables["quality"],
         messages={column: _messages(people, column) for column in ("excluded", "warnings")},
         screenful=SCREENFUL,
         volunteers=0 if awake is None else _volunteers(awake, tables),
+        interval_method=tables["table1"]["interval_method"].iloc[0] if context.has_model else "",
         indices=_described(tables, context),
         config=config,
         window=smoothing_width(
@@ -88,15 +75,35 @@ def render(
     )
 
 
+def _figures(
+    images: list[Path], tables: Tables, context: Context, two_states: bool
+) -> dict[str, dict[str, Any]]:
+    """Each figure with its caption, by name.
+
+    The captions also serve `snakemake --report`, which gives them the context alone. So they do
+    without what only the tables tell, such as which index leads in a study without EEG.
+    """
+    named = context if context.has_eeg else replace(context, lead=lead_label(tables, context))
+    facts = {
+        "snakemake": {"params": {"context": named}},
+        "alone": len(tables["indices"]) == 1,
+        "two_states": two_states,
+    }
+    return {
+        path.stem: _embedded(path) | {"caption": filled(caption_file(path.stem), **facts)}
+        for path in images
+    }
+
+
 def _volunteers(awake: pd.DataFrame, tables: Tables) -> int:
-    """Who gave a baseline: to the lead, or else to the other indices."""
+    """How many awake recordings gave a baseline: to the lead, or else to the other indices."""
     served = (tables["pk"]["e0_source"] == "awake").any()
     usable = (awake["epochs"] > awake["rejected"]).sum() if served else 0
     return int(awake[tables.lead].count() or usable)
 
 
 def _messages(people: dict[str, pd.DataFrame], column: str) -> list[tuple[str, Group]]:
-    """The groups of each role. A cell has a line for each message."""
+    """A column's messages in groups, each with its role. A cell has a line for each message."""
     groups = []
     for role, table in people.items():
         cells = zip(table[role], table[column], strict=True)
@@ -113,31 +120,31 @@ def _links(quality: pd.DataFrame, files: dict[str, Path], folder: Path) -> dict[
 
 
 def embedded_pages(tables: Tables, files: dict[str, Path]) -> list[dict[str, Any]]:
-    """Of the patients who lost the most, as many as fit; in the manifest's order."""
+    """The pages of those who lost the most data, as many as fit, in the manifest's order."""
     quality = tables["quality"]
     lost = (1 - quality["scored"] / quality["epochs"]).fillna(1)
     pages, room = {}, _MOST_PAGE_BYTES
     for row in lost.nlargest(_MOST_PAGES).index:
         patient = quality["patient"][row]
         name = page_name(row + 1, patient)
-        page = embedded(files[name]) | {"patient": patient, "name": name}
+        page = _embedded(files[name]) | {"patient": patient, "name": name}
         if (room := room - len(page["data"])) < 0:
             break
         pages[row] = page
     return [pages[row] for row in sorted(pages)]
 
 
-def embedded(path: Path) -> dict[str, Any]:
+def _embedded(path: Path) -> dict[str, Any]:
     """A PNG, made small and encoded for the page, with the size at which to show it."""
     with Image.open(path) as stored:
         inches = stored.width / stored.info["dpi"][0]
-        image = stored.reduce(max(1, stored.width // _NARROWEST)).convert("RGB")
+        image = stored.reduce(max(1, stored.width // _LEAST_WIDTH)).convert("RGB")
     packed = io.BytesIO()
     image.quantize(method=Image.Quantize.FASTOCTREE).save(packed, "png", compress_level=3)
     return {
         "data": base64.b64encode(packed.getvalue()).decode(),
         "size": image.size,
-        "width": round(inches * 125),
+        "width": round(inches * _PIXELS_PER_INCH),
     }
 
 

@@ -1,5 +1,6 @@
 """The tables about single patients and their data, for reading."""
 
+from functools import partial
 from typing import Any
 
 from apensweep.analysis.cohort import featured, main_rows
@@ -8,12 +9,12 @@ from apensweep.analysis.tidy import Tables
 from apensweep.formatting import DASH, counted, fixed, significant, span
 from apensweep.pkpd.identifiability import remedies
 from apensweep.preprocessing.epochs import CAUSE_LABELS
+from apensweep.report.columns import PATIENT, PATIENTS
 from apensweep.report.markup import Display, TableColumn, from_columns
-from apensweep.report.phrases import labels, lead_label
+from apensweep.report.phrases import labels, lead_label, lead_rows, undetermined
 
-_NAMED = 6  # patients listed in a cell
-_SHOWN = 4  # indices with a column of their own
-_PATIENT = TableColumn("Patient", lambda row: row.patient, text=True)
+_MOST_PATIENTS_NAMED = 6  # in a cell
+_MOST_INDEX_COLUMNS = 4
 
 
 def _pk(tables: Tables, context: Context) -> Display:
@@ -24,24 +25,34 @@ def _pk(tables: Tables, context: Context) -> Display:
     def own(name: str) -> TableColumn:
         return TableColumn(names[name], lambda row: fixed(pk[row.patient, name]))
 
-    columns, notes = [_PATIENT, *map(own, shown[:_SHOWN])], []
+    def parameter(name: str, title: str) -> TableColumn:
+        def cell(row: Any) -> str:
+            value = significant(getattr(row, name))
+            return f"{value}*" if value != DASH and name in undetermined(row.flags) else value
+
+        return TableColumn(title, cell)
+
+    columns, notes = [PATIENT, *map(own, shown[:_MOST_INDEX_COLUMNS])], []
     if context.has_model:
         columns += [
-            TableColumn("ke0 (1/min)", lambda row: significant(row.ke0)),
-            TableColumn(f"C50 ({context.unit})", lambda row: significant(row.c50)),
-            TableColumn("γ", lambda row: significant(row.gamma)),
+            parameter("ke0", "ke0 (1/min)"),
+            parameter("c50", f"C50 ({context.unit})"),
+            parameter("gamma", "γ"),
             TableColumn("r²", lambda row: fixed(row.r2, 2)),
         ]
-        lead = lead_label(tables, context)
-        notes.append(f"The parameters are those of each patient's own fit of {lead}.")
+        notes.append(
+            f"The parameters are those of each patient's own fit of {lead_label(tables, context)}."
+            " One with a star (*) is undetermined or on a bound, and should not be quoted."
+        )
     contents = "index and configuration" if context.has_eeg else "index"
     notes.append(f"pk.csv has every {contents}.")
     title = f"Each patient's PK against {context.reference.name}"
-    return from_columns(title, columns, main[main["index"] == tables.lead], notes)
+    return from_columns(title, columns, lead_rows(tables, context), notes)
 
 
 def _quality(tables: Tables, context: Context) -> Display:
     table, noun = tables["quality"], "epoch" if context.has_eeg else "value"
+    level = partial(_level, context=context)
     losses = {cause.name.lower(): label for cause, label in CAUSE_LABELS.items()}
     losses["isolated"] = "Isolated" if context.has_eeg else "Empty"
     kept = {"observations": "Observations", "observations_lost": "Of these lost"}
@@ -54,10 +65,7 @@ def _quality(tables: Tables, context: Context) -> Display:
     )
 
     def count(name: str) -> TableColumn:
-        return TableColumn(counts[name], lambda row: str(getattr(row, name)))
-
-    def level(value: Any) -> str:
-        return dict(enumerate(context.reference.states)).get(value, f"{value:.3g}")
+        return TableColumn(counts[name], lambda row: f"{getattr(row, name):,}")
 
     levels = TableColumn("Range", lambda row: span(row.reference_min, row.reference_max, level))
     rows = f"Epochs of {context.primary.n} samples" if context.has_eeg else "Recorded moments"
@@ -74,8 +82,8 @@ def _quality(tables: Tables, context: Context) -> Display:
     if context.by_state:
         lead = lead_label(tables, context)
         notes.append(f"An observation is lost if {lead} has no value of its own near it.")
-    notes.append(f"Range: {context.reference.level_axis}.")
-    if "mac_vol_percent" in table and len(mac := table["mac_vol_percent"].dropna()):
+    notes.append(f"The range is that of the reference: {context.reference.level_axis}.")
+    if len(mac := table["mac_vol_percent"].dropna()):
         notes.append(
             f"Converted into MAC for the age by Mapleson's rule: {counted(mac.size, 'patient')},"
             f" in whom 1 MAC is {span(mac.min(), mac.max(), significant)} vol%."
@@ -85,14 +93,19 @@ def _quality(tables: Tables, context: Context) -> Display:
             f"Dropped from the gas traces: {counted(table['gas_spikes'].sum(), 'spike')} and"
             f" {counted(table['gas_zeros'].sum(), 'calibration zero')}."
         )
-    return from_columns("Data quality", [_PATIENT, *map(count, counts), levels], table, notes)
+    return from_columns("Data quality", [PATIENT, *map(count, counts), levels], table, notes)
+
+
+def _level(value: Any, context: Context) -> str:
+    """A level of the reference, by its name if it has one."""
+    return dict(enumerate(context.reference.states)).get(value, f"{value:.3g}")
 
 
 def level_range(row: Any, context: Context) -> str:
     """A row of coverage.csv in words."""
     if row.level_from < row.level_to:
         return span(row.level_from, row.level_to, "{:.3g}".format)
-    return dict(enumerate(context.reference.states)).get(row.level_from, f"{row.level_from:g}")
+    return _level(row.level_from, context)
 
 
 def _coverage(tables: Tables, context: Context) -> Display:
@@ -100,7 +113,7 @@ def _coverage(tables: Tables, context: Context) -> Display:
     noun = "Observations" if context.by_state else "Epochs" if context.has_eeg else "Moments"
     columns = [
         TableColumn(context.reference.level_axis, lambda row: level_range(row, context), text=True),
-        TableColumn("Patients", lambda row: f"{row.patients:,}"),
+        PATIENTS,
         TableColumn(noun, lambda row: f"{row.total:,}"),
         TableColumn("Scored", lambda row: f"{row.scored:,}"),
         TableColumn("Share scored", lambda row: f"{row.scored_share:.0%}"),
@@ -138,14 +151,9 @@ def _flagged(tables: Tables, context: Context) -> Display:
     ):
         name = names[row.index]
         label = context.label(row.index, name) if main else f"{name}, other configurations"
-        groups.setdefault((label, f"no PK: {row.reason}" if row.reason else row.flags), []).append(
-            row.patient
-        )
-    rows = []
-    for (label, problem), patients in groups.items():
-        distinct = list(dict.fromkeys(patients))
-        more = f" and {len(distinct) - _NAMED} more" if len(distinct) > _NAMED else ""
-        rows.append([label, problem, str(len(patients)), ", ".join(distinct[:_NAMED]) + more])
+        problem = f"no PK: {row.reason}" if row.reason else row.flags
+        groups.setdefault((label, problem), []).append(row.patient)
+    rows = [[*key, f"{len(patients):,}", _some_of(patients)] for key, patients in groups.items()]
     title, note = "Missing scores", "flagged.csv lists each."
     if context.has_model:
         title = "Doubtful fits and missing scores"
@@ -158,6 +166,12 @@ def _flagged(tables: Tables, context: Context) -> Display:
     return Display(title, ["Index", "Problem", "Count", "Patients"], rows, note, (0, 1, 3))
 
 
+def _some_of(patients: list[str]) -> str:
+    distinct = list(dict.fromkeys(patients))
+    named, others = ", ".join(distinct[:_MOST_PATIENTS_NAMED]), distinct[_MOST_PATIENTS_NAMED:]
+    return f"{named} and {len(others):,} more" if others else named
+
+
 def _individuals(tables: Tables, context: Context) -> Display:
     return Display(
         "Each patient's most probable parameters under the population model",
@@ -166,6 +180,8 @@ def _individuals(tables: Tables, context: Context) -> Display:
             [row.patient, *map(significant, (row.ke0, row.c50, row.gamma, row.e0))]
             for row in tables["individuals"].itertuples()
         ],
+        "Where a patient's data say little, these values are drawn towards Table 1's pooled fit."
+        " Any doubt about that table holds for them too.",
     )
 
 

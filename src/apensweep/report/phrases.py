@@ -9,12 +9,11 @@ from apensweep.analysis.cohort import main_rows
 from apensweep.analysis.context import Context, Sweep
 from apensweep.analysis.tidy import Tables
 from apensweep.formatting import DASH, counted
-from apensweep.pkpd.identifiability import doubted, remedies
+from apensweep.pkpd.identifiability import doubted
 
-AGAINST_BEST = "p against the best"
 AS_GOOD = (
-    f"A {AGAINST_BEST} under 0.05 means that the row is worse than the best, allowing for the"
-    " number compared."
+    "A p against the best under 0.05 means that the row is worse than the best. That test is"
+    " one-sided, and allows for the number compared."
 )
 HELD_OUT = (
     "The held-out PK is the one to expect in a new patient: it takes ke0 from the other patients."
@@ -39,28 +38,26 @@ def lead_label(tables: Tables, context: Context) -> str:
     return context.label(tables.lead, labels(tables)[tables.lead])
 
 
+def lead_rows(tables: Tables, context: Context) -> pd.DataFrame:
+    """Each patient's row of pk.csv for the lead index."""
+    main = main_rows(tables["pk"], context.primary)
+    return main[main["index"] == tables.lead]
+
+
+def undetermined(flags: str) -> set[str]:
+    """The parameters that a cell of `flags` leaves in doubt. A flat fit determines no curve."""
+    return doubted(flags) | ({"ke0", "c50", "gamma"} if "flat" in flags else set())
+
+
 def effect_before_drug(tables: Tables) -> str:
-    """The caution, if any patient needs it. Tables of formats 1 and 2 lack the column."""
-    quality = tables["quality"]
-    if (
-        "effect_before_drug" not in quality
-        or not (early := quality["effect_before_drug"] == "yes").any()
-    ):
+    """The caution, if any patient needs it."""
+    early = tables["quality"]["effect_before_drug"] == "yes"
+    if not early.any():
         return ""
     return (
         f"The effect comes before the drug in {early.sum():,} of {counted(early.size, 'patient')}."
         f" {onset.ADVICE}."
     )
-
-
-def undetermined_fits(tables: Tables, context: Context) -> str:
-    """In how many of the lead's fits a parameter is undetermined or on a bound, and the remedy."""
-    main = main_rows(tables["pk"], context.primary)
-    flags = [cell for cell in main.loc[main["index"] == tables.lead, "flags"] if doubted(cell)]
-    if not flags:
-        return ""
-    count = f"In {counted(len(flags), 'patient')}, the data do not determine every parameter."
-    return " ".join([count, *remedies(flags)])
 
 
 def axes_title(sweep: Sweep) -> str:

@@ -4,11 +4,12 @@ import math
 from typing import Any
 
 from apensweep.analysis.context import Context, Sweep
+from apensweep.analysis.settings import CONSCIOUSNESS
 from apensweep.analysis.tidy import Tables
 from apensweep.formatting import DASH, estimate, fixed, interval, p_value, significant
+from apensweep.report.columns import AGAINST_BEST, PATIENT, PATIENTS, index_column
 from apensweep.report.markup import Display, TableColumn, from_columns
 from apensweep.report.phrases import (
-    AGAINST_BEST,
     AS_GOOD,
     HELD_OUT,
     axes_title,
@@ -28,13 +29,9 @@ _ESTIMATES = {
 }
 
 
-def _label(context: Context) -> TableColumn:
-    return TableColumn("Index", lambda row: context.label(row.index, row.label), text=True)
-
-
 def _pk_columns(context: Context) -> list[TableColumn]:
     return [
-        TableColumn("Patients", lambda row: str(row.patients)),
+        PATIENTS,
         TableColumn(measure_name(context), lambda row: fixed(getattr(row, context.measure))),
         TableColumn("95% CI", lambda row: interval(row, context.measure)),
     ]
@@ -53,13 +50,12 @@ def _ranking_notes(context: Context, compared: bool = True) -> list[str]:
 
 def _ranking(tables: Tables, context: Context) -> Display:
     compared = len(tables["ranking"]) > 1
-    best = TableColumn(AGAINST_BEST, lambda row: p_value(row.p_best))
     own = TableColumn("PK within patients", lambda row: fixed(row.pk_own))
     columns = [
-        _label(context),
+        index_column(context),
         *_pk_columns(context),
         *_held_out_columns(context),
-        *([best] if compared else []),
+        *([AGAINST_BEST] if compared else []),
         *([own] if context.by_state else []),
         TableColumn("PK by chance", lambda row: fixed(row.pk_swapped)),
         TableColumn("p against chance", lambda row: p_value(row.p_swapped)),
@@ -82,8 +78,7 @@ def _ranking(tables: Tables, context: Context) -> Display:
 
 def _measures(tables: Tables, context: Context) -> Display:
     table, lead = tables["measures"], lead_label(tables, context)
-    level = context.reference.name
-    columns, notes = [_label(context)], []
+    columns, notes = [index_column(context)], []
     if table["pk_tuned"].notna().any():
         columns.append(TableColumn("Tuned PK", lambda row: estimate(row, "pk_tuned")))
         notes.append(
@@ -98,7 +93,7 @@ def _measures(tables: Tables, context: Context) -> Display:
             TableColumn("Pooled PK", lambda row: estimate(row, "pk_pooled")),
         ]
         notes.append(
-            f"The resolved PK leaves out the pairs whose {level} hardly differs. The pooled PK"
+            "The resolved PK leaves out the pairs whose reference hardly differs. The pooled PK"
             " takes all patients' values together, so it falls if a value means different things in"
             " different patients."
         )
@@ -111,7 +106,7 @@ def _measures(tables: Tables, context: Context) -> Display:
         ]
         notes.append(
             f"A positive lag means that the index trails {lead}, once any stated delay is removed. "
-            "It needs a rise and a fall that both follow."
+            "A patient has a lag only if both indices follow a rise and a fall."
         )
     notes.append("Brackets hold 95% intervals.")
     return from_columns("Further measures of each index", columns, table, notes)
@@ -123,12 +118,12 @@ def _percent(share: float) -> str:
 
 def _wilcoxon(tables: Tables, context: Context) -> Display:
     table, lead = tables["wilcoxon"], lead_label(tables, context)
-    columns = [_label(context)]
+    columns = [index_column(context)]
     has_families = tables.lead == "apen"
     if has_families:
         columns.append(TableColumn("Family", lambda row: row.family, text=True))
     columns += [
-        TableColumn("Patients", lambda row: str(row.patients)),
+        PATIENTS,
         TableColumn(f"{measure_name(context)} difference", lambda row: fixed(row.difference)),
         TableColumn("95% CI", lambda row: interval(row, "difference")),
         TableColumn("p", lambda row: p_value(row.p)),
@@ -153,6 +148,8 @@ def _wilcoxon(tables: Tables, context: Context) -> Display:
 
 
 def _cut_offs(tables: Tables, context: Context) -> Display:
+    deeper = "unconscious" if context.reference.name == CONSCIOUSNESS else "deeper"
+
     def share(name: str) -> TableColumn:
         return TableColumn(
             name.title(), lambda row: estimate(row, name, lambda value: fixed(value, 2))
@@ -167,28 +164,26 @@ def _cut_offs(tables: Tables, context: Context) -> Display:
                 return row.curve_reason
             return estimate(row, name, significant).replace("inf", "∞")
 
-        return TableColumn(f"{percent}% deeper at", cell)
+        return TableColumn(f"{percent}% {deeper} at", cell)
 
     columns = [
-        _label(context),
+        index_column(context),
         TableColumn("Deeper state if", cut_off),
         share("sensitivity"),
         share("specificity"),
+        value_at(50),
+        value_at(95),
     ]
     note = (
         "Only for a reference with two states. The cut-off is Youden's: it has the highest sum of"
         " sensitivity and specificity in all patients."
         " Sensitivity, for the deeper state, and specificity are held out: each patient is called"
         " by the cut-off of the others. Brackets hold 95% intervals."
+        " The last two columns give the value at which that share of the observations is in the"
+        " deeper state, by a logistic curve. They depend on how often each state was observed."
+        " States that are fully separated have no such curve, and no value is given beyond the"
+        " observed ones."
     )
-    if "value50" in tables["cut_offs"]:  # tables of 0.2 have no curve
-        columns += [value_at(50), value_at(95)]
-        note += (
-            " The last two columns give the value at which that share of the observations is in"
-            " the deeper state, by a logistic curve. They depend on how often each state was"
-            " observed. States that are fully separated have no such curve, and no value is given"
-            " beyond the observed ones."
-        )
     return from_columns(
         f"Cut-offs for {context.reference.name}", columns, tables["cut_offs"], [note]
     )
@@ -220,13 +215,13 @@ def _agreement(tables: Tables, context: Context) -> Display:
         [title, *(f"{getattr(row, name):,}" for row in pairs)] for title, name in counts.items()
     ]
     rows += [[title, *(estimate(row, *how) for row in pairs)] for title, how in measures.items()]
-    notes = [
-        *filter(None, (row.warnings for row in pairs)),
+    note = (
         "About 95% of the differences lie within the limits. Each patient counts alike in the bias,"
         " and each pair in the error, the concordance and r. Brackets hold 95% intervals, with the"
-        " patient as the unit.",
-    ]
-    return Display("Agreement", ["Measure", *header], rows, " ".join(notes))
+        " patient as the unit."
+    )
+    cautions = [row.warnings for row in pairs if row.warnings]
+    return Display("Agreement", ["Measure", *header], rows, note, cautions=cautions)
 
 
 def _sensitivity(tables: Tables, context: Context) -> Display:
@@ -279,7 +274,7 @@ def _configurations(sweep: Sweep, tables: Tables, context: Context) -> Display:
         TableColumn(axes_title(sweep), lambda row: configuration(row, sweep), text=True),
         *_pk_columns(context),
         *_held_out_columns(context),
-        TableColumn(AGAINST_BEST, lambda row: p_value(row.p_best)),
+        AGAINST_BEST,
     ]
     return from_columns(
         f"All configurations of {sweep.label}, ranked by {measure_name(context, True)} against"
@@ -319,7 +314,7 @@ def _selection(sweep: Sweep, tables: Tables, context: Context) -> Display:
 
 def _held_out(sweep: Sweep, tables: Tables, context: Context) -> Display:
     columns = [
-        TableColumn("Patient", lambda row: row.patient, text=True),
+        PATIENT,
         TableColumn(axes_title(sweep), lambda row: configuration(row, sweep), text=True),
         TableColumn("PK", lambda row: fixed(row.pk)),
     ]

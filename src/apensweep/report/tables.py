@@ -17,6 +17,7 @@ _DISPLAYS = (
 
 
 def display(name: str, tables: Tables, context: Context) -> Display:
+    """The table whose file has that name, such as `table1` or `selection_<index>`."""
     of_sweeps = {
         sweep.named(kind): partial(show, sweep)
         for sweep in context.sweeps
@@ -28,7 +29,7 @@ def display(name: str, tables: Tables, context: Context) -> Display:
 
 
 def labelled(shown: Display, context: Context) -> Display:
-    """With the label that simulated data must carry."""
+    """The table with the label that simulated data must carry."""
     if context.simulated:
         return replace(
             shown, title=f"{shown.title} (simulated)", note=f"{SIMULATED} {shown.note}".strip()

@@ -60,19 +60,21 @@ class _Reach:
     ranks: np.ndarray  # of each epoch's first sample
 
     @classmethod
-    def over(cls, passed_over: np.ndarray, epochs: np.ndarray, n: int) -> "_Reach":
-        starts, ends = _run_edges(passed_over).T
-        passed = np.cumsum(np.r_[0, ends - starts])
-        last_rank = passed_over.size - passed[-1] - n
-        epochs = epochs if last_rank >= 0 else epochs[:0]
-        low, high = np.zeros(epochs.size, int), np.full(epochs.size, last_rank)
-        reach, twice_centre = cls(n, ends - passed[1:], passed, epochs, low), 2 * epochs * n + n - 1
-        # A window moves on while the sample that it gains is nearer than the one that it loses.
-        while (low < high).any():
-            middle = (low + high) // 2
-            moves = (reach.place(middle) + reach.place(middle + n) < twice_centre) & (low < high)
-            low, high = np.where(moves, middle + 1, low), np.where(moves, high, middle)
-        return replace(reach, ranks=low)
+    def over(cls, passed_over: np.ndarray, size: int, epochs: np.ndarray, n: int) -> "_Reach":
+        """`passed_over` has the edges of each run, among `size` samples."""
+        starts, ends = passed_over.T
+        passed = np.cumsum(np.append(0, ends - starts))
+        reach = cls(n, ends - passed[1:], passed, epochs[:0], epochs[:0])
+        if (last_rank := size - passed[-1] - n) < 0:
+            return reach
+        # A window moves on while the sample that it gains is nearer the centre than the one that it
+        # loses. The sum of their places rises by 2 a move, and jumps where either meets a run.
+        jumps = np.concatenate([[0, last_rank], reach.run_ranks, reach.run_ranks - n])
+        jumps = np.sort(jumps.clip(0, last_rank))
+        sums, twice_centre = reach.place(jumps) + reach.place(jumps + n), 2 * epochs * n + n - 1
+        after = np.searchsorted(sums, twice_centre).clip(1, jumps.size - 1)
+        moves = (twice_centre - sums[after - 1] + 1) // 2
+        return replace(reach, epochs=epochs, ranks=(jumps[after - 1] + moves).clip(0, jumps[after]))
 
     def place(self, ranks: np.ndarray) -> np.ndarray:
         return ranks + self.passed[np.searchsorted(self.run_ranks, ranks, side="right")]
@@ -94,6 +96,12 @@ class _Reach:
 
     def only(self, kept: np.ndarray) -> "_Reach":
         return replace(self, epochs=self.epochs[kept], ranks=self.ranks[kept])
+
+    def among(self, epochs: np.ndarray) -> "_Reach":
+        """`epochs` are sorted."""
+        return self.only(
+            epochs.take(np.searchsorted(epochs, self.epochs), mode="clip") == self.epochs
+        )
 
 
 @dataclass(frozen=True)
@@ -153,28 +161,23 @@ class Signal:
         total, channels = np.zeros((2, usable.shape[1], width))
         step = max(1, _CHUNK_SAMPLES // n)
         for channel, kept in enumerate(map(np.flatnonzero, usable)):
-            epochs = self._epoch_steps(channel, n)
             for first in range(0, kept.size, step):
                 rows = kept[first : first + step]
-                microvolts = np.multiply(epochs[rows], self.scale, dtype=float)
-                values = function(microvolts).reshape(rows.size, width)
+                values = function(self._microvolts(channel, n, rows)).reshape(rows.size, width)
                 defined = np.isfinite(values)
                 total[rows] += np.where(defined, values, 0)
                 channels[rows] += defined
         return (total / np.where(channels > 0, channels, np.nan)).T, usable.any(axis=0)
 
-    def _epoch_steps(self, channel: int, n: int) -> np.ndarray:
+    def _microvolts(self, channel: int, n: int, epochs: np.ndarray) -> np.ndarray:
+        """Shape (epoch, sample), for some of a channel's usable epochs in rising order."""
         cut, samples = self._epochs(n), np.asarray(self.steps[channel])
-        steps = _cut(self.steps, n)[channel]
-        if cut.across_gaps or cut.across_artifacts:
-            steps = steps.astype(np.result_type(steps, np.float32))  # a fade can overflow int16
-        if cut.across_gaps:
-            reach = cut.across_gaps[channel]
-            steps[reach.epochs] = samples[reach.places()]
-        if cut.across_artifacts:
-            reach = cut.across_artifacts[channel]
-            steps[reach.epochs] = _cross_faded(samples, reach.places(), self._fade)
-        return steps
+        rows = _cut(self.steps, n)[channel, epochs].astype(float)
+        for reaches, fade in ((cut.across_gaps, 0), (cut.across_artifacts, self._fade)):
+            if reaches and (reach := reaches[channel].among(epochs)).epochs.size:
+                rows[np.searchsorted(epochs, reach.epochs)] = _joined(samples, reach.places(), fade)
+        rows *= self.scale
+        return rows
 
     @property
     def _fade(self) -> int:
@@ -200,39 +203,41 @@ class Signal:
 
     def _across_gaps(self, channel: int, n: int) -> _Reach:
         epochs = np.flatnonzero(_cut(self.bridged, n)[channel].any(axis=1))
-        return self._reaching(np.asarray(self.bridged[channel]), epochs, n, MOST_MISSING)
+        return self._reaching(_run_edges(self.bridged[channel]), epochs, n, MOST_MISSING)
 
     def _across_artifacts(self, channel: int, n: int, epochs: np.ndarray) -> _Reach:
         causes = np.asarray(self.causes[channel])
-        gap = (
-            np.asarray(self.bridged[channel]) if self.bridged.size else np.zeros(causes.size, bool)
-        )
-        passed_over = causes != Cause.NONE.value
-        for _, after in runs(passed_over):
-            passed_over[after : after + self._fade] = True  # these samples serve the cross-fade
+        marked = np.flatnonzero(causes != Cause.NONE.value)
+        gap = self.bridged[channel, marked] if self.bridged.size else np.zeros(marked.size, bool)
+        # The samples after each mark serve the cross-fade, so they are passed over too.
+        starts = marked[np.diff(marked, prepend=-np.inf) > self._fade + 1]
+        ends = marked[np.diff(marked, append=np.inf) > self._fade + 1] + self._fade + 1
+        passed_over = np.column_stack([starts, np.minimum(ends, causes.size)])
         reach = self._reaching(passed_over, epochs, n, self.skip_share)
         start, end = reach.spans()
-        unbroken = reach.holding(np.flatnonzero((causes > _LAST_SKIPPED) & ~gap)) == 0
-        few_gaps = reach.holding(np.flatnonzero(gap)) <= MOST_MISSING * (end - start)
+        unbroken = reach.holding(marked[(causes[marked] > _LAST_SKIPPED) & ~gap]) == 0
+        few_gaps = reach.holding(marked[gap]) <= MOST_MISSING * (end - start)
         return reach.only(unbroken & few_gaps)
 
     def _reaching(
         self, passed_over: np.ndarray, epochs: np.ndarray, n: int, share: float
     ) -> _Reach:
         """Those of the epochs that pass over at most `share` of their span, and over no barrier."""
-        reach = _Reach.over(passed_over, epochs, n)
+        reach = _Reach.over(passed_over, self.steps.shape[1], epochs, n)
         start, end = reach.spans()
         barriers = np.sort((self.barriers - self.start) * self.rate)
         enough = end - start - n <= share * (end - start)
         return reach.only(enough & (reach.holding(barriers) == 0))
 
 
-def _cross_faded(samples: np.ndarray, places: np.ndarray, size: int) -> np.ndarray:
+def _joined(samples: np.ndarray, places: np.ndarray, size: int) -> np.ndarray:
     """The samples at `places`. Before each join, they fade into the `size` that lead up to it.
 
     A bare step would spread power over all frequencies. The squares of the two weights add up to
     1, so unrelated stretches keep their power, and no join looks like suppression.
     """
+    if not size:
+        return samples[places]
     rows = samples[places].astype(float)
     angle = np.pi / 2 * np.sin(np.pi / 2 * (np.arange(size) + 0.5) / size) ** 2
     fade_out, fade_in = np.cos(angle), np.sin(angle)
@@ -240,7 +245,7 @@ def _cross_faded(samples: np.ndarray, places: np.ndarray, size: int) -> np.ndarr
         width, after = min(size, before + 1), places[row, before + 1]
         here = rows[row, before + 1 - width : before + 1]
         here[:] = here * fade_out[-width:] + samples[after - width : after] * fade_in[-width:]
-    return np.round(rows) if samples.dtype.kind == "i" else rows
+    return np.round(rows) if samples.dtype.kind == "i" else rows.astype(samples.dtype)
 
 
 def _cut(samples: np.ndarray, n: int) -> np.ndarray:

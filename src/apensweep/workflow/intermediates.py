@@ -18,45 +18,38 @@ from apensweep.io.recording import Trend
 from apensweep.preprocessing.epochs import Signal
 
 BATCH_INDEX = "patients.json"
+_ALIGNMENT = 64  # bytes
 _INFO = TypeAdapter(PatientInfo)
 
 
 def save_patient(patient: Patient, folder: Path, slot: int) -> dict:
-    """Write the arrays, and return the entry for BATCH_INDEX. Ids never become paths."""
-    trends = patient.trends.values()
-    pairs = [np.empty((2, 0)), *(np.array([trend.time, trend.value]) for trend in trends)]
-    np.save(folder / f"{slot}.trends.npy", np.concatenate(pairs, axis=1))
-    np.save(folder / f"{slot}.moments.npy", patient.moments)
-    for name, band in patient.bands.items():
-        np.save(folder / f"{slot}.{name}.npy", band.steps)
-    return {
-        "info": asdict(patient.info),
-        "signal": _save_signal(patient.signal, folder / str(slot)),
-        "trends": {name: trend.time.size for name, trend in patient.trends.items()},
-    }
+    """Write the arrays into one file, and return the entry for BATCH_INDEX. Ids never become paths.
 
+    The entry says where each array lies. A file for each would take longer to open than a branch
+    takes to score the patient.
+    """
+    with (folder / f"{slot}.bin").open("wb") as file:
 
-def _save_signal(signal: Signal, stem: Path) -> dict:
-    plain = {field.name: getattr(signal, field.name) for field in fields(signal)}
-    for name in [name for name, value in plain.items() if isinstance(value, np.ndarray)]:
-        np.save(f"{stem}.{name}.npy", plain.pop(name))
-    return plain
+        def stored(array: np.ndarray) -> dict:
+            # Padded before each array, so that it is aligned and the file is never empty.
+            file.write(bytes(_ALIGNMENT - file.tell() % _ALIGNMENT))
+            place = {"shape": array.shape, "dtype": array.dtype.str, "offset": file.tell()}
+            file.write(np.ascontiguousarray(array).data)
+            return place
 
-
-def _open_signal(plain: dict, stem: Path) -> Signal:
-    arrays = [field.name for field in fields(Signal) if field.name not in plain]
-    return Signal(**plain, **{name: np.load(f"{stem}.{name}.npy", "r") for name in arrays})
-
-
-class _Bands(dict[str, Signal]):
-    """Each is opened on first use, since most jobs need none."""
-
-    def __init__(self, main: Signal, stem: Path) -> None:
-        self._main, self._stem = main, stem
-
-    def __missing__(self, name: str) -> Signal:
-        microvolts = np.load(f"{self._stem}.{name}.npy", "r")
-        return self.setdefault(name, replace(self._main, scale=1.0, steps=microvolts))
+        signal = {field.name: getattr(patient.signal, field.name) for field in fields(Signal)}
+        arrays = [name for name, value in signal.items() if isinstance(value, np.ndarray)]
+        return {
+            "info": asdict(patient.info),
+            "arrays": {name: stored(signal.pop(name)) for name in arrays},
+            "signal": signal,
+            "bands": {name: stored(band.steps) for name, band in patient.bands.items()},
+            "trends": {
+                name: stored(np.array([trend.time, trend.value], float))
+                for name, trend in patient.trends.items()
+            },
+            "moments": stored(patient.moments),
+        }
 
 
 class Batch:
@@ -70,13 +63,20 @@ class Batch:
         self.slots = range(len(self.info))
 
     def open(self, slot: int) -> Patient:
-        entry, pairs, trends = self._entries[slot], np.load(self._folder / f"{slot}.trends.npy"), {}
-        for name, size in entry["trends"].items():
-            trends[name], pairs = Trend(*pairs[:, :size]), pairs[:, size:]
-        signal = _open_signal(entry["signal"], self._folder / str(slot))
-        bands = _Bands(signal, self._folder / str(slot))
-        moments = np.load(self._folder / f"{slot}.moments.npy")
-        return Patient(self.info[slot], signal, trends, moments, bands)
+        entry, file = self._entries[slot], np.memmap(self._folder / f"{slot}.bin", mode="r")
+
+        def mapped(place: dict) -> np.ndarray:
+            return np.ndarray(buffer=file, **place)
+
+        arrays = {name: mapped(place) for name, place in entry["arrays"].items()}
+        signal = Signal(**entry["signal"], **arrays)
+        bands = {
+            name: replace(signal, scale=1.0, steps=mapped(place))
+            for name, place in entry["bands"].items()
+        }
+        # Copies, since a whole cohort's are kept, and a mapped array holds its file open.
+        trends = {name: Trend(*mapped(place).copy()) for name, place in entry["trends"].items()}
+        return Patient(self.info[slot], signal, trends, mapped(entry["moments"]).copy(), bands)
 
     def __iter__(self) -> Iterator[Patient]:
         return map(self.open, self.slots)

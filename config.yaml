@@ -79,7 +79,7 @@ sweep:
   n: [256, 512, 1024, 2048]  # epoch lengths, in samples
   form: paper  # the paper's appendix, or pincus
   fan_out: [m, r, n]  # the axes that become separate jobs; [n] is quicker, with the same tables
-  batch_size: 50  # patients in one job
+  batch_size: null  # patients in one job; null: 50, or 200 without EEG
 
 primary:  # the configuration that is compared with other indices; computed even if off the grid
   m: 2

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.signal import lfilter
 
 from apensweep.analysis.references import pk_at, score_against_model
-from apensweep.pkpd.model import Bounds, Observations, effect_site, sigmoid
+from apensweep.pkpd.model import Bounds, Cohort, Observations, effect_site, sigmoid
 from apensweep.stats.selection import best_of_others, ke0_of_others
 
 BOUNDS = Bounds((0.02, 10), (0.05, 20), (0.1, 20))
@@ -88,7 +88,7 @@ def noise_study(
         others = ke0_of_others(np.array([score.ke0 for score in scores]))
         own[:, place] = [score.pk for score in scores]
         held_out[:, place] = [
-            pk_at(one, "falls", ke0) for one, ke0 in zip(series, others, strict=True)
+            pk_at(Cohort([one]), "falls", ke0) for one, ke0 in zip(series, others, strict=True)
         ]
     chosen = np.arange(patients), best_of_others(own)
     return {

@@ -7,7 +7,7 @@ import numpy as np
 from model_cohort import BOUNDS, TYPICAL, cycles, noise_study, respond, simulate
 
 from apensweep.analysis.references import pk_at, score_against_model
-from apensweep.pkpd.model import Observations, effect_site
+from apensweep.pkpd.model import Cohort, Observations, effect_site
 from apensweep.preprocessing.epochs import smooth
 from apensweep.stats.intervals import Bootstrap, interval
 from apensweep.stats.paired import wilcoxon
@@ -68,7 +68,7 @@ def held_out_ke0(rng: np.random.Generator) -> None:
     ke0 = np.array([score_against_model(one, "falls", BOUNDS, None, 0.0).ke0 for one in pool])
     studies = [
         [
-            pk_at(pool[place], "falls", others)
+            pk_at(Cohort([pool[place]]), "falls", others)
             for place, others in zip(drawn, ke0_of_others(ke0[drawn]), strict=True)
         ]
         for drawn in rng.integers(0, POOL, (KE0_STUDIES, PATIENTS))

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from apensweep.analysis.patient import without_eeg
-from apensweep.analysis.references import Aligned, Reference
+from apensweep.analysis.references import Aligned, Reference, without_rounding_error
 from apensweep.analysis.series import Series
 from apensweep.indices.index import Index
 from apensweep.stats.intervals import Bootstrap
@@ -68,10 +68,8 @@ def likeness(cohort: Sequence[Scored], reference: Reference) -> float:
     ]
     perfect = []
     for one in scored:
-        series, times = (
-            reference.swappable(one.aligned),
-            one.aligned.series.time[one.aligned.scored],
-        )
+        series = reference.swappable(one.aligned)
+        times = one.aligned.series.time[one.aligned.scored]
         depth = np.interp(series.time, times, reference.depth(one.aligned, one.ke0))
         perfect.append(replace(series, value=depth, width=1))
     fitted = [replace(one, awake_mean=math.nan) for one in scored]
@@ -92,7 +90,7 @@ def _swapped(
             source = series[block[own]]
             laid = replace(source, time=time, value=source.value[: time.size])
             aligned = reference.align(cohort[block[other]].aligned.patient, laid)
-            return reference.score(aligned, index, cohort[block[own]].awake_mean).pk
+            return reference.pk(aligned, index, cohort[block[own]].awake_mean)
 
         starts = [reference.start(cohort[place].aligned) for place in block]
         return swap_matrix([series[place].time for place in block], score, starts)
@@ -113,7 +111,7 @@ def pooled(cohort: Sequence[Scored], index: Index, reference: Reference) -> dict
             depth = reference.depth(one.aligned, ke0)
             parts.append(np.array([values, depth, np.full(values.size, number)]))
     values, depth, patient = np.concatenate(parts, axis=1)
-    # On a plateau Ce settles to within rounding error, which must not be ranked.
-    depth = np.round(depth / (np.abs(depth).max(initial=0) or 1), 12)
+    del parts  # a thousand patients have millions of values
+    depth[:] = without_rounding_error(depth)
     estimate = pooled_pk(values, depth, patient).estimate
     return dict(zip(("pk_pooled", "pk_pooled_low", "pk_pooled_high"), estimate, strict=True))

@@ -18,7 +18,7 @@ from apensweep.analysis.settings import CONSCIOUSNESS
 from apensweep.indices.index import Direction, Index
 from apensweep.io.recording import Trend
 from apensweep.pkpd.identifiability import undetermined
-from apensweep.pkpd.model import Bounds, Cohort, Fit, Observations, effect_site, fit
+from apensweep.pkpd.model import EFFECT, Bounds, Cohort, Fit, Observations, effect_site, fit
 from apensweep.preprocessing.epochs import smooth, twelve_digits
 from apensweep.preprocessing.trends import covered, interval, paired_at, shown_at
 from apensweep.stats.pk import prediction_probability
@@ -54,7 +54,7 @@ def score_against_model(
     fitted = fit(cohort, bounds, e0, emax, index_range=index_range)
     doubts = undetermined(cohort, fitted, e0 is None, emax is None)
     fitted = replace(fitted, flags=fitted.flags + doubts)
-    pk = pk_at(observed, direction, fitted.ke0)
+    pk = pk_at(cohort, direction, fitted.ke0)
     score = Score(**vars(fitted), epochs=observed.time.size, pk=pk)
     if math.isnan(score.pk):
         failed = "failed" in fitted.flags
@@ -62,18 +62,26 @@ def score_against_model(
     return score
 
 
-def pk_at(observed: Observations, direction: Direction, ke0: float) -> float:
-    """The PK of the observed index against Ce, for a ke0 per minute."""
-    if np.ptp(observed.effect) == 0:
+def pk_at(patient: Cohort, direction: Direction, ke0: float) -> float:
+    """The PK of one patient's index against Ce, for a ke0 per minute."""
+    effect = patient.points[EFFECT]
+    if np.ptp(effect) == 0:
         return 0.5  # at any ke0, and a constant index has none of its own
     if math.isnan(ke0):
         return math.nan
-    ce = effect_site(observed, ke0)
-    # On a plateau Ce settles to within rounding error, which must not be ranked.
-    state = np.round(ce / ce.max(), 12)
-    return prediction_probability(
-        observed.effect if direction == "rises" else -observed.effect, state
-    )
+    ce = without_rounding_error(patient.effect_site(ke0))
+    return prediction_probability(effect if direction == "rises" else -effect, ce)
+
+
+def without_rounding_error(depth: np.ndarray) -> np.ndarray:
+    """Scaled for ranking. On a plateau Ce settles to within rounding error, which is no order."""
+    return np.round(depth / (np.abs(depth).max(initial=0) or 1), 12)
+
+
+def _known_e0(index: Index, awake_mean: float) -> float | None:
+    if index.baseline is not None:
+        return index.baseline
+    return None if math.isnan(awake_mean) else awake_mean
 
 
 @dataclass(frozen=True)
@@ -154,6 +162,10 @@ class Reference(ABC):
             return Score(epochs=int(aligned.scored.sum()), reason=reason)
         return self._score(aligned, index, awake_mean)
 
+    def pk(self, aligned: Aligned, index: Index, awake_mean: float) -> float:
+        """The PK of `score`, for a caller that needs nothing else of it."""
+        return self.score(aligned, index, awake_mean).pk
+
     def _score(self, aligned: Aligned, index: Index, awake_mean: float) -> Score:
         values = index.rising(aligned.value[aligned.scored])
         pk = prediction_probability(values, self.depth(aligned, math.nan))
@@ -227,15 +239,21 @@ class EffectSite(Reference):
         return effect_site(self.observations(aligned), ke0)
 
     def _score(self, aligned: Aligned, index: Index, awake_mean: float) -> Score:
-        awake = None if math.isnan(awake_mean) else awake_mean
-        e0 = awake if index.baseline is None else index.baseline
-        observed = self.observations(aligned)
+        observed, e0 = self.observations(aligned), _known_e0(index, awake_mean)
         return score_against_model(
             observed, index.direction, self.model.bounds, e0, index.plateau, index.range
         )
 
+    def pk(self, aligned: Aligned, index: Index, awake_mean: float) -> float:
+        if self.why_no_pk(aligned):
+            return math.nan
+        observed, e0 = self.observations(aligned), _known_e0(index, awake_mean)
+        cohort = Cohort([observed])
+        fitted = fit(cohort, self.model.bounds, e0, index.plateau, index_range=index.range)
+        return pk_at(cohort, index.direction, fitted.ke0)
+
     def held_out_pk(self, aligned: Aligned, index: Index, ke0: float) -> float:
-        return pk_at(self.observations(aligned), index.direction, ke0)
+        return pk_at(Cohort([self.observations(aligned)]), index.direction, ke0)
 
     def description(self, agent: str, measured: str, unit: str, simulated: bool) -> Description:
         low, high = self.model.bounds.ke0

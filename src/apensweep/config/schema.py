@@ -364,7 +364,11 @@ class SweepSection(Section):
     n: Axis[N]
     form: Literal["paper", "pincus"]
     fan_out: Distinct[Literal["m", "r", "n"]]
-    batch_size: Annotated[Whole, within(1, 200)]
+    batch_size: Annotated[Whole, within(1, 200)] | None
+
+    def patients_a_job(self, has_eeg: bool) -> int:
+        """Without EEG, starting a job takes as long as its work on 50 patients."""
+        return self.batch_size or (50 if has_eeg else 200)
 
     @model_validator(mode="after")
     def _not_too_large(self) -> Self:

@@ -14,8 +14,8 @@ from apensweep.files import read_json, write_json
 
 _PLACES = "work/places.json"  # the absolute paths, which stay out of provenance.json
 _NO_EFFECT_ON_TABLES = (
-    "figures", "sweep.fan_out", "vitaldb.cache", "vitaldb.url", "vitaldb.retries",
-    "vitaldb.retry_wait",
+    "figures", "sweep.fan_out", "sweep.batch_size", "vitaldb.cache", "vitaldb.url",
+    "vitaldb.retries", "vitaldb.retry_wait",
 )  # fmt: skip
 
 

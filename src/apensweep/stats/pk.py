@@ -9,10 +9,8 @@ from apensweep._native.routine import Routine
 from apensweep.validation import series_pair
 
 FEW_RESOLVED = 0.5  # of all pairs; with fewer resolved, the reference is said to hardly vary
-_count_pairs = Routine("apensweep.stats.pk_loops", "count_pairs")
-
-_count = Routine("apensweep.stats.pk_loops", "count_pairs_of_each")
 _ROUNDING = 1e-9  # so that states that are one margin apart on paper count
+_count_pairs = Routine("apensweep.stats.pk_loops", "count_pairs")
 
 
 def prediction_probability(indicator: ArrayLike, state: ArrayLike) -> float:
@@ -50,11 +48,7 @@ def prediction_probability(indicator: ArrayLike, state: ArrayLike) -> float:
     x, y = series_pair(indicator=indicator, state=state)
     if np.isnan(x).any() or np.isnan(y).any():
         return math.nan
-    levels, ranks = np.unique(x, return_inverse=True)
-    order, counts = np.argsort(y), np.zeros(2, dtype=np.int64)
-    tree = np.zeros(levels.size + 1, dtype=np.int64)
-    _count_pairs(ranks[order].astype(np.int64), y[order], tree, counts)
-    halves, pairs = counts.tolist()
+    halves, pairs = pairs_below(x, y).sum(axis=1).tolist()
     return halves / (2 * pairs) if pairs else math.nan
 
 
@@ -90,12 +84,10 @@ def resolved_pk(indicator: np.ndarray, state: np.ndarray, margin: float) -> tupl
 
 def pairs_below(indicator: np.ndarray, state: np.ndarray, margin: float = 0.0) -> np.ndarray:
     """Of each observation's pairs with lower states: 2 × concordant + tied, and their number."""
-    x, y = np.asarray(indicator, dtype=np.float64), np.asarray(state, dtype=np.float64)
-    if x.ndim != 1 or x.shape != y.shape:
-        raise ValueError(f"Expected two series of one length, not shapes {x.shape} and {y.shape}.")
-    levels, ranks = np.unique(x, return_inverse=True)
-    order, tree = np.argsort(y), np.zeros(levels.size + 1, dtype=np.int64)
-    by_state, counts = np.empty((2, 2, x.size), dtype=np.int64)
-    _count(ranks[order].astype(np.int64), y[order], float(margin), tree, by_state)
-    counts[:, order] = by_state
+    if indicator.ndim != 1 or indicator.shape != state.shape:
+        raise ValueError(f"The series have shapes {indicator.shape} and {state.shape}.")
+    levels, ranks = np.unique(indicator, return_inverse=True)
+    order, tree = np.argsort(state), np.zeros(levels.size + 1, dtype=np.int64)
+    states, counts = state[order].astype(float, copy=False), np.empty((2, order.size), np.int64)
+    _count_pairs(ranks, order, states, float(margin), tree, counts)
     return counts

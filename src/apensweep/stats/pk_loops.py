@@ -1,7 +1,4 @@
-"""Counting concordant pairs in O(n log n).
-
-`states` are sorted, and a Fenwick tree holds the ranks of the observations with lower states.
-"""
+"""Counting concordant pairs in O(n log n), with a Fenwick tree of the lower states' ranks."""
 
 import numpy as np
 
@@ -9,29 +6,21 @@ from apensweep._native.jit import loop
 
 
 @loop
-def count_pairs(ranks: np.ndarray, states: np.ndarray, tree: np.ndarray, out: np.ndarray) -> None:
-    """Add 2 × concordant + tied to out[0], and all pairs to out[1]."""
-    entered = 0
-    for i in range(ranks.size):
-        while states[entered] < states[i]:
-            _enter(tree, ranks[entered])
-            entered += 1
-        out[0] += _halves(tree, ranks[i])
-        out[1] += entered
+def count_pairs(
+    ranks: np.ndarray, order: np.ndarray, states: np.ndarray, margin: float, tree: np.ndarray,
+    out: np.ndarray,
+) -> None:  # fmt: skip
+    """Of i's pairs with states lower by `margin` or more: 2 × concordant + tied, and their number.
 
-
-@loop
-def count_pairs_of_each(
-    ranks: np.ndarray, states: np.ndarray, margin: float, tree: np.ndarray, out: np.ndarray
-) -> None:
-    """The same counts in out[:, i], for i's pairs with states lower by at least `margin`."""
+    `states` have been sorted by `order`. `ranks` and out[:, i] are in the original order.
+    """
     entered = 0
-    for i in range(ranks.size):
-        while states[entered] < states[i] and states[i] - states[entered] >= margin:
-            _enter(tree, ranks[entered])
+    for place in range(order.size):
+        while states[entered] < states[place] and states[place] - states[entered] >= margin:
+            _enter(tree, ranks[order[entered]])
             entered += 1
-        out[0, i] = _halves(tree, ranks[i])
-        out[1, i] = entered
+        out[0, order[place]] = _halves(tree, ranks[order[place]])
+        out[1, order[place]] = entered
 
 
 @loop

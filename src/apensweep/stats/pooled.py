@@ -96,13 +96,19 @@ def pooled_pk(indicator: np.ndarray, state: np.ndarray, patient: np.ndarray) -> 
     known = ~(np.isnan(indicator) | np.isnan(state))
     labels, who = np.unique(patient[known], return_inverse=True)
     x, y = (np.unique(values[known], return_inverse=True)[1] for values in (indicator, state))
-    below, above = pairs_below(x, y), pairs_below(-x, -y)
+
+    def by_patient(counts: np.ndarray) -> np.ndarray:
+        return np.array([np.bincount(who, row) for row in counts])
+
+    below, above = by_patient(pairs_below(x, y)), by_patient(pairs_below(-x, -y))
     # Lifting each patient above all earlier ones makes the pairs between them concordant.
-    sizes, lift = np.bincount(who), who * who.size
-    earlier = (np.cumsum(sizes) - sizes)[who]
-    within = pairs_below(x + lift, y + lift) - [2 * earlier, earlier]
+    x += who * who.size
+    y += who * who.size
+    sizes = np.bincount(who)
+    lifted = sizes * (np.cumsum(sizes) - sizes)
+    within = by_patient(pairs_below(x, y)) - [2 * lifted, lifted]
     halves, pairs = below.sum(axis=1).tolist()
-    own_halves, own_pairs = (np.bincount(who, row) for row in below + above - within)
+    own_halves, own_pairs = below + above - within
     left_out = (halves - own_halves) / np.where(own_pairs < pairs, 2 * (pairs - own_pairs), np.nan)
     return Pooled(halves / (2 * pairs) if pairs else math.nan, who.size, labels, left_out)
 

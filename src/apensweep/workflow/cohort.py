@@ -75,6 +75,7 @@ class CohortPlan:
         self.has_eeg = config.vitaldb.eeg or not config.vitaldb.enabled
         if config.manifest:
             self.has_eeg = any(entry.eeg for entry in self._read(config.manifest))
+        self.batch_size = config.sweep.patients_a_job(self.has_eeg)
 
     def _check(self) -> None:
         config = self._config
@@ -100,7 +101,7 @@ class CohortPlan:
         return self._read(manifest)
 
     def batches(self) -> tuple[str, ...]:
-        return layout.batch_names(len(self.patients()), self._config.sweep.batch_size)
+        return layout.batch_names(len(self.patients()), self.batch_size)
 
     def each_batch(self, pattern: str) -> Callable[[Any], list[str]]:
         return lambda wildcards: [pattern.format(batch=batch) for batch in self.batches()]
@@ -110,7 +111,7 @@ class CohortPlan:
         if group == layout.AWAKE:
             assert self.awake is not None
             return ManifestRows(self.awake, settings)
-        first, end = layout.batch_rows(group, self._config.sweep.batch_size)
+        first, end = layout.batch_rows(group, self.batch_size)
         return ManifestRows(self.manifest, settings, first, end)
 
     def _members(self, group: str) -> list[Entry]:

@@ -112,17 +112,14 @@ class BranchSeries:
     def __init__(self, files: Iterable[Path], primary_n: int) -> None:
         self._files = {(file.parent.name, file.stem): file for file in files}
         self._primary_n = primary_n
-        self._load = lru_cache(maxsize=64)(_load_series)
+        # Opening a file lists all its patients, so the latest files stay open.
+        opened = lru_cache(maxsize=32)(np.load)
+        self._load = lru_cache(maxsize=64)(lambda file, slot, n: opened(file)[_key(slot, n)])
 
     def behind(self, row: Any) -> tuple[int, np.ndarray]:
         """The row's epoch length, and its values."""
         n = self._primary_n if pd.isna(row.n) else int(row.n)
         return n, self._load(self._files[row.branch, row.batch], row.slot, n)[row.row]
-
-
-def _load_series(file: Path, slot: int, n: int) -> np.ndarray:
-    with np.load(file) as stored:
-        return stored[_key(slot, n)]
 
 
 def _key(slot: int, n: int) -> str:

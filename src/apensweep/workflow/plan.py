@@ -119,16 +119,17 @@ class BranchPlan:
 
 
 class FigurePlan:
-    """`batches` and `with_signals` come from the cohort, or from saved results."""
+    """The batches and `with_signals` come from the cohort, or from saved results."""
 
     def __init__(
         self,
         config: Config,
         context: Context,
+        batch_size: int,
         batches: Callable[[], tuple[str, ...]],
         with_signals: bool,
     ) -> None:
-        self._batch_size, self._batches = config.sweep.batch_size, batches
+        self._batch_size, self._batches = batch_size, batches
         self._with_signals = with_signals
         self.context, self.settings = context, config.figures
         self.groups, self.inputs = layout.figure_groups(context), layout.figure_inputs(context)
@@ -171,7 +172,9 @@ class Plan:
         self.trained = [index.name for index in self.indices if index.features]
         self.models = [layout.MODEL.format(trained_name=name) for name in self.trained]
         self.tables = layout.TableFiles(self.context)
-        self.figures = FigurePlan(config, self.context, cohort.batches, cohort.has_eeg)
+        self.figures = FigurePlan(
+            config, self.context, cohort.batch_size, cohort.batches, cohort.has_eeg
+        )
         given = config.statistics
         self.bootstrap = Bootstrap(given.resamples, given.seed)
         self.population_bootstrap = Bootstrap(given.population_resamples, given.seed)

@@ -53,7 +53,7 @@ def saved_figures(config: Config, results: Path) -> FigurePlan | None:
     logger.warning(f"The figures come from the saved tables, which apensweep {release} computed.")
     if edited:
         logger.warning(f"These no longer match provenance.json: {', '.join(edited)}.")
-    return _plan(config, results, provenance["simulated"])
+    return _plan(config, stored, results, provenance["simulated"])
 
 
 def _is_default(config: Config) -> bool:
@@ -84,19 +84,18 @@ def _edited_tables(provenance: dict[str, Any], results: Path, checksums: Checksu
     return [one.what for one in compared if one.state in ("has changed", "is missing")]
 
 
-def _plan(config: Config, results: Path, simulated: bool) -> FigurePlan:
+def _plan(config: Config, stored: Config, results: Path, simulated: bool) -> FigurePlan:
     """What the manifest would tell is read from the tables."""
     for name in layout.csv(layout.PATIENT_TABLES):
         if not (results / name).is_file():
             raise InputError(f"{results.absolute() / name} is missing. Copy all of tables/ here.")
     tables = Tables(results / "tables")
-    patients, has_eeg = (
-        list(tables["quality"]["patient"]),
-        "apen" in set(tables["indices"]["index"]),
-    )
+    patients = list(tables["quality"]["patient"])
+    has_eeg = "apen" in set(tables["indices"]["index"])
     check_shown_patient(config, patients)
     events = (results / layout.OBSERVATIONS).is_file()
     context = chosen_context(config, simulated, has_eeg, events)
-    batches = layout.batch_names(len(patients), config.sweep.batch_size)
+    batch_size = stored.sweep.patients_a_job(has_eeg)  # as `signals` was saved
+    batches = layout.batch_names(len(patients), batch_size)
     signals = all((results / layout.SIGNALS.format(batch=batch)).is_dir() for batch in batches)
-    return FigurePlan(config, context, lambda: batches, with_signals=signals)
+    return FigurePlan(config, context, batch_size, lambda: batches, with_signals=signals)

@@ -4,6 +4,7 @@ The branches' scores are joined. `summarise` returns to each patient once the ot
 and `between_patients` swaps and pools their records. The last two steps write the tables.
 """
 
+import itertools
 import math
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -49,16 +50,15 @@ def summarise(
     table = pd.read_parquet(scores, filters=[("batch", "==", patients.name)])
     named = {index.name: index for index in indices}
     further, quality, epochs, observed, levels = [], [], [], [], []
-    for slot, rows in table.groupby("slot"):
+    for slot, rows in itertools.groupby(table.itertuples(), lambda row: row.slot):
         patient, primary, ke0 = batch.open(slot), {}, {}
-        for row in rows.itertuples():
+        for row in rows:
             index, cells = named[row.index], {}
             aligned = scoring.align(patient, index, *values.behind(row))
             seen = reference.observed(aligned)
             if row.primary and not all(one.bears_joins for one in indices):
                 unjoined = without_joins(aligned, n, reference)
-                awake_mean = row.e0 if row.e0_source == "awake" else math.nan
-                cells["pk_unjoined"] = reference.score(unjoined, index, awake_mean).pk
+                cells["pk_unjoined"] = reference.pk(unjoined, index, _awake_mean(row))
                 if seen:
                     seen["value_unjoined"] = reference.observed(unjoined)["value"]
             observed.append((row._asdict(), seen))
@@ -90,6 +90,10 @@ def summarise(
         summary.observations_table(observed).to_parquet(folder / "observations.parquet")
 
 
+def _awake_mean(row: Any) -> float:
+    return row.e0 if row.e0_source == "awake" else math.nan
+
+
 def between_patients(
     scores: Path,
     patients: list[Path],
@@ -108,9 +112,8 @@ def between_patients(
 
     def scored(row: Any, index: Index) -> between.Scored:
         aligned = scoring.align(batches[row.batch].open(row.slot), index, *values.behind(row))
-        awake_mean = row.e0 if row.e0_source == "awake" else math.nan
         aligned = between.without_signal(aligned, reference)
-        return between.Scored(aligned, pd.notna(row.pk), row.ke0, row.ke0_others, awake_mean)
+        return between.Scored(aligned, pd.notna(row.pk), row.ke0, row.ke0_others, _awake_mean(row))
 
     def work(index: Index) -> dict[str, float]:
         everyone = [scored(row, index) for row in table[table["index"] == index.name].itertuples()]

@@ -52,8 +52,17 @@ def test_one_index_is_named_and_has_nothing_about_tests_between_indices(tables, 
     assert "The concentration (A) and BIS stand-in (B)" in " ".join(alone.split())
 
 
-def test_figures_stand_in_order_and_sentences_apart(page):
-    html = page()
+def test_one_configuration_is_not_shown_as_a_choice(tables, page, context):
+    about_choice = ["Choosing settings", "Figure 7", "best configuration was also chosen"]
+    several = page(sweeps=context.sweeps)
+    assert [words for words in about_choice if words not in several] == []
+    tables["configurations"] = tables["configurations"][:1]
+    alone = page(sweeps=context.sweeps)
+    assert [words for words in about_choice if words in alone] == []
+
+
+def test_figures_stand_in_order_and_sentences_apart(page, context):
+    html = page(sweeps=context.sweeps)
     assert re.findall(r"<figcaption>\s*Figure (\d)", html) == list("1234567")
     assert re.findall(r"\w+\.[A-Z]\w*", html) == []
 

@@ -164,7 +164,7 @@ def test_the_report_renders_offline_with_ids_as_text(out, program, width):
         assert [event[:5] for event in events] == ["file:"]
         assert page.evaluate("document.documentElement.scrollWidth") <= width
         assert (
-            page.evaluate("[...document.images].filter(i => i.naturalWidth > 0).length") == 11 + 13
+            page.evaluate("[...document.images].filter(i => i.naturalWidth > 0).length") == 9 + 13
         )
         assert page.locator("#quality td:first-child").all_text_contents()[:8] == SCORED
         assert page.locator("i, u, td b").count() == 0

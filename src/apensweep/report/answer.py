@@ -186,7 +186,7 @@ def about_sweep(sweep: Sweep, tables: Tables, context: Context) -> str:
     grid, selection = (tables[sweep.named(kind)] for kind in ("configurations", "selection"))
     rows = {row.estimate: row for row in selection.dropna(subset=context.measure).itertuples()}
     held_out = rows.get("fully_held_out" if context.has_model else "held_out_configuration")
-    if not held_out or len(grid) < 2:
+    if not held_out:
         return ""
     naive = rows["naive_best"]
     taken = "configuration and ke0" if context.has_model else "configuration"

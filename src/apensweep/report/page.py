@@ -52,6 +52,7 @@ def render(
         "report.html",
         answer=answer(tables, context),
         context=context,
+        sweeps=[one for one in context.sweeps if len(tables[one.named("configurations")]) > 1],
         about_sweep=lambda sweep: about_sweep(sweep, tables, context),
         lead=lead_label(tables, context),
         tables={name: table for name, table in shown.items() if len(table.header) > 1},

@@ -30,7 +30,7 @@ SHIFTS = 6  # of each patient's marks
 
 
 def values(signal: Signal, index: Index, n: int) -> np.ndarray:
-    return signal.per_epoch(n, epoch_function(index.primary, signal.rate), 1)[0][0]
+    return signal.per_epoch(n, epoch_function(index.primary, signal.rate), 1)[0]
 
 
 def planted(signal: Signal, n: int) -> Iterator[np.ndarray]:

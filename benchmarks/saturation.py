@@ -33,7 +33,7 @@ def by_fifth(results: Path) -> pd.DataFrame:
     state, parts = "apen.ce" if "apen.ce" in series else "reference", []
     for batch in map(Batch, sorted((results / "work/prepared").glob("batch*"))):
         for patient in map(batch.open, batch.slots):
-            values = patient.signal.per_epoch(N, measures, 4)[0].T
+            values = patient.signal.per_epoch(N, measures, 4).T
             frame = pd.DataFrame(values, columns=["ApEn m=2", "ApEn m=3", "alone m=2", "alone m=3"])
             own = series[series["patient"] == patient.info.patient]
             frame = frame.assign(**{state: own[state].to_numpy()}).dropna()

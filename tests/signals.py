@@ -25,4 +25,4 @@ def channel(samples, rate=RATE, start=0):
 
 def epochs_of(signal, n):
     """What an index is given for one channel, with NaN for a rejected epoch."""
-    return signal.per_epoch(n, lambda rows: rows, n)[0].T
+    return signal.per_epoch(n, lambda rows: rows, n).T

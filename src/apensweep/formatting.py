@@ -43,5 +43,11 @@ def p_value(p: float) -> str:
     return "< 0.001" if p < 0.001 else fixed(p)
 
 
+def p_relation(p: float) -> str:
+    """What follows "p" in a sentence: "= 0.032" or "< 0.001"."""
+    shown = p_value(p)
+    return shown if shown.startswith("<") else f"= {shown}"
+
+
 def counted(count: float, noun: str) -> str:
     return f"{count:,.0f} {noun}{'' if count == 1 else 's'}"

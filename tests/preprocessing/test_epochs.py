@@ -26,8 +26,5 @@ def test_indices_are_averaged_over_the_usable_channels():
     steps = np.repeat([[1, 2, 3], [-3, -4, -5]], 4, axis=1)
     causes = np.zeros((2, 12), np.uint8)
     causes[0, 5] = causes[:, 8] = 3
-    values, kept = Signal(0, 1, 10.0, steps, causes).per_epoch(
-        4, lambda rows: np.abs(rows[:, 0]), 1
-    )
+    values = Signal(0, 1, 10.0, steps, causes).per_epoch(4, lambda rows: np.abs(rows[:, 0]), 1)
     np.testing.assert_array_equal(values, [[20, 40, np.nan]])
-    assert list(kept) == [True, True, False]

@@ -78,7 +78,7 @@ def test_an_epoch_does_not_reach_into_an_excluded_period_or_skip_one():
 def test_gaps_are_described_with_the_setting_that_bridges_them():
     x = with_gaps(eeg(), [(0, 2), (10, 0.2), (20, 0.4), (30, 0.44), (50, 20), (80, 0.2)])
     dead = channel(x * np.nan)
-    assert describe_gaps([dead, channel(x)]) == Gaps(5, 0.4, 20, pytest.approx(21.24), 0.5)
+    assert describe_gaps([dead, channel(x)]) == Gaps(5, 20, pytest.approx(21.24), 0.5)
     assert describe_gaps([channel(with_gaps(eeg(), [(50, 20)]))]).bridge_s is None
     assert describe_gaps([channel(x), channel(eeg())]) is None
     assert describe_gaps([dead]) is None

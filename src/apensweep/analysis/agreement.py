@@ -8,11 +8,10 @@ from apensweep.analysis.context import Pair
 from apensweep.analysis.references import Aligned
 from apensweep.io.recording import Trend
 from apensweep.preprocessing.epochs import smooth
-from apensweep.preprocessing.trends import interval, paired_at, present
+from apensweep.preprocessing.trends import partners, present
 from apensweep.stats.agreement import agreement, on_one_scale
 
 PAIR_COLUMNS = ["patient", "index", "against", "time", "value", "against_value"]
-_FURTHEST_S = 30.0  # between two monitors' values that still count as one moment
 
 
 def paired_values(pair: Pair, own: Aligned, other: Aligned | None) -> pd.DataFrame:
@@ -28,8 +27,7 @@ def paired_values(pair: Pair, own: Aligned, other: Aligned | None) -> pd.DataFra
         partner = _smoothed(other)[kept]
     else:
         record = present(Trend(other.series.time, _smoothed(other)))
-        reach = min(interval(record.time) / 2, interval(time[kept]) / 2, _FURTHEST_S)
-        partner = paired_at(record, time[kept], reach).value
+        partner = partners(record, time[kept])
     columns = own.patient.info.patient, pair.index, pair.against, time[kept], value[kept], partner
     return pd.DataFrame(dict(zip(PAIR_COLUMNS, columns, strict=True)))
 

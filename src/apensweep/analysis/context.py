@@ -86,7 +86,7 @@ class Context:
     @property
     def lead_name(self) -> str:
         """The lead, as a caption names it."""
-        return self.lead or ("approximate entropy" if self.has_eeg else "the lead index")
+        return self.lead or ("approximate entropy" if self.has_eeg else "the index")
 
     @property
     def featured(self) -> str:

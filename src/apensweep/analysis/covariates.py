@@ -41,7 +41,7 @@ class Course(NamedTuple):
 def _is_doubted(parameter: str, flags: str) -> bool:
     """C50 is measured from both ends of the curve, so a doubt about either is one about C50."""
     rests_on = {"c50", "e0", "emax"} if parameter == "c50" else {parameter}
-    return bool({"flat", "failed"} & set(flags.split("; ")) or rests_on & doubted(flags))
+    return bool(rests_on & doubted(flags))
 
 
 def course(aligned: Aligned, reference: Reference, score: Any) -> Course:

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.polynomial.legendre import legvander
+import scipy
 
 from apensweep.analysis.patient import Patient
 from apensweep.files import read_json, write_json
@@ -18,7 +18,6 @@ from apensweep.preprocessing.epochs import MOST_MISSING, Cause, Signal, runs
 WINDOW_S = 4.0
 TIME_BANDWIDTH, TAPERS = 3, 5  # which resolves ±0.75 Hz
 _EVERY = 2  # of the frequencies, which are much closer than that
-_DEGREE = 23
 _WINDOWS_AT_ONCE = 128
 
 # The excerpts
@@ -102,23 +101,9 @@ def _power(windows: np.ndarray, bins: int) -> np.ndarray:
 def _waves(size: int, bins: int) -> np.ndarray:
     """Tapered cosines and sines. For so few frequencies, a product is quicker than the FFT."""
     phases = 2 * np.pi * np.outer(np.arange(size), _EVERY * np.arange(bins)) / size
-    waves = [taper[:, None] * wave(phases) for wave in (np.cos, np.sin) for taper in _tapers(size)]
+    tapers = scipy.signal.windows.dpss(size, TIME_BANDWIDTH, TAPERS)
+    waves = [taper[:, None] * wave(phases) for wave in (np.cos, np.sin) for taper in tapers]
     return np.hstack(waves).astype(np.float32)
-
-
-def _tapers(size: int) -> np.ndarray:
-    """Slepian's sequences, of unit energy.
-
-    They are the leading eigenvectors of a tridiagonal matrix, and so smooth that they can be
-    sought among polynomials of low degree.
-    """
-    at = np.arange(size)
-    diagonal = ((size - 1) / 2 - at) ** 2 * np.cos(2 * np.pi * TIME_BANDWIDTH / size)
-    beside = at[1:] * (size - at[1:]) / 2
-    basis = np.linalg.qr(legvander(np.linspace(-1, 1, size), min(_DEGREE, size - 1)))[0]
-    upper = basis[:-1].T * beside @ basis[1:]
-    vectors = np.linalg.eigh(basis.T * diagonal @ basis + upper + upper.T)[1]
-    return (basis @ vectors[:, -TAPERS:]).T
 
 
 @dataclass(frozen=True)

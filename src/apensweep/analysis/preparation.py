@@ -184,8 +184,7 @@ def span(recording: Recording) -> tuple[float, float]:
     """From the first to the last moment that any of its signals has."""
     ends = _all_times(list(recording.trends.values()))
     for channel in recording.channels:
-        first, last = channel.stretches[0], channel.stretches[-1]
-        ends = np.append(ends, [first.start, last.start + last.samples.size / channel.rate])
+        ends = np.append(ends, channel.span)
     return (float(ends.min()), float(ends.max())) if ends.size else (0.0, 0.0)
 
 

@@ -20,11 +20,9 @@ from apensweep.io.recording import Trend
 from apensweep.pkpd.identifiability import undetermined
 from apensweep.pkpd.model import EFFECT, Bounds, Cohort, Fit, Observations, effect_site, fit
 from apensweep.preprocessing.epochs import smooth, twelve_digits
-from apensweep.preprocessing.trends import covered, interval, paired_at, shown_at
+from apensweep.preprocessing.trends import covered, partners, shown_at
 from apensweep.stats.pk import prediction_probability
 from apensweep.validation import Real, within
-
-_FURTHEST_S = 30.0  # between two sparse values that still count as one moment
 
 _INSTANT_S = 1e-6
 _POOLED = (
@@ -286,10 +284,10 @@ class RecordedTrend(Reference):
             return shown_at(record, times, self.hold_s)
         if self.trend == "concentration":
             return concentration_at(patient, times, self.longest_gap_s)
-        levels = _paired(record, times, series.epoch_s)
+        levels = partners(record, times, series.epoch_s)
         if not series.epoch_s:  # a row without a recorded value must not take one's partner
             known = np.isfinite(series.value)
-            levels[known] = _paired(record, times[known], 0)
+            levels[known] = partners(record, times[known])
         return levels
 
     def depth(self, aligned: Aligned, ke0: float) -> np.ndarray:
@@ -309,11 +307,6 @@ class RecordedTrend(Reference):
         )
         caution = f"This is agreement with {name}, not with effect-site concentration."
         return Description(name, axis, axis, method, caution, self.words)
-
-
-def _paired(record: Trend, times: np.ndarray, epoch_s: float) -> np.ndarray:
-    closest = min(interval(record.time), interval(times)) / 2
-    return paired_at(record, times, max(epoch_s / 2, min(closest, _FURTHEST_S))).value
 
 
 class Windows(NamedTuple):

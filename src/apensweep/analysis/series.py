@@ -41,7 +41,7 @@ def compute(patient: Patient, index: Index, n: int) -> np.ndarray:
     signal = patient.bands[band_name(index.band)] if index.band else patient.signal
     if not index.bears_joins:
         signal = replace(signal, skip_share=0)
-    return signal.per_epoch(n, epoch_function(index, signal.rate), count)[0]
+    return signal.per_epoch(n, epoch_function(index, signal.rate), count)
 
 
 def series_of(

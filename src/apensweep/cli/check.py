@@ -29,7 +29,6 @@ from apensweep.config.choices import (
     check_functions,
     chosen_context,
     chosen_indices,
-    chosen_pairs,
     chosen_preparation,
     chosen_scoring,
     chosen_variants,
@@ -280,8 +279,7 @@ class _Check:
     def settings(self) -> None:
         config = self.config
         check_functions(config)
-        chosen_variants(config)
-        chosen_pairs(config, simulated=False)
+        chosen_context(config, simulated=False)
         noise = np.round(np.random.default_rng(0).normal(0, 10, (1, config.primary.n)), 1)
         for index in (index for index in chosen_indices(config) if index.user_file):
             try:

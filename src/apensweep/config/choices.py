@@ -79,11 +79,11 @@ def _trained(given: CustomIndex, untrained: list[Index], reference: Reference) -
         for index in untrained
         if (index.trend or "").casefold() != reference.trend.casefold()
     }
-    for name in (name for name in given.features if name not in usable):
+    if unusable := [name for name in given.features if name not in usable]:
         raise InputError(
-            f"the index {given.name} cannot learn from {name}. A feature must be an index of this "
-            f"study, and neither the reference nor a trained one: {', '.join(usable)}. List any "
-            "other under indices.compare or indices.custom."
+            f"the index {given.name} cannot learn from {unusable[0]}. A feature must be an index "
+            f"of this study, and neither the reference nor a trained one: {', '.join(usable)}. "
+            "List any other under indices.compare or indices.custom."
         )
     features = tuple(usable[name] for name in given.features)
     return replace(
@@ -182,8 +182,8 @@ def chosen_variants(config: Config, has_eeg: bool = True) -> dict[str, Config]:
             problems = explain(error) if isinstance(error, ValidationError) else [f"{error}."]
             raise InputError(f"sensitivity, {variant.name}: {' '.join(problems)}") from None
     names = [AS_CONFIGURED, *(name for name, _ in chosen)]
-    for name in (name for name in names if names.count(name) > 1):
-        raise InputError(f"sensitivity: the name {name!r} is taken. Give each variant its own.")
+    if twice := [name for name in names if names.count(name) > 1]:
+        raise InputError(f"sensitivity: the name {twice[0]!r} is taken. Give each variant its own.")
     return dict(chosen)
 
 
@@ -286,7 +286,7 @@ def chosen_preparation(config: Config, awake: bool = False) -> Preparation:
         preparation,
         reference=reference.trend,
         drug=chosen_drug(config) if needs_drug or site else None,
-        words=config.reference_trend.words * (not reference.has_model),
+        words=() if reference.has_model else config.reference_trend.words,
         events=isinstance(reference, Consciousness),
         states_delay_s=getattr(reference, "delay_s", None) if of_states else None,
         assessed=isinstance(reference, Assessments),
@@ -316,21 +316,19 @@ def chosen_context(
         phases=tuple(name for name, one in variants.items() if one.window != config.window),
         like_paper=reference.has_model and named_in(drug.agent) == ["desflurane"],
         has_covariates=bool(config.covariates),
-        pairs=chosen_pairs(config, simulated, has_eeg, events),
+        pairs=_pairs(config, indices, reference, simulated),
         lead=indices[0].label if leads_another else "",
     )
 
 
-def chosen_pairs(
-    config: Config, simulated: bool, has_eeg: bool = True, events: bool | None = None
+def _pairs(
+    config: Config, scored: list[Index], reference: Reference, simulated: bool
 ) -> tuple[Pair, ...]:
     """Those of `agreement`. What the config alone shows to be on two scales is refused."""
-    if not config.agreement:
-        return ()
-    indices = {index.name: index for index in chosen_indices(config, has_eeg, events)}
+    indices = {index.name: index for index in scored}
     if simulated and "bis" in indices:
         indices["bis"] = replace(indices["bis"], label="BIS stand-in")
-    sides, reference = dict(indices), chosen_reference(config, events)
+    sides = dict(indices)
     if isinstance(reference, RecordedTrend):
         name, label = reference.trend, _description(reference, config.drug, simulated).name
         unit = config.drug.unit if name == "concentration" else ""
@@ -346,10 +344,10 @@ def chosen_pairs(
 
 
 def _why_no_agreement(names: tuple[str, str], sides: dict[str, Index], indices: list[str]) -> str:
-    for name in (name for name in names if name not in sides):
+    if unknown := [name for name in names if name not in sides]:
         return (
-            f"{name} is neither an index of this study nor a continuous reference trend. Choose"
-            f" from {', '.join(sides)}."
+            f"{unknown[0]} is neither an index of this study nor a continuous reference trend."
+            f" Choose from {', '.join(sides)}."
         )
     one, other = (sides[name] for name in names)
     if one is other:

@@ -33,7 +33,7 @@ def load_config(
     try:
         return Config.model_validate(merged(settings, given))
     except ValidationError as error:
-        sources = [path.name for path in paths] + ["--config"] * bool(overrides)
+        sources = [path.name for path in paths] + (["--config"] if overrides else [])
         problems = "".join(f"\n  {problem}" for problem in explain(error))
         raise InputError(f"{', '.join(sources) or DEFAULTS.name}:{problems}") from None
 

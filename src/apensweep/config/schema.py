@@ -297,8 +297,9 @@ class Variant(Section):
 
     def changes(self) -> Changes:
         for section, keys in _SHARED.items():
-            for key in getattr(self, section).keys() & keys:
-                raise ValueError(f"{section}.{key} cannot differ. Make that a study of its own")
+            if shared := getattr(self, section).keys() & keys:
+                name = f"{section}.{min(shared)}"
+                raise ValueError(f"{name} cannot differ. Make that a study of its own")
         changes = self.model_dump(exclude={"name"}, exclude_defaults=True)
         if "start" in self.window:  # the study's wait belongs to the study's start
             changes["window"].setdefault("after_min", 0)

@@ -72,14 +72,19 @@ def _correlation_time(residuals: np.ndarray) -> float:
 
 
 def doubted(flags: str) -> set[str]:
-    """The parameters that a cell of the column `flags` names."""
+    """The parameters that a cell of the column `flags` leaves in doubt."""
+    has_no_curve = {"flat", "failed"} & set(flags.split("; "))
+    return _named(flags) | (set(NAMES) if has_no_curve else set())
+
+
+def _named(flags: str) -> set[str]:
     return {flag.partition(" ")[0] for flag in flags.split("; ")} & _REMEDIES.keys()
 
 
 def remedies(flags: Iterable[str]) -> list[str]:
     """What would determine the parameters that these cells of the column `flags` name."""
     named: set[str] = set()
-    for parameters in map(doubted, flags):
+    for parameters in map(_named, flags):
         # Where an end of the curve is unknown, that is the cause for C50 and γ too.
         named |= parameters - {"c50", "gamma"} if parameters & {"e0", "emax"} else parameters
     return [remedy for name, remedy in _REMEDIES.items() if name in named]

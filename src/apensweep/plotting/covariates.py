@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from apensweep.analysis.covariates import clearest
-from apensweep.formatting import p_value
+from apensweep.formatting import p_relation
 from apensweep.plotting.points import scatter, strips
 from apensweep.plotting.saved_study import SavedStudy
 from apensweep.plotting.style import GREY, INK, TWO_COLUMNS, shortened, wrapped
@@ -52,8 +52,7 @@ def _axis(study: SavedStudy, row: Any) -> str:
 def _p_title(p: pd.Series) -> str:
     if p.empty:
         return "No test"
-    text = p_value(p.min())
-    return f"{'Smallest p' if p.size > 1 else 'p'} (Holm) {text if '<' in text else '= ' + text}"
+    return f"{'Smallest p' if p.size > 1 else 'p'} (Holm) {p_relation(p.min())}"
 
 
 def _regression(axes: Axes, own: pd.DataFrame, slope: float) -> None:

@@ -59,7 +59,7 @@ def figure2(study: SavedStudy) -> Figure:
         scatter(axes, epochs[x], epochs[f"{lead}.value"])
     fit = scores.loc[lead]
     _curve(closed, epochs[f"{lead}.ce"], fit)
-    doubt = " (in doubt)" if "ke0" in doubted(fit["flags"]) or "flat" in fit["flags"] else ""
+    doubt = " (in doubt)" if "ke0" in doubted(fit["flags"]) else ""
     loop.set(
         xlabel=wrapped(study.context.reference.level_axis, 48),
         ylabel=study.axis_label(lead),

@@ -55,8 +55,8 @@ def conditioned(
                 f"{channel.label} is sampled at {channel.rate:g} Hz, too slowly for a band up to "
                 f"{settings.band[1]:g} Hz. Choose other `channels`, or lower signal.band."
             )
-    start = min(channel.stretches[0].start for channel in channels)
-    end = max(c.stretches[-1].start + c.stretches[-1].samples.size / c.rate for c in channels)
+    start = min(channel.span[0] for channel in channels)
+    end = max(channel.span[1] for channel in channels)
     size, resolution = round((end - start) * settings.rate), settings.resolution_uv
     causes = np.empty((len(channels), size), np.uint8)
     steps, findings, bridged = [], [], np.empty(causes.shape, bool)

@@ -152,8 +152,8 @@ class Signal:
 
     def per_epoch(
         self, n: int, function: Callable[[np.ndarray], np.ndarray], width: int
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """`width` values an epoch, averaged over the channels that have them, and the kept epochs.
+    ) -> np.ndarray:
+        """Shape (width, epoch): the function's values, averaged over the channels that have them.
 
         `function` gets only epochs that were not rejected, as rows in µV.
         """
@@ -167,7 +167,7 @@ class Signal:
                 defined = np.isfinite(values)
                 total[rows] += np.where(defined, values, 0)
                 channels[rows] += defined
-        return (total / np.where(channels > 0, channels, np.nan)).T, usable.any(axis=0)
+        return (total / np.where(channels > 0, channels, np.nan)).T
 
     def _microvolts(self, channel: int, n: int, epochs: np.ndarray) -> np.ndarray:
         """Shape (epoch, sample), for some of a channel's usable epochs in rising order."""

@@ -69,7 +69,6 @@ def filled(samples: np.ndarray, rate: float) -> np.ndarray:
 @dataclass(frozen=True)
 class Gaps:
     count: int
-    typical_s: float  # the median
     longest_s: float
     total_s: float
     bridge_s: float | None  # the `bridge_gaps_s` that spans all that can be, if any can
@@ -86,7 +85,6 @@ def describe_gaps(channels: Sequence[Channel]) -> Gaps | None:
     short = lengths[lengths <= LONGEST_BRIDGE_S]
     return Gaps(
         lengths.size,
-        float(np.median(lengths)),
         float(lengths.max()),
         float(lengths.sum()),
         max(1, math.ceil(round(short.max() * 10, 6))) / 10 if short.size else None,

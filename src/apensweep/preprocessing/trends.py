@@ -5,6 +5,7 @@ import numpy as np
 from apensweep.io.recording import Trend
 
 _ROUNDING_S = 1e-6
+_FURTHEST_S = 30.0  # between two sparse values that still count as one moment
 
 # Telling a record of steps from one of samples
 _SPARSE_S = 60  # between closer values, a ramp and a step differ little
@@ -98,3 +99,12 @@ def looks_like_steps(trend: Trend) -> bool:
 
 def _multiples(values: np.ndarray, of: float) -> bool:
     return np.allclose(values / of, np.round(values / of), rtol=0, atol=1e-4)
+
+
+def partners(record: Trend, times: np.ndarray, epoch_s: float = 0.0) -> np.ndarray:
+    """The record's value for each of the times, or NaN where it has none at that moment.
+
+    A partner lies within the epoch, or within half the interval of the denser of the two.
+    """
+    closest = min(interval(record.time), interval(times)) / 2
+    return paired_at(record, times, max(epoch_s / 2, min(closest, _FURTHEST_S))).value

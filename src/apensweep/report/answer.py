@@ -9,7 +9,7 @@ from apensweep.analysis.comparison import ALPHA
 from apensweep.analysis.context import SIMULATED, Context, Sweep
 from apensweep.analysis.coverage import thinly_scored
 from apensweep.analysis.tidy import Tables
-from apensweep.formatting import counted, estimate, fixed, p_value
+from apensweep.formatting import counted, estimate, fixed, p_relation
 from apensweep.report.covariate_tables import association
 from apensweep.report.patient_tables import level_range
 from apensweep.report.phrases import (
@@ -83,9 +83,8 @@ def _estimate(row: Any, context: Context) -> str:
 def _against_chance(best: Any, context: Context) -> str:
     if math.isnan(best.p_swapped):
         return "No other patient's record could be tried, so the level of chance is unknown."
-    p = p_value(best.p_swapped)
     own = f", where a patient's own gives {fixed(best.pk_own)}" if context.by_state else ""
-    numbers = f"which gives {fixed(best.pk_swapped)}{own} (p {p if '<' in p else '= ' + p})"
+    numbers = f"which gives {fixed(best.pk_swapped)}{own} (p {p_relation(best.p_swapped)})"
     if best.p_swapped < ALPHA:
         return f"It does better than with the wrong patient's record, {numbers}."
     sentence = f"It is not shown to do better than with the wrong patient's record, {numbers}."

@@ -19,7 +19,7 @@ from apensweep.formatting import (
     mean_sd,
     significant,
 )
-from apensweep.pkpd.identifiability import remedies
+from apensweep.pkpd.identifiability import doubted, remedies
 from apensweep.report.columns import PATIENTS, index_column
 from apensweep.report.markup import Display, TableColumn, from_columns
 from apensweep.report.phrases import (
@@ -28,7 +28,6 @@ from apensweep.report.phrases import (
     lead_label,
     lead_rows,
     measure_name,
-    undetermined,
 )
 from apensweep.stats.intervals import verdict
 from apensweep.stats.paired import FEWEST_PATIENTS
@@ -45,7 +44,7 @@ _SANDWICH_NOTES = {
 def _table1(tables: Tables, context: Context) -> Display:
     table, fits = tables["table1"], lead_rows(tables, context).dropna(subset="pk")
     run = table.iloc[0]  # what holds for the whole fit is repeated in each row
-    doubts = Counter(name for flags in fits["flags"] for name in undetermined(flags))
+    doubts = Counter(name for flags in fits["flags"] for name in doubted(flags))
     starred = [name for name in table["parameter"] if doubts[name] > len(fits) / 2]
     rows = [
         [

@@ -7,11 +7,11 @@ from apensweep.analysis.cohort import featured, main_rows
 from apensweep.analysis.context import Context
 from apensweep.analysis.tidy import Tables
 from apensweep.formatting import DASH, counted, fixed, significant, span
-from apensweep.pkpd.identifiability import remedies
+from apensweep.pkpd.identifiability import doubted, remedies
 from apensweep.preprocessing.epochs import CAUSE_LABELS
 from apensweep.report.columns import PATIENT, PATIENTS
 from apensweep.report.markup import Display, TableColumn, from_columns
-from apensweep.report.phrases import labels, lead_label, lead_rows, undetermined
+from apensweep.report.phrases import labels, lead_label, lead_rows
 
 _MOST_PATIENTS_NAMED = 6  # in a cell
 _MOST_INDEX_COLUMNS = 4
@@ -28,7 +28,7 @@ def _pk(tables: Tables, context: Context) -> Display:
     def parameter(name: str, title: str) -> TableColumn:
         def cell(row: Any) -> str:
             value = significant(getattr(row, name))
-            return f"{value}*" if value != DASH and name in undetermined(row.flags) else value
+            return f"{value}*" if value != DASH and name in doubted(row.flags) else value
 
         return TableColumn(title, cell)
 

@@ -9,7 +9,6 @@ from apensweep.analysis.cohort import main_rows
 from apensweep.analysis.context import Context, Sweep
 from apensweep.analysis.tidy import Tables
 from apensweep.formatting import DASH, counted
-from apensweep.pkpd.identifiability import doubted
 
 AS_GOOD = (
     "A p against the best under 0.05 means that the row is worse than the best. That test is"
@@ -42,11 +41,6 @@ def lead_rows(tables: Tables, context: Context) -> pd.DataFrame:
     """Each patient's row of pk.csv for the lead index."""
     main = main_rows(tables["pk"], context.primary)
     return main[main["index"] == tables.lead]
-
-
-def undetermined(flags: str) -> set[str]:
-    """The parameters that a cell of `flags` leaves in doubt. A flat fit determines no curve."""
-    return doubted(flags) | ({"ke0", "c50", "gamma"} if "flat" in flags else set())
 
 
 def effect_before_drug(tables: Tables) -> str:

@@ -12,8 +12,10 @@ from pydantic import TypeAdapter
 
 from apensweep.analysis.cohort import join_scores
 from apensweep.analysis.patient import Patient, PatientInfo
-from apensweep.analysis.scoring import ScoreRow
+from apensweep.analysis.references import Aligned
+from apensweep.analysis.scoring import ScoreRow, Scoring
 from apensweep.files import atomic, read_json, write_json
+from apensweep.indices.index import Index
 from apensweep.io.recording import Trend
 from apensweep.preprocessing.epochs import Signal
 
@@ -120,6 +122,28 @@ class BranchSeries:
         """The row's epoch length, and its values."""
         n = self._primary_n if pd.isna(row.n) else int(row.n)
         return n, self._load(self._files[row.branch, row.batch], row.slot, n)[row.row]
+
+
+class SavedSeries:
+    """From a row of `load_scores` back to that patient's index, beside the reference."""
+
+    def __init__(
+        self,
+        patients: Iterable[Path],
+        series: Iterable[Path],
+        indices: Iterable[Index],
+        n: int,
+        scoring: Scoring,
+    ) -> None:
+        self.batches = batches = {folder.name: Batch(folder) for folder in patients}
+        self._values, self._scoring = BranchSeries(series, n), scoring
+        self._indices = {index.name: index for index in indices}
+        # A patient's rows often follow each other, and share the cutting of epochs.
+        self._open = lru_cache(maxsize=1)(lambda batch, slot: batches[batch].open(slot))
+
+    def aligned(self, row: Any) -> Aligned:
+        patient, index = self._open(row.batch, row.slot), self._indices[row.index]
+        return self._scoring.align(patient, index, *self._values.behind(row))
 
 
 def _key(slot: int, n: int) -> str:

@@ -10,7 +10,7 @@ from apensweep.analysis.context import Pair
 from apensweep.analysis.scoring import Scoring
 from apensweep.analysis.tidy import write_parts, write_tables
 from apensweep.indices.index import Index
-from apensweep.workflow.intermediates import Batch, BranchSeries
+from apensweep.workflow.intermediates import SavedSeries
 
 
 def agreement_tables(
@@ -26,18 +26,12 @@ def agreement_tables(
     simulated: bool,
 ) -> None:
     primary = pd.read_parquet(scores, filters=[("primary", "==", True)])
-    batches, values = {folder.name: Batch(folder) for folder in patients}, BranchSeries(series, n)
+    saved = SavedSeries(patients, series, indices, n, scoring)
     needed = {name for pair in pairs for name in (pair.index, pair.against)}
-    named = {index.name: index for index in indices if index.name in needed}
     found: dict[Pair, list[pd.DataFrame]] = {pair: [] for pair in pairs}
     cohort = primary.groupby(["batch", "slot"], sort=False)
-    for (batch, slot), rows in cohort:
-        patient = batches[batch].open(slot)
-        aligned = {
-            row.index: scoring.align(patient, named[row.index], *values.behind(row))
-            for row in rows.itertuples()
-            if row.index in named
-        }
+    for _, rows in cohort:
+        aligned = {r.index: saved.aligned(r) for r in rows.itertuples() if r.index in needed}
         for pair in pairs:  # BIS has no rows if nobody recorded it
             if pair.index in aligned and (pair.with_reference or pair.against in aligned):
                 other = None if pair.with_reference else aligned[pair.against]

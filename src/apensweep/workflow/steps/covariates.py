@@ -12,7 +12,7 @@ from apensweep.indices.index import Index
 from apensweep.io.covariates import Covariate, read_characteristics
 from apensweep.stats.association import value_at
 from apensweep.workflow.cohort import ManifestRows
-from apensweep.workflow.intermediates import Batch, BranchSeries
+from apensweep.workflow.intermediates import SavedSeries
 
 
 def covariate_tables(
@@ -29,23 +29,13 @@ def covariate_tables(
     scoring: Scoring,
     simulated: bool,
 ) -> None:
-    batches = {folder.name: Batch(folder) for folder in patients}
-    read = [one.patient for batch in batches.values() for one in batch.info if not one.excluded]
+    saved, reference = SavedSeries(patients, series, indices, n, scoring), scoring.reference
+    everyone = [info for batch in saved.batches.values() for info in batch.info]
+    read = [info.patient for info in everyone if not info.excluded]
     table = pd.read_parquet(scores, filters=[("primary", "==", True)])
-    named, values = {index.name: index for index in indices}, BranchSeries(series, n)
-    reference = scoring.reference
-
-    def courses(own: pd.DataFrame) -> list[analysis.Course]:
-        found = []
-        for row in own.itertuples():
-            patient = batches[row.batch].open(row.slot)
-            aligned = scoring.align(patient, named[row.index], *values.behind(row))
-            found.append(analysis.course(aligned, reference, row))
-        return found
-
     parts: list[pd.DataFrame] = []
     for _, own in table.groupby("index", sort=False):  # one at a time, to spare memory
-        found = courses(own)
+        found = [analysis.course(saved.aligned(row), reference, row) for row in own.itertuples()]
         if not parts:  # the lead
             level, reach = analysis.common_level(found, stated_level, reference.by_state)
         parts.append(own.assign(value=[value_at(*one, level, reach) for one in found]))

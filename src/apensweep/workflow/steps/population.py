@@ -19,7 +19,7 @@ from apensweep.files import atomic
 from apensweep.indices.index import Index
 from apensweep.stats.intervals import Bootstrap
 from apensweep.workflow import layout
-from apensweep.workflow.intermediates import Batch, BranchSeries, load_scores
+from apensweep.workflow.intermediates import Batch, SavedSeries, load_scores
 
 
 def fit_population(
@@ -42,12 +42,11 @@ def fit_population(
     reference, table = scoring.reference, load_scores(scores, primaries)
     assert isinstance(reference, EffectSite)
     lead = next(index for index in indices if index.name in set(table["index"]))
-    batches, values = {folder.name: Batch(folder) for folder in patients}, BranchSeries(series, n)
-    observations = {}
-    for row in table[table["primary"] & table["pk"].notna()].itertuples():
-        if row.index == lead.name:
-            aligned = scoring.align(batches[row.batch].open(row.slot), lead, *values.behind(row))
-            observations[row.patient] = reference.observations(aligned)
+    saved = SavedSeries(patients, series, indices, n, scoring)
+    scored = table[table["primary"] & table["pk"].notna() & (table["index"] == lead.name)]
+    observations = {
+        row.patient: reference.observations(saved.aligned(row)) for row in scored.itertuples()
+    }
     rows = [describe_volunteer(one, lead, n) for folder in awake for one in Batch(folder)]
     volunteers = pd.DataFrame(rows, columns=awake_columns(lead))
     tables, residuals = population_tables(

@@ -17,7 +17,7 @@ from apensweep.analysis.comparison import saved_comparison
 from apensweep.analysis.context import AS_CONFIGURED, Context
 from apensweep.analysis.patient import Patient, PatientInfo
 from apensweep.analysis.preparation import read_patient
-from apensweep.analysis.scoring import Scoring, awake_means, score_patient
+from apensweep.analysis.scoring import ScoreRow, Scoring, awake_means, score_patient
 from apensweep.analysis.summary import observations_table
 from apensweep.analysis.tidy import Tables, write_tables
 from apensweep.files import atomic, read_json, write_json
@@ -25,6 +25,26 @@ from apensweep.indices.index import Index
 from apensweep.stats.intervals import Bootstrap
 from apensweep.workflow.intermediates import BATCH_INDEX, Batch, save_branch, save_patient
 from apensweep.workflow.steps.prepare import Reading, stop_if_unreadable
+
+
+class VariantScores:
+    """The primary scores of some patients under a variant, as `sensitivity` reads them."""
+
+    def __init__(self, n: int, scoring: Scoring) -> None:
+        self._n, self._scoring = n, scoring
+        self.rows: list[ScoreRow] = []
+        self._observed: list[dict[str, np.ndarray]] = []
+
+    def add(self, patient: Patient, index: Index, row: ScoreRow, values: np.ndarray) -> None:
+        self.rows.append(row | {"primary": True})
+        aligned = self._scoring.align(patient, index, self._n, values)
+        self._observed.append(self._scoring.reference.observed(aligned))
+
+    def save(self, folder: Path, unreadable: Sequence[PatientInfo] = ()) -> None:
+        pd.DataFrame(self.rows).to_parquet(folder / "pk.parquet")
+        observed = list(zip(self.rows, self._observed, strict=True))
+        observations_table(observed).to_parquet(folder / "observations.parquet")
+        write_json(folder / "unreadable.json", {one.patient: one.excluded for one in unreadable})
 
 
 def score_variant(
@@ -59,7 +79,7 @@ def score_variant(
         for folder in awake
         for volunteer in each(folder, awake_reading)
     ]
-    rows, observed, branch, entries = [], [], {}, []
+    found, branch, entries = VariantScores(n, scoring), {}, []
     with atomic(scores) as folder:
         folder.mkdir()
         for slot, patient in enumerate(each(patients, reading)):
@@ -67,12 +87,10 @@ def score_variant(
             for index in untrained:
                 means = [volunteer[index.name] for volunteer in volunteers]
                 (row,), (values,) = score_patient(patient, index, n, scoring, means)
-                rows.append(row | {"primary": True})
+                found.add(patient, index, row, values)
                 series.append(values)
-                aligned = scoring.align(patient, index, n, values)
-                observed.append((rows[-1], scoring.reference.observed(aligned)))
             if will_train:
-                branch[slot, n] = rows[-len(untrained) :], np.array(series)
+                branch[slot, n] = found.rows[-len(untrained) :], np.array(series)
             if will_train and reading:
                 (folder / scores.name).mkdir(exist_ok=True)
                 entries.append(save_patient(patient, folder / scores.name, slot))
@@ -82,9 +100,7 @@ def score_variant(
             save_branch(branch, file, file.with_suffix(".npz"))
         if entries:
             write_json(folder / scores.name / BATCH_INDEX, entries)
-        pd.DataFrame(rows).to_parquet(folder / "pk.parquet")
-        observations_table(observed).to_parquet(folder / "observations.parquet")
-        write_json(folder / "unreadable.json", {one.patient: one.excluded for one in unreadable})
+        found.save(folder, unreadable)
 
 
 def sensitivity(

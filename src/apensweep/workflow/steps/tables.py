@@ -22,7 +22,7 @@ from apensweep.files import atomic
 from apensweep.indices.index import Index
 from apensweep.parallel import in_threads
 from apensweep.stats.intervals import Bootstrap
-from apensweep.workflow.intermediates import Batch, BranchSeries, load_scores
+from apensweep.workflow.intermediates import SavedSeries, load_scores
 from apensweep.workflow.reruns import remove_earlier_study
 
 
@@ -46,15 +46,14 @@ def summarise(
     scoring: Scoring,
     resolved_share: float,
 ) -> None:
-    batch, values, reference = Batch(patients), BranchSeries(series, n), scoring.reference
+    saved, reference = SavedSeries([patients], series, indices, n, scoring), scoring.reference
     table = pd.read_parquet(scores, filters=[("batch", "==", patients.name)])
     named = {index.name: index for index in indices}
     further, quality, epochs, observed, levels = [], [], [], [], []
-    for slot, rows in itertools.groupby(table.itertuples(), lambda row: row.slot):
-        patient, primary, ke0 = batch.open(slot), {}, {}
+    for _, rows in itertools.groupby(table.itertuples(), lambda row: row.slot):
+        primary, ke0 = {}, {}
         for row in rows:
-            index, cells = named[row.index], {}
-            aligned = scoring.align(patient, index, *values.behind(row))
+            index, aligned, cells = named[row.index], saved.aligned(row), {}
             seen = reference.observed(aligned)
             if row.primary and not all(one.bears_joins for one in indices):
                 unjoined = without_joins(aligned, n, reference)
@@ -72,7 +71,7 @@ def summarise(
                 cells |= summary.resolved(aligned, index, reference, row.ke0, resolved_share)
                 cells["lag_s"] = summary.lag(aligned, index, primary[lead], named[lead])
             further.append(cells)
-        early = onset.effect_before_drug(patient, indices, n, scoring, primary)
+        early = onset.effect_before_drug(primary[lead].patient, indices, n, scoring, primary)
         quality.append(
             summary.describe_quality(primary[lead], reference, n)
             | {"effect_before_drug": "yes" if early else "no"}
@@ -106,17 +105,15 @@ def between_patients(
     threads: int,
 ) -> None:
     table = pd.read_parquet(scores, filters=[("primary", "==", True)])
-    batches = {folder.name: Batch(folder) for folder in patients}
     present = [index for index in indices if index.name in set(table["index"])]
-    values, reference = BranchSeries(series, n), scoring.reference
+    saved, reference = SavedSeries(patients, series, indices, n, scoring), scoring.reference
 
-    def scored(row: Any, index: Index) -> between.Scored:
-        aligned = scoring.align(batches[row.batch].open(row.slot), index, *values.behind(row))
-        aligned = between.without_signal(aligned, reference)
+    def scored(row: Any) -> between.Scored:
+        aligned = between.without_signal(saved.aligned(row), reference)
         return between.Scored(aligned, pd.notna(row.pk), row.ke0, row.ke0_others, _awake_mean(row))
 
     def work(index: Index) -> dict[str, float]:
-        everyone = [scored(row, index) for row in table[table["index"] == index.name].itertuples()]
+        everyone = [scored(row) for row in table[table["index"] == index.name].itertuples()]
         found = between.against_others(everyone, index, reference, bootstrap)
         found |= between.pooled(everyone, index, reference)
         if index is present[0]:

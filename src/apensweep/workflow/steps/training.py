@@ -9,16 +9,15 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from apensweep.analysis.patient import Patient
 from apensweep.analysis.scoring import Scoring, primary_settings, score_patient
-from apensweep.analysis.summary import observations_table
 from apensweep.analysis.training import Feature, Trained, case_of, train
 from apensweep.errors import InputError
 from apensweep.files import atomic, write_json
 from apensweep.indices.index import Index
 from apensweep.workflow.intermediates import Batch, BranchSeries, load_scores, save_branch
+from apensweep.workflow.steps.sensitivity import VariantScores
 
 
 def train_index(
@@ -98,19 +97,15 @@ def train_variant(
     ]
     files = [batch / "branch" / f"{batch.name}.json" for batch in batches]
     series = [file.with_suffix(".npz") for file in files]
-    untrained, rows, observed = [index for index in indices if not index.features], [], []
+    untrained, found = [index for index in indices if not index.features], VariantScores(n, scoring)
     for index in (index for index in indices if index.features):
         trained = _trained(folders, files, series, index, untrained, n, scoring, seed, threads)
         for patient, values in zip(_everyone(folders), trained.values, strict=True):
             (row,), _ = score_patient(patient, index, n, scoring, computed=values[None])
-            rows.append(row | {"primary": True})
-            aligned = scoring.align(patient, index, n, values)
-            observed.append((rows[-1], scoring.reference.observed(aligned)))
+            found.add(patient, index, row, values)
     with atomic(scores) as folder:
         folder.mkdir()
-        pd.DataFrame(rows).to_parquet(folder / "pk.parquet")
-        observations_table(observed).to_parquet(folder / "observations.parquet")
-        write_json(folder / "unreadable.json", {})
+        found.save(folder)
 
 
 def _trained(
@@ -126,8 +121,10 @@ def _trained(
 ) -> Trained:
     """`stored` are the indices that the files of scores and series hold."""
     table = load_scores(scores, {one.name: primary_settings(one, n) for one in stored})
-    for name in {feature.name for feature in index.features} - set(table["index"]):
-        raise InputError(f"No patient has {name}. Take it out of the features of {index.name}.")
+    if absent := {feature.name for feature in index.features} - set(table["index"]):
+        raise InputError(
+            f"No patient has {min(absent)}. Take it out of the features of {index.name}."
+        )
     rows = {(row.batch, row.slot, row.index): row for row in table.query("primary").itertuples()}
     values, cases = BranchSeries(series, n), []
     for folder in patients:

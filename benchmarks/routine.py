@@ -63,10 +63,11 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("patients", nargs="?", type=int, default=1000)
     patients = parser.parse_args().patients
+    run_study("work/compiled/kernel.txt", "work/compiled/scoring.txt")
     with tempfile.TemporaryDirectory() as folder:
         run = run_study(str(write_cohort(Path(folder), patients)))
-    print(f"{patients} simulated cases: {run.seconds:.0f} s, and {run.cpu_seconds:.0f} s of CPU\n")
-    print(run.jobs.groupby("rule").agg({"s": "max", "cpu_time": "sum", "max_rss": "max"}))
+    print(f"{patients} simulated cases: {run.seconds:.0f} s, and {run.cpu_seconds:.0f} s of CPU")
+    print(f"The largest process had {run.megabytes:.0f} MB.\n\n{run.by_rule()}")
 
 
 if __name__ == "__main__":

@@ -18,8 +18,14 @@ CORES = 2
 class Run:
     seconds: float
     cpu_seconds: float
+    megabytes: float  # of the largest process since this program began, Snakemake's included
     jobs: pd.DataFrame  # the files of Snakemake's `benchmark:`, with the rule
     megabytes_on_disk: float
+
+    def by_rule(self) -> pd.DataFrame:
+        """`summarise` is left out: it is a thread, so its figures are those of all Snakemake."""
+        own = self.jobs[self.jobs["rule"] != "summarise"]
+        return own.groupby("rule").agg({"s": "max", "cpu_time": "sum", "max_rss": "max"})
 
 
 def run_study(*arguments: str, compiled: bool = True) -> Run:
@@ -41,7 +47,9 @@ def run_study(*arguments: str, compiled: bool = True) -> Run:
             for file in logs.rglob("*.tsv")
         )
         size = sum(path.stat().st_size for path in out.rglob("*") if path.is_file())
-    return Run(seconds, _cpu_seconds() - cpu, jobs, size / 1e6)
+    peak = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss
+    megabytes = peak / (2**20 if sys.platform == "darwin" else 1024)
+    return Run(seconds, _cpu_seconds() - cpu, megabytes, jobs, size / 1e6)
 
 
 def _cpu_seconds() -> float:

@@ -40,3 +40,9 @@ def test_wide_tables_of_intervals_fit_a_plain_article(program, tmp_path):
     command = [program("pdflatex"), "-halt-on-error", "-interaction=batchmode", "t.tex"]
     subprocess.run(command, cwd=tmp_path, check=True)
     assert "Overfull" not in (tmp_path / "t.log").read_text("latin-1")
+
+
+def test_a_long_series_is_written_whole_under_one_header(tmp_path):
+    long = pd.DataFrame({"patient": "a", "time": [row / 4 for row in range(45_000)]})
+    write_parts([long[:0], long, long[:3]], tmp_path / "t.csv", simulated=False)
+    assert list(read_table(tmp_path / "t.csv")["time"]) == [*long["time"], 0, 0.25, 0.5]

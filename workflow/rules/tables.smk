@@ -3,7 +3,6 @@
 from apensweep.workflow.steps.agreement import agreement_tables
 from apensweep.workflow.steps.population import copy_tables
 from apensweep.workflow.steps.tables import (
-    between_patients,
     cohort_tables,
     gather_scores,
     patient_tables,
@@ -92,8 +91,8 @@ rule between_patients:
             bootstrap=plan.bootstrap,
             study=plan.study_digest,
         ),
-    run:
-        job.run(between_patients, input, output, params, log, threads)
+    script:
+        "../../scripts/between_patients.py"
 
 
 rule patient_tables:

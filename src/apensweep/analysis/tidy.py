@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 
 import numpy as np
@@ -50,6 +50,7 @@ _OWN_TEXT = (
     "overtaken_by",
     "order_holds",
 )
+_ROWS_AT_ONCE = 20_000
 # A spreadsheet would run such a cell as a formula. An apostrophe in front keeps it text.
 _FORMULA = re.compile(r"^(?='*[=+\-@\t\r])")
 _GUARDED = re.compile(r"^'(?='*[=+\-@\t\r])")
@@ -68,12 +69,19 @@ def write_parts(
     parts: Iterable[pd.DataFrame], path: Path, simulated: bool, digits: int = 8
 ) -> None:
     with atomic(path) as scratch, scratch.open("w", encoding="utf-8", newline="") as file:
-        for number, part in enumerate(parts):
+        for number, part in enumerate(_in_chunks(parts)):
             guarded = _substitute(part, _FORMULA, "'").assign(
                 data="simulated" if simulated else "recorded"
             )
             text = _floats_as_text(guarded, f"%.{digits}g")
             text.to_csv(file, header=not number, index=False, lineterminator="\n")
+
+
+def _in_chunks(parts: Iterable[pd.DataFrame]) -> Iterator[pd.DataFrame]:
+    """As text, a number takes ten times the memory. An empty part still gives the header."""
+    for part in parts:
+        for first in range(0, max(len(part), 1), _ROWS_AT_ONCE):
+            yield part.iloc[first : first + _ROWS_AT_ONCE]
 
 
 def _floats_as_text(table: pd.DataFrame, form: str) -> pd.DataFrame:

@@ -150,3 +150,15 @@ def test_a_studys_results_are_not_overwritten(sheet, tmp_path, capsys):
     (tmp_path / "out/provenance.json").write_text("{}")
     assert command(path) == 1
     assert "holds the results of a study" in capsys.readouterr().err
+
+
+def test_an_index_without_a_test_is_not_called_worse(sheet, tmp_path, capsys):
+    # Only one patient was ever awake, so no PK is left once the jackknife leaves them out.
+    one_awake = sheet[(sheet["State"] == "sedated") | (sheet["Patient"] == "P0")]
+    ranking = score_table(one_awake, "Patient", "State").ranking
+    assert ranking["pk_pooled"].notna().all()
+    assert ranking["p_best"].isna().all()
+    assert list(ranking["as_good_as_best"]) == ["yes", "yes"]
+    one_awake.to_csv(tmp_path / "sheet.csv", index=False)
+    command(tmp_path / "sheet.csv")
+    assert "No other index can be told apart from the best" in capsys.readouterr().out

@@ -69,13 +69,18 @@ class ScoreTable:
         return means
 
     def as_good_as_best(self) -> Cells:
-        """For each candidate, whether it cannot be told apart from the best, and that test's p."""
-        p = self._p_best()
-        return {"p_best": p, "as_good_as_best": np.where(p >= ALPHA, "yes", "no")}
+        """For each candidate, whether it cannot be told apart from the best, and that test's p.
 
-    def _p_best(self) -> np.ndarray:
+        One that has a PK but no test is not shown to be worse.
+        """
+        has_pk, p = self._against_best()
+        return {"p_best": p, "as_good_as_best": np.where(has_pk & ~(p < ALPHA), "yes", "no")}
+
+    def _against_best(self) -> tuple[np.ndarray, np.ndarray]:
+        """For each candidate, whether it has a PK, and its p of being the best."""
         pk = self.table().to_numpy()
-        return p_of_being_best(pk, self.bootstrap.resamples, self.bootstrap.seed)
+        p = p_of_being_best(pk, self.bootstrap.resamples, self.bootstrap.seed)
+        return ~np.isnan(pk).all(axis=0), p
 
     def difference(self, first: str, second: str) -> Cells:
         """The mean PK of `first` minus that of `second`, with Wilcoxon's p."""
@@ -122,8 +127,10 @@ class PooledScoreTable(ScoreTable):
         found = pd.DataFrame(map(_pooled_cells, self._pooled()), list(self.candidates))
         return super().describe().assign(**found)
 
-    def _p_best(self) -> np.ndarray:
-        return pooled.pooled_p_of_being_best(self._pooled(), self.bootstrap)
+    def _against_best(self) -> tuple[np.ndarray, np.ndarray]:
+        found = self._pooled()
+        p = pooled.pooled_p_of_being_best(found, self.bootstrap)
+        return ~np.isnan([one.pk for one in found]), p
 
     def difference(self, first: str, second: str) -> Cells:
         both = self.values(first), self.values(second)

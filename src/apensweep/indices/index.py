@@ -177,7 +177,9 @@ def _load(path: Path) -> ModuleType:
     try:
         spec.loader.exec_module(module)
     except (Exception, SystemExit) as error:
-        raise InputError(f"{_failure(path, error, path.name)} Correct the file.") from error
+        is_missing = isinstance(error, ModuleNotFoundError)
+        fix = "Install its package, or correct the name." if is_missing else "Correct the file."
+        raise InputError(f"{_failure(path, error, path.name)} {fix}") from error
     return module
 
 

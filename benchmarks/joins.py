@@ -17,7 +17,8 @@ import scipy
 
 from apensweep.analysis.patient import Patient, band_name
 from apensweep.analysis.preparation import read_patient
-from apensweep.analysis.scoring import score_patient
+from apensweep.analysis.scoring import score_patient, without_joins
+from apensweep.analysis.series import compute
 from apensweep.analysis.summary import epochs_table
 from apensweep.config.choices import chosen_indices, chosen_preparation, chosen_scoring
 from apensweep.config.load import load_config
@@ -97,11 +98,26 @@ def scored(patients: Sequence[Patient], config: Config, share: float) -> dict[st
     }
 
 
+def pk_table(patients: Sequence[Patient], config: Config) -> pd.DataFrame:
+    """Whether skipping moves PK through the epochs that it adds, or through their neighbours."""
+    scoring, n, rows = chosen_scoring(config), config.primary.n, []
+    for patient in patients:
+        for index in (index for index in chosen_indices(config) if index.function):
+            aligned = scoring.align(patient, index, n, compute(patient, index.primary, n)[0])
+            unjoined = without_joins(aligned, n, scoring.reference)
+            same_epochs = replace(aligned, value=np.where(unjoined.scored, aligned.value, np.nan))
+            kinds = {"no skipping": unjoined, "skipping": aligned, "on the former": same_epochs}
+            pk = {name: scoring.reference.pk(one, index, np.nan) for name, one in kinds.items()}
+            rows.append({"index": index.label, **pk})
+    return pd.DataFrame(rows).groupby("index", sort=False).mean()
+
+
 if __name__ == "__main__":
     config = load_config([Path(sys.argv[1])])
     assert config.manifest
     entries = read_manifest(config.manifest, config.input)
     patients = [read_patient(entry, chosen_preparation(config)) for entry in entries]
     print(pd.DataFrame(scored(patients, config, share) for share in (0, 0.25, 0.5)).round(3))
+    print(f"\n{pk_table(patients, config).round(3).to_string()}")
     for n in [int(n) for n in sys.argv[2:]] or [config.primary.n]:
         print(f"\nN = {n}\n{bias_table(patients, config, n).round(3).to_string()}")

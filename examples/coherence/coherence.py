@@ -12,9 +12,10 @@ def alpha_coherence(eeg, rate, window_s=30, step_s=4):
     size = round(window_s * rate)
     starts = np.arange(0, eeg.shape[1] - size + 1, round(step_s * rate))
     values = np.full(starts.size, np.nan)
-    for place, start in enumerate(starts):
-        pair = eeg[:2, start : start + size]
-        if np.all(pair.std(axis=1) > 0):  # neither flat nor with a gap
-            hz, coherence = scipy.signal.coherence(*pair, rate, nperseg=round(2 * rate))
-            values[place] = coherence[(hz >= 8) & (hz <= 12)].mean()
+    for first in range(0, starts.size, 100):  # a call for each window would take minutes
+        pairs = eeg[:2, starts[first : first + 100, None] + np.arange(size)]
+        usable = np.flatnonzero(np.all(pairs.std(axis=2) > 0, axis=0))  # not flat, and no gap
+        if usable.size:
+            hz, coherence = scipy.signal.coherence(*pairs[:, usable], rate, nperseg=round(2 * rate))
+            values[first + usable] = coherence[:, (hz >= 8) & (hz <= 12)].mean(axis=1)
     return (starts + size / 2) / rate, values  # each at the centre of its window

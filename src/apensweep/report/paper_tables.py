@@ -100,7 +100,7 @@ def _which_to_quote(table: pd.DataFrame, quotable: bool) -> str:
     if not (apart and quotable):
         return ""
     return (
-        f"For {', '.join(apart)}, the pooled value lies outside the mixed model's interval."
+        f"For {' and '.join(apart)}, the pooled value lies outside the mixed model's interval."
         " Quote the mixed model: one curve through patients who differ is no patient's curve."
     )
 

@@ -71,7 +71,7 @@ class Batch:
             return np.ndarray(buffer=file, **place)
 
         arrays = {name: mapped(place) for name, place in entry["arrays"].items()}
-        signal = Signal(**entry["signal"], **arrays)
+        signal = Signal(**entry["signal"] | arrays)
         bands = {
             name: replace(signal, scale=1.0, steps=mapped(place))
             for name, place in entry["bands"].items()

@@ -71,11 +71,12 @@ def saved_pages(study: SavedStudy, rows: slice) -> Iterable[Page]:
     columns += [f"{name}.value" for name in study.shown]
     series = study.tables.series("epochs", columns, [patient for _, patient in numbered])
     fits = study.scores[study.scores["index"] == lead].set_index("patient")
+    places = series.groupby("patient").indices
     for number, patient in numbered:
         fit = fits.loc[patient]
         result = f"PK of {study.name(lead)} {fixed(fit.pk, 2)}"
         result = f"no PK ({fit.reason})" if fit.reason else result
-        epochs = series[series["patient"] == patient]
+        epochs = series.iloc[places.get(patient, [])]
         yield Page(number, patient, epochs, result, fit, study.views.get(patient))
 
 

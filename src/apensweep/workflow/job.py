@@ -1,6 +1,7 @@
 """How a rule calls its step, and how a failure reaches the log and the user."""
 
 import contextlib
+import gc
 import inspect
 import logging
 import sys
@@ -43,6 +44,7 @@ def run(step: Step, input: Any, output: Any, params: Any, log: Any, threads: int
 def run_script(step: Step, snakemake: Any) -> None:
     """For a `script:` rule. Notes reach the terminal, and all else that is printed the log."""
     set_up_process()
+    gc.freeze()  # the imported modules stay, and searching them for garbage slows every job
     job = snakemake.input, snakemake.output, snakemake.params, snakemake.log, snakemake.threads
     with (
         job_alive(),

@@ -99,6 +99,13 @@ def test_one_huge_outlier_does_not_disturb_the_sort():
     assert approximate_entropy(x, 2, 1e-8) == pytest.approx(naive.apen(x, 2, 1e-8), abs=1e-12)
 
 
+def test_samples_beyond_the_range_of_the_sorts_keys_are_put_in_order():
+    x = np.random.default_rng(0).normal(size=1500)
+    x[100:108] = [900, -700, 700, -900, 800, -800, 710, -710]
+    assert np.abs(x[100:108]).min() > 8 * x.std()
+    assert approximate_entropy(x, 1, 0.5) == pytest.approx(naive.apen(x, 1, 0.5), abs=1e-12)
+
+
 @pytest.mark.parametrize("m", [1, 2, 3])
 def test_pincus_form_equals_the_peers(m):
     with warnings.catch_warnings(action="ignore"):

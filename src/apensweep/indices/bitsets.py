@@ -21,9 +21,9 @@ def register_words() -> int:
 
 
 @cache
-def accumulate_address(width: int) -> int:
-    identity = repr(("accumulate", width, code_digest("indices", "_native")))
-    return machine.load(identity, lambda: _accumulate_ir(width))
+def accumulate_address(words: int) -> int:
+    identity = repr(("accumulate", words, code_digest("indices", "_native")))
+    return machine.load(identity, lambda: _accumulate_ir(words))
 
 
 @cache
@@ -77,11 +77,11 @@ class _Loop:
         return str(self.module).replace("\n{", ' "prefer-vector-width"="512"\n{', 1)
 
 
-def _accumulate_ir(width: int) -> str:
-    loop, row = _Loop(1, 2), ir.VectorType(I64, width)
+def _accumulate_ir(words: int) -> str:
+    loop, row = _Loop(1, 2), ir.VectorType(I64, words)
     code, (table, rows, _) = loop.code, loop.arguments
     above = loop.carried(row)
-    address = loop.at(table, I64, code.mul(loop.step, I64(width)))
+    address = loop.at(table, I64, code.mul(loop.step, I64(words)))
     union = code.or_(above, loop.read(address, row))
     code.store(union, address, align=8)
     loop.carry(above, union)
@@ -89,14 +89,15 @@ def _accumulate_ir(width: int) -> str:
 
 
 def _count_ir(words: int, lengths: tuple[int, ...]) -> str:
-    loop, bitset = _Loop(5, 3), ir.VectorType(I64, words)
-    code, (table, spans, band, packed, _, size, n, _) = loop.code, loop.arguments
+    loop, bitset = _Loop(5, 4), ir.VectorType(I64, words)
+    code, (table, spans, band, packed, _, size, n, rows, _) = loop.code, loop.arguments
     i = loop.read(loop.at(band, I32, loop.step), I32)
     matches = bitset([-1] * words)
     counts: list[Any] = []
     for lag in range(lengths[-1]):
         ends = (loop.read(loop.at(spans, I32, i, i, I64(2 * lag + end)), I32) for end in (0, 1))
-        low, high = (loop.read(loop.at(table, I64, row, I64(lag * words)), bitset) for row in ends)
+        own = loop.at(table, I64, code.mul(rows, I64(lag * words)))
+        low, high = (loop.read(loop.at(own, I64, row), bitset) for row in ends)
         matches = code.and_(matches, code.xor(low, high))
         if lag + 1 in lengths:
             count = loop.call(f"llvm.ctpop.v{words}i64", bitset, matches)

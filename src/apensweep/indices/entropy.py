@@ -42,8 +42,8 @@ def _workspace(n: int, m: tuple[int, ...], form: str) -> list[Pinned]:
     words = 4 if n <= 256 else fallback.attempt(lambda: _bitsets().register_words()) or 4
     # The ranks alone give the counts for a length of 1.
     lengths = tuple(sorted({*m, *(length + 1 for length in m)} - {1}))
-    longest, width = lengths[-1], lengths[-1] * words
-    accumulate = fallback.attempt(lambda: _bitsets().accumulate_address(width))
+    longest = lengths[-1]
+    accumulate = fallback.attempt(lambda: _bitsets().accumulate_address(words))
     count = fallback.attempt(lambda: _bitsets().count_address(words, lengths))
     # Fixed-point logarithms, as fine as a sum of n of them allows, after their scale. NumPy's log
     # can differ in the last bit between CPU types, so the C library's is used.
@@ -51,7 +51,7 @@ def _workspace(n: int, m: tuple[int, ...], form: str) -> list[Pinned]:
     logs = [scale] + [round(math.log(matches) * scale) for matches in range(1, n + 1)]
     constants = [FORMS.index(form), accumulate, count, words]
     plan = np.array([*constants, *logs, *m, *lengths], dtype=np.int64)
-    tables = min(math.ceil(n / (64 * words)) * (n + 2) * width, _MOST_TABLE_WORDS)
+    tables = min(math.ceil(n / (64 * words)) * (n + 2) * longest * words, _MOST_TABLE_WORDS)
     bitsets = np.empty(math.ceil(len(lengths) / FIELDS) * n + 8 + tables, np.uint64)
     scratch = np.empty((8 + longest) * (n + longest) + 512, np.uint32)
     return [Pinned(array) for array in (plan, bitsets, scratch, np.empty(n + 1))]

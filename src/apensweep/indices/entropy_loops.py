@@ -14,36 +14,45 @@ ONE = np.uint64(1)
 
 
 @loop
-def sort(epoch: Array, order: Array, keys: Array, spare: Array, tallies: Array) -> None:
-    """A radix sort of the samples rounded to 16 bits, which an insertion sort makes exact."""
-    n = epoch.size
-    lowest = highest = epoch[0]
+def sort(
+    epoch: Array, mean: float, sd: float, order: Array, keys: Array, spare: Array, tallies: Array
+) -> None:
+    """A radix sort of the samples rounded to 16 bits, which an insertion sort makes exact.
+
+    The 16 bits span 8 SDs on each side of the mean. At most one sample in 64 can lie beyond.
+    """
+    n, scale = epoch.size, 4096 / max(sd, 1e-300)
     for i in range(n):
-        lowest, highest = min(lowest, epoch[i]), max(highest, epoch[i])
-    scale = 65535 / max(highest - lowest, 1e-300)
-    for i in range(n):
-        keys[i] = np.int32((epoch[i] - lowest) * scale)
+        keys[i] = np.int32(min(max((epoch[i] - mean) * scale + 32768, 0.0), 65535.0))
     fine, coarse = tallies[:256], tallies[256:]
     for digit in range(256):
         fine[digit] = coarse[digit] = 0
     for i in range(n):
-        fine[keys[i] & 255] += 1
-        coarse[keys[i] >> 8] += 1
+        key = keys[i]
+        fine[key & 255] += 1
+        coarse[key >> 8] += 1
     fine_start = coarse_start = np.int64(0)
     for digit in range(256):
         fine[digit], fine_start = fine_start, fine_start + np.int64(fine[digit])
         coarse[digit], coarse_start = coarse_start, coarse_start + np.int64(coarse[digit])
     for i in range(n):
-        digit = keys[i] & 255
-        spare[fine[digit]] = i
-        fine[digit] += 1
+        key = keys[i]
+        place = fine[key & 255]
+        fine[key & 255] = place + 1
+        spare[place] = i << 8 | key >> 8  # the coarse digit travels with its position
     for i in range(n):
-        digit = keys[spare[i]] >> 8
-        order[coarse[digit]] = spare[i]
-        coarse[digit] += 1
-    for i in range(1, n):
+        key = spare[i]
+        place = coarse[key & 255]
+        coarse[key & 255] = place + 1
+        order[place] = key >> 8
+    highest = -np.inf
+    for i in range(n):
         position, place = order[i], uint64(i)
-        while place > 0 and epoch[order[place - ONE]] > epoch[position]:
+        value = epoch[position]
+        if value >= highest:
+            highest = value
+            continue
+        while place > 0 and epoch[order[place - ONE]] > value:
             order[place] = order[place - ONE]
             place -= ONE
         order[place] = position
@@ -141,36 +150,40 @@ def _sum(terms: Array, first: int, end: int) -> float:
 
 
 @loop
-def _sd(epoch: Array, squares: Array) -> float:
+def _mean_and_sd(epoch: Array, squares: Array) -> tuple[float, float]:
     n, first = epoch.size, np.int64(0)
     mean = _sum(epoch, first, n) / n
     for i in range(n):
         squares[i] = (epoch[i] - mean) * (epoch[i] - mean)
-    return math.sqrt(_sum(squares, first, n) / (n - 1))
+    return mean, math.sqrt(_sum(squares, first, n) / (n - 1))
 
 
 @at_address
 def _accumulate(_: int, arguments: tuple) -> None:
     """Each row becomes the union of those up to it. The plain form of `bitsets._accumulate_ir`."""
-    table, rows, width = arguments
-    for place in range(width, rows * width):
-        table[place] |= table[place - width]
+    table, rows, words = arguments
+    for place in range(words, rows * words):
+        table[place] |= table[place - words]
 
 
 @loop
 def _fill(
     accumulate: int, table: Array, rows: int, block: Array, rank: Array, longest: int, words: int
 ) -> None:
-    """Row k gets a bitset for each lag: the block's templates whose rank there is below k."""
-    width = longest * words
-    for place in range(rows * width):
-        table[uint64(place)] = 0
+    """Each lag gets `rows` bitsets. Row k holds the block's templates whose rank there is below k.
+
+    The lags lie one after another, so that each is filled within the CPU's fastest cache.
+    """
     for lag in range(longest):
-        lagged, part = rank[lag:], table[width + lag * words :]
-        for column in range(block.size):
-            word = uint64(lagged[block[column]]) * uint64(width) + uint64(column >> 6)
-            part[word] |= uint64(1) << uint64(column & 63)
-    _accumulate(accumulate, (table, rows, width))
+        lagged, own = rank[lag:], table[lag * rows * words :]
+        for place in range(rows * words):
+            own[uint64(place)] = 0
+        for word in range((block.size + 63) // 64):
+            columns, part, bit = block[64 * word :][:64], own[words + word :], ONE
+            for column in range(columns.size):
+                part[uint64(lagged[columns[column]]) * uint64(words)] |= bit
+                bit <<= ONE
+        _accumulate(accumulate, (own, rows, words))
 
 
 @loop
@@ -187,12 +200,12 @@ def _count(_: int, arguments: tuple) -> None:
 
     The matches of sample i lie between the rows that start at spans[2i] and spans[2i + 1].
     """
-    table, spans, band, packed, lengths, size, n, words = arguments
+    table, spans, band, packed, lengths, size, n, rows, words = arguments
     for i in band[:size]:
         for word in range(words):
             matches, place = ~uint64(0), 0
             for lag in range(lengths[-1]):
-                pair, part = 2 * (np.int64(i) + lag), lag * words + word
+                pair, part = 2 * (np.int64(i) + lag), lag * rows * words + word
                 matches &= table[spans[pair] + part] ^ table[spans[pair + 1] + part]
                 if lag + 1 == lengths[place]:
                     field = uint64(place % FIELDS * FIELD_BITS)
@@ -201,16 +214,16 @@ def _count(_: int, arguments: tuple) -> None:
 
 
 @loop
-def _spans(rank: Array, bounds: Array, width: int, spans: Array) -> None:
+def _spans(rank: Array, bounds: Array, words: int, spans: Array) -> None:
     for i in range(rank.size):
         pair = uint64(rank[i]) * uint64(2)
-        spans[2 * i] = scalar_read(bounds, pair) * width
-        spans[2 * i + 1] = scalar_read(bounds, pair + uint64(1)) * width
+        spans[2 * i] = scalar_read(bounds, pair) * words
+        spans[2 * i + 1] = scalar_read(bounds, pair + uint64(1)) * words
 
 
 @loop
 def _renumber(
-    block: Array, band: Array, rank: Array, bounds: Array, longest: int, width: int,
+    block: Array, band: Array, rank: Array, bounds: Array, longest: int, words: int,
     row_of: Array, own_rank: Array, spans: Array,
 ) -> int:  # fmt: skip
     """Number only the ranks that occur in the block, for a short table. Return its rows."""
@@ -229,8 +242,8 @@ def _renumber(
         for lag in range(longest):
             sample = uint64(i) + uint64(lag)
             pair = uint64(rank[sample]) * uint64(2)
-            spans[sample + sample] = row_of[bounds[pair]] * width
-            spans[sample + sample + uint64(1)] = row_of[bounds[pair + uint64(1)]] * width
+            spans[sample + sample] = row_of[bounds[pair]] * words
+            spans[sample + sample + uint64(1)] = row_of[bounds[pair + uint64(1)]] * words
     return int(rows) + 1
 
 
@@ -309,7 +322,7 @@ def entropies(
     form, accumulate, count, words = plan[0], plan[1], plan[2], plan[3]
     logs, m, lengths = plan[4 : n + 5], plan[n + 5 :][:m_count], plan[n + 5 + m_count :]
     longest, columns = lengths[-1], 64 * words
-    width, blocks, padded = longest * words, (n + columns - 1) // columns, n + longest
+    blocks, padded = (n + columns - 1) // columns, n + longest
     packed = bitsets[: (lengths.size + FIELDS - 1) // FIELDS * n]
     # A bitset that straddles two cache lines would cost two loads.
     tables = bitsets[packed.size + (-np.int64(bitsets.ctypes.data) // 8 - packed.size) % 8 :]
@@ -318,17 +331,18 @@ def entropies(
     counts, tallies = scratch[8 * padded :], scratch[scratch.size - 512 :]
 
     for epoch in range(epochs.shape[0]):
-        sd = _sd(epochs[epoch], values)
+        mean, sd = _mean_and_sd(epochs[epoch], values)
         if not math.isfinite(sd):
             for which_m in range(m_count):
                 for which_r in range(r.size):
                     out[epoch, which_m, which_r] = np.nan
             continue
-        sort(epochs[epoch], order, rank, spare, tallies)
+        sort(epochs[epoch], mean, sd, order, rank, spare, tallies)
         distinct = rank_values(epochs[epoch], order, values, rank, starts)
         for i in range(n, padded):
             rank[i] = distinct  # past the end, a rank that matches nothing
-        table_size = (distinct + 2) * width
+        rows = distinct + 2
+        table_size = longest * rows * words
         tables_fit = blocks * table_size <= tables.size
         for which_r in range(r.size):
             # A finite radius stops at the infinity that ends `values`.
@@ -337,7 +351,7 @@ def entropies(
             for i in range(packed.size):
                 packed[i] = 0
             if tables_fit:
-                _spans(rank, bounds, width, spans)
+                _spans(rank, bounds, words, spans)
             for place in range(blocks):
                 block = order[place * columns :][:columns]
                 # Only these templates have a first sample that matches one in the block.
@@ -347,12 +361,12 @@ def entropies(
                 if not tables_fit:
                     row_of = counts[: distinct + 1]
                     rows = _renumber(
-                        block, band, rank, bounds, longest, width, row_of, spare, spans
+                        block, band, rank, bounds, longest, words, row_of, spare, spans
                     )
                     _fill(accumulate, table, rows, block, spare, longest, words)
                 elif which_r == 0:
-                    _fill(accumulate, table, distinct + 2, block, rank, longest, words)
-                _count(count, (table, spans, band, packed, lengths, band.size, n, words))
+                    _fill(accumulate, table, rows, block, rank, longest, words)
+                _count(count, (table, spans, band, packed, lengths, band.size, n, rows, words))
             _unpack(packed, n, lengths, counts)
             _count_samples(rank[:n], starts, bounds, spare[:distinct], counts)
             for which_m in range(m_count):

@@ -81,6 +81,13 @@ def test_only_the_rules_own_marks_are_skipped(cause, first):
     assert marked(eeg(32), blink, (first, first + 1, cause)).epoch_causes(1000)[0, 1]
 
 
+def test_an_epoch_with_a_gap_and_an_artifact_holds_neither():
+    signal = marked(eeg(32), (1200, 1230, Cause.MISSING), (1400, 1600, Cause.BLINK))
+    signal = replace(signal, bridged=signal.causes == Cause.MISSING)
+    spoilt = replace(signal, steps=np.where(signal.causes, 1e6, signal.steps))
+    assert np.abs(epochs_of(spoilt, 1000)[1]).max() < 1000
+
+
 def test_a_clean_channel_is_preferred_to_one_that_skips():
     one = marked(eeg(32), (1400, 1600, Cause.BLINK))
     both = replace(one, steps=np.tile(one.steps, (2, 1)), causes=np.r_[one.causes, one.causes * 0])

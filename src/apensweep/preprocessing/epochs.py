@@ -1,14 +1,14 @@
 """Cutting a conditioned signal into epochs, and smoothing what is computed from them."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 from enum import IntEnum
 from functools import cached_property
 
 import numpy as np
 
-_CHUNK_SAMPLES = 2**17
+_CHUNK_SAMPLES = 2**16  # few enough to stay in the CPU's cache
 MOST_MISSING = 0.25  # of the time that an epoch spans, when it reaches across gaps
 _FADE_S = 0.2  # over which the two sides of a skipped artifact are joined
 
@@ -94,14 +94,8 @@ class _Reach:
         start, end = self.spans()
         return np.searchsorted(places, end) - np.searchsorted(places, start)
 
-    def only(self, kept: np.ndarray) -> "_Reach":
+    def only(self, kept: np.ndarray | slice) -> "_Reach":
         return replace(self, epochs=self.epochs[kept], ranks=self.ranks[kept])
-
-    def among(self, epochs: np.ndarray) -> "_Reach":
-        """`epochs` are sorted."""
-        return self.only(
-            epochs.take(np.searchsorted(epochs, self.epochs), mode="clip") == self.epochs
-        )
 
 
 @dataclass(frozen=True)
@@ -157,27 +151,32 @@ class Signal:
 
         `function` gets only epochs that were not rejected, as rows in µV.
         """
-        usable = self.epoch_causes(n) == Cause.NONE
-        total, channels = np.zeros((2, usable.shape[1], width))
-        step = max(1, _CHUNK_SAMPLES // n)
-        for channel, kept in enumerate(map(np.flatnonzero, usable)):
-            for first in range(0, kept.size, step):
-                rows = kept[first : first + step]
-                values = function(self._microvolts(channel, n, rows)).reshape(rows.size, width)
-                defined = np.isfinite(values)
-                total[rows] += np.where(defined, values, 0)
-                channels[rows] += defined
+        total, channels = np.zeros((2, self.steps.shape[1] // n, width))
+        for channel in range(len(self.steps)):
+            values = np.full(total.shape, np.nan)
+            for epochs, steps in self._usable(channel, n):
+                microvolts = np.multiply(steps, self.scale, dtype=float)
+                values[epochs] = function(microvolts).reshape(epochs.size, width)
+            defined = np.isfinite(values)
+            total += np.where(defined, values, 0)
+            channels += defined
         return (total / np.where(channels > 0, channels, np.nan)).T
 
-    def _microvolts(self, channel: int, n: int, epochs: np.ndarray) -> np.ndarray:
-        """Shape (epoch, sample), for some of a channel's usable epochs in rising order."""
+    def _usable(self, channel: int, n: int) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        """A channel's usable epochs, a few at a time: their numbers, and their samples as rows."""
         cut, samples = self._epochs(n), np.asarray(self.steps[channel])
-        rows = _cut(self.steps, n)[channel, epochs].astype(float)
-        for reaches, fade in ((cut.across_gaps, 0), (cut.across_artifacts, self._fade)):
-            if reaches and (reach := reaches[channel].among(epochs)).epochs.size:
-                rows[np.searchsorted(epochs, reach.epochs)] = _joined(samples, reach.places(), fade)
-        rows *= self.scale
-        return rows
+        left, step = cut.causes[channel] == Cause.NONE, max(1, _CHUNK_SAMPLES // n)
+        # An epoch with both an artifact and a gap is in both lists, and belongs to the first.
+        for reaches, fade in ((cut.across_artifacts, self._fade), (cut.across_gaps, 0)):
+            if reaches:
+                reach = reaches[channel].only(left[reaches[channel].epochs])
+                left[reach.epochs] = False
+                for first in range(0, reach.epochs.size, step):
+                    part = reach.only(slice(first, first + step))
+                    yield part.epochs, _joined(samples, part.places(), fade)
+        whole, rows = np.flatnonzero(left), _cut(self.steps, n)[channel]
+        for first in range(0, whole.size, step):
+            yield whole[first : first + step], rows[whole[first : first + step]]
 
     @property
     def _fade(self) -> int:

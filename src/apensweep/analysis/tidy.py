@@ -1,5 +1,6 @@
 """Writing and reading the tidy CSV files."""
 
+import csv
 import math
 import re
 from collections.abc import Iterable, Iterator, Mapping
@@ -68,13 +69,15 @@ def write_tables(
 def write_parts(
     parts: Iterable[pd.DataFrame], path: Path, simulated: bool, digits: int = 8
 ) -> None:
+    label = "simulated" if simulated else "recorded"
     with atomic(path) as scratch, scratch.open("w", encoding="utf-8", newline="") as file:
+        writer = csv.writer(file, lineterminator="\n")
         for number, part in enumerate(_in_chunks(parts)):
-            guarded = _substitute(part, _FORMULA, "'").assign(
-                data="simulated" if simulated else "recorded"
-            )
-            text = _floats_as_text(guarded, f"%.{digits}g")
-            text.to_csv(file, header=not number, index=False, lineterminator="\n")
+            if not number:
+                writer.writerow([*part.columns, "data"])
+            guarded = _substitute(part, _FORMULA, "'")
+            columns = [_cells(column, f"%.{digits}g") for _, column in guarded.items()]
+            writer.writerows(zip(*columns, [label] * len(part), strict=True))
 
 
 def _in_chunks(parts: Iterable[pd.DataFrame]) -> Iterator[pd.DataFrame]:
@@ -84,14 +87,11 @@ def _in_chunks(parts: Iterable[pd.DataFrame]) -> Iterator[pd.DataFrame]:
             yield part.iloc[first : first + _ROWS_AT_ONCE]
 
 
-def _floats_as_text(table: pd.DataFrame, form: str) -> pd.DataFrame:
-    """As the `float_format` of `to_csv`, which takes several times as long over a series."""
-    texts = {
-        name: ["" if math.isnan(value) else form % value for value in column.tolist()]
-        for name, column in table.items()
-        if column.dtype in (np.float64, np.float32)
-    }
-    return table.assign(**pd.DataFrame(texts, table.index, dtype=object))
+def _cells(column: pd.Series, form: str) -> list:
+    """As pandas' `to_csv` writes them, which takes several times as long over a series."""
+    if column.dtype in (np.float64, np.float32):
+        return ["" if math.isnan(value) else form % value for value in column.tolist()]
+    return np.where(column.isna(), "", column.to_numpy(object)).tolist()
 
 
 def read_table(
@@ -129,7 +129,7 @@ def _substitute(table: pd.DataFrame, pattern: re.Pattern, replacement: str) -> p
         texts = {text: pattern.sub(replacement, text) for text in table[name].dropna().unique()}
         if any(old != new for old, new in texts.items()):
             changed[name] = table[name].map(texts)
-    return table.assign(**changed)
+    return table.assign(**changed) if changed else table
 
 
 class Tables(dict[str, pd.DataFrame]):

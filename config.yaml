@@ -31,9 +31,9 @@ input:  # how to read the files; each key can also be a manifest column (docs/in
   channels: []  # labels, positions from 1, or pairs such as Fp1-Fz; empty: those that look like EEG
   rate: null  # Hz, for files with neither a rate nor times
   unit: null  # V, mV, µV or nV; null: as the file says, or µV
-  scale: null  # µV per value, for raw converter counts
+  scale: null  # µV per value, for raw converter counts; it overrides unit
   missing: []  # numbers that mean "no value" in a trend
-  eeg_missing: []  # numbers that mean "no sample" in the EEG
+  eeg_missing: []  # numbers that mean "no sample" in the EEG, in the file's own unit
   trend_names: {}  # the file's name for a trend, as in {concentration: etDES}
   trend_interval: null  # s between the values of trends without times
   trend_time_unit: null  # ms, s, min or h; null: as the header says, or s

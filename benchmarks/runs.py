@@ -23,9 +23,12 @@ class Run:
     megabytes_on_disk: float
 
     def by_rule(self) -> pd.DataFrame:
-        """`summarise` is left out: it is a thread, so its figures are those of all Snakemake."""
+        """Each rule's longest job in seconds, and its largest in MB.
+
+        `summarise` is left out: it is a thread, so its figures are those of all Snakemake.
+        """
         own = self.jobs[self.jobs["rule"] != "summarise"]
-        return own.groupby("rule").agg({"s": "max", "cpu_time": "sum", "max_rss": "max"})
+        return own.groupby("rule")[["s", "max_rss"]].max()
 
 
 def run_study(*arguments: str, compiled: bool = True) -> Run:

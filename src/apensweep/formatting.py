@@ -1,7 +1,7 @@
 """Numbers as a reader sees them. What is missing shows as a dash."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 DASH = "–"
@@ -51,3 +51,9 @@ def p_relation(p: float) -> str:
 
 def counted(count: float, noun: str) -> str:
     return f"{count:,.0f} {noun}{'' if count == 1 else 's'}"
+
+
+def first_few(items: Sequence[str], most: int) -> str:
+    """As in "a, b, c and 12 more"."""
+    named, others = ", ".join(items[:most]), len(items) - most
+    return f"{named} and {others:,} more" if others > 0 else named

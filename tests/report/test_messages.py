@@ -1,6 +1,6 @@
 import pytest
 
-from apensweep.report.messages import SCREENFUL, grouped, kind_of
+from apensweep.report.messages import SCREENFUL, grouped, message_kind
 
 
 @pytest.mark.parametrize(
@@ -14,7 +14,7 @@ from apensweep.report.messages import SCREENFUL, grouped, kind_of
     ],
 )
 def test_numbers_files_and_ids_make_no_new_kind(one, other):
-    assert kind_of(one, "Ann") == kind_of(other, "Bo")
+    assert message_kind(one, "Ann") == message_kind(other, "Bo")
 
 
 @pytest.mark.parametrize(
@@ -26,7 +26,7 @@ def test_numbers_files_and_ids_make_no_new_kind(one, other):
     ],
 )
 def test_another_cause_is_another_kind(one, other):
-    assert kind_of(one) != kind_of(other)
+    assert message_kind(one) != message_kind(other)
 
 
 def test_a_large_cohort_has_a_group_for_each_kind_and_a_small_one_each_text():

@@ -13,7 +13,7 @@ from apensweep.analysis.comparison import (
     PooledScoreTable,
     ScoreTable,
     cells,
-    points,
+    sweep_points,
 )
 from apensweep.analysis.settings import Primary
 from apensweep.indices.catalogue import PAPER_COMPARATORS
@@ -221,7 +221,7 @@ def _curve(found: Logistic, sign: int) -> dict[str, object]:
 def sweep_tables(results: Comparison, index: str, has_model: bool) -> dict[str, pd.DataFrame]:
     """One index's sweep: each configuration's PK, and what choosing among them is worth."""
     score_table, primary = results.of_sweep(index), results.primary_of(index)
-    axes, described = points(score_table.candidates), score_table.describe()
+    axes, described = sweep_points(score_table.candidates), score_table.describe()
     held_out = score_table.summaries(score_table.table("pk_held_out"), "pk_held_out")
     configurations = pd.concat([axes, described, held_out], axis=1).assign(
         **score_table.as_good_as_best(), primary=axes.index == primary

@@ -243,7 +243,7 @@ def saved_comparison(tables: Tables, bootstrap: Bootstrap, by_state: bool) -> Co
     return Comparison(tables["pk"], tables["indices"], bootstrap, observations)
 
 
-def points(settings: Sequence[str]) -> pd.DataFrame:
+def sweep_points(settings: Sequence[str]) -> pd.DataFrame:
     """A column for each axis of "order=3; delay=1", and a row for each such text."""
     table = pd.DataFrame(
         [dict(part.split("=") for part in text.split("; ")) for text in settings], settings

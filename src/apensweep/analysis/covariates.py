@@ -181,7 +181,7 @@ def characteristics(covariates: Sequence[Characteristic], patients: Sequence[str
     return pd.DataFrame(rows).reindex(columns=columns)
 
 
-def points(measures: pd.DataFrame, covariates: Sequence[Characteristic]) -> pd.DataFrame:
+def series_table(measures: pd.DataFrame, covariates: Sequence[Characteristic]) -> pd.DataFrame:
     """series/covariates.csv: every patient's measures beside each covariate."""
     parts = []
     for covariate in covariates:

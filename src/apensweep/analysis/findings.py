@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from apensweep.analysis.comparison import Comparison, ScoreTable, points
+from apensweep.analysis.comparison import Comparison, ScoreTable, sweep_points
 from apensweep.indices.index import settings_text
 from apensweep.stats.intervals import Estimate, largest_mean, verdict
 from apensweep.stats.paired import FEWEST_PATIENTS
@@ -125,7 +125,7 @@ def _differences(results: Comparison, primary: str) -> Iterator[PaperFinding]:
 
 
 def _grid(grid: ScoreTable) -> Iterator[PaperFinding]:
-    axes = points(grid.candidates)
+    axes = sweep_points(grid.candidates)
     pk = grid.table().loc[:, axes["n"] == 1024].dropna(axis=1, how="all").dropna()
     axes, little = axes.loc[pk.columns], (-math.inf, _LITTLE)
 

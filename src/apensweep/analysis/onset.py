@@ -15,6 +15,7 @@ from apensweep.analysis.scoring import Scoring
 from apensweep.analysis.series import Series, compute
 from apensweep.indices.index import Index
 from apensweep.io.recording import Trend
+from apensweep.preprocessing.epochs import runs
 
 WAIT_MIN = 30
 SETTING = f"window: {{start: drug, after_min: {WAIT_MIN}}}"
@@ -52,10 +53,11 @@ def _usual_level(drug: Trend) -> float:
 
 
 def _first_above(drug: Trend, level: float) -> int | None:
-    edges = np.flatnonzero(np.diff(drug.value > level, prepend=False, append=False))
-    firsts, ends = edges[::2], edges[1::2]
-    lasting = np.append(drug.time, np.inf)[ends] - drug.time[firsts] >= _LASTING_S
-    return int(firsts[lasting][0]) if lasting.any() else None
+    time = np.append(drug.time, np.inf)
+    for first, end in runs(drug.value > level):
+        if time[end] - time[first] >= _LASTING_S:
+            return first
+    return None
 
 
 def effect_before_drug(

@@ -18,6 +18,7 @@ from apensweep.analysis.settings import (
 )
 from apensweep.errors import InputError
 from apensweep.files import checksum, distinct_names, is_readable
+from apensweep.formatting import counted
 from apensweep.indices.whole_recording import trend_from
 from apensweep.io.covariates import Covariates, covariates
 from apensweep.io.drugs import conversion, is_mac_of_vapor, kind_of, mac_at_age
@@ -108,8 +109,7 @@ def _listed(dropped: Trend, noun: str) -> str:
     named = [f"{value:.3g} at {time:.0f} s" for time, value in pairs]
     if count > _LISTED:
         named.append("…")
-    plural = "s" if count > 1 else ""
-    return f"{count} {noun}{plural} ({', '.join(named)})"
+    return f"{counted(count, noun)} ({', '.join(named)})"
 
 
 def prepare(
@@ -228,9 +228,8 @@ def _barriers(trends: dict[str, Trend], recording: Recording, settings: Preparat
 def _gaps(recording: Recording, bridged_s: float) -> str:
     if (gaps := describe_gaps(recording.channels)) is None:
         return ""
-    noun = "gaps" if gaps.count > 1 else "gap"
     text = (
-        f"The EEG has {gaps.count} {noun}, of {gaps.total_s:.3g} s in all and"
+        f"The EEG has {counted(gaps.count, 'gap')}, of {gaps.total_s:.3g} s in all and"
         f" {gaps.longest_s:.3g} s at most."
     )
     if gaps.bridge_s is None or gaps.bridge_s <= bridged_s:

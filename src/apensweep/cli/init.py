@@ -10,7 +10,7 @@ from apensweep.config.choices import chosen_indices, chosen_preparation, chosen_
 from apensweep.config.load import load_config
 from apensweep.errors import InputError
 from apensweep.files import write_text
-from apensweep.io.discovery.proposal import survey
+from apensweep.io.discovery.proposal import propose_study
 from apensweep.io.manifest import read_manifest
 
 _CONFIG = """\
@@ -73,7 +73,7 @@ def init(folder: Path, data: Path | None = None) -> int:
         raise InputError(f"{' and '.join(existing)} would be overwritten. Choose another folder.")
     body, rows, advice = f"{_EXAMPLE}\n\n{_WINDOW}", _MANIFEST, _NEXT
     if data is not None:
-        proposal, report = survey(data, folder)
+        proposal, report = propose_study(data, folder)
         print(*report, sep="\n", end="\n\n")
         body, rows = "\n".join(proposal.config), proposal.manifest
         advice = "Files were paired by their names and folders, so read the manifest. Then:"

@@ -13,6 +13,7 @@ from typing import Annotated
 import edfio
 import numpy as np
 
+from apensweep.io.drugs import mac_at_age
 from apensweep.parallel import in_threads
 from apensweep.validation import Real, Seed, Whole, within
 
@@ -37,7 +38,6 @@ _SUPPRESSION_BEGINS = 0.7
 _AMPLIFIER_NOISE_UV = 0.6
 
 TREND_INTERVAL_S = 5
-_MAC_AT_40 = 6.6  # vol%; this and its fall with age are from Mapleson (1996)
 _KE0 = (0.61, 0.11)  # mean and SD, per minute (Rehberg 1999)
 _C50 = (6.8, 1.0)  # vol% for a BIS of 50 during surgery (Röpcke 2001)
 _GAMMA = (1.7, 0.3)
@@ -181,7 +181,7 @@ def simulate_patient(
         `ke0` per minute, and `gamma`, which has no unit.
     """
     age = int(rng.integers(33, 66))
-    mac = _MAC_AT_40 * 10 ** (-0.00269 * (age - 40))
+    mac = mac_at_age("desflurane", age)
     ke0, c50, gamma = (mean * rng.lognormal(0, sd / mean) for mean, sd in (_KE0, _C50, _GAMMA))
     c50 *= (1 - age_effect) ** ((age - 50) / 10)
     end_tidal = _lagged(mac * _vaporiser(rng, seconds), rng.uniform(90, 150))

@@ -161,7 +161,7 @@ def conversion(stated: str, wanted: str, mac: float | None = None) -> tuple[floa
     if source.kind != target.kind:
         raise InputError(
             f"the concentration is in {stated}, but drug.unit is {wanted}"
-            f"{_obstacle({source.kind, target.kind})}. Set drug.unit to {stated}, or convert "
+            f"{_why_unlike({source.kind, target.kind})}. Set drug.unit to {stated}, or convert "
             "the values and correct the unit in the file."
         )
     factor = float(f"{source.size / target.size:.12g}")  # so that mg/l is exactly µg/ml
@@ -170,7 +170,7 @@ def conversion(stated: str, wanted: str, mac: float | None = None) -> tuple[floa
     return factor, (f"The concentration was converted from {stated} to {wanted} (× {factor:.4g}).",)
 
 
-def _obstacle(kinds: set[str]) -> str:
+def _why_unlike(kinds: set[str]) -> str:
     if kinds == {"fraction", "pressure"}:
         return ", and the conversion depends on the barometric pressure"
     if "mac" in kinds and kinds <= set(GAS_KINDS):

@@ -5,6 +5,7 @@ import unicodedata
 from collections.abc import Iterable
 from functools import lru_cache
 
+from apensweep.formatting import first_few
 from apensweep.io.drugs import read_unit
 
 SECONDS_PER = {
@@ -101,5 +102,4 @@ def time_column_advice(chosen: str | None) -> str:
 def listing(labels: Iterable[str], limit: int = 100) -> str:
     """Labels with their positions, for a message."""
     items = [f"#{position} {label!r}" for position, label in enumerate(labels, 1)]
-    rest = f" and {len(items) - limit} more" if len(items) > limit else ""
-    return ", ".join(items[:limit]) + rest if items else "nothing"
+    return first_few(items, limit) or "nothing"

@@ -12,16 +12,14 @@ import numpy as np
 import scipy
 
 from apensweep.errors import InputError
-from apensweep.io.recording import Channel
+from apensweep.io.recording import Channel, Span
 from apensweep.preprocessing import artifacts
 from apensweep.preprocessing.epochs import Cause, Signal, runs
 from apensweep.preprocessing.filters import Filter, band_pass, resample, without_hum
 from apensweep.preprocessing.gaps import filled, pieces
 from apensweep.preprocessing.settings import Conditioning, Rejection
 
-Period = tuple[float, float]  # start and end, in seconds
-
-FilteredBand = tuple[float, float]
+Band = tuple[float, float]  # in Hz
 
 # Filtering to an index's own band
 _RATE_PER_HZ = 2.5  # recorders and the resampler roll off above 80% of half the rate
@@ -40,8 +38,8 @@ def conditioned(
     channels: Sequence[Channel],
     settings: Conditioning,
     rules: Rejection,
-    excluded: Sequence[Period] = (),
-    marked_bad: Sequence[Period] = (),
+    excluded: Sequence[Span] = (),
+    marked_bad: Sequence[Span] = (),
     barriers: Sequence[float] = (),
 ) -> Signal:
     """All channels resampled, filtered, rounded and marked, on one clock.
@@ -119,7 +117,7 @@ def _rounded(samples: np.ndarray, resolution: float) -> np.ndarray:
     return samples.astype(np.int16) if largest < 2**15 else samples
 
 
-def _touched(period: Period, start: float, rate: float, size: int) -> slice:
+def _touched(period: Span, start: float, rate: float, size: int) -> slice:
     """The samples that overlap the period. A mark without a duration touches one."""
     first, last = np.round((np.array(period, float) - start) * rate, 6).clip(-1, size)
     return slice(max(0, math.floor(first)), max(math.ceil(last), math.floor(first) + 1))
@@ -132,7 +130,7 @@ def _fast_activity(samples: np.ndarray, rate: float) -> np.ndarray | None:
 
 
 def in_own_band(
-    channels: Sequence[Channel], main: Signal, settings: Conditioning, band: FilteredBand
+    channels: Sequence[Channel], main: Signal, settings: Conditioning, band: Band
 ) -> Signal | str:
     """`main` with the whole band passed, free of hum and unrounded; or why the band is empty.
 
@@ -163,13 +161,13 @@ def in_own_band(
     return replace(main, scale=1.0, steps=samples)
 
 
-def _band_pass(samples: np.ndarray, rate: float, band: FilteredBand) -> np.ndarray:
+def _band_pass(samples: np.ndarray, rate: float, band: Band) -> np.ndarray:
     taps = _taps(rate, band)
     return scipy.signal.oaconvolve(np.pad(samples, taps.size // 2, "reflect"), taps, "valid")
 
 
 @cache
-def _taps(rate: float, band: FilteredBand) -> np.ndarray:
+def _taps(rate: float, band: Band) -> np.ndarray:
     """The difference of two low-pass filters, which cancels an offset of any size exactly."""
     below, above = min(_EDGE_HZ, band[0]), min(_EDGE_HZ, band[1] / 5)
     lower, upper = _low_pass(rate, band[0] - below, below), _low_pass(rate, band[1], above)
@@ -196,7 +194,7 @@ def _clean_segments(channel: Channel, causes: np.ndarray, main: Signal) -> list[
     return segments
 
 
-def _empty_at(segments: np.ndarray, rate: float, band: FilteredBand) -> float | None:
+def _empty_at(segments: np.ndarray, rate: float, band: Band) -> float | None:
     """The lowest frequency of the band at which the spectrum is not that of EEG."""
     frequencies, power = scipy.signal.periodogram(segments, rate, window=("kaiser", 12))
     typical = np.median(power, axis=0) / np.log(2)  # the median of an exponential is ln 2 its mean

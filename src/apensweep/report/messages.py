@@ -23,7 +23,7 @@ _LIST = re.compile(r"#(?:(?:,|;|,? and) #)+")
 _PLURAL = re.compile(r"(?<=[a-z]{2})s\b")
 
 
-def kind_of(text: str, patient: str = "") -> str:
+def message_kind(text: str, patient: str = "") -> str:
     """The message with a # in place of each number, file name and patient's id."""
     text = _PARTICULARS.sub("#", text)
     if patient:
@@ -68,5 +68,5 @@ def grouped(messages: Iterable[tuple[str, str]], cohort: int) -> list[Group]:
     whole = min(cohort, len(messages)) <= SCREENFUL
     kinds: dict[str, list[tuple[str, str]]] = {}
     for patient, text in messages:
-        kinds.setdefault(text if whole else kind_of(text, patient), []).append((patient, text))
+        kinds.setdefault(text if whole else message_kind(text, patient), []).append((patient, text))
     return sorted(map(Group, kinds.values()), key=lambda group: -len(group.patients))

@@ -6,7 +6,7 @@ from typing import Any
 from apensweep.analysis.cohort import featured, main_rows
 from apensweep.analysis.context import Context
 from apensweep.analysis.tidy import Tables
-from apensweep.formatting import DASH, counted, fixed, significant, span
+from apensweep.formatting import DASH, counted, first_few, fixed, significant, span
 from apensweep.pkpd.identifiability import doubted, remedies
 from apensweep.preprocessing.epochs import CAUSE_LABELS
 from apensweep.report.columns import PATIENT, PATIENTS
@@ -167,9 +167,7 @@ def _flagged(tables: Tables, context: Context) -> Display:
 
 
 def _some_of(patients: list[str]) -> str:
-    distinct = list(dict.fromkeys(patients))
-    named, others = ", ".join(distinct[:_MOST_PATIENTS_NAMED]), distinct[_MOST_PATIENTS_NAMED:]
-    return f"{named} and {len(others):,} more" if others else named
+    return first_few(list(dict.fromkeys(patients)), _MOST_PATIENTS_NAMED)
 
 
 def _individuals(tables: Tables, context: Context) -> Display:

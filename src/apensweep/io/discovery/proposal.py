@@ -12,7 +12,7 @@ from rich.console import Console
 from rich.progress import track
 
 from apensweep.errors import InputError
-from apensweep.formatting import counted
+from apensweep.formatting import counted, first_few
 from apensweep.io.discovery.contents import (
     ConcentrationTrend,
     FileContents,
@@ -39,7 +39,7 @@ class Proposal:
     to_do: list[str] = field(default_factory=list)
 
 
-def propose(cases: list[PatientFiles], folder: Path) -> Proposal:
+def _propose(cases: list[PatientFiles], folder: Path) -> Proposal:
     """`folder` is where the manifest will be."""
     proposal = Proposal()
     files = [file for case in cases for file in case.files]
@@ -173,7 +173,7 @@ def _table(rows: list[dict[str, str]], to_fill: list[str]) -> str:
     return "\ufeff" + text.getvalue()  # By this mark a spreadsheet knows the encoding.
 
 
-def survey(data: Path, folder: Path) -> tuple[Proposal, list[str]]:
+def propose_study(data: Path, folder: Path) -> tuple[Proposal, list[str]]:
     """The manifest and config to be put in `folder`, and the lines of a report."""
     if not data.is_dir():
         raise InputError(
@@ -187,7 +187,7 @@ def survey(data: Path, folder: Path) -> tuple[Proposal, list[str]]:
     if not pairing.cases:
         told = f"{data} holds no EEG, concentration or BIS in a form that is known."
         raise InputError("\n".join([told, *left_out]))
-    proposal = propose(pairing.cases, folder)
+    proposal = _propose(pairing.cases, folder)
     return proposal, [
         *_section(f"Found {counted(len(pairing.cases), 'patient')}", _patients(pairing, root)),
         *_section("Guessed", proposal.guesses + _joined(pairing) + pairing.guesses),
@@ -221,5 +221,4 @@ def _left_out(pairing: Pairing, root: Path) -> list[str]:
 
 
 def _some(paths: list[Path], root: Path) -> str:
-    more = f" and {len(paths) - _SHOWN} more" if len(paths) > _SHOWN else ""
-    return ", ".join(path.relative_to(root).as_posix() for path in paths[:_SHOWN]) + more
+    return first_few([path.relative_to(root).as_posix() for path in paths], _SHOWN)

@@ -46,4 +46,4 @@ def covariate_tables(
         "characteristics": analysis.characteristics(given, read),
     }
     write_tables(made, tables, simulated)
-    write_parts([analysis.points(measures, given)], points, simulated)
+    write_parts([analysis.series_table(measures, given)], points, simulated)

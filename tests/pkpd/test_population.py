@@ -180,3 +180,12 @@ def test_typical_ends_stay_within_the_range_of_the_index():
     assert table.loc["e0", ["estimate_low", "mixed_low"]].isna().all()
     assert table.loc["c50", ["estimate_low", "mixed_low"]].notna().all()
     assert table["mixed_flags"].iloc[0] == "e0 at bound"
+
+
+def test_the_interval_of_a_fitted_baseline_ends_where_the_index_does():
+    patients = spread_cohort(np.random.default_rng(6), 8)[0]
+    free = table1(patients, sandwich_from=2).loc["e0"]
+    top = (free["mixed"] + free["mixed_high"]) / 2
+    within = table1(patients, sandwich_from=2, index_range=(0, top)).loc["e0"]
+    assert within["mixed_high"] == top
+    assert within["mixed_low"] == pytest.approx(free["mixed_low"], rel=1e-3)

@@ -36,3 +36,9 @@ def test_what_most_patients_leave_undetermined_gets_a_star(tables, context):
         assert "Do not quote its typical value" in text
     stars = [[cell[-1] == "*" for cell in row[2:5]] for row in display("pk", tables, context).rows]
     assert stars == [[1, 0, 1], [1, 0, 0], [1, 1, 1], [0, 0, 0]]
+
+
+@pytest.mark.parametrize(("source", "shown"), [("fixed", "–"), ("awake", "97.0 to 97.0")])
+def test_a_stated_baseline_has_no_interval(tables, context, source, shown):
+    tables["table1"] = tables["table1"].assign(e0_source=source, estimate_low=97, estimate_high=97)
+    assert display("table1", tables, context).rows[3][2] == shown

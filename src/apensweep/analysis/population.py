@@ -53,6 +53,8 @@ def population_tables(
                 margins = _margins(equations, awake)
             for place, side in enumerate((0, -margins, margins)):
                 numbers[place] = np.delete(equations.numbers(equations.estimates + side), EMAX, 1)
+            if index_range and e0 is None:
+                numbers[1:, 0, E0] = np.clip(numbers[1:, 0, E0], *index_range)
         return numbers
 
     method, resampled = "", []

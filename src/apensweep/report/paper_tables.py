@@ -46,13 +46,17 @@ def _table1(tables: Tables, context: Context) -> Display:
     run = table.iloc[0]  # what holds for the whole fit is repeated in each row
     doubts = Counter(name for flags in fits["flags"] for name in doubted(flags))
     starred = [name for name in table["parameter"] if doubts[name] > len(fits) / 2]
+
+    def is_stated(row: Any) -> bool:
+        return row.parameter == "e0" and row.e0_source == "fixed"
+
     rows = [
         [
             _ROW_TITLES[row.parameter]
             + (f" ({row.unit})" if row.unit else "")
             + ("*" if row.parameter in starred else ""),
             significant(row.estimate),
-            interval(row, "estimate", significant),
+            DASH if is_stated(row) else interval(row, "estimate", significant),
             fixed(row.omega2, 4),
             interval(row, "omega2", partial(fixed, decimals=4)),
             fixed(row.cv_percent, 0),

@@ -105,7 +105,7 @@ def figure3(study: SavedStudy) -> Figure:
     axes.set_title(
         f"{counted(len(epochs), kind)} of {counted(table['patients'].iloc[0], 'patient')}"
     )
-    axes.legend(loc="upper right" if emax < typical.e0 else "lower right")
+    figure.legend(ncols=2, loc="outside upper center")  # within, it would lie on the values
     return figure
 
 

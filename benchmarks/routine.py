@@ -15,6 +15,7 @@ from model_cohort import drift
 from runs import run_study
 from scipy.signal import lfilter
 
+from apensweep.datasets.simulator import NOTICE
 from apensweep.pkpd.model import Observations, effect_site, sigmoid
 
 TYPICAL = {"ke0": 0.3, "c50": 1.5, "gamma": 1.6, "e0": 95.0}
@@ -54,6 +55,7 @@ def write_cohort(folder: Path, patients: int) -> Path:
         pd.DataFrame(columns).to_csv(folder / f"{name}.csv", index=False)
     manifest = pd.DataFrame({"patient": names, "trends": [f"{name}.csv" for name in names]})
     manifest.to_csv(folder / "recordings.csv", index=False)
+    (folder / NOTICE).write_text("These recordings are simulated, by benchmarks/routine.py.\n")
     config = folder / "config.yaml"
     config.write_text("manifest: recordings.csv\ndrug: {agent: sevoflurane, unit: vol%}\n")
     return config

@@ -21,8 +21,8 @@ WAIT_MIN = 30
 SETTING = f"window: {{start: drug, after_min: {WAIT_MIN}}}"
 ADVICE = (
     "Another drug probably induced the anesthesia, or the drug's record begins late. The fitted"
-    " speed of onset (ke0) and half-effect concentration (C50) are then wrong. To leave the"
-    f" induction out, add this line to the config: {SETTING}"
+    " speed of onset (ke0), half-effect concentration (C50) and baseline (E0) are then wrong. To"
+    f" leave the induction out, add this line to the config: {SETTING}"
 )
 
 # Shares of the patient's usual concentration

@@ -102,7 +102,7 @@ class Survey:
             if column in table and len(values := table[column].dropna()):
                 low, high = (f"{values[at]:.4g} ({at})" for at in values.agg(["idxmin", "idxmax"]))
                 spread = f"median {values.median():.4g}, from {low} to {high}"
-                yield title, spread if values.nunique() > 1 else f"{values.iloc[0]:.4g} in all"
+                yield title, spread if values.nunique() > 1 else f"{values.iloc[0]:.4g} in each"
 
     def _text_columns(self) -> dict[str, str]:
         if self.has_eeg:

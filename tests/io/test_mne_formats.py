@@ -53,6 +53,33 @@ def test_a_pause_of_unknown_length_is_reported(read, brainvision):
     assert "unknown length" in recording.warnings[0]
 
 
+@pytest.mark.parametrize("unit", ["%", "vol%", "mmHg", "kPa", "ng/ml", "µg/ml"])
+def test_a_brainvision_trend_keeps_its_unit(read, brainvision, unit):
+    brainvision.write_text(brainvision.read_text("utf-8").replace(",%", f",{unit}"), "utf-8")
+    trend = read(brainvision).trends["concentration"]
+    assert trend.unit == unit
+    assert_allclose(trend.value, np.arange(10), atol=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("scale", "encoding"),
+    [
+        ("0.1,µV", "utf-8"),
+        ("0.1,µV", "cp1252"),
+        ("0.1,μV", "shift_jis"),
+        ("0.1,", "utf-8"),
+        ("0.1", "utf-8"),
+        ("100,nV,more", "utf-8"),
+    ],
+)
+def test_brainvision_eeg_is_read_in_its_unit(read, brainvision, samples, scale, encoding):
+    header = brainvision.read_text("utf-8")
+    assert "0.1,µV" in header
+    header = header.replace("[Comment]", "[Coordinates]\nCh1=1,-90,-72\nCh2=0,0,0\n[Comment]")
+    brainvision.write_text(header.replace("0.1,µV", scale), encoding, newline="\r\n")
+    assert_allclose(read(brainvision).channels[0].stretches[0].samples, samples, atol=0.11)
+
+
 def test_a_short_data_file_gives_its_whole_samples(read, brainvision):
     data = brainvision.with_suffix(".eeg")
     data.write_bytes(data.read_bytes()[:4002])

@@ -77,9 +77,17 @@ def sibling(path: Path, suffix: str) -> Path | None:
     return next(filter(is_file, map(path.with_suffix, spellings)), None)
 
 
-def brainvision_files(header: Path) -> list[Path]:
+def brainvision_text(header: Path) -> str:
+    """Decoded by its bytes, since a header's own `Codepage` is often missing or wrong."""
     content = _content(header)
-    text = content.decode("utf-8" if b"UTF-8" in content else "cp1252", errors="replace")
+    try:
+        return content.decode("utf-8")
+    except UnicodeDecodeError:
+        return content.decode("cp1252", errors="replace")
+
+
+def brainvision_files(header: Path) -> list[Path]:
+    text = brainvision_text(header)
     names = re.findall(r"^(?:DataFile|MarkerFile)\s*=(.+)$", text, re.MULTILINE | re.IGNORECASE)
     return [header.parent / PureWindowsPath(name.strip()).as_posix() for name in names]
 

@@ -13,7 +13,7 @@ import numpy as np
 from apensweep.errors import InputError
 from apensweep.io.clock import Moment, Span
 from apensweep.io.failures import import_extra, library_errors
-from apensweep.io.file_sets import brainvision_files
+from apensweep.io.file_sets import brainvision_files, brainvision_text
 from apensweep.io.formats.sampling import Sampling, note_unused_rate
 from apensweep.io.formats.source import Contents, StoredSeries, StoredSignal
 from apensweep.io.limits import check_size, check_span
@@ -23,6 +23,8 @@ Breaks = dict[int, float | None]  # the first sample after a break, and the seco
 
 _BREAKS = ("BAD_ACQ_SKIP", "BAD boundary")  # MNE's own marks, which are read as gaps
 _NEW_SEGMENT = re.compile(r"^Mk\d+=New Segment,[^,]*,(\d+),[^,]*,[^,\n]*,?(\d{20})?", re.MULTILINE)
+_CHANNEL_UNIT = re.compile(r"^\s*Ch(\d+)\s*=(?:[^,\n]*,){3}([^,\n]*)", re.MULTILINE | re.IGNORECASE)
+_SHIFT_JIS_MICRO = "ƒÊ"  # as it reads in cp1252
 
 _BLOCK_VALUES = 1 << 20  # MNE unpacks all channels of the time that it is asked for
 
@@ -89,6 +91,15 @@ def _segments(header: Path, rate: float, notes: list[str]) -> Breaks:
     return breaks
 
 
+def _stated_units(header: Path) -> dict[int, str]:
+    """By a BrainVision channel's position. MNE keeps only SI units, and so loses vol% and ng/ml."""
+    section = brainvision_text(header).partition("[Channel Infos]")[2].partition("\n[")[0]
+    return {
+        int(number) - 1: unit.strip().replace(_SHIFT_JIS_MICRO, "µ")
+        for number, unit in _CHANNEL_UNIT.findall(section)
+    }
+
+
 class MneSource:
     def __init__(self, path: Path, settings: InputSettings, notes: list[str]):
         self.path, self.settings, self.notes = path, settings, notes
@@ -103,7 +114,10 @@ class MneSource:
             if any("Invalid tag" in str(warning.message) for warning in caught):
                 notes.append("the file is cut short. Its records are used, but for the last.")
                 raw.crop(tmax=raw.times[-1] - raw.buffer_size_sec)
-        self.signals = [self._signal(channel) for channel in self.raw.info["chs"]]
+        units = _stated_units(path) if self.suffix == ".vhdr" else {}
+        self.signals = [
+            self._signal(channel, units.get(at)) for at, channel in enumerate(raw.info["chs"])
+        ]
 
     def load(self, eeg: list[int], trends: list[int]) -> Contents:
         raw, rate = self.raw, self.raw.info["sfreq"]
@@ -151,13 +165,13 @@ class MneSource:
             with self.mne.utils.catch_logging():
                 yield caught
 
-    def _signal(self, channel: dict[str, Any]) -> StoredSignal:
+    def _signal(self, channel: dict[str, Any], stated_unit: str | None) -> StoredSignal:
         label = channel["ch_name"]
         if self.suffix == ".set":
             return StoredSignal(label)
         if self.suffix == ".vhdr":
             step = channel["cal"] if self.raw.orig_format in ("short", "int") else 0.0
-            return StoredSignal(label, self.raw._orig_units.get(label, ""), step=step)
+            return StoredSignal(label, stated_unit or "µV", step=step)  # the format's default
         is_volts = channel["unit"] == self.mne.io.constants.FIFF.FIFF_UNIT_V
         return StoredSignal(label, "V" if is_volts else "")
 
@@ -192,7 +206,7 @@ class MneSource:
 
     def _check_length(self) -> None:
         """MNE takes a BrainVision recording's length from the size of its data file."""
-        raw, header = self.raw, self.path.read_text("latin-1")
+        raw, header = self.raw, brainvision_text(self.path)
         stated = re.search(r"^DataPoints=(\d+)", header, re.MULTILINE)
         size = Path(raw.filenames[0]).stat().st_size
         is_ragged = "DataFormat=BINARY" in header and size % (raw.n_times * len(raw.ch_names))

@@ -80,6 +80,11 @@ def test_brainvision_eeg_is_read_in_its_unit(read, brainvision, samples, scale, 
     assert_allclose(read(brainvision).channels[0].stretches[0].samples, samples, atol=0.11)
 
 
+def test_a_comment_in_another_encoding_leaves_the_units_whole(read, brainvision, samples):
+    brainvision.write_bytes(brainvision.read_bytes() + "Resolution: 0.1 µV\n".encode("cp1252"))
+    assert_allclose(read(brainvision).channels[0].stretches[0].samples, samples, atol=0.11)
+
+
 def test_a_short_data_file_gives_its_whole_samples(read, brainvision):
     data = brainvision.with_suffix(".eeg")
     data.write_bytes(data.read_bytes()[:4002])

@@ -78,12 +78,14 @@ def sibling(path: Path, suffix: str) -> Path | None:
 
 
 def brainvision_text(header: Path) -> str:
-    """Decoded by its bytes, since a header's own `Codepage` is often missing or wrong."""
-    content = _content(header)
-    try:
-        return content.decode("utf-8")
-    except UnicodeDecodeError:
-        return content.decode("cp1252", errors="replace")
+    """Decoded line by line, since a header's `Codepage` may be missing or hold only for a part."""
+    lines = []
+    for line in _content(header).splitlines():
+        try:
+            lines.append(line.decode("utf-8"))
+        except UnicodeDecodeError:
+            lines.append(line.decode("cp1252", errors="replace"))
+    return "\n".join(lines)
 
 
 def brainvision_files(header: Path) -> list[Path]:

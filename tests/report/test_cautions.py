@@ -12,5 +12,5 @@ def test_the_caution_counts_patients_and_gives_the_setting():
 
     said = caution(effect_before_drug=["yes", "no", "yes"])
     assert "2 of 3 patients" in said
-    assert said.endswith(SETTING)
+    assert f" {SETTING} " in said  # a full stop beside it would be copied into the config
     assert caution(effect_before_drug="no") == ""

@@ -22,7 +22,7 @@ SETTING = f"window: {{start: drug, after_min: {WAIT_MIN}}}"
 ADVICE = (
     "Another drug probably induced the anesthesia, or the drug's record begins late. The fitted"
     " speed of onset (ke0), half-effect concentration (C50) and baseline (E0) are then wrong. To"
-    f" leave the induction out, add this line to the config: {SETTING}"
+    f" leave the induction out, add the line {SETTING} to the config."
 )
 
 # Shares of the patient's usual concentration

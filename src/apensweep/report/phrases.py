@@ -50,7 +50,7 @@ def effect_before_drug(tables: Tables) -> str:
         return ""
     return (
         f"The effect comes before the drug in {early.sum():,} of {counted(early.size, 'patient')}."
-        f" {onset.ADVICE}"  # without a full stop, which would be copied into the config
+        f" {onset.ADVICE}"
     )
 
 

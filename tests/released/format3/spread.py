@@ -1,0 +1,2 @@
+def spread(epoch, rate):
+    return epoch.std()

@@ -1,7 +1,9 @@
 import re
+import resource
 
 import pytest
 import yaml
+from studies import apensweep
 
 from apensweep.config.load import load_config, parse_overrides
 from apensweep.errors import InputError
@@ -76,7 +78,15 @@ def test_examples_are_valid(path):
         ("sweep.fanout: [n]", "Did you mean sweep.fan_out?"),
         ("sweep.r: [0.2]\nsweep: {r: [0.3]}", "sweep.r is given twice"),
         ("sweep: {m: [0x2]}", "sweep.m is '0x2'"),
-        ("signal: {trend_hold_s: 1:30.5}", "signal.trend_hold_s is '1:30.5'"),
+        ("smoothing: {seconds: 1:30.5}", "smoothing.seconds is '1:30.5'"),
+        ("figures: {colour: red}", "figures.colour is not a setting. Choose from "),
+        ("author: me", "author is not a setting. Choose from manifest, awake"),
+        ("agent: propofol", "Did you mean drug.agent?"),
+        ("figures: {patient: no}", "Put it in quotes"),
+        pytest.param("a: " + "[" * 5000, "nested over 20 deep", id="brackets"),
+        pytest.param("a: " + "{a: " * 30 + "}" * 30, "nested over 20 deep", id="sections"),
+        ("a: &a [*a]", "nested over 20 deep"),
+        pytest.param("# no more\n" * 30_000, "over 200,000 characters", id="long"),
         ("sweep:\n\tm: [2]", "line 2"),
         ("- a\n- b", "is not a config"),
     ],
@@ -85,6 +95,36 @@ def test_mistakes_name_the_file_the_cause_and_the_fix(load, text, message):
     with pytest.raises(InputError, match=r"^my\.yaml") as error:
         load(text)
     assert message in str(error.value)
+
+
+@pytest.mark.parametrize("level", ["[{}]", "{{<<: [{}]}}"])
+def test_aliases_that_multiply_are_refused_under_a_cap_on_memory_and_time(tmp_path, level):
+    lines = [f"a{i + 1}: &a{i + 1} " + level.format(f"*a{i}," * 20) for i in range(8)]
+    (tmp_path / "my.yaml").write_text("\n".join(["a0: &a0 {x: 1}", *lines]))
+
+    def cap():
+        resource.setrlimit(resource.RLIMIT_DATA, (2**31, 2**31))
+        resource.setrlimit(resource.RLIMIT_CPU, (30, 30))
+
+    shown = apensweep("check", tmp_path / "my.yaml", succeeds=False, preexec_fn=cap)
+    assert "over 100,000 values" in shown
+
+
+def test_deep_json_is_refused(tmp_path):
+    (tmp_path / "my.json").write_text('{"a":' * 5000 + "1" + "}" * 5000)
+    with pytest.raises(InputError, match=r"my\.json: it is nested too deeply"):
+        load_config([tmp_path / "my.json"])
+
+
+def test_yes_and_no_in_a_list_are_words_except_for_a_users_function(load):
+    config = load(
+        "manifest: a.csv\ncovariates: [{name: smoker, groups: [no, yes]}]\n"
+        "reference_trend: {words: [On, FALSE]}\nrejection: {enabled: no}\nindices: {custom: "
+        "[{name: f, function: f.py:f, direction: falls, sweep: {detrend: [no, true]}}]}"
+    )
+    assert config.covariates[0].groups == ("no", "yes")
+    assert (config.reference_trend.words, config.rejection.enabled) == (("On", "FALSE"), False)
+    assert config.indices.custom[0].sweep == {"detrend": [False, True]}
 
 
 def test_all_mistakes_come_at_once(load):

@@ -1,24 +1,24 @@
 """What users stored with a release still opens, and what it wrote is still written."""
 
 import json
+import re
 import shutil
 from pathlib import Path
 
-import numpy as np
 import pytest
 from PIL import Image
 from studies import apensweep, planned, snakemake, table
 
 from apensweep.cli import main
-from apensweep.config.load import load_config
-from apensweep.config.stored import FORMAT
+from apensweep.config.load import load_config, upgrade_notes
+from apensweep.config.migration import FORMAT
 from apensweep.datasets.simulator import Simulation, write_cohort
 from apensweep.errors import InputError
 from apensweep.installation import SNAKEFILE
 from apensweep.workflow.saved import saved_figures
 
-FORMAT1, FORMAT2 = (Path(__file__).with_name(f"format{number}") for number in (1, 2))
-EACH_FORMAT = pytest.mark.parametrize("stored", [FORMAT1, FORMAT2], ids=lambda path: path.name)
+FORMATS = FORMAT1, FORMAT2, FORMAT3 = [Path(__file__).with_name(f"format{n}") for n in (1, 2, 3)]
+EACH_FORMAT = pytest.mark.parametrize("stored", FORMATS, ids=lambda path: path.name)
 
 
 @pytest.fixture
@@ -36,13 +36,13 @@ def missing_files(out, stored, within=""):
     return [name for name in files if not (out / name).is_file()]
 
 
-@pytest.mark.parametrize("stored", [FORMAT2])
-def test_a_stored_config_still_gives_every_file_and_column(folder, stored, tmp_path):
+@pytest.mark.parametrize("stored", [FORMAT3])
+def test_a_stored_study_still_gives_every_file_and_column(folder, stored, tmp_path):
     out = tmp_path / "out"
-    apensweep("run", folder / "config.yaml", "--out", out)
+    apensweep("run", folder / "results" / "provenance.json", "--out", out)
     now = json.loads((out / "provenance.json").read_text("utf-8"))
     assert now["format"] == FORMAT
-    for release in (FORMAT1, FORMAT2):  # the second config only adds to the first
+    for release in FORMATS:  # each config asks for the outputs of the one before
         assert missing_files(out, release) == []
         tables = release / "results" / "tables"
         for file in tables.rglob("*.csv"):
@@ -52,18 +52,25 @@ def test_a_stored_config_still_gives_every_file_and_column(folder, stored, tmp_p
         assert then.keys() <= now.keys()
 
 
+def leaves(settings, above=""):
+    for key, value in settings.items() if isinstance(settings, dict) else enumerate(settings):
+        if isinstance(value, dict | list):
+            yield from leaves(value, f"{above}{key}.")
+        else:
+            yield f"{above}{key}", value
+
+
 @EACH_FORMAT
-def test_its_provenance_repeats_the_run(folder, stored, tmp_path):
-    apensweep("run", folder / "results/provenance.json", "--out", tmp_path / "out", "tables/pk.csv")
-    now, then = (table(out, "pk") for out in (tmp_path / "out", stored / "results"))
-    assert list(now["patient"] + now["index"]) == list(then["patient"] + then["index"])
-    same = free = then["index"] != ""
-    if stored == FORMAT1:
-        same = then["index"] != "bis"  # a recorded index is no longer late by half its interval
-        free = same & ~then["flags"].str.contains("c50")  # that bound was corrected
-    for column in ("pk", "epochs", "pk_held_out"):
-        np.testing.assert_allclose(now[column][same], then[column][same], rtol=1e-3)
-    np.testing.assert_allclose(now["ke0"][free], then["ke0"][free], rtol=1e-3)
+def test_its_provenance_keeps_each_setting_that_it_does_not_name(folder, stored):
+    path = folder / "results" / "provenance.json"
+    then = dict(leaves(json.loads(path.read_text("utf-8"))["config"]))
+    config, notes = load_config([path]), " ".join(upgrade_notes([path]))
+    now = dict(leaves(config.model_dump(mode="json")))
+    changed = {key for key, value in then.items() if now.get(key, "retired") != value}
+    unnamed = {key for key in changed if re.sub(r"\.\d+", "", key) not in notes}
+    assert unnamed <= {"manifest", "awake", "indices.custom.0.function"}  # now absolute
+    assert config.manifest == folder / "data" / "cohort.csv"
+    assert f"only 0.{stored.name[-1]} gives its exact numbers" in notes
 
 
 @pytest.mark.parametrize("stored", [FORMAT1])
@@ -113,16 +120,15 @@ def test_its_tables_count_only_while_its_provenance_matches(folder, stored):
 @EACH_FORMAT
 def test_its_inputs_can_be_verified(folder, stored, capsys):
     assert main(["verify", str(folder / "results")]) == 0
-    assert "Inputs: 12 of 12 files match" in capsys.readouterr().out
+    assert (
+        "Inputs: {0} of {0} files match".format(12 + (stored == FORMAT3)) in capsys.readouterr().out
+    )
 
 
 @pytest.mark.parametrize("stored", [FORMAT1])
 def test_a_format_is_1_unless_stated_and_a_later_one_is_refused(folder, stored):
     path = folder / "results" / "provenance.json"
     stated, content = load_config([path]), json.loads(path.read_text("utf-8"))
-    assert (stated.rejection.blink_ratio, len(stated.indices.compare)) == (None, 3)
-    assert stated.rejection.skip_share == 0
-    assert load_config([FORMAT2 / "results" / "provenance.json"]).rejection.skip_share == 0
     del content["format"]
     path.write_text(json.dumps(content))
     assert load_config([path]) == stated

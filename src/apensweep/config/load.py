@@ -2,7 +2,6 @@
 
 import copy
 import json
-import re
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
@@ -10,12 +9,15 @@ from typing import Any
 import yaml
 from pydantic import ValidationError
 
+from apensweep.config import migration, yaml_text
 from apensweep.config.messages import explain, setting_names
 from apensweep.config.schema import Config, merged
-from apensweep.config.stored import stored_config
+from apensweep.config.stored import located
 from apensweep.errors import InputError
 from apensweep.installation import DEFAULTS
 from apensweep.io.tables.text import detect_encoding
+
+_PLAIN = "Write plain lines of `key: value`, as in config.yaml."
 
 
 def load_config(
@@ -27,9 +29,13 @@ def load_config(
     paths = [Path(file).absolute() for file in files]
     settings: dict[str, Any] = {}
     for path in (DEFAULTS, *paths):
-        given = _anchored(_nested(read_settings(path), path.name), path.parent)
+        try:
+            given = _anchored(_nested(read_settings(path), path.name), path.parent)
+        except RecursionError:  # JSON, which the limits on YAML do not cover
+            raise InputError(f"{path.name}: it is nested too deeply. {_PLAIN}") from None
         settings = merged(settings, given)
     given = _anchored(_nested(overrides or {}, "--config"), folder or Path.cwd())
+    migration.drop_retired(given, "--config")
     try:
         return Config.model_validate(merged(settings, given))
     except ValidationError as error:
@@ -44,7 +50,7 @@ def parse_overrides(words: Iterable[str]) -> dict[str, Any]:
     for word in words:
         name, equals, text = word.partition("=")
         try:
-            value = yaml.load(text, _Loader)
+            value = yaml_text.parse(text)
         except (ValueError, yaml.YAMLError):
             equals = ""
         if not equals:
@@ -87,11 +93,36 @@ def _repeated(first: Mapping[str, Any], second: Mapping[str, Any]) -> str | None
     return None
 
 
+def upgrade_notes(files: Iterable[str | Path], overrides: Mapping[str, Any] = {}) -> list[str]:
+    """What a user must know of configs that an earlier release wrote, or that were made for one."""
+    notes = [note for file in files for note in _read(Path(file).absolute())[1]]
+    return notes + migration.drop_retired(copy.deepcopy(dict(overrides)), "--config")
+
+
 def read_settings(path: Path) -> dict[str, Any]:
-    """A YAML or JSON config, or the config within a provenance.json."""
+    """A YAML or JSON config, or the config within a provenance.json, in today's settings."""
+    return _read(path)[0]
+
+
+def _read(path: Path) -> tuple[dict[str, Any], list[str]]:
+    settings, notes = _parsed(path), list[str]()
+    if not isinstance(settings, dict):
+        raise InputError(
+            f"{path.name} is not a config. Write lines such as `manifest: recordings.csv`."
+        )
+    if {"config", "packages"} <= settings.keys():
+        try:
+            settings, notes = migration.from_provenance(settings, path.name)
+            settings = located(settings, path.parent)
+        except (AttributeError, TypeError):
+            raise InputError(f"{path.name} is not as a run wrote it. Give the original.") from None
+    return settings, notes + migration.drop_retired(settings, path.name)
+
+
+def _parsed(path: Path) -> Any:
     try:
         text = path.read_text(encoding=detect_encoding(path, None)).removeprefix("\ufeff")
-        settings = json.loads(text) if path.suffix == ".json" else yaml.load(text, _Loader)
+        content = json.loads(text) if path.suffix == ".json" else yaml_text.parse(text)
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}. Check the config's path.") from None
     except yaml.MarkedYAMLError as error:
@@ -101,40 +132,8 @@ def read_settings(path: Path) -> dict[str, Any]:
             "and put text with special characters in single quotes."
         ) from None
     except (ValueError, yaml.YAMLError) as error:
-        raise InputError(f"{path.name}: {error}. Save it as YAML in UTF-8.") from None
-    if not isinstance(settings, dict | None):
-        raise InputError(
-            f"{path.name} is not a config. Write lines such as `manifest: recordings.csv`."
-        )
-    settings = settings or {}
-    is_provenance = {"config", "packages"} <= settings.keys()
-    return stored_config(settings, path) if is_provenance else settings
-
-
-class _Loader(yaml.SafeLoader):
-    """Refuses a repeated key, where YAML would keep the last, and reads 010 as text, not as 8."""
-
-    def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict:
-        seen = set()
-        for key, _ in node.value:
-            if isinstance(key, yaml.ScalarNode) and key.value in seen:
-                raise yaml.MarkedYAMLError(
-                    problem=f"{key.value} is given twice. Keep one", problem_mark=key.start_mark
-                )
-            seen.add(str(key.value))
-        return super().construct_mapping(node, deep)
-
-    def _number(self, node: yaml.ScalarNode) -> float | str:
-        """As text, 010 is 10 where a number is wanted, and stays 010 as an id."""
-        if re.match(r"[-+]?0[\dxbo]|.*[:_]", node.value):
-            return node.value
-        whole = node.tag.endswith("int")
-        return self.construct_yaml_int(node) if whole else self.construct_yaml_float(node)
-
-
-_Loader.add_constructor("tag:yaml.org,2002:int", _Loader._number)
-_Loader.add_constructor("tag:yaml.org,2002:float", _Loader._number)
-_Loader.add_constructor("tag:yaml.org,2002:timestamp", lambda _, node: node.value)
+        raise InputError(f"{path.name}: {error}. {_PLAIN}") from None
+    return {} if content is None else content
 
 
 def _anchored(settings: Mapping[str, Any], folder: Path) -> dict[str, Any]:

@@ -28,15 +28,15 @@ def _explain(item: Any) -> str:
     )
     name, kind, value = ".".join(map(str, place)), item["type"], item["input"]
     if kind in ("extra_forbidden", "unexpected_keyword_argument", "invalid_key"):
-        return f"{name} is not a setting. Did you mean {_nearest(place)}?"
+        return f"{name} is not a setting. {_hint(place)}"
     if kind == "missing":
         short = isinstance(value, list)
         return f"{name} is {value}, but must be [lower, upper]." if short else f"{name} is missing."
     if kind in ("model_type", "dataclass_type", "dict_type"):
-        keys = [key[-1] for key, _ in _fields(Config) if key[:-1] == place]
-        return (
-            f"{name} is {value!r}, but must hold `key: value` lines, such as {', '.join(keys[:4])}."
-        )
+        keys = ", ".join(_keys_in(place)[:4])
+        return f"{name} is {value!r}, but must hold `key: value` lines, such as {keys}."
+    if kind == "string_type" and isinstance(value, bool):
+        return f"{name} is read as {str(value).lower()}, and not as a word. Put it in quotes."
     message = item["msg"].removeprefix("Value error, ").replace("Input should", "must")
     if isinstance(value, dict):
         return f"{name}: {message}." if name else f"{message}."
@@ -52,15 +52,21 @@ def _explain(item: Any) -> str:
     return f"{name} is {value!r}, but {message}."
 
 
-def _nearest(place: tuple) -> str:
-    """The likeliest key: one of that name in any section, or else a like one close by."""
+def _hint(place: tuple) -> str:
+    """A key of that name in any section, or a like one in this section. Else what it holds."""
     *above, typed = ".".join(map(str, place)).casefold().split(".")
+    own = _keys_in(tuple(above))
+    elsewhere = [".".join(key) for key, _ in _fields(Config) if key[-1] == typed]
+    likely = difflib.get_close_matches(typed, own, 1, cutoff=0.75)
+    if likely and (likely[0] == typed or not elsewhere):
+        return f"Did you mean {'.'.join([*above, *likely])}?"
+    if elsewhere:
+        return f"Did you mean {' or '.join(elsewhere)}?"
+    return f"Choose from {', '.join(own)}." if own else "config.yaml lists them all."
 
-    def likeness(key: tuple[str, ...]) -> float:
-        spelling = difflib.SequenceMatcher(None, typed, key[-1]).ratio()
-        return spelling + 0.25 * (list(key[:-1]) == above)
 
-    return ".".join(max((key for key, _ in _fields(Config)), key=likeness))
+def _keys_in(section: tuple) -> list[str]:
+    return list(dict.fromkeys(key[-1] for key, _ in _fields(Config) if key[:-1] == section))
 
 
 def _fields(section: Any, above: tuple[str, ...] = ()) -> Iterator[tuple[tuple[str, ...], Any]]:

@@ -1,4 +1,4 @@
-"""The config within a provenance.json: paths that can be published, and earlier formats."""
+"""The config within a provenance.json: paths that can be published, and found again."""
 
 import contextlib
 import copy
@@ -9,7 +9,6 @@ from pathlib import Path
 from typing import Any
 
 from apensweep.config.schema import Config
-from apensweep.errors import InputError
 from apensweep.files import read_json, write_json
 
 _PLACES = "work/places.json"  # the absolute paths, which stay out of provenance.json
@@ -95,44 +94,3 @@ def _relative(path: Path, results: Path) -> str:
 def _physical(path: Path) -> Path:
     # The file itself may be a link: a manifest's paths are relative to where it seems to be.
     return path.parent.resolve() / path.name
-
-
-FORMAT = 3
-# For each earlier format, the settings that came after it, at the values that give its behaviour.
-# A row also holds for the formats before it. A value that the file itself states is kept.
-_FORMER_BEHAVIOUR: dict[int, dict[str, Any]] = {
-    1: {
-        "rejection.blink_ratio": None,
-        "rejection.pop_ratio": None,
-        "rejection.movement_ratio": None,
-    },
-    2: {
-        "statistics.sandwich_from": None,
-        "figures.vector_pages_up_to": None,
-        "rejection.skip_share": 0,
-        "input.check_ranges": False,
-        "model.within_range": False,
-    },
-}
-
-
-def stored_config(provenance: dict[str, Any], file: Path) -> dict[str, Any]:
-    """A file that states no format has format 1."""
-    stated = provenance.get("format", 1)
-    if stated not in range(1, FORMAT + 1):
-        raise InputError(
-            f"{file.name} has format {stated!r}, and this release reads up to {FORMAT}. "
-            "Upgrade apensweep."
-        )
-    try:
-        settings = located(provenance["config"], file.parent)
-        for earlier in range(int(stated), FORMAT):
-            for name, value in _FORMER_BEHAVIOUR[earlier].items():
-                *above, key = name.split(".")
-                section = settings
-                for part in above:
-                    section = section.setdefault(part, {})
-                section.setdefault(key, copy.deepcopy(value))
-    except (AttributeError, TypeError):
-        raise InputError(f"{file.name} is not as a run wrote it. Give the original.") from None
-    return settings

@@ -6,8 +6,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Literal
 
+from apensweep.config.migration import FORMAT
 from apensweep.config.schema import Config
-from apensweep.config.stored import FORMAT, published
+from apensweep.config.stored import published
 from apensweep.files import distinct_names
 from apensweep.io.manifest import read_manifest
 from apensweep.sources import code_digest, function_digest

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from apensweep.errors import InputError
-from apensweep.io.drugs import read_unit
+from apensweep.io.units import read_unit
 
 TIMES = [0, 60, 599, 600, 899, 900, 1399, 1400, 1700]
 # 100 mg, and 700 mg/h from 60 to 600 s, and 500 mg/h from 900 to 1400 s.

@@ -45,6 +45,7 @@ def test_a_conversion_is_made_and_told(stated, wanted, factor):
         ("µg/ml", "vol%", "Set drug.unit to µg/ml"),
         ("µmol/l", "µg/ml", "Set drug.unit to µmol/l"),
         ("ml/h", "µg/ml", "under `doses`"),
+        *[(odd, "µg/ml", "cannot be converted") for odd in ("g/ml", "mg/100 ml", "Âµg/ml")],
     ],
 )
 def test_an_ambiguous_conversion_is_refused(stated, wanted, message):
@@ -52,7 +53,7 @@ def test_an_ambiguous_conversion_is_refused(stated, wanted, message):
         conversion(stated, wanted)
 
 
-@pytest.mark.parametrize("stated", ["end-tidal", "g/ml", "mg/100 ml", "Âµg/ml", "1%", "uV", "s"])
+@pytest.mark.parametrize("stated", ["end-tidal", "1%", "uV", "s"])
 def test_other_text_is_only_warned_of(stated):
     factor, (warning,) = conversion(stated, "µg/ml")
     assert factor == 1

@@ -59,10 +59,10 @@ def test_a_lone_value_is_dropped_and_counted(trend, header, stray, study):
 @pytest.mark.parametrize(
     ("header", "values", "agent", "unit", "told"),
     [
-        ("concentration", CURVE * 1000, "propofol", "µg/ml", "0 to 100 µg/ml.*unit"),
+        ("concentration", CURVE * 1000, "propofol", "µg/ml", "in µg/ml can be 0 to 100,.*unit"),
         ("concentration", [0, 3000, 3000, 0], "propofol", "µg/ml", "2 of 4 values.*unit"),
-        ("concentration", CURVE * 7.6, "sevoflurane", "vol%", "0 to 15 vol%.*unit"),
-        ("bis", CURVE * 200, "", "", "bis can be 0 to 100.*scale"),
+        ("concentration", CURVE * 7.6, "sevoflurane", "vol%", "in vol% can be 0 to 15,.*unit"),
+        ("bis", CURVE * 200, "", "", "bis can be 0 to 100.*its column"),
         ("RASS", [1, 2, 3, 5, 6, 7], "", "", "RASS can be -5 to 4, but is 5 to 7"),
     ],
 )

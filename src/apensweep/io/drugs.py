@@ -1,10 +1,18 @@
-"""The names of the common agents, and the units of their concentrations and doses."""
+"""The names of the common agents, and the conversion of their concentrations."""
 
 import re
 import unicodedata
-from dataclasses import dataclass
 
 from apensweep.errors import InputError
+from apensweep.io.units import (  # noqa: F401  their home is io.units
+    GAS_KINDS,
+    MASS_CONCENTRATION,
+    are_same_unit,
+    kind_of,
+    kind_of_dose,
+    read_strength,
+    read_unit,
+)
 
 _INHALED = {
     "desflurane": "desfluran desflurano des suprane",
@@ -30,27 +38,21 @@ _INTRAVENOUS = {
     "alfentanil": "alfenta rapifen",
     "fentanyl": "sublimaze",
 }
+_OPIOIDS = re.compile(
+    r"\w*fentan[iy]l|\w*morph(ine?|one)|pethidine?|meperidine|piritramide?|oxycodone?|methadone?"
+)
 # In vol% at one atmosphere, at 40 years of age (Mapleson 1996).
 _MAC_AT_40 = {
     "halothane": 0.75, "isoflurane": 1.17, "enflurane": 1.63, "sevoflurane": 1.80,
     "desflurane": 6.6,
 }  # fmt: skip
+_END_TIDAL = re.compile(
+    r"(?i)(?<![a-z])((f?et|fe|exp(ired)?)(sev|des|iso|enf|hal|aa|agent|(?![a-z]))|end.?tidal)"
+    r"|(sevo?|des|iso|flurane)et(?![a-z])"
+)
 _KPA_PER_VOL_PERCENT = 1.01325
 
-MASS_CONCENTRATION = "mass/volume"
-GAS_KINDS = ("fraction", "pressure", "mac")
 _CONCENTRATIONS = (MASS_CONCENTRATION, "moles/volume", *GAS_KINDS)
-# Grams are left out: "g/ml" is more likely a "µg/ml" that lost its first letter.
-_SPELLINGS: dict[str, dict[str, float]] = {
-    "mass": {"mg": 1, "ug mcg microg microgram micrograms": 1e-3, "ng": 1e-6, "pg": 1e-9},
-    "moles": {"mmol": 1, "umol": 1e-3, "nmol": 1e-6},
-    "volume": {"l litre liter": 1, "dl": 0.1, "ml cc": 1e-3},
-    "time": {"s sec": 1, "min minute": 60, "h hr hour": 3600},
-    "weight": {"kg": 1},
-    "fraction": {"% vol% %vol %v/v v/v% %atm percent": 1},
-    "pressure": {"kpa": 1, "hpa mbar": 0.1, "mmhg torr": 101.325 / 760},
-    "mac": {"mac": 1},
-}
 
 
 def named_in(text: str) -> list[str]:
@@ -70,62 +72,24 @@ def is_intravenous(text: str) -> bool:
     return bool(names) and all(name in _INTRAVENOUS for name in names)
 
 
-@dataclass(frozen=True)
-class Unit:
-    kind: str  # such as "mass/time/weight", with the divisors in alphabetical order
-    size: float  # in mg, mmol, litres, seconds, kg and kPa
-
-
-_SIMPLE = {
-    spelling: Unit(kind, size)
-    for kind, sizes in _SPELLINGS.items()
-    for spellings, size in sizes.items()
-    for spelling in spellings.split()
-}
-
-
-def read_unit(text: str) -> Unit | None:
-    """Reads 'mcg/kg/min', 'mg·kg⁻¹·h⁻¹' and 'ml per hour' alike. None for any other text."""
-    plain = _plain(text)
-    if whole := _SIMPLE.get(re.sub(r"[\s._()-]", "", plain)):
-        return whole
-    words = re.findall(r"[^\s/·⋅*._()]+", re.sub(r"\^?[-−]1|\bper\b", " ", plain))
-    if not words or any(word not in _SIMPLE for word in words):
-        return None
-    first, *divisors = (_SIMPLE[word] for word in words)
-    size = first.size
-    for divisor in divisors:
-        size /= divisor.size
-    return Unit("/".join([first.kind, *sorted(divisor.kind for divisor in divisors)]), size)
-
-
-def kind_of(text: str) -> str | None:
-    unit = read_unit(text)
-    return unit.kind if unit else None
-
-
-def kind_of_dose(unit: str) -> str | None:
-    """'rate' or 'bolus'. None for a concentration, and for any other text."""
-    first, *divisors = (kind_of(unit) or "").split("/")
-    if first not in ("mass", "volume") or "volume" in divisors:
-        return None
-    return "rate" if "time" in divisors else "bolus"
-
-
-def read_strength(text: str) -> float | None:
-    """A syringe's mg per litre, from '10 mg/ml' or '1%'. None for any other text."""
-    match = re.fullmatch(r"\s*(\d*\.?\d+)\s*(\D.*)", text)
-    if not match or not (unit := read_unit(match[2])) or not float(match[1]):
-        return None
-    if match[2].strip() == "%":  # grams in 100 ml
-        return float(match[1]) * 10_000
-    return float(match[1]) * unit.size if unit.kind == MASS_CONCENTRATION else None
+def names_opioid(text: str) -> bool:
+    return any(map(_OPIOIDS.fullmatch, [*named_in(text), *re.findall("[a-z]+", text.lower())]))
 
 
 def is_mac_of_vapor(unit: str, agent: str) -> bool:
     """Whether the unit is MAC, and the agent is one vapor whose MAC is known."""
     names = named_in(agent)
     return kind_of(unit) == "mac" and len(names) == 1 and names[0] in _MAC_AT_40
+
+
+def implied_unit(label: str, wanted: str) -> str:
+    """Of a concentration that states none, where `wanted` would be wrong or in doubt.
+
+    Monitors give an end-tidal value in vol% or in kPa, which differ by 1%, and never in MAC.
+    """
+    if kind_of(wanted) != "mac":
+        return ""
+    return "MAC" if "mac" in label.lower() else "vol%" if _END_TIDAL.search(label) else ""
 
 
 def mac_at_age(agent: str, age: float) -> float:
@@ -143,7 +107,7 @@ def conversion(stated: str, wanted: str, mac: float | None = None) -> tuple[floa
 
     With `mac`, the patient's own in vol%, a fraction or a pressure can become MAC.
     """
-    if not stated.strip() or _plain(stated) == _plain(wanted):
+    if not stated.strip() or are_same_unit(stated, wanted):
         return 1.0, ()
     source, target = read_unit(stated), read_unit(wanted)
     if not (source and target and {source.kind, target.kind} <= set(_CONCENTRATIONS)):
@@ -151,6 +115,11 @@ def conversion(stated: str, wanted: str, mac: float | None = None) -> tuple[floa
             raise InputError(
                 f"the concentration is in {stated}, which is a rate of dosing. Give the file "
                 "under `doses` in the manifest, with that column as `rate`, and set drug.model."
+            )
+        if "/" in stated:
+            raise InputError(
+                f"the concentration is in {stated!r}, which cannot be converted to {wanted}. "
+                "Correct the unit in the file, or set drug.unit to it."
             )
         return 1.0, (
             f"The concentration's unit is given as {stated!r}, which could not be compared with "
@@ -179,7 +148,3 @@ def _why_unlike(kinds: set[str]) -> str:
             f"{', '.join(_MAC_AT_40)} can be converted, and only into MAC"
         )
     return ""
-
-
-def _plain(text: str) -> str:
-    return unicodedata.normalize("NFKC", text).casefold().replace("μ", "u").strip()

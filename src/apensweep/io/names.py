@@ -6,15 +6,13 @@ from collections.abc import Iterable
 from functools import lru_cache
 
 from apensweep.formatting import first_few
-from apensweep.io.drugs import read_unit
+from apensweep.io.units import (
+    PLAIN_UNIT,
+    SECONDS_PER,
+    are_same_unit,  # noqa: F401  its home is io.units
+    is_unit,  # noqa: F401  its home is io.units
+)
 
-SECONDS_PER = {
-    **dict.fromkeys(["us", "μs"], 1e-6),
-    **dict.fromkeys(["ms", "msec", "millis", "milliseconds"], 1e-3),
-    **dict.fromkeys(["s", "sec", "secs", "second", "seconds"], 1.0),
-    **dict.fromkeys(["min", "mins", "minute", "minutes"], 60.0),
-    **dict.fromkeys(["h", "hr", "hour", "hours"], 3600.0),
-}
 # In order of preference, for a table that has several.
 TIME_NAMES = ["time", "times", "t", "timestamp", "datetime", "date/time", "clock", "clocktime"]
 TIME_NAMES += ["elapsed", "elapsedtime", "seconds", "minutes", "zeit", "uhrzeit", "timeelapsed"]
@@ -26,14 +24,7 @@ NARROW = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}  # from East As
 _TIME_SINCE = re.compile(r"(?i)time[ _](after|since|from)[ _][^,;\t|]*$")
 _LONGEST_NAME = 200  # The patterns below would take hours over a cell of garbage.
 _BRACKETED_UNIT = re.compile(r"(.+?)\s*[(\[]\s*([^()\[\]]*[^\d\s()\[\]][^()\[\]]*?)\s*[)\]]")
-_AMOUNT = r"(?:[munµμ]|mc)g(?:/(?:kg|min|h|hr|s|ml|l))*|ml(?:/(?:kg|min|h|hr))*"
-_UNIT = (
-    rf"[munµμ]?v|{'|'.join(SECONDS_PER)}|{_AMOUNT}|(?:vol\.?[ -]?)?%|kpa|mmhg|(?:h?h:)?mm:ss|hh:mm"
-)
-_TRAILING_UNIT = re.compile(rf"(.+?)(?:\s+in\s+|\s*[_/,\s]\s*)({_UNIT})", re.IGNORECASE)
-_OTHER_UNIT = (
-    r"[(\[].*[)\]]|[^\s(]*[/%°][^\s(]*|(?:milli|micro)?volts?|adu|counts?|lsb|a\.?u\.?|hz|db"
-)
+_TRAILING_UNIT = re.compile(rf"(.+?)(?:\s+in\s+|\s*[_/,\s]\s*)({PLAIN_UNIT})", re.IGNORECASE)
 
 
 @lru_cache(maxsize=4096)
@@ -61,14 +52,6 @@ def words_of(text: str) -> list[str]:
     """The words in lower case, also of 'med_name' and 'EndTime'. Digits are left out."""
     spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z]|ID\b)", " ", text[:_LONGEST_NAME])
     return re.findall(r"[^\W\d_]+", spaced.casefold())
-
-
-def is_unit(text: str) -> bool:
-    return re.fullmatch(f"{_UNIT}|{_OTHER_UNIT}", text, re.IGNORECASE) is not None
-
-
-def are_same_unit(first: str, second: str) -> bool:
-    return (read_unit(first) or fold(first)) == (read_unit(second) or fold(second))
 
 
 def named_columns(headers: list[str], name: str) -> list[int]:

@@ -1,4 +1,4 @@
-"""The values that each known quantity can take, and what becomes of those beyond them.
+"""The values that a study's trends and doses can take, and what becomes of those beyond them.
 
 The ranges are our own, and lie well beyond clinical use: they tell a corrupt value or a wrong unit
 from a true one, and not a usual value from a rare one.
@@ -11,27 +11,11 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from apensweep.errors import InputError
-from apensweep.io.drugs import named_in, read_unit
-from apensweep.io.names import fold, split_unit
+from apensweep.io.drugs import named_in
 from apensweep.io.recording import Trend
+from apensweep.io.scales import MOST_STRAYS, UNBOUNDED, Range, no_values, range_of
+from apensweep.io.units import read_unit
 
-Range = tuple[float, float]
-
-# By a trend's name, in lower case and without punctuation. A scale's range covers its variants.
-_NAMED: dict[str, Range] = {
-    "bis|signalquality|sqi": (0, 100),
-    "psi|qcon|qnox|wavcns|csi|aai|narcotrend(index)?|re|responseentropy": (0, 100),
-    "se|stateentropy": (0, 91),
-    r"b?sr(12)?|(burst)?suppressionratio": (0, 100),
-    r"sef\d*|medfrq08|medianfrequency": (0, 128),
-    "rass": (-5, 4),
-    "moaas?": (0, 6),
-    "oaas?": (0, 20),  # as the sum of its four parts
-    "ramsay": (0, 8),
-    "umss": (0, 4),
-    "riker|sas": (1, 7),
-    "gcs": (3, 15),
-}
 # The highest concentration in plasma or breath, bolus, and rate. Each holds for units of its kind.
 _HIGHEST = {
     "desflurane": "30 vol%, 30 kPa",
@@ -60,10 +44,9 @@ _UNCHECKED: dict[str, Range] = {
     "concentration": (0, np.inf),
 }
 
-_MOST_STRAYS = 0.05  # of the values
-_CODES = (99, 255, 999, 9999, 99_999, 32_767, 65_535)  # by which devices and people mean 'no value'
 _SAMPLED_S, _FEWEST_SAMPLES = 30.0, 20  # of a rate that a pump logs by the clock
 _IF_TRUE = "If the file is right, set `check_ranges` to false."
+IF_CODE_OR_TRUE = f"List codes for 'no value' in `missing`. {_IF_TRUE}"
 
 
 @dataclass(frozen=True)
@@ -77,12 +60,10 @@ class Ranges:
 
     def of(self, name: str, unit: str = "") -> Range:
         if not self.checked:
-            return _UNCHECKED.get(name, (-np.inf, np.inf))
+            return _UNCHECKED.get(name, UNBOUNDED)
         if name == "concentration":
             return 0, self._highest(unit if read_unit(unit) else self.unit)
-        plain = re.sub(r"\W|score$|scale$", "", fold(split_unit(name)[0]))
-        named = (known for names, known in _NAMED.items() if re.fullmatch(names, plain))
-        return self.indices.get(name) or next(named, (-np.inf, np.inf))
+        return self.indices.get(name) or range_of(name)
 
     def _highest(self, unit: str) -> float:
         agents = named_in(self.agent)
@@ -96,24 +77,17 @@ class Ranges:
     def impossible(self, name: str, trend: Trend, step: float, notes: list[str]) -> np.ndarray:
         """Where a trend is beyond its range, by more than the `step` in which it is stored."""
         (low, high), value = self.of(name, trend.unit), trend.value
-        beyond = np.isinf(value) | (value < low - (step if low else 0)) | (value > high + step)
-        if not beyond.any():
-            return beyond
-        if self.checked and _are_many(value, beyond, low):
+        if self.checked:
             unit = (trend.unit or self.unit) if name == "concentration" else ""
-            fix = "Check that it is the right column, and on that scale."
-            if name == "concentration":
-                fix = "Its unit seems to be another: put that in its header, or check drug.unit."
-            raise InputError(
-                f"{name} can be {low:g} to {f'{high:g} {unit}'.strip()}, but is "
-                f"{value[beyond].min():g} to {value[beyond].max():g} in {beyond.sum():,} of "
-                f"{np.isfinite(value).sum():,} values. {fix} List codes for 'no value' in "
-                f"`missing`. {_IF_TRUE}"
+            label = f"{name} in {unit}" if unit else name
+            beyond = no_values(label, value, (low, high), IF_CODE_OR_TRUE, step)
+        else:
+            beyond = np.isinf(value) | (value < low) | (value > high + step)
+        if beyond.any():
+            notes.append(
+                f"{name} is impossible, such as {value[beyond][0]:g}, in {beyond.sum():,} of "
+                f"{len(value):,} values. These count as missing."
             )
-        notes.append(
-            f"{name} is impossible, such as {value[beyond][0]:g}, in {beyond.sum():,} of "
-            f"{len(value):,} values. These count as missing."
-        )
         return beyond
 
     def possible_doses(self, kind: str, doses: Trend, notes: list[str]) -> Trend:
@@ -125,7 +99,7 @@ class Ranges:
         lasts = np.diff(time, append=np.inf)
         if kind == "rate" and len(time) >= _FEWEST_SAMPLES and np.median(lasts) <= _SAMPLED_S:
             is_stray = (lasts[beyond] <= _SAMPLED_S) | (time[beyond] == time[-1])
-            if is_stray.all() and beyond.mean() <= _MOST_STRAYS:
+            if is_stray.all() and beyond.mean() <= MOST_STRAYS:
                 notes.append(
                     f"the rate is impossible, such as {value[beyond][0]:g} {doses.unit}, in "
                     f"{beyond.sum():,} of {len(value):,} values. The rate before each holds."
@@ -140,12 +114,3 @@ class Ranges:
                 f"{time[beyond][0]:g} s. Correct those, or the unit in its header. {_IF_TRUE}"
             )
         return doses
-
-
-def _are_many(value: np.ndarray, beyond: np.ndarray, low: float) -> bool:
-    """Codes for 'no value' do not count, however many: no other unit would explain them."""
-    is_code = np.isin(np.abs(value), _CODES) | np.isinf(value) | ((value < 0) & (low >= 0))
-    strays, sound = value[beyond & ~is_code], value[~beyond & ~np.isnan(value)]
-    if not sound.any():
-        return bool(len(strays))
-    return len(np.unique(strays)) > 1 and len(strays) > _MOST_STRAYS * (len(strays) + len(sound))

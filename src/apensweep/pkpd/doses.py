@@ -6,8 +6,8 @@ import numpy as np
 
 from apensweep.errors import InputError
 from apensweep.io.covariates import Covariates
-from apensweep.io.drugs import kind_of, read_strength, read_unit
 from apensweep.io.recording import Trend
+from apensweep.io.units import kind_of, read_strength, read_unit
 from apensweep.pkpd import pharmacokinetics
 from apensweep.pkpd.drug import AGENT_OF, Drug
 from apensweep.pkpd.pharmacokinetics import Body, plasma_curve

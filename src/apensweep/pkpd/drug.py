@@ -6,17 +6,11 @@ from typing import Annotated, Literal
 from pydantic import BeforeValidator
 
 from apensweep.errors import InputError
-from apensweep.io.drugs import (
-    GAS_KINDS,
-    MASS_CONCENTRATION,
-    is_intravenous,
-    kind_of,
-    named_in,
-    read_strength,
-)
+from apensweep.io.drugs import is_intravenous, named_in
 from apensweep.io.manifest import Entry
-from apensweep.io.names import are_same_unit, split_unit
+from apensweep.io.names import split_unit
 from apensweep.io.tables.validity import yes_or_no
+from apensweep.io.units import GAS_KINDS, MASS_CONCENTRATION, are_same_unit, kind_of, read_strength
 from apensweep.validation import Text, must
 
 ModelName = Annotated[

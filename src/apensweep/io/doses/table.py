@@ -18,16 +18,17 @@ from apensweep.errors import InputError
 from apensweep.io.covariates import covariates
 from apensweep.io.doses import schedule, words
 from apensweep.io.doses.words import Status, phrase
-from apensweep.io.drugs import kind_of, kind_of_dose, named_in, read_strength, read_unit
+from apensweep.io.drugs import named_in
 from apensweep.io.extraction import is_code
 from apensweep.io.formats.table import TableSource
 from apensweep.io.manifest import Entry
-from apensweep.io.names import are_same_unit, split_unit, words_of
+from apensweep.io.names import split_unit, words_of
 from apensweep.io.recording import Trend
 from apensweep.io.tables import nonmem
 from apensweep.io.tables.cells import Column
 from apensweep.io.tables.long_tables import is_drug, rows_named
 from apensweep.io.tables.validity import yes_or_no
+from apensweep.io.units import are_same_unit, kind_of, kind_of_dose, read_strength, read_unit
 
 _WITH_UNIT = r"^([-+]?[\d.,]+)\s*((?:[munµμ]|mc)[gl]\b.*)$"
 _UNIT_COLUMN = re.compile(r"(rate|bolus|dose|amount|infusion)? ?(units?|uom|einheit)")

@@ -3,8 +3,9 @@
 import re
 from enum import Enum
 
-from apensweep.io.drugs import named_in, read_strength
+from apensweep.io.drugs import named_in
 from apensweep.io.names import split_unit, words_of
+from apensweep.io.units import read_strength
 
 
 class Status(Enum):

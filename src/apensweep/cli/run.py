@@ -15,10 +15,10 @@ import time
 from dataclasses import dataclass, field
 from pathlib import Path
 
+import platformdirs
 import psutil
 import yaml
 
-from apensweep._native.cache import user_caches
 from apensweep.config.load import load_config, parse_overrides
 from apensweep.config.schema import Config
 from apensweep.errors import InputError
@@ -166,7 +166,7 @@ def _environment(out: Path) -> dict[str, str]:
     # Snakemake's helpers are found even if the environment was never activated.
     path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ.get('PATH', os.defpath)}"
     environment = os.environ | {"PATH": path}
-    if not can_write(user_caches()):  # Snakemake cannot start without one
+    if not can_write(platformdirs.user_cache_path()):  # Snakemake and Numba need one
         environment["XDG_CACHE_HOME"] = str(out / "work" / "caches")
     return environment
 

@@ -5,11 +5,8 @@ import math
 
 import numpy as np
 
-from apensweep._native.routine import Routine
 from apensweep.indices.entropy import entropy_grid
 from apensweep.indices.spectral import log_log_slope, normalised_entropy
-
-_count_phrases = Routine("apensweep.indices.lempel_ziv_loops", "count_phrases")
 
 
 def sample_entropy(epochs: np.ndarray, rate: float, m: int, r: float) -> np.ndarray:
@@ -118,11 +115,13 @@ def lempel_ziv(epochs: np.ndarray, rate: float) -> np.ndarray:
     ----------
     Lempel and Ziv, IEEE Trans Inf Theory 1976;22:75. doi:10.1109/TIT.1976.1055501
     """
+    from apensweep.indices.lempel_ziv_loops import count_phrases
+
     n = epochs.shape[1]
     # No sample lies strictly between the two middle ones, so the lower serves as the median.
     median = np.partition(epochs, (n - 1) // 2, axis=1)[:, (n - 1) // 2, None]
     phrases = np.empty(len(epochs))
-    _count_phrases((epochs > median).view(np.uint8), np.empty((3, n // 64 + 1), np.uint64), phrases)
+    count_phrases((epochs > median).view(np.uint8), np.empty((3, n // 64 + 1), np.uint64), phrases)
     return phrases * math.log2(n) / n
 
 

@@ -1,26 +1,18 @@
 """Approximate and sample entropy, of one series or of many epochs for many m and r at once."""
 
 import math
-import threading
 from collections.abc import Sequence
-from functools import lru_cache
+from functools import cache, lru_cache
 from numbers import Real
-from types import ModuleType
 from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from apensweep._native import fallback
-from apensweep._native.routine import Pinned, Routine
 from apensweep.validation import MAX_M, MAX_R, MAX_SERIES_SAMPLES, floats
 
 FORMS = ("paper", "pincus", "sample")
-FIELDS = 3  # counts packed into one 64-bit word
-FIELD_BITS = 21  # enough for the longest series
 _MOST_TABLE_WORDS = 2**21  # beyond this, one table is held at a time, so memory stays linear
-_LONGEST_KEPT = 8192  # samples; a longer series does not hold on to its memory
-_entropies = Routine("apensweep.indices.entropy_loops", "entropies")
 
 Form = Literal["paper", "pincus"]
 
@@ -28,50 +20,34 @@ Form = Literal["paper", "pincus"]
 def entropy_grid(epochs: np.ndarray, m: tuple[int, ...], r: np.ndarray, form: str) -> np.ndarray:
     """The entropy in one of `FORMS`, with the shape (epoch, len(m), len(r)).
 
-    The arrays must be contiguous float64. The caller checks `m`, `r` and the epochs' length.
+    The arrays must be float64. The caller checks `m`, `r` and the epochs' length.
     """
-    count, n = epochs.shape
-    out = np.empty((count, len(m), r.size))
-    workspace = _per_thread.workspace if n <= _LONGEST_KEPT else _workspace
-    _entropies(epochs, r, *workspace(n, m, form), out)
-    return out
+    from apensweep.indices.entropy_loops import entropies
+
+    n = epochs.shape[1]
+    words = 4 if n <= 256 else _register_words()
+    # Numba would compile once more for an array that can be written.
+    epochs = np.ascontiguousarray(epochs).view()
+    epochs.flags.writeable = False
+    return entropies(epochs, np.array(m), r, FORMS.index(form), _logs(n), words, _MOST_TABLE_WORDS)
 
 
-def _workspace(n: int, m: tuple[int, ...], form: str) -> list[Pinned]:
-    """The constants and scratch space that `entropy_loops.entropies` unbundles."""
-    words = 4 if n <= 256 else fallback.attempt(lambda: _bitsets().register_words()) or 4
-    # The ranks alone give the counts for a length of 1.
-    lengths = tuple(sorted({*m, *(length + 1 for length in m)} - {1}))
-    longest = lengths[-1]
-    accumulate = fallback.attempt(lambda: _bitsets().accumulate_address(words))
-    count = fallback.attempt(lambda: _bitsets().count_address(words, lengths))
-    # Fixed-point logarithms, as fine as a sum of n of them allows, after their scale. NumPy's log
-    # can differ in the last bit between CPU types, so the C library's is used.
+@lru_cache(maxsize=8)
+def _logs(n: int) -> np.ndarray:
+    """A scale, and the fixed-point logarithms of 1 to n, as fine as a sum of n of them allows."""
+    # NumPy's log can differ in the last bit between CPU types, so the C library's is used.
     scale = 2 ** (58 - n.bit_length())
-    logs = [scale] + [round(math.log(matches) * scale) for matches in range(1, n + 1)]
-    constants = [FORMS.index(form), accumulate, count, words]
-    plan = np.array([*constants, *logs, *m, *lengths], dtype=np.int64)
-    tables = min(math.ceil(n / (64 * words)) * (n + 2) * longest * words, _MOST_TABLE_WORDS)
-    bitsets = np.empty(math.ceil(len(lengths) / FIELDS) * n + 8 + tables, np.uint64)
-    scratch = np.empty((8 + longest) * (n + longest) + 512, np.uint32)
-    return [Pinned(array) for array in (plan, bitsets, scratch, np.empty(n + 1))]
+    return np.array([scale] + [round(math.log(matches) * scale) for matches in range(1, n + 1)])
 
 
-def _bitsets() -> ModuleType:
-    # Imported here, where a failure of llvmlite leads to the fallback.
-    from apensweep.indices import bitsets
+@cache
+def _register_words() -> int:
+    """Of the CPU that Numba compiles for, which NUMBA_CPU_FEATURES can name."""
+    import llvmlite.binding
+    import numba
 
-    return bitsets
-
-
-class _PerThread(threading.local):
-    """The kernel writes to its workspace, so each thread keeps its own."""
-
-    def __init__(self) -> None:
-        self.workspace = lru_cache(maxsize=8)(_workspace)
-
-
-_per_thread = _PerThread()
+    features = numba.config.CPU_FEATURES or llvmlite.binding.get_host_cpu_features().flatten()
+    return 8 if "+avx512f" in features.split(",") else 4
 
 
 def approximate_entropy(x: ArrayLike, m: int = 2, r: float = 0.2, *, form: Form = "paper") -> float:

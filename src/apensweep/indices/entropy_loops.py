@@ -6,9 +6,13 @@ from typing import Any
 import numpy as np
 from numpy import uint32, uint64
 
-from apensweep._native.jit import at_address, loop, scalar_read
-from apensweep.indices.entropy import FIELD_BITS, FIELDS, FORMS
+from apensweep.compiled import inlined, loop, stored
+from apensweep.indices import bitsets
+from apensweep.indices.bitsets import scalar_read
 
+PAPER, PINCUS, SAMPLE = range(3)  # the forms
+FIELDS = 3  # counts packed into one 64-bit word
+FIELD_BITS = 21  # enough for the longest series
 Array = np.ndarray
 ONE = np.uint64(1)
 
@@ -128,9 +132,6 @@ def find_bounds(values: Array, distinct: int, radius: float, bounds: Array) -> N
         bounds[low + low + ONE] = last
 
 
-PINCUS, SAMPLE = FORMS.index("pincus"), FORMS.index("sample")
-
-
 @loop
 def _sum(terms: Array, first: int, end: int) -> float:
     """Pairwise, in NumPy's order, so that a distance of exactly r × np.std is a match."""
@@ -158,59 +159,77 @@ def _mean_and_sd(epoch: Array, squares: Array) -> tuple[float, float]:
     return mean, math.sqrt(_sum(squares, first, n) / (n - 1))
 
 
-@at_address
-def _accumulate(_: int, arguments: tuple) -> None:
-    """Each row becomes the union of those up to it. The plain form of `bitsets._accumulate_ir`."""
-    table, rows, words = arguments
-    for place in range(words, rows * words):
-        table[place] |= table[place - words]
+@inlined
+def _accumulate(table: Array, rows: int, words: int, union: Any) -> None:
+    """Each row becomes the union of those up to it."""
+    for row in range(rows):
+        union = bitsets.union(union, bitsets.read(table, row * words, union))
+        bitsets.write(table, row * words, union)
 
 
 @loop
-def _fill(
-    accumulate: int, table: Array, rows: int, block: Array, rank: Array, longest: int, words: int
-) -> None:
+def _fill(table: Array, rows: int, block: Array, rank: Array, longest: int, words: int) -> None:
     """Each lag gets `rows` bitsets. Row k holds the block's templates whose rank there is below k.
 
     The lags lie one after another, so that each is filled within the CPU's fastest cache.
     """
     for lag in range(longest):
-        lagged, own = rank[lag:], table[lag * rows * words :]
+        start = lag * rows * words
         for place in range(rows * words):
-            own[uint64(place)] = 0
-        for word in range((block.size + 63) // 64):
-            columns, part, bit = block[64 * word :][:64], own[words + word :], ONE
-            for column in range(columns.size):
-                part[uint64(lagged[columns[column]]) * uint64(words)] |= bit
+            table[uint64(start + place)] = 0
+        for first in range(0, block.size, 64):
+            word, bit = uint64(start + words + first // 64), ONE
+            for column in range(uint64(first), uint64(min(first + 64, block.size))):
+                table[word + uint64(rank[uint64(block[column]) + uint64(lag)]) * uint64(words)] |= (
+                    bit
+                )
                 bit <<= ONE
-        _accumulate(accumulate, (own, rows, words))
+        if words == 4:
+            _accumulate(table[start:], rows, 4, bitsets.empty(4))
+        else:
+            _accumulate(table[start:], rows, 8, bitsets.empty(8))
+
+
+@inlined
+def _between(table: Array, start: int, spans: Array, sample: Any, like: Any) -> Any:
+    """The matches of sample i lie between the rows that start at spans[2i] and spans[2i + 1]."""
+    low = bitsets.read(table, start + spans[sample + sample], like)
+    return bitsets.difference(bitsets.read(table, start + spans[sample + sample + ONE], like), low)
+
+
+@inlined
+def _count_lengths(
+    table: Array, stride: int, spans: Array, band: Array, packed: Array, empty: Any,
+    shortest: int, longest: int,
+) -> None:  # fmt: skip
+    """Add each band template's matches in a block, with a field of `packed` for each length."""
+    for place in range(band.size):
+        i, tallies = uint64(band[place]), empty
+        matches = _between(table, 0, spans, i, empty)
+        for lag in range(1, longest):
+            here = _between(table, lag * stride, spans, i + uint64(lag), empty)
+            matches = bitsets.intersection(matches, here)
+            if lag + 1 >= shortest:
+                tallies = bitsets.tallied(tallies, matches, (lag + 1 - shortest) * FIELD_BITS)
+        packed[i] += bitsets.total(tallies)
 
 
 @loop
-def _popcount(bits: Any) -> Any:
-    bits -= bits >> uint64(1) & uint64(0x5555555555555555)
-    bits = (bits & uint64(0x3333333333333333)) + (bits >> uint64(2) & uint64(0x3333333333333333))
-    bits = bits + (bits >> uint64(4)) & uint64(0x0F0F0F0F0F0F0F0F)
-    return bits * uint64(0x0101010101010101) >> uint64(56)
-
-
-@at_address
-def _count(_: int, arguments: tuple) -> None:
-    """Add each band template's matches in a block. The plain form of `bitsets._count_ir`.
-
-    The matches of sample i lie between the rows that start at spans[2i] and spans[2i + 1].
-    """
-    table, spans, band, packed, lengths, size, n, rows, words = arguments
-    for i in band[:size]:
-        for word in range(words):
-            matches, place = ~uint64(0), 0
-            for lag in range(lengths[-1]):
-                pair, part = 2 * (np.int64(i) + lag), lag * rows * words + word
-                matches &= table[spans[pair] + part] ^ table[spans[pair + 1] + part]
-                if lag + 1 == lengths[place]:
-                    field = uint64(place % FIELDS * FIELD_BITS)
-                    packed[place // FIELDS * n + i] += _popcount(matches) << field
-                    place += 1
+def _count(
+    table: Array, stride: int, spans: Array, band: Array, packed: Array, empty: Any,
+    shortest: int, longest: int,
+) -> None:  # fmt: skip
+    """The lengths for m up to 3 are written out, so that the compiler unrolls their loops."""
+    if longest == 2:
+        _count_lengths(table, stride, spans, band, packed, empty, 2, 2)
+    elif (shortest, longest) == (2, 3):
+        _count_lengths(table, stride, spans, band, packed, empty, 2, 3)
+    elif (shortest, longest) == (2, 4):
+        _count_lengths(table, stride, spans, band, packed, empty, 2, 4)
+    elif (shortest, longest) == (3, 4):
+        _count_lengths(table, stride, spans, band, packed, empty, 3, 4)
+    else:
+        _count_lengths(table, stride, spans, band, packed, empty, shortest, longest)
 
 
 @loop
@@ -248,9 +267,9 @@ def _renumber(
 
 
 @loop
-def _unpack(packed: Array, n: int, lengths: Array, counts: Array) -> None:
-    for place in range(lengths.size):
-        source, target = packed[place // FIELDS * n :][:n], counts[(lengths[place] - 1) * n :]
+def _unpack(packed: Array, shortest: int, counts: Array) -> None:
+    for place in range(len(counts) + 1 - shortest):
+        source, target = packed[place // FIELDS], counts[shortest + place - 1]
         shift = uint64(place % FIELDS * FIELD_BITS)
         for i in range(source.size):
             target[i] = source[i] >> shift & uint64(2**FIELD_BITS - 1)
@@ -280,7 +299,7 @@ def _entropy(
 ) -> float:
     """`logs` holds whole multiples of 1 / logs[0], so its sums are exact in any order."""
     templates = rank.size - m
-    every, a = counts[(m - 1) * rank.size :], counts[m * rank.size :][:templates]
+    every, a = counts[m - 1], counts[m][:templates]
     if form == PINCUS:
         shorter = _log_sum(logs, every[: templates + 1]) - (templates + 1) * logs[templates + 1]
         longer = _log_sum(logs, a) - templates * logs[templates]
@@ -307,40 +326,33 @@ def _entropy(
     return (_log_sum(logs, b) - _log_sum(logs, a)) / logs[0] / templates
 
 
-@loop
+@stored
 def entropies(
-    epochs: Array,
-    r: Array,
-    plan: Array,
-    bitsets: Array,
-    scratch: Array,
-    values: Array,
-    out: Array,
-) -> None:
-    """`entropy._workspace` makes `plan` and the scratch space."""
-    n, m_count = epochs.shape[1], out.shape[1]
-    form, accumulate, count, words = plan[0], plan[1], plan[2], plan[3]
-    logs, m, lengths = plan[4 : n + 5], plan[n + 5 :][:m_count], plan[n + 5 + m_count :]
-    longest, columns = lengths[-1], 64 * words
+    epochs: Array, m: Array, r: Array, form: int, logs: Array, words: int, most_words: int
+) -> Array:
+    """With the shape (epoch, m, r). A bitset has 4 or 8 `words`, and the tables `most_words`."""
+    n, columns = epochs.shape[1], 64 * words
+    shortest, longest = max(m.min(), 2), m.max() + 1  # the ranks alone give a length of 1
     blocks, padded = (n + columns - 1) // columns, n + longest
-    packed = bitsets[: (lengths.size + FIELDS - 1) // FIELDS * n]
+    tables = np.empty(min(blocks * longest * (n + 2) * words, most_words) + 8, np.uint64)
     # A bitset that straddles two cache lines would cost two loads.
-    tables = bitsets[packed.size + (-np.int64(bitsets.ctypes.data) // 8 - packed.size) % 8 :]
-    order, rank, spare = scratch[:n], scratch[padded : 2 * padded], scratch[2 * padded :]
-    starts, bounds, spans = scratch[3 * padded :], scratch[4 * padded :], scratch[6 * padded :]
-    counts, tallies = scratch[8 * padded :], scratch[scratch.size - 512 :]
+    tables = tables[-np.int64(tables.ctypes.data) // 8 % 8 :][: tables.size - 8]
+    packed = np.empty(((longest - shortest) // FIELDS + 1, n), np.uint64)
+    order, counts = np.empty(n, uint32), np.empty((longest, n), uint32)
+    rank, spare = np.empty(padded, uint32), np.empty(padded, uint32)
+    starts, row_of = np.empty(padded, uint32), np.empty(padded, uint32)
+    bounds, spans = np.empty(2 * padded, uint32), np.empty(2 * padded, uint32)
+    values, tallies = np.empty(n + 1), np.empty(512, uint32)
+    out = np.empty((len(epochs), m.size, r.size))
 
-    for epoch in range(epochs.shape[0]):
+    for epoch in range(len(epochs)):
         mean, sd = _mean_and_sd(epochs[epoch], values)
         if not math.isfinite(sd):
-            for which_m in range(m_count):
-                for which_r in range(r.size):
-                    out[epoch, which_m, which_r] = np.nan
+            out[epoch] = np.nan
             continue
         sort(epochs[epoch], mean, sd, order, rank, spare, tallies)
         distinct = rank_values(epochs[epoch], order, values, rank, starts)
-        for i in range(n, padded):
-            rank[i] = distinct  # past the end, a rank that matches nothing
+        rank[n:] = distinct  # past the end, a rank that matches nothing
         rows = distinct + 2
         table_size = longest * rows * words
         tables_fit = blocks * table_size <= tables.size
@@ -348,28 +360,34 @@ def entropies(
             # A finite radius stops at the infinity that ends `values`.
             find_bounds(values, distinct, min(r[which_r] * sd, 1e308), bounds)
             bounds[2 * distinct] = bounds[2 * distinct + 1] = 0
-            for i in range(packed.size):
-                packed[i] = 0
+            packed.fill(0)
             if tables_fit:
                 _spans(rank, bounds, words, spans)
             for place in range(blocks):
-                block = order[place * columns :][:columns]
+                block = order[place * columns : (place + 1) * columns]
                 # Only these templates have a first sample that matches one in the block.
                 low, high = bounds[2 * rank[block[0]]], bounds[2 * rank[block[-1]] + 1]
                 band = order[starts[low] : starts[high]]
                 table = tables[place * table_size * tables_fit :]
                 if not tables_fit:
-                    row_of = counts[: distinct + 1]
                     rows = _renumber(
-                        block, band, rank, bounds, longest, words, row_of, spare, spans
-                    )
-                    _fill(accumulate, table, rows, block, spare, longest, words)
+                        block, band, rank, bounds, longest, words, row_of[: distinct + 1], spare,
+                        spans,
+                    )  # fmt: skip
+                    _fill(table, rows, block, spare, longest, words)
                 elif which_r == 0:
-                    _fill(accumulate, table, rows, block, rank, longest, words)
-                _count(count, (table, spans, band, packed, lengths, band.size, n, rows, words))
-            _unpack(packed, n, lengths, counts)
-            _count_samples(rank[:n], starts, bounds, spare[:distinct], counts)
-            for which_m in range(m_count):
+                    _fill(table, rows, block, rank, longest, words)
+                for group in range(len(packed)):
+                    first = shortest + group * FIELDS
+                    last, sums = min(first + FIELDS - 1, longest), packed[group]
+                    if words == 4:
+                        _count(table, rows * 4, spans, band, sums, bitsets.empty(4), first, last)
+                    else:
+                        _count(table, rows * 8, spans, band, sums, bitsets.empty(8), first, last)
+            _unpack(packed, shortest, counts)
+            _count_samples(rank[:n], starts, bounds, spare[:distinct], counts[0])
+            for which_m in range(m.size):
                 out[epoch, which_m, which_r] = _entropy(
                     form, m[which_m], counts, rank[:n], bounds, logs, spare
                 )
+    return out

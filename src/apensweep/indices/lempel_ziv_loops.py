@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from apensweep._native.jit import loop
+from apensweep.compiled import stored
 
 ONE = np.uint64(1)
 
 
-@loop
+@stored
 def count_phrases(symbols: np.ndarray, bitsets: np.ndarray, out: np.ndarray) -> None:
     ends = bitsets[2]  # the places after each earlier occurrence of the phrase so far
     for row in range(symbols.shape[0]):

@@ -9,7 +9,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from apensweep._native.routine import Routine
 from apensweep.validation import Range
 
 # Places in a parameter vector. The first three are held as logarithms.
@@ -19,15 +18,11 @@ RESIDUAL = 5  # its place beside the derivatives in a matrix of cross products
 TIME, EFFECT, WEIGHT, CE, LOG_CE, CE_SLOPE, SHARE, REMAINDER = range(8)
 POINT_ROWS = 8
 
-_effect_site = Routine("apensweep.pkpd.model_loops", "effect_site")
-_linearise = Routine("apensweep.pkpd.model_loops", "linearise")
-
 # The fit
 NAMES = ("ke0", "c50", "gamma")
 _KE0_STEPS = 20
 _BINS = 32
 _FLAT_R2 = 0.01
-_fit = Routine("apensweep.pkpd.model_loops", "fit")
 
 
 @dataclass(frozen=True)
@@ -66,7 +61,9 @@ class Cohort:
         return float(mean or self.record[1].mean())
 
     def effect_site(self, ke0: float) -> np.ndarray:
-        _effect_site(self.record, self.spans, self.points, float(ke0))
+        from apensweep.pkpd import model_loops
+
+        model_loops.effect_site(self.record, self.spans, self.points, float(ke0))
         return self.points[CE].copy()
 
     def linearise(self, parameters: np.ndarray, patients: np.ndarray | None = None) -> np.ndarray:
@@ -74,9 +71,11 @@ class Cohort:
 
         `patients` says whose each row is. Without it, there is a row for each patient.
         """
+        from apensweep.pkpd import model_loops
+
         spans = self.spans if patients is None else self.spans[patients]
         products = np.empty((len(spans), RESIDUAL + 1, RESIDUAL + 1))
-        _linearise(self.record, spans, self.points, parameters, products)
+        model_loops.linearise(self.record, spans, self.points, parameters, products)
         return products
 
 
@@ -204,6 +203,8 @@ def fit(
     Sheiner and others, Clin Pharmacol Ther 1979;25:358. doi:10.1002/cpt1979253358
     Bruhn, Röpcke and Hoeft, Anesthesiology 2000;92:715.
     """
+    from apensweep.pkpd import model_loops
+
     effect, weight = cohort.points[EFFECT], cohort.points[WEIGHT]
     if np.ptp(effect) == 0:
         return Fit(flags=("flat",))
@@ -219,7 +220,7 @@ def fit(
     if start:
         best[:E0] = np.clip([math.log(getattr(start, name)) for name in NAMES], *limits[:, :E0])
     bins, work = np.empty((POINT_ROWS, _BINS)), np.zeros((3, 6, best.size))
-    _fit(cohort.record, cohort.spans, cohort.points, limits, profile, bins, work, best)
+    model_loops.fit(cohort.record, cohort.spans, cohort.points, limits, profile, bins, work, best)
 
     error, converged = best[EMAX + 1 :]
     if not math.isfinite(error):

@@ -10,7 +10,7 @@ import math
 import numpy as np
 from numpy import uint64
 
-from apensweep._native.jit import loop
+from apensweep.compiled import loop, stored
 from apensweep.pkpd.model import (
     C50,
     CE,
@@ -47,7 +47,7 @@ def _advance(lag: float, slope: float, rise: float, decay: tuple) -> tuple[float
     return lag * left - rise * mean_left, (slope - elapsed * lag) * left - rise * (left - mean_left)
 
 
-@loop
+@stored
 def effect_site(record: Array, spans: Array, points: Array, ke0: float) -> None:
     """Fill in CE, and CE_SLOPE with its derivative by ln ke0. The later rows serve as scratch.
 
@@ -123,7 +123,7 @@ def cross_products(points: Array, first: int, end: int, parameters: Array, out: 
                 out[row, column] += weight * terms[row] * terms[column]
 
 
-@loop
+@stored
 def linearise(record: Array, spans: Array, points: Array, parameters: Array, out: Array) -> None:
     for patient in range(spans.shape[0]):
         first, end = spans[patient, 1], spans[patient, 3]
@@ -295,7 +295,7 @@ def _best_curve(bins: Array, filled: int, limits: Array, best: Array, trial: Arr
                 _copy(trial, best)
 
 
-@loop
+@stored
 def fit(
     record: Array, spans: Array, points: Array, limits: Array, profile: Array, bins: Array,
     work: Array, best: Array,

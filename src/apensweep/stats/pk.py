@@ -5,12 +5,10 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from apensweep._native.routine import Routine
 from apensweep.validation import series_pair
 
 FEW_RESOLVED = 0.5  # of all pairs; with fewer resolved, the reference is said to hardly vary
 _ROUNDING = 1e-9  # so that states that are one margin apart on paper count
-_count_pairs = Routine("apensweep.stats.pk_loops", "count_pairs")
 
 
 def prediction_probability(indicator: ArrayLike, state: ArrayLike) -> float:
@@ -84,10 +82,12 @@ def resolved_pk(indicator: np.ndarray, state: np.ndarray, margin: float) -> tupl
 
 def pairs_below(indicator: np.ndarray, state: np.ndarray, margin: float = 0.0) -> np.ndarray:
     """Of each observation's pairs with lower states: 2 × concordant + tied, and their number."""
+    from apensweep.stats.pk_loops import count_pairs
+
     if indicator.ndim != 1 or indicator.shape != state.shape:
         raise ValueError(f"The series have shapes {indicator.shape} and {state.shape}.")
     levels, ranks = np.unique(indicator, return_inverse=True)
     order, tree = np.argsort(state), np.zeros(levels.size + 1, dtype=np.int64)
     states, counts = state[order].astype(float, copy=False), np.empty((2, order.size), np.int64)
-    _count_pairs(ranks, order, states, float(margin), tree, counts)
+    count_pairs(ranks, order, states, float(margin), tree, counts)
     return counts

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from apensweep._native.jit import loop
+from apensweep.compiled import loop, stored
 
 
-@loop
+@stored
 def count_pairs(
     ranks: np.ndarray, order: np.ndarray, states: np.ndarray, margin: float, tree: np.ndarray,
     out: np.ndarray,

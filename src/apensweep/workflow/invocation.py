@@ -15,11 +15,9 @@ from typing import Any
 
 from snakemake.cli import get_argument_parser
 
-from apensweep._native.cache import cache_folder
 from apensweep.config.load import load_config, parse_overrides
 from apensweep.config.schema import Config
 from apensweep.errors import FULL_DISK, InputError, is_full_disk
-from apensweep.files import can_write
 from apensweep.installation import ROOT
 from apensweep.workflow import layout
 from apensweep.workflow.reruns import known_since
@@ -77,8 +75,6 @@ class Invocation:
         if not self.is_module:
             _RESULTS_MARKER.parent.mkdir(exist_ok=True)
             _RESULTS_MARKER.touch()
-        if not can_write(cache_folder()):  # or else each job would compile again
-            os.environ["APENSWEEP_CACHE"] = str(results.absolute() / "work/compiled/cache")
         marker = known_since(results)
 
         def first_input(wildcards: Any) -> list[str]:

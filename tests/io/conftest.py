@@ -22,6 +22,12 @@ def read():
 
 
 @pytest.fixture
+def remarks():
+    """A recording's remarks, as one text."""
+    return lambda recording: " ".join(map(str, recording.notes.remarks))
+
+
+@pytest.fixture
 def save(tmp_path):
     def save(name, text, encoding="utf-8"):
         (tmp_path / name).write_bytes(text.encode(encoding))

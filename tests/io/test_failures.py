@@ -87,7 +87,9 @@ def test_planted_damage_excludes_the_patient_with_its_cause(at, field, cause, tm
     entry = written("edf", tmp_path)
     content = entry.eeg.read_bytes()
     entry.eeg.write_bytes(content[:at] + field + content[at + len(field) :])
-    assert re.match(f"{entry.eeg.name}: .*{cause}", read_patient(entry, PREPARATION).info.excluded)
+    assert re.match(
+        f"{entry.eeg.name}: .*{cause}", str(read_patient(entry, PREPARATION).info.excluded)
+    )
 
 
 @pytest.mark.parametrize("cell", [[1.0], {"a": 1}, b"\xff"])
@@ -100,7 +102,7 @@ def test_a_parquet_column_of_another_type_is_named(cell, read, tmp_path):
 
 def test_a_name_that_is_too_long_for_the_system_excludes_the_patient(tmp_path):
     entry = Entry(patient="p", eeg=tmp_path / f"{'9' * 400}.edf")
-    assert read_patient(entry, PREPARATION).info.excluded.startswith(f"{entry.eeg.name}: ")
+    assert read_patient(entry, PREPARATION).info.excluded.files == (entry.eeg.name,)
 
 
 def bug(*arguments, **keys):

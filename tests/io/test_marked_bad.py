@@ -58,7 +58,7 @@ def test_the_marked_period_is_rejected_only_on_request(write, tmp_path):
     def marked(is_on):
         rules = replace(RULES, marked_bad=is_on)
         patient = read_patient(entry, Preparation(SETTINGS, rules, None, (), clean_gas=False))
-        assert any("1 periods as bad" in warning for warning in patient.info.warnings)
+        assert any("1 periods as bad" in warning.text for warning in patient.info.notes.warnings)
         return np.flatnonzero(patient.signal.causes[0] == Cause.MARKED_BAD).tolist()
 
     assert marked(False) == []

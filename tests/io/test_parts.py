@@ -68,9 +68,8 @@ def test_parts_are_placed_by_their_starts_whatever_their_names_and_rates(part, s
     assert Entry.model_validate_json(entry.model_dump_json()) == entry
     recording = read_recording(entry)
     assert (recording.channels[0].rate, layout(recording)) == (178, [(0, 40), (42, 20)])
-    warnings = " ".join(recording.warnings)
-    assert all(words in warnings for words in ("with c.edf", "above 44 Hz", "b.edf, is 2.0 s"))
-    assert "amplitude" not in warnings
+    assert "above 44 Hz" in str(recording.notes.remarks)
+    assert not recording.warnings
 
 
 def test_a_copy_is_read_once_and_a_short_overlap_is_kept_apart(read, part, case):
@@ -79,19 +78,21 @@ def test_a_copy_is_read_once_and_a_short_overlap_is_kept_apart(read, part, case)
     part("d.edf", 43, late=0.4)
     recording = read(case)
     assert [round(each.start, 1) for each in recording.channels[0].stretches] == [0, 45]
-    assert "d.edf overlaps 2 s of c.edf" in " ".join(recording.warnings)
+    assert "c.edf and d.edf: two files overlap by 2 s" in str(recording.notes.remarks[-1])
 
 
 def test_different_eeg_for_one_time_is_refused(read, part, case):
     part("a.edf", 0), part("b.edf", 8, late=0.4)
-    with pytest.raises(InputError, match=r"a\.edf and b\.edf hold different EEG for the same 12 s"):
+    with pytest.raises(
+        InputError, match=r"a\.edf and b\.edf: two files hold different EEG .* 12 s"
+    ):
         read(case)
 
 
 @pytest.mark.parametrize(("gain", "word"), [(2, "rises"), (0.5, "falls")])
 def test_a_jump_in_gain_is_named(read, part, case, gain, word):
     part("a.edf", 0), part("b.edf", 20, gain=gain)
-    assert f"{word} at least 1.7-fold from a.edf to b.edf, at 20 s" in " ".join(read(case).warnings)
+    assert f"a.edf and b.edf: the amplitude {word} at least 1.7-fold" in read(case).warnings[0]
 
 
 def test_an_unreadable_part_is_left_out_unless_it_was_named(read, part, case):
@@ -99,7 +100,7 @@ def test_an_unreadable_part_is_left_out_unless_it_was_named(read, part, case):
     paths[1].write_bytes(b"")
     recording = read(case)
     assert layout(recording) == [(0, 20), (40, 20)]
-    assert "nothing is taken from b.edf: the file is empty" in " ".join(recording.warnings)
+    assert recording.warnings[0].startswith("b.edf: nothing is taken from one of the files")
     with pytest.raises(InputError, match=r"^b\.edf: the file is empty"):
         read(paths)
 
@@ -119,9 +120,9 @@ def test_numerics_beside_the_waves_share_their_clock(read, part, case):
     part("a.edf", 0)
     (case / "0.csv").write_text("time,bis\n23:59:25,90\n23:59:45,40\n")
     recording = read(case, ask=["bis"])
-    assert (recording.trends["bis"].time.tolist(), len(recording.warnings)) == ([-5, 15], 1)
+    assert (recording.trends["bis"].time.tolist(), len(recording.warnings)) == ([-5, 15], 0)
     (case / "0.csv").write_text("time,bis\n0,90\n15,40\n")
-    with pytest.raises(InputError, match=r"0\.csv does not say when it began"):
+    with pytest.raises(InputError, match=r"0\.csv and a\.edf: .* does not say when it began"):
         read(case)
     assert read(case, case / "0.csv", ask=["bis"], offset=0).warnings == ()
 
@@ -139,7 +140,7 @@ def test_trends_in_parts(read, save, tmp_path):
     ("text", "message"),
     [
         ("time,concentration\n0,3\n50,4\n", "different values of concentration for the same 50 s"),
-        ("time,concentration (kPa)\n70,3\n", r"in % in a\.csv and in kPa in b\.csv"),
+        ("time,concentration (kPa)\n70,3\n", r"b\.csv: concentration is in % and in kPa"),
     ],
 )
 def test_trends_that_do_not_follow_on_are_refused(read, save, text, message):

@@ -12,9 +12,9 @@ def test_unsorted_and_repeated_times_are_sorted_and_counted(read, save, eeg_tabl
     recording = read(eeg_table(), save("t.csv", text))
     assert_array_equal(recording.trends["concentration"].time, [0, 4, 6, 8, 8])
     assert_array_equal(recording.trends["concentration"].value, [1, 2, 5, 3, 4])
+    assert recording.notes.counts == {"repeated_rows": 2}
+    assert "read as a step" in str(recording.notes.remarks)
     warnings = " ".join(recording.warnings)
-    assert "2 rows of concentration are repeats" in warnings
-    assert "different values at one time in 1 places" in warnings
     assert "1 rows, from line 9 on, have no time" in warnings
 
 
@@ -46,7 +46,7 @@ def test_a_bis_of_zero_counts_only_with_a_good_signal(read, save, eeg_table):
     assert list(with_quality.trends) == ["bis"]
     without = read(eeg_table(), save("t.csv", "time,bis\n0,0\n4,0\n8,40\n"))
     assert_array_equal(without.trends["bis"].value, [NAN, NAN, 40])
-    assert "good signal in 2 of 3 values" in without.warnings[0]
+    assert without.notes.counts == {"bis_zeros": 2}
 
 
 def test_names_in_the_file(read, save, eeg_table):

@@ -112,7 +112,7 @@ def test_one_eeg_track_is_enough_if_the_other_is_empty(read, path, samples):
     save_vital(path, {EEG: [(0, samples)], "BIS/EEG2_WAV": [(0, nothing)]}, {})
     recording = read(path)
     assert [channel.label for channel in recording.channels] == [EEG]
-    assert "no samples in 'BIS/EEG2_WAV'" in " ".join(recording.warnings)
+    assert "no samples in 'BIS/EEG2_WAV'" in recording.notes.remarks[0].text
 
 
 @pytest.mark.parametrize("packed", [False, True])

@@ -117,7 +117,7 @@ class Survey:
         """The row is empty if the patient is unreadable. Remarks do not name the patient."""
         info = patient.info
         if info.excluded:
-            return {}, [("Problem", info.excluded)]
+            return {}, [("Problem", str(info.excluded))]
         all_aligned = [(index, self._align(patient, index)) for index in self._indices]
         present = [(index, aligned) for index, aligned in all_aligned if not aligned.series.lack]
         lead = (present or all_aligned)[0][1]
@@ -126,7 +126,9 @@ class Survey:
         columns = ["patient", *self._text_columns(), "minutes", "reference_min", "reference_max"]
         row = {column: quality[column] for column in columns}
         row["rejected_percent"] = 100 * quality["rejected"] / max(quality["epochs"], 1)
-        remarks = [("Warning", text) for text in (*info.warnings, *much_rejected(patient, self._n))]
+        warnings = [*info.notes.warnings, *much_rejected(patient, self._n)]
+        remarks = [("Warning", str(one)) for one in warnings]
+        remarks += [("Note", str(one)) for one in info.notes.remarks]
         if info.drug.dropped:
             remarks.append(("Note", f"dropped from the gas trace: {info.drug.dropped}."))
         if info.drug.mac:

@@ -11,6 +11,7 @@ from apensweep.io.names import fold
 from apensweep.io.ranges import Ranges
 from apensweep.io.recording import Channel, Stretch, Trend
 from apensweep.io.settings import InputSettings
+from apensweep.notes import Count, Notes
 
 _MIN_SIGNAL_QUALITY = 15  # below it, the monitor itself shows no BIS
 _SHORTEST_RECORD = 4  # values
@@ -39,23 +40,22 @@ def is_code(values: np.ndarray, codes: list[float], step: float) -> np.ndarray:
 
 
 def clean_trend(
-    name: str, stored: Trend, codes: list[float], step: float, ranges: Ranges, notes: list[str]
+    name: str, stored: Trend, codes: list[float], step: float, ranges: Ranges, notes: Notes
 ) -> Trend:
     time, value = _thin(name, stored, notes)
     value = np.where(is_code(value, [0], step), 0.0, value)
     coded = is_code(value, codes, step)
-    if coded.any():
-        notes.append(f"{name} has a missing code in {coded.sum():,} of {len(value):,} values.")
+    notes.count(Count.CODED_VALUES, coded.sum())
     value[coded] = np.nan
     value[ranges.impossible(name, Trend(time, value, stored.unit), step, notes)] = np.nan
     if np.isnan(value).all():
-        notes.append(f"{name} has no values.")
+        notes.tell(f"{name} has no values.")
     if len(time):
         check_span(float(np.ptp(time)), name)
     return in_order(name, Trend(time, value, stored.unit), notes)
 
 
-def _thin(name: str, trend: Trend, notes: list[str]) -> tuple[np.ndarray, np.ndarray]:
+def _thin(name: str, trend: Trend, notes: Notes) -> tuple[np.ndarray, np.ndarray]:
     """Keep one value a second of a trend that is stored at the rate of the EEG."""
     time, value = trend.time, trend.value
     if len(time) < 100 or np.ptp(time) / len(time) > 0.1:
@@ -64,11 +64,11 @@ def _thin(name: str, trend: Trend, notes: list[str]) -> tuple[np.ndarray, np.nda
     time, value = time[filled], value[filled]
     kept = np.unique(np.floor(time), return_index=True)[1]
     if len(kept) < len(time):
-        notes.append(f"{name} has {len(time):,} values; the first of each second is used.")
+        notes.tell(f"{name} has many values a second; the first of each is used.")
     return time[kept], value[kept]
 
 
-def in_order(name: str, trend: Trend, notes: list[str]) -> Trend:
+def in_order(name: str, trend: Trend, notes: Notes) -> Trend:
     """Sorted and without repeats. Different values at one time stay, as the ends of a step."""
     time, value = trend.time, trend.value
     steps = np.diff(time)
@@ -97,15 +97,13 @@ def in_order(name: str, trend: Trend, notes: list[str]) -> Trend:
             "the rows are all one patient's, sort them by time."
         )
     if unsorted:
-        notes.append(
-            f"the time of {name} goes back {unsorted:,} times; its values were sorted. {patients}"
+        notes.warn(
+            f"the time of {name} goes back {unsorted:,} times; its values were sorted. {patients}",
+            kind="unsorted",
         )
-    if repeats := len(trend.time) - len(time):
-        notes.append(f"{repeats:,} rows of {name} are repeats, and were merged.")
+    notes.count(Count.REPEATED_ROWS, len(trend.time) - len(time))
     if shared:
-        notes.append(
-            f"{name} has different values at one time in {shared:,} places: read as steps."
-        )
+        notes.tell(f"where {name} has different values at one time, they are read as a step.")
     return Trend(time, value, trend.unit)
 
 
@@ -120,7 +118,7 @@ def _begins_again(trend: Trend) -> bool:
     )
 
 
-def without_false_zeros(bis: Trend, quality: Trend | None, notes: list[str]) -> Trend:
+def without_false_zeros(bis: Trend, quality: Trend | None, notes: Notes) -> Trend:
     """Monitors write 0 for no signal. A true 0, an isoelectric EEG, has a good signal quality."""
     false_zero = bis.value == 0
     if quality is not None and (known := ~np.isnan(quality.value)).any():
@@ -128,11 +126,7 @@ def without_false_zeros(bis: Trend, quality: Trend | None, notes: list[str]) -> 
         nearest = np.searchsorted((time[1:] + time[:-1]) / 2, bis.time)
         is_near = np.abs(time[nearest] - bis.time) <= _QUALITY_HOLDS
         false_zero &= ~(is_near & (value[nearest] >= _MIN_SIGNAL_QUALITY))
-    if false_zero.any():
-        notes.append(
-            f"bis is 0 with no sign of a good signal in {false_zero.sum():,} of "
-            f"{len(false_zero):,} values. These count as missing."
-        )
+    notes.count(Count.BIS_ZEROS, false_zero.sum())
     return Trend(bis.time, np.where(false_zero, np.nan, bis.value), bis.unit)
 
 
@@ -141,7 +135,7 @@ def derive(
     stored: dict[int, Channel],
     signals: list[StoredSignal],
     settings: InputSettings,
-    notes: list[str],
+    notes: Notes,
 ) -> list[Channel]:
     """The channels and bipolar pairs in µV. An empty one is left out, unless it was asked for."""
     empty = [at for at, channel in stored.items() if _is_empty(channel, signals[at], settings)]
@@ -151,7 +145,7 @@ def derive(
             raise InputError(f"there are no samples in {labels}. Take that out of `channels`.")
         if len(empty) == len(stored):
             raise InputError(f"there are no samples in {labels}. Export the EEG again.")
-        notes.append(f"there are no samples in {labels}, as when a lead is off: left out.")
+        notes.tell(f"there are no samples in {labels}, as when a lead is off: left out.")
     scaled = {
         at: to_microvolts(channel, signals[at], settings, notes)
         for at, channel in stored.items()
@@ -173,34 +167,31 @@ def _is_empty(channel: Channel, signal: StoredSignal, settings: InputSettings) -
 
 
 def to_microvolts(
-    channel: Channel, signal: StoredSignal, settings: InputSettings, notes: list[str]
+    channel: Channel, signal: StoredSignal, settings: InputSettings, notes: Notes
 ) -> Channel:
     """Mark missing samples and apply the scale, in place: a channel can take gigabytes."""
     factor = _factor(signal, settings, notes)
-    missing = 0
     for stretch in channel.stretches:
         samples = stretch.samples
         samples[_is_missing(samples, signal, settings)] = np.nan
-        missing += int(np.isnan(samples).sum())
+        notes.count(Count.MISSING_SAMPLES, np.isnan(samples).sum())
         samples *= factor
-    if missing:
-        notes.append(f"{missing:,} samples of {channel.label!r} are missing.")
     calibrated = settings.scale is not None or fold(signal.unit or "") in _MICROVOLTS_PER
     _check_plausible(channel, factor, settings, may_be_counts=not calibrated)
-    notes += _coarse_steps(channel, signal.step * factor)
+    _check_steps(channel, signal.step * factor, notes)
     return channel
 
 
-def _coarse_steps(channel: Channel, step: float) -> list[str]:
+def _check_steps(channel: Channel, step: float, notes: Notes) -> None:
     if step <= _FINE_STEP_UV or not len(blocks := _sample_blocks(channel)):
-        return []
-    if step <= _FINE_STEP_SD * (usual := np.median(blocks.std(axis=1))):
-        return []
-    return [
-        f"{channel.label!r} is stored in steps of {step:.3g} µV, by the range in its header, and "
-        f"has an SD of {usual:.3g} µV. Such steps distort the indices, and can pass for clipping. "
-        "Export it again with a narrower range."
-    ]
+        return
+    if step > _FINE_STEP_SD * (usual := np.median(blocks.std(axis=1))):
+        notes.warn(
+            f"{channel.label!r} is stored in steps of {step:.3g} µV, by the range in its header, "
+            f"and has an SD of {usual:.3g} µV. Such steps distort the indices, and can pass for "
+            "clipping. Export it again with a narrower range.",
+            kind="coarse steps",
+        )
 
 
 def subtract(first: Channel, second: Channel) -> Channel:
@@ -216,11 +207,11 @@ def subtract(first: Channel, second: Channel) -> Channel:
     return Channel(f"{first.label}-{second.label}", first.rate, stretches)
 
 
-def _factor(signal: StoredSignal, settings: InputSettings, notes: list[str]) -> float:
+def _factor(signal: StoredSignal, settings: InputSettings, notes: Notes) -> float:
     stated = _MICROVOLTS_PER.get(fold(signal.unit or ""))
     chosen = settings.scale or _MICROVOLTS_PER.get(fold(settings.unit or ""))
     if chosen and stated and chosen != stated:
-        notes.append(
+        notes.tell(
             f"{signal.label!r} is in {signal.unit} by the file, but is read as {chosen:g} µV per "
             "unit, as the settings say."
         )

@@ -18,19 +18,19 @@ from types import ModuleType
 
 from apensweep.errors import InputError
 from apensweep.io.file_sets import is_packed
+from apensweep.notes import about
 
 _TOO_LARGE = "it does not fit in memory. Choose fewer `channels`, or split the recording."
 
 
 @contextmanager
-def naming(name: str) -> Iterator[None]:
-    """Put a file's name before every InputError. Its folder stays out, as reports are shared."""
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{name}: {error}") from error
-    except MemoryError as error:
-        raise InputError(f"{name}: {_TOO_LARGE}") from error
+def naming(*files: str, role: str = "") -> Iterator[None]:
+    """Say of every InputError which files it is about."""
+    with about(*files, role=role):
+        try:
+            yield
+        except MemoryError as error:
+            raise InputError(_TOO_LARGE) from error
 
 
 @contextmanager

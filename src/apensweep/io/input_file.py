@@ -24,6 +24,7 @@ from apensweep.io.selection import (
     is_effect_site,
 )
 from apensweep.io.settings import InputSettings
+from apensweep.notes import Notes
 
 _MONITORED = ("concentration", "bis", "signal_quality")  # found under a monitor's own names too
 
@@ -55,19 +56,24 @@ class Request:
 
 @dataclass
 class InputFile:
-    name: str
+    names: tuple[str, ...]  # several, if it was joined from parts
+    role: str = ""  # by which it is named in what is published
     signals: str = ""  # a list of them, for messages
     channels: list[Channel] = field(default_factory=list)  # in µV
     trends: dict[str, Trend] = field(default_factory=dict)  # on the file's own clock
     untimed: set[str] = field(default_factory=set)  # trends that simply begin with the EEG
     bad: list[Span] = field(default_factory=list)  # periods that the file marks as bad
     origin: Moment | None = None
-    notes: list[str] = field(default_factory=list)
+    notes: Notes = field(default_factory=Notes)
+
+    @property
+    def name(self) -> str:
+        return self.names[0]
 
 
 def read_file(path: Path, request: Request) -> InputFile:
     path, settings = main_file(path), request.settings
-    file = InputFile(path.name)
+    file = InputFile((path.name,))
     with reading(path):
         source = open_source(path, settings, file.notes)
         signals = source.signals
@@ -96,7 +102,7 @@ def read_file(path: Path, request: Request) -> InputFile:
                 name, trend, codes, signals[at].step, ranges, file.notes
             )
             if name == "concentration" and is_effect_site(signals[at].label):
-                file.notes.append(f"{signals[at].label!r} {_HAS_KE0}")
+                file.notes.warn(f"{signals[at].label!r} {_HAS_KE0}")
             if series.time is None:
                 file.untimed.add(name)
         stored = dict(zip(positions, contents.channels, strict=True))
@@ -149,7 +155,7 @@ def shift_of(file: InputFile, clock: Clock, offset: float | None, setting: str) 
     if span is None or file.untimed == file.trends.keys():
         return offset or 0.0
     if offset is None and file.origin is None and clock.origin and clock.origin.seconds:
-        file.notes.append(
+        file.notes.warn(
             f"its times are taken as seconds from the start of {clock.name}. "
             f"Set `{setting}` to correct that, or to 0 to confirm it."
         )

@@ -1,7 +1,6 @@
 """One case from many files, each placed by its own start. They may differ in rate and overlap."""
 
 import os
-from collections import Counter
 from collections.abc import Collection, Iterator
 from dataclasses import replace
 from fractions import Fraction
@@ -22,6 +21,7 @@ from apensweep.io.manifest import Files, as_named, is_pattern, parts
 from apensweep.io.names import fold
 from apensweep.io.recording import Channel, Stretch, Trend
 from apensweep.io.selection import NoEegError
+from apensweep.notes import Count, Notes, message_of
 
 _LONGEST_OVERLAP = 5.0  # seconds; up to this, start times are just rounded or late
 _SAME_UV = 0.5  # Two exports of one signal differ by their rounding.
@@ -32,7 +32,7 @@ _GAIN_JUMP = 1.7  # Display scales mostly step by 2 or more.
 _Piece = tuple[str, Stretch]  # with the name of its file
 
 
-def spliced(parts: list[tuple[str, Channel]], notes: list[str]) -> Channel:
+def spliced(parts: list[tuple[str, Channel]], notes: Notes) -> Channel:
     """At the highest of the parts' rates. Gaps between them stay gaps."""
     label, rate = parts[0][1].label, max(channel.rate for _, channel in parts)
     if len(parts) == 1:
@@ -43,13 +43,14 @@ def spliced(parts: list[tuple[str, Channel]], notes: list[str]) -> Channel:
     pieces: list[_Piece] = []
     for file, channel in parts:
         if channel.rate < 0.999 * rate:
-            notes.append(
-                f"{file} has {channel.rate:.5g} Hz, and is resampled to the {rate:.5g} Hz of "
-                f"other files. It holds nothing above {channel.rate / 2:.0f} Hz."
+            notes.tell(
+                f"a file of {channel.rate:.5g} Hz is resampled to the {rate:.5g} Hz of the others. "
+                f"It holds nothing above {channel.rate / 2:.0f} Hz.",
+                file,
             )
         pieces += [(file, stretch) for stretch in _at_rate(channel, rate)]
     pieces = _without_overlaps(sorted(pieces, key=lambda piece: piece[1].start), rate, notes)
-    _tell_of_seams(pieces, rate, notes)
+    _compare_gains(pieces, rate, notes)
 
     runs: list[list[Stretch]] = []
     end = -np.inf
@@ -82,8 +83,8 @@ def _at_rate(channel: Channel, rate: float) -> Iterator[Stretch]:
             )
 
 
-def _without_overlaps(pieces: list[_Piece], rate: float, notes: list[str]) -> list[_Piece]:
-    kept, lost = pieces[:1], Counter[tuple[str, str, str]]()
+def _without_overlaps(pieces: list[_Piece], rate: float, notes: Notes) -> list[_Piece]:
+    kept = pieces[:1]
     for file, stretch in pieces[1:]:
         before, last = kept[-1]
         shared = len(last.samples) - round((stretch.start - last.start) * rate)
@@ -91,20 +92,23 @@ def _without_overlaps(pieces: list[_Piece], rate: float, notes: list[str]) -> li
             again = stretch.samples[:shared]
             is_copy = _is_copy(Stretch(stretch.start, again), kept, rate)
             if not is_copy and len(again) > _LONGEST_OVERLAP * rate:
-                raise InputError(
-                    f"{before} and {file} hold different EEG for the same {len(again) / rate:.0f} "
-                    "s. Name only one case's files, in a format that says when each began."
-                )
-            lost[file, "repeats" if is_copy else "overlaps", before] += len(again)
+                with naming(before, file):
+                    raise InputError(
+                        f"two files hold different EEG for the same {len(again) / rate:.0f} s. "
+                        "Name only one case's files, in a format that says when each began."
+                    )
+            notes.tell(
+                f"two files {'repeat' if is_copy else 'overlap by'} {len(again) / rate:.4g} s at "
+                f"{stretch.start:.0f} s. The earlier file's samples are used.",
+                before,
+                file,
+                kind="overlap",
+            )
             # Unless it is a copy, the rest does not follow on: a lost sample keeps it apart.
             skipped = shared + (not is_copy)
             stretch = Stretch(stretch.start + skipped / rate, stretch.samples[skipped:])
         if len(stretch.samples):
             kept.append((file, stretch))
-    notes += [
-        f"{file} {verb} {samples / rate:.4g} s of {before}. The earlier file's samples are used."
-        for (file, verb, before), samples in lost.items()
-    ]
     return kept
 
 
@@ -119,27 +123,22 @@ def _is_copy(stretch: Stretch, kept: list[_Piece], rate: float) -> bool:
     return True
 
 
-def _tell_of_seams(pieces: list[_Piece], rate: float, notes: list[str]) -> None:
-    gaps = []
-    for at, ((before, last), (file, first)) in enumerate(pairwise(pieces), 1):
+def _compare_gains(pieces: list[_Piece], rate: float, notes: Notes) -> None:
+    for at, ((before, _), (file, first)) in enumerate(pairwise(pieces), 1):
         if before == file:
             continue
-        if (gap := first.start - last.start - len(last.samples) / rate) > 2 / rate:
-            gaps.append((gap, file))
         earlier = _amplitude([s.samples[::-1] for _, s in reversed(pieces[:at])], rate)
         later = _amplitude([s.samples for _, s in pieces[at:]], rate)
         if earlier and later and max(earlier / later, later / earlier) > _GAIN_JUMP:
-            notes.append(
+            notes.warn(
                 f"the amplitude {'rises' if later > earlier else 'falls'} at least "
-                f"{_GAIN_JUMP:g}-fold from {before} to {file}, at {first.start:.0f} s. If the "
-                "monitor's display scale was changed, so was the stored gain: suppression and "
-                "artifact limits, which are in µV, are then wrong on one side."
+                f"{_GAIN_JUMP:g}-fold from one file to the next, at {first.start:.0f} s. If the "
+                "monitor's display scale was changed there, so was the stored gain: leave one "
+                "side out with the manifest's start or end.",
+                before,
+                file,
+                kind="gain",
             )
-    if gaps:
-        longest, file = max(gaps)
-        notes.append(
-            f"gaps between the files: {len(gaps)}. The longest, before {file}, is {longest:,.1f} s."
-        )
 
 
 def _amplitude(runs: list[np.ndarray], rate: float) -> float | None:
@@ -155,7 +154,9 @@ def _amplitude(runs: list[np.ndarray], rate: float) -> float | None:
     return float(np.median(found[:_COMPARED_S])) if len(found) >= 5 else None
 
 
-def read_parts(named: Files, request: Request, taken: Collection[Path | None] = ()) -> InputFile:
+def read_parts(
+    named: Files, role: str, request: Request, taken: Collection[Path | None] = ()
+) -> InputFile:
     """The files of one cell of the manifest, as if they were one.
 
     Of those that a folder or a pattern stands for, any that other columns have `taken` is skipped,
@@ -163,11 +164,17 @@ def read_parts(named: Files, request: Request, taken: Collection[Path | None] = 
     """
     found, typed = parts(named), as_named(named)
     paths = [path for path in found if path in typed or path not in taken] or found
-    for path in set(paths) & set(typed):
-        _require_match(path)
-    if len(paths) == 1:
-        return read_file(paths[0], request)
-    files, failures = [], []
+    with naming(*(path.name for path in typed), role=role):
+        for path in set(paths) & set(typed):
+            _require_match(path)
+        whole = (
+            read_file(paths[0], request) if len(paths) == 1 else _read_all(paths, typed, request)
+        )
+    return replace(whole, role=role)
+
+
+def _read_all(paths: list[Path], typed: Collection[Path], request: Request) -> InputFile:
+    files, failures, lost = [], [], []
     for path in paths:
         file, failure = _read_part(path, request)
         if failure and not file and path in typed:
@@ -175,29 +182,27 @@ def read_parts(named: Files, request: Request, taken: Collection[Path | None] = 
         if file:
             files.append(file)
         if failure:
-            failures.append((failure, file))
+            failures.append(failure)
+        if failure and not (file and isinstance(failure, NoEegError)):
+            lost.append((path, "no EEG" if file else "nothing", message_of(failure)))
     if failures and not any(file.channels if request.eeg else file.trends for file in files):
-        raise failures[0][0]
-    name = typed[0].name + (f" and {len(typed) - 1} more" if len(typed) > 1 else "")
-    with naming(name):
-        whole = _join(name, files)
-    whole.notes += [
-        f"{'no EEG is' if file else 'nothing is'} taken from {failure}"
-        for failure, file in failures
-        if not (file and isinstance(failure.__cause__, NoEegError))
-    ]
+        raise failures[0]
+    whole = _join(files)
+    for path, what, why in lost:
+        whole.notes.warn(f"{what} is taken from one of the files: {why.text}", path.name)
     return whole
 
 
 def _require_match(path: Path) -> None:
-    if is_pattern(path):
-        raise InputError(
-            f"{path.name}: no file matches this pattern. Check it; it is relative to the manifest."
-        )
-    if os.path.isdir(path):  # noqa: PTH112  (it never raises)
-        raise InputError(
-            f"{path.name}: this folder holds no file of a known format. Name the files themselves."
-        )
+    with naming(path.name):
+        if is_pattern(path):
+            raise InputError(
+                "no file matches this pattern. Check it; it is relative to the manifest."
+            )
+        if os.path.isdir(path):  # noqa: PTH112  (it never raises)
+            raise InputError(
+                "this folder holds no file of a known format. Name the files themselves."
+            )
 
 
 def _read_part(path: Path, request: Request) -> tuple[InputFile | None, InputError | None]:
@@ -212,8 +217,9 @@ def _read_part(path: Path, request: Request) -> tuple[InputFile | None, InputErr
         return file if file and file.trends else None, failure
 
 
-def _join(name: str, files: list[InputFile]) -> InputFile:
-    whole = InputFile(name, " or ".join(dict.fromkeys(file.signals for file in files)))
+def _join(files: list[InputFile]) -> InputFile:
+    signals = " or ".join(dict.fromkeys(file.signals for file in files))
+    whole = InputFile(tuple(file.name for file in files), signals=signals)
     files = [file for file in files if file.channels or file.trends]
     if not files:
         return whole
@@ -223,9 +229,9 @@ def _join(name: str, files: list[InputFile]) -> InputFile:
     moved = [_moved(file, shift) for file, shift in zip(files, shifts, strict=True)]
     moved.sort(key=lambda file: _span(file)[0])
     check_span(max(_span(file)[1] for file in moved) - _span(moved[0])[0])
-    first = next((file for file in moved if file.channels), moved[0])
-    whole.notes.append(f"{len(files)} files are read as one case, which begins with {first.name}.")
-    whole.notes += _notes(moved)
+    whole.notes.tell(f"{len(files)} files are read as one case.", kind="joined")
+    for file in moved:
+        whole.notes.add(file.notes, file.name)
     whole.bad = [period for file in moved for period in file.bad]
 
     by_label: dict[tuple[str, int], list[tuple[str, Channel]]] = {}
@@ -236,7 +242,7 @@ def _join(name: str, files: list[InputFile]) -> InputFile:
             by_label.setdefault(key, []).append((file.name, channel))
     whole.channels = [spliced(found, whole.notes) for found in by_label.values()]
     if len({len(found) for found in by_label.values()}) > 1 or _are_in_turn(whole.channels):
-        whole.notes.append("the files do not all have the same channels. Check `channels`.")
+        whole.notes.warn("the files do not all have the same channels. Check `channels`.")
     for trend in dict.fromkeys(trend for file in moved for trend in file.trends):
         holders = [file for file in moved if trend in file.trends]
         whole.trends[trend] = _joined_trend(trend, holders, whole.notes)
@@ -249,17 +255,18 @@ def _shifts(files: list[InputFile]) -> tuple[list[float], Moment | None]:
     clocked = [file for file in leading if file.origin]
     for file in files:
         if file.untimed:
-            raise InputError(f"{file.name} has trends without times. Add a column called time.")
+            with naming(file.name):
+                raise InputError("it has trends without times. Add a column called time.")
         if (file.origin is None) == bool(clocked):
-            with_clock, without = (clocked[0], file) if clocked else (file, leading[0])
-            raise InputError(
-                f"{with_clock.name} has clock times, and {without.name} does not say when it "
-                "began. Give the files of one column the same kind of time."
-            )
+            with naming(file.name, (clocked or leading)[0].name):
+                raise InputError(
+                    "one file has clock times, and another does not say when it began. Give the "
+                    "files of one column the same kind of time."
+                )
     shifts = [0.0]
     for before, file in pairwise(files):
         # Each follows the one before, so that times without a date can pass many midnights.
-        clock = Clock(before.origin, _span(before), before.name)
+        clock = Clock(before.origin, _span(before), "the file before")
         shifts.append(shifts[-1] + (clock.seconds_at(file.origin) if file.origin else 0.0))
     first = min(range(len(files)), key=lambda at: (not files[at].channels, shifts[at]))
     return [shift - shifts[first] for shift in shifts], files[first].origin
@@ -279,47 +286,34 @@ def _moved(file: InputFile, shift: float) -> InputFile:
     return replace(file, channels=channels, trends=trends, bad=bad)
 
 
-def _notes(files: list[InputFile]) -> list[str]:
-    """What holds for many files is said once."""
-    names: dict[str, list[str]] = {}
-    for file in files:
-        for note in dict.fromkeys(file.notes):
-            names.setdefault(note, []).append(file.name)
-    return [
-        f"{first}{f' and {len(others)} more' if others else ''}: {note}"
-        for note, (first, *others) in names.items()
-    ]
-
-
 def _are_in_turn(channels: list[Channel]) -> bool:
     """Whether one channel begins only after another's last stretch has, as a renamed one does."""
     spans = [channel.span for channel in channels]
     return bool(spans) and max(start for start, _ in spans) >= min(end for _, end in spans) - 1
 
 
-def _joined_trend(name: str, files: list[InputFile], notes: list[str]) -> Trend:
+def _joined_trend(name: str, files: list[InputFile], notes: Notes) -> Trend:
     filled = [(f.name, f.trends[name]) for f in files if np.isfinite(f.trends[name].value).any()]
     if not filled:
         return files[0].trends[name]
     filled.sort(key=lambda pair: pair[1].time[0])
     units = {fold(trend.unit): (file, trend.unit) for file, trend in filled if trend.unit}
     if len(units) > 1:
-        stated = " and ".join(f"in {unit} in {file}" for file, unit in units.values())
-        raise InputError(f"{name} is {stated}. Give all of them one unit.")
+        stated = " and ".join(f"in {unit}" for _, unit in units.values())
+        with naming(*(file for file, _ in units.values())):
+            raise InputError(f"{name} is {stated}. Give all the files one unit.")
     (before, whole), *rest = filled
     for file, trend in rest:
         shared = trend.time <= whole.time[-1]
         overlap = min(trend.time[-1], whole.time[-1]) - trend.time[0]
         if overlap > _LONGEST_OVERLAP and not _rows(trend, whole.time[-1]) <= _rows(whole, np.inf):
-            raise InputError(
-                f"{before} and {file} have different values of {name} for the same "
-                f"{overlap:.0f} s. Name only one case's files, and give them times that follow on."
-            )
+            with naming(before, file):
+                raise InputError(
+                    f"two files have different values of {name} for the same {overlap:.0f} s. "
+                    "Name only one case's files, and give them times that follow on."
+                )
         is_new = ~shared if overlap > 0 else np.ones(len(shared), bool)
-        if not is_new.all():
-            notes.append(
-                f"{file} overlaps {before}: {shared.sum():,} values of {name} are left out."
-            )
+        notes.count(Count.REPEATED_ROWS, np.sum(~is_new))
         whole = Trend(
             np.append(whole.time, trend.time[is_new]), np.append(whole.value, trend.value[is_new])
         )

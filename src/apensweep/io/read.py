@@ -21,6 +21,9 @@ from apensweep.io.manifest import Entry, as_named
 from apensweep.io.ranges import Range, Ranges
 from apensweep.io.recording import Channel, Doses, Recording, Trend
 from apensweep.io.selection import describe
+from apensweep.notes import Exclusion, Message, Notes, about
+
+_OPTIONAL = ("bis", "signal_quality")
 
 
 def read_recording(
@@ -54,34 +57,39 @@ def read_recording(
     clock = input_file.clock_of(main)
     found, trend_shift = _place_trends(files, clock, entry.settings.offset)
     absent = _absent(trends, found, files, entry)
+    notes = Notes()
+    notes += list(entry.warnings)
 
     given = None
     if doses:
         dose_file = _read_doses(entry, request, strength)
         given = _place_doses(dose_file, entry, clock, files[0], trend_shift)
         files.append(dose_file)
-    with naming(main.name):
+    with about(kind=Exclusion.MANIFEST), naming(*main.names, role=main.role):
         start, end = window(entry, window_columns, clock, main.notes)
         excluded = excluded_periods(entry, clock, main.notes)
         try:
-            loc, roc = consciousness(entry, clock, main.notes if events else [])
+            loc, roc = consciousness(entry, clock, main.notes if events else Notes())
         except InputError:
             if events:
                 raise
             loc = roc = ()  # in another kind of study, `loc` may as well be a location
 
-    notes = [f"{file.name}: {note}" for file in files for note in file.notes]
+    for file in files:
+        notes.add(file.notes, *file.names, role=file.role)
+    notes.warnings += [lack for name, lack in absent.items() if name not in _OPTIONAL]
     return Recording(
         channels=_distinct_labels(main.channels),
         trends={name: found[name] for name in trends if name in found},
         start=start,
         end=end,
-        warnings=tuple(dict.fromkeys([*entry.warnings, *notes, *absent])),
+        notes=notes,
         doses=given,
         loc=loc,
         roc=roc,
         excluded=excluded,
         marked_bad=merged(main.bad),
+        absent=absent,
     )
 
 
@@ -89,10 +97,11 @@ def _read_files(entry: Entry, request: Request) -> list[InputFile]:
     """The trends file, if there is one, and then the EEG file, if there is one."""
     files, taken = [], [*as_named(entry.eeg), *as_named(entry.trends), entry.doses]
     if entry.trends is not None and entry.trends != entry.eeg:
-        files.append(read_parts(entry.trends, request, taken))
+        files.append(read_parts(entry.trends, "trends file", request, taken))
     if entry.eeg is not None:
         rest = [name for name in request.trends if not any(name in f.trends for f in files)]
-        files.append(read_parts(entry.eeg, replace(request, trends=rest, eeg=True), taken))
+        request = replace(request, trends=rest, eeg=True)
+        files.append(read_parts(entry.eeg, "EEG file", request, taken))
     return files
 
 
@@ -102,12 +111,12 @@ def _place_trends(
     """The trends on the clock, and the seconds by which those of the first file were moved."""
     shift = offset or 0.0
     if len(files) > 1:  # The trends file has a clock of its own.
-        with naming(files[0].name):
+        with naming(*files[0].names, role=files[0].role):
             shift = input_file.shift_of(files[0], clock, offset, "offset")
     found: dict[str, Trend] = {}
     for file, seconds in zip(files, (shift, 0.0), strict=False):
         placed = input_file.shifted(file, seconds, clock)
-        with naming(file.name):
+        with naming(*file.names, role=file.role):
             for name, trend in placed.items():
                 if name != "signal_quality" and files[-1].channels:
                     file.notes += input_file.doubts(name, trend.time, clock, file)
@@ -120,17 +129,14 @@ def _place_trends(
 
 def _read_doses(entry: Entry, request: Request, strength: str | None) -> InputFile:
     if entry.doses is None:
-        raise InputError(
-            f"patient {entry.patient}: the manifest names no file of doses. Give it in a column "
-            "called doses."
-        )
+        raise InputError("the manifest names no file of doses. Give it in a column called doses.")
     path = main_file(entry.doses)
-    file = InputFile(path.name)
+    file = InputFile((path.name,), "dose file")
     # In a file of their own, the doses share their rows with no trend of the study.
     trends = request.trends if entry.doses in (entry.trends, entry.eeg) else ()
     time_unit = entry.settings.dose_time_unit or entry.settings.trend_time_unit
     settings = entry.settings.model_copy(update={"trend_time_unit": time_unit})
-    with reading(path):
+    with about(role=file.role), reading(path):
         source = open_source(path, settings, file.notes)
         file.signals = describe(source.signals)
         file.trends, file.origin = read_doses(
@@ -145,7 +151,7 @@ def _place_doses(
     file: InputFile, entry: Entry, clock: Clock, first: InputFile, first_shift: float
 ) -> Doses:
     offset, setting = entry.settings.dose_offset, "dose_offset"
-    with naming(file.name):
+    with naming(*file.names, role=file.role):
         if offset is None and entry.doses == (entry.trends or entry.eeg) and first.trends:
             shift, setting = first_shift, "offset"
         elif entry.doses == (entry.eeg or entry.trends):
@@ -153,7 +159,7 @@ def _place_doses(
         else:
             shift = input_file.shift_of(file, clock, offset, setting)
             if offset is None and entry.settings.offset:
-                file.notes.append(
+                file.notes.warn(
                     "`offset` moves the trends and not the doses. Set `dose_offset` to move "
                     "these, or to 0 to confirm it."
                 )
@@ -165,21 +171,24 @@ def _place_doses(
 
 def _absent(
     asked: Sequence[str], found: dict[str, Trend], files: list[InputFile], entry: Entry
-) -> list[str]:
+) -> dict[str, Message]:
     chosen = entry.settings.trend_names
-    has = "; ".join(f"{file.name} has {file.signals}" for file in files)
-    for name in [*asked, *(["signal_quality"] if "bis" in found else [])]:
-        if name not in found and name in chosen:
-            raise InputError(
-                f"{files[0].name}: there is no {chosen[name]!r}, which `trend_names` gives for "
-                f"{name}. Correct it: {has}."
-            )
-    return [
-        f"{files[0].name}: there is no trend called {name}. If it has another name, give that in "
-        f"`trend_names`: {has}."
+    has = "; ".join(f"the {file.role} has {file.signals}" for file in files)
+    with naming(*files[0].names, role=files[0].role):
+        for name in [*asked, *(["signal_quality"] if "bis" in found else [])]:
+            if name not in found and name in chosen:
+                raise InputError(
+                    f"there is no {chosen[name]!r}, which `trend_names` gives for {name}. Correct "
+                    f"it: {has}."
+                )
+    advice = f"If it has another name, give that in `trend_names`: {has}."
+    return {
+        name: Message(f"there is no trend called {name}. {advice}", kind=f"no {name}").about(
+            *files[0].names, role=files[0].role
+        )
         for name in asked
-        if name not in found and name not in ("bis", "signal_quality")
-    ]
+        if name not in found
+    }
 
 
 def _distinct_labels(channels: list[Channel]) -> tuple[Channel, ...]:

@@ -4,6 +4,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from apensweep.notes import Message, Notes
+
 Span = tuple[float, float]
 
 
@@ -44,6 +46,7 @@ class Doses:
 
     rates: Trend  # each holds until the next
     boluses: Trend
+    opioids: bool = False  # the record names one
 
 
 @dataclass(frozen=True)
@@ -52,9 +55,14 @@ class Recording:
     trends: dict[str, Trend] = field(default_factory=dict)
     start: float | None = None  # of the analysis window
     end: float | None = None
-    warnings: tuple[str, ...] = ()
+    notes: Notes = field(default_factory=Notes)
     doses: Doses | None = None
     loc: tuple[float, ...] = ()  # each loss of consciousness
     roc: tuple[float, ...] = ()  # and each return
     excluded: tuple[Span, ...] = ()  # by the manifest
     marked_bad: tuple[Span, ...] = ()  # by the file itself
+    absent: dict[str, Message] = field(default_factory=dict)  # trends that were not found
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        return tuple(map(str, self.notes.warnings))

@@ -13,6 +13,7 @@ from apensweep.analysis.preparation import read_patient
 from apensweep.analysis.settings import Preparation
 from apensweep.errors import InputError
 from apensweep.files import atomic, write_json
+from apensweep.notes import Exclusion, Message
 from apensweep.parallel import in_threads
 from apensweep.workflow.cohort import ManifestRows
 from apensweep.workflow.intermediates import BATCH_INDEX, Batch, save_patient
@@ -42,7 +43,8 @@ def prepare(
         def work(slot: int) -> dict:
             entry = entries[slot]
             if failed_download := receipts.get(entry.patient):
-                patient = without_eeg(PatientInfo(entry.patient, excluded=failed_download), {})
+                why = Message(failed_download, Exclusion.NOT_DOWNLOADED)
+                patient = without_eeg(PatientInfo(entry.patient, excluded=why), {})
             else:
                 patient = read_patient(entry, preparation)
             return save_patient(patient, folder, slot)

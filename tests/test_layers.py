@@ -11,9 +11,9 @@ from apensweep.installation import ROOT
 PACKAGE = ROOT / "src" / "apensweep"
 # Each may import only those before it.
 LAYERS = [
-    "errors", "installation", "files", "parallel", "sources", "formatting", "validation",
-    "_native", "io", "preprocessing", "indices", "pkpd", "stats", "datasets", "analysis", "config",
-    "api", "plotting", "report", "workflow", "cli",
+    "errors", "notes", "installation", "files", "parallel", "sources", "formatting",
+    "validation", "_native", "io", "preprocessing", "indices", "pkpd", "stats", "datasets",
+    "analysis", "config", "api", "plotting", "report", "workflow", "cli",
 ]  # fmt: skip
 
 

@@ -20,21 +20,21 @@ def test_targets_that_were_typed_when_they_changed_give_the_planted_ke0(record, 
     patient = study.patient(hold=hold, concentration=record, bis=BIS)
     row, _ = study.score(patient)
     assert (row["ke0"], row["epochs"]) == (pytest.approx(0.4, rel=0.01), 300)
-    assert not patient.info.warnings
+    assert not patient.info.notes.warnings
 
 
 def test_read_as_ramps_they_get_a_warning():
     (warning,) = (
-        Study(drug=PROPOFOL).patient(concentration=(CHANGES, TARGETS), bis=BIS).info.warnings
+        Study(drug=PROPOFOL).patient(concentration=(CHANGES, TARGETS), bis=BIS).info.notes.warnings
     )
-    assert "`between_samples` to hold" in warning
+    assert "`between_samples` to hold" in warning.text
 
 
 def test_a_stated_unit_is_converted_or_refused():
     study = Study(drug=PROPOFOL)
     patient = study.patient(concentration=(TIME, DENSE * 1000, "ng/ml"), bis=BIS)
     np.testing.assert_allclose(patient.trend("concentration").value, DENSE)
-    assert "converted from ng/ml" in patient.info.warnings[0]
+    assert "converted from ng/ml" in patient.info.notes.warnings[0].text
     with pytest.raises(InputError, match=r"is in vol%, but drug\.unit is µg/ml"):
         study.patient(concentration=(TIME, DENSE, "vol%"), bis=BIS)
 

@@ -176,10 +176,10 @@ def test_a_vapor_becomes_mac_by_age(tmp_path, unit, first, mac):
     ],
 )
 def test_mac_is_refused_where_the_rule_does_not_hold(tmp_path, age, agent, message):
-    assert message in in_mac(tmp_path, "concentration (%)", age, agent).info.excluded
+    assert message in in_mac(tmp_path, "concentration (%)", age, agent).info.excluded.text
 
 
 def test_a_vapor_without_a_unit_is_not_taken_for_mac_in_silence(tmp_path):
     patient = in_mac(tmp_path, "concentration", "60")
     assert patient.trend("concentration").value[0] == 1.034
-    assert "states no unit" in patient.info.warnings[0]
+    assert "states no unit" in patient.info.notes.warnings[0].text

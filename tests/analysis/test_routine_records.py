@@ -143,7 +143,8 @@ def test_the_window_follows_any_column_or_the_drug(tmp_path, settings, expected)
 )
 def test_a_missing_event_never_means_the_whole_record(tmp_path, cell, name, message):
     assert (
-        message in from_files(tmp_path, "incision", cell, window={"start": name})[1].info.excluded
+        message
+        in from_files(tmp_path, "incision", cell, window={"start": name})[1].info.excluded.text
     )
 
 

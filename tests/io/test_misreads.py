@@ -118,11 +118,11 @@ def test_a_time_column_that_is_absent_is_not_asked_for_again(read, save, samples
         read(save("e.csv", "Fp1\n" + "\n".join(map(str, samples))), time_column="clock")
 
 
-def test_an_empty_channel_is_left_out_unless_it_is_asked_for(read, eeg_table, samples):
+def test_an_empty_channel_is_left_out_unless_it_is_asked_for(read, eeg_table, samples, remarks):
     path = eeg_table(values=[f"{value}," for value in samples], header="time,Fp1,Fp2")
     recording = read(path, ask=[])
     assert [channel.label for channel in recording.channels] == ["Fp1"]
-    assert "no samples in 'Fp2'" in recording.warnings[0]
+    assert "no samples in 'Fp2'" in remarks(recording)
     with pytest.raises(InputError, match="no samples in 'Fp2'"):
         read(path, channels=["Fp1", "Fp2"])
 

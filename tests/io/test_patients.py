@@ -70,9 +70,7 @@ def test_covariates(entry, headers, cells):
 def test_only_needed_covariates_must_be_sound(entry):
     row = entry("age,sex,weight,height", ",1,70,1.72")
     assert covariates(row, ["weight"]) == Covariates(weight=70)
-    with pytest.raises(
-        InputError, match=r"patient P7: age is missing.*M or F.*1\.72 cm is outside"
-    ):
+    with pytest.raises(InputError, match=r"age is missing.*M or F.*1\.72 cm is outside"):
         covariates(row)
 
 

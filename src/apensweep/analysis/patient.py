@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from apensweep.io.recording import Trend
+from apensweep.notes import Message, Notes
 from apensweep.preprocessing.epochs import Cause, Signal
 
 
@@ -25,7 +26,7 @@ class PatientInfo:
     """What is known of a patient besides their samples. Times are in seconds."""
 
     patient: str
-    excluded: str = ""  # why the files could not be read
+    excluded: Message | None = None  # its kind is an Exclusion
     channels: tuple[str, ...] = ()
     rates: tuple[float, ...] = ()  # as recorded
     window: tuple[float | None, float | None] = (None, None)
@@ -33,7 +34,7 @@ class PatientInfo:
     drug: DrugInfo = DrugInfo()
     gaps: str = ""  # of the EEG, in words
     empty_bands: dict[str, str] = field(default_factory=dict)  # why, by `band_name`
-    warnings: tuple[str, ...] = ()
+    notes: Notes = field(default_factory=Notes)
     checksums: dict[str, str] = field(default_factory=dict)
 
 

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Sequence
+from copy import deepcopy
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -27,6 +28,7 @@ from apensweep.io.file_sets import is_file
 from apensweep.io.manifest import Entry, as_named
 from apensweep.io.read import read_recording
 from apensweep.io.recording import Doses, Recording, Trend
+from apensweep.notes import Exclusion, Message, about, message_of
 from apensweep.pkpd.doses import needed_covariates, plasma_concentration
 from apensweep.pkpd.drug import Drug, patients_drug
 from apensweep.pkpd.model import Observations, effect_site
@@ -122,11 +124,13 @@ def prepare(
         rates=tuple(channel.rate for channel in recording.channels),
         window=_window(recording, settings.window, drug),
         excluded_periods=recording.excluded,
-        warnings=recording.warnings,
+        notes=deepcopy(recording.notes),
     )
     if drug:
         trends["concentration"] = drug.trend
-        info = replace(info, drug=drug.info, warnings=info.warnings + drug.warnings)
+        info = replace(info, drug=drug.info)
+        for text in drug.warnings:
+            info.notes.warn(text)
     if settings.events:
         trends[CONSCIOUSNESS] = consciousness_record(recording.loc, recording.roc)
     if recording.channels:
@@ -253,7 +257,7 @@ def read_patient(entry: Entry, settings: Preparation) -> Patient:
         with naming(entry.main_file.name):
             patient = prepare(entry.patient, recording, settings, drug)
     except InputError as error:
-        reason = str(error).removeprefix(f"patient {entry.patient}: ")
+        reason = message_of(error).about(kind=Exclusion.UNREADABLE)
         patient = without_eeg(PatientInfo(entry.patient, excluded=reason), {})
     else:
         patient = with_users_trends(patient, recording, settings)
@@ -262,25 +266,24 @@ def read_patient(entry: Entry, settings: Preparation) -> Patient:
 
 def with_users_trends(patient: Patient, recording: Recording, settings: Preparation) -> Patient:
     """A function that fails stops the run. To exclude its patient would flatter the index."""
-    made, warnings = {}, patient.info.warnings
+    made = {}
     for index in settings.functions if recording.channels else ():
         try:
             made[str(index.trend)] = trend = trend_from(recording.channels, index)
         except InputError as error:
             raise InputError(f"patient {patient.info.patient}: {error}") from error
         if not trend.time.size:
-            warnings += (f"The function of the index {index.name} gave no value.",)
-    info = replace(patient.info, warnings=warnings)
-    return replace(patient, info=info, trends=patient.trends | made)
+            patient.info.notes.warn(f"The function of the index {index.name} gave no value.")
+    return replace(patient, trends=patient.trends | made)
 
 
 def _read(entry: Entry, settings: Preparation) -> Recording:
     absent = [file.name for file in entry.files() if not os.path.exists(file)]  # noqa: PTH110
     if len(absent) > 1:
-        raise InputError(
-            f"{' and '.join(absent)}: there are no such files. Check their paths, which are "
-            "relative to the manifest."
-        )
+        with naming(*absent):
+            raise InputError(
+                "there are no such files. Check their paths, which are relative to the manifest."
+            )
     if (reference := settings.reference) is None:
         # An awake volunteer needs no trends, whatever `trend_names` promises for the patients.
         try:
@@ -289,7 +292,8 @@ def _read(entry: Entry, settings: Preparation) -> Recording:
             if not entry.eeg:
                 raise
             recording = read_recording(entry.model_copy(update={"trends": None}))
-            return replace(recording, warnings=(*recording.warnings, str(error)))
+            recording.notes.warnings.append(message_of(error))
+            return recording
     modelled = bool(settings.drug and settings.drug.model)
     derived = {"concentration": modelled, CONSCIOUSNESS: settings.events}
     wanted = [reference, *settings.trends, *(["concentration"] if settings.drug else [])]
@@ -306,23 +310,19 @@ def _read(entry: Entry, settings: Preparation) -> Recording:
         window_columns=settings.window.columns,
     )
     if reference not in recording.trends and not derived.get(reference):
-        raise InputError(_without_reference(entry, recording, reference))
+        raise InputError(_without_reference(entry, recording.absent[reference], reference))
     if settings.drug and entry.doses and not modelled:
-        unused = f"The recorded concentration is used. {_NO_MODEL}"
-        return replace(recording, warnings=(*recording.warnings, unused))
+        recording.notes.warn(f"The recorded concentration is used. {_NO_MODEL}")
     return recording
 
 
-def _without_reference(entry: Entry, recording: Recording, reference: str) -> str:
+def _without_reference(entry: Entry, lack: Message, reference: str) -> Message:
     if reference == "concentration" and entry.doses:
-        return f"there is no recorded concentration. {_NO_MODEL}"
-    lack = next(
-        (line for line in recording.warnings if f"called {reference}" in line),
-        f"{entry.main_file.name}: there is no {reference}.",
-    )
+        return Message(f"there is no recorded concentration. {_NO_MODEL}", Exclusion.NO_REFERENCE)
+    advice = "The study needs it as its reference; `reference` can name another trend."
     if reference == CONSCIOUSNESS:
-        return f"{lack} Or give its loss and return in the manifest's columns loc and roc."
-    return f"{lack} The study needs it as its reference; `reference` can name another trend."
+        advice = "Or give its loss and return in the manifest's columns loc and roc."
+    return replace(lack, text=f"{lack.text} {advice}", kind=Exclusion.NO_REFERENCE)
 
 
 def _concentration(
@@ -331,8 +331,9 @@ def _concentration(
     if (drug := settings.drug) is None:
         return None
     if doses := recording.doses:
-        body = covariates(entry, needed_covariates(doses.rates, doses.boluses, drug))
-        with naming((entry.doses or entry.main_file).name):
+        with about(kind=Exclusion.NO_COVARIATE):
+            body = covariates(entry, needed_covariates(doses.rates, doses.boluses, drug))
+        with about(kind=Exclusion.OUTSIDE_MODEL), naming((entry.doses or entry.main_file).name):
             return modelled_concentration(doses, body, drug, span(recording))
     if "concentration" not in recording.trends:
         return None
@@ -356,6 +357,7 @@ def _own_mac(entry: Entry, stated: str, drug: Drug) -> tuple[float | None, tuple
     try:
         body = covariates(entry, ["age"])
     except InputError as error:
-        raise InputError(f"{error} It is needed to convert {stated} into MAC.") from None
+        text = f"{error} It is needed to convert {stated} into MAC."
+        raise InputError(Message(text, Exclusion.NO_COVARIATE)) from None
     assert body.age is not None
     return mac_at_age(drug.agent, body.age), body.notes

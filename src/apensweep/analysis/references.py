@@ -135,8 +135,8 @@ class Reference(ABC):
 
     def why_no_pk(self, aligned: Aligned) -> str:
         """Why this series can have no PK, if it cannot."""
-        if aligned.patient.info.excluded:
-            return "excluded: the recording could not be read"
+        if excluded := aligned.patient.info.excluded:
+            return f"excluded: {excluded.kind}"
         if aligned.series.lack:
             return aligned.series.lack
         if lacking := self.too_few(aligned):

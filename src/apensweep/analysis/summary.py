@@ -12,6 +12,12 @@ from apensweep.analysis.references import Aligned, Reference
 from apensweep.analysis.scoring import ScoreRow, awake_means
 from apensweep.analysis.series import Series
 from apensweep.indices.index import Index
+from apensweep.notes import (
+    MESSAGE_COLUMNS,
+    Count,
+    Message,
+    message_cells,
+)
 from apensweep.preprocessing.epochs import CAUSE_LABELS, Cause
 from apensweep.stats.lag import lag_seconds
 from apensweep.stats.pk import resolved_pk
@@ -69,12 +75,12 @@ def describe_quality(aligned: Aligned, reference: Reference, n: int) -> dict[str
         "minutes": seconds / 60,
         "channels": "; ".join(info.channels),
         "rate": "; ".join(dict.fromkeys(f"{rate:g}" for rate in info.rates)),
-        "excluded": info.excluded,
-        "warnings": "\n".join([*info.warnings, *much_rejected(patient, n)]),
+        **{count.value: info.notes.counts.get(count, 0) for count in Count},
+        **message_cells(info.excluded, info.notes, much_rejected(patient, n)),
     }
 
 
-def much_rejected(patient: Patient, n: int) -> list[str]:
+def much_rejected(patient: Patient, n: int) -> list[Message]:
     """A warning that names the commonest cause, if most epochs are lost."""
     causes = patient.rejections(n)[patient.in_window(patient.times(n))]
     if np.count_nonzero(causes) <= _MUCH_REJECTED * causes.size:
@@ -83,21 +89,22 @@ def much_rejected(patient: Patient, n: int) -> list[str]:
     advice = _ADVICE.get(cause, "Check the channels and the unit.")
     if cause == Cause.MISSING and patient.info.gaps:
         advice = patient.info.gaps
-    return [
+    text = (
         f"{np.mean(causes > 0):.0%} of {'epochs' if patient.has_eeg else 'values'} are rejected,"
         f" most as '{CAUSE_LABELS[cause].lower()}'. {advice}"
-    ]
+    )
+    return [Message(text, kind=f"rejected as {cause.name.lower()}")]
 
 
 def awake_columns(index: Index) -> list[str]:
-    return ["volunteer", "epochs", "rejected", index.name, "excluded", "warnings"]
+    return ["volunteer", "epochs", "rejected", index.name, *MESSAGE_COLUMNS]
 
 
 def describe_volunteer(volunteer: Patient, index: Index, n: int) -> ScoreRow:
     causes = volunteer.rejections(n)[volunteer.in_window(volunteer.times(n))]
     info, (mean,) = volunteer.info, awake_means(volunteer, index, n)
     counts = causes.size, np.count_nonzero(causes)
-    cells = info.patient, *counts, mean, info.excluded, "\n".join(info.warnings)
+    cells = info.patient, *counts, mean, *message_cells(info.excluded, info.notes).values()
     return dict(zip(awake_columns(index), cells, strict=True))
 
 

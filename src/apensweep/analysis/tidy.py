@@ -35,6 +35,8 @@ _USERS_TEXT = (
 )
 _OWN_TEXT = (
     "flags",
+    "exclusion",
+    "warning_kinds",
     "e0_source",
     "mixed_flags",
     "interval_method",

@@ -63,7 +63,7 @@ def covariates(
         except InputError as error:
             problems.append(f"{name} is {text!r} in the manifest: {error}")
     if problems:
-        raise InputError(f"patient {entry.patient}: {' '.join(problems)}")
+        raise InputError(" ".join(problems))
     return Covariates(**values)
 
 

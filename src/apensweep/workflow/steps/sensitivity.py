@@ -44,7 +44,8 @@ class VariantScores:
         pd.DataFrame(self.rows).to_parquet(folder / "pk.parquet")
         observed = list(zip(self.rows, self._observed, strict=True))
         observations_table(observed).to_parquet(folder / "observations.parquet")
-        write_json(folder / "unreadable.json", {one.patient: one.excluded for one in unreadable})
+        lost = {one.patient: one.excluded.published for one in unreadable if one.excluded}
+        write_json(folder / "unreadable.json", lost)
 
 
 def score_variant(

@@ -1,22 +1,18 @@
 from dataclasses import replace
-from pathlib import Path
 
 import pytest
+from todays_results import results_in, todays_context
 
 from apensweep.analysis.tidy import Tables
-from apensweep.config.choices import chosen_context
-from apensweep.config.load import load_config
 from apensweep.plotting.saved_study import SavedStudy
-
-RELEASED = Path(__file__).parents[1] / "released" / "format1" / "results" / "tables"
 
 
 @pytest.fixture(scope="session")
-def study_with():
-    """On the tables of the first release, with any of them or of the context replaced."""
-    usual = chosen_context(load_config([]), True)
+def study_with(tmp_path_factory):
+    """On the tables of a small study, with any of them or of the context replaced."""
+    results, usual = results_in(tmp_path_factory.getbasetemp()), todays_context()
 
-    def build(folder=RELEASED, tables=None, **context):
+    def build(folder=results / "tables", tables=None, **context):
         saved = Tables(folder)
         saved.update(tables or {})
         return SavedStudy(saved, replace(usual, **context))

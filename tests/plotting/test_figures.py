@@ -148,9 +148,10 @@ def test_an_index_without_values_keeps_its_panel(study_with, tmp_path):
 
 
 def test_the_ranking_shows_chance_and_tuning_only_where_they_exist(study_with):
-    old = study_with()
+    usual = study_with().tables["ranking"]
+    old = study_with(tables={"ranking": usual.assign(pk_swapped=np.nan)})
     assert not any("Chance" in text for text in words(draw("ranking", old)))
-    table = old.tables["ranking"].assign(pk_swapped=[0.61, 0.62, 0.63, 0.64], pk_tuned=np.nan)
+    table = usual.assign(pk_swapped=[0.61, 0.62, 0.63, 0.64], pk_tuned=np.nan)
     table = table.assign(pk_swapped_low=0.6, pk_swapped_high=0.7)
     (axes,) = draw("ranking", study_with(tables={"ranking": table})).axes
     lines = {line.get_label().split(":")[0]: line for line in axes.lines}
@@ -185,7 +186,7 @@ def test_two_states_get_the_roc_curve_of_the_deeper_one(study_with, tmp_path):
     _, curve, point = roc.lines
     assert curve.get_xydata().tolist() == [[0, 0], [0, 0.5], [0.5, 0.5], [0.5, 1], [1, 1]]
     assert point.get_xydata().tolist() == [[0.75, 0.5]]
-    assert len(values.lines) == 3  # a table of 0.2 has no logistic curve
+    assert len(values.lines) == 3  # no logistic curve
 
     ends = {"value50_low": 50, "value50_high": np.inf, "value95_low": 41, "value95_high": 60}
     fitted = {"intercept": 13, "slope": -0.2, "value50": 65, "value95": 50.3} | ends
@@ -248,5 +249,5 @@ def test_a_page_shows_each_value_of_a_sparse_index(charted):
     layout.fill(page)
     _, index = (axes for axes in layout.figure.axes if axes.get_visible())
     values, model = index.lines
-    assert values.get_markevery().sum() == page.epochs["bis.value"].count() == 18
+    assert values.get_markevery().sum() == page.epochs["bis.value"].count() > 20
     assert np.isfinite(model.get_ydata()).all()

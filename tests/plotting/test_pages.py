@@ -14,8 +14,8 @@ from apensweep.report.page import embedded_pages
 def page(number, minutes=8, microvolts=30, cause="blink"):
     """A 10 Hz rhythm in the second half, which starts at 10 min."""
     time = 600 + 8 * np.arange(minutes * 60 // 8) + 4.0
-    epochs = pd.DataFrame({"time": time, "in_window": 1, "rejected": "", "reference": time})
-    epochs = epochs.assign(**{"apen.value": time * number, "bis.value": np.nan})
+    epochs = pd.DataFrame({"time": time, "in_window": 1, "rejected": "", "joined": 0})
+    epochs = epochs.assign(reference=time, **{"apen.value": time * number, "bis.value": np.nan})
     epochs.loc[epochs.index == 3, "rejected"] = cause
     decibels = np.full((minutes * 15, 65), -20.0)
     decibels[len(decibels) // 2 :, 20] = 25

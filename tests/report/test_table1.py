@@ -17,6 +17,7 @@ from apensweep.report.tables import display
 )
 def test_the_cautions_say_which_values_to_quote(tables, context, times, flags, early, advice):
     table = tables["table1"]
+    table["mixed_low"], table["mixed_high"] = 0.9 * table["estimate"], 1.1 * table["estimate"]
     table.loc[table["parameter"] == "gamma", "estimate"] *= times
     table["mixed_flags"], tables["quality"]["effect_before_drug"] = flags, early
     tables["pk"]["flags"] = ""

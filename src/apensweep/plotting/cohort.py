@@ -5,7 +5,6 @@ error bars are drawn with Matplotlib.
 """
 
 import math
-from dataclasses import asdict
 from typing import Any
 
 import numpy as np
@@ -45,7 +44,7 @@ _VERDICTS = {"yes": "\n(order holds)", "no": "\n(order changes)"}
 _MOST_LABELLED_COLUMNS = 12
 _MOST_TICKS = 10
 _NARROWEST_SCALE = 0.02  # so that a trifle does not look like a difference
-_APEN_NAMES = {"m": "m (samples)", "r": "Tolerance r (SD)", "n": "N"}
+_AXIS_TITLES = {("apen", "m"): "m (samples)", ("apen", "r"): "Tolerance r (SD)", ("apen", "n"): "N"}
 
 
 def figure4(study: SavedStudy) -> Figure:
@@ -141,7 +140,7 @@ def ranking(study: SavedStudy) -> Figure:
         ("pk_held_out", "ke0 from the other patients", ORANGE, "D"),
         ("pk_tuned", "Settings chosen on the other patients", GREEN, "s"),
     ]
-    series = [entry for entry in series if _has(table, entry[0])]
+    series = [entry for entry in series if table[entry[0]].notna().any()]
     figure, (axes,) = study.subplots(TWO_COLUMNS, 1.1 + (0.17 + 0.05 * len(series)) * len(table))
     places = np.arange(len(table))
     shown = table[[column for column, *_ in series]].notna().to_numpy()
@@ -150,7 +149,7 @@ def ranking(study: SavedStudy) -> Figure:
         _intervals(axes, table, column, places + 0.26 * lane, colour, marker, label)
         for lane, (column, label, colour, marker) in zip(lanes.T, series, strict=True)
     ]
-    if _has(table, "pk_swapped"):
+    if table["pk_swapped"].notna().any():
         keys.append(_chance(axes, table, places))
     _index_rows(axes, study, table, 44)
     for text, best in zip(axes.get_yticklabels(), table["as_good_as_best"], strict=True):
@@ -195,10 +194,6 @@ def sensitivity(study: SavedStudy) -> Figure:
     return figure
 
 
-def _has(table: pd.DataFrame, column: str) -> bool:
-    return column in table and bool(table[column].notna().any())
-
-
 def _intervals(
     axes: Axes, table: pd.DataFrame, column: str, y: np.ndarray, colour: str, marker: str,
     label: str = "",
@@ -238,10 +233,7 @@ def heatmap(study: SavedStudy, sweep: Sweep) -> Figure:
     table = table.assign(shown=table[study.context.measure])
     if table["shown"].isna().all():
         return study.placeholder()
-    if "primary" not in table:
-        primary = pd.Series(asdict(study.context.primary))
-        table["primary"] = (table[primary.index] == primary).all(axis=1)
-    names = {axis: _APEN_NAMES[axis] if sweep.index == "apen" else axis for axis in sweep.axes}
+    names = {axis: _AXIS_TITLES.get((sweep.index, axis), axis) for axis in sweep.axes}
     down, across, *apart = sweep.axes if len(sweep.axes) > 1 else ("", *sweep.axes)
     levels = {axis: _levels(table[axis]) for axis in sweep.axes} | {"": [""]}
     table[""] = ""

@@ -84,7 +84,7 @@ def figure3(study: SavedStudy) -> Figure:
     scatter(axes, epochs["ce_typical"], epochs["observed"])
     # A fitted E0 is an extrapolation, so the curve reaches zero only if E0 was measured.
     lowest = 0 if table["volunteers"].iloc[0] else epochs["ce_typical"].min()
-    emax = table["emax"].iloc[0] if "emax" in table else 0
+    emax = table["emax"].iloc[0]
     ce = np.linspace(lowest, epochs["ce_typical"].max(), 200)
     axes.plot(
         ce,

@@ -228,7 +228,7 @@ class PageLayout:
         info = [page.result]
         if self._study.context.has_eeg and len(counted):
             info.append(f"{(counted['rejected'] != '').sum()} of {len(counted)} epochs rejected")
-            if joined := np.sum(counted.get("joined", 0)):
+            if joined := counted["joined"].sum():
                 info.append(f"{joined} kept by skipping an artifact")
         title = ": ".join(
             filter(None, [patient_title(page.patient), "; ".join(filter(None, info))])
@@ -258,8 +258,7 @@ def _rows_of_causes(epochs: pd.DataFrame) -> dict[str, pd.Series]:
     labels = {cause.name.lower(): label for cause, label in CAUSE_LABELS.items()}
     found = set(epochs["rejected"].unique())
     rows = {label: epochs["rejected"] == name for name, label in labels.items() if name in found}
-    if "joined" in epochs:  # tables of formats 1 and 2 have none
-        rows[_JOINED] = epochs["joined"] == 1
+    rows[_JOINED] = epochs["joined"] == 1
     return {label: marked for label, marked in rows.items() if marked.any()}
 
 

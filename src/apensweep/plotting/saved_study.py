@@ -8,7 +8,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from apensweep.analysis.cohort import featured, main_rows
+from apensweep.analysis.cohort import featured
 from apensweep.analysis.context import SIMULATED, Context
 from apensweep.analysis.eeg_views import Views
 from apensweep.analysis.tidy import Tables
@@ -61,7 +61,7 @@ class SavedStudy:
     @cached_property
     def scores(self) -> pd.DataFrame:
         """Each patient's row for the primary configuration of each index."""
-        return main_rows(self.tables["pk"], self.context.primary)
+        return self.tables["pk"].query("primary")
 
     @property
     def shown(self) -> list[str]:

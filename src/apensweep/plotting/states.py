@@ -87,7 +87,7 @@ def _response(axes: Axes, own: pd.DataFrame, names: pd.Series, cut: pd.Series) -
         axes.axhline(share, color=GREY, linestyle=":", linewidth=0.8)
     if pd.notna(cut.get("cut_off")):
         axes.axvline(cut["cut_off"], color=ORANGE, linestyle="--", linewidth=0.9)
-    if pd.isna(cut.get("slope")):  # tables of 0.2 have neither a curve nor a reason
+    if pd.isna(cut.get("slope")):
         axes.set_title(wrapped(str(cut.get("curve_reason", "")).capitalize(), 22), fontsize=7)
         return
     values = np.linspace(own["value"].min(), own["value"].max(), 200)

@@ -21,7 +21,7 @@ from apensweep.io.limits import check_samples, check_size, check_span
 from apensweep.io.names import SECONDS_PER, fold
 from apensweep.io.recording import Channel, Stretch
 from apensweep.io.settings import MIN_RATE, InputSettings
-from apensweep.io.tables.times import duration_seconds
+from apensweep.io.tables.old_times import duration_seconds
 
 _VOLTS = {"v": 0, "mv": -3, "uv": -6, "μv": -6, "nv": -9}
 _OVERLAP = 1.0  # seconds that the start of a block may be off

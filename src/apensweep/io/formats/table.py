@@ -14,7 +14,6 @@ from apensweep.io.names import SECONDS_PER, find_time, fold, split_unit, stated_
 from apensweep.io.settings import InputSettings
 from apensweep.io.tables import nonmem, time_column, validity
 from apensweep.io.tables.cells import Column, NumberReader, read_words, to_flags
-from apensweep.io.tables.header import check_units, stated_unit, unit_column
 from apensweep.io.tables.long_tables import (
     holds_id,
     is_drug,
@@ -23,10 +22,11 @@ from apensweep.io.tables.long_tables import (
     mixed_drugs,
     patient_rows,
 )
+from apensweep.io.tables.old_header import check_units, stated_unit, unit_column
+from apensweep.io.tables.old_times import duration_seconds, is_clock, last_field, says_duration
 from apensweep.io.tables.stored_tables import ParquetTable, SheetTable
 from apensweep.io.tables.text_table import TextTable
 from apensweep.io.tables.time_column import column_seconds
-from apensweep.io.tables.times import duration_seconds, is_clock, last_field, says_duration
 from apensweep.io.tables.workbook import is_workbook
 
 Table = TextTable | SheetTable | ParquetTable

@@ -16,8 +16,8 @@ from apensweep.io.clock import Moment
 from apensweep.io.formats.source import Head
 from apensweep.io.settings import InputSettings
 from apensweep.io.tables.cells import Column, NumberReader, to_flags
+from apensweep.io.tables.old_times import clock_seconds
 from apensweep.io.tables.text import PADDING, split_lines, text_blocks
-from apensweep.io.tables.times import clock_seconds
 
 _BATCH_CHARACTERS = 1 << 21
 STAMP = r"^[^:]{0,20}\d:\d\d"

@@ -11,7 +11,7 @@ from apensweep.errors import InputError
 from apensweep.io.failures import library_errors
 from apensweep.io.settings import InputSettings
 from apensweep.io.tables.cells import Column, gather, to_flags
-from apensweep.io.tables.header import Header, find_headers
+from apensweep.io.tables.old_header import Header, find_headers
 from apensweep.io.tables.text import HEAD_LINES
 from apensweep.io.tables.workbook import UNCOMPUTED, UNCOMPUTED_FIX, sheet_heads, sheet_rows
 

@@ -19,7 +19,8 @@ import pyarrow as pa
 from apensweep.errors import InputError
 from apensweep.io.settings import InputSettings
 from apensweep.io.tables.cells import NO_VALUE, Column, NumberReader, gather
-from apensweep.io.tables.header import Header, find_headers
+from apensweep.io.tables.old_header import Header, find_headers
+from apensweep.io.tables.old_times import Minutes, Stamped
 from apensweep.io.tables.text import (
     Row,
     detect_encoding,
@@ -28,7 +29,6 @@ from apensweep.io.tables.text import (
     text_blocks,
     text_heads,
 )
-from apensweep.io.tables.times import Minutes, Stamped
 
 _REMARK = re.compile(r"(?i)comment|note|remark|event|marker|annotation|kommentar|bemerkung")
 _BLOCK_CHARACTERS = 1 << 18

@@ -10,10 +10,10 @@ import pyarrow.compute as pc
 from apensweep.errors import InputError
 from apensweep.io.clock import Moment
 from apensweep.io.names import SECONDS_PER, fold, split_unit, stated_seconds
-from apensweep.io.tables import times
+from apensweep.io.tables import old_times as times
 from apensweep.io.tables.cells import Column, NumberReader, to_floats
-from apensweep.io.tables.header import Header
-from apensweep.io.tables.times import Stamped, clock_seconds
+from apensweep.io.tables.old_header import Header
+from apensweep.io.tables.old_times import Stamped, clock_seconds
 
 _STAMP = re.compile(r"[^:]{0,20}\d:\d\d:\d\d([.,]\d+)?[^:]{0,6}(:\d\d)?")
 _RATE = re.compile(

@@ -1,0 +1,46 @@
+"""Bytes as text, in UTF-8, UTF-16 or a code page."""
+
+import io
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import charset_normalizer
+
+from apensweep.errors import InputError
+from apensweep.io.file_sets import open_bytes
+
+_UNICODE = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32"]
+_SAMPLE_BYTES = 1 << 20
+
+
+def decode(content: bytes, code_page: str | None = None) -> str:
+    """Without a byte order mark. `code_page` is for text that is not Unicode."""
+    return str(_best_match(content, code_page))
+
+
+@contextmanager
+def open_text(path: Path, code_page: str | None = None) -> Iterator[io.TextIOWrapper]:
+    """A file of any size, which may be packed. Its lines end in \\n."""
+    with open_bytes(path) as file:
+        sample = file.read(_SAMPLE_BYTES) + file.readline(_SAMPLE_BYTES)
+        sample += file.read(-len(sample) % 4)  # so that no character is cut in two
+        match = _best_match(sample, code_page)
+        encoding = "utf_8_sig" if match.encoding == "utf_8" else match.encoding
+        file.seek(0)
+        # A later byte that cannot be decoded does harm only in a cell that is used.
+        with io.TextIOWrapper(file, encoding, "replace") as text:
+            yield text
+
+
+def _best_match(content: bytes, code_page: str | None) -> charset_normalizer.CharsetMatch:
+    # Of so few encodings, the likeliest is wanted even if the text looks nothing like prose.
+    match = charset_normalizer.from_bytes(
+        content, cp_isolation=[*_UNICODE, code_page or "cp1252"], threshold=10.0
+    ).best()
+    if match is None:
+        raise InputError(
+            f"it is not text in UTF-8, UTF-16 or {code_page or 'cp1252'}. Save it as UTF-8, set "
+            "`encoding`, or give it the suffix of its real format."
+        )
+    return match

@@ -1,0 +1,186 @@
+"""Delimited text, a block of rows at a time, since EEG has millions. Arrow splits the cells."""
+
+import csv
+import io
+import re
+from collections.abc import Iterable, Iterator
+from itertools import islice
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.csv
+
+from apensweep.errors import InputError
+from apensweep.io.encoding import open_text
+from apensweep.io.tables.columns import PADDING, TEXT
+from apensweep.io.tables.header import Header, Row
+
+SEPARATORS = ("\t", ";", "|", ",", " ")  # in order of preference
+HEAD_LINES = 200
+BLOCK_CHARACTERS = 1 << 20
+_LONGEST_LINE = 1 << 20
+
+
+def first_rows(path: Path, code_page: str | None) -> dict[str, list[Row]]:
+    """As each separator splits them, each line by itself."""
+    with open_text(path, code_page) as file:
+        lines = [line[:100_000] for line in islice(_lines(file), HEAD_LINES)]  # csv's limit
+    whole = "".join(lines)
+    return {
+        separator: [(at, _cells(line, separator)) for at, line in enumerate(lines, 1)]
+        for separator in SEPARATORS
+        if separator in whole or separator == "\t"  # which stands for a single column too
+    }
+
+
+def _cells(line: str, separator: str) -> list[str]:
+    line = _single_spaced(line.replace("# ", "#")) if separator == " " else line
+    cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+    return [cell.strip(PADDING) for cell in cells]
+
+
+def _single_spaced(text: str) -> str:
+    return re.sub("(?m)^ +| +$| +(?= )", "", text)
+
+
+def _lines(file: io.TextIOWrapper) -> Iterator[str]:
+    while line := file.readline(_LONGEST_LINE):
+        if len(line) == _LONGEST_LINE:
+            raise InputError(
+                "it has a line of over a million characters. Save it with a row for each time, "
+                "and a column for each signal."
+            )
+        yield line
+
+
+def text_blocks(path: Path, code_page: str | None, line: int = 1) -> Iterator[tuple[int, str]]:
+    """Whole rows from this line on, with the number of each block's first line."""
+    with open_text(path, code_page) as file:
+        lines = _lines(file)
+        list(islice(lines, line - 1))
+        while text := file.read(BLOCK_CHARACTERS):
+            text += next(lines, "")
+            for _ in range(HEAD_LINES):  # A quoted cell can span lines.
+                if '"' not in text or text.count('"') % 2 == 0:
+                    break
+                text += next(lines, "")
+            yield line, text
+            line += text.count("\n")
+
+
+def split(
+    text: str, separator: str, width: int, positions: Iterable[int], lines: pd.Index
+) -> tuple[pd.DataFrame, list[Row]]:
+    """The untrimmed cells at `positions` of the rows that have `width`, and the other rows."""
+    odd: dict[int, list[str]] = {}
+
+    def set_aside(row: pyarrow.csv.InvalidRow) -> str:
+        odd[row.number - 1] = _cells(row.text[:100_000], separator)
+        return "skip"
+
+    content, chosen = text.encode(), list(map(str, positions))
+    table = pyarrow.csv.read_csv(
+        pa.py_buffer(content),
+        pyarrow.csv.ReadOptions(
+            use_threads=False,
+            block_size=len(content) + 1,
+            column_names=list(map(str, range(width))),
+        ),
+        pyarrow.csv.ParseOptions(
+            delimiter=separator,
+            newlines_in_values=True,
+            ignore_empty_lines=False,
+            invalid_row_handler=set_aside,
+        ),
+        pyarrow.csv.ConvertOptions(
+            include_columns=chosen,
+            column_types=dict.fromkeys(chosen, pa.large_string()),
+            null_values=[""],
+            strings_can_be_null=True,
+        ),
+    )
+    if table.num_rows + len(odd) != len(lines):
+        lines = _first_lines(text, separator, lines)
+    cells = {int(name): pd.arrays.ArrowStringArray(table[name]) for name in chosen}
+    frame = pd.DataFrame(cells, lines.delete(list(odd)) if odd else lines)
+    return frame, [(int(lines[at]), row) for at, row in odd.items()]
+
+
+def _first_lines(text: str, separator: str, lines: pd.Index) -> pd.Index:
+    """The line on which each row begins, where quoted cells span lines."""
+    reader, starts = csv.reader(io.StringIO(text), delimiter=separator, strict=True), [0]
+    try:
+        for cells in reader:
+            later_lines = [part for cell in cells for part in cell.split("\n")[1:]]
+            if any(part.count(separator) >= len(cells) - 1 for part in later_lines):
+                raise csv.Error  # A stray mark has swallowed whole rows.
+            starts.append(reader.line_num)
+    except csv.Error:
+        raise InputError(
+            f"line {lines[starts[-1]]}: a quotation mark is opened and not closed. Close or "
+            "remove it."
+        ) from None
+    return lines[starts[:-1]]
+
+
+def text_frames(
+    path: Path,
+    code_page: str | None,
+    separator: str,
+    header: Header,
+    head: list[Row],
+    positions: list[int],
+) -> Iterator[pd.DataFrame]:
+    """The rows below the header. One whose cells may have moved is refused."""
+    names = len(header.names)
+    named = max(at for at, name in enumerate(header.names, 1) if name)
+    # Some programs end each row with a separator, or only the header.
+    widths = [len(cells) for line, cells in head if line >= header.lines.stop]
+    width = max(named, int(np.median(widths or [0])))
+    read = sorted({*(at for at in positions if at < width), 0, *range(names, width)})
+    with open_text(path, code_page) as file:
+        repeats = list(islice(file, header.lines.start - 1, header.lines.stop - 1))
+
+    for first, block in text_blocks(path, code_page, header.lines.stop):
+        text = _without_comments(block, repeats, separator)
+        lines = pd.RangeIndex(first, first + text.count("\n"), name="line")
+        frame, odd = split(text, separator, width, read, lines)
+        for at in range(names, width):
+            beyond = frame[at].dropna().str.strip(PADDING)
+            odd += [(line, ["?"] * (at + 1)) for line in beyond.index[beyond != ""][:1]]
+        rows = {
+            line: _lined_up(line, cells, named, names, separator) for line, cells in sorted(odd)
+        }
+        if rows:
+            others = pd.DataFrame(rows.values(), pd.Index(rows, name="line"), dtype=TEXT)
+            others = others.mask(others == "").reindex(columns=read).astype(TEXT)
+            frame = pd.concat([frame, others]).sort_index()
+        yield frame.reindex(columns=positions).astype(TEXT)
+
+
+def _without_comments(text: str, header_lines: list[str], separator: str) -> str:
+    """A comment, or the header once more, becomes an empty line."""
+    text = "\n" + text.removesuffix("\n") + "\n"
+    if "#" in text:
+        text = re.sub("\n# .*", "\n", text)
+    for line in header_lines:
+        text = text.replace(f"\n{line}", "\n\n")
+    if '"' in text:
+        text = text.replace(f'{separator} "', f'{separator}"')
+    return _single_spaced(text[1:]) if separator == " " else text[1:]
+
+
+def _lined_up(line: int, cells: list[str], named: int, names: int, separator: str) -> list[str]:
+    """A row of another width than the rest, if none of its cells can be in the wrong column."""
+    if not any(cells[1:]) or cells[0].startswith("#"):
+        return cells[:1]  # such as a footer
+    if len(cells) >= named and not any(cells[names:]):
+        return cells
+    fix = "Give every line a cell for each column, with a separator for an empty one."
+    if separator == " ":
+        fix = "Spaces cannot show an empty cell: separate the cells with commas or tabs."
+    elif separator == "," and len(cells) > named:
+        fix = "If its numbers or notes hold commas, save the table with semicolons."
+    raise InputError(f"line {line} has {len(cells)} cells, and the header has {named}. {fix}")

@@ -131,6 +131,12 @@ def _compartments(patient: Covariates, weight: float, drug: Drug) -> pharmacokin
     assert patient.height is not None
     body = Body(patient.age, patient.sex == "m", weight, patient.height)
     if drug.model == "eleveld":
+        if drug.opioids is None:
+            raise InputError(
+                "the Eleveld model depends on whether opioids were given, and the doses do not "
+                "tell. Set drug.opioids to true or false, or write yes or no in the manifest's "
+                "column opioids."
+            )
         return pharmacokinetics.eleveld(body, drug.opioids)
     return (
         pharmacokinetics.schnider(body)

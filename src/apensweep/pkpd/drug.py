@@ -34,7 +34,7 @@ class Drug:
     unit: Text
     model: ModelName | None  # turns doses into plasma concentration
     strength: Strength | None  # of the syringe, for doses in ml
-    opioids: bool  # were given too; only Eleveld's model asks
+    opioids: bool | None  # were given too, which only Eleveld's model asks; None: as recorded
 
     def __post_init__(self) -> None:
         names = named_in(self.agent)
@@ -67,7 +67,8 @@ class Drug:
     def model_title(self) -> str | None:
         """For 'modelled from the doses by …'."""
         if self.model == "eleveld":
-            return f"the Eleveld model (arterial, {'with' if self.opioids else 'without'} opioids)"
+            opioids = {True: "with opioids", False: "without opioids", None: "opioids as recorded"}
+            return f"the Eleveld model (arterial, {opioids[self.opioids]})"
         return f"the {self.model.title()} model" if self.model else None
 
 

@@ -7,7 +7,8 @@ import numpy as np
 import scipy
 
 from apensweep.preprocessing.epochs import Cause, runs
-from apensweep.preprocessing.filters import Filter, band_pass
+from apensweep.preprocessing.filters import MAINS_HZ, Filter, band_pass
+from apensweep.preprocessing.gaps import Piece
 from apensweep.preprocessing.settings import Rejection
 
 # The rules judge the EEG in blocks.
@@ -21,6 +22,19 @@ _BLOCKED_SD_UV = 1.5
 _BLOCKED_LONGEST = 15 * SECOND
 _BURST_RATIO = 4
 _SUSTAINED_RATIO = 5
+
+# A loose lead, which carries only mains hum
+_HUM_UV = 10.0  # RMS
+_HUM_RISE = 3  # over the hum beside the nearest EEG
+_BELOW_HUM = (1.0, 20.0)  # Hz
+
+# An ECG that outweighs the EEG
+_BEAT_S = 1.5  # a frame of this length holds a beat, from 40 a minute on
+_QRS_S = 0.064
+_NARROW = 0.6  # of the frame's peak, by which a spike rises and falls within that time
+_SPIKE = 6  # over its flanks, and over the frame's median; noise reaches about 4
+_LIKE_SIZE = 1.5
+_IN_A_ROW, _NEARBY = 4, 40  # frames
 
 # Transients: blinks, electrode pops and movement
 _BAND = (0.5, 32.0)  # Hz
@@ -131,6 +145,70 @@ def _noise(fast: np.ndarray, starts: np.ndarray, rules: Rejection) -> np.ndarray
     return burst | (rms > _SUSTAINED_RATIO * rules.noise_uv)
 
 
+def mains_level(piece: Piece, samples: np.ndarray) -> np.ndarray:
+    """Two rows: times in s, a block apart, and the RMS in µV at 50 or 60 Hz of the raw samples."""
+    size = round(BLOCK_S * piece.rate)
+    frames, taper = samples[: samples.size // size * size].reshape(-1, size), np.hanning(size)
+    waves = np.exp(2j * np.pi * np.outer(np.arange(size) / piece.rate, MAINS_HZ))
+    waves = (waves - taper @ waves / taper.sum()) * taper[:, None] / taper.sum()  # blind to offsets
+    level = np.sqrt(2) * np.hypot(frames @ waves.real, frames @ waves.imag).max(axis=1)
+    return np.array([piece.start + (np.arange(level.size) + 0.5) * size / piece.rate, level])
+
+
+def mark_without_eeg(eeg: np.ndarray, mains: np.ndarray, causes: np.ndarray, rate: float) -> None:
+    """Adds to `causes` where a channel holds only hum, or an ECG. The rules are our own.
+
+    `eeg` is a whole channel in µV, filtered by `standard_filter`. `mains` is its `mains_level`,
+    timed from the first sample.
+    """
+    starts = block_starts(max(1, int(eeg.size / rate / BLOCK_S)), rate)
+    sizes, clean = np.diff(starts, append=eeg.size), np.maximum.reduceat(causes, starts) == 0
+    hum = np.interp((starts + sizes / 2) / rate, *mains) * clean
+    added = np.zeros(starts.size, np.uint8)
+    added[_ecg(eeg, starts, clean, rate)] = Cause.ECG
+    if hum.max() > _HUM_UV:
+        below = band_pass(eeg, Filter(rate, _BELOW_HUM, 4))
+        rms = np.sqrt(
+            sum_by(np.add.reduceat(below * below, starts), SECOND) / sum_by(sizes, SECOND)
+        )
+        added[widen(_only_hum(hum, rms, clean), SECOND)] = Cause.HUM
+    np.copyto(causes, np.repeat(added, sizes), where=causes == Cause.NONE)
+
+
+def _only_hum(hum: np.ndarray, rms: np.ndarray, clean: np.ndarray) -> np.ndarray:
+    """A lead that comes off loses the EEG and gains hum. Suppression leaves the hum as it was."""
+    silent = rms < np.clip(_usual(rms[clean]) / 2, _SUPPRESSED_UV, 2 * _SUPPRESSED_UV)
+    live, beside_eeg = np.flatnonzero(clean & ~silent), np.zeros(hum.size)
+    if live.size > 10 * SECOND:
+        usual = scipy.ndimage.median_filter(hum[live], 20 * SECOND + 1, mode="mirror")
+        beside_eeg = np.interp(np.arange(hum.size), live, usual)
+    loose = silent & (hum > np.maximum(_HUM_UV, _HUM_RISE * beside_eeg))
+    return scipy.ndimage.binary_opening(loose, np.ones(SECOND))
+
+
+def _ecg(eeg: np.ndarray, starts: np.ndarray, clean: np.ndarray, rate: float) -> np.ndarray:
+    """Beat after beat, a spike of one size stands out from near silence. Blinks are broader."""
+    lag, size = round(_QRS_S / 2 * rate), int(_BEAT_S * rate)
+    frames = eeg[: eeg.size // size * size].reshape(-1, size)
+    heights = np.abs(frames[:, lag:-lag] - (frames[:, : -2 * lag] + frames[:, 2 * lag :]) / 2)
+    spike, frame_of = heights.max(axis=1), np.minimum(starts // size, len(frames))
+    beat = np.bincount(frame_of, ~clean, len(frames) + 1)[:-1] == 0
+    beat &= spike > _NARROW * np.abs(frames).max(axis=1)
+    for side in (-1, 1):  # a burst goes on beside its peak
+        flank = heights.argmax(axis=1)[:, None] + side * np.arange(3 * lag, 7 * lag)
+        beat &= spike > _SPIKE * np.take_along_axis(heights, flank % heights.shape[1], 1).mean(1)
+    beat[beat] = spike[beat] > _SPIKE * np.median(np.abs(frames[beat]), axis=1)
+    least = scipy.ndimage.minimum_filter1d(spike * beat, _IN_A_ROW, mode="constant")
+    steady = _LIKE_SIZE * least > scipy.ndimage.maximum_filter1d(spike, _IN_A_ROW)
+    # Once the beats' size is known, they are found in the briefer suppressions nearby too.
+    found = np.zeros(len(frames) + 1, bool)
+    for frame in np.flatnonzero(steady):
+        near = slice(max(0, frame - _NEARBY), min(frame + _NEARBY, len(frames)))
+        ratio = spike[near] / spike[frame]
+        found[near] |= beat[near] & (ratio < _LIKE_SIZE) & (ratio > 1 / _LIKE_SIZE)
+    return found[frame_of]
+
+
 @dataclass(frozen=True)
 class Transients:
     """Which blocks of one channel hold each kind of brief artifact."""
@@ -141,10 +219,9 @@ class Transients:
     movement: np.ndarray
 
 
-def transient_filter(rules: Rejection, rate: float) -> Filter | None:
+def standard_filter(rules: Rejection, rate: float) -> Filter | None:
     """The filter through which the rules see the EEG, whatever the study's. None: they are off."""
-    ratios = (rules.blink_ratio, rules.pop_ratio, rules.movement_ratio)
-    return Filter(rate, _BAND, 4) if rules.enabled and any(ratios) and rate > 2 * _BAND[1] else None
+    return Filter(rate, _BAND, 4) if rules.enabled and rate > 2 * _BAND[1] else None
 
 
 def find_transients(
@@ -152,7 +229,7 @@ def find_transients(
 ) -> Transients:
     """Find blinks, electrode pops and movement. The rules are our own.
 
-    `eeg` is a whole channel in µV, filtered by `transient_filter`. Samples that `causes` already
+    `eeg` is a whole channel in µV, filtered by `standard_filter`. Samples that `causes` already
     marks are not judged.
     """
     channel = _Channel(eeg, causes, rate)

@@ -85,11 +85,12 @@ def _condition(
     """On a clock of `size` samples: the filtered samples, causes, bridged gaps and transients."""
     rate = settings.rate
     design = Filter(rate, settings.band, settings.filter_order)
-    standard = artifacts.transient_filter(rules, rate)
+    standard = artifacts.standard_filter(rules, rate)
     filtered, bridged = np.zeros(size), np.zeros(size, bool)
     causes = np.full(size, Cause.MISSING, np.uint8)
     judged = filtered if standard in (design, None) else np.zeros(size)
     rails = artifacts.find_rails([stretch.samples for stretch in channel.stretches])
+    mains = []
     for piece in pieces(channel, settings.bridge_gaps_s):
         here = piece.place(start, rate, size)
         whole = filled(piece.samples, piece.rate)
@@ -101,11 +102,13 @@ def _condition(
             causes[here] = artifacts.mark_samples(
                 piece.samples, piece.rate, rails, fast, filtered[here], rate, rules
             )
+            mains.append(artifacts.mains_level(piece, whole) - [[start], [0]])
         if standard and standard != design:
             judged[here] = band_pass(resampled, standard)
     causes[bridged] = Cause.MISSING
     found = None
     if standard and not causes.all():
+        artifacts.mark_without_eeg(judged, np.hstack(mains), causes, rate)
         found = artifacts.find_transients(judged, causes, rate, rules)
     filtered[bridged] = 0
     return filtered, causes, bridged, found

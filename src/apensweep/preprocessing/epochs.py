@@ -24,18 +24,23 @@ class Cause(IntEnum):
     NOISE = 5
     CLIPPED = 6
     FLAT = 7
-    MISSING = 8
-    MARKED_BAD = 9
-    EXCLUDED_PERIOD = 10
+    HUM = 8
+    ECG = 9
+    MISSING = 10
+    MARKED_BAD = 11
+    EXCLUDED_PERIOD = 12
 
 
-# The rules' own marks can be skipped, since they have a margin for the filter's ringing.
+# The rules' own marks can be skipped, since they have a margin for the filter's ringing. Hum and
+# ECG are found only in silence, so an epoch that skipped them could hold nothing but bursts.
 _LAST_SKIPPED = Cause.FLAT.value
 
 CAUSE_LABELS = {
     Cause.EXCLUDED_PERIOD: "Excluded period",
     Cause.MARKED_BAD: "Marked bad",
     Cause.MISSING: "Missing",
+    Cause.ECG: "ECG",
+    Cause.HUM: "Only hum",
     Cause.FLAT: "Flat",
     Cause.CLIPPED: "Clipped",
     Cause.NOISE: "Noise",

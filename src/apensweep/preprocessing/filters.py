@@ -12,7 +12,7 @@ from apensweep.preprocessing.gaps import rate_ratio
 _PADDING_S = 3.0
 
 # Mains hum
-_MAINS_HZ = (50, 60)
+MAINS_HZ = (50, 60)
 _FRAME_S = 1.5  # takes out about 1 Hz on each side of a line
 _OVERLAP = 4
 _SHORTEST_S = 0.1  # in which 50 and 60 Hz can be told apart
@@ -52,7 +52,7 @@ def _sections(design: Filter) -> np.ndarray:
 def without_hum(samples: np.ndarray, rate: float, highest_hz: float) -> np.ndarray:
     """Less the sines fitted at 50 and 60 Hz and their harmonics up to `highest_hz`. NaN stays."""
     top = int(min(highest_hz, rate / 2))
-    lines = tuple(sorted({hz for mains in _MAINS_HZ for hz in range(mains, top + 1, mains)}))
+    lines = tuple(sorted({hz for mains in MAINS_HZ for hz in range(mains, top + 1, mains)}))
     clean = samples.copy()
     for first, last in runs(np.isfinite(samples)):
         if lines and last - first >= _SHORTEST_S * rate:

@@ -25,14 +25,14 @@ drug:
   unit: vol%  # of the concentration: vol%, kPa, MAC, µg/ml or any other
   model: null  # marsh, schnider, eleveld or minto: the concentration comes from doses (docs/drugs.md)
   strength: null  # of the syringe, such as 10 mg/ml, for doses in ml
-  opioids: false  # were given too; only the Eleveld model asks
+  opioids: null  # were given too, which only Eleveld asks; null: as the manifest or the doses say
 
 input:  # how to read the files; each key can also be a manifest column (docs/inputs.md)
   channels: []  # labels, positions from 1, or pairs such as Fp1-Fz; empty: those that look like EEG
   rate: null  # Hz, for files with neither a rate nor times
   unit: null  # V, mV, µV or nV; null: as the file says, or µV
   scale: null  # µV per value, for raw converter counts; it overrides unit
-  missing: []  # numbers that mean "no value" in a trend
+  missing: []  # numbers that mean "no value" in a table
   eeg_missing: []  # numbers that mean "no sample" in the EEG, in the file's own unit
   trend_names: {}  # the file's name for a trend, as in {concentration: etDES}
   trend_interval: null  # s between the values of trends without times
@@ -66,7 +66,7 @@ rejection:  # docs/artifacts.md
   blink_ratio: 8  # a slow peak over the alpha activity around it; null: blinks are kept
   pop_ratio: 8  # a sudden jump over the fast activity around it; null: electrode pops are kept
   movement_ratio: 6  # a swing over the usual amplitude; null: movement is kept
-  marked_bad: false  # true: also reject the periods that the EEG file itself marks as bad
+  marked_bad: true  # reject the periods that the EEG file itself marks as bad
   skip_share: 0.5  # of its span, which an epoch may skip as marked; 0: any mark rejects it
 
 smoothing:
@@ -78,8 +78,8 @@ sweep:
   r: [0.0, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9]  # tolerances, in SDs of the epoch
   n: [256, 512, 1024, 2048]  # epoch lengths, in samples
   form: paper  # the paper's appendix, or pincus
-  fan_out: [m, r, n]  # the axes that become separate jobs; [n] is quicker, with the same tables
-  batch_size: null  # patients in one job; null: 50, or 200 without EEG
+  fan_out: [m, r, n]  # on one machine, the axes that become separate jobs; [n] is quicker, with the same tables
+  batch_size: null  # patients in one job; null: 50, or 200 without EEG; on a cluster, by their work
 
 primary:  # the configuration that is compared with other indices; computed even if off the grid
   m: 2

@@ -35,7 +35,7 @@ def run_study(*arguments: str, compiled: bool = True) -> Run:
     """From an empty folder. Unless `compiled`, the cache of machine code starts empty too."""
     with tempfile.TemporaryDirectory() as folder:
         out = Path(folder, "results")
-        environment = os.environ | ({} if compiled else {"APENSWEEP_CACHE": f"{folder}/cache"})
+        environment = os.environ | ({} if compiled else {"NUMBA_CACHE_DIR": f"{folder}/cache"})
         command = [sys.executable, "-m", "apensweep", "run", "--out", str(out), f"--cores={CORES}"]
         start, cpu = time.perf_counter(), _cpu_seconds()
         done = subprocess.run(

@@ -32,9 +32,10 @@ def peers_seconds() -> float:
 
 
 def kernel() -> None:
-    for title, setting in (("As this CPU allows", "1"), ("With AVX-512 switched off", "0")):
+    avx2 = {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": "+avx2"}
+    for title, cpu in (("As this CPU allows", {}), ("With AVX2 alone", avx2)):
         print(f"\n{title}:\n", flush=True)
-        environment = os.environ | {"APENSWEEP_AVX512": setting, "OMP_NUM_THREADS": "1"}
+        environment = os.environ | cpu | {"OMP_NUM_THREADS": "1"}
         subprocess.run(
             [sys.executable, Path(__file__).with_name("kernel.py")], env=environment, check=True
         )

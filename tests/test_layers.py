@@ -12,7 +12,7 @@ PACKAGE = ROOT / "src" / "apensweep"
 # Each may import only those before it.
 LAYERS = [
     "errors", "notes", "installation", "files", "parallel", "sources", "formatting",
-    "validation", "_native", "io", "preprocessing", "indices", "pkpd", "stats", "datasets",
+    "validation", "compiled", "io", "preprocessing", "indices", "pkpd", "stats", "datasets",
     "analysis", "config", "api", "plotting", "report", "workflow", "cli",
 ]  # fmt: skip
 

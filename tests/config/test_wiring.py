@@ -577,7 +577,7 @@ CASES = [Case(*line) for line in [
         "rejection.movement_ratio": None}, rejected(Cause.POP), becomes(0)),
     ("rejection.movement_ratio", 1000, SPOILT, rejected(Cause.MOVEMENT), becomes(0)),
     ("rejection.skip_share", 0.5, SPOILT, rejected_epochs, falls),
-    ("rejection.marked_bad", True, SPOILT, rejected(Cause.MARKED_BAD), rises),
+    ("rejection.marked_bad", False, SPOILT, rejected(Cause.MARKED_BAD), becomes(0)),
 
     # An index's values
     ("primary.m", 3, EEG, mean_of("apen"), falls),

@@ -11,7 +11,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from apensweep import approximate_entropy, approximate_entropy_grid
-from apensweep.indices import bitsets, entropy
+from apensweep.indices import entropy
 
 NOISE = np.random.default_rng(0).normal(size=1024)
 
@@ -30,19 +30,12 @@ def test_noise_and_a_ramp():
     assert approximate_entropy(np.arange(1024), form="pincus") == pytest.approx(-0.000943, abs=1e-6)
 
 
-@pytest.mark.parametrize(
-    ("start", "n", "expected"),
-    [
-        (0, 1024, [2.3405344693, 1.4036574277, 0.9153346873, 0.3298849704]),
-        (150000, 1024, [2.1930713174, 1.0012602762, 0.8229742008, 0.2675834442]),
-        (150000, 256, [1.4864689137, 0.8770177896, 0.5593735846, 0.2691071302]),
-        (300000, 2048, [2.4783338270, 1.0407579099, 0.8735652962, 0.2820171512]),
-    ],
-)
-def test_known_values_of_real_eeg(real_eeg, start, n, expected):
+@pytest.mark.parametrize(("start", "n"), [(0, 1024), (150000, 1024), (150000, 256), (300000, 2048)])
+def test_real_eeg_gives_the_values_of_the_definition(real_eeg, start, n):
     x = real_eeg[start : start + n]
-    found = [approximate_entropy(x, m, r) for m, r in ((1, 0), (2, 0.2), (3, 0.2), (2, 0.9))]
-    assert found == pytest.approx(expected, abs=1e-10)
+    for m, r in ((1, 0), (2, 0.2), (3, 0.2), (2, 0.9)):
+        expected = naive.apen(x, m, r, "paper")  # which compares every pair of templates
+        assert approximate_entropy(x, m, r) == pytest.approx(expected, abs=1e-12)
 
 
 @settings(max_examples=150)
@@ -77,12 +70,18 @@ def test_a_distance_of_exactly_r_is_a_match():
 @pytest.mark.parametrize("n", [255, 256, 257, 511, 512, 513, 1025])
 @pytest.mark.parametrize("words", [4, 8])  # as without and with AVX-512
 def test_every_bitset_width_and_blocks_of_columns(n, words, monkeypatch):
-    monkeypatch.setattr(bitsets, "register_words", lambda: words)
-    monkeypatch.setattr(entropy, "_LONGEST_KEPT", 0)
+    monkeypatch.setattr(entropy, "_register_words", lambda: words)
     x = np.round(np.cumsum(np.random.default_rng(n).normal(size=n)))
     expected = [[naive.apen(x, m, r) for r in (0, 0.3)] for m in (10, 2)]
     found = approximate_entropy_grid([x], [10, 2], [0, 0.3])[0]
     np.testing.assert_allclose(found, expected, rtol=0, atol=1e-12)
+
+
+@pytest.mark.parametrize("m", [[1], [2], [3], [4], [1, 3], [2, 3]])
+def test_each_set_of_lengths_that_is_written_out(m):
+    x = np.round(NOISE[:600], 1)
+    expected = [naive.apen(x, one, 0.4) for one in m]
+    np.testing.assert_allclose(approximate_entropy_grid([x], m, [0.4])[0, :, 0], expected)
 
 
 def test_holding_one_table_at_a_time_gives_the_same_bits(monkeypatch):

@@ -7,9 +7,13 @@ from apensweep.errors import InputError
 
 FORMAT = 4
 _RELEASES = {1: "0.1", 2: "0.2", 3: "0.3"}  # that wrote each earlier format
-_RETIRED: tuple[str, ...] = ()
+_RETIRED = ("model.within_range", "signal.trend_hold_s")
 # A provenance.json lists every default as if it had been chosen. These were wrong, and give way.
-_FORMER_DEFAULTS: dict[str, Any] = {}
+_FORMER_DEFAULTS: dict[str, Any] = {
+    "rejection.marked_bad": False,
+    "drug.opioids": False,
+    "window.after_min": 0,
+}
 
 
 def from_provenance(provenance: dict[str, Any], name: str) -> tuple[dict[str, Any], list[str]]:
@@ -27,11 +31,14 @@ def from_provenance(provenance: dict[str, Any], name: str) -> tuple[dict[str, An
         f"{name} was written by apensweep {release}, and only {release} gives its exact numbers. "
         "The manual's page Upgrading lists what has been corrected since."
     ]
+    renewed = []
     for setting, former in _FORMER_DEFAULTS.items():
         for section, key in _places(settings, setting):
             if section[key] == former:
                 del section[key]
-                notes.append(f"{name}: {setting} takes today's default.")
+                renewed.append(setting)
+    if renewed:
+        notes.append(f"{name}: today's defaults replace those of {', '.join(renewed)}.")
     return settings, notes
 
 

@@ -365,7 +365,7 @@ class SweepSection(Section):
     n: Axis[N]
     form: Literal["paper", "pincus"]
     fan_out: Distinct[Literal["m", "r", "n"]]
-    batch_size: Annotated[Whole, within(1, 200)] | None
+    batch_size: Annotated[Whole, within(1, 2048)] | None
 
     def patients_a_job(self, has_eeg: bool) -> int:
         """Without EEG, starting a job takes as long as its work on 50 patients."""

@@ -109,4 +109,4 @@ def scalar_read(_: Any, array: Any, place: Any) -> Any:
         address = _address(context, builder, signature.args, values, element)
         return builder.load_atomic(address, "monotonic", array.dtype.bitwidth // 8)
 
-    return array.dtype(array, types.int64), generate
+    return array.dtype(array, types.uint64), generate

@@ -46,7 +46,8 @@ def _register_words() -> int:
     import llvmlite.binding
     import numba
 
-    features = numba.config.CPU_FEATURES or llvmlite.binding.get_host_cpu_features().flatten()
+    if (features := numba.config.CPU_FEATURES) is None:
+        features = llvmlite.binding.get_host_cpu_features().flatten()
     return 8 if "+avx512f" in features.split(",") else 4
 
 

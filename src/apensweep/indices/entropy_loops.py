@@ -180,9 +180,8 @@ def _fill(table: Array, rows: int, block: Array, rank: Array, longest: int, word
         for first in range(0, block.size, 64):
             word, bit = uint64(start + words + first // 64), ONE
             for column in range(uint64(first), uint64(min(first + 64, block.size))):
-                table[word + uint64(rank[uint64(block[column]) + uint64(lag)]) * uint64(words)] |= (
-                    bit
-                )
+                row = uint64(rank[uint64(block[column]) + uint64(lag)])
+                table[word + row * uint64(words)] |= bit
                 bit <<= ONE
         if words == 4:
             _accumulate(table[start:], rows, 4, bitsets.empty(4))

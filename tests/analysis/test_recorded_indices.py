@@ -20,14 +20,6 @@ def test_a_value_counts_once_at_its_own_time(eeg, every, delay):
     assert TIME[taken].size - 1 <= row["epochs"] <= TIME[taken].size
 
 
-def test_holding_can_be_asked_for():
-    study = Study(signal={"trend_hold_s": 450}, rejection={"enabled": False})
-    patient = study.patient(noise(6000), concentration=(TIME, LEVEL), bis=(TIME[::300], BIS[::300]))
-    row, _ = study.score(patient)
-    assert row["epochs"] > 700
-    assert row["ke0"] < 0.5
-
-
 def test_a_sparse_reference_is_neither_late_nor_multiplied():
     study = Study(reference="score", rejection={"enabled": False})
     patient = study.patient(noise(6000), score=(TIME[100::300], BIS[100::300]), bis=(TIME, BIS))

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from apensweep.io.recording import Trend
-from apensweep.preprocessing.trends import covered, paired_at, shown_at
+from apensweep.preprocessing.trends import covered, paired_at
 
 
 @pytest.mark.parametrize("values", [5, 60, 700])
@@ -20,10 +20,8 @@ def test_pairs_are_each_others_nearest_and_keep_the_values_time(values):
     assert np.isfinite(found.value).any()
 
 
-def test_a_trend_is_held_or_bridged_but_not_across_a_gap():
+def test_a_trend_is_bridged_but_not_across_a_long_gap():
     trend = Trend(np.array([0, 5, 10, 15, 500, 505.0]), np.arange(6.0))
     times = np.array([-1, 0, 9, 100, 506, 600])
-    np.testing.assert_array_equal(shown_at(trend, times, 7.5), [np.nan, 0, 1, np.nan, 5, np.nan])
-    assert shown_at(trend, times, 90)[3] == 3
     assert list(covered(trend, times, 300)) == [False, True, True, False, False, False]
     assert covered(trend, times, 600)[3]

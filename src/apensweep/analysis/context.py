@@ -6,6 +6,7 @@ import unicodedata
 from dataclasses import dataclass
 
 from apensweep.analysis.settings import Primary
+from apensweep.pkpd.published import Published
 
 AS_CONFIGURED = "as configured"  # the study itself, beside its variants
 
@@ -77,6 +78,9 @@ class Context:
     has_covariates: bool = False
     lead: str = ""  # the label of the index that `indices.lead` names, unless that is ApEn
     pairs: tuple[Pair, ...] = ()  # whose agreement was asked for
+    modelled: bool = False  # the concentration comes from doses
+    fixed_ke0: float | None = None  # per minute, by `model.ke0`
+    published_ke0: Published | None = None
 
     @property
     def measure(self) -> str:

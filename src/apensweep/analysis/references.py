@@ -20,7 +20,7 @@ from apensweep.io.recording import Trend
 from apensweep.pkpd.identifiability import undetermined
 from apensweep.pkpd.model import EFFECT, Bounds, Cohort, Fit, Observations, effect_site, fit
 from apensweep.preprocessing.epochs import smooth, twelve_digits
-from apensweep.preprocessing.trends import covered, partners, shown_at
+from apensweep.preprocessing.trends import covered, partners
 from apensweep.stats.pk import prediction_probability
 from apensweep.validation import Real, within
 
@@ -50,7 +50,7 @@ def score_against_model(
     """Fit the model to one patient, and give the PK against that fit's Ce."""
     cohort = Cohort([observed])
     fitted = fit(cohort, bounds, e0, emax, index_range=index_range)
-    doubts = undetermined(cohort, fitted, e0 is None, emax is None)
+    doubts = undetermined(cohort, fitted, e0 is None, emax is None, not bounds.fixed_ke0)
     fitted = replace(fitted, flags=fitted.flags + doubts)
     pk = pk_at(cohort, direction, fitted.ke0)
     score = Score(**vars(fitted), epochs=observed.time.size, pk=pk)
@@ -256,12 +256,13 @@ class EffectSite(Reference):
     def description(self, agent: str, measured: str, unit: str, simulated: bool) -> Description:
         low, high = self.model.bounds.ke0
         start = "zero" if self.model.initial_ce == "zero" else "the first recorded concentration"
+        ke0 = f"fixed at {low:g}" if low == high else f"from {low:g} to {high:g}"
+        again = "" if low == high else ", and again with the median ke0 of the other patients"
         method = (
             "For each patient and index, a first-order effect site with a sigmoid Emax model was"
-            f" fitted to {agent} concentration ({unit}) by least squares, with ke0 from {low:g} to"
-            f" {high:g} per minute and Ce starting at {start}. Prediction probability (PK) was"
-            " computed for each patient against that fit's effect-site concentration, and again"
-            " with the median ke0 of the other patients."
+            f" fitted to {agent} concentration ({unit}) by least squares, with ke0 {ke0} per minute"
+            f" and Ce starting at {start}. Prediction probability (PK) was computed for each"
+            f" patient against that fit's effect-site concentration{again}."
         )
         return Description(
             f"effect-site {agent}", measured, f"Effect-site {agent} ({unit})", method
@@ -274,14 +275,11 @@ class RecordedTrend(Reference):
 
     delay_s: float
     direction: Direction
-    hold_s: float | None
     longest_gap_s: float  # that a concentration is interpolated across
     words: tuple[str, ...] = ()
 
     def levels(self, patient: Patient, series: Series) -> np.ndarray:
         record, times = patient.trend(self.trend), series.time + self.delay_s
-        if self.hold_s is not None:
-            return shown_at(record, times, self.hold_s)
         if self.trend == "concentration":
             return concentration_at(patient, times, self.longest_gap_s)
         levels = partners(record, times, series.epoch_s)

@@ -38,7 +38,7 @@ class Window:
 
     start: _Event
     end: _Event
-    after_min: Annotated[Real, within(0, 1440)]
+    after_min: Annotated[Real, within(0, 1440)] | None
 
     def __post_init__(self) -> None:
         if self.start.casefold() == self.end.casefold():
@@ -53,7 +53,7 @@ class Window:
         return start, end
 
 
-START_TO_END = Window("start", "end", 0)
+START_TO_END = Window("start", "end", None)
 
 
 @dataclass(frozen=True)

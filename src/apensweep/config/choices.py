@@ -1,8 +1,7 @@
 """From a config to the typed settings of each stage: indices, variants, reference, context."""
 
 from contextlib import suppress
-from dataclasses import fields, replace
-from typing import Any, TypeVar
+from dataclasses import replace
 
 from pydantic import ValidationError
 
@@ -35,7 +34,7 @@ from apensweep.indices.index import Index, usual_plateau
 from apensweep.io.drugs import named_in
 from apensweep.io.manifest import read_manifest
 from apensweep.pkpd.drug import Drug
-from apensweep.preprocessing.settings import Conditioning
+from apensweep.pkpd.published import published_ke0
 
 
 def chosen_indices(config: Config, has_eeg: bool = True, events: bool | None = None) -> list[Index]:
@@ -50,7 +49,7 @@ def chosen_indices(config: Config, has_eeg: bool = True, events: bool | None = N
         label, unit = f"Effect-site {config.drug.agent}", config.drug.unit
         indices[EFFECT_SITE] = Index(EFFECT_SITE, label, "rises", trend=EFFECT_SITE, unit=unit)
     chosen = [
-        replace(index, hold_s=config.signal.trend_hold_s) if index.trend else index
+        index
         for index in indices.values()
         if index.trend != config.reference
         and (has_eeg or (index.trend and not index.function))
@@ -61,8 +60,6 @@ def chosen_indices(config: Config, has_eeg: bool = True, events: bool | None = N
             "there is neither EEG nor a recorded index to score. Name its column under "
             "indices.custom, as in [{name: psi, trend: PSI, direction: falls}]."
         )
-    if not config.model.within_range:
-        chosen = [replace(index, range=None) for index in chosen]
     chosen += [_trained(one, chosen, chosen_reference(config, events)) for one in trained]
     if given.lead and given.lead not in (names := [index.name for index in chosen]):
         raise InputError(
@@ -202,7 +199,6 @@ def _with(config: Config, changes: Changes) -> Config:
     return variant
 
 
-Part = TypeVar("Part", Conditioning, Model)
 _BIS_DELAY_S = 30.0
 _FEWEST_OBSERVATIONS = 2
 
@@ -211,7 +207,7 @@ def chosen_reference(config: Config, events: bool | None = None) -> Reference:
     """`events` tells whether the manifest has loc and roc. None: it is read to find out."""
     name, given, fewest = config.reference, config.reference_trend, config.statistics.fewest_epochs
     if name == "effect_site":
-        return EffectSite("concentration", fewest, _part(Model, config.model))
+        return EffectSite("concentration", fewest, _model(config))
     delay = _usual_delay(config) if given.delay_s is None else given.delay_s
     states = name, _FEWEST_OBSERVATIONS, given.window_s, delay
     if name == CONSCIOUSNESS and (_has_events(config) if events is None else events):
@@ -221,8 +217,25 @@ def chosen_reference(config: Config, events: bool | None = None) -> Reference:
     direction = given.direction or ("rises" if rises else "falls")
     if assessed:
         return Assessments(*states, direction, given.words)
-    hold, gap = config.signal.trend_hold_s, config.model.longest_gap_s
-    return RecordedTrend(name, fewest, delay, direction, hold, gap, given.words)
+    return RecordedTrend(name, fewest, delay, direction, config.model.longest_gap_s, given.words)
+
+
+def _model(config: Config) -> Model:
+    """A fixed ke0 is both ends of its bounds."""
+    given, ke0 = config.model, _fixed_ke0(config)
+    bounds = replace(given.bounds, ke0=(ke0, ke0)) if ke0 else given.bounds
+    return Model(bounds, given.initial_ce, given.longest_gap_s)
+
+
+def _fixed_ke0(config: Config) -> float | None:
+    if not isinstance(config.model.ke0, str):
+        return config.model.ke0
+    if published := published_ke0(config.drug.agent, config.drug.model):
+        return published.value
+    raise InputError(
+        f"model.ke0 is published, but no ke0 is known for {config.drug.agent} without a kinetic "
+        "model in drug.model. Give model.ke0 as a number, per minute."
+    )
 
 
 def _usual_delay(config: Config) -> float:
@@ -269,7 +282,7 @@ def chosen_preparation(config: Config, awake: bool = False) -> Preparation:
         indices = [index for index in indices if index.name != EFFECT_SITE]  # it is not read
     trends = tuple(dict.fromkeys(index.trend for index in indices if index.trend))
     preparation = Preparation(
-        _part(Conditioning, config.signal),
+        config.signal,
         config.rejection,
         None,
         trends,
@@ -318,6 +331,9 @@ def chosen_context(
         has_covariates=bool(config.covariates),
         pairs=_pairs(config, indices, reference, simulated),
         lead=indices[0].label if leads_another else "",
+        modelled=bool(drug.model),
+        fixed_ke0=_fixed_ke0(config) if reference.has_model else None,
+        published_ke0=published_ke0(drug.agent, drug.model),
     )
 
 
@@ -387,11 +403,6 @@ def _description(reference: Reference, drug: Drug, simulated: bool) -> Descripti
         method=f"{source} {description.method.replace('measured ', 'plasma ')}",
         caution=f"{source} {description.caution.replace('measured ', 'plasma ')}".strip(),
     )
-
-
-def _part(kind: type[Part], section: Any) -> Part:
-    """Without the keys that belong to another job, which they would rerun."""
-    return kind(**{field.name: getattr(section, field.name) for field in fields(kind)})
 
 
 def chosen_view(config: Config) -> ViewSettings:

@@ -26,7 +26,9 @@ _REMEDIES = {
 }
 
 
-def undetermined(cohort: Cohort, fitted: Fit, e0_free: bool, emax_free: bool) -> tuple[str, ...]:
+def undetermined(
+    cohort: Cohort, fitted: Fit, e0_free: bool, emax_free: bool, ke0_free: bool = True
+) -> tuple[str, ...]:
     """A flag such as "c50 undetermined" for each parameter with too wide a 95% interval.
 
     Too wide is beyond half or twice the estimate for ke0, C50 and γ, and beyond a quarter of the
@@ -40,7 +42,7 @@ def undetermined(cohort: Cohort, fitted: Fit, e0_free: bool, emax_free: bool) ->
         One patient.
     fitted : Fit
         That patient's fit.
-    e0_free, emax_free : bool
+    e0_free, emax_free, ke0_free : bool
         Whether each was fitted.
     """
     if math.isnan(fitted.ke0) or "flat" in fitted.flags:
@@ -49,7 +51,7 @@ def undetermined(cohort: Cohort, fitted: Fit, e0_free: bool, emax_free: bool) ->
     products = cohort.linearise(np.array([[*logs, fitted.e0, fitted.emax]]))[0]
     points = cohort.points
     residuals = points[EFFECT] - fitted.e0 * points[REMAINDER] - fitted.emax * points[SHARE]
-    free = np.flatnonzero([True, True, True, e0_free, emax_free])
+    free = np.flatnonzero([ke0_free, True, True, e0_free, emax_free])
     variance = products[RESIDUAL, RESIDUAL] / max(residuals.size - free.size, 1)
     variance *= _correlation_time(residuals)
 

@@ -137,6 +137,10 @@ class Bounds:
     c50: Range  # times the mean concentration at the observations, so that its unit does not matter
     gamma: Range
 
+    @property
+    def fixed_ke0(self) -> float | None:
+        return self.ke0[0] if self.ke0[0] == self.ke0[1] else None
+
 
 @dataclass(frozen=True)
 class Fit:
@@ -185,7 +189,7 @@ def fit(
     cohort : Cohort
         One patient, or several for a naive pooled fit.
     bounds : Bounds
-        The ranges within which ke0, C50 and γ are sought.
+        The ranges within which ke0, C50 and γ are sought. Equal ends fix ke0.
     e0, emax : float or None
         The index without drug and at full effect, in its own unit. One that is None is fitted.
     start : Fit, optional
@@ -215,7 +219,7 @@ def fit(
     limits = np.array(logs + ends, dtype=np.float64).T.copy()
 
     best = np.array([0, 0, 0, e0 or 0, emax or 0, math.inf, 0])
-    profile = np.tile(best, (0 if start else _KE0_STEPS, 1))
+    profile = np.tile(best, (0 if start else 1 if bounds.fixed_ke0 else _KE0_STEPS, 1))
     profile[:, KE0] = np.linspace(limits[0, KE0], limits[1, KE0], len(profile))
     if start:
         best[:E0] = np.clip([math.log(getattr(start, name)) for name in NAMES], *limits[:, :E0])
@@ -232,10 +236,11 @@ def fit(
     if not converged:
         flags.append("not converged")
     for place, name in enumerate(NAMES):
-        if np.min(np.abs(limits[:, place] - best[place])) < 1e-3:
+        if np.ptp(limits[:, place]) and np.min(np.abs(limits[:, place] - best[place])) < 1e-3:
             flags.append(f"{name} at bound")
     for place, name, fixed in ((E0, "e0", e0), (EMAX, "emax", emax)):
         if fixed is None and best[place] in possible:
             flags.append(f"{name} at bound")
     ke0, fitted_c50, gamma = map(math.exp, best[:E0])
+    ke0 = bounds.fixed_ke0 or ke0  # without the logarithm's rounding error
     return Fit(ke0, fitted_c50, gamma, float(best[E0]), float(best[EMAX]), float(r2), tuple(flags))

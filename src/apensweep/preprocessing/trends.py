@@ -46,14 +46,6 @@ def _nearest(among: np.ndarray, times: np.ndarray) -> np.ndarray:
     return np.searchsorted((among[:-1] + among[1:]) / 2, times, side="right")
 
 
-def shown_at(trend: Trend, times: np.ndarray, hold_s: float) -> np.ndarray:
-    """The last value at each time, as a monitor would show it; NaN once that is too old."""
-    if not trend.time.size:
-        return np.full(times.size, np.nan)
-    last = np.searchsorted(trend.time, times, side="right") - 1
-    return np.where((last >= 0) & (times - trend.time[last] <= hold_s), trend.value[last], np.nan)
-
-
 def covered(trend: Trend, times: np.ndarray, longest_gap_s: float) -> np.ndarray:
     """Whether each time lies within the record, and in no gap too long to bridge."""
     if trend.time.size < 2:

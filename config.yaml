@@ -2,7 +2,7 @@
 # Your own config holds only what differs. Paths in it are relative to it.
 
 manifest: null  # table of patient,eeg,trends (docs/inputs.md); null: the simulated cohort
-awake: null  # manifest of awake recordings, which give E0; null: E0 is fitted
+awake: null  # manifest of awake recordings, which give E0; null: from each patient's awake start
 on_unreadable: stop  # or exclude: go on without that patient, and list them in the report
 
 reference: effect_site  # or consciousness (the manifest's loc and roc), or a recorded trend such as bis
@@ -16,7 +16,7 @@ reference_trend:  # used when the reference is not the effect site
 window:  # what is scored; Ce keeps its earlier history (docs/routine.md)
   start: start  # the manifest's column with that time, or drug: when the drug first appears
   end: end
-  after_min: 0  # minutes after that start before scoring begins
+  after_min: null  # minutes to wait after that start; null: an induction by another drug is left out
 
 covariates: []  # columns of the manifest, such as [age, sex] (docs/covariates.md)
 
@@ -55,7 +55,6 @@ signal:
   filter_order: 4  # of the zero-phase Butterworth filter
   resolution_uv: 0.1  # samples are rounded to this after filtering; 0: not rounded
   bridge_gaps_s: 0  # an epoch may reach across gaps up to this long, at most 5; 0: never
-  trend_hold_s: null  # how long a trend's value stands; null: it counts once, at its own time
 
 rejection:  # docs/artifacts.md
   enabled: true  # false: only missing samples and the manifest's `exclude` reject an epoch
@@ -105,7 +104,7 @@ indices:  # docs/indices.md
   lead: null  # the index that the others are tested against; null: ApEn, or without EEG the first
   bis:
     delay_s: 0  # by which it trails the EEG
-    baseline: null  # its value without drug, such as 97; null: from `awake`, or fitted
+    baseline: null  # its value without drug, such as 97; null: as docs/methods.md says
   effect_site:  # the drug's own Ce as an index, against a clinical state (docs/studies.md)
     ke0: null  # per minute, chosen beforehand; null: it is not scored
   # Below, a list in place of a number is swept, and its first value is the primary one.
@@ -144,11 +143,11 @@ indices:  # docs/indices.md
     beta: [12, 30]
 
 model:
+  ke0: null  # per minute, or published: it is fixed; null: it is fitted (docs/methods.md)
   bounds:  # a fit that ends on one is flagged
     ke0: [0.02, 10]  # per minute
     c50: [0.05, 20]  # times the mean concentration at the patient's scored epochs
     gamma: [0.1, 20]
-  within_range: true  # a fitted E0 or Emax stays within the index's range, such as 0 to 100
   initial_ce: first  # Ce starts at the first recorded concentration, or at zero
   longest_gap_s: 300  # epochs in a longer gap of the concentration record are not scored
   clean_gas: true  # drop spikes and calibration zeros, if the unit is vol%, kPa, mmHg or MAC

@@ -9,7 +9,7 @@ from apensweep.analysis.settings import Smoothing
 from apensweep.indices.index import Index, epoch_function
 from apensweep.io.recording import Trend
 from apensweep.preprocessing.epochs import Cause, smoothing_width
-from apensweep.preprocessing.trends import paired_at, shown_at
+from apensweep.preprocessing.trends import paired_at
 
 ABSENT = "not recorded"
 
@@ -77,6 +77,4 @@ def _recorded(patient: Patient, index: Index, n: int) -> Trend:
     record = patient.trend(str(index.trend))
     earlier = Trend(record.time - index.delay_s, record.value)
     times = patient.times(n) - (0 if patient.has_eeg else index.delay_s)
-    if index.hold_s is None:
-        return paired_at(earlier, times, patient.epoch_s(n) / 2)
-    return Trend(times, shown_at(earlier, times, index.hold_s))
+    return paired_at(earlier, times, patient.epoch_s(n) / 2)

@@ -22,7 +22,7 @@ from apensweep.indices.index import Index
 from apensweep.indices.trained import Predictor, Rows, held_out, learner
 from apensweep.io.recording import Trend
 from apensweep.preprocessing.epochs import smooth, twelve_digits
-from apensweep.preprocessing.trends import interval, paired_at
+from apensweep.preprocessing.trends import interval, paired_at, partners
 
 FEWEST_TO_TRAIN = 3
 
@@ -58,11 +58,11 @@ class Trained:
 def case_of(
     patient: Patient, index: Index, features: Sequence[Feature], n: int, scoring: Scoring
 ) -> Case:
-    columns = []
+    columns: list[np.ndarray] = []
     for feature in features:
         series = series_of(patient, feature.index, n, feature.values, scoring.smoothing)
         values = smooth(series.value, series.width) if index.smoothed else series.value
-        columns.append(values if patient.has_eeg else _at_moments(patient, series))
+        columns.append(values if patient.has_eeg else _at_moments(patient, series, columns))
     matrix = np.column_stack(columns)
     matrix[~np.isfinite(matrix).all(axis=1)] = np.nan
     aligned = [scoring.align(patient, index, n, column) for column in matrix.T]
@@ -75,11 +75,15 @@ def case_of(
     )
 
 
-def _at_moments(patient: Patient, series: Series) -> np.ndarray:
-    """Without EEG, the rows of each recorded index have been moved by its own delay."""
+def _at_moments(patient: Patient, series: Series, earlier: list[np.ndarray]) -> np.ndarray:
+    """Without EEG, each monitor has its own times. The first feature's make the rows."""
     known = np.isfinite(series.value)
     record = Trend(series.time[known], series.value[known])
-    return paired_at(record, patient.moments, interval(patient.moments) / 2).value
+    if not earlier:
+        return paired_at(record, patient.moments, interval(patient.moments) / 2).value
+    rows, column = np.isfinite(earlier[0]), np.full(patient.moments.size, np.nan)
+    column[rows] = partners(record, patient.moments[rows])
+    return column
 
 
 def train(
@@ -95,8 +99,7 @@ def train(
             raise InputError(
                 f"The index {index.name} cannot be trained: it needs {FEWEST_TO_TRAIN} patients "
                 f"who have all of {names} and the reference at one time. Take "
-                "out a feature that they lack. If monitors record at different times, set "
-                "signal.trend_hold_s."
+                "out a feature that they lack."
             )
         ke0 = _target_ke0(teachers, index) if reference.has_model else math.nan
         depth = np.concatenate([reference.depth(one.aligned, ke0) for one in teachers])

@@ -354,11 +354,6 @@ class ReferenceTrend(Section):
     window_s: Annotated[Real, within(1, 3600)]
 
 
-@dataclass(frozen=True)
-class SignalSection(Conditioning):
-    trend_hold_s: Annotated[Real, within(0, 86_400)] | None
-
-
 class SweepSection(Section):
     m: Axis[M]
     r: Axis[R]
@@ -381,10 +376,14 @@ class SweepSection(Section):
         return self
 
 
+def _is_ke0(given: Any) -> bool:
+    return given in (None, "published") or (type(given) in (int, float) and 0.001 <= given <= 100)
+
+
 @dataclass(frozen=True)
 class ModelSection(Model):
     clean_gas: bool
-    within_range: bool
+    ke0: Annotated[Any, must("be a number from 0.001 to 100, or published", _is_ke0)]
 
 
 class Statistics(Section):
@@ -431,7 +430,7 @@ class Config(Section):
     covariates: Covariates
     drug: Drug
     input: InputSettings
-    signal: SignalSection
+    signal: Conditioning
     rejection: Rejection
     smoothing: Smoothing
     sweep: SweepSection

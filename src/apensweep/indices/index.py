@@ -57,7 +57,6 @@ class Index:
     band: tuple[float, float] | None = None
     bears_joins: bool = True
     delay_s: float = 0.0  # by which a recorded value trails the EEG
-    hold_s: float | None = None  # how long it stands; None: it counts once, at its own time
 
     features: tuple["Index", ...] = ()
     smoothed: bool = False  # its features were, so it is not smoothed again

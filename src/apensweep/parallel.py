@@ -1,10 +1,8 @@
 """Patients side by side within one job."""
 
-import multiprocessing
 import signal
-from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import BrokenExecutor, ProcessPoolExecutor, ThreadPoolExecutor
-from queue import SimpleQueue
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import BrokenExecutor
 from typing import TypeVar
 
 from joblib import Parallel, delayed
@@ -21,36 +19,31 @@ def in_threads(
 
 
 def in_processes(
-    function: Callable[[Item], Result], items: Iterable[Item], processes: int
+    function: Callable[[Item], Result], items: Sequence[Item], processes: int
 ) -> Iterator[Result | None]:
-    """Results in the items' order, with None for an item at which its process died.
+    """Results in the items' order, with None for an item at which its process died."""
 
-    Each process is a pool of its own, since a shared pool cannot tell which item broke it.
-    """
-    idle: SimpleQueue[ProcessPoolExecutor] = SimpleQueue()
+    def results(some: Sequence[Item]) -> Iterator[Result]:
+        return Parallel(
+            max(processes, 2),  # with 1, joblib would work in this process
+            pre_dispatch=processes,
+            batch_size=1,
+            return_as="generator",
+            initializer=signal.signal,  # Ctrl-C ends a process at once, and without a traceback
+            initargs=(signal.SIGINT, signal.SIG_DFL),
+        )(map(delayed(function), some))
 
-    def call(item: Item) -> Result | None:
-        pool = idle.get()
+    done, end = 0, len(items)
+    while done < len(items):
+        alone = end == done + 1
         try:
-            return pool.submit(function, item).result()
+            for result in results(items[done:end]):
+                done += 1
+                yield result
+            end = len(items)
         except BrokenExecutor:
-            pool.shutdown()
-            pool = _one_process()
-            return None
-        finally:
-            idle.put(pool)
-
-    for _ in range(processes):
-        idle.put(_one_process())
-    try:
-        with ThreadPoolExecutor(processes) as threads:
-            yield from threads.map(call, items)
-    finally:
-        while not idle.empty():
-            idle.get().shutdown()
-
-
-def _one_process() -> ProcessPoolExecutor:
-    """Ctrl-C ends it at once, and without a traceback."""
-    spawn = multiprocessing.get_context("spawn")
-    return ProcessPoolExecutor(1, spawn, signal.signal, (signal.SIGINT, signal.SIG_DFL))
+            if alone:
+                done += 1
+                yield None
+            # A pool cannot tell which item broke it, so the first that is left is tried alone.
+            end = len(items) if alone else done + 1

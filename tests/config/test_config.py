@@ -5,7 +5,7 @@ import pytest
 import yaml
 from studies import apensweep
 
-from apensweep.config.load import load_config, parse_overrides
+from apensweep.config.load import load_config, parse_overrides, upgrade_notes
 from apensweep.errors import InputError
 from apensweep.installation import DEFAULTS, ROOT
 from apensweep.io.settings import InputSettings
@@ -108,6 +108,21 @@ def test_aliases_that_multiply_are_refused_under_a_cap_on_memory_and_time(tmp_pa
 
     shown = apensweep("check", tmp_path / "my.yaml", succeeds=False, preexec_fn=cap)
     assert "over 100,000 values" in shown
+
+
+@pytest.mark.parametrize(
+    "variants",
+    [
+        "[{name: old, signal: {trend_hold_s: 9}}, {name: raw, smoothing: {epochs: 1}}]",
+        "{old: {signal: {trend_hold_s: 9}}, raw: {smoothing: {epochs: 1}}}",
+    ],
+)
+def test_retired_settings_are_dropped_and_named(load, tmp_path, variants):
+    stored = load(f"model.within_range: false\nsensitivity: {variants}")
+    (note,) = upgrade_notes([tmp_path / "my.yaml"])
+    assert note.endswith("model.within_range, signal.trend_hold_s, the variant 'old'.")
+    assert stored == load("sensitivity: {raw: {smoothing: {epochs: 1}}}")
+    assert upgrade_notes([tmp_path / "my.yaml"]) == []
 
 
 def test_deep_json_is_refused(tmp_path):

@@ -15,7 +15,7 @@ from apensweep.config.schema import Config, merged
 from apensweep.config.stored import located
 from apensweep.errors import InputError
 from apensweep.installation import DEFAULTS
-from apensweep.io.tables.text import detect_encoding
+from apensweep.io.encoding import decode
 
 _PLAIN = "Write plain lines of `key: value`, as in config.yaml."
 
@@ -121,7 +121,7 @@ def _read(path: Path) -> tuple[dict[str, Any], list[str]]:
 
 def _parsed(path: Path) -> Any:
     try:
-        text = path.read_text(encoding=detect_encoding(path, None)).removeprefix("\ufeff")
+        text = decode(path.read_bytes())
         content = json.loads(text) if path.suffix == ".json" else yaml_text.parse(text)
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}. Check the config's path.") from None

@@ -4,8 +4,10 @@ import logging
 import time
 from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 import requests
+import tenacity
 import urllib3
 
 from apensweep.errors import InputError
@@ -39,25 +41,38 @@ def download(
     wait: float,
 ) -> None:
     """Save the bytes as they are sent. `check` raises InputError if they are not what is wanted."""
-    for attempt in range(retries + 1):
-        try:
-            with atomic(destination) as scratch:
-                _fetch(url, scratch, name)
-                _verify(scratch, check)
-        except _TryAgain as failure:
-            if attempt == retries:
-                raise DownloadError(
-                    f"{name}: {failure} (attempt {attempt + 1} of {attempt + 1}). Check the "
-                    "connection and the address, and run again: finished downloads are kept."
-                ) from failure
-            pause = min(max(wait * 2**attempt, failure.wait), _LONGEST_WAIT)
-            logger.warning(
-                "%s: %s; retry %d of %d in %g s", name, failure, attempt + 1, retries, pause
-            )
-            time.sleep(pause)
-        else:
-            logger.info("%s: done, %.1f MB", name, destination.stat().st_size / 1e6)
-            return
+
+    def pause(state: Any) -> float:
+        doubled = wait * 2 ** (state.attempt_number - 1)
+        return min(max(doubled, state.outcome.exception().wait), _LONGEST_WAIT)
+
+    def say(state: Any) -> None:
+        cause, number = state.outcome.exception(), state.attempt_number
+        logger.warning(
+            "%s: %s; retry %d of %d in %g s", name, cause, number, retries, state.upcoming_sleep
+        )
+
+    # urllib3's own retries end once the headers have come, and a cut file needs one too.
+    @tenacity.retry(
+        retry=tenacity.retry_if_exception_type(_TryAgain),
+        stop=tenacity.stop_after_attempt(retries + 1),
+        wait=pause,
+        before_sleep=say,
+        reraise=True,
+    )
+    def fetch() -> None:
+        with atomic(destination) as scratch:
+            _fetch(url, scratch, name)
+            _verify(scratch, check)
+
+    try:
+        fetch()
+    except _TryAgain as failure:
+        raise DownloadError(
+            f"{name}: {failure} (attempt {retries + 1} of {retries + 1}). Check the connection "
+            "and the address, and run again: finished downloads are kept."
+        ) from failure
+    logger.info("%s: done, %.1f MB", name, destination.stat().st_size / 1e6)
 
 
 def _fetch(url: str, scratch: Path, name: str) -> None:

@@ -1,22 +1,19 @@
 """Indices of the power spectrum within a band. The spectrum is each epoch's Hann periodogram."""
 
 import numpy as np
+import scipy
 
 Band = tuple[float, float]
 
 
 def _spectrum(epochs: np.ndarray, rate: float, band: Band) -> tuple[np.ndarray, np.ndarray]:
-    """The band's frequencies, and each epoch's Hann periodogram there, up to a constant."""
-    n = epochs.shape[1]
-    frequencies = np.arange(n // 2 + 1) * rate / n
-    inside = slice(
-        np.searchsorted(frequencies, band[0]), np.searchsorted(frequencies, band[1], side="right")
-    )
-    centred = epochs - epochs[:, :1]  # exactly zero for a constant epoch, which has no spectrum
-    centred -= centred.mean(axis=1, keepdims=True)
-    centred *= np.hanning(n + 1)[:-1]
-    transform = np.fft.rfft(centred)[:, inside]
-    return frequencies[inside], transform.real**2 + transform.imag**2
+    """The band's frequencies, and each epoch's Hann periodogram there, in µV² per Hz."""
+    # Less its first sample, a constant epoch is exactly zero, and has no spectrum.
+    _, power = scipy.signal.periodogram(epochs - epochs[:, :1], rate, "hann")
+    # SciPy's own frequencies can miss a band's edge by a rounding error.
+    frequencies = np.arange(power.shape[1]) * rate / epochs.shape[1]
+    inside = (frequencies >= band[0]) & (frequencies <= band[1])
+    return frequencies[inside], power[:, inside]
 
 
 def sef95(epochs: np.ndarray, rate: float, band: Band) -> np.ndarray:
@@ -228,8 +225,7 @@ def band_power(epochs: np.ndarray, rate: float, part: Band) -> np.ndarray:
     ----------
     Rampil, Anesthesiology 1998;89:980.
     """
-    # Twice for the negative frequencies. The squares of a Hann window sum to 3/8 of its length.
-    power = _power_in(part, *_spectrum(epochs, rate, part)) * 2 / (3 / 8 * epochs.shape[1] ** 2)
+    power = _power_in(part, *_spectrum(epochs, rate, part)) * rate / epochs.shape[1]
     return 10 * np.log10(np.where(power > 0, power, np.nan))
 
 

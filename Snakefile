@@ -12,7 +12,7 @@ from apensweep.workflow.lock import RunLock
 from apensweep.workflow.plan import Plan
 from apensweep.workflow.reruns import tracked
 from apensweep.workflow.saved import saved_figures
-from apensweep.workflow.steps.report import last_word
+from apensweep.workflow.steps.report import closing_message
 
 job.set_up_process()
 
@@ -38,10 +38,11 @@ include: "workflow/rules/compile.smk"
 results = Path(rules.compile.output.done).parents[2]
 
 with plain_errors():
-    known_since = invocation.enter(results)  # docs/reruns.md
     saved = saved_figures(invocation.config, results) if invocation.asks_only_for_figures else None
     plan = None if saved else Plan(invocation.config, results, checkpoints)
     figures = saved or plan.figures
+    fresh_start = invocation.enter(results, plan)  # docs/reruns.md
+    known_since = fresh_start
 
 if plan:
     settings = plan.config
@@ -84,7 +85,7 @@ if not invocation.is_module:
 
     onsuccess:
         lock.release()
-        print(last_word(results, figures.context, lock.taken_at))
+        print(closing_message(results, figures.context, lock.taken_at))
 
     onerror:
         lock.release()

@@ -59,7 +59,7 @@ def test_a_file_that_was_just_written_is_not_remembered(tmp_path, monkeypatch):
 @pytest.mark.parametrize("damaged", ["", "[1]", '{"x"'])
 def test_a_damaged_cache_and_a_missing_file_are_no_errors(tmp_path, damaged):
     (tmp_path / "out" / "work").mkdir(parents=True)
-    (tmp_path / "out" / "work" / "checksums.json").write_text(damaged)
+    (tmp_path / "out" / ".apensweep" / "checksums.json").write_text(damaged)
     (tmp_path / "a").write_text("one")
     assert start(tmp_path, "a", "gone") == [checksum(tmp_path / "a"), None]
 

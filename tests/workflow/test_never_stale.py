@@ -4,6 +4,7 @@ import json
 import os
 import shutil
 import time
+from pathlib import Path
 
 import pytest
 from studies import apensweep, planned, snakemake, table, table_bytes, write_config
@@ -11,6 +12,8 @@ from studies import apensweep, planned, snakemake, table, table_bytes, write_con
 from apensweep.cli import main
 from apensweep.datasets.simulator import Simulation, write_cohort
 from apensweep.installation import SNAKEFILE
+
+PK = Path("tables/pk.csv")
 
 
 class Study:
@@ -109,13 +112,20 @@ def test_a_sequence_of_changes_gives_the_tables_of_a_fresh_run(study, tmp_path):
         (copy_without_hidden_files, date_in_the_future, change_a_setting),
     ]
     for number, happenings in enumerate(steps):
-        before = (study.out / "tables" / "pk.csv").read_bytes()
+        before = table_bytes(study.out)
         for happening in happenings:
             happening(study)
         study.run(plain=number % 2)
-        assert (study.out / "tables" / "pk.csv").read_bytes() != before, happenings
+        assert table_bytes(study.out)[PK] != before[PK], happenings
+        assert table_bytes(study.out / "previous_results") == before
     apensweep("run", study.config(), "--out", tmp_path / "fresh", "tables")
     assert table_bytes(study.out) == table_bytes(tmp_path / "fresh")
+
+
+def test_a_forgotten_config_does_not_replace_the_study(study):
+    before = table_bytes(study.out)
+    assert "this is another study" in apensweep("run", cwd=study.folder, succeeds=False)
+    assert table_bytes(study.out) == before
 
 
 @pytest.mark.parametrize("mishap", [lose_the_metadata, lose_the_intermediates, copy_over_a_dry_run])

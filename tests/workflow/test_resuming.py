@@ -83,7 +83,7 @@ def test_sigterm_stops_a_run_that_a_script_started_in_the_background(study, tmp_
         run.terminate()
         assert run.wait(STALL_S / 2) == 130
         assert not [process for process in processes if process.is_running()]
-    apensweep(*arguments, environment={"APENSWEEP_FORK": "0"})  # 0.2 knew this variable
+    apensweep(*arguments)
     assert (tmp_path / "out" / TARGET).read_bytes() == expected
 
 

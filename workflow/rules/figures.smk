@@ -19,7 +19,7 @@ for group, names in figures.groups.items():
         name:
             f"draw_{group}"
         input:
-            known_since,
+            fresh_start,
             tables=figures.inputs[group],
             signals=figures.signals if "spectrum" in names else [],
         output:
@@ -54,7 +54,7 @@ for group, names in figures.groups.items():
 rule patient_pages:
     """A page for each patient of a batch, with the EEG and what was rejected."""
     input:
-        known_since,
+        fresh_start,
         tables=figures.inputs["patients"],
         signals=figures.signals,
     output:

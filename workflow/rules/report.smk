@@ -2,7 +2,7 @@
 
 from apensweep.workflow.provenance import describe_run
 from apensweep.workflow.steps.provenance import write_provenance
-from apensweep.workflow.steps.report import format_tables, html_report
+from apensweep.workflow.steps.report import copy_model, format_tables, html_report
 
 
 rule format_tables:
@@ -22,6 +22,24 @@ rule format_tables:
         **tracked("presentation", context=plan.context),
     run:
         job.run(format_tables, input, output, params, log, threads)
+
+
+if plan.trained:
+
+    rule model:
+        """Put a trained index's model among the results, once the earlier ones have made way."""
+        input:
+            rules.gather.output.scores,
+            trained=layout.TRAINED_MODEL,
+        output:
+            model=directory(layout.MODEL),
+        log:
+            "logs/model/{trained_name}.log",
+        localrule: True
+        params:
+            **tracked("analysis"),
+        run:
+            job.run(copy_model, input, output, params, log, threads)
 
 
 rule provenance:

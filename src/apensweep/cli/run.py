@@ -6,6 +6,7 @@ and stops at once when asked to.
 
 import contextlib
 import importlib.util
+import json
 import os
 import signal
 import subprocess
@@ -19,12 +20,13 @@ import platformdirs
 import psutil
 import yaml
 
-from apensweep.config.load import load_config, parse_overrides
+from apensweep.config.load import load_config, parse_overrides, upgrade_notes
 from apensweep.config.schema import Config
 from apensweep.errors import InputError
 from apensweep.files import can_write, write_text
 from apensweep.installation import DEFAULT_PROFILE, SLURM_PROFILE, SNAKEFILE
 from apensweep.workflow import layout, lock
+from apensweep.workflow.claim import CONFIG_FILES, check_folder
 from apensweep.workflow.reruns import digest
 
 _CONFIG_SUFFIXES = (".yaml", ".yml", layout.PROVENANCE)
@@ -50,13 +52,17 @@ class RunArguments:
 def run(out: Path, words: list[str]) -> int:
     out = out.absolute()
     arguments = sort_arguments(words, out)
-    config = load_config(arguments.files, parse_overrides(arguments.overrides))
-    layout.check_folder(out, config)
+    overrides = parse_overrides(arguments.overrides)
+    config = load_config(arguments.files, overrides)
+    check_folder(out)
+    for note in upgrade_notes(arguments.files, overrides):
+        print(note, file=sys.stderr)
     snakemake = [sys.executable, "-m", "snakemake"]
     # A later flag wins, and the last of ours takes no value, so it cannot swallow a target.
     ours = ["--snakefile", str(SNAKEFILE), "--directory", str(out)]
     ours += ["--configfile", str(_save(config, out)), *_default_flags(arguments)]
-    environment = _environment(out)
+    named = json.dumps([str(file.absolute()) for file in arguments.files])
+    environment = _environment(out) | {CONFIG_FILES: named}
     if arguments.has("--unlock"):
         if lock.is_live(out):
             raise lock.in_use(out)
@@ -157,7 +163,7 @@ def _default_flags(arguments: RunArguments) -> list[str]:
 def _save(config: Config, out: Path) -> Path:
     """Named by content: jobs on a cluster read it again, long after the start."""
     text = config.model_dump_json(indent=1)
-    path = out / "work" / "configs" / f"{digest(text)}.json"
+    path = out / layout.RECORD / "configs" / f"{digest(text)}.json"
     write_text(path, text)
     return path
 
@@ -167,7 +173,7 @@ def _environment(out: Path) -> dict[str, str]:
     path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ.get('PATH', os.defpath)}"
     environment = os.environ | {"PATH": path}
     if not can_write(platformdirs.user_cache_path()):  # Snakemake and Numba need one
-        environment["XDG_CACHE_HOME"] = str(out / "work" / "caches")
+        environment["XDG_CACHE_HOME"] = str(out / layout.RECORD / "caches")
     return environment
 
 

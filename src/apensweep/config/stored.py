@@ -11,6 +11,7 @@ from typing import Any
 from apensweep.config.schema import Config
 from apensweep.files import read_json, write_json
 
+PREVIOUS = "previous_results"  # a folder within the results, which keeps their paths
 _PLACES = "work/places.json"  # the absolute paths, which stay out of provenance.json
 _NO_EFFECT_ON_TABLES = (
     "figures", "sweep.fan_out", "sweep.batch_size", "vitaldb.cache", "vitaldb.url",
@@ -60,10 +61,11 @@ def remember_places(config: Config, results: Path) -> None:
 def located(settings: dict[str, Any], results: Path) -> dict[str, Any]:
     """Each file is sought from provenance.json, then where it last was, then by name beside it."""
     settings, places = copy.deepcopy(settings), {}
+    origin = results.parent if results.name == PREVIOUS else results
     with contextlib.suppress(OSError, ValueError, TypeError):
-        places = dict(read_json(results / _PLACES))
+        places = dict(read_json(origin / _PLACES))
     for section, key, path, rest in _named(settings):
-        stated = results / path
+        stated = origin / path
         tried = [stated, Path(places.get(path.as_posix(), stated)), results / path.name]
         section[key] = str(_physical(next(filter(os.path.isfile, tried), stated))) + rest
     return settings

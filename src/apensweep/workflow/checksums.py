@@ -9,8 +9,9 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 from apensweep.files import checksum, read_json, write_json
+from apensweep.workflow import layout
 
-_CACHE = "work/checksums.json"
+_CACHE = Path(layout.RECORD, "checksums.json")
 _SETTLED_NS = 2 * 10**9  # within a tick of a coarse clock, a second write would leave no trace
 _THREADS = 4
 

@@ -6,24 +6,32 @@ the settings objects of Snakemake's Python API, and the command line through Sna
 
 import argparse
 import contextlib
+import glob
+import json
 import os
 import re
 import sys
 from collections.abc import Callable, Iterator
+from functools import cache
 from pathlib import Path
 from typing import Any
 
 from snakemake.cli import get_argument_parser
 
-from apensweep.config.load import load_config, parse_overrides
+from apensweep.config.load import load_config, parse_overrides, upgrade_notes
 from apensweep.config.schema import Config
+from apensweep.config.stored import users_files
 from apensweep.errors import FULL_DISK, InputError, is_full_disk
 from apensweep.installation import ROOT
+from apensweep.io.manifest import read_manifest
 from apensweep.workflow import layout
-from apensweep.workflow.reruns import known_since
+from apensweep.workflow.claim import CONFIG_FILES, Study, check_folder, claim
+from apensweep.workflow.plan import Plan
+from apensweep.workflow.reruns import fresh_start
 
 _STARTED_IN = "APENSWEEP_STARTED_IN"  # tells jobs on a cluster what --config paths are relative to
-_RESULTS_MARKER = Path("work/results-folder")
+_RULES = ROOT.resolve() / "workflow" / "rules"
+_RESULTS_MARKER = Path(layout.RECORD, "results-folder")
 
 
 @contextlib.contextmanager
@@ -44,6 +52,7 @@ class Invocation:
         self._workflow = workflow
         self.is_module = Path(workflow.basedir).resolve() != ROOT.resolve()
         self._command = _command_line()
+        self._files: list[Path] = []
         self.config = load_config(overrides=config) if self.is_module else self._read_config()
 
     def _read_config(self) -> Config:
@@ -52,6 +61,11 @@ class Invocation:
         words = given.config_args or ()
         overrides = parse_overrides(words) if set(words) <= set(sys.argv) else given.config
         started_in = os.environ.setdefault(_STARTED_IN, str(self._workflow.workdir_init))
+        self._files = list(map(Path, json.loads(os.environ.get(CONFIG_FILES, "[]"))))
+        if CONFIG_FILES not in os.environ and not self._command.target_jobs:
+            self._files = list(given.configfiles)
+            for note in upgrade_notes(self._files, overrides):
+                print(note, file=sys.stderr)
         return load_config(given.configfiles, overrides, Path(started_in))
 
     @property
@@ -61,9 +75,8 @@ class Invocation:
         # An archive can hold only what lies within the working folder.
         return "." if self.is_module or within_results or self._command.archive else "results"
 
-    def enter(self, results: Path) -> Callable[[Any], list[str]]:
-        """Check the results folder and make it ready. Returns the input of the first rules."""
-        layout.check_folder(results, self.config)
+    def enter(self, results: Path, plan: Plan | None) -> Callable[[Any], list[str]]:
+        """Gives the input of the first rules. Without a plan, the run only draws saved tables."""
         report = self._command.report
         if report and Path(report).resolve() == (results / layout.REPORT).resolve():
             raise InputError(
@@ -72,18 +85,46 @@ class Invocation:
             )
         if self._command.archive:
             return lambda wildcards: []
+        check_folder(results)
+        (results / layout.RECORD).mkdir(parents=True, exist_ok=True)
         if not self.is_module:
-            _RESULTS_MARKER.parent.mkdir(exist_ok=True)
             _RESULTS_MARKER.touch()
-        marker = known_since(results)
+
+        @cache
+        def marker() -> str:
+            """Called as jobs are planned. Only then are all rules and settings known."""
+            if not (self._command.target_jobs or self._command.unlock):
+                self._refuse_unsafe_settings()
+                self._claim(results, plan)
+            # A module's prefix is put before every path but an absolute one.
+            path = fresh_start(results)
+            return str(path.absolute() if self.is_module else path)
 
         def first_input(wildcards: Any) -> list[str]:
             with plain_errors():
-                self._refuse_unsafe_settings()  # they are not known until jobs are planned
-            # A module's prefix is put before every path but an absolute one.
-            return [str(marker.absolute() if self.is_module else marker)]
+                return [marker()]
 
         return first_input
+
+    def _claim(self, results: Path, plan: Plan | None) -> None:
+        outputs = list(self._existing_outputs(results))
+        if not plan:
+            return claim(results, None, outputs, [])
+        inputs = users_files(self.config)
+        for manifest in filter(None, (self.config.manifest, self.config.awake)):
+            entries = read_manifest(manifest, self.config.input)
+            inputs += [file for entry in entries for file in entry.files()]
+        return claim(results, Study.of(self.config, results, self._files), outputs, inputs)
+
+    def _existing_outputs(self, results: Path) -> Iterator[Path]:
+        """All that lies where one of our rules would write an output, a log or a benchmark."""
+        for rule in self._workflow.rules:
+            if Path(str(rule.snakefile)).resolve().parent == _RULES:
+                for pattern in rule.products():
+                    name = Path(pattern).relative_to(results).as_posix()
+                    found = glob.glob(re.sub(r"\{[^/]*\}", "*", name), root_dir=results)  # noqa: PTH207
+                    paths = (results / one for one in found)
+                    yield from (path for path in paths if pattern.match(str(path)))
 
     def _refuse_unsafe_settings(self) -> None:
         remote = self._workflow.remote_execution_settings

@@ -1,12 +1,9 @@
 """The files of a study, as paths within its results folder."""
 
 from collections.abc import Iterable
-from pathlib import Path
 
 from apensweep.analysis.context import Context
-from apensweep.config.schema import Config
-from apensweep.config.stored import users_files
-from apensweep.errors import InputError
+from apensweep.config import stored
 
 SIMULATED = "simulated"
 VITALDB = "vitaldb"
@@ -18,6 +15,7 @@ PREPARED = "work/prepared/{batch}"
 SUMMARY = "work/summaries/{batch}"
 VARIANT = "work/variants/{variant}/{batch}"
 TRAINED_VARIANT = "work/variants/{variant}/trained"
+TRAINED_MODEL = "work/models/{trained_name}"
 MODEL = "models/{trained_name}"
 SIGNALS = "signals/{batch}"
 PAGES = "figures/patients/{batch}"
@@ -28,9 +26,11 @@ COVARIATE_POINTS = "tables/series/covariates.csv"
 RESIDUALS = "tables/series/population.csv"
 PROVENANCE = "provenance.json"
 REPORT = "report.html"
-WRITTEN_FOLDERS = (
-    SIMULATED, VITALDB, "work", "branches", "signals", "models", "tables", "figures", "logs",
-)  # fmt: skip
+PREVIOUS = stored.PREVIOUS
+RECORD = ".apensweep"  # whose the folder is, and what was written to it
+RESULTS = (PROVENANCE, REPORT, "tables", "figures", "signals", "models")
+INTERMEDIATE = ("work", "branches", "logs")
+WRITTEN = (*RESULTS, *INTERMEDIATE, SIMULATED, VITALDB)
 
 PATIENT_TABLES = ("pk", "quality", "indices")
 COVERAGE = "coverage"  # written with them, but absent from results of formats 1 and 2
@@ -61,7 +61,6 @@ FIGURE_GROUPS = {
     "population": ("figure3", "goodness_of_fit"),
 }
 EVERY_FIGURE = tuple(name for names in FIGURE_GROUPS.values() for name in names)
-FIGURE_FORMATS = ("png", "pdf", "svg")
 
 
 def csv(names: Iterable[str]) -> list[str]:
@@ -78,13 +77,14 @@ def batch_rows(batch: str, batch_size: int) -> tuple[int, int]:
     return (number - 1) * batch_size, number * batch_size
 
 
-def check_folder(results: Path, config: Config) -> None:
-    if results.exists() and not results.is_dir():
-        raise InputError(f"{results} is a file. Give --out a folder.")
-    written = [(results / name).resolve() for name in WRITTEN_FOLDERS]
-    for file in users_files(config):
-        if any(map(file.resolve().is_relative_to, written)):
-            raise InputError(f"{file} lies where the run writes. Give --out another folder.")
+def is_table(name: str) -> bool:
+    """Whether any study could have a table, or a series, of that name."""
+    series = ("epochs", "observations", "pairs", "population")
+    return name in (*EVERY_TABLE, *series) or name.startswith(tuple(f"{x}_" for x in SWEEP_TABLES))
+
+
+def is_figure(name: str) -> bool:
+    return name in EVERY_FIGURE or name.startswith("heatmap_")
 
 
 class TableFiles:

@@ -20,7 +20,7 @@ from apensweep.files import SCRATCH_PREFIX, try_lock
 from apensweep.workflow import layout
 
 # Locked while a run lives. It names that run until its end, so a name without a lock is a death.
-RUN_LOCK = "work/lock"
+RUN_LOCK = f"{layout.RECORD}/lock"
 JOBS_LOCK = ".snakemake/apensweep/jobs.lock"  # shared by live jobs, which can outlive their run
 
 
@@ -74,7 +74,7 @@ def died_here(results: Path) -> bool:
 def clear_dead_run(results: Path) -> None:
     """Remove the files that it had half written, and its name."""
     pattern = f"{SCRATCH_PREFIX}*"
-    within = [path for name in layout.WRITTEN_FOLDERS for path in (results / name).rglob(pattern)]
+    within = [path for name in layout.WRITTEN for path in (results / name).rglob(pattern)]
     for path in [*results.glob(pattern), *within]:
         shutil.rmtree(path, ignore_errors=True)
         path.unlink(missing_ok=True)

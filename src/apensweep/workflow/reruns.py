@@ -2,7 +2,7 @@
 
 Snakemake reruns a job whose params have changed. It sees neither typed settings nor imported code,
 so `tracked` adds a digest of both. It also forgets all params without its `.snakemake` folder, so
-`known_since` outdates the results that it did not make itself.
+`fresh_start` outdates the results that it did not make itself.
 """
 
 import contextlib
@@ -10,9 +10,8 @@ import hashlib
 import json
 import os
 import platform
-import shutil
 import time
-from collections.abc import Callable, Collection
+from collections.abc import Callable
 from dataclasses import fields, is_dataclass
 from functools import cache
 from importlib import metadata
@@ -21,7 +20,6 @@ from typing import Any, Literal
 
 from pydantic import BaseModel
 
-from apensweep.analysis.tidy import read_table
 from apensweep.files import checksum, write_text
 from apensweep.installation import PACKAGE, ROOT
 from apensweep.sources import files_digest, source_files
@@ -102,7 +100,7 @@ def memory_folder(results: Path) -> Path:
     return Path(".snakemake", "apensweep", results)
 
 
-def known_since(results: Path) -> Path:
+def fresh_start(results: Path) -> Path:
     """A file that is newer than every result which this `.snakemake` knows nothing about.
 
     It is an input of the first rules. It is renewed if it is missing, as in a folder that was
@@ -132,46 +130,8 @@ def remember_provenance(results: Path, sha256: str) -> None:
 def _backdate(results: Path) -> None:
     """Files from a machine whose clock is ahead would otherwise stay newer than the marker."""
     now = time.time()
-    paths = [results / layout.PROVENANCE, results / layout.REPORT]
-    for folder in (results / name for name in layout.WRITTEN_FOLDERS):
-        paths += [folder, *folder.rglob("*")]
-    for path in paths:
+    tops = [results / name for name in layout.WRITTEN]
+    for path in [*tops, *(path for top in tops for path in top.rglob("*"))]:
         with contextlib.suppress(OSError):
             if not path.is_symlink() and path.stat().st_mtime > now:
                 os.utime(path, (now - 60, now - 60))
-
-
-def remove_earlier_study(results: Path, branches: Collection[Path]) -> None:
-    """Delete the tables, figures and report, and all branches but these. Users' own files stay."""
-    batch = "batch[1-9]*"
-    for scores in set(results.glob(f"branches/*/{batch}.json")) - set(branches):
-        scores.unlink()
-        scores.with_suffix(".npz").unlink(missing_ok=True)
-        name = scores.parent.name
-        if name not in {kept.parent.name for kept in branches}:
-            for file in (results / layout.MODEL.format(trained_name=name)).glob("model.j*"):
-                file.unlink()
-    signs = [layout.PROVENANCE, *layout.csv(["pk", "individuals"])]
-    if not any((results / name).exists() for name in signs):
-        return  # a folder without a study is the user's own
-    tables, figures = list(layout.EVERY_TABLE), list(layout.EVERY_FIGURE)
-    with contextlib.suppress(OSError, ValueError, KeyError):
-        for index in read_table(results / "tables" / "indices.csv")["index"]:
-            tables += [f"{kind}_{index}" for kind in layout.SWEEP_TABLES]
-            figures.append(f"heatmap_{index}")
-    names = {
-        layout.PROVENANCE, layout.REPORT, layout.EPOCHS, layout.OBSERVATIONS, layout.RESIDUALS,
-        layout.PAIRS,
-        layout.COVARIATE_POINTS,
-        "record.tsv",  # of release 0.2
-        *(f"tables/{name}.{kind}" for name in tables for kind in layout.TABLE_FORMATS),
-        *(f"figures/{name}.{kind}" for name in figures for kind in layout.FIGURE_FORMATS),
-    }  # fmt: skip
-    # Only what is found here can go, since a table from elsewhere could name any path.
-    for pattern in ("*", "tables/*", "tables/series/*", "figures/*"):
-        for file in results.glob(pattern):
-            if file.relative_to(results).as_posix() in names:
-                file.unlink()
-    for pattern in (layout.SIGNALS, layout.PAGES):
-        for folder in results.glob(pattern.format(batch=batch)):
-            shutil.rmtree(folder, ignore_errors=True)

@@ -10,6 +10,7 @@ from apensweep.plotting.catalogue import draw
 from apensweep.plotting.pages import saved_pages, write_pages
 from apensweep.plotting.saved_study import SavedStudy
 from apensweep.plotting.style import save
+from apensweep.workflow.ownership import Record
 
 
 def draw_figures(
@@ -23,6 +24,8 @@ def draw_figures(
 ) -> None:
     study = SavedStudy(Tables.of(tables), context, patient, Views(signals))
     for path in images:
+        if record := Record.above(path):  # an earlier SVG must not pass as this figure
+            record.remove(path.with_suffix(".svg"))
         save(draw(path.stem, study), path, vector_formats, dpi)
 
 

@@ -1,10 +1,11 @@
-"""What goes to a colleague: the tables for reading, and report.html."""
+"""What goes to a colleague: the tables for reading, the models, and report.html."""
 
+import shutil
 from pathlib import Path
 
 from apensweep.analysis.context import Context
 from apensweep.analysis.tidy import Tables
-from apensweep.files import read_json, write_text
+from apensweep.files import atomic, read_json, write_text
 from apensweep.report.answer import answer
 from apensweep.report.markup import latex, markdown
 from apensweep.report.page import render
@@ -18,6 +19,11 @@ def format_tables(tables: list[Path], context: Context) -> None:
         shown = display(path.stem, saved, context)
         write_text(path.with_suffix(".md"), markdown(shown))
         write_text(path.with_suffix(".tex"), latex(shown, path.stem))
+
+
+def copy_model(trained: Path, model: Path) -> None:
+    with atomic(model) as folder:
+        shutil.copytree(trained, folder, ignore=shutil.ignore_patterns(".*"))
 
 
 def html_report(
@@ -34,7 +40,7 @@ def html_report(
     write_text(page, render(saved, context, stored, names, images, page_images, page.parent))
 
 
-def last_word(results: Path, context: Context, started_at: float) -> str:
+def closing_message(results: Path, context: Context, started_at: float) -> str:
     """For the terminal: the answer, if this run wrote the report."""
     page = results.absolute() / layout.REPORT
     if not page.is_file() or page.stat().st_mtime < started_at:

@@ -54,13 +54,6 @@ def test_a_minus_or_a_ligature_embeds_no_second_font(study_with, tmp_path):
     assert (tmp_path / "a.pdf").read_bytes().count(b"/FontFile2") == 1
 
 
-def test_saving_removes_the_formats_that_are_no_longer_asked_for(study_with, tmp_path):
-    figure = study_with().placeholder()
-    for vectors in (["pdf", "svg"], ["pdf"], []):
-        save(figure, tmp_path / "figure.png", vectors, 40)
-        assert {path.suffix[1:] for path in tmp_path.iterdir()} == {"png", *vectors}
-
-
 @pytest.mark.parametrize(("lengths", "tolerances"), [(3, 10), (3, 5), (6, 20), (2, 1)])
 def test_figure_7s_markers_do_not_touch(study_with, tmp_path, lengths, tolerances):
     table = grid(m=range(lengths), r=np.geomspace(0.01, 1, tolerances), n=[1024]).assign(pk=0.8)

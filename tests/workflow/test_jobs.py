@@ -12,7 +12,7 @@ from apensweep.analysis.tidy import Tables
 from apensweep.errors import InputError
 from apensweep.installation import ROOT
 from apensweep.workflow import job
-from apensweep.workflow.reruns import code_files, remove_earlier_study
+from apensweep.workflow.reruns import code_files
 
 
 def steps_of_rules():
@@ -86,14 +86,3 @@ def test_a_step_cannot_read_a_table_that_its_rule_does_not_declare(tmp_path):
     assert list(tables["pk"]["patient"]) == ["007"]
     with pytest.raises(KeyError):
         tables["quality"]
-
-
-def test_a_folder_without_a_study_loses_nothing(tmp_path):
-    own = tmp_path / "figures" / "states.png"
-    own.parent.mkdir()
-    own.touch()
-    remove_earlier_study(tmp_path, [])
-    assert own.exists()
-    (tmp_path / "provenance.json").touch()
-    remove_earlier_study(tmp_path, [])
-    assert not own.exists()

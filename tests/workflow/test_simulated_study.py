@@ -183,7 +183,6 @@ def test_a_new_reference_leaves_no_model_behind(study, copy):
         *copy.glob("figures/patients/*"),
         *copy.glob("report.html"),
         *copy.glob("*/*permutation_entropy.*"),
-        *copy.glob("branches/sef95/*"),
     ]
     assert (copy / "figures" / "heatmap_final.png").exists()
 

@@ -20,7 +20,7 @@ rule tables:
 
 
 rule gather:
-    """Join the branches' scores, and remove the tables and figures of an earlier study."""
+    """Join the branches' scores, and move the last results out of the way."""
     input:
         branches=plan.branches.files(plan.branches.names, "json"),
     output:

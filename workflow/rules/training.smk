@@ -13,7 +13,7 @@ if plan.trained:
             series=plan.branches.of_features("npz"),
         output:
             values_held_out="work/trained/{trained_name}.npz",
-            model=directory(layout.MODEL),
+            model=directory(layout.TRAINED_MODEL),
         log:
             "logs/train/{trained_name}.log",
         threads: needs.cohort_threads

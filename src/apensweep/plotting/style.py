@@ -97,12 +97,7 @@ def time_course(
 
 
 def save(figure: Figure, png: Path, vectors: Collection[str], dpi: int) -> None:
-    """Write the PNG, and beside it a file in each of the `vectors` formats.
-
-    An earlier figure's vector files go first, so that none of them passes as this figure.
-    """
-    for kind in _VECTOR_FORMATS:
-        png.with_suffix(f".{kind}").unlink(missing_ok=True)
+    """Write the PNG, and beside it a file in each of the `vectors` formats."""
     if vectors:
         _without_ligatures(figure)
     with warnings.catch_warnings():

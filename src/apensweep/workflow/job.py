@@ -16,6 +16,7 @@ from threadpoolctl import threadpool_limits
 
 from apensweep.errors import FULL_DISK, InputError, is_full_disk
 from apensweep.workflow.lock import job_alive
+from apensweep.workflow.ownership import guarded
 
 ERROR = "Error: "  # in a job's log, the message for the user follows this
 Step = Callable[..., None]
@@ -29,7 +30,8 @@ def run(step: Step, input: Any, output: Any, params: Any, log: Any, threads: int
     log_file = Path(log[0])
     try:
         log_file.touch()
-        step(**_arguments(step, input, output, params, threads))
+        with guarded(output, log_file):
+            step(**_arguments(step, input, output, params, threads))
     except Exception as error:
         message = _explain(error, step, log_file)
         details = "" if isinstance(error, InputError) else traceback.format_exc()

@@ -23,15 +23,15 @@ from apensweep.indices.index import Index
 from apensweep.parallel import in_threads
 from apensweep.stats.intervals import Bootstrap
 from apensweep.workflow.intermediates import SavedSeries, load_scores
-from apensweep.workflow.reruns import remove_earlier_study
+from apensweep.workflow.ownership import Record
 
 
 def gather_scores(
     branches: list[Path], scores: Path, primaries: Mapping[str, str], results: Path
 ) -> None:
-    """Every table and figure follows from this step, so those of an earlier study go here."""
+    """Every table and figure follows from this step, so those of the last run make way here."""
     joined = load_scores(branches, primaries)
-    remove_earlier_study(results, branches)
+    Record(results).retire_results()
     with atomic(scores) as scratch:
         joined.to_parquet(scratch)
 

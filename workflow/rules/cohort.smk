@@ -13,7 +13,7 @@ rule simulate:
         "logs/simulate.log",
     threads: needs.simulate_threads
     resources:
-        **needs.simulate(),
+        **needs.of("simulate"),
     params:
         **tracked("analysis", simulation=settings.simulation),
     run:

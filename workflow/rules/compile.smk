@@ -9,8 +9,7 @@ rule compile:
         done="work/compiled/{loops}.txt",
     log:
         "logs/compile/{loops}.log",
-    resources:
-        **resources.SMALL,
+    localrule: True
     params:
         **tracked("analysis"),
     run:

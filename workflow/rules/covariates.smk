@@ -16,8 +16,9 @@ if settings.covariates:
             points=layout.COVARIATE_POINTS,
         log:
             "logs/covariates.log",
+        localrule: needs.is_brief("comparison")
         resources:
-            **needs.cohort_wide(),
+            **needs.of("comparison"),
         params:
             **tracked(
                 "analysis",

@@ -10,14 +10,14 @@ if plan.variants:
         input:
             layout.COMPILED,
             lambda wildcards: plan.cohort.made_files(wildcards.batch),
-            patients=layout.PREPARED,
+            patients=plan.cohort.prepared,
             awake=plan.cohort.prepared_awake,
         output:
             scores=directory(layout.VARIANT),
         log:
             "logs/variant/{variant}/{batch}.log",
         resources:
-            **needs.variant(),
+            **needs.of("variant"),
         params:
             **tracked(
                 "analysis",
@@ -43,8 +43,9 @@ if plan.variants:
             tables=layout.csv(["sensitivity"]),
         log:
             "logs/sensitivity.log",
+        localrule: needs.is_brief("comparison")
         resources:
-            **needs.cohort_wide(),
+            **needs.of("comparison"),
         params:
             **tracked("analysis", context=plan.context, bootstrap=plan.bootstrap),
         run:

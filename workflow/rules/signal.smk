@@ -19,7 +19,7 @@ rule prepare:
         group=r"batch[1-9]\d*|awake",
     threads: needs.prepare_threads
     resources:
-        **needs.prepare(),
+        **needs.of("prepare"),
     params:
         **tracked(
             "analysis",
@@ -36,14 +36,15 @@ rule prepare:
 rule signals:
     """For a batch: each patient's spectrogram, and a few seconds of EEG to look at."""
     input:
-        patients=layout.PREPARED,
+        patients=plan.cohort.prepared,
         summaries=layout.SUMMARY,
     output:
         signals=directory(layout.SIGNALS),
     log:
         "logs/signals/{batch}.log",
+    localrule: needs.is_brief("signals")
     resources:
-        **needs.summarise(),
+        **needs.of("signals"),
     params:
         **tracked("analysis", view=chosen_view(settings)),
     run:

@@ -27,8 +27,9 @@ rule gather:
         scores="work/scores.parquet",
     log:
         "logs/gather.log",
+    localrule: needs.is_brief("gather")
     resources:
-        **needs.cohort_wide(),
+        **needs.of("gather"),
     params:
         **tracked(
             "analysis",
@@ -44,7 +45,7 @@ rule summarise:
     """For a batch: PK with the others' ke0, resolved PK, lags, data quality, and each epoch."""
     input:
         scores=rules.gather.output.scores,
-        patients=layout.PREPARED,
+        patients=plan.cohort.prepared,
         series=plan.branches.files(plan.branches.names, "npz"),
     output:
         summaries=directory(layout.SUMMARY),
@@ -52,8 +53,9 @@ rule summarise:
         "logs/summarise/{batch}.log",
     benchmark:
         "logs/summarise/{batch}.tsv"
+    localrule: needs.is_brief("summarise")
     resources:
-        **needs.summarise(),
+        **needs.of("summarise"),
     params:
         **tracked(
             "analysis",
@@ -79,9 +81,10 @@ rule between_patients:
         "logs/between_patients.log",
     benchmark:
         "logs/between_patients.tsv"
+    localrule: needs.is_brief("between_patients")
     threads: needs.cohort_threads
     resources:
-        **needs.cohort_wide(),
+        **needs.of("between_patients"),
     params:
         **tracked(
             "analysis",
@@ -105,8 +108,9 @@ rule patient_tables:
         observations=plan.tables.observations,
     log:
         "logs/patient_tables.log",
+    localrule: needs.is_brief("patient_tables")
     resources:
-        **needs.cohort_wide(),
+        **needs.of("patient_tables"),
     params:
         **tracked("analysis", indices=plan.indices, simulated=plan.context.simulated),
     run:
@@ -122,8 +126,9 @@ rule cohort_tables:
         tables=layout.csv(plan.tables.cohort),
     log:
         "logs/cohort_tables.log",
+    localrule: needs.is_brief("cohort_tables")
     resources:
-        **needs.cohort_wide(),
+        **needs.of("cohort_tables"),
     params:
         **tracked(
             "analysis",
@@ -148,8 +153,9 @@ if plan.context.pairs:
             paired=layout.PAIRS,
         log:
             "logs/agreement.log",
+        localrule: needs.is_brief("comparison")
         resources:
-            **needs.cohort_wide(),
+            **needs.of("comparison"),
         params:
             **tracked(
                 "analysis",
@@ -181,7 +187,7 @@ if plan.context.has_model:
             "logs/population.tsv"
         threads: needs.cohort_threads
         resources:
-            **needs.population(),
+            **needs.of("population"),
         params:
             **tracked(
                 "analysis",

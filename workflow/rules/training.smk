@@ -18,7 +18,7 @@ if plan.trained:
             "logs/train/{trained_name}.log",
         threads: needs.cohort_threads
         resources:
-            **needs.train(),
+            **needs.of("train"),
         params:
             **tracked(
                 "analysis",
@@ -38,7 +38,7 @@ if plan.trained:
         """The branch of a trained index: its held-out values are scored as any index is."""
         input:
             layout.COMPILED,
-            patients=layout.PREPARED,
+            patients=plan.cohort.prepared,
             values_held_out=rules.train.output.values_held_out,
         output:
             scores="branches/{trained_name}/{batch}.json",
@@ -46,7 +46,7 @@ if plan.trained:
         log:
             "logs/{trained_name}/{batch}.log",
         resources:
-            **needs.comparator(),
+            **needs.of("trained_index"),
         params:
             **tracked(
                 "analysis",
@@ -74,7 +74,7 @@ if plan.trained:
             "logs/variant/{variant}/training.log",
         threads: needs.cohort_threads
         resources:
-            **needs.train(),
+            **needs.of("train"),
         params:
             **tracked(
                 "analysis",

@@ -6,7 +6,7 @@ wildcards, and stop at a missing one. Their checksums are a param instead.
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 from pathlib import Path
 from typing import Any
 
@@ -20,8 +20,13 @@ from apensweep.io.settings import InputSettings
 from apensweep.workflow import layout
 from apensweep.workflow.checksums import Checksums
 from apensweep.workflow.reruns import digest
+from apensweep.workflow.work import Size, total
 
-_SIMULATED_MEGABYTES_A_MINUTE = 0.03
+# A recording's length is not known until it is read, so it is guessed from its files.
+_MEGABYTES_AN_HOUR = {".vital": 4, ".csv": 8, ".tsv": 8, ".txt": 8}
+_USUAL_MEGABYTES_AN_HOUR = 1.8  # two channels of 16 bits at 125 Hz
+_MOST_HOURS = 8  # a larger file mostly has more channels
+_VITALDB_MEGABYTES = 15  # of a case that is not on the disk
 
 
 @dataclass(frozen=True)
@@ -57,15 +62,17 @@ def check_shown_patient(config: Config, patients: list[str]) -> None:
 class CohortPlan:
     """A `group` is a batch of patients, or the awake volunteers.
 
-    A VitalDB cohort is known only after its checkpoint, so rules ask through functions.
+    A VitalDB cohort is known only after its checkpoint, so rules ask through functions. A job
+    with a Snakemake of its own has no `checkpoints`: it starts once the manifest is there.
     """
 
     def __init__(self, config: Config, results: Path, checkpoints: Any) -> None:
         self._config, self._checkpoints = config, checkpoints
-        self._awaits_manifest = config.vitaldb.enabled
+        self._awaits_manifest = config.vitaldb.enabled and checkpoints is not None
         self._checksums = Checksums(results)
         self._read = cache(lambda manifest: read_manifest(manifest, config.input))
-        self.megabytes, self.checksum = cache(self._megabytes), cache(self._checksum)
+        self.checksum = cache(self._checksum)
+        self.size = cache(lambda group=None: total(self.sizes(group)))
         self.manifest, self.awake = manifests(config, results)
         if not chosen_reference(config).has_model:
             self.awake = None  # the volunteers serve only the model
@@ -102,6 +109,11 @@ class CohortPlan:
 
     def batches(self) -> tuple[str, ...]:
         return layout.batch_names(len(self.patients()), self.batch_size)
+
+    def prepared(self, wildcards: Any) -> str:
+        """The rule's own batch. Params may ask for the cohort only if an input waits for it."""
+        self.batches()
+        return layout.PREPARED.format(batch=wildcards.batch)
 
     def each_batch(self, pattern: str) -> Callable[[Any], list[str]]:
         return lambda wildcards: [pattern.format(batch=batch) for batch in self.batches()]
@@ -140,16 +152,41 @@ class CohortPlan:
         self._checksums.save()
         return digest(entries, files, contents)
 
-    def _megabytes(self, group: str) -> list[float]:
-        """The size of each patient's files."""
-        if self._config.simulates:
-            rows = self.rows(group)
-            each = self._config.simulation.minutes * _SIMULATED_MEGABYTES_A_MINUTE
-            return [each] * max(1, len(self.patients()[rows.first : rows.end]))
-        return [sum(map(_size, entry.files())) / 1e6 for entry in self._members(group)]
+    def sizes(self, group: str | None = None) -> list[Size]:
+        """Of each member of a group, or else of every patient."""
+        if not self._config.simulates:
+            entries = self._members(group) if group else self._entries(self.manifest)
+            return list(map(self._size_of, entries))
+        given = self._config.simulation
+        count, hours = given.patients, given.minutes / 60
+        if group == layout.AWAKE:
+            count, hours = given.volunteers, given.volunteer_minutes / 60
+        elif group:
+            count = len(range(count)[slice(*layout.batch_rows(group, self.batch_size))])
+        return [Size(1, hours, hours * _USUAL_MEGABYTES_AN_HOUR)] * count
+
+    def _size_of(self, entry: Entry) -> Size:
+        files = entry.files()
+        megabytes = sum(map(_bytes, files)) / 1e6
+        if self._config.vitaldb.enabled:
+            megabytes = megabytes or _VITALDB_MEGABYTES
+        return self._guessed_size(megabytes, files[0].suffix if files else "")
+
+    def _guessed_size(self, megabytes: float, suffix: str) -> Size:
+        hours = megabytes / _MEGABYTES_AN_HOUR.get(suffix.lower(), _USUAL_MEGABYTES_AN_HOUR)
+        return Size(1, min(hours, _MOST_HOURS) if self.has_eeg else 0, megabytes)
+
+    @cached_property
+    def expected(self) -> Size:
+        """The size of the cohort, as far as it is known before anything is downloaded."""
+        source = self._config.vitaldb
+        if not source.enabled:
+            return self.size()
+        case = self._guessed_size(_VITALDB_MEGABYTES, ".vital")
+        return case.times(len(source.cases) or source.count)
 
 
-def _size(file: Path) -> int:
+def _bytes(file: Path) -> int:
     try:
         return file.stat().st_size
     except (OSError, ValueError):

@@ -62,7 +62,6 @@ def run_script(step: Step, snakemake: Any) -> None:
 
 def _arguments(step: Step, input: Any, output: Any, params: Any, threads: int) -> dict[str, Any]:
     files = dict(**input, **output)
-    threads = max(1, threads)  # early releases of Snakemake give 0 after a checkpoint
     given = dict(**files, **params, threads=threads)  # fails if the rule uses a name twice
     arguments = {}
     for name, parameter in inspect.signature(step).parameters.items():

@@ -3,7 +3,7 @@
 import itertools
 import re
 from collections.abc import Callable
-from dataclasses import asdict, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -22,81 +22,103 @@ from apensweep.config.choices import (
 from apensweep.config.schema import Config
 from apensweep.config.stored import study_settings
 from apensweep.files import checksum
-from apensweep.indices.catalogue import APEN
 from apensweep.indices.index import Index
 from apensweep.sources import function_digest
 from apensweep.stats.intervals import Bootstrap
-from apensweep.workflow import layout
+from apensweep.workflow import layout, work
 from apensweep.workflow.cohort import CohortPlan
 from apensweep.workflow.reruns import digest, installed_packages
 from apensweep.workflow.steps.prepare import Reading
 
-_AXES = ("m", "r", "n")
-_WHOLE_AXIS = "all"
-_NAMES = ("index_name", "custom_name", "trained_name")  # a wildcard for each rule but ApEn's
+
+@dataclass(frozen=True)
+class Branch:
+    """A part of one index's sweep. The lengths are those of the epochs, in samples."""
+
+    index: Index
+    lengths: tuple[int, ...]
+
+    @property
+    def rule(self) -> str:
+        if self.index.features:
+            return "trained_index"
+        if self.index.user_file and not self.index.takes_recording:
+            return "custom_index"
+        return "apen" if self.index.one_pass else "comparator"
+
+    @property
+    def configurations(self) -> int:
+        return len(self.index.configurations()) * len(self.lengths)
+
+    def seconds(self, size: work.Size) -> float:
+        cost = work.USERS_INDEX if self.rule == "custom_index" else work.BUILT_IN_INDEX
+        each = cost.seconds(size, len(self.index.configurations()))
+        return sum(each * max(1, n / work.LONG_EPOCH) for n in self.lengths)
+
+
+def _branches(index: Index, config: Config) -> tuple[dict[str, Branch], str]:
+    """An index's branches by name, and the name of the one with its primary configuration."""
+    if not index.one_pass:
+        points = {
+            _point_name(index, point): Branch(index.at(point), (config.primary.n,))
+            for point in index.configurations()
+        }
+        return points, next(iter(points))
+
+    primary = index.configurations()[0] | {"n": config.primary.n}
+    grid = {axis: getattr(config.sweep, axis) for axis in primary}
+
+    def branch(point: dict[str, Any]) -> tuple[str, Branch]:
+        """The axes that `point` leaves out are computed whole."""
+        name = "_".join([index.name, *(f"{axis}{point.get(axis, 'all')}" for axis in grid)])
+        sweep = grid | {axis: (value,) for axis, value in point.items()}
+        lengths = sweep.pop("n")
+        return name, Branch(replace(index, sweep=sweep), lengths)
+
+    apart = [axis for axis in grid if axis in config.sweep.fan_out]
+    values = itertools.product(*(grid[axis] for axis in apart))
+    parts = [branch(dict(zip(apart, point, strict=True))) for point in values]
+    on_grid = all(primary[axis] in grid[axis] for axis in grid)
+    main = branch({axis: primary[axis] for axis in (apart if on_grid else grid)})
+    return dict([*parts, main]), main[0]
 
 
 class BranchPlan:
-    """A branch is one point of an index's sweep, or of ApEn's the axes that are not fanned out."""
+    """On one machine each branch is a job. On a cluster, the built-in ones share a job."""
 
-    def __init__(self, config: Config, cohort: CohortPlan, indices: tuple[Index, ...]) -> None:
+    def __init__(
+        self, config: Config, cohort: CohortPlan, indices: tuple[Index, ...], on_cluster: bool
+    ) -> None:
         self._cohort = cohort
-        self._grid = {axis: getattr(config.sweep, axis) for axis in _AXES}
-        self._primary = asdict(config.primary)
-        self._apen = next((index for index in indices if index.name == APEN.name), None)
         self.primaries = {one.name: primary_settings(one, config.primary.n) for one in indices}
-        others = [index for index in indices if index is not self._apen]
-        self._comparators = {
-            _point_name(index, point): index.at(point)
-            for index in others
-            for point in index.configurations()
-        }
-        grid, primary = self._apen_branches(config.sweep.fan_out) if self._apen else ([], [])
-        self.main = tuple(
-            primary[0] if index is self._apen else _point_name(index, index.configurations()[0])
-            for index in indices
-        )
-        self.names = tuple(dict.fromkeys([*grid, *primary, *self._comparators]))
+        found = [_branches(index, config) for index in indices]
+        self.by_name = {name: branch for parts, _ in found for name, branch in parts.items()}
+        self.names, self.main = tuple(self.by_name), tuple(main for _, main in found)
+        self.shared = self._of_rules("apen", "comparator") if on_cluster else {}
         # BIS leads only if it turns out to have been recorded.
         self.leads = self.main[: 2 if self.main[0] == "bis" else 1]
 
-    def _apen_branches(self, fan_out: tuple[str, ...]) -> tuple[list[str], list[str]]:
-        """Those of the grid, and the one that holds the primary configuration."""
-        choices = [self._grid[axis] if axis in fan_out else [_WHOLE_AXIS] for axis in _AXES]
-        on_grid = all(self._primary[axis] in self._grid[axis] for axis in _AXES)
-        primary = [
-            self._primary[axis] if axis in fan_out or not on_grid else _WHOLE_AXIS for axis in _AXES
-        ]
-        grid = [_apen_name(*values) for values in itertools.product(*choices)]
-        return grid, [_apen_name(*primary)]
+    def _of_rules(self, *rules: str) -> dict[str, Branch]:
+        return {name: branch for name, branch in self.by_name.items() if branch.rule in rules}
 
-    def wildcard_patterns(self) -> dict[str, str]:
-        allowed = {axis: [*self._grid[axis], self._primary[axis], _WHOLE_AXIS] for axis in _AXES}
-        allowed |= {wildcard: [] for wildcard in _NAMES}
-        for name, index in self._comparators.items():
-            runs_users_code = index.user_file and not index.takes_recording
-            kind = "trained" if index.features else "custom" if runs_users_code else "index"
-            allowed[f"{kind}_name"].append(name)
-        return {key: _one_of(values) for key, values in allowed.items()}
+    def pattern(self, rule: str) -> str:
+        """The names of the branches that are jobs of that rule."""
+        return _one_of([name for name in self._of_rules(rule) if name not in self.shared])
+
+    def of(self, wildcards: Any) -> Branch:
+        return self.by_name[wildcards.get("branch") or wildcards.get("trained_name")]
 
     def index(self, wildcards: Any) -> Index:
-        """With the part of its sweep that this branch computes."""
-        if name := next(filter(None, map(wildcards.get, _NAMES)), None):
-            return self._comparators[name]
-        assert self._apen is not None
-        return replace(self._apen, sweep={axis: self._values(wildcards, axis) for axis in "mr"})
+        return self.of(wildcards).index
 
     def lengths(self, wildcards: Any) -> tuple[int, ...]:
-        """Of the epochs, in samples."""
-        return tuple(self._values(wildcards, "n")) if wildcards.get("n") else (self._primary["n"],)
+        return self.of(wildcards).lengths
 
-    def _values(self, wildcards: Any, axis: str) -> Any:
-        if (text := wildcards.get(axis)) == _WHOLE_AXIS:
-            return self._grid[axis]
-        return [float(text) if axis == "r" else int(text)]
-
-    def configurations(self, wildcards: Any) -> int:
-        return len(self.index(wildcards).configurations()) * len(self.lengths(wildcards))
+    def longest_seconds(self, size: work.Size) -> float:
+        """Of the jobs that a batch of that size has on a cluster."""
+        shared = sum(branch.seconds(size) for branch in self.shared.values())
+        others = [work.COSTS[rule].seconds(size) for rule in ("prepare", "patient_pages")]
+        return max(shared, *others, *(one.seconds(size) for one in self.by_name.values()))
 
     def files(self, names: tuple[str, ...], kind: str) -> Callable[[Any], list[str]]:
         """Of those branches: for the rule's own batch if it has one, or else for every batch."""
@@ -156,18 +178,33 @@ class FigurePlan:
 
 
 class Plan:
-    """Making one checks the config and the manifests, and writes nothing."""
+    """Making one checks the config and the manifests, and writes nothing.
 
-    def __init__(self, config: Config, results: Path = Path(), checkpoints: Any = None) -> None:
+    On a cluster, `config` has the shape of the jobs in place of the user's `sweep.fan_out`.
+    """
+
+    def __init__(
+        self,
+        config: Config,
+        results: Path = Path(),
+        checkpoints: Any = None,
+        on_cluster: bool = False,
+    ) -> None:
         check_functions(config)
-        self.config = config
         self.cohort = cohort = CohortPlan(config, results, checkpoints)
         self.context = chosen_context(config, config.is_simulated, cohort.has_eeg)
         self.scoring = chosen_scoring(config)
         self.indices = tuple(chosen_indices(config, cohort.has_eeg))
         # A new label or unit then repeats no branch.
         unlabelled = tuple(replace(index, label="", unit="") for index in self.indices)
-        self.branches = BranchPlan(config, cohort, unlabelled)
+        if on_cluster:
+            config = _with_sweep(config, fan_out=("n",))  # one pass then serves every m and r
+        self.branches = BranchPlan(config, cohort, unlabelled, on_cluster)
+        if on_cluster and not config.sweep.batch_size:
+            patient = cohort.expected.times(1 / cohort.expected.patients)
+            cohort.batch_size = work.batch_size(self.branches.longest_seconds(patient))
+            config = _with_sweep(config, batch_size=cohort.batch_size)
+        self.config = config
         self.lead_indices = unlabelled[: len(self.branches.leads)]
         self.trained = [index.name for index in self.indices if index.features]
         self.models = [layout.MODEL.format(trained_name=name) for name in self.trained]
@@ -186,7 +223,8 @@ class Plan:
         self.variants = dict(zip(self.variant_names, variants.values(), strict=True))
 
     def wildcard_patterns(self) -> dict[str, str]:
-        return self.branches.wildcard_patterns() | {"variant": _one_of(list(self.variants))}
+        trained = self.branches.pattern("trained_index")
+        return {"trained_name": trained, "variant": _one_of(list(self.variants))}
 
     def preparation(self, group: str) -> Preparation:
         return chosen_preparation(self.config, group == layout.AWAKE)
@@ -258,13 +296,13 @@ class Plan:
         return [chosen_preparation(self.config, awake) for awake in (False, True)]
 
 
-def _one_of(values: list[Any]) -> str:
-    """A pattern for a wildcard. Without values, it matches nothing."""
-    return "|".join(re.escape(str(value)) for value in values) or "(?!)"
+def _one_of(names: list[str]) -> str:
+    """A pattern for a wildcard. Without names, it matches nothing."""
+    return "|".join(map(re.escape, names)) or "(?!)"
 
 
-def _apen_name(m: object, r: object, n: object) -> str:
-    return f"apen_m{m}_r{r}_n{n}"
+def _with_sweep(config: Config, **changes: object) -> Config:
+    return config.model_copy(update={"sweep": config.sweep.model_copy(update=changes)})
 
 
 def _point_name(index: Index, point: dict[str, object]) -> str:

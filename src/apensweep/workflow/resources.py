@@ -1,13 +1,11 @@
-"""Memory and time for each job, from the size of its input. Each retry doubles both.
-
-The constants leave at least twofold room over what benchmarks/scale.py and routine.py measure.
-"""
+"""What each job asks for: threads, memory and time. Each retry doubles the memory and the time."""
 
 import math
 from collections.abc import Callable
 from typing import Any
 
-from apensweep.workflow.plan import Plan
+from apensweep.workflow.plan import Branch, Plan
+from apensweep.workflow.work import COSTS, Size
 
 Need = Callable[[Any], float]
 _PATIENTS_A_THREAD = 25
@@ -16,122 +14,108 @@ _CONFIGURATIONS_A_THREAD = 10
 _MOST_THREADS = 4
 _FITS_BESIDE_BOOTSTRAP = 30  # the rest of the population's job, counted in bootstrap samples
 _SNAKEMAKE_MEGABYTES = 800  # on a node, two Snakemake processes wrap each job and share its limit
+_USERS_MEGABYTES = 1000  # their code may import anything
+_SPARE_MINUTES, _SLOWER_NODE = 10, 4  # a time limit is the first, plus the second times the work
+_BRIEF_S = 60
 
 
-def _resources(megabytes: Need, minutes: Need) -> dict[str, Callable[..., int]]:
+def _resources(megabytes: Need, seconds: Need) -> dict[str, Callable[..., int]]:
     return {
         "mem_mb": lambda wildcards, attempt: (
             math.ceil(_SNAKEMAKE_MEGABYTES + megabytes(wildcards)) * 2 ** (attempt - 1)
         ),
         "runtime": lambda wildcards, attempt: (
-            math.ceil(5 + minutes(wildcards)) * 2 ** (attempt - 1)
+            math.ceil(_SPARE_MINUTES + _SLOWER_NODE * seconds(wildcards) / 60) * 2 ** (attempt - 1)
         ),
     }
 
 
-SMALL = _resources(lambda _: 800, lambda _: 0)
-SAVED_FIGURES = _resources(lambda _: 2000, lambda _: 10)  # the recordings' size is not known
+SAVED_FIGURES = _resources(lambda _: 2000, lambda _: 120)  # the recordings' size is not known
+
+
+def _group(wildcards: Any) -> Any:
+    """None for a job on the whole cohort."""
+    return wildcards.get("batch") or wildcards.get("group")
 
 
 class ResourcePlan:
-    def __init__(self, plan: Plan) -> None:
+    """A rule is named as in `work.COSTS`, or else is one that computes branches.
+
+    The amounts of memory leave at least twofold room over what the benchmarks measure.
+    """
+
+    def __init__(self, plan: Plan, on_cluster: bool = False) -> None:
         self._config, self._cohort, self._branches = plan.config, plan.cohort, plan.branches
+        # Threads share Python's lock, so that some would wait on cores that others could use.
+        self._most_threads = 1 if on_cluster else _MOST_THREADS
 
-    def _largest(self, group: str) -> float:
-        return max(self._cohort.megabytes(group), default=0)
-
-    def _total(self, *groups: str) -> float:
-        return sum(sum(self._cohort.megabytes(group)) for group in groups or self._cohort.batches())
-
-    def _patients(self) -> int:
-        return len(self._cohort.patients())
-
-    def simulate(self) -> dict:
-        size = self._config.simulation
-        return _resources(
-            lambda _: 500 + 5 * size.minutes, lambda _: size.patients * size.minutes / 5000
-        )
-
-    def prepare(self) -> dict:
-        # A compressed file can grow tenfold when read, and filtering holds several copies. Of a
-        # very large file only the chosen channels are read.
-        return _resources(
-            lambda w: 600 + min(120 * self._largest(w.group), 4000 + 2 * self._largest(w.group)),
-            lambda w: self._total(w.group) / 50,
-        )
-
-    def apen(self) -> dict:
-        def minutes(w: Any) -> float:
-            longest = max(1, max(self._branches.lengths(w)) / 2048)
-            return self._total(w.batch) * self._branches.configurations(w) * longest / 500
-
-        return _resources(
-            lambda w: (
-                300
-                + 8 * self._largest(w.batch)
-                + self._total(w.batch) * self._branches.configurations(w) / 50
-            ),
-            minutes,
-        )
-
-    def comparator(self) -> dict:
-        return _resources(
-            lambda w: 300 + 8 * self._largest(w.batch), lambda w: self._total(w.batch) / 200
-        )
-
-    def custom_index(self) -> dict:
-        # A user's function may import anything, and be far slower than ours.
-        return _resources(
-            lambda w: 1000 + 8 * self._largest(w.batch), lambda w: self._total(w.batch) / 5
-        )
-
-    def train(self) -> dict:
-        # A user's estimator may be far slower than our linear one.
-        return _resources(
-            lambda _: 2000 + self._total() / 2 + self._patients(),
-            lambda _: 30 + self._total() / 20 + self._patients() / 10,
-        )
-
-    def variant(self) -> dict:
-        return _resources(
-            lambda w: 1000 + min(120 * self._largest(w.batch), 4000 + 2 * self._largest(w.batch)),
-            lambda w: self._total(w.batch) / 5,
-        )
-
-    def summarise(self) -> dict:
-        return _resources(
-            lambda w: 600 + 2 * self._total(w.batch), lambda w: self._total(w.batch) / 100
-        )
+    def of(self, rule: str) -> dict[str, Callable[..., int]]:
+        return _resources(lambda w: self.megabytes(rule, w), lambda w: self.seconds(rule, w))
 
     def cohort_wide(self) -> dict:
-        # Without EEG the files are tiny, and the work follows the number of patients.
-        return _resources(
-            lambda _: 800 + self._total() / 4 + self._patients() / 2,
-            lambda _: 5 + self._total() / 500 + self._patients() / 200,
-        )
+        return self.of("draw")
 
-    def population(self) -> dict:
+    def is_brief(self, rule: str) -> bool:
+        """Whether all its jobs together take too little time to be worth a place in a queue."""
+        return COSTS[rule].seconds(self._cohort.expected, self._fits(rule)) < _BRIEF_S
+
+    def seconds(self, rule: str, wildcards: Any) -> float:
+        size = self._size(wildcards)
+        if rule in COSTS:
+            return COSTS[rule].seconds(size, self._fits(rule))
+        reading = COSTS["prepare"].seconds(size) if rule == "variant" else 0
+        return reading + sum(branch.seconds(size) for branch in self._computed(rule, wildcards))
+
+    def megabytes(self, rule: str, wildcards: Any) -> float:
+        if rule == "simulate":
+            return 500 + 5 * self._config.simulation.minutes
+        if rule in ("prepare", "variant"):
+            # A compressed file can grow tenfold when read, and filtering holds several copies.
+            # Of a very large file only the chosen channels are read.
+            largest = max(size.megabytes for size in self._cohort.sizes(_group(wildcards)))
+            return _USERS_MEGABYTES + min(120 * largest, 4000 + 2 * largest)
+        # The pages of a batch come from the tables of the whole cohort.
+        size = self._cohort.size() if rule == "patient_pages" else self._size(wildcards)
+        if rule in ("train", "population"):
+            return 800 + _USERS_MEGABYTES + size.hours + size.patients
+        if rule in COSTS:
+            return 800 + size.hours / 2 + size.patients / 2
+        branches = self._computed(rule, wildcards)
+        values = 0.03 * size.hours * max(branch.configurations for branch in branches)
+        return 500 + values + _USERS_MEGABYTES * (branches[0].rule == "custom_index")
+
+    def _size(self, wildcards: Any) -> Size:
+        return self._cohort.size(_group(wildcards))
+
+    def _computed(self, rule: str, wildcards: Any) -> list[Branch]:
+        if rule == "variant":
+            main = (self._branches.by_name[name].index for name in self._branches.main)
+            return [Branch(index.primary, (self._config.primary.n,)) for index in main]
+        if rule == "built_in_indices":
+            return list(self._branches.shared.values())
+        return [self._branches.of(wildcards)]
+
+    def _fits(self, rule: str) -> float:
+        if rule != "population":
+            return sum(branch.configurations for branch in self._branches.by_name.values())
         given = self._config.statistics
-
-        def minutes(_: Any) -> float:
-            # Patients without a PK may bring a cohort back under the limit, and to the bootstrap.
-            share = min(1, (given.sandwich_from or math.inf) / max(1, self._patients()))
-            one_fit = self._total() / 10_000 + self._patients() / 8000
-            return one_fit * (_FITS_BESIDE_BOOTSTRAP + share * given.population_resamples)
-
-        return _resources(lambda _: 800 + self._total() / 2 + self._patients() / 2, minutes)
+        # Patients without a PK may bring a cohort back under the limit, and to the bootstrap.
+        share = min(1, (given.sandwich_from or math.inf) / len(self._cohort.patients()))
+        return _FITS_BESIDE_BOOTSTRAP + share * given.population_resamples
 
     def prepare_threads(self, wildcards: Any) -> int:
         """Each thread holds a whole recording in memory."""
-        return 1 if len(self._cohort.megabytes(wildcards.group)) < _FEW_PATIENTS else 2
+        return min(self._most_threads, 1 if self._size(wildcards).patients < _FEW_PATIENTS else 2)
 
-    def apen_threads(self, wildcards: Any) -> int:
-        configurations = self._branches.configurations(wildcards)
-        return min(_MOST_THREADS, 1 + configurations // _CONFIGURATIONS_A_THREAD)
+    def branch_threads(self, wildcards: Any) -> int:
+        if not wildcards.get("branch"):
+            return self._most_threads
+        configurations = self._branches.of(wildcards).configurations
+        return min(self._most_threads, 1 + configurations // _CONFIGURATIONS_A_THREAD)
 
     def simulate_threads(self, wildcards: Any) -> int:
-        return max(2, self.cohort_threads(wildcards))
+        return min(self._most_threads, max(2, self.cohort_threads(wildcards)))
 
     def cohort_threads(self, wildcards: Any) -> int:
         """With few patients the time goes to Python, which threads cannot share."""
-        return min(_MOST_THREADS, 1 + len(self._cohort.patients()) // _PATIENTS_A_THREAD)
+        return min(self._most_threads, 1 + len(self._cohort.patients()) // _PATIENTS_A_THREAD)

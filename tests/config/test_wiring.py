@@ -175,9 +175,7 @@ class Study:
         """The files of scores, and of series."""
         plan, scores, series = self.plan, [], []
         for name in plan.branches.names:
-            wildcards = {"index_name": name}
-            if name.startswith("apen_"):
-                wildcards = {part[0]: part[1:] for part in name.split("_")[1:]}
+            wildcards = {"branch": name}
             scores.append(self.results / "branches" / name / "batch1.json")
             series.append(scores[-1].with_suffix(".npz"))
             index, lengths = plan.branches.index(wildcards), plan.branches.lengths(wildcards)

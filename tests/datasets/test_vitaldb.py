@@ -105,7 +105,7 @@ def test_remifentanil_and_the_covariates(server, entries):
     table = "caseid,opstart,opend,age,sex,height,weight\n3,5,95,>89,M,171.2,67.45\n9,5,95,,F,160,\n"
     old, unknown = entries("remifentanil", table, "minto", cases=[3, 9])
     assert covariates(old) == Covariates(90, "m", 67.45, 171.2)
-    with pytest.raises(InputError, match="patient 9: age is missing"):
+    with pytest.raises(InputError, match="age is missing"):
         covariates(unknown)
     download_case(settings_for(server), 3, old.doses)
     rates = read_recording(old, doses=True).doses.rates

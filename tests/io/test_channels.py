@@ -8,17 +8,21 @@ from apensweep.errors import InputError
 from apensweep.io.formats.source import StoredSignal
 from apensweep.io.selection import choose_channels
 from apensweep.io.settings import InputSettings
+from apensweep.notes import Notes
 
 
 def choose(labels, *channels):
     signals = [StoredSignal(label) for label in labels]
-    return choose_channels(signals, InputSettings(channels=list(channels)), set(), [])
+    return choose_channels(signals, InputSettings(channels=list(channels)), set(), Notes())
 
 
 @pytest.mark.parametrize(
     ("labels", "channels", "expected"),
     [
         (["ECG", "Fp1", "Fp2", "temperature"], [], [(1,), (2,)]),
+        (["EEG FP1-REF", "EEG EKG1-REF", "EEG EMG-REF", "EEG ECGL", "EEG_ecg"], [], [(0,)]),
+        (["EEG LOC-REF", "EEG HEOG", "EEG PHOTIC-REF", "EEG RESP1-REF", "EEG T3-LE"], [], [(4,)]),
+        (["EEG Fp1", "EEG EKG1"], ["EKG1"], [(1,)]),
         (["left", "right", "BIS", "Marker"], [], [(0,), (1,)]),
         (["EEG Fp1-Ref", "EEG Fz-Ref"], ["fz", "Fp1 - Fz"], [(1,), (0, 1)]),
         (["Fp1", "Fz", "Fp1-Fz"], ["Fp1-Fz"], [(2,)]),

@@ -77,9 +77,9 @@ def test_clock_times_need_an_offset_if_the_eeg_has_no_start(read, eeg_table, tre
     assert times_of(read(eeg_table(), trends("00:00:00", "00:00:10"))) == [0, 10]
 
 
-def test_seconds_beside_a_clock_are_flagged_until_confirmed(read, clock_eeg, trends):
-    assert "`offset`" in read(clock_eeg(), trends(0, 8)).warnings[0]
-    assert read(clock_eeg(), trends(0, 8), offset=0).warnings == ()
+def test_seconds_beside_a_clock_count_from_the_start_of_the_eeg(read, clock_eeg, trends, remarks):
+    assert "`offset`" in remarks(read(clock_eeg(), trends(0, 8)))
+    assert not remarks(read(clock_eeg(), trends(0, 8), offset=0))
 
 
 @pytest.mark.parametrize(

@@ -98,7 +98,7 @@ def test_a_blank_unit_needs_the_setting_and_a_wrong_one_yields_to_it(read, write
         read(write(signal(samples, unit="")))
     recording = read(write(signal(samples, unit="mV")), unit="µV")
     assert_allclose(recording.channels[0].stretches[0].samples, samples, atol=0.01)
-    assert "in mV by the file" in recording.warnings[0]
+    assert "in mV by the file" in recording.notes.remarks[0].text
 
 
 def test_a_channel_without_a_range_is_refused(read, write, samples):
@@ -135,6 +135,25 @@ def test_memory_does_not_grow_with_the_channels_left_out(read, tmp_path, samples
         tracemalloc.stop()
     assert_allclose(channel.stretches[0].samples, data + 40, atol=1e-4)
     assert peak < (tmp_path / "a.bdf").stat().st_size / 2
+
+
+@pytest.mark.parametrize(
+    ("file", "kind"), [(edfio.Edf, edfio.EdfSignal), (edfio.Bdf, edfio.BdfSignal)]
+)
+def test_every_bit_is_as_edfio_reads_it(read, tmp_path, samples, file, kind):
+    path = tmp_path / "a.edf"
+    file([signal(-samples, label="ECG", kind=kind), signal(samples, kind=kind)]).write(path)
+    peer = (edfio.read_bdf if file is edfio.Bdf else edfio.read_edf)(path.read_bytes())
+    assert_array_equal(read(path).channels[0].stretches[0].samples, peer.signals[1].data)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "latin-1"])
+def test_a_header_that_is_not_ascii(read, write, samples, encoding):
+    label, unit = "Schläfe".encode(encoding).ljust(16), "µV".encode(encoding).ljust(8)
+    path = write(signal(samples), replace=[(b"Fp1".ljust(16), label), (b"uV".ljust(8), unit)])
+    (channel,) = read(path).channels
+    assert channel.label == "Schläfe"
+    assert_allclose(channel.stretches[0].samples, samples, atol=0.01)
 
 
 def test_records_of_no_duration_hold_the_values_of_moments(read, write):

@@ -62,11 +62,10 @@ def test_a_broken_file_is_named_without_its_folder(kind, damage, tmp_path):
     assert tmp_path.name not in str(error.value)
 
 
-@pytest.mark.parametrize(("kind", "library"), [("vital", "vitaldb"), ("fif", "mne")])
-def test_a_missing_extra_gives_the_command_that_installs_it(kind, library, tmp_path, monkeypatch):
-    entry = written(kind, tmp_path)
-    monkeypatch.setitem(sys.modules, library, None)
-    with pytest.raises(InputError, match=f"-m pip install {library}$") as error:
+def test_a_missing_extra_gives_the_command_that_installs_it(tmp_path, monkeypatch):
+    entry = written("fif", tmp_path)
+    monkeypatch.setitem(sys.modules, "mne", None)
+    with pytest.raises(InputError, match=r"-m pip install mne$") as error:
         read_recording(entry)
     assert sys.executable in str(error.value)
 

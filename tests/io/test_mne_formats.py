@@ -95,7 +95,7 @@ def test_a_short_data_file_gives_its_whole_samples(read, brainvision):
 
 def test_a_missing_side_file_is_named(read, brainvision):
     brainvision.with_suffix(".eeg").unlink()
-    with pytest.raises(InputError, match=r"a\.eeg is missing"):
+    with pytest.raises(InputError, match=r"^a\.eeg: this data file is missing"):
         read(brainvision)
 
 

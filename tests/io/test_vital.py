@@ -1,5 +1,4 @@
 import gzip
-import struct
 import warnings
 
 import numpy as np
@@ -9,6 +8,9 @@ from recording_writers import VITAL_BEGAN, import_vitaldb, save_vital
 
 from apensweep.errors import InputError
 from apensweep.io import limits
+from apensweep.io.formats.vital import VitalSource
+from apensweep.io.settings import InputSettings
+from apensweep.notes import Notes
 
 EEG = "BIS/EEG1_WAV"
 
@@ -26,7 +28,7 @@ def test_gaps_and_overlaps_keep_true_times(read, path, samples):
     stretches = recording.channels[0].stretches
     assert [(s.start, len(s.samples)) for s in stretches] == [(2, 384), (20, 256), (22, 64)]
     assert_allclose(stretches[2].samples, blocks[5, 64:], rtol=1e-6)
-    assert "64 samples" in recording.warnings[0]
+    assert "64 samples" in recording.notes.remarks[0].text
 
 
 def test_second_zero_is_the_start_of_any_track_in_an_old_header(read, path, samples):
@@ -81,14 +83,11 @@ def test_a_short_file_gives_its_whole_records(read, path, samples):
     assert "cut short" in recording.warnings[0]
 
 
-def test_faults_that_vitaldb_passes_over_are_errors(read, path, samples):
+def test_a_wrong_checksum_is_refused(read, path, samples):
     save_vital(path, {EEG: [(0, samples)]}, {}, packed=False)
     content = path.read_bytes()
     path.write_bytes(content[:-8] + bytes(4) + content[-4:])  # the checksum
     with pytest.raises(InputError, match="fails gzip"):
-        read(path)
-    path.write_bytes(gzip.compress(gzip.decompress(content) + struct.pack("<BL", 1, 2_000_000)))
-    with pytest.raises(InputError, match="over 1 MB"):
         read(path)
 
 
@@ -107,6 +106,20 @@ def test_a_monitor_s_file(read, public_data):
     assert_allclose(stretch.samples[:600], expected[:600], atol=0.02)
 
 
+@pytest.mark.filterwarnings("ignore")  # vitaldb leaves the file open
+def test_every_track_of_real_files_is_as_vitaldb_reads_it(public_data):
+    for path in (public_data / "vital").glob("*.vital"):
+        source = VitalSource(path, InputSettings(), Notes())
+        peer = import_vitaldb().VitalFile(str(path)).trks
+        labels = [signal.label for signal in source.signals]
+        assert labels == [name for name, track in peer.items() if track.type in (1, 2)]
+        numbers = [at for at, name in enumerate(labels) if peer[name].type == 2]
+        for at, series in zip(numbers, source.load([], numbers).trends, strict=True):
+            records = peer[labels[at]].recs
+            assert_array_equal(series.value, [record["val"] for record in records])
+            assert_allclose(np.diff(series.time), np.diff([record["dt"] for record in records]))
+
+
 def test_one_eeg_track_is_enough_if_the_other_is_empty(read, path, samples):
     nothing = np.full(len(samples), np.nan)
     save_vital(path, {EEG: [(0, samples)], "BIS/EEG2_WAV": [(0, nothing)]}, {})
@@ -119,6 +132,6 @@ def test_one_eeg_track_is_enough_if_the_other_is_empty(read, path, samples):
 def test_a_wave_past_the_limit_is_never_loaded(read, path, samples, monkeypatch, packed):
     save_vital(path, {EEG: list(enumerate(samples.reshape(10, 128)))}, {}, packed=packed)
     monkeypatch.setattr(limits, "MAX_SAMPLES", 1279)
-    monkeypatch.setattr(import_vitaldb().VitalFile, "load_vital", None)
+    monkeypatch.setattr("apensweep.io.formats.vital.VitalSource._values", None)
     with pytest.raises(InputError, match="1,280 samples, and the limit"):
         read(path)

@@ -10,6 +10,7 @@ from apensweep.io.clock import Clock, Span, merged
 from apensweep.io.manifest import Entry, known_column, parse_number, parse_quantity
 from apensweep.io.names import SECONDS_PER
 from apensweep.io.tables.times import parse_time
+from apensweep.notes import Notes
 
 _HEADER_UNIT = re.compile(r"(.*?)( \([^()]*\))?", re.DOTALL)
 _AMOUNT = re.compile(rf"[-−]?\d[\d.,]*\s*({'|'.join(SECONDS_PER)})?", re.IGNORECASE)
@@ -19,13 +20,11 @@ _CLOCK = re.compile(
 _MAY_BE_THOUSANDS = re.compile(r"\d\d?\.\d{3}")  # 1.200 is a likelier time than 1.2 s
 _DASH = re.compile(r"[-–—−]|\bto\b")
 _DATE_COMMA = re.compile(r"(\d+[-./]\d+[-./]\d+|[A-Za-z]{3}[\d ,]* \d{4}),\s+")
-_ROUNDING_S = 1.0
-_NO_EFFECT = "which cuts nothing off, as"
 _HINT = "A time such as 10:30 is a time of day, unless the manifest's header says (mm:ss)."
 
 
 def window(
-    entry: Entry, columns: tuple[str | None, str | None], clock: Clock, notes: list[str]
+    entry: Entry, columns: tuple[str | None, str | None], clock: Clock, notes: Notes
 ) -> tuple[float | None, float | None]:
     """The times in the two columns. One that is None is the recording's own start or end."""
     cells = [(name or "", _window_cell(entry, name) if name else None) for name in columns]
@@ -40,13 +39,13 @@ def window(
     first, last = clock.span
     if (start is not None and start >= last) or (end is not None and end <= first):
         named = " and ".join(column or "drug" for column in columns)
-        notes.append(f"{_extent(clock)}, wholly outside the window that {named} give.")
+        text = f"{_extent(clock)}, wholly outside the window that {named} give. {_HINT}"
+        notes.warn(text, kind="window")
         return start, end
-    # A start of 0 is how people write "from the beginning".
-    if start and start < first - _ROUNDING_S:
-        notes.append(f"{columns[0]} is at {start:.0f} s, {_NO_EFFECT} {_extent(clock)}. {_HINT}")
-    if end is not None and end > last + _ROUNDING_S:
-        notes.append(f"{columns[1]} is at {end:.0f} s, {_NO_EFFECT} {_extent(clock)}. {_HINT}")
+    # A window may well reach beyond the recording, but not by more than the recording's length.
+    for name, time in zip(columns, times, strict=True):
+        if time and not 2 * first - last <= time <= 2 * last - first:
+            notes.warn(f"{name} is at {time:.0f} s, but {_extent(clock)}. {_HINT}", kind="window")
     return start, end
 
 
@@ -65,7 +64,7 @@ def _window_cell(entry: Entry, name: str) -> float | str | None:
 
 
 def consciousness(
-    entry: Entry, clock: Clock, notes: list[str]
+    entry: Entry, clock: Clock, notes: Notes
 ) -> tuple[tuple[float, ...], tuple[float, ...]]:
     """The times of each loss and of each return. They must take turns."""
     loc, roc = _times("loc", entry.loc, entry, clock), _times("roc", entry.roc, entry, clock)
@@ -82,7 +81,7 @@ def consciousness(
             raise InputError(f"{later} is not after {earlier}. Correct one.")
     for name, time in in_turn:
         if not clock.span[0] <= time <= clock.span[1]:
-            notes.append(f"{name} is at {time:.0f} s, but {_extent(clock)}. {_HINT}")
+            notes.warn(f"{name} is at {time:.0f} s, but {_extent(clock)}. {_HINT}", kind="events")
     return tuple(time for _, time in loc), tuple(time for _, time in roc)
 
 
@@ -105,14 +104,14 @@ def _items(text: str) -> list[str]:
     return [item.strip() for item in items if item.strip()]
 
 
-def excluded_periods(entry: Entry, clock: Clock, notes: list[str]) -> tuple[Span, ...]:
+def excluded_periods(entry: Entry, clock: Clock, notes: Notes) -> tuple[Span, ...]:
     if entry.exclude is None:
         return ()
     text, unit = _without_unit(entry.exclude)
     items = _items(text)
     bounds = [_bounds(item) for item in items]
     if not any(bounds):
-        notes.append(
+        notes.warn(
             f"the manifest's exclude, {text!r}, gives no period such as 600-660, so nothing is "
             "left out. If the column is a note, call it 'note exclude'."
         )
@@ -126,8 +125,9 @@ def excluded_periods(entry: Entry, clock: Clock, notes: list[str]) -> tuple[Span
             if end <= start:
                 raise InputError(f"{item!r} does not end after it begins. Correct it.")
             if end < clock.span[0] or start > clock.span[1]:
-                notes.append(
-                    f"exclude gives {start:.0f} to {end:.0f} s, but {_extent(clock)}. {_HINT}"
+                notes.warn(
+                    f"exclude gives {start:.0f} to {end:.0f} s, but {_extent(clock)}. {_HINT}",
+                    kind="exclude",
                 )
             periods.append((start, end))
     return merged(periods)

@@ -11,18 +11,13 @@ from apensweep.io.names import fold
 from apensweep.io.ranges import Ranges
 from apensweep.io.recording import Channel, Stretch, Trend
 from apensweep.io.settings import InputSettings
+from apensweep.io.units import MICROVOLTS_PER
 from apensweep.notes import Count, Notes
 
 _MIN_SIGNAL_QUALITY = 15  # below it, the monitor itself shows no BIS
 _SHORTEST_RECORD = 4  # values
 _QUALITY_HOLDS = 30.0  # seconds
 
-_MICROVOLTS_PER = {
-    **dict.fromkeys(["v", "volt", "volts"], 1e6),
-    **dict.fromkeys(["mv", "millivolt", "millivolts"], 1e3),
-    **dict.fromkeys(["uv", "μv", "microv", "microvolt", "microvolts"], 1.0),
-    "nv": 1e-3,
-}
 # The SD of scalp EEG lies between a few µV, in suppression, and about 150 µV, in children.
 _PLAUSIBLE_SD = (0.3, 500.0)
 # ApEn counts samples within 0.2 SD as alike, so a coarser step changes it.
@@ -176,7 +171,7 @@ def to_microvolts(
         samples[_is_missing(samples, signal, settings)] = np.nan
         notes.count(Count.MISSING_SAMPLES, np.isnan(samples).sum())
         samples *= factor
-    calibrated = settings.scale is not None or fold(signal.unit or "") in _MICROVOLTS_PER
+    calibrated = settings.scale is not None or fold(signal.unit or "") in MICROVOLTS_PER
     _check_plausible(channel, factor, settings, may_be_counts=not calibrated)
     _check_steps(channel, signal.step * factor, notes)
     return channel
@@ -208,8 +203,8 @@ def subtract(first: Channel, second: Channel) -> Channel:
 
 
 def _factor(signal: StoredSignal, settings: InputSettings, notes: Notes) -> float:
-    stated = _MICROVOLTS_PER.get(fold(signal.unit or ""))
-    chosen = settings.scale or _MICROVOLTS_PER.get(fold(settings.unit or ""))
+    stated = MICROVOLTS_PER.get(fold(signal.unit or ""))
+    chosen = settings.scale or MICROVOLTS_PER.get(fold(settings.unit or ""))
     if chosen and stated and chosen != stated:
         notes.tell(
             f"{signal.label!r} is in {signal.unit} by the file, but is read as {chosen:g} µV per "

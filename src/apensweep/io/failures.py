@@ -17,7 +17,7 @@ from pathlib import Path
 from types import ModuleType
 
 from apensweep.errors import InputError
-from apensweep.io.file_sets import is_packed
+from apensweep.io.packed import is_packed
 from apensweep.notes import about
 
 _TOO_LARGE = "it does not fit in memory. Choose fewer `channels`, or split the recording."

@@ -1,15 +1,12 @@
-"""Recordings that are packed with gzip, or that consist of several files."""
+"""Recordings that consist of several files."""
 
-import gzip
-import io
 import os
 import re
-import zlib
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable
 from pathlib import Path, PureWindowsPath
 
-from apensweep.errors import InputError
+from apensweep.io.encoding import decode
+from apensweep.io.packed import open_bytes as open_bytes
 
 HIDDEN = (".", "~$")  # how hidden files begin, and the lock files of Excel
 
@@ -35,22 +32,6 @@ def natural_order(name: str) -> str:
     return re.sub(r"\d+", lambda number: number[0].zfill(20), name)
 
 
-def is_packed(path: Path) -> bool:
-    with path.open("rb") as file:
-        return file.read(2) == b"\x1f\x8b"
-
-
-@contextmanager
-def open_bytes(path: Path) -> Iterator[gzip.GzipFile | io.BufferedReader]:
-    try:
-        with gzip.open(path) if is_packed(path) else path.open("rb") as file:
-            yield file
-    except EOFError:
-        raise InputError("it is packed with gzip, and cut short. Copy it again.") from None
-    except (gzip.BadGzipFile, zlib.error):
-        raise InputError("it is packed with gzip, and fails gzip's check. Copy it again.") from None
-
-
 def main_file(path: Path) -> Path:
     """The file that stands for the set to which this one belongs; else the file itself."""
     found = (sibling(path, suffix) for suffix in _MAIN_SUFFIXES.get(path.suffix.lower(), ()))
@@ -59,6 +40,11 @@ def main_file(path: Path) -> Path:
 
 def side_files(path: Path) -> list[Path]:
     """The other files, as far as they exist, on which the reading of this one depends."""
+    tables = (bids_table(path, kind) for kind in ("channels", "events"))
+    return [*_rest_of_set(path), *filter(None, tables)]
+
+
+def _rest_of_set(path: Path) -> list[Path]:
     main = main_file(path)
     listed = _SIDES[main.suffix.lower()](main) if main.suffix.lower() in _SIDES else []
     return [file for file in dict.fromkeys([main, *listed]) if file != path and is_file(file)]
@@ -67,8 +53,24 @@ def side_files(path: Path) -> list[Path]:
 def main_files(paths: Iterable[Path]) -> list[Path]:
     """One file for each recording among these, in their order."""
     mains = list(dict.fromkeys(map(main_file, paths)))
-    sides = {side for main in mains for side in side_files(main)}
+    sides = {side for main in mains for side in _rest_of_set(main)}
+    sides |= {bids_table(main, "channels") or Path() for main in mains}
     return [main for main in mains if main not in sides]
+
+
+def bids_table(path: Path, kind: str) -> Path | None:
+    """The nearest table that applies: its name has no part that the recording's name lacks."""
+    *entities, suffix = path.stem.split("_")
+    if suffix not in ("eeg", "ieeg"):
+        return None
+    for folder in path.parents:
+        tables = sorted(folder.glob(f"*{kind}.tsv"), key=lambda table: -len(table.name))
+        for table in tables:
+            if set(table.stem.split("_")) <= {*entities, kind}:
+                return table
+        if not re.fullmatch(r"i?eeg|(sub|ses)-.+", folder.name):
+            break
+    return None
 
 
 def sibling(path: Path, suffix: str) -> Path | None:
@@ -77,15 +79,9 @@ def sibling(path: Path, suffix: str) -> Path | None:
     return next(filter(is_file, map(path.with_suffix, spellings)), None)
 
 
-def brainvision_text(header: Path) -> str:
-    """Decoded line by line, since a header's `Codepage` may be missing or hold only for a part."""
-    lines = []
-    for line in _content(header).splitlines():
-        try:
-            lines.append(line.decode("utf-8"))
-        except UnicodeDecodeError:
-            lines.append(line.decode("cp1252", errors="replace"))
-    return "\n".join(lines)
+def brainvision_text(file: Path) -> str:
+    """Without the free comment, to which the file's code page need not apply."""
+    return decode(_content(file).partition(b"[Comment]")[0], "latin_1").replace("\r", "")
 
 
 def brainvision_files(header: Path) -> list[Path]:
@@ -96,7 +92,7 @@ def brainvision_files(header: Path) -> list[Path]:
 
 def wfdb_files(header: Path, is_segment: bool = False) -> list[Path]:
     """The data files of a record, and the headers of its segments if it has several."""
-    lines = _content(header).decode("latin-1").splitlines()
+    lines = decode(_content(header), "latin_1").splitlines()
     names = [
         line.split()[0] for line in lines if line.strip() and not line.lstrip().startswith("#")
     ]

@@ -8,11 +8,13 @@ import numpy as np
 
 from apensweep.errors import InputError
 from apensweep.io.clock import Clock, Moment, Span
+from apensweep.io.drugs import implied_unit
 from apensweep.io.extraction import clean_trend, derive
 from apensweep.io.failures import reading
 from apensweep.io.file_sets import main_file
 from apensweep.io.formats.catalogue import open_source
 from apensweep.io.formats.source import Chart, Charted, StoredSeries, StoredSignal
+from apensweep.io.marks import bids_bad_periods, with_bids_marks
 from apensweep.io.names import time_column_advice
 from apensweep.io.ranges import Ranges
 from apensweep.io.recording import Channel, Trend
@@ -76,7 +78,7 @@ def read_file(path: Path, request: Request) -> InputFile:
     file = InputFile((path.name,))
     with reading(path):
         source = open_source(path, settings, file.notes)
-        signals = source.signals
+        signals = with_bids_marks(source.signals, path)
         file.signals = describe(signals)
         found = _find_trends(signals, request)
         trends = [at for at, _ in found.values()]
@@ -91,7 +93,7 @@ def read_file(path: Path, request: Request) -> InputFile:
             source.chart = Chart(request.patient, names, words)
         positions = sorted({position for derivation in derivations for position in derivation})
         contents = source.load(positions, trends)
-        file.origin, file.bad = contents.origin, contents.bad
+        file.origin = contents.origin
 
         for (name, (at, unit)), series in zip(found.items(), contents.trends, strict=True):
             trend = Trend(_times(name, series, request), series.value, unit or "")
@@ -107,6 +109,10 @@ def read_file(path: Path, request: Request) -> InputFile:
                 file.untimed.add(name)
         stored = dict(zip(positions, contents.channels, strict=True))
         file.channels = derive(derivations, stored, signals, settings, file.notes)
+        if file.channels:
+            first = clock_of(file).span[0]
+            marked = [(first + start, first + end) for start, end in bids_bad_periods(path)]
+            file.bad = [*contents.bad, *marked]
     return file
 
 
@@ -123,6 +129,9 @@ def _find_trends(
             continue
         elif name in _MONITORED and (known := find_by_meaning(meaning, signals)):
             found[name] = known
+        if name == "concentration" and name in found:
+            at, unit = found[name]
+            found[name] = at, unit or implied_unit(signals[at].label, request.ranges.unit)
     return found
 
 
@@ -155,9 +164,9 @@ def shift_of(file: InputFile, clock: Clock, offset: float | None, setting: str) 
     if span is None or file.untimed == file.trends.keys():
         return offset or 0.0
     if offset is None and file.origin is None and clock.origin and clock.origin.seconds:
-        file.notes.warn(
-            f"its times are taken as seconds from the start of {clock.name}. "
-            f"Set `{setting}` to correct that, or to 0 to confirm it."
+        file.notes.tell(
+            f"its times are taken as seconds from the start of {clock.name}. `{setting}` can "
+            "move them."
         )
     return clock.shift(file.origin, span, offset, setting)
 
@@ -170,10 +179,10 @@ def shifted(file: InputFile, shift: float, clock: Clock) -> dict[str, Trend]:
     }
 
 
-def doubts(name: str, time: np.ndarray, clock: Clock, file: InputFile) -> list[str]:
-    """Signs that a trend's times are not what they were taken for."""
+def check_times(name: str, time: np.ndarray, clock: Clock, file: InputFile) -> None:
+    """Warn of signs that a trend's times are not what they were taken for."""
     if not len(time) or clock.span[0] == clock.span[1]:
-        return []
+        return
     spans, share = _spans(name, time, clock), np.ptp(time) / np.ptp(clock.span)
     if time[-1] < clock.span[0] or time[0] > clock.span[1]:
         if time[0] > _DAY_NUMBER_OF_1982 and 0 < np.ptp(time) < 2:
@@ -182,26 +191,25 @@ def doubts(name: str, time: np.ndarray, clock: Clock, file: InputFile) -> list[s
                 "numbers of a spreadsheet or of MATLAB. Save them as date-times or as seconds."
             )
         elapsed = " If they count from its start, call their column 'elapsed'."
-        return [f"{spans} Check both clocks, and `offset`.{elapsed if file.origin else ''}"]
-    if name in file.untimed and len(time) > 1:
-        share *= len(time) / (len(time) - 1)
-        return [f"{spans} Check `trend_interval` and `rate`."] if abs(share - 1) > 0.05 else []
-    if share > _MANY_TIMES:
-        return [f"{spans} That is {share:.0f} times as long. {_UNIT_ADVICE}"]
-    if share < 1 / _MANY_TIMES:
-        return [f"{spans} That is {share:.1%} of its length. {_UNIT_ADVICE}"]
-    return []
+        advice = f"Check both clocks, and `offset`.{elapsed if file.origin else ''}"
+        file.notes.warn(f"{spans} {advice}", kind="clocks")
+    elif name in file.untimed and len(time) > 1:
+        if abs(share * len(time) / (len(time) - 1) - 1) > 0.05:
+            file.notes.warn(f"{spans} Check `trend_interval` and `rate`.", kind="trend interval")
+    elif not 1 / _MANY_TIMES <= share <= _MANY_TIMES:
+        ratio = f"{share:.0f} times as long" if share > 1 else f"{share:.1%} of its length"
+        file.notes.warn(f"{spans} That is {ratio}. {_UNIT_ADVICE}", kind="unit of time")
 
 
-def dose_doubts(time: np.ndarray, clock: Clock, setting: str) -> list[str]:
+def check_dose_times(time: np.ndarray, clock: Clock, setting: str, notes: Notes) -> None:
     """Doses may all come before the recording, or at its very start."""
     if not len(time) or clock.span[0] == clock.span[1]:
-        return []
+        return
     spans, length = _spans("the dosing", time, clock), np.ptp(clock.span)
     if time[0] > clock.span[1] or time[-1] < clock.span[0] - max(length, 3600):
-        return [f"{spans} Check both clocks, and `{setting}`."]
-    is_short = len(time) > 2 and np.ptp(time) < length / 20
-    return [f"{spans} {_UNIT_ADVICE}"] if is_short or np.ptp(time) > _MANY_TIMES * length else []
+        notes.warn(f"{spans} Check both clocks, and `{setting}`.", kind="clocks")
+    elif (len(time) > 2 and np.ptp(time) < length / 20) or np.ptp(time) > _MANY_TIMES * length:
+        notes.warn(f"{spans} {_UNIT_ADVICE}", kind="unit of time")
 
 
 def _spans(name: str, time: np.ndarray, clock: Clock) -> str:

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from apensweep.errors import InputError
-from apensweep.io.file_sets import is_packed, open_bytes
+from apensweep.io.packed import is_packed, open_bytes
 from apensweep.io.settings import MAX_RATE, MIN_RATE
 
 MAX_DAYS = 7

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 
@@ -13,11 +14,11 @@ from apensweep.io.doses.schedule import KINDS
 from apensweep.io.events import consciousness, excluded_periods, window
 from apensweep.io.extraction import without_false_zeros
 from apensweep.io.failures import naming, reading
-from apensweep.io.file_sets import main_file
+from apensweep.io.file_sets import main_file, side_files
 from apensweep.io.formats.catalogue import open_source
 from apensweep.io.input_file import InputFile, Request
 from apensweep.io.joining import read_parts
-from apensweep.io.manifest import Entry, as_named
+from apensweep.io.manifest import Entry, as_named, parts
 from apensweep.io.ranges import Range, Ranges
 from apensweep.io.recording import Channel, Doses, Recording, Trend
 from apensweep.io.selection import describe
@@ -119,7 +120,7 @@ def _place_trends(
         with naming(*file.names, role=file.role):
             for name, trend in placed.items():
                 if name != "signal_quality" and files[-1].channels:
-                    file.notes += input_file.doubts(name, trend.time, clock, file)
+                    input_file.check_times(name, trend.time, clock, file)
         found |= placed
     if "bis" in found:
         notes = next(file.notes for file in files if "bis" in file.trends)
@@ -165,7 +166,7 @@ def _place_doses(
                 )
     placed = input_file.shifted(file, shift, clock)
     times = np.unique(np.concatenate([trend.time for trend in placed.values()]))
-    file.notes += input_file.dose_doubts(times, clock, setting)
+    input_file.check_dose_times(times, clock, setting, file.notes)
     return Doses(*(placed.get(kind, Trend(np.empty(0), np.empty(0))) for kind in KINDS))
 
 
@@ -200,3 +201,13 @@ def _distinct_labels(channels: list[Channel]) -> tuple[Channel, ...]:
         else channel
         for number, channel in enumerate(channels, 1)
     )
+
+
+def files_by_role(entry: Entry) -> dict[str, Path]:
+    """Each of `entry.files()` under a name that can be published: eeg, eeg 2, trends or doses."""
+    roles: dict[Path, str] = {}
+    for role, cell in (("eeg", entry.eeg), ("trends", entry.trends), ("doses", entry.doses)):
+        named = [file for path in parts(cell) for file in (path, *side_files(path))]
+        for number, file in enumerate((f for f in dict.fromkeys(named) if f not in roles), 1):
+            roles[file] = role if number == 1 else f"{role} {number}"
+    return {roles[file]: file for file in entry.files()}

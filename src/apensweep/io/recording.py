@@ -46,7 +46,7 @@ class Doses:
 
     rates: Trend  # each holds until the next
     boluses: Trend
-    opioids: bool = False  # the record names one
+    opioids: bool | None = None  # whether any was given, if the record tells
 
 
 @dataclass(frozen=True)

@@ -7,6 +7,7 @@ from apensweep.io.drugs import kind_of_dose, named_in
 from apensweep.io.formats.source import StoredSignal
 from apensweep.io.names import LEVEL, fold, listing, split_unit, words_of
 from apensweep.io.settings import InputSettings
+from apensweep.notes import Notes
 
 Derivation = tuple[int, ...]  # one position, or two for a bipolar pair
 
@@ -24,10 +25,12 @@ _EFFECT_SITE = re.compile(
 )
 _ELECTRODE = r"(fp|af|f|fc|ft|c|t|tp|cp|p|po|o|at)(\d{1,2}|z)"
 _EEG = re.compile(rf".*eeg.*|{_ELECTRODE}(-.+)?")
+# Clinical systems put EEG before every label, as in 'EEG EKG1-REF'.
 _NOT_EEG = re.compile(
-    r"(.*[^a-z])?(ecg|ekg|emg|eog|pleth|resp|spo2|co2|bis|sqi|signalquality|concentration|status"
-    r"|abp|art|cvp|hr|temp|temperature"
-    r"|trigger|stim?|marker|event|annotation|comment|note|sample|index|date|unnamed)s?([^a-z].*)?"
+    r".*(ecg|ekg|emg|eog).*|(.*[^a-z]|eeg)?"
+    r"(pleth|resp|spo2|sao2|(et)?co2|bis|sqi|signalquality|concentration|status|abp|art|cvp|hr"
+    r"|temp|temperature|pulse|pulserate|photic|loc|roc|chin|trigger|stim?|marker|event|annotation"
+    r"|comment|note|sample|index|date|unnamed)s?([^a-z].*)?"
 )
 
 
@@ -145,10 +148,26 @@ def _named_after_agent(name: str, signals: list[StoredSignal], agent: str) -> in
 
 
 def choose_channels(
-    signals: list[StoredSignal], settings: InputSettings, trends: set[int], notes: list[str]
+    signals: list[StoredSignal], settings: InputSettings, trends: set[int], notes: Notes
 ) -> list[Derivation]:
-    if not settings.channels:
-        return [(position,) for position in _default_channels(signals, settings, trends, notes)]
+    """A channel that the file marks as bad is left out, even if the whole cohort's list has it."""
+    if settings.channels:
+        chosen = _named_channels(signals, settings)
+    else:
+        chosen = [(at,) for at in _default_channels(signals, settings, trends, notes)]
+    bad = {
+        at: signals[at].label for derivation in chosen for at in derivation if signals[at].is_bad
+    }
+    sound = [derivation for derivation in chosen if not bad.keys() & derivation]
+    told = f"it marks {', '.join(bad.values())} as bad"
+    if not sound:
+        raise InputError(f"{told}, which leaves no EEG. Set `channels` to others, if it has any.")
+    if bad:
+        notes.tell(f"{told}: left out.", kind="bad channels")
+    return sound
+
+
+def _named_channels(signals: list[StoredSignal], settings: InputSettings) -> list[Derivation]:
     chosen = [found for name in settings.channels for found in _derivations(name, signals)]
     if len(set(chosen)) < len(chosen):
         raise InputError("`channels` names one channel twice. Remove the repeat.")
@@ -188,7 +207,7 @@ def _find_channel(name: str, signals: list[StoredSignal]) -> int | None:
 
 
 def _default_channels(
-    signals: list[StoredSignal], settings: InputSettings, trends: set[int], notes: list[str]
+    signals: list[StoredSignal], settings: InputSettings, trends: set[int], notes: Notes
 ) -> list[int]:
     trend_names = {fold(name) for name in settings.trend_names.values()}
     names = {
@@ -196,7 +215,11 @@ def _default_channels(
         for at, signal in enumerate(signals)
         if signal.can_be_eeg and at not in trends and fold(signal.label) not in trend_names
     }
-    possible = [at for at, name in names.items() if name and not _NOT_EEG.fullmatch(name)]
+    possible = [
+        at
+        for at, name in names.items()
+        if name and not (signals[at].meaning or _NOT_EEG.fullmatch(name))
+    ]
     # Monitors record many waves, so there a channel must be labelled as EEG.
     unlabelled = [at for at in possible if "/" not in signals[at].label]
     chosen = [at for at in possible if _EEG.fullmatch(names[at])] or unlabelled
@@ -207,12 +230,16 @@ def _default_channels(
         )
     for at in chosen:
         find(signals[at].label, signals)  # refuses a label that is there twice
-    unnamed = [at for at, name in names.items() if not name]
-    if others := [
-        signals[at].label or f"#{at + 1}" for at in unlabelled + unnamed if at not in chosen
-    ]:
-        notes.append(
+    # Of a monitor's many waves, only those that look like EEG are worth a word.
+    passed_over = [
+        signals[at].label or f"#{at + 1}"
+        for at, name in names.items()
+        if at not in chosen and (at in unlabelled or not name or _EEG.fullmatch(name))
+    ]
+    if passed_over:
+        notes.tell(
             f"the EEG is taken from {', '.join(signals[at].label for at in chosen)}, and not from "
-            f"{', '.join(others)}. Set `channels` to choose."
+            f"{', '.join(passed_over)}. `channels` can choose others.",
+            kind="channels",
         )
     return chosen

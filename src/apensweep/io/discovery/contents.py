@@ -21,6 +21,7 @@ from apensweep.io.selection import AGENTS, choose_channels, find_by_meaning, fin
 from apensweep.io.settings import InputSettings
 from apensweep.io.tables.long_tables import is_id
 from apensweep.io.tables.text_table import TextTable
+from apensweep.notes import Notes, message_of
 
 _NO_SETTINGS = InputSettings()
 _FEWEST_SAMPLES = 1000  # A shorter column of numbers is a chart, whatever it is called.
@@ -73,14 +74,14 @@ def look_into(path: Path) -> FileContents:
     found = FileContents(path)
     try:
         with reading(path):
-            source = open_source(path, _NO_SETTINGS, [])
+            source = open_source(path, _NO_SETTINGS, Notes())
             trends = _find_trends(source, found)
             found.has_eeg = _has_eeg(source, trends, found)
             found.problem = found.problem or _nothing_among(source)
             if not found.has_eeg and isinstance(source, TableSource):
                 found.patients = _patients(source, found.has_doses)
     except InputError as error:
-        return FileContents(path, problem=str(error).removeprefix(f"{path.name}: "))
+        return FileContents(path, problem=message_of(error).text)
     return found
 
 
@@ -139,12 +140,12 @@ def _has_eeg(source: Source, trends: set[int], found: FileContents) -> bool:
         return bool(possible)
     # These formats do not say how fast a signal is.
     try:
-        first = choose_channels(source.signals, _NO_SETTINGS, trends, [])[0][0]
+        first = choose_channels(source.signals, _NO_SETTINGS, trends, Notes())[0][0]
     except InputError:
         first = possible[0]
     for rate in (None, 100):
         try:
-            trial = open_source(found.path, InputSettings(rate=rate), []) if rate else source
+            trial = open_source(found.path, InputSettings(rate=rate), Notes()) if rate else source
             (channel,) = trial.load([first], []).channels
         except InputError as error:
             if not rate and found.path.stat().st_size > 20 * _FEWEST_SAMPLES:
@@ -163,7 +164,7 @@ def _has_eeg(source: Source, trends: set[int], found: FileContents) -> bool:
 
 def _may_be_eeg(signal: StoredSignal) -> bool:
     try:
-        return bool(choose_channels([signal], _NO_SETTINGS, set(), []))
+        return bool(choose_channels([signal], _NO_SETTINGS, set(), Notes()))
     except InputError:
         return False
 

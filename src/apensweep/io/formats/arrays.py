@@ -21,6 +21,7 @@ from apensweep.io.limits import check_bytes, check_samples
 from apensweep.io.names import SECONDS_PER, TIME_NAMES, fold, split_unit, stated_seconds
 from apensweep.io.recording import Channel
 from apensweep.io.settings import InputSettings
+from apensweep.notes import Notes
 
 _RATE_NAMES = {"fs", "srate", "rate", "fsample", "sfreq", "samplerate", "samplingrate"}
 _MAX_ROWS = 1024
@@ -52,7 +53,7 @@ def row_of(path: Path, array: Any, row: int) -> np.ndarray:
 
 
 class ArraySource:
-    def __init__(self, found: Found, settings: InputSettings, notes: list[str]):
+    def __init__(self, found: Found, settings: InputSettings, notes: Notes):
         self.settings, self.notes = settings, notes
         variables = [
             Variable(name, math.prod(shape) // max(shape), max(shape), read)
@@ -84,9 +85,7 @@ class ArraySource:
                 samplings[variable.length].channel(self.signals[at].label, variable.read(row))
             )
         if eeg and self.settings.unit is None and self.settings.scale is None:
-            self.notes.append(
-                "it states no unit, so the EEG is taken as µV. Set `unit` to confirm."
-            )
+            self.notes.tell("it states no unit, so the EEG is taken as µV.")
         return Contents(channels, [self._series(*self.rows[at], samplings) for at in trends])
 
     def _is_time(self, variable: Variable) -> bool:
@@ -132,7 +131,7 @@ class ArraySource:
             (rate,) = stated
         elif rate is not None and stated and rate not in stated:
             found = ", ".join(f"{name} is {value:g}" for value, name in stated.items())
-            self.notes.append(f"`rate` ({rate:g} Hz) is used, although {found}.")
+            self.notes.warn(f"`rate` ({rate:g} Hz) is used, although {found}. Check which is true.")
         return stated_sampling(rate, variable.length, self.settings.time_column)
 
     def _series(self, variable: Variable, row: int, samplings: dict[int, Sampling]) -> StoredSeries:
@@ -149,11 +148,11 @@ def _last_name(variable: Variable) -> str:
     return fold(variable.name.rpartition(".")[2])
 
 
-def open_numpy(path: Path, settings: InputSettings, notes: list[str]) -> ArraySource:
+def open_numpy(path: Path, settings: InputSettings, notes: Notes) -> ArraySource:
     return ArraySource(_numpy_arrays(path, notes), settings, notes)
 
 
-def _numpy_arrays(path: Path, notes: list[str]) -> Found:
+def _numpy_arrays(path: Path, notes: Notes) -> Found:
     is_archive = path.suffix.lower() == ".npz"
 
     @cache
@@ -173,7 +172,7 @@ def _numpy_arrays(path: Path, notes: list[str]) -> Found:
             told = f"{name} holds Python objects, which are not read."
             if not is_archive:
                 raise InputError(f"{told} Save a plain array of numbers.")
-            notes.append(told)
+            notes.tell(told)
             continue
         for field in kind.names or [None]:
             if (kind[field] if field else kind).kind in "fiu":

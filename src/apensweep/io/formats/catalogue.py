@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from apensweep.errors import InputError
-from apensweep.io.file_sets import is_packed
 from apensweep.io.formats import (
     arrays,
     biopac,
@@ -25,7 +24,9 @@ from apensweep.io.formats import (
 )
 from apensweep.io.formats.source import Head, Source, inner_suffix
 from apensweep.io.limits import check_text
+from apensweep.io.packed import is_packed
 from apensweep.io.settings import InputSettings
+from apensweep.notes import Notes
 
 _TEXT, _MAT = (".csv", ".tsv", ".txt"), (".mat",)
 _UNKNOWN = "?"  # any suffix that no format has
@@ -90,7 +91,7 @@ class Format:
     """A file is of the first format that recognises its content, or else of its suffix's."""
 
     name: str
-    open: Callable[[Path, InputSettings, list[str]], Source]  # adds its warnings to the list
+    open: Callable[[Path, InputSettings, Notes], Source]
     suffixes: tuple[str, ...] = ()
     recognises: Callable[[Head], bool] | None = None
     found_in: tuple[str, ...] = _ANY_TEXT  # the suffixes under which `recognises` is asked
@@ -149,7 +150,7 @@ def identify(path: Path, settings: InputSettings) -> Format:
     raise InputError(f"its format is not known. Save it as one of {', '.join(SUFFIXES)}.")
 
 
-def open_source(path: Path, settings: InputSettings, notes: list[str]) -> Source:
+def open_source(path: Path, settings: InputSettings, notes: Notes) -> Source:
     found = identify(path, settings)
     if inner_suffix(path) in _TEXT or (found.recognises and found.found_in == _ANY_TEXT):
         check_text(path)

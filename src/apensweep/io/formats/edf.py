@@ -1,163 +1,162 @@
-"""EDF, EDF+ and BDF, through edfio."""
+"""EDF, EDF+ and BDF, as Kemp and Olivan (2003) describe them.
+
+Only the chosen signals are kept in memory, and the data records of EDF+D keep their own times.
+"""
 
 import re
-import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
+from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
-from typing import Any
 
-import edfio
 import numpy as np
 
 from apensweep.errors import InputError
 from apensweep.io.clock import Moment
-from apensweep.io.failures import library_errors
+from apensweep.io.encoding import decode
 from apensweep.io.formats.sampling import Sampling, join_blocks, note_unused_rate
 from apensweep.io.formats.source import Contents, Head, StoredSeries, StoredSignal
 from apensweep.io.limits import check_size, check_span
+from apensweep.io.marks import marks_as_bad
+from apensweep.io.recording import Span
 from apensweep.io.settings import MIN_RATE, InputSettings
+from apensweep.notes import Notes
 
-# edfio maps or unpacks all channels of what it is given, so it is given a block at a time.
 _BLOCK_BYTES = 2 << 20
-# The header fields that edfio does not show as they are in the file.
-_PLUS_DATE, _START, _KIND = slice(88, 168), slice(168, 184), slice(192, 197)
-_RECORDS, _DURATION, _SIGNALS = slice(236, 244), slice(244, 252), slice(252, 256)
-_HEADER_BYTES = slice(184, 192)
-_ONSET = re.compile(rb"[+-]\d+(\.\d*)?(?=\x14\x14)")
+_PLUS_DATE, _START, _HEADER_BYTES = slice(88, 168), slice(168, 184), slice(184, 192)
+_KIND, _RECORDS = slice(192, 197), slice(236, 244)
+_DURATION, _SIGNALS = slice(244, 252), slice(252, 256)
+# Each field is given for all signals in turn. Its width, by the widths of all before it:
+_FIELDS = {0: 16, 96: 8, 104: 8, 112: 8, 120: 8, 128: 8, 216: 8}
+# An annotation is its onset, perhaps a duration, and its texts. A record's first has no text.
+_ANNOTATION = re.compile(rb"([+-]\d+\.?\d*)(?:\x15(\d+\.?\d*))?\x14([^\0]*)")
 
 
 def is_edf(head: Head) -> bool:
     return re.match(rb"(0[ \0]{7}|\xffBIOSEMI).{160}\d\d.\d\d.", head.start, re.DOTALL) is not None
 
 
+@dataclass(frozen=True)
+class _Layout:
+    """Where a signal lies in each data record, and how its counts become values."""
+
+    place: slice  # of bytes
+    samples: int
+    gain: float  # 0 if the header gives no range
+    offset: float  # in counts
+
+
 class EdfSource:
-    def __init__(self, path: Path, settings: InputSettings, notes: list[str]):
+    def __init__(self, path: Path, settings: InputSettings, notes: Notes):
         self.path, self.settings, self.notes = path, settings, notes
-        with path.open("rb") as file:
-            self.header = file.read(256)
-            if not self.header.startswith((b"0", b"\xffBIOSEMI")):
-                raise InputError("it does not begin like EDF or BDF. Check its format.")
-            count = _count_signals(self.header)
-            self.header = _as_standard(self.header + file.read(256 * count), count)
-        # edfio looks for the samples where the header says that it ends.
-        if _number(int, self.header[_HEADER_BYTES], "size of its own") != len(self.header):
-            raise InputError("its header's size does not fit its signals. Copy or export it again.")
-        self.is_bdf = self.header.startswith(b"\xff")
-        labels = _fields(self.header[256:], 16, count)
-        fields = _fields(self.header[256 + 216 * count :], 8, count)
-        sizes = [_number(int, field, "number of samples in a data record") for field in fields]
-        if min(sizes) < 0 or not any(sizes):
-            raise InputError("its header gives its data records no samples. Export it again.")
-        bounds = np.cumsum([0, *sizes]) * (3 if self.is_bdf else 2)
-        self.record_bytes = int(bounds[-1])
-        stamps = [at for at, label in enumerate(labels) if label.endswith(b"DF Annotations")]
-        self.stamp_at = int(bounds[stamps[0]]) if stamps else None
+        self.header, fields = _read_header(path, settings.encoding)
+        self.width = 3 if self.header.startswith(b"\xff") else 2  # bytes of a sample
+        self.is_discontinuous = self.header[_KIND].endswith(b"+D")
+        self.duration = _stated(self.header[_DURATION], "duration of a data record")
+        self.signals: list[StoredSignal] = []
+        self.layouts: list[_Layout] = []
+        self.annotations: list[slice] = []
+        self.record_bytes = 0
+        for label, unit, *ranges, size in fields:
+            samples = int(_stated(size, "number of samples in a data record"))
+            place = slice(self.record_bytes, self.record_bytes + samples * self.width)
+            self.record_bytes = place.stop
+            if label.endswith("DF Annotations"):
+                self.annotations.append(place)
+                continue
+            layout = _Layout(place, samples, *_scale(*map(_number, ranges)))
+            self.layouts.append(layout)
+            is_fast = samples >= MIN_RATE * self.duration > 0
+            self.signals.append(StoredSignal(label, unit, is_fast, abs(layout.gain)))
+        self._check_records()
         self.records = self._count_records()
-        # EDF+ gives records no duration if each holds the values of one moment, or only notes.
-        self.has_moments = _number(float, self.header[_DURATION], "duration of a data record") == 0
-        if self.has_moments:
-            self._require_moments([size for at, size in enumerate(sizes) if at not in stamps])
-            self.header = (
-                self.header[: _DURATION.start] + b"1       " + self.header[_DURATION.stop :]
-            )
-        with path.open("rb") as file:
-            file.seek(len(self.header))
-            self.first = self._parse(file.read(self.record_bytes))
-        self.signals = [_signal(signal) for signal in self.first.signals]
 
     def load(self, eeg: list[int], trends: list[int]) -> Contents:
-        signals = self.first.signals
-        if not self.has_moments:
-            check_span(self.records * self.first.data_record_duration)
+        check_span(self.records * self.duration)
         for at in eeg:
-            rate = signals[at].sampling_frequency
-            check_size(self.records * signals[at].samples_per_data_record, rate)
-            note_unused_rate(rate, self.settings, self.notes)
+            check_size(self.records * self.layouts[at].samples, self._rate(at))
+            note_unused_rate(self._rate(at), self.settings, self.notes)
         for at in eeg + trends:
-            if not self.signals[at].step:
+            if not (self.layouts[at].gain and self.layouts[at].samples):
                 raise InputError(
-                    f"the header gives {self.signals[at].label!r} no range, so its values have no "
-                    "scale. Export the file again."
+                    f"the header gives {self.signals[at].label!r} no range or no samples, so it "
+                    "has no values. Export the file again."
                 )
-        values, onsets = self._read(eeg + trends)
-        if self.has_moments:
-            return Contents(
-                [], [StoredSeries(onsets, value) for value in values], self._origin(0.0)
-            )
-        samplings = [self._sampling(signals[at], onsets - onsets[0]) for at in eeg + trends]
-        loaded = list(zip(eeg + trends, samplings, values, strict=True))
+        values, texts = self._read(eeg + trends)
+        onsets = self._onsets(texts)
+        if not self.duration:  # Each record holds the values of one moment.
+            series = [StoredSeries(onsets, values[at]) for at in trends]
+            return Contents([], series, self._origin(0.0))
+        first = float(onsets[0])
+        timed = {at: self._sampling(at, onsets - first) for at in values}
+        bad = _bad_periods(texts, {self.signals[at].label for at in eeg})
         return Contents(
-            [how.channel(self.signals[at].label, value) for at, how, value in loaded[: len(eeg)]],
-            [StoredSeries(how.times(len(value)), value) for _, how, value in loaded[len(eeg) :]],
-            self._origin(float(onsets[0])),
+            [timed[at].channel(self.signals[at].label, values[at]) for at in eeg],
+            [StoredSeries(timed[at].times(len(values[at])), values[at]) for at in trends],
+            self._origin(first),
+            [(start - first, end - first) for start, end in bad],
         )
 
-    def _count_records(self) -> int:
-        whole, rest = divmod(self.path.stat().st_size - len(self.header), self.record_bytes)
-        stated = _number(int, self.header[_RECORDS], "number of data records")
-        if whole < 1:
-            raise InputError("it ends before its first data record. Copy or export it again.")
-        if rest or stated not in (whole, -1):
-            self.notes.append(
-                f"its header says {stated:,} data records, and it holds {whole:,} whole ones"
-                f"{' and part of one' if rest else ''}. The whole records are used."
-            )
-        return whole
+    def _rate(self, at: int) -> float:
+        return self.layouts[at].samples / self.duration
 
-    def _require_moments(self, sizes: list[int]) -> None:
-        if not sizes:
+    def _check_records(self) -> None:
+        if not self.record_bytes:
+            raise InputError("its header gives its data records no samples. Export it again.")
+        if not self.signals:
             raise InputError("it holds only annotations. Name the file that has the signals.")
-        if set(sizes) != {1} or not self.header[_KIND].endswith(b"+D"):
+        has_moments = self.is_discontinuous and all(each.samples == 1 for each in self.layouts)
+        if not (self.duration or has_moments):
             raise InputError(
                 "its data records last 0 s, which only EDF+D with one value a record allows, so "
                 "its rate is not known. Export it again."
             )
 
-    def _parse(self, block: bytes) -> Any:
-        read = edfio.read_bdf if self.is_bdf else edfio.read_edf
-        # edfio warns that a block is not the whole file.
-        with library_errors(self.path), warnings.catch_warnings(action="ignore"):
-            return read(self.header + block, header_encoding="latin-1")
+    def _count_records(self) -> int:
+        whole, rest = divmod(self.path.stat().st_size - len(self.header), self.record_bytes)
+        if whole < 1:
+            raise InputError("it ends before its first data record. Copy or export it again.")
+        stated = _stated(self.header[_RECORDS], "number of data records", least=-1)
+        if rest or stated not in (whole, -1):
+            self.notes.warn(
+                f"its header says {stated:,.0f} data records, and it holds {whole:,} whole ones, "
+                "which are used. If it was cut short, copy it again.",
+                kind="cut short",
+            )
+        return whole
 
-    def _blocks(self) -> Iterator[tuple[int, bytes]]:
+    def _read(self, positions: list[int]) -> tuple[dict[int, np.ndarray], list[bytes]]:
+        """The values of those signals, and the annotations of each data record."""
+        values = {at: np.empty((self.records, self.layouts[at].samples)) for at in positions}
+        texts: list[bytes] = []
         size = max(1, _BLOCK_BYTES // self.record_bytes)
         with self.path.open("rb") as file:
             file.seek(len(self.header))
             for first in range(0, self.records, size):
-                yield first, file.read(min(size, self.records - first) * self.record_bytes)
+                content = file.read(min(size, self.records - first) * self.record_bytes)
+                block = np.frombuffer(content, np.uint8).reshape(-1, self.record_bytes)
+                for at, value in values.items():
+                    layout = self.layouts[at]
+                    counts = _counts(block[:, layout.place], self.width)
+                    value[first : first + size] = (counts + layout.offset) * layout.gain
+                if self.annotations:
+                    rows = np.hstack([block[:, place] for place in self.annotations])
+                    texts += [row.tobytes().rstrip(b"\0") for row in rows]
+        return {at: value.ravel() for at, value in values.items()}, texts
 
-    def _read(self, positions: list[int]) -> tuple[list[np.ndarray], np.ndarray]:
-        """The signals' values, and the time of each data record."""
-        sizes = [self.first.signals[at].samples_per_data_record for at in positions]
-        values = [np.empty(self.records * size) for size in sizes]
-        onsets = np.arange(self.records) * float(self.first.data_record_duration)
-        for first, block in self._blocks():
-            signals = self._parse(block).signals
-            for at, size, value in zip(positions, sizes, values, strict=True):
-                with library_errors(self.path):
-                    data = signals[at].data
-                value[first * size : first * size + len(data)] = data
-            if self.header[_KIND].endswith(b"+D"):  # discontinuous
-                found = self._onsets(block, first)
-                onsets[first : first + len(found)] = found
-            elif first == 0 and self.stamp_at is not None:
-                onsets += self._onsets(block, first)[0]
-        check_span(float(np.ptp(onsets)))
-        return values, onsets
+    def _onsets(self, texts: list[bytes]) -> np.ndarray:
+        """The time of each data record."""
+        stamps = list(map(_ANNOTATION.match, texts if self.is_discontinuous else texts[:1]))
+        found = [float(stamp[1]) for stamp in stamps if stamp]
+        if len(found) < (self.records if self.is_discontinuous else len(stamps)):
+            raise InputError("a data record has no time stamp. Export it again.")
+        if not self.is_discontinuous:
+            return sum(found) + np.arange(self.records) * self.duration
+        check_span(max(found) - min(found))
+        return np.array(found)
 
-    def _onsets(self, block: bytes, first: int) -> list[float]:
-        onsets = []
-        for record, start in enumerate(range(0, len(block), self.record_bytes), first + 1):
-            match = None if self.stamp_at is None else _ONSET.match(block, start + self.stamp_at)
-            if match is None:
-                raise InputError(f"data record {record:,} has no time stamp. Export it again.")
-            onsets.append(float(match[0]))
-        return onsets
-
-    def _sampling(self, signal: Any, onsets: np.ndarray) -> Sampling:
-        rate = signal.sampling_frequency
-        lengths = np.full(self.records, signal.samples_per_data_record)
+    def _sampling(self, at: int, onsets: np.ndarray) -> Sampling:
+        rate, lengths = self._rate(at), np.full(self.records, self.layouts[at].samples)
         sampling, early = join_blocks(onsets, lengths, rate, tolerance=min(0.5 / rate, 0.01))
         if early:
             raise InputError(
@@ -179,50 +178,61 @@ class EdfSource:
         return Moment(start.seconds + first_onset, start.day)
 
 
-def _count_signals(header: bytes) -> int:
-    stated = header[_SIGNALS].strip(b" \0")
-    if not stated.isdigit() or not int(stated):
-        raise InputError("its header does not say how many signals it has. Copy it again.")
-    return int(stated)
+def _read_header(path: Path, code_page: str | None) -> tuple[bytes, list[list[str]]]:
+    """The header, and each signal's label, unit, four ends of its ranges, and samples a record."""
+    with path.open("rb") as file:
+        header = file.read(256)
+        if not header.startswith((b"0", b"\xffBIOSEMI")):
+            raise InputError("it does not begin like EDF or BDF. Check its format.")
+        count = int(_stated(header[_SIGNALS].strip(b"\0"), "number of signals", least=1))
+        header = (header + file.read(256 * min(count, 9999))).replace(b"\0", b" ")  # as padding
+    if len(header) < 256 * (1 + count):
+        raise InputError("it ends within its header. Copy or export it again.")
+    if _stated(header[_HEADER_BYTES], "size of its own") != len(header):
+        raise InputError("its header's size does not fit its signals. Copy or export it again.")
+
+    cells = [
+        cell.replace(b"\n", b" ")
+        for before, width in _FIELDS.items()
+        for cell in np.frombuffer(header, f"S{width}", count, 256 + before * count)
+    ]
+    texts = decode(b"\n".join(cells), code_page or "latin_1").split("\n")
+    if len(texts) != len(cells):
+        raise InputError("its header is not text. Copy or export it again.")
+    return header, [[text.strip() for text in texts[at::count]] for at in range(count)]
 
 
-def _number(kind: Callable[[bytes], Any], field: bytes, what: str) -> Any:
+def _number(field: bytes | str) -> float:
+    """Some programs write a decimal comma."""
+    text = field if isinstance(field, str) else field.decode("latin-1")
     try:
-        number = kind(field)
+        return float(text.replace(",", "."))
     except ValueError:
-        number = np.nan
-    if not np.isfinite(number):
+        return np.nan
+
+
+def _stated(field: bytes | str, what: str, least: float = 0) -> float:
+    if not least <= (number := _number(field)) < 1e8:
         raise InputError(f"its header gives no {what}. Copy or export it again.")
     return number
 
 
-def _as_standard(header: bytes, count: int) -> bytes:
-    """Some programs pad with zeros, or write a decimal comma in the duration and the ranges."""
-    if len(header) < 256 * (1 + count):
-        raise InputError("it ends within its header. Copy or export it again.")
-    mended = bytearray(header.replace(b"\0", b" "))
-    for numbers in (_DURATION, slice(256 + 104 * count, 256 + 136 * count)):
-        mended[numbers] = mended[numbers].replace(b",", b".")
-    return bytes(mended)
+def _scale(low: float, high: float, low_count: float, high_count: float) -> tuple[float, float]:
+    gain = (high - low) / (high_count - low_count) if high_count != low_count else 0.0
+    return (gain, high / gain - high_count) if gain and np.isfinite(gain) else (0.0, 0.0)
 
 
-def _fields(raw: bytes, width: int, count: int) -> list[bytes]:
-    return [raw[at * width : (at + 1) * width].strip() for at in range(count)]
+def _counts(stored: np.ndarray, width: int) -> np.ndarray:
+    """From rows of bytes, which hold little-endian signed integers of that width."""
+    if width == 2:
+        return stored.view("<i2")
+    return stored[:, 0::3] + 256.0 * stored[:, 1::3] + 65536.0 * stored[:, 2::3].view(np.int8)
 
 
-def _signal(signal: Any) -> StoredSignal:
-    try:
-        physical, digital = signal.physical_range, signal.digital_range
-        step = abs((physical.max - physical.min) / (digital.max - digital.min))
-    except (ValueError, ZeroDivisionError):
-        step = 0.0  # edfio would give the raw counts
-    label, unit = map(_mend, (signal.label, signal.physical_dimension))
-    return StoredSignal(label, unit, signal.sampling_frequency >= MIN_RATE, step)
-
-
-def _mend(text: str) -> str:
-    """Headers should be ASCII, but µ is found in them as Latin-1 and as UTF-8."""
-    try:
-        return text.encode("latin-1").decode("utf-8").strip(" \0")
-    except UnicodeError:
-        return text.strip(" \0")
+def _bad_periods(texts: list[bytes], used: set[str]) -> Iterator[Span]:
+    for onset, duration, said in _ANNOTATION.findall(b"\0".join(texts)):
+        for text in filter(None, said.split(b"\x14")):
+            # MNE names the channel of a mark after @@.
+            name, _, channel = text.decode("utf-8", "replace").partition("@@")
+            if marks_as_bad(name) and (not channel or channel in used):
+                yield float(onset), float(onset) + float(duration or 0)

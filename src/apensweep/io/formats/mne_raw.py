@@ -4,6 +4,7 @@ import re
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from datetime import datetime, timedelta
 from pathlib import Path
 from typing import Any
@@ -12,24 +13,28 @@ import numpy as np
 
 from apensweep.errors import InputError
 from apensweep.io.clock import Moment, Span
-from apensweep.io.failures import import_extra, library_errors
+from apensweep.io.encoding import decode
+from apensweep.io.failures import import_extra, library_errors, naming
 from apensweep.io.file_sets import brainvision_files, brainvision_text
 from apensweep.io.formats.sampling import Sampling, note_unused_rate
 from apensweep.io.formats.source import Contents, StoredSeries, StoredSignal
 from apensweep.io.limits import check_size, check_span
+from apensweep.io.marks import marks_as_bad
 from apensweep.io.settings import InputSettings
+from apensweep.notes import Notes
 
 Breaks = dict[int, float | None]  # the first sample after a break, and the seconds lost if known
 
 _BREAKS = ("BAD_ACQ_SKIP", "BAD boundary")  # MNE's own marks, which are read as gaps
 _NEW_SEGMENT = re.compile(r"^Mk\d+=New Segment,[^,]*,(\d+),[^,]*,[^,\n]*,?(\d{20})?", re.MULTILINE)
 _CHANNEL_UNIT = re.compile(r"^\s*Ch(\d+)\s*=(?:[^,\n]*,){3}([^,\n]*)", re.MULTILINE | re.IGNORECASE)
-_SHIFT_JIS_MICRO = "ƒÊ"  # as it reads in cp1252
+_SHIFT_JIS_MICRO = "\x83Ê"  # as it reads in Latin-1
+_MAY_BE_EEG = ("eeg", "ecog", "seeg", "dbs", "misc")  # of MNE's types of channel
 
 _BLOCK_VALUES = 1 << 20  # MNE unpacks all channels of the time that it is asked for
 
 
-def sampling_with_breaks(mne: Any, raw: Any, path: Path, notes: list[str]) -> Sampling:
+def sampling_with_breaks(mne: Any, raw: Any, path: Path, notes: Notes) -> Sampling:
     rate, suffix = raw.info["sfreq"], path.suffix.lower()
     if suffix == ".vhdr":
         breaks = _segments(path, rate, notes)
@@ -46,9 +51,11 @@ def sampling_with_breaks(mne: Any, raw: Any, path: Path, notes: list[str]) -> Sa
         at: breaks[at] for at in sorted(breaks) if 0 < at < raw.n_times
     }
     if unknown := [at for at, seconds in lost.items() if seconds is None]:
-        notes.append(
+        notes.warn(
             f"the recording has {len(unknown):,} breaks of unknown length, the first at "
-            f"{unknown[0] / rate:.0f} s. They count as 0 s, so later times may be too early."
+            f"{unknown[0] / rate:.0f} s. They count as 0 s, so later times may be too early: "
+            "check them on the patient's page.",
+            kind="breaks",
         )
     firsts = np.array(list(lost))
     return Sampling(rate, firsts, firsts / rate + np.cumsum([s or 0.0 for s in lost.values()]))
@@ -65,26 +72,26 @@ def _boundaries(events: Any, rate: float) -> Breaks:
     return breaks
 
 
-def _segments(header: Path, rate: float, notes: list[str]) -> Breaks:
+def _segments(header: Path, rate: float, notes: Notes) -> Breaks:
     markers = [path for path in brainvision_files(header) if path.suffix.lower() == ".vmrk"]
     if not (markers and markers[0].is_file()):
-        notes.append("it has no marker file, so any pause in the recording goes unseen.")
+        notes.warn("it has no marker file, so any pause goes unseen. Put the .vmrk beside it.")
         return {}
     breaks: Breaks = {}
     before: tuple[int, datetime | None] = (0, None)
-    for position, stamp in _NEW_SEGMENT.findall(markers[0].read_text("latin-1")):
+    for position, stamp in _NEW_SEGMENT.findall(decode(markers[0].read_bytes(), "latin_1")):
         at = int(position) - 1
         try:
             began = datetime.strptime(stamp, "%Y%m%d%H%M%S%f") if stamp.strip("0") else None
         except ValueError:
-            raise InputError(f"{stamp} in {markers[0].name} is no date. Correct it.") from None
+            raise InputError(f"{stamp} in its marker file is no date. Correct it.") from None
         breaks[at] = None
         if began and before[1]:
             pause = (began - before[1]).total_seconds() - (at - before[0]) / rate
             if pause < -1:
                 raise InputError(
                     f"the segment at sample {position} begins {-pause:.0f} s before the last one "
-                    f"ends. Correct its date in {markers[0].name}."
+                    "ends. Correct its date in the marker file."
                 )
             breaks[at] = max(pause, 0.0)
         before = at, began
@@ -101,18 +108,19 @@ def _stated_units(header: Path) -> dict[int, str]:
 
 
 class MneSource:
-    def __init__(self, path: Path, settings: InputSettings, notes: list[str]):
+    def __init__(self, path: Path, settings: InputSettings, notes: Notes):
         self.path, self.settings, self.notes = path, settings, notes
         self.suffix = path.suffix.lower()
         self.mne = import_extra("mne")
         if self.suffix == ".vhdr":
             for side in brainvision_files(path):
                 if side.suffix.lower() != ".vmrk" and not side.is_file():
-                    raise InputError(f"its data file {side.name} is missing. Put it beside it.")
+                    with naming(side.name):
+                        raise InputError("this data file is missing. Put it beside its header.")
         with library_errors(path), self._quiet() as caught:
             self.raw = raw = self.mne.io.read_raw(path, preload=False)
             if any("Invalid tag" in str(warning.message) for warning in caught):
-                notes.append("the file is cut short. Its records are used, but for the last.")
+                notes.warn("the file is cut short, and its whole records are used. Copy it again.")
                 raw.crop(tmax=raw.times[-1] - raw.buffer_size_sec)
         units = _stated_units(path) if self.suffix == ".vhdr" else {}
         self.signals = [
@@ -125,11 +133,13 @@ class MneSource:
             raise InputError("it holds no samples, or gives them no rate. Copy or export it again.")
         if eeg:
             check_size(raw.n_times, rate)
+            note_unused_rate(rate, self.settings, self.notes)
         with self._quiet():
             sampling = sampling_with_breaks(self.mne, raw, self.path, self.notes)
             check_span(sampling.starts[-1] + (raw.n_times - sampling.firsts[-1]) / rate)
             values = self._read(eeg + trends)
-        self._note_doubts(eeg)
+        if self.suffix == ".vhdr":
+            self._check_length()
         time = sampling.times(raw.n_times) if trends else None
         return Contents(
             [sampling.channel(raw.ch_names[at], v) for at, v in zip(eeg, values, strict=False)],
@@ -139,22 +149,17 @@ class MneSource:
         )
 
     def _bad_periods(self, eeg: list[int], sampling: Sampling) -> list[Span]:
-        """The annotations that begin with 'bad', unless they name only channels that are unused."""
+        """The annotations of bad periods, unless they name only channels that are unused."""
         raw, periods = self.raw, []
         used = {raw.ch_names[at] for at in eeg}
         for mark in raw.annotations:
             name, channels = mark["description"], mark.get("ch_names") or used
-            if name.lower().startswith("bad") and name not in _BREAKS and used & set(channels):
+            if marks_as_bad(name) and name not in _BREAKS and used & set(channels):
                 # MNE counts time by samples, and so leaves out the pauses.
                 seconds = mark["onset"] - raw.first_time + np.array([0, mark["duration"]])
                 first, end = np.rint(seconds * sampling.rate).astype(int)
                 begin, last = sampling.times_at(np.array([first, max(first, end - 1)]))
                 periods.append((float(begin), float(last) + 1 / sampling.rate))
-        if periods:
-            self.notes.append(
-                f"it marks {len(periods):,} periods as bad. They are rejected only if "
-                "rejection.marked_bad is true."
-            )
         return periods
 
     @contextmanager
@@ -167,13 +172,19 @@ class MneSource:
 
     def _signal(self, channel: dict[str, Any], stated_unit: str | None) -> StoredSignal:
         label = channel["ch_name"]
+        kind = self.mne.channel_type(self.raw.info, self.raw.ch_names.index(label))
+        signal = StoredSignal(
+            label,
+            meaning=None if kind in _MAY_BE_EEG else kind,
+            is_bad=label in self.raw.info["bads"],
+        )
         if self.suffix == ".set":
-            return StoredSignal(label)
+            return signal
         if self.suffix == ".vhdr":
             step = channel["cal"] if self.raw.orig_format in ("short", "int") else 0.0
-            return StoredSignal(label, stated_unit or "µV", step=step)  # the format's default
+            return replace(signal, unit=stated_unit or "µV", step=step)  # the format's default
         is_volts = channel["unit"] == self.mne.io.constants.FIFF.FIFF_UNIT_V
-        return StoredSignal(label, "V" if is_volts else "")
+        return replace(signal, unit="V" if is_volts else "")
 
     def _read(self, positions: list[int]) -> list[np.ndarray]:
         """The numbers as the file has them, without MNE's conversion to volts."""
@@ -195,15 +206,6 @@ class MneSource:
                 value[first:last] = np.nan  # MNE fills them with zeros
         return values
 
-    def _note_doubts(self, eeg: list[int]) -> None:
-        raw = self.raw
-        if eeg:
-            note_unused_rate(raw.info["sfreq"], self.settings, self.notes)
-        if bad := [raw.ch_names[at] for at in eeg if raw.ch_names[at] in raw.info["bads"]]:
-            self.notes.append(f"it marks {', '.join(bad)} as bad. Set `channels` to leave it out.")
-        if self.suffix == ".vhdr":
-            self._check_length()
-
     def _check_length(self) -> None:
         """MNE takes a BrainVision recording's length from the size of its data file."""
         raw, header = self.raw, brainvision_text(self.path)
@@ -213,7 +215,7 @@ class MneSource:
         if is_ragged or (stated and int(stated[1]) > raw.n_times):
             if "DataOrientation=VECTORIZED" in header:  # Channels would run into each other.
                 raise InputError("its data file is cut short. Copy it again.")
-            self.notes.append(f"its data file is cut short. {raw.n_times:,} samples are used.")
+            self.notes.warn("its data file is cut short, and is used so. Copy it again.")
 
     def _origin(self) -> Moment | None:
         began = self.raw.info["meas_date"]

@@ -1,206 +1,234 @@
-"""Vital Recorder files, through vitaldb. Second 0 is the start of the file, not of its EEG."""
+"""Vital Recorder files. Second 0 is the start of the file, not of its EEG.
+
+Within gzip, a header is followed by packets. Each declares a device or a track, or holds one
+record of a track: a number, or a block of a wave.
+"""
 
 import gzip
-import io
 import struct
-import warnings
 import zlib
-from contextlib import redirect_stdout
+from collections.abc import Container, Iterator
+from dataclasses import dataclass, field
 from datetime import datetime, timedelta, timezone
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from apensweep.errors import InputError
 from apensweep.io.clock import Moment
-from apensweep.io.failures import damaged, import_extra, library_errors
 from apensweep.io.formats.sampling import join_blocks
 from apensweep.io.formats.source import Contents, StoredSeries, StoredSignal
-from apensweep.io.limits import check_bytes, check_samples, check_size, check_span
+from apensweep.io.limits import check_bytes, check_size, check_span
 from apensweep.io.recording import Channel, Stretch
 from apensweep.io.settings import MIN_RATE, InputSettings
+from apensweep.notes import Notes
 
-_PACKET_HEAD = struct.Struct("<BL")  # type and length
-_LARGEST_UNPACKED = 1_000_000  # vitaldb takes a longer packet for the file's end
-_START, _PACKED_FLAG = 10, 26  # places in the header
-
-_TRACK, _RECORD = 0, 1  # types of packet
-_WAVE, _NUMBER = 1, 2
-_FLOAT_FORMATS = (1, 2)
-# What a packed file holds where an integer wave has no sample, by storage format.
-_NO_SAMPLE = {3: -128, 4: 255, 5: -32768, 6: 65535}
+_HEADER = struct.Struct("<h8xd8x?")  # minutes behind UTC, Unix time of the start, is packed
+_PACKET = struct.Struct("<BL")  # type and length
+_TRACK_END = struct.Struct("<12xfddxL")  # rate, gain, offset and device
+_RECORD_START = struct.Struct("<HdH")  # length of these fields, Unix time and track
+_TRACK, _RECORD, _DEVICE = 0, 1, 9  # types of packet
+_WAVE, _NUMBER = 1, 2  # types of track
+_FORMATS = dict(enumerate(map(np.dtype, ["<f4", "<f8", "i1", "u1", "<i2", "<u2", "<i4", "<u4"]), 1))
+_FIRST_BYTES = 4096  # of a packet, which hold all but a wave's samples
 _JITTER = 0.05  # seconds; less than the shortest record that a monitor sends
+_DAMAGED = "it is damaged, or is not a .vital file. Fetch it again."
 
 
-def stated_start(path: Path) -> float | None:
-    """The Unix time at which the file begins. Older headers do not have it."""
-    with library_errors(path), gzip.open(path) as file:
-        header = file.read(int.from_bytes(file.read(10)[8:], "little"))
-    return (struct.unpack_from("<d", header, _START)[0] or None) if len(header) >= 26 else None
+@dataclass(frozen=True)
+class _Track:
+    name: str
+    unit: str
+    is_wave: bool
+    stored_as: np.dtype
+    rate: float
+    gain: float  # 0 if the values are stored as they are
+    offset: float
 
 
-class _Waves:
-    """Counts each wave's samples from the starts of the packets, since vitaldb loads them all."""
+@dataclass
+class _Records:
+    """Those of one track, which a file may declare more than once."""
 
-    def __init__(self) -> None:
-        self.samples: dict[bytes, int] = {}  # by the track's id
+    track: _Track
+    samples: int = 0
+    times: list[float] = field(default_factory=list)
+    blocks: list[bytes] = field(default_factory=list)
 
-    def count(self, kind: int, start: bytes) -> None:
-        if kind == _TRACK and start[2:3] == bytes([_WAVE]):
-            self.samples.setdefault(start[:2], 0)
-        elif kind == _RECORD and (track := start[10:12]) in self.samples:
-            at = 2 + int.from_bytes(start[:2], "little")
-            self.samples[track] += int.from_bytes(start[at : at + 4], "little")
-            check_samples(self.samples[track])
+
+class _Pass:
+    """One pass through a file, which counts every track's samples and keeps the wanted ones."""
+
+    def __init__(self, path: Path, wanted: Container[str] = ()) -> None:
+        self.tracks: dict[str, _Records] = {}
+        self.earliest, self.is_whole = np.inf, True
+        self._wanted = wanted
+        self._devices: dict[int, str] = {}
+        self._by_id: dict[int, _Records] = {}
+        header = b""
+        try:
+            with gzip.open(path) as file:
+                if not (start := file.read(10)).startswith(b"VITA"):
+                    raise InputError(_DAMAGED)
+                header = _exactly(file, int.from_bytes(start[8:], "little"))
+                self._read_packets(file)
+        except EOFError:
+            self.is_whole = False
+        except (gzip.BadGzipFile, zlib.error, struct.error):
+            raise InputError(_DAMAGED) from None
+        if not header:
+            raise InputError("it ends within its header. Fetch it again.")
+        # Older headers end early.
+        self.behind_utc, stated, self.is_packed = _HEADER.unpack_from(header + bytes(_HEADER.size))
+        self.start = stated or self.earliest
+
+    def _read_packets(self, file: gzip.GzipFile) -> None:
+        size = 0
+        while head := file.read(_PACKET.size):
+            if len(head) < _PACKET.size:
+                raise EOFError
+            kind, length = _PACKET.unpack(head)
+            check_bytes(size := size + _PACKET.size + length)
+            body, rest = _exactly(file, min(length, _FIRST_BYTES)), max(length - _FIRST_BYTES, 0)
+            if kind == _RECORD and length >= _RECORD_START.size:
+                self._record(body, rest, file)
+                continue
+            _skip(file, rest)
+            if kind == _TRACK:
+                self._declare(body)
+            elif kind == _DEVICE:
+                (kind_of_device, name), _ = _two_texts(body)
+                self._devices[int.from_bytes(body[:4], "little")] = name or kind_of_device
+
+    def _declare(self, body: bytes) -> None:
+        number, kind, form = struct.unpack_from("<HBB", body)
+        self._by_id.pop(number, None)
+        if kind not in (_WAVE, _NUMBER) or form not in _FORMATS:
+            return
+        (name, unit), end = _two_texts(body)
+        rate, gain, offset, device = _TRACK_END.unpack_from(end + bytes(_TRACK_END.size))
+        if device and device in self._devices:
+            name = f"{self._devices[device]}/{name}"
+        scale = (0.0, 0.0) if _FORMATS[form].kind == "f" else (gain, offset)
+        track = _Track(name, unit, kind == _WAVE, _FORMATS[form], rate, *scale)
+        records = self.tracks.setdefault(name, _Records(track))
+        if records.samples and records.track != track and name in self._wanted:
+            raise InputError(f"the track {name!r} changes its rate or scale. Export it as EDF.")
+        records.track, self._by_id[number] = track, records
+
+    def _record(self, body: bytes, rest: int, file: gzip.GzipFile) -> None:
+        length, time, number = _RECORD_START.unpack_from(body)
+        if 0 < time < self.earliest:
+            self.earliest = time
+        if (records := self._by_id.get(number)) is None:
+            _skip(file, rest)
+            return
+        track, at, samples = records.track, 2 + length, 1
+        if track.is_wave:
+            at, samples = at + 4, int.from_bytes(body[at : at + 4], "little")
+        if (end := at + samples * track.stored_as.itemsize) > len(body) + rest:
+            raise InputError(_DAMAGED)
+        if track.name in self._wanted and samples:
+            records.blocks.append((body + _exactly(file, rest))[at:end])
+            records.times.append(time)
+        else:
+            _skip(file, rest)
+        records.samples += samples
+
+
+def _exactly(file: gzip.GzipFile, size: int) -> bytes:
+    if len(content := file.read(size) if size else b"") < size:
+        raise EOFError
+    return content
+
+
+def _skip(file: gzip.GzipFile, size: int) -> None:
+    if size and file.tell() + size > file.seek(size, 1):
+        raise EOFError
+
+
+def _two_texts(body: bytes) -> tuple[list[str], bytes]:
+    """Those after the first four bytes, each of which begins with its length; and what follows."""
+    texts, rest = [], body[4:]
+    for _ in range(2):
+        end = 4 + int.from_bytes(rest[:4], "little")
+        texts.append(rest[4:end].decode("utf-8", "replace"))
+        rest = rest[end:]
+    return texts, rest
 
 
 def is_whole(path: Path) -> bool:
     """False if the file is cut short. Raises InputError if it is damaged, or beyond a limit."""
-    header, waves = b"", _Waves()
-    try:
-        with gzip.open(path) as file:
-            start = file.read(10)
-            if not start.startswith(b"VITA"):
-                raise gzip.BadGzipFile
-            header = file.read(int.from_bytes(start[8:], "little"))
-            is_packed = header[_PACKED_FLAG : _PACKED_FLAG + 1] == b"\1"
-            while head := file.read(_PACKET_HEAD.size):
-                kind, length = _PACKET_HEAD.unpack(head)
-                if length > _LARGEST_UNPACKED and not is_packed:
-                    raise InputError(
-                        "it has a record over 1 MB, at which the vitaldb package stops reading. "
-                        "Save it packed, or in shorter records."
-                    )
-                end = file.tell() + length
-                check_bytes(end)
-                waves.count(kind, file.read(min(length, 64)))
-                if file.seek(end) < end:
-                    return False
-    except (EOFError, struct.error):
-        if not header:
-            raise InputError("it ends within its header. Fetch it again.") from None
-        return False
-    except (gzip.BadGzipFile, zlib.error):
-        raise InputError("it is damaged, or is not a .vital file. Fetch it again.") from None
-    return True
-
-
-class _Tracks(dict[str, Any]):
-    """Keeps the records of a track that a file declares again, which vitaldb would discard."""
-
-    def __setitem__(self, name: str, track: Any) -> None:
-        if (old := self.get(name)) and old.recs:
-            if any(getattr(old, key) != getattr(track, key) for key in ("srate", "gain", "offset")):
-                raise ValueError(f"the track {name} changes its rate or scale")
-            track.recs = old.recs
-        super().__setitem__(name, track)
+    return _Pass(path).is_whole
 
 
 class VitalSource:
-    def __init__(self, path: Path, settings: InputSettings, notes: list[str]):
-        self.path, self.notes = path, notes
-        self.library = import_extra("vitaldb")
-        self.is_whole = is_whole(path)
-        if not self.is_whole:
-            notes.append("the file is cut short. Its whole records are used.")
-        self.outline = self._open(None)
-        # vitaldb's own start moves with the tracks that it is asked for.
-        self.start = stated_start(path) or self.outline.dtstart
+    def __init__(self, path: Path, settings: InputSettings, notes: Notes):
+        self.path, self.notes, self.outline = path, notes, _Pass(path)
+        if not self.outline.is_whole:
+            notes.warn("the file is cut short, and its whole records are used. Fetch it again.")
         self.signals = [
-            StoredSignal(
-                name, track.unit, track.type == _WAVE and track.srate >= MIN_RATE, _step(track)
-            )
-            for name, track in self.outline.trks.items()
-            if track.type in (_WAVE, _NUMBER)
+            StoredSignal(one.name, one.unit, one.is_wave and one.rate >= MIN_RATE, abs(one.gain))
+            for one in (records.track for records in self.outline.tracks.values())
         ]
 
     def load(self, eeg: list[int], trends: list[int]) -> Contents:
         names = [self.signals[at].label for at in eeg + trends]
-        tracks = self._open(names).trks
-        channels = [self._channel(name, tracks[name]) for name in names[: len(eeg)]]
-        series = [self._series(name, tracks[name]) for name in names[len(eeg) :]]
+        for name in names[: len(eeg)]:
+            check_size(self.outline.tracks[name].samples, self.outline.tracks[name].track.rate)
+        tracks = _Pass(self.path, names).tracks
         try:
-            start = datetime.fromtimestamp(
-                self.start, timezone(timedelta(minutes=-self.outline.dgmt))
-            )
-        except (ValueError, OverflowError):
+            zone = timezone(timedelta(minutes=-self.outline.behind_utc))
+            start = datetime.fromtimestamp(self.outline.start, zone)
+        except (ValueError, OverflowError, OSError):
             raise InputError("its header gives an impossible start. Fetch it again.") from None
-        return Contents(channels, series, Moment.of(start))
+        return Contents(
+            [self._channel(tracks[name]) for name in names[: len(eeg)]],
+            [self._series(tracks[name]) for name in names[len(eeg) :]],
+            Moment.of(start),
+        )
 
-    def _open(self, names: list[str] | None) -> Any:
-        # The constructor hides failures, and takes some arguments for addresses to download.
-        file = self.library.VitalFile()
-        file.dtstart, file.trks = 0, _Tracks()
-        with (
-            library_errors(self.path),
-            warnings.catch_warnings(action="ignore"),
-            redirect_stdout(io.StringIO()),
-        ):
-            was_read = file.load_vital(str(self.path.absolute()), names, header_only=names is None)
-        if not was_read:
-            raise InputError(damaged(self.path))
-        return file
+    def _series(self, records: _Records) -> StoredSeries:
+        if not (records.track.is_wave and records.blocks):
+            return StoredSeries(np.array(records.times) - self.outline.start, self._values(records))
+        wave = self._channel(records)
+        times = [s.start + np.arange(len(s.samples)) / wave.rate for s in wave.stretches]
+        values = [stretch.samples for stretch in wave.stretches]
+        return StoredSeries(np.concatenate(times), np.concatenate(values))
 
-    def _times(self, track: Any) -> np.ndarray:
-        return np.array([record["dt"] for record in track.recs], np.float64) - self.start
+    def _values(self, records: _Records) -> np.ndarray:
+        track = records.track
+        stored = np.frombuffer(b"".join(records.blocks), track.stored_as)
+        values = stored.astype(np.float64)
+        if track.gain:
+            values = values * track.gain + track.offset
+        values[values > 4e9] = np.nan  # the recorder's mark for no value
+        if self.outline.is_packed and track.is_wave and stored.dtype.kind != "f":
+            ends = np.iinfo(stored.dtype)  # One of them fills the gaps.
+            values[stored == (ends.min or ends.max)] = np.nan
+        return values
 
-    def _series(self, name: str, track: Any) -> StoredSeries:
-        if track.type == _NUMBER or not track.recs:
-            return StoredSeries(
-                self._times(track), _scaled(np.array([r["val"] for r in track.recs]), track)
-            )
-        stretches = self._stretches(name, track)
-        times = [s.start + np.arange(len(s.samples)) / track.srate for s in stretches]
-        return StoredSeries(np.concatenate(times), np.concatenate([s.samples for s in stretches]))
-
-    def _channel(self, name: str, track: Any) -> Channel:
-        if not track.recs:
-            if self.is_whole:  # as from a lead that was off
-                return Channel(name, track.srate, ())
-            raise InputError(
-                f"the track {name!r} holds no samples. The file is cut short: fetch it again."
-            )
-        check_size(sum(len(record["val"]) for record in track.recs), track.srate)
-        return Channel(name, track.srate, self._stretches(name, track))
-
-    def _stretches(self, name: str, track: Any) -> tuple[Stretch, ...]:
-        """The wave as it was recorded. vitaldb's own to_numpy() would round times and values."""
-        if track.fmt not in (*_FLOAT_FORMATS, *_NO_SAMPLE):
-            raise InputError(
-                f"{name!r} holds 32-bit integers, which vitaldb misreads. Export it as EDF."
-            )
-        times = self._times(track)
-        if not (0 < track.srate < np.inf and np.isfinite(times).all()):
+    def _channel(self, records: _Records) -> Channel:
+        name, rate = records.track.name, records.track.rate
+        if not records.blocks:  # as from a lead that was off
+            return Channel(name, rate, ())
+        times = np.array(records.times) - self.outline.start
+        if not (0 < rate < np.inf and np.isfinite(times).all()):
             raise InputError(f"{name!r} has no rate, or a record without a time. Fetch it again.")
-        check_span(float(np.ptp(times)), repr(name))
-        stored = np.concatenate([record["val"] for record in track.recs])
-        samples = _scaled(stored, track)
-        if self.outline.packed and track.fmt in _NO_SAMPLE:
-            samples[stored == _NO_SAMPLE[track.fmt]] = np.nan
-        lengths = np.array([len(record["val"]) for record in track.recs])
-        sampling, _ = join_blocks(times, lengths, track.srate, _JITTER)
-        runs = sorted(sampling.channel(name, samples).stretches, key=lambda run: run.start)
-        stretches, end, dropped = [], runs[0].start, 0
-        for run in runs:
-            overlap = min(max(0, round((end - run.start) * track.srate)), len(run.samples))
-            dropped += overlap
-            if overlap < len(run.samples):
-                stretches.append(Stretch(run.start + overlap / track.srate, run.samples[overlap:]))
-                end = run.start + len(run.samples) / track.srate
-        check_span(end - runs[0].start, repr(name))
-        if dropped:
-            self.notes.append(f"{dropped:,} samples of {name!r} overlap others and are left out.")
-        return tuple(stretches)
+        lengths = np.array(list(map(len, records.blocks))) // records.track.stored_as.itemsize
+        check_span(float(np.max(times + lengths / rate) - times.min()), repr(name))
+        sampling, _ = join_blocks(times, lengths, rate, _JITTER)
+        runs = sampling.channel(name, self._values(records)).stretches
+        stretches = tuple(_without_overlaps(sorted(runs, key=lambda run: run.start), rate))
+        if dropped := records.samples - sum(len(stretch.samples) for stretch in stretches):
+            text = f"{dropped:,} samples of {name!r} overlap others and are left out."
+            self.notes.tell(text, kind="overlap")
+        return Channel(name, rate, stretches)
 
 
-def _step(track: Any) -> float:
-    return 0.0 if track.fmt in _FLOAT_FORMATS else abs(track.gain)
-
-
-def _scaled(stored: np.ndarray, track: Any) -> np.ndarray:
-    values = stored.astype(np.float64)
-    if _step(track):
-        values = values * track.gain + track.offset
-    values[values > 4e9] = np.nan  # the recorder's mark for no value
-    return values
+def _without_overlaps(runs: list[Stretch], rate: float) -> Iterator[Stretch]:
+    end = runs[0].start
+    for run in runs:
+        if (overlap := max(0, round((end - run.start) * rate))) < len(run.samples):
+            yield Stretch(run.start + overlap / rate, run.samples[overlap:])
+            end = run.start + len(run.samples) / rate

@@ -7,21 +7,23 @@ from typing import Any
 
 from apensweep.errors import InputError
 from apensweep.io.clock import Moment
-from apensweep.io.failures import import_extra, library_errors
+from apensweep.io.failures import import_extra, library_errors, naming
 from apensweep.io.file_sets import wfdb_files
 from apensweep.io.formats.sampling import Sampling, note_unused_rate
 from apensweep.io.formats.source import Contents, StoredSeries, StoredSignal
 from apensweep.io.limits import check_size, check_span
 from apensweep.io.settings import MIN_RATE, InputSettings
+from apensweep.notes import Notes
 
 
 class WfdbSource:
-    def __init__(self, path: Path, settings: InputSettings, notes: list[str]):
+    def __init__(self, path: Path, settings: InputSettings, notes: Notes):
         self.path, self.settings, self.notes = path, settings, notes
         self.library = import_extra("wfdb")
         self.files = wfdb_files(path)
         if absent := [file.name for file in self.files if not file.is_file()]:
-            raise InputError(f"its data file {absent[0]} is missing. Put it beside it.")
+            with naming(*absent):
+                raise InputError("this data file is missing. Put it beside its header.")
         self.name = str(path.absolute().with_suffix(""))
         with library_errors(path):
             self.header = self.library.rdheader(self.name, rd_segments=True)

@@ -8,7 +8,7 @@ from pathlib import Path
 import charset_normalizer
 
 from apensweep.errors import InputError
-from apensweep.io.file_sets import open_bytes
+from apensweep.io.packed import open_bytes
 
 _UNICODE = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32"]
 _SAMPLE_BYTES = 1 << 20

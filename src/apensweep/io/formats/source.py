@@ -12,7 +12,7 @@ import numpy as np
 
 from apensweep.errors import InputError
 from apensweep.io.clock import Moment, Span
-from apensweep.io.file_sets import open_bytes
+from apensweep.io.packed import open_bytes
 from apensweep.io.recording import Channel
 from apensweep.io.tables.text import detect_encoding
 
@@ -65,8 +65,9 @@ class StoredSignal:
     unit: str | None = None  # None: the format has no units. Empty: it has, and this is blank.
     can_be_eeg: bool = True
     step: float = 0.0  # between two values that the file can store
-    # 'bis', 'signal_quality' or an agent, where the format knows that and the label does not tell.
+    # 'bis', 'signal_quality', an agent or 'ecg', where the format knows that it is no EEG.
     meaning: str | None = None
+    is_bad: bool = False  # as the file marks it
 
 
 @dataclass(frozen=True)

@@ -34,6 +34,11 @@ def stamp(second, form="%d-%m-%Y %H:%M:%S.%f"):
     return text[:-3] if form.endswith("f") else text
 
 
+def told(recording):
+    """What was said in passing, and is no warning."""
+    return " ".join(map(str, recording.notes.remarks))
+
+
 def save(path, lines, encoding="utf-8"):
     path.parent.mkdir(parents=True, exist_ok=True)
     path.write_bytes("".join(f"{line}\r\n" for line in lines).encode(encoding))

@@ -1,7 +1,7 @@
 import monitor_writers as write
 import numpy as np
 import pytest
-from monitor_writers import bis, eeg, stamp
+from monitor_writers import bis, eeg, stamp, told
 from numpy.testing import assert_allclose, assert_array_equal
 
 from apensweep.errors import InputError
@@ -82,7 +82,7 @@ def test_blocks_of_other_sensors(read, tmp_path):
     short = write.spa(tmp_path, blocks=("Ch1", "Ch2"))
     assert_array_equal(read(None, short).trends["bis"].value, bis(np.arange(12)))
     both = write.spa(tmp_path, blocks=("Ch 1", "Ch 2", "Ch 3", "Ch 4"))
-    assert "the sensor is bilateral" in " ".join(read(None, both).warnings)
+    assert "the sensor is bilateral" in told(read(None, both))
     chosen = read(None, both, trend_names={"bis": "Ch 4/DB13U01"})
     assert_array_equal(chosen.trends["bis"].value, bis(np.arange(12)) - 10)
 
@@ -92,7 +92,7 @@ def test_a_spa_of_only_its_header_leaves_the_eeg(read, tmp_path):
     write.spa(tmp_path, seconds=())
     recording = read(path, ask=["bis"])
     assert len(recording.channels) == 2
-    assert "bis has no values" in " ".join(recording.warnings)
+    assert "bis has no values" in told(recording)
 
 
 def test_eeg_analyzer_with_samples_lost_at_each_stamp(read, tmp_path):
@@ -104,9 +104,9 @@ def test_eeg_analyzer_with_samples_lost_at_each_stamp(read, tmp_path):
     placed = np.concatenate([s.start + np.arange(len(s.samples)) / 128 for s in stretches])
     assert_array_equal(np.concatenate([s.samples for s in stretches]), samples)
     assert np.abs(placed - time).max() < 2.5  # unheeded, the loss would make 18 s
-    assert "jumps at each new time stamp" in " ".join(recording.warnings)
+    assert "jumps at each new time stamp" in told(recording)
     whole = (30 * np.sin(2 * np.pi * 3.1 * np.arange(len(time)) / 128)).round(2)
-    assert "jumps" not in " ".join(read(write.eeg_analyzer(tmp_path, whole)).warnings)
+    assert "jumps" not in told(read(write.eeg_analyzer(tmp_path, whole)))
 
 
 def test_a_history_export_gives_each_minutes_mean(read, save):
@@ -121,4 +121,4 @@ def test_a_history_export_gives_each_minutes_mean(read, save):
     recording = read(None, path, ask=["bis", "Right/AVGBIS"])
     bis, right = recording.trends.values()
     assert (list(bis.time), list(bis.value), right.value[0]) == ([0, 60, 120], [62, 61, 60], 70)
-    assert "history export" in recording.warnings[0]
+    assert "history export" in told(recording)

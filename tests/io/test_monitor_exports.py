@@ -7,7 +7,7 @@ import re
 
 import numpy as np
 import pytest
-from monitor_writers import KINDS, SECONDS, eeg, stamp
+from monitor_writers import KINDS, SECONDS, eeg, stamp, told
 from numpy.testing import assert_allclose
 
 from apensweep.errors import InputError
@@ -43,7 +43,7 @@ def test_values_and_times_with_no_setting(name, tmp_path):
     before = {file: file.read_bytes() for file in tmp_path.iterdir()}
     recording = read(KINDS[name], path)
     assert_whole(KINDS[name], recording)
-    assert "They are left out" not in " ".join(recording.warnings)
+    assert "They are left out" not in " ".join([*recording.warnings, told(recording)])
     assert before == {file: file.read_bytes() for file in tmp_path.iterdir()}
 
 
@@ -107,7 +107,7 @@ def test_text_is_recognised_under_any_name(name, tmp_path):
 def test_batches_may_end_anywhere(name, tmp_path, monkeypatch):
     path = KINDS[name].write(tmp_path)
     size = max(300, path.stat().st_size // 7)
-    monkeypatch.setattr("apensweep.io.formats.text_export._BATCH_CHARACTERS", size)
+    monkeypatch.setattr("apensweep.io.tables.delimited.BLOCK_CHARACTERS", size)
     assert_whole(KINDS[name], read(KINDS[name], path))
 
 
@@ -181,7 +181,7 @@ def test_a_cut_binary_file_gives_right_data_or_is_refused(name, tmp_path):
             try:
                 assert_true(kind, read(kind, path))
             except InputError as error:
-                if not str(error).startswith(f"{path.name}: ") or "Error" in str(error):
+                if not str(error).startswith(f"{path.stem}.") or "Error" in str(error):
                     raise
         file.write_bytes(content)
 
@@ -205,7 +205,7 @@ def test_a_file_past_the_limit_is_refused_before_its_samples_are_read(name, tmp_
     kind = KINDS[name]
     path = kind.write(tmp_path)
     monkeypatch.setattr(limits, "MAX_SAMPLES", 1000)
-    monkeypatch.setattr(TextExport, "batches", None)
+    monkeypatch.setattr(TextExport, "blocks", None)
     monkeypatch.setattr("apensweep.io.formats.sampling.Sampling.channel", None)
     with pytest.raises(InputError, match="limit"):
         read(kind, path)

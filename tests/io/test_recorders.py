@@ -3,7 +3,7 @@
 import monitor_writers as write
 import numpy as np
 import pytest
-from monitor_writers import eeg, gas
+from monitor_writers import eeg, gas, told
 from numpy.testing import assert_allclose, assert_array_equal
 from recording_writers import save_matlab_73
 
@@ -86,7 +86,7 @@ def test_a_queensland_row_with_a_cell_too_many_is_dropped(read, tmp_path):
     path.write_bytes(path.read_bytes().replace(b",6000,13:54,", b",6000,13:54,7,"))
     recording = read(path)
     assert [len(stretch.samples) for stretch in recording.channels[0].stretches] == [600, 599]
-    assert "1 of 1,200 rows" in " ".join(recording.warnings)
+    assert "1 of 1,200 rows" in told(recording)
 
 
 def test_a_queensland_case_in_parts(read, tmp_path):

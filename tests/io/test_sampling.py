@@ -5,10 +5,11 @@ import pytest
 
 from apensweep.errors import InputError
 from apensweep.io.formats.sampling import infer_sampling
+from apensweep.notes import Notes
 
 
 def infer(time, rate=None):
-    return infer_sampling(np.asarray(time, float), rate, lambda at: f"sample {at}", [])
+    return infer_sampling(np.asarray(time, float), rate, lambda at: f"sample {at}", Notes())
 
 
 @pytest.mark.parametrize("rate", [62.5, 100, 125, 128, 250, 256, 400, 512, 800, 1000, 1024])

@@ -3,7 +3,7 @@ import re
 import monitor_writers as write
 import numpy as np
 import pytest
-from monitor_writers import PHILIPS, eeg, gas, philips_row, stamp
+from monitor_writers import PHILIPS, eeg, gas, philips_row, stamp, told
 from numpy.testing import assert_allclose, assert_array_equal
 
 from apensweep.errors import InputError
@@ -30,7 +30,7 @@ def test_the_rounded_counter_does_not_make_125_hz(read, tmp_path, settings):
     (channel,) = recording.channels
     assert channel.rate == 128
     assert_array_equal(channel.stretches[0].samples, eeg(128))
-    assert ("128 Hz" in " ".join(recording.warnings)) == (settings.get("time_column") != "1")
+    assert ("128 Hz" in told(recording)) == (settings.get("time_column") != "1")
 
 
 @pytest.mark.parametrize("settings", [{}, {"rate": 125, "channels": ["4"]}])
@@ -39,7 +39,7 @@ def test_lost_packets_are_a_gap(read, tmp_path, settings):
     first, second = recording.channels[0].stretches
     assert (first.start, len(first.samples), second.start) == (0, 320, 5.12)
     assert_array_equal(second.samples, eeg(125)[640:])
-    assert "2.6 s without samples, in one gap at 2.6 s" in " ".join(recording.warnings)
+    assert "2.6 s without samples, in one gap at 2.6 s" in told(recording)
 
 
 def test_a_wave_after_a_restart(read, tmp_path):
@@ -147,14 +147,14 @@ def test_the_column_of_ge_is_split_by_agent(read_gas, tmp_path):
     expected = np.where(np.arange(12) < 5, np.nan, gas(np.arange(12)))
     assert_array_equal(read_gas(path, "Suprane").trends["concentration"].value, expected)
     assert "concentration" not in read_gas(path, "isoflurane").trends
-    mixed = read_gas(path, trend_names={"concentration": "AA_ET"})
-    assert "holds DES and SEV in turn" in " ".join(mixed.warnings)
+    with pytest.raises(InputError, match="holds DES and SEV in turn"):
+        read_gas(path, trend_names={"concentration": "AA_ET"})
 
 
 def test_the_old_ge_rows_are_realigned_also_by_name(read_gas, tmp_path):
     recording = read_gas(write.ge_old_numerics(tmp_path), trend_names={"concentration": "AA ET"})
     assert_array_equal(recording.trends["concentration"].value, gas(np.arange(12)))
-    assert "2 more values" in " ".join(recording.warnings)
+    assert "2 more values" in told(recording)
 
 
 @pytest.mark.parametrize(

@@ -23,10 +23,11 @@ from apensweep.io.formats.sampling import (
     sampling_at,
 )
 from apensweep.io.formats.source import Contents, Head, StoredSeries, StoredSignal
-from apensweep.io.formats.text_export import TextExport, joined
+from apensweep.io.formats.text_export import ANY, FILLED, NUMBER, TextExport, row
 from apensweep.io.limits import check_samples, check_size, check_span
 from apensweep.io.names import SECONDS_PER, fold
 from apensweep.io.settings import MIN_RATE, InputSettings
+from apensweep.notes import Notes
 
 _INTERVAL = r"(\d*[.,]?\d+) (m?sec)/sample"
 _VALUES = r"[-\d.,;\t]*\d[.,;\t][-\d.,;\t]+"
@@ -38,105 +39,75 @@ def is_text(head: Head) -> bool:
 
 
 class BiopacTextSource:
-    def __init__(self, path: Path, settings: InputSettings, notes: list[str]):
-        head, self.settings, self.notes = Head(path, settings.encoding), settings, notes
-        first = head.find(_INTERVAL) or 0
-        lines = [line.rstrip(",;\t ") for line in head.lines]
+    def __init__(self, path: Path, settings: InputSettings, notes: Notes):
+        self.export = TextExport(path, _INTERVAL, settings, notes)
+        first, lines = self.export.first, [line.rstrip(",;\t ") for line in self.export.head.lines]
         interval = re.match(_INTERVAL, lines[first], re.IGNORECASE)
         stated = re.fullmatch(r"(\d+) channels?", "".join(lines[first + 1 : first + 2]))
-        self.skip = first + 2 + 2 * int(stated[1]) if stated else len(lines)
-        has_values = any(re.fullmatch(_VALUES, line) for line in lines[first + 2 : self.skip])
-        if not interval or has_values or self.skip + 2 >= len(lines):
+        skip = first + 2 + 2 * int(stated[1]) if stated else len(lines)
+        has_values = any(re.fullmatch(_VALUES, line) for line in lines[first + 2 : skip])
+        if not interval or has_values or skip + 2 >= len(lines):
             raise InputError("its header is incomplete. Export it again.")
         self.rate = rate_of(float(interval[1].replace(",", ".")) * SECONDS_PER[interval[2].lower()])
-        pairs = zip(lines[first + 2 : self.skip : 2], lines[first + 3 : self.skip : 2], strict=True)
+        pairs = zip(lines[first + 2 : skip : 2], lines[first + 3 : skip : 2], strict=True)
         self.signals = [StoredSignal(name, unit, self.rate >= MIN_RATE) for name, unit in pairs]
         self.origin = _start(lines[:first])
-        self.export = TextExport(head, self.skip, settings, notes)
+        self.export.begin_at(skip)
+        self.skip = 0
         self.time_unit: float | None = None
         self.counts: list[int] = []
         self._read_column_names()
 
     def _read_column_names(self) -> None:
-        names, count = self.export.cells(self.skip), len(self.signals)
+        names, count = self.export.cells(), len(self.signals)
         if not names[-1].upper().startswith("CH"):  # Old versions go straight on to the values.
             return
         if len(names) == count + 1:
             self.time_unit = _SECONDS_PER.get(fold(names[0]))
-        below = self.export.cells(self.skip + 1)
+        below = self.export.cells(1)
         counts = [re.fullmatch(r"(\d+)( samples)?", cell) for cell in below[-count:]]
         if len(names) != count + bool(self.time_unit):
-            raise InputError(f"line {self.skip + 1} does not name its columns. Export it again.")
+            raise InputError(
+                f"line {self.export.first + 1} does not name its columns. Export it again."
+            )
         if len(counts) == count and all(counts) and not (self.time_unit and below[0]):
             self.counts = [int(match[1]) for match in counts if match]
         self.skip += 1 + bool(self.counts)
 
     def load(self, eeg: list[int], trends: list[int]) -> Contents:
-        for at in eeg:
-            if self.counts and self.counts[at] < max(self.counts) - 1:
+        export, leading = self.export, bool(self.time_unit)
+        stated = max(self.counts, default=0)
+        if eeg:
+            check_size(stated, self.rate)
+            note_unused_rate(self.rate, export.settings, export.notes)
+        # A slower channel may leave its cells empty.
+        last = FILLED if len(set(self.counts)) <= 1 else ANY
+        pattern = row(NUMBER if leading else ANY, leading + len(self.signals), last)
+        names = {leading + at: self.signals[at].label for at in eeg + trends}
+        whole = (
+            export.keep(lines, pattern, is_timed=leading) for lines in export.blocks(self.skip)
+        )
+        rows = export.read(whole, names | ({0: "time"} if leading else {}))
+        count, values = len(rows.lines), [rows.values[leading + at] for at in eeg + trends]
+        for at, value in zip(eeg + trends, values, strict=True):
+            is_slower = self.counts and self.counts[at] < stated - 1
+            if is_slower and (at in eeg or np.isnan(value[self.counts[at] :]).all()):
                 raise InputError(
                     f"{self.signals[at].label!r} has fewer samples than the fastest channel, so "
-                    "its own rate is not known. Export it alone."
+                    "their times are not known. Export it alone."
                 )
-        if eeg:
-            check_size(max(self.counts, default=0), self.rate)
-            note_unused_rate(self.rate, self.settings, self.notes)
-        time, lines, values = self._read(eeg + trends)
+        if stated and abs(count - stated) > 1:
+            told = f"its header says {stated:,} samples, and it holds {count:,}. Export it again."
+            if count > stated and not leading:
+                raise InputError(told)
+            export.notes.warn(told, kind="size differs")
+        check_span(count / self.rate)
+        sampling = Sampling.even(self.rate)
         if self.time_unit:
-            sampling = sampling_at(self.rate, time * self.time_unit, lines)
-        else:
-            sampling = Sampling.even(self.rate)
-        self._check_counts(len(lines), eeg + trends, values)
-        if eeg:
-            check_size(len(lines), self.rate)
+            sampling = sampling_at(self.rate, rows.values[0] * self.time_unit, rows.lines)
         channels = list(map(sampling.channel, [self.signals[at].label for at in eeg], values))
-        series = [StoredSeries(sampling.times(len(lines)), value) for value in values[len(eeg) :]]
+        series = [StoredSeries(sampling.times(count), value) for value in values[len(eeg) :]]
         return Contents(channels, series, self.origin)
-
-    def _read(self, positions: list[int]) -> tuple[np.ndarray, np.ndarray, list[np.ndarray]]:
-        export, times, lines = self.export, [], []
-        parts: list[list[np.ndarray]] = [[] for _ in positions]
-        leading = int(bool(self.time_unit))
-        width = leading + len(self.signals)
-        # A slower channel may leave its cells empty.
-        is_even = len(set(self.counts)) <= 1
-        for rows in export.batches(self.skip):
-            fits = (
-                rows.widths == width
-                if is_even
-                else (rows.written >= width) & (rows.widths <= width)
-            )
-            if leading:
-                rows = export.keep(rows, fits & rows.match(0, r"^-?[\d.,]"))
-                times.append(export.numbers(rows, 0, "time"))
-            elif not fits.all():
-                raise InputError(
-                    f"line {rows.lines[fits.argmin()]} does not have one value for each channel. "
-                    "Export it again, with its horizontal scale values."
-                )
-            lines.append(rows.lines)
-            for part, at in zip(parts, positions, strict=True):
-                part.append(export.numbers(rows, leading + at, self.signals[at].label))
-        export.finish(sum(map(len, lines)))
-        return joined(times), joined(lines), [joined(part) for part in parts]
-
-    def _check_counts(self, rows: int, positions: list[int], values: list[np.ndarray]) -> None:
-        stated = max(self.counts, default=rows)
-        if abs(rows - stated) > 1:
-            told = f"its header says {stated:,} samples, and it holds {rows:,}."
-            if rows > stated and not self.time_unit:
-                raise InputError(f"{told} Export it again.")
-            self.notes.append(told)
-        for at, value in zip(positions, values, strict=True):
-            if (
-                self.counts
-                and self.counts[at] < stated - 1
-                and np.isnan(value[self.counts[at] :]).all()
-            ):
-                raise InputError(
-                    f"{self.signals[at].label!r} is slower than the other channels, and its values "
-                    "are not at their times. Export it alone."
-                )
 
 
 def _start(lines: list[str]) -> Moment | None:
@@ -152,7 +123,7 @@ def is_matlab(head: Head) -> bool:
 
 
 class BiopacMatlabSource:
-    def __init__(self, path: Path, settings: InputSettings, notes: list[str]):
+    def __init__(self, path: Path, settings: InputSettings, notes: Notes):
         self.path, self.settings, self.notes = path, settings, notes
         unit = SECONDS_PER.get(fold("".join(read_texts(path, "isi_units"))), np.nan)
         interval, shape = read_numbers(path, "isi").ravel(), variable_shapes(path)["data"]
@@ -184,7 +155,7 @@ class BiopacMatlabSource:
 
 
 class AcqSource:
-    def __init__(self, path: Path, settings: InputSettings, notes: list[str]):
+    def __init__(self, path: Path, settings: InputSettings, notes: Notes):
         self.path, self.settings, self.notes = path, settings, notes
         self.library = import_extra("bioread")
         with library_errors(path):
@@ -238,9 +209,11 @@ class AcqSource:
             check_span(float(np.ptp(starts)))
             return firsts, starts, origin
         if len(firsts) > 1:
-            self.notes.append(
+            self.notes.warn(
                 f"it has {len(firsts)} segments, and does not say how long the pauses between them "
-                "were. They are taken as 0 s, so another file's times fit only the first segment."
+                "were. They are taken as 0 s, so another file's times fit only the first segment. "
+                "Save each segment alone.",
+                kind="undated segments",
             )
         return firsts[:1], np.zeros(1), origin
 

@@ -17,9 +17,10 @@ from apensweep.io.clock import Moment
 from apensweep.io.file_sets import sibling
 from apensweep.io.formats.sampling import Sampling, join_blocks, note_unused_rate
 from apensweep.io.formats.source import Contents, Head, StoredSeries, StoredSignal
-from apensweep.io.formats.text_export import STAMP, Stamps, TextExport, joined
+from apensweep.io.formats.text_export import ANY, FILLED, STAMP, TextExport, row
 from apensweep.io.limits import check_size, check_span
 from apensweep.io.settings import InputSettings
+from apensweep.notes import Notes, about
 
 # The processed values
 _TITLE = r"S_HDR\d|HISTORY"
@@ -38,26 +39,23 @@ def is_spa(head: Head) -> bool:
 
 
 class SpaSource:
-    def __init__(self, path: Path, settings: InputSettings, notes: list[str]):
-        head, self.notes = Head(path, settings.encoding), notes
-        title = head.find(_TITLE)
-        if title is None:
-            raise InputError(f"{path.name} does not begin like a BIS export. Copy it again.")
-        self.export, self.skip = TextExport(head, title, settings, notes), title + 2
-        blocks = [block.capitalize() for block in self.export.cells(title)]
-        names = [name.upper() for name in self.export.cells(title + 1)]
+    def __init__(self, path: Path, settings: InputSettings, notes: Notes):
+        self.export, self.notes = TextExport(path, _TITLE, settings, notes), notes
+        blocks = [block.capitalize() for block in self.export.cells()]
+        names = [name.upper() for name in self.export.cells(1)]
         begins = [at for at, block in enumerate(blocks) if block.startswith("Ch")]
         self.is_history = blocks[0] == "History"
         if self.is_history:  # Only the second block has a title, and only for a bilateral sensor.
             begins = [at for at, name in enumerate(names) if name == "AVGBIS"]
             blocks = ["Right"] * len(names)
         if names[0] != "TIME" or not begins or begins[-1] >= len(names):
-            raise InputError(f"the header of {path.name} is incomplete. Export it again.")
+            raise InputError("its header is incomplete. Export it again.")
         # Ch12 combines the two channels of one side of the head.
         main = next((at for at in begins if blocks[at] == "Ch12"), begins[0])
-        self.is_bilateral, self.width = "Ch 3" in blocks, len(names)
+        self.is_bilateral = "Ch 3" in blocks
         # Empty cells can end a row, but each block has a signal quality.
-        self.least_width = max((at for at, n in enumerate(names) if "SQI" in n), default=0) + 1
+        last = max((at for at, name in enumerate(names) if "SQI" in name), default=1)
+        self.row = row("¦".join([STAMP, *[ANY] * (last - 1), FILLED]), len(names), last=ANY)
         self.positions = [
             at for at in range(1, len(names)) if not names[at].startswith(_HEXADECIMAL)
         ]
@@ -72,44 +70,40 @@ class SpaSource:
                 self.signals.append(StoredSignal(f"{blocks[begin]}/{names[at]}", None, False))
 
     def load(self, eeg: list[int], trends: list[int]) -> Contents:
-        export, stamps = self.export, Stamps()
-        parts: list[list[np.ndarray]] = [[] for _ in trends]
-        for rows in export.batches(self.skip):
-            rows = rows[~rows.match(0, f"(?i)^({_TITLE}|Time$)")]
-            fits = (rows.widths >= self.least_width) & (rows.widths <= self.width)
-            rows = export.keep(rows, fits & rows.match(0, STAMP) & (rows.written >= self.width))
-            stamps.add(rows.column(0).cells, rows.lines)
-            for part, at in zip(parts, trends, strict=True):
-                part.append(export.numbers(rows, self.positions[at], self.signals[at].label))
-        if not (stamps.rows or export.left_out):  # as after a case of a few seconds
+        export = self.export
+        if not any(export.head.lines[export.first + 2 :]):  # as after a case of a few seconds
             return Contents([], [StoredSeries(np.empty(0), np.empty(0)) for _ in trends])
-        export.finish(stamps.rows)
-        time, origin = stamps.of_each_row("mdy" if "/" in stamps.example else None)
+        whole = (export.keep(lines, self.row, f"(?i:{_TITLE}|Time)") for lines in export.blocks(2))
+        names = {self.positions[at]: self.signals[at].label for at in trends}
+        rows = export.read(whole, names, stamp=0)
+        time, origin = rows.times("mdy" if "/" in rows.stamps.iloc[0] else None)
         # The monitor now and then skips a second, and then writes the next one twice.
         steps = np.diff(time)
         time[1:-1] -= (steps[:-1] == 2) & (steps[1:] == 0)
         if self.is_bilateral and any(self.signals[at].meaning for at in trends):
-            self.notes.append(
+            self.notes.tell(
                 "the sensor is bilateral, and the BIS is that of Ch 1, taken to be the left side. "
                 "For the other, set `trend_names` to 'Ch 3/DB13U01' and 'Ch 3/SQI10'."
             )
         if self.is_history:
-            self.notes.append(
+            self.notes.tell(
                 "it is a history export, with one mean for each minute, which blurs fast changes. "
                 "Of a bilateral sensor, its first block is the left side; the other's names are as "
                 "in 'Right/AVGBIS'."
             )
-        values = [np.where(value < 0, np.nan, value) for value in map(joined, parts)]
-        return Contents([], [StoredSeries(time, value) for value in values], origin)
+        values = (rows.values[self.positions[at]] for at in trends)
+        return Contents(
+            [], [StoredSeries(time, np.where(v < 0, np.nan, v)) for v in values], origin
+        )
 
 
 class RawSource:
-    def __init__(self, path: Path, settings: InputSettings, notes: list[str]):
+    def __init__(self, path: Path, settings: InputSettings, notes: Notes):
         self.path, self.settings, self.notes = path, settings, notes
         self.channels = 4 if path.suffix.lower() == ".r4a" else 2
         spa = sibling(path, ".spa")
-        self.spa_notes: list[str] = []
-        self.spa = SpaSource(spa, settings, self.spa_notes) if spa else None
+        with about(spa.name if spa else path.name):
+            self.spa = SpaSource(spa, settings, notes) if spa else None
         self.signals = [StoredSignal(f"EEG{number + 1}", "µV") for number in range(self.channels)]
         self.signals += self.spa.signals if self.spa else []
 
@@ -123,17 +117,14 @@ class RawSource:
             contents = self._read_eeg(eeg, pieces, origin)
         if self.spa is None or (origin and not trends):
             if origin is None:
-                self.notes.append("it has no .t_a or .o_a file, so its start is not known.")
+                self.notes.tell("it has no .t_a or .o_a file, so its start is not known.")
             return contents
-        try:
+        with about(self.spa.export.head.path.name):
             values = self.spa.load([], [at - self.channels for at in trends])
-        except InputError as error:
-            raise InputError(f"in its .spa file, {error}") from error
-        self.notes += [f"in its .spa file, {note}" for note in self.spa_notes]
         if origin is None:
-            self.notes.append(
+            self.notes.warn(
                 "it has no .t_a or .o_a file, so the EEG is taken to begin with the first row of "
-                "its .spa file. That can be some seconds off."
+                "its .spa file. That can be some seconds off: copy the whole set of files."
             )
         shift = values.origin.since(origin) if origin and values.origin else 0.0
         series = [
@@ -151,7 +142,7 @@ class RawSource:
         if not length:
             raise InputError("it ends before its first sample. Copy or export it again.")
         if rest:
-            self.notes.append("the file is cut short. Its whole samples are used.")
+            self.notes.warn("the file is cut short, so its end is missing. Copy it again.")
         sampling = self._sampling(pieces, length, rate)
         counts = np.memmap(self.path, "<i2", "r", shape=(length, self.channels))
         channels = []
@@ -168,7 +159,7 @@ class RawSource:
         has_scale = self.settings.scale is not None  # It is applied later, to the counts.
         if header is None:
             if not has_scale:
-                self.notes.append(
+                self.notes.warn(
                     f"it has no .h_a file, so {_USUAL_RATE:g} Hz and {_USUAL_GAIN} µV per count "
                     "are assumed. Some sources give 0.0511; set `scale` to choose."
                 )
@@ -183,7 +174,7 @@ class RawSource:
         is_sound = all(0.001 < gain < 10 for gain in stated) and np.abs(offsets).max() <= 1 << 16
         if rate not in (128, 256) or not is_sound:
             raise InputError(
-                f"{header.name} gives no possible rate and scale. Copy it again, or move it away "
+                "its .h_a file gives no possible rate and scale. Copy it again, or move it away "
                 f"to assume {_USUAL_RATE:g} Hz and {_USUAL_GAIN} µV per count."
             )
         return float(rate), [1.0] * self.channels if has_scale else stated, offsets
@@ -193,12 +184,14 @@ class RawSource:
         rows = self._side_rows(".o_a", rf"{_TIME}\s+(\d+)\s+(\d+)")
         pieces = [(_parse(time, ".o_a"), int(offset)) for time, offset, _ in rows]
         if rows and (stated := int(rows[-1][1]) + int(rows[-1][2])) != self.path.stat().st_size:
-            self.notes.append(
-                f"it has {self.path.stat().st_size:,} bytes, and its .o_a file says {stated:,}."
+            self.notes.warn(
+                f"it has {self.path.stat().st_size:,} bytes, and its .o_a file says {stated:,}. "
+                "Copy it again.",
+                kind="size differs",
             )
         starts = [(_parse(row[0], ".t_a"), 0) for row in self._side_rows(".t_a", _TIME)[:1]]
         if pieces and starts and pieces[0][0] != starts[0][0]:
-            self.notes.append("its .t_a and .o_a files give different starts. The .o_a is used.")
+            self.notes.tell("its .t_a and .o_a files give different starts. The .o_a is used.")
         return pieces or starts
 
     def _side_rows(self, suffix: str, pattern: str) -> list[tuple[str, ...]]:
@@ -206,7 +199,7 @@ class RawSource:
         lines = Head(side).lines if side else []
         rows = [match.groups() for line in lines if (match := re.match(pattern, line))]
         if side and not rows:
-            raise InputError(f"{side.name} holds no time. Copy it again, or move it away.")
+            raise InputError(f"its {suffix} file holds no time. Copy it again, or move it away.")
         return rows
 
     def _sampling(self, pieces: list[tuple[datetime, int]], length: int, rate: float) -> Sampling:
@@ -222,7 +215,7 @@ class RawSource:
         if not is_sound or early:
             raise InputError("the pieces that its .o_a file lists do not fit. Export it again.")
         check_span(float(np.ptp(starts)))
-        self.notes.append(
+        self.notes.tell(
             f"its .o_a file lists {len(pieces)} pieces, and each is taken to begin at the time "
             "given there."
         )

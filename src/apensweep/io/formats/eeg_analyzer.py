@@ -1,17 +1,20 @@
 """BIS EEG as the program EEG Analyzer saves it: each row holds 16 samples of one channel."""
 
 import re
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 from apensweep.errors import InputError
 from apensweep.io.clock import DAY
 from apensweep.io.formats.sampling import Packets, from_packets, note_unused_rate
 from apensweep.io.formats.source import Contents, Head, StoredSignal
-from apensweep.io.formats.text_export import STAMP, Stamps, TextExport, joined
+from apensweep.io.formats.text_export import STAMP, TextExport, row
 from apensweep.io.limits import check_text
 from apensweep.io.settings import InputSettings
+from apensweep.notes import Notes
 
 _HEADER = r"Ch¦Time¦ch\[0\]¦ch\[1\]"
 _RATE, _PER_ROW = 128.0, 16
@@ -23,50 +26,44 @@ def is_export(head: Head) -> bool:
 
 
 class AnalyzerSource:
-    def __init__(self, path: Path, settings: InputSettings, notes: list[str]):
-        head, self.settings, self.notes = Head(path, settings.encoding), settings, notes
-        self.header = head.find(_HEADER) or 0
-        self.export = TextExport(head, self.header, settings, notes)
-        names = (re.match(r"(ch\d):", line) for line in head.lines)
+    def __init__(self, path: Path, settings: InputSettings, notes: Notes):
+        self.export = TextExport(path, _HEADER, settings, notes)
+        names = (re.match(r"(ch\d):", line) for line in self.export.head.lines)
         self.signals = [StoredSignal(name) for name in sorted({name[1] for name in names if name})]
 
     def load(self, eeg: list[int], trends: list[int]) -> Contents:
         if trends:
             raise InputError("it holds only EEG, and no trend. Correct `trend_names`.")
-        check_text(self.export.head.path, _PER_ROW / len(self.signals))
-        export, labels = self.export, [self.signals[at].label for at in eeg]
-        stamps = [Stamps() for _ in eeg]
-        parts: list[list[np.ndarray]] = [[] for _ in eeg]
-        known = "|".join(signal.label for signal in self.signals)
-        for rows in export.batches(self.header + 1):
-            rows = rows[~rows.match(0, "^Ch$")]
-            is_placed = rows.match(0, f"^({known}):$") & rows.match(1, STAMP)
-            rows = export.keep(rows, is_placed)
-            for label, own_stamps, part in zip(labels, stamps, parts, strict=True):
-                own = rows[rows.match(0, f"^{label}:")]
-                own_stamps.add(own.column(1).cells, own.lines)
-                # A broken row holds its place: the coarse stamps would not show its loss.
-                values = np.full((len(own), _PER_ROW), np.nan)
-                is_whole = own.widths == 2 + _PER_ROW
-                for at in range(_PER_ROW):
-                    values[is_whole, at] = export.numbers(own[is_whole], 2 + at, f"ch[{at}]")
-                part.append(values.ravel())
-        export.finish(min(each.rows for each in stamps))
-        note_unused_rate(_RATE, self.settings, self.notes)
-        self.notes.append(f"it states no rate or unit, so {_RATE:g} Hz and µV are assumed.")
-        read = [each.read(None) for each in stamps]
-        origin, channels = read[0][3], []
-        for label, part, (seconds, counts, lines, began) in zip(labels, parts, read, strict=True):
+        export, notes = self.export, self.export.notes
+        check_text(export.head.path, _PER_ROW / len(self.signals))
+        note_unused_rate(_RATE, export.settings, notes)
+        notes.tell(f"it states no rate or unit, so {_RATE:g} Hz and µV are assumed.")
+        names = {2 + at: f"ch[{at}]" for at in range(_PER_ROW)}
+        channels, origin = [], None
+        for label in (self.signals[at].label for at in eeg):
+            rows = export.read(self._blocks(label), names, stamp=1)
+            stamped, began = rows.packets(None)
+            origin = origin or began
             later = (began.since(origin) + DAY / 2) % DAY - DAY / 2
-            packets = Packets(seconds + later, counts * _PER_ROW, lines)
-            samples = joined(part)
-            channels.append(from_packets(label, samples, packets, _RATE, _SLACK, self.notes))
+            packets = Packets(stamped.stamps + later, stamped.lengths * _PER_ROW, stamped.lines)
+            samples = np.column_stack(list(rows.values.values())).ravel()
+            channels.append(from_packets(label, samples, packets, _RATE, _SLACK, notes))
             if _jumps_between(packets, samples):
-                self.notes.append(
+                notes.tell(
                     f"{label!r} jumps at each new time stamp, so a few samples are lost there. "
                     "Epochs reach across these jumps."
                 )
         return Contents(channels, [], origin)
+
+    def _blocks(self, label: str) -> Iterator[pd.Series]:
+        export, start = self.export, f"{label}: *¦{STAMP}"
+        for lines in export.blocks(1):
+            own = export.keep(lines, start, header=r"Ch *¦|ch\d: *¦" + STAMP).copy()
+            # A broken row holds its place: the coarse stamps would not show its loss.
+            is_broken = ~export.match(own, row(start, 2 + _PER_ROW))
+            emptied = (export.split(line)[:2] + [""] * _PER_ROW for line in own[is_broken])
+            own.iloc[np.flatnonzero(is_broken)] = list(map(export.separator.join, emptied))
+            yield own
 
 
 def _jumps_between(packets: Packets, samples: np.ndarray) -> bool:

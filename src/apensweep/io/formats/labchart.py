@@ -5,30 +5,33 @@ channel of every block in turn, or, in the simple export, each block has a matri
 """
 
 import re
-from dataclasses import dataclass, field
+from collections.abc import Iterator
+from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 from apensweep.errors import InputError
 from apensweep.io.clock import DAY, EXCEL_DAY_ZERO, MATLAB_DAY_ZERO, Moment
 from apensweep.io.formats.matlab import open_matlab, read_numbers, read_texts, variable_shapes
 from apensweep.io.formats.sampling import Sampling, note_unused_rate, rate_of, sampling_at
 from apensweep.io.formats.source import Contents, Head, Source, StoredSeries, StoredSignal
-from apensweep.io.formats.text_export import Rows, TextExport, joined
+from apensweep.io.formats.text_export import ANY, NUMBER, Rows, TextExport
 from apensweep.io.limits import check_samples, check_size, check_span
 from apensweep.io.names import SECONDS_PER, fold
 from apensweep.io.recording import Channel, Stretch
 from apensweep.io.settings import MIN_RATE, InputSettings
-from apensweep.io.tables.old_times import duration_seconds
+from apensweep.notes import Notes
 
 _VOLTS = {"v": 0, "mv": -3, "uv": -6, "μv": -6, "nv": -9}
 _OVERLAP = 1.0  # seconds that the start of a block may be off
 _UNTIMED = "its blocks do not say when they began. Export each block alone."
+_DIFFERENT = "its blocks have different channels. Export each block alone."
 
 # The text export
-_FIRST, _KEY = "Interval=", r"^[A-Za-z]+=$"
+_FIRST, _KEY = "Interval=", r"[A-Za-z]+= *(?:¦|$)"
 _QUANTITY = re.compile(r"([-+]?[\d.,]+(?:[eE][-+]?\d+)?)\s*(.*)")
 
 BlockHeader = dict[str, list[str]]
@@ -45,6 +48,17 @@ class Block:
     sampling: Sampling
     values: np.ndarray
     unit: str
+
+
+def _contents(
+    signals: list[StoredSignal],
+    eeg: list[int],
+    trends: list[int],
+    blocks: dict[int, list[Block]],
+    origin: Moment | None = None,
+) -> Contents:
+    channels = [_as_channel(signals[at], blocks[at]) for at in eeg]
+    return Contents(channels, [_as_series(signals[at], blocks[at]) for at in trends], origin)
 
 
 def _as_channel(signal: StoredSignal, blocks: list[Block]) -> Channel:
@@ -94,26 +108,10 @@ def is_text(head: Head) -> bool:
     return head.find(_FIRST + "¦") is not None
 
 
-@dataclass
-class _Section:
-    """One block, while it is being read."""
-
-    header: BlockHeader
-    values: list[list[np.ndarray]]
-    leading: int | None = None  # cells before the first channel: a time, and perhaps a date
-    times: list[np.ndarray] = field(default_factory=list)
-    lines: list[np.ndarray] = field(default_factory=list)
-
-
 class LabChartTextSource:
-    def __init__(self, path: Path, settings: InputSettings, notes: list[str]):
-        head, self.settings, self.notes = Head(path, settings.encoding), settings, notes
-        self.skip = head.find(_FIRST) or 0
-        self.export = TextExport(head, self.skip, settings, notes)
-        header: BlockHeader = {}
-        for at in range(self.skip, self.skip + 12):
-            key, *cells = self.export.cells(at)
-            header.setdefault(key, cells)
+    def __init__(self, path: Path, settings: InputSettings, notes: Notes):
+        self.export, self.notes = TextExport(path, _FIRST, settings, notes), notes
+        header = {key: cells for key, *cells in map(self.export.cells, reversed(range(12)))}
         self.titles = header.get("ChannelTitle=", [])
         if not self.titles:
             raise InputError("it names no channels. Export it again, with the block header.")
@@ -121,88 +119,66 @@ class LabChartTextSource:
         self.signals = [
             StoredSignal(title, _unit(header, at), is_fast) for at, title in enumerate(self.titles)
         ]
+        # Before the channels stand a time, and perhaps a date. A comment may follow them.
+        below = (self.export.cells(at) for at in range(200))
+        widths = [
+            sum(not cell.startswith("#") for cell in cells)
+            for cells in below
+            if cells[0] and not cells[0].endswith("=")
+        ]
+        self.leading = min(max(int(np.median(widths or [0])) - len(self.titles), 0), 2)
 
     def load(self, eeg: list[int], trends: list[int]) -> Contents:
-        sections = self._read(eeg + trends)
-        origin = _start(sections[0].header)
-        samplings = [self._sampling(section, origin, len(sections)) for section in sections]
-        blocks = {
-            at: [
-                Block(sampling, joined(section.values[index]), _unit(section.header, at))
-                for section, sampling in zip(sections, samplings, strict=True)
-            ]
-            for index, at in enumerate(eeg + trends)
-        }
-        if eeg:
-            note_unused_rate(samplings[0].rate, self.settings, self.notes)
-        channels = [_as_channel(self.signals[at], blocks[at]) for at in eeg]
-        series = [_as_series(self.signals[at], blocks[at]) for at in trends]
-        return Contents(channels, series, origin)
-
-    def _read(self, positions: list[int]) -> list[_Section]:
-        sections: list[_Section] = []
-        for rows in self.export.batches(self.skip):
-            first = 0
-            for at in np.flatnonzero(rows.match(0, _KEY)).tolist():
-                if at > first:
-                    self._add(sections[-1], rows[first:at], positions)
-                key, *cells = rows.row(at)
-                if not sections or key in sections[-1].header:
-                    sections.append(_Section({}, [[] for _ in positions]))
-                sections[-1].header[key], first = cells, at + 1
-            if first < len(rows):
-                self._add(sections[-1], rows[first:], positions)
-        counts = [sum(map(len, section.lines)) for section in sections]
-        self.export.finish(sum(counts))
-        return [section for section, count in zip(sections, counts, strict=True) if count]
-
-    def _add(self, section: _Section, rows: Rows, positions: list[int]) -> None:
-        if section.header.get("ChannelTitle=") != self.titles:
-            raise InputError(
-                f"line {rows.lines[0]}: this block has other channels than the first. Export each "
-                "block alone."
-            )
-        widths = rows.widths.copy()
-        for at in reversed(range(len(self.titles), min(int(widths.max()), len(self.titles) + 3))):
-            widths[rows.match(at, "^#")] = at  # a comment
-        if section.leading is None:
-            section.leading = min(max(int(np.median(widths)) - len(self.titles), 0), 2)
-        fits = widths == section.leading + len(self.titles)
-        if section.leading:
-            rows = self.export.keep(rows, fits & rows.match(section.leading - 1, r"^-?[\d.,]"))
-            section.times.append(self._times(rows, section.leading - 1))
-        elif not fits.all():
-            raise InputError(
-                f"line {rows.lines[fits.argmin()]} does not have one value for each channel. "
-                "Export it again, with times."
-            )
-        section.lines.append(rows.lines)
-        for part, at in zip(section.values, positions, strict=True):
-            part.append(self.export.numbers(rows, section.leading + at, self.titles[at]))
-
-    def _times(self, rows: Rows, at: int) -> np.ndarray:
-        if not (is_clock := rows.match(at, ":")).any():
-            return self.export.numbers(rows, at, "time")
-        times = np.empty(len(rows))  # LabChart leaves out the minutes and hours while they are 0.
-        times[~is_clock] = self.export.numbers(rows[~is_clock], at, "time")
-        times[is_clock] = duration_seconds(rows[is_clock].column(at, "time"), "s", [])
-        return times
-
-    def _sampling(self, section: _Section, origin: Moment | None, blocks: int) -> Sampling:
-        rate, start, lines = _rate(section.header), _start(section.header), joined(section.lines)
-        if blocks > 1 and not (start and origin):
+        headers: dict[int, BlockHeader] = {}
+        names = {self.leading + at: self.titles[at] for at in eeg + trends}
+        timed = {self.leading - 1: "time"} if self.leading else {}
+        rows = self.export.read(self._blocks(headers), names | timed)
+        bounds = np.searchsorted(rows.lines, [*headers, np.iinfo(np.intc).max])
+        parts = zip(headers.values(), map(slice, bounds, bounds[1:]), strict=True)
+        filled = [(header, part) for header, part in parts if part.start < part.stop]
+        origin = _start(filled[0][0])
+        if len(filled) > 1 and not all(_start(header) for header, _ in filled):
             raise InputError(_UNTIMED)
+        blocks: dict[int, list[Block]] = {at: [] for at in eeg + trends}
+        for header, part in filled:
+            if header.get("ChannelTitle=") != self.titles:
+                raise InputError(_DIFFERENT)
+            sampling = self._sampling(header, origin, rows, part)
+            for at, own in blocks.items():
+                own.append(Block(sampling, rows.values[self.leading + at][part], _unit(header, at)))
+        if eeg:
+            note_unused_rate(sampling.rate, self.export.settings, self.notes)
+        return _contents(self.signals, eeg, trends, blocks, origin)
+
+    def _blocks(self, headers: dict[int, BlockHeader]) -> Iterator[pd.Series]:
+        """The whole rows. Each block's header goes into `headers`, by its first line."""
+        export, value = self.export, " *(?:[^#¦ ][^¦]*)?"
+        cells = [ANY, NUMBER][2 - self.leading :] + [value] * (len(self.titles) - 1)
+        pattern = "¦".join([*cells, " *[^#¦ ][^¦]*"]) + "[¦ ]*(?:$|¦ *#)"
+        for lines in export.blocks():
+            is_key = export.match(lines, _KEY)
+            for number, line in lines[is_key].items():
+                key, *values = export.split(line)
+                if not headers or key in headers[max(headers)]:
+                    headers[number] = {}
+                headers[max(headers)][key] = values
+            yield export.keep(lines[~is_key], pattern, is_timed=self.leading > 0)
+
+    def _sampling(
+        self, header: BlockHeader, origin: Moment | None, rows: Rows, part: slice
+    ) -> Sampling:
+        rate, start = _rate(header), _start(header)
         shift = start.since(origin) if start and origin else 0.0
-        if not section.leading:
+        if not self.leading:
             return Sampling.even(rate, shift)
-        time = joined(section.times)
-        if section.header.get("TimeFormat=") == ["TimeOfDay"]:
+        time = rows.values[self.leading - 1][part]
+        if header.get("TimeFormat=") == ["TimeOfDay"]:
             time += np.cumsum(np.diff(time, prepend=time[0]) < -DAY / 2) * DAY
-        sampling = sampling_at(rate, time, lines)
-        if section.header.get("TimeFormat=", ["StartOfBlock"]) != ["StartOfBlock"]:
+        sampling = sampling_at(rate, time, rows.lines[part])
+        if header.get("TimeFormat=", ["StartOfBlock"]) != ["StartOfBlock"]:
             shift -= time[0]
         elif time[0] and start:
-            self.notes.append(
+            self.notes.tell(
                 f"a block's rows begin at {time[0]:g} s. Its clock time is taken as that of 0 s."
             )
         return Sampling(rate, sampling.firsts, sampling.starts + shift)
@@ -248,7 +224,7 @@ def is_matlab(head: Head) -> bool:
 
 
 class LabChartMatlabSource:
-    def __init__(self, path: Path, settings: InputSettings, notes: list[str]):
+    def __init__(self, path: Path, settings: InputSettings, notes: Notes):
         self.path, self.settings, self.notes = path, settings, notes
         self.shapes = variable_shapes(path)
         if absent := {"titles", "samplerate", "unittext", "unittextmap"} - self.shapes.keys():
@@ -304,10 +280,7 @@ class LabChartMatlabSource:
                 found.append(Block(sampling, values, self.units[at][block]))
             return found
 
-        channels = [_as_channel(self.signals[at], blocks(at)) for at in eeg]
-        return Contents(
-            channels, [_as_series(self.signals[at], blocks(at)) for at in trends], origin
-        )
+        return _contents(self.signals, eeg, trends, {at: blocks(at) for at in eeg + trends}, origin)
 
     def _starts(self) -> tuple[np.ndarray, Moment | None]:
         count = self.firsts.shape[1]
@@ -334,7 +307,7 @@ def _simple_blocks(path: Path) -> list[str]:
     return blocks if needed <= names else []
 
 
-def open_simple_matlab(path: Path, settings: InputSettings, notes: list[str]) -> Source:
+def open_simple_matlab(path: Path, settings: InputSettings, notes: Notes) -> Source:
     # The settings may name the matrix, as they do in any MATLAB file.
     named = (*settings.channels, *settings.trend_names.values())
     if any(name.startswith("data_block") for name in named):
@@ -343,14 +316,14 @@ def open_simple_matlab(path: Path, settings: InputSettings, notes: list[str]) ->
 
 
 class SimpleMatlabSource:
-    def __init__(self, path: Path, settings: InputSettings, notes: list[str]):
+    def __init__(self, path: Path, settings: InputSettings, notes: Notes):
         self.path, self.settings, self.notes = path, settings, notes
         self.shapes, self.blocks = variable_shapes(path), _simple_blocks(path)
         titles = read_texts(path, f"titles{self.blocks[0]}")
         self.units = {block: read_texts(path, f"units{block}") for block in self.blocks}
         for block in self.blocks:
             if read_texts(path, f"titles{block}") != titles:
-                raise InputError("its blocks have different channels. Export each block alone.")
+                raise InputError(_DIFFERENT)
             ticks = np.prod(self.shapes[f"ticktimes{block}"])
             fits = self.shapes[f"data{block}"] == (len(titles), ticks)
             if not fits or ticks < 2 or len(self.units[block]) != len(titles):
@@ -384,5 +357,4 @@ class SimpleMatlabSource:
             for at, own in found.items():
                 values = (data[at].astype(np.float64) + scales[at, 1]) * scales[at, 0]
                 own.append(Block(self.samplings[block], values, self.units[block][at]))
-        channels = [_as_channel(self.signals[at], found[at]) for at in eeg]
-        return Contents(channels, [_as_series(self.signals[at], found[at]) for at in trends])
+        return _contents(self.signals, eeg, trends, found)

@@ -11,6 +11,7 @@ from apensweep.io.limits import check_size, check_span
 from apensweep.io.names import time_column_advice
 from apensweep.io.recording import Channel, Stretch
 from apensweep.io.settings import InputSettings
+from apensweep.notes import Count, Notes
 
 # Time stamps may stray this far from even spacing: little, next to a lag of minutes.
 _MAX_DRIFT = 0.25
@@ -63,7 +64,7 @@ def infer_sampling(
     time: np.ndarray,
     stated: float | None,
     place: Callable[[int], str],
-    notes: list[str],
+    notes: Notes,
     stated_by: str = "`rate`",
 ) -> Sampling:
     """Read the rate and the gaps off one time per sample, however these were rounded."""
@@ -103,7 +104,7 @@ def infer_sampling(
 
 
 def _stretches(
-    time: np.ndarray, stated: float | None, place: Callable[[int], str], notes: list[str]
+    time: np.ndarray, stated: float | None, place: Callable[[int], str], notes: Notes
 ) -> tuple[np.ndarray, float]:
     """The first sample of each, and the resolution of the times."""
     resolution = _resolution(time)
@@ -133,7 +134,7 @@ def _stretches(
                 f"{place(int(firsts[1]))}: the EEG's times are uneven, here and in "
                 f"{len(firsts) - 2} more places. If the samples are evenly spaced, set `rate`."
             )
-        notes.append(f"the EEG's times are uneven; only steps over {_GAP_IN_JITTER} s are gaps.")
+        notes.tell(f"the EEG's times are uneven; only steps over {_GAP_IN_JITTER} s are gaps.")
         firsts = np.append(0, _after(time, lambda steps: steps > max(longest, _GAP_IN_JITTER)))
     return firsts, resolution
 
@@ -201,9 +202,9 @@ def rate_of(interval: float) -> float:
     return float(round(rate)) if abs(round(rate) - rate) < 1e-4 * rate else rate
 
 
-def note_unused_rate(rate: float, settings: InputSettings, notes: list[str]) -> None:
+def note_unused_rate(rate: float, settings: InputSettings, notes: Notes) -> None:
     if settings.rate not in (None, rate):
-        notes.append(f"its own {rate:g} Hz is used, and not `rate`.")
+        notes.tell(f"its own {rate:g} Hz is used, and not `rate`.")
 
 
 def sampling_at(rate: float, time: np.ndarray, lines: np.ndarray) -> Sampling:
@@ -248,7 +249,7 @@ class Packets:
 
 
 def from_packets(
-    label: str, samples: np.ndarray, packets: Packets, rate: float, slack: float, notes: list[str]
+    label: str, samples: np.ndarray, packets: Packets, rate: float, slack: float, notes: Notes
 ) -> Channel:
     """Even stretches, with a break wherever the stamps leave them by more than `slack` allows."""
     check_size(len(samples), rate)
@@ -303,20 +304,15 @@ def _breaks(packets: Packets, offsets: np.ndarray, rate: float, slack: float) ->
     return breaks
 
 
-def _note_losses(
-    label: str, parts: list[Stretch], samples: int, rate: float, notes: list[str]
-) -> None:
+def _note_losses(label: str, parts: list[Stretch], samples: int, rate: float, notes: Notes) -> None:
     kept = sum(len(part.samples) for part in parts)
     lost = parts[-1].start - parts[0].start - (kept - len(parts[-1].samples)) / rate
     if len(parts) > 1 and lost > len(parts) / rate:
         first = parts[0].start + len(parts[0].samples) / rate
         gaps = "one gap at" if len(parts) == 2 else f"{len(parts) - 1:,} gaps, the first at"
-        notes.append(
+        notes.tell(
             f"at {rate:g} Hz, the time stamps of {label!r} show {lost:.1f} s without samples, in "
-            f"{gaps} {first:.1f} s. The samples after a gap keep their true times."
+            f"{gaps} {first:.1f} s. The samples after a gap keep their true times.",
+            kind="gaps",
         )
-    if kept < samples:
-        notes.append(
-            f"{samples - kept:,} samples of {label!r} do not fit between their time stamps, and "
-            "are left out."
-        )
+    notes.count(Count.MISSING_SAMPLES, samples - kept)  # which do not fit between their stamps

@@ -1,6 +1,5 @@
 """What every format offers: a start by which it is recognised, its signals, and their samples."""
 
-import io
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -12,9 +11,9 @@ import numpy as np
 
 from apensweep.errors import InputError
 from apensweep.io.clock import Moment, Span
+from apensweep.io.encoding import open_text
 from apensweep.io.packed import open_bytes
 from apensweep.io.recording import Channel
-from apensweep.io.tables.text import detect_encoding
 
 _BYTES = 1 << 16
 _TITLE_LINES = 10  # that may stand above a format's first line
@@ -37,18 +36,17 @@ class Head:
             return file.read(_BYTES)
 
     @cached_property
-    def encoding(self) -> str:
-        return detect_encoding(self.path, self.code_page)
-
-    @cached_property
     def lines(self) -> list[str]:
         """The first lines, without quotation marks. Empty if the file is not text."""
         try:
-            text = self.start.decode(self.encoding, "replace").replace('"', "")
+            with open_text(self.path, self.code_page) as file:
+                text = file.read(_BYTES)
         except InputError:
             return []
-        lines = [line.strip("\ufeff \n") for line in io.StringIO(text, None)]
-        return lines if len(self.start) < _BYTES else lines[:-1]
+        if re.search("[\x01-\x08]", text[:1024]):
+            return []
+        lines = [line.strip("\ufeff ") for line in text.replace('"', "").split("\n")]
+        return lines if len(text) < _BYTES else lines[:-1]
 
     def find(self, pattern: str) -> int | None:
         """The index of the first line to begin like this. A ¦ stands for any delimiter."""

@@ -1,182 +1,180 @@
-"""What the text exports of monitors share: rows of any width, crashes, and clock times.
+"""What the text exports of monitors and recorders share.
 
-A recorder appends to its file, so a row may be cut short. Such rows are left out and counted.
+Each format says by a pattern what a whole row looks like, in which ¦ stands for the separator. A
+recorder appends to its file, so a crash can cut a row short. Such rows are left out and counted.
 """
 
+import array
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from apensweep.errors import InputError
 from apensweep.io.clock import Moment
+from apensweep.io.formats.sampling import Packets
 from apensweep.io.formats.source import Head
 from apensweep.io.settings import InputSettings
-from apensweep.io.tables.cells import Column, NumberReader, to_flags
-from apensweep.io.tables.old_times import clock_seconds
-from apensweep.io.tables.text import PADDING, split_lines, text_blocks
+from apensweep.io.tables.columns import PADDING, TEXT, matches, numbers, refuse
+from apensweep.io.tables.delimited import text_blocks
+from apensweep.io.tables.times import clock_seconds, duration_seconds
+from apensweep.notes import Notes
 
-_BATCH_CHARACTERS = 1 << 21
-STAMP = r"^[^:]{0,20}\d:\d\d"
+# Patterns of cells
+ANY, FILLED, NUMBER = "[^¦]*", " *[^¦ ][^¦]*", r" *-?[\d.][^¦]*"
+STAMP = r"[^:¦]{0,20}\d:\d\d[^¦]*"
+
+
+def row(first: str, width: int, last: str = FILLED) -> str:
+    """The pattern of a row that begins with `first`, and has `width` cells in all."""
+    further = width - 1 - re.sub(r"\[.*?\]", "", first).count("¦")
+    return first + (f"(?:¦{ANY}){{{further - 1}}}¦{last}" if further else "") + "[¦ ]*$"
 
 
 @dataclass(frozen=True)
 class Rows:
-    cells: pa.Array  # of all rows, one after the other, and a null at the end
-    firsts: np.ndarray  # the index of each row's first cell
-    widths: np.ndarray  # up to the last cell that is not empty
-    written: np.ndarray  # the number of cells, empty ones included
-    lines: np.ndarray  # counted from 1
+    lines: np.ndarray
+    values: dict[int, np.ndarray]  # by the column's position
+    stamps: pd.Series  # by line, but only the first of equal neighbours
 
-    @classmethod
-    def of(cls, table: pa.ListArray, first_line: int) -> "Rows":
-        cells, offsets = table.flatten(), table.offsets.to_numpy()
-        firsts, filled = offsets[:-1], cells.is_valid().to_numpy(zero_copy_only=False)
-        ends = np.arange(1, len(cells) + 1) * filled
-        widths = np.maximum(np.maximum.reduceat(ends, firsts) - firsts, 0)
-        cells = pa.concat_arrays([cells, pa.nulls(1, pa.string())])
-        return cls(cells, firsts, widths, np.diff(offsets), first_line + np.arange(len(table)))
+    def packets(self, date_order: str | None) -> tuple[Packets, Moment]:
+        """The runs of rows that share a stamp, and the clock time of second 0."""
+        # A spreadsheet that saves the file again hides the seconds, or the hours.
+        refuse(
+            self.stamps,
+            ~matches(self.stamps, r"\d:\d\d:\d\d"),
+            "is not a time with hours, minutes and seconds. Use the file as it was recorded.",
+        )
+        seconds, origin = clock_seconds(self.stamps, None, date_order)
+        lines = self.stamps.index.to_numpy(self.lines.dtype)
+        counts = np.diff(np.searchsorted(self.lines, lines), append=len(self.lines))
+        return Packets(seconds, counts, lines), origin
 
-    def __len__(self) -> int:
-        return len(self.lines)
-
-    def __getitem__(self, chosen: np.ndarray | slice) -> "Rows":
-        of_rows = self.firsts, self.widths, self.written, self.lines
-        return Rows(self.cells, *(each[chosen] for each in of_rows))
-
-    def row(self, at: int) -> list[str]:
-        first = int(self.firsts[at])
-        return [cell or "" for cell in self.cells[first : first + self.widths[at]].to_pylist()]
-
-    def column(self, at: int | np.ndarray, header: str = "") -> Column:
-        """The cells at one position, or at one for each row. Null where a row has none."""
-        index = np.where((at >= 0) & (at < self.widths), self.firsts + at, len(self.cells) - 1)
-        return Column(header, pa.chunked_array([self.cells.take(index)]), by_line(self.lines))
-
-    def match(self, at: int | np.ndarray, pattern: str) -> np.ndarray:
-        return to_flags(pc.match_substring_regex(self.column(at).cells, pattern))
+    def times(self, date_order: str | None) -> tuple[np.ndarray, Moment]:
+        packets, origin = self.packets(date_order)
+        return np.repeat(packets.stamps, packets.lengths), origin
 
 
 class TextExport:
-    """A file, and the delimiter that one of its first lines shows."""
+    """A file from its `first` line on, which begins like `key` and shows the separator."""
 
-    def __init__(self, head: Head, key_line: int, settings: InputSettings, notes: list[str]):
-        self.head, self.settings, self.notes = head, settings, notes
-        self.delimiter = next((mark for mark in "\t|;" if mark in head.lines[key_line]), ",")
-        self.left_out = 0
-        self._first_left_out = 0
+    def __init__(self, path: Path, key: str, settings: InputSettings, notes: Notes):
+        self.head, self.settings, self.notes = Head(path, settings.encoding), settings, notes
+        if (first := self.head.find(key)) is None:
+            raise InputError("it does not begin as such an export does. Copy it again.")
+        self.begin_at(first)
+        self.left_out: list[pd.Index] = []
 
-    def cells(self, at: int) -> list[str]:
-        """The cells of one of the first lines, up to the last that is not empty."""
-        line = self.head.lines[at] if at < len(self.head.lines) else ""
-        line = line.rstrip(self.delimiter + PADDING)
-        return [cell.strip(PADDING) for cell in line.split(self.delimiter)]
+    def begin_at(self, first: int) -> None:
+        self.first = first
+        self.separator = next((mark for mark in "\t|;" if mark in self.head.lines[first]), ",")
 
-    def batches(self, skip: int, keep_empty: bool = False) -> Iterator[Rows]:
-        """The rows that are not empty, below the first `skip` lines."""
-        self.left_out, line = 0, 1
-        for text in text_blocks(self.head.path, self.head.encoding, 0, _BATCH_CHARACTERS):
-            rows = Rows.of(split_lines(self._whole_lines(text, line), self.delimiter), line)
-            line += len(rows)
-            yield rows[((rows.widths > 0) | keep_empty) & (rows.lines > skip)]
+    def cells(self, below: int = 0) -> list[str]:
+        """Of the first line, or one a little below it."""
+        return self.split("".join(self.head.lines[self.first + below :][:1]))
 
-    def keep(self, rows: Rows, sound: np.ndarray) -> Rows:
-        """The sound rows. The others are counted for `finish`."""
-        if not self.left_out and not sound.all():
-            self._first_left_out = int(rows.lines[sound.argmin()])
-        self.left_out += int((~sound).sum())
-        return rows[sound]
+    def split(self, line: str) -> list[str]:
+        """Up to the last cell that is not empty."""
+        cells = line.rstrip(self.separator + PADDING).split(self.separator)
+        return [cell.strip(PADDING) for cell in cells]
+
+    def blocks(self, skip: int = 0) -> Iterator[pd.Series]:
+        """The lines by their numbers, without quotation marks, from `skip` below the first."""
+        self.left_out = []
+        for first, text in text_blocks(self.head.path, self.head.code_page, self.first + skip + 1):
+            if "\0" in text:  # A crash leaves zeros in place of rows. A new header may follow them.
+                text = re.sub("\0+(\ufeff?[A-Z].*)?.*", lambda m: "\ufffd" + (m[1] or ""), text)
+            cells = pc.split_pattern(pa.array([text.replace('"', "")], pa.large_string()), "\n")
+            trimmed = pc.utf8_trim(cells.flatten(), PADDING.replace(self.separator, ""))
+            index = pd.RangeIndex(first, first + len(trimmed), name="line")
+            lines = pd.Series(pd.arrays.ArrowStringArray(trimmed), index)
+            # A last line without its end may be cut within a number.
+            if lines.iloc[-1] and self.match(lines.iloc[-2:], ".*¦$").sum() < len(lines.iloc[-2:]):
+                self.left_out.append(lines.index[-1:])
+                lines = lines.iloc[:-1]
+            yield _chosen(lines, (lines != "").to_numpy(bool))
+
+    def match(self, lines: pd.Series, pattern: str) -> np.ndarray:
+        """Whether each line begins like this."""
+        return matches(lines, f"^(?:{pattern})".replace("¦", f"\\x{ord(self.separator):02x}"))
+
+    def keep(
+        self, lines: pd.Series, pattern: str, header: str = "$", is_timed: bool = True
+    ) -> pd.Series:
+        """The whole rows. The others are counted, unless they are empty or a `header`."""
+        is_whole = self.match(lines, pattern)
+        others = lines[~is_whole]
+        if len(broken := others.index[~self.match(others, f"[¦ ]*$|{header}")]):
+            if not is_timed:  # Every later sample would move.
+                raise InputError(
+                    f"line {broken[0]} does not have one value for each channel. Export it again, "
+                    "with times."
+                )
+            self.left_out.append(broken)
+        return _chosen(lines, is_whole)
+
+    def columns(self, lines: pd.Series, names: dict[int, str]) -> list[pd.Series]:
+        """The cells at these positions, which every line must have."""
+        cells = pc.split_pattern(pa.array(lines), self.separator, max_splits=max(names) + 1)
+        chosen = (pc.utf8_trim(pc.list_element(cells, at), PADDING) for at in names)
+        return [
+            pd.Series(pd.arrays.ArrowStringArray(column), lines.index, name=name)
+            for name, column in zip(names.values(), chosen, strict=True)
+        ]
+
+    def numbers(self, column: pd.Series) -> np.ndarray:
+        """These programs write no thousands marks, so a lone mark is the decimal one."""
+        if column.name == "time" and (has_minutes := matches(column, ":")).any():
+            # LabChart leaves out the minutes and hours while they are 0.
+            values = self.numbers(column.mask(has_minutes))
+            values[has_minutes] = duration_seconds(column[has_minutes], "s")
+            return values
+        has_comma = self.separator != "," and column.str.contains(",", regex=False).any()
+        return numbers(column, self.settings.decimal or ("," if has_comma else "."))
+
+    def read(
+        self, blocks: Iterable[pd.Series], names: dict[int, str], stamp: int | None = None
+    ) -> Rows:
+        """The numbers at these positions of whole rows, and the clock times at `stamp`."""
+        lines, values = array.array("i"), [array.array("d") for _ in names]  # grow without a copy
+        stamps = [pd.Series([], pd.Index([], int, name="line"), TEXT, "time")]
+        for block in blocks:
+            columns = self.columns(block, names if stamp is None else names | {stamp: "time"})
+            lines.frombytes(block.index.to_numpy(np.intc).tobytes())
+            for own, column in zip(values, columns, strict=False):
+                own.frombytes(self.numbers(column).tobytes())
+            if stamp is not None:
+                stamps.append(changes(columns[-1]))
+        self.finish(len(lines))
+        read = dict(zip(names, map(np.frombuffer, values), strict=True))
+        return Rows(np.frombuffer(lines, np.intc), read, changes(pd.concat(stamps)))
 
     def finish(self, kept: int) -> None:
-        if self.left_out:
+        """Say what was left out."""
+        lost = sorted(line for lines in self.left_out for line in lines)
+        if not lost and not kept:
+            raise InputError("it has no rows with values. Export it again.")
+        if lost:
             told = (
-                f"{self.left_out:,} of {self.left_out + kept:,} rows, from line "
-                f"{self._first_left_out} on, have too few or too many cells, or no time"
+                f"{len(lost):,} of {len(lost) + kept:,} rows, from line {lost[0]} on, are cut "
+                "short, or have too many cells or no time"
             )
             if not kept:
                 raise InputError(f"{told}. Export it again.")
-            self.notes.append(f"{told}. They are left out.")
-        if not kept:
-            raise InputError("it has no rows with values. Export it again.")
-
-    def numbers(self, rows: Rows, at: int | np.ndarray, header: str) -> np.ndarray:
-        column = rows.column(at, header)
-        if not len(rows):
-            return np.empty(0)
-        # These programs write no thousands marks, so a lone mark is the decimal one.
-        has_comma = pc.any(pc.match_substring(column.cells, ",")).as_py() and self.delimiter != ","
-        decimal = self.settings.decimal or ("," if has_comma else ".")
-        return NumberReader([column], self.delimiter, decimal).read(column)
-
-    def _whole_lines(self, text: str, first_line: int) -> list[str]:
-        if "\0" in text:  # A crash leaves zeros in place of rows. A new header may follow them.
-            text = re.sub("\0+", "\0", text).removesuffix("\0")
-            text = re.sub("\0(?=\ufeff?[A-Z])", "\0\n", text)
-            text = re.sub("\0.*", "\N{REPLACEMENT CHARACTER}", text)
-        lines = text.split("\n")
-        if not (last := lines[-1].strip(PADDING.replace(self.delimiter, ""))):
-            lines = lines[:-1] or [""]
-        elif not all(line.endswith(self.delimiter) for line in (last, *lines[-2:-1])):
-            self.notes.append(
-                f"line {first_line + len(lines) - 1} has no line end, so it may be cut short, and "
-                "is left out."
-            )
-            lines[-1] = ""
-        return lines
+            if len(lost) > kept / 20:
+                self.notes.warn(f"{told}. They are left out: export it again.", kind="broken rows")
+            else:
+                self.notes.tell(f"{told}. They are left out.", kind="broken rows")
 
 
-def by_line(lines: np.ndarray) -> Callable[[int], str]:
-    return lambda at: f"line {lines[at]}"
+def changes(cells: pd.Series) -> pd.Series:
+    return cells[(cells != cells.shift()).to_numpy(bool, na_value=True)]
 
 
-def joined(parts: list[np.ndarray]) -> np.ndarray:
-    """The parts as one array. The list is emptied, which frees their memory."""
-    whole = np.concatenate(parts) if parts else np.empty(0)
-    parts.clear()
-    return whole
-
-
-class Stamps:
-    """Collects the stamps of rows, and keeps only the first of equal neighbours."""
-
-    def __init__(self) -> None:
-        self.rows = 0
-        self._texts: list[pa.Array] = []
-        self._firsts: list[np.ndarray] = []
-        self._lines: list[np.ndarray] = []
-
-    def add(self, cells: pa.ChunkedArray, lines: np.ndarray) -> None:
-        if not len(lines):
-            return
-        texts = cells.combine_chunks()
-        is_new = np.ones(len(texts), bool)
-        is_new[1:] = pc.not_equal(texts[1:], texts[:-1]).to_numpy(zero_copy_only=False)
-        is_new[0] = not self._texts or texts[0] != self._texts[-1][-1]
-        if len(new := np.flatnonzero(is_new)):
-            self._texts.append(texts.take(new))
-            self._firsts.append(self.rows + new)
-            self._lines.append(lines[new])
-        self.rows += len(texts)
-
-    @property
-    def example(self) -> str:
-        return self._texts[0][0].as_py()
-
-    def read(self, date_order: str | None) -> tuple[np.ndarray, np.ndarray, np.ndarray, Moment]:
-        """Each stamp's seconds, number of rows and first line, and the clock time of second 0."""
-        lines = joined(self._lines)
-        column = Column("time", pa.chunked_array(self._texts), by_line(lines))
-        # A spreadsheet that saves the file again hides the seconds, or the hours.
-        column.refuse(
-            pc.invert(pc.match_substring_regex(column.cells, r"\d:\d\d:\d\d")),
-            "is not a time with hours, minutes and seconds. Use the file as it was recorded.",
-        )
-        seconds, origin = clock_seconds(column, None, date_order, None)
-        return seconds, np.diff(joined(self._firsts), append=self.rows), lines, origin
-
-    def of_each_row(self, date_order: str | None) -> tuple[np.ndarray, Moment]:
-        seconds, counts, _, origin = self.read(date_order)
-        return np.repeat(seconds, counts), origin
+def _chosen(lines: pd.Series, mask: np.ndarray) -> pd.Series:
+    return lines if mask.all() else lines[mask]

@@ -11,22 +11,21 @@
 import codecs
 import re
 from collections.abc import Iterator
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
-import pyarrow.compute as pc
+import pandas as pd
 
 from apensweep.errors import InputError
+from apensweep.io.clock import Moment
 from apensweep.io.formats.sampling import Packets, from_packets, note_unused_rate, rate_of
 from apensweep.io.formats.source import Contents, Head, StoredSeries, StoredSignal
-from apensweep.io.formats.text_export import STAMP, Rows, Stamps, TextExport, joined
-from apensweep.io.limits import check_size
+from apensweep.io.formats.text_export import ANY, STAMP, Rows, TextExport, changes, row
 from apensweep.io.names import fold
 from apensweep.io.settings import InputSettings
-from apensweep.io.tables.cells import NumberReader
+from apensweep.notes import Notes
 
-_TITLES = "^(VitalSignsCapture|Datex AS3 Monitor)"  # of version 1.005
+_TITLES = "VitalSignsCapture|Datex AS3 Monitor"  # of version 1.005
 
 # Numerics
 _HEADER = r"(Date¦)?Time¦"
@@ -39,11 +38,8 @@ _AGENTS = {
     "ENF": "enflurane",
     "HAL": "halothane",
 }
-_NO_AGENT = "^(None|Unknown)$"
-_AGENT = f"^({'|'.join(_AGENTS)})$"
+_NO_AGENT = ("None", "Unknown")
 _END_TIDAL, _AGENT_NAMES = "aaet", ("agentaa", "aa")
-
-Layout = dict[str, int]  # the position of each column in the rows below one header
 
 # Values: a row has the time, ticks, perhaps the computer's time, a name and a value.
 _TIME = r"\d[-/. \d]+:\d\d:\d\d([.,]\d+)?( [AP]M)?"
@@ -57,143 +53,112 @@ _GE_ROW = rf"[^\d,;]{{0,3}}\d\d?[:.]\d\d[:.]\d\d[^\d,;]{{0,6}}¦{_NUMBER}(¦|$)"
 _WAVE_FILE = re.compile(
     r"(?i)((?:NOM|DRI)_\w+|[a-z]+\d?)WaveExport|AS3ExportData([a-z]+\d?)|-wave-(DRI_\w+)"
 )
-_DOTTED = r"^(\d\d?)\.(\d\d)\.(\d\d)$"  # a time, as in Finland
+_DOTTED = r"^(\d\d?)\.(\d\d)\.(\d\d)\b"  # a time, as in Finland
 _BIS_RATE, _GE_RATE = 128.0, 100.0
 _GE_GAIN = 0.1  # µV per count. VSCapture applies it to the entropy module's wave only.
 _TICKS_PER_SECOND = 8000  # of Philips
 
 
+def _header(path: Path) -> str:
+    return f"{_SURE_HEADER}|{_HEADER}" if _NUMERICS_FILE.search(path.name) else _SURE_HEADER
+
+
 def is_numerics(head: Head) -> bool:
-    return _header(head) is not None
+    return head.find(_header(head.path)) is not None
 
 
-def date_order(stamp: str, settings: InputSettings) -> str | None:
+def _date_order(rows: Rows, settings: InputSettings) -> str | None:
     """With dashes VSCapture puts the day first. Older versions followed the computer's habit."""
-    return "dmy" if re.match(r"\d\d-\d\d-\d{4}", stamp) else settings.date_order
+    return "dmy" if re.match(r"\d\d-\d\d-\d{4}", rows.stamps.iloc[0]) else settings.date_order
+
+
+def _row_times(stamps: pd.Series, settings: InputSettings) -> tuple[np.ndarray, Moment]:
+    rows = Rows(stamps.index.to_numpy(), {}, changes(stamps))
+    return rows.times(_date_order(rows, settings))
 
 
 class NumericsSource:
-    def __init__(self, path: Path, settings: InputSettings, notes: list[str]):
-        head, self.settings, self.notes = Head(path, settings.encoding), settings, notes
-        self.skip = _header(head) or 0
-        self.export = TextExport(head, self.skip, settings, notes)
-        names: dict[str, None] = {}
-        agents: set[str] = set()
-        for rows, layout in self._sections():
-            names |= dict.fromkeys(layout)
-            if (at := _agent_position(layout)) is not None and _end_tidal(layout):
-                agents.update(pc.unique(rows.column(at).cells).to_pylist())
-        if not names:
-            raise InputError("its header has no column Time. Use the file as it was recorded.")
-        self.columns = [(name, "") for name in names if name not in ("Date", "Time")]
+    def __init__(self, path: Path, settings: InputSettings, notes: Notes):
+        self.export, self.notes = TextExport(path, _header(path), settings, notes), notes
+        self.table = pd.concat(self._sections()).sort_index()
+        self.export.finish(len(self.table))
+        self.columns = [(name, "") for name in self.table if name not in ("Date", "Time")]
         self.signals = [
             StoredSignal(name, "%" if fold(name) == _END_TIDAL else None, False)
             for name, _ in self.columns
         ]
         # GE has one column for whichever agent is in use, and another that names the agent.
-        self.agents = sorted(agents & set(_AGENTS))
+        self.gas, self.agent = _gas_and_agent(list(self.table))
+        self.agents = sorted({*self.table[self.agent].dropna()} & {*_AGENTS}) if self.agent else []
         for agent in self.agents:
-            self.columns.append((_end_tidal(names), agent))
+            self.columns.append((self.gas, agent))
             self.signals.append(StoredSignal(f"{agent} ET", "%", False, meaning=_AGENTS[agent]))
 
     def load(self, eeg: list[int], trends: list[int]) -> Contents:
-        stamps = Stamps()
-        parts: list[list[np.ndarray]] = [[] for _ in trends]
-        for rows, layout in self._sections():
-            time = rows.column(layout["Time"]).cells
-            if "Date" in layout:
-                time = pc.binary_join_element_wise(rows.column(0).cells, time, " ")
-            stamps.add(time, rows.lines)
-            for part, at in zip(parts, trends, strict=True):
-                part.append(self._values(rows, layout, *self.columns[at]))
-        self.export.finish(stamps.rows)
-        if len(self.agents) > 1 and any(
-            fold(self.signals[at].label) == _END_TIDAL for at in trends
-        ):
-            self.notes.append(
-                f"its end-tidal column holds {' and '.join(self.agents)} in turn. Remove it from "
-                "`trend_names` to read the agent of `drug.agent` alone."
-            )
-        time, origin = stamps.of_each_row(date_order(stamps.example, self.settings))
-        return Contents([], [StoredSeries(time, joined(part)) for part in parts], origin)
+        table, series = self.table, []
+        stamps = table["Date"] + " " + table["Time"] if "Date" in table else table["Time"]
+        time, origin = _row_times(stamps.rename("Time"), self.export.settings)
+        for name, agent in (self.columns[at] for at in trends):
+            values = self.export.numbers(table[name])
+            if agent:
+                named = table[self.agent]
+                values[~(named.isin([agent]) | named.isin(_NO_AGENT) & (values == 0))] = np.nan
+            elif name == self.gas and len(self.agents) > 1:
+                raise InputError(
+                    f"its end-tidal column holds {' and '.join(self.agents)} in turn. Remove it "
+                    "from `trend_names` to read the agent of `drug.agent` alone."
+                )
+            series.append(StoredSeries(time, values))
+        return Contents([], series, origin)
 
-    def _values(self, rows: Rows, layout: Layout, name: str, agent: str) -> np.ndarray:
-        values = self.export.numbers(rows, layout.get(name, -1), name)
-        if agent:
-            at = _agent_position(layout) or -1
-            is_own = rows.match(at, f"^{agent}$") | (rows.match(at, _NO_AGENT) & (values == 0))
-            values[~is_own] = np.nan
-        return values
+    def _sections(self) -> Iterator[pd.DataFrame]:
+        """The whole rows below each header that there is."""
+        export = self.export
+        lines = pd.concat(export.blocks())
+        lines = lines[~export.match(lines, _TITLES)]
+        # After a crash, the new header goes on from a row that was cut.
+        headers = lines[export.match(lines, r".*?(?i:Date|Time) *¦ *[A-Za-z]")]
+        headers = headers.str.replace(r"(?i)^.*?(Date|Time)\b", r"\1", regex=True)
+        rows = lines.drop(headers.index)
+        above = headers.reindex(rows.index, method="ffill")
+        yield pd.DataFrame({"Time": rows.iloc[:0]})
+        for header, own in rows.groupby(above):
+            names = [n.title() if fold(n) in ("date", "time") else n for n in export.split(header)]
+            yield self._section(own, names)
 
-    def _sections(self) -> Iterator[tuple[Rows, Layout]]:
-        """The sound rows, in order, with the header that they stand under."""
-        names: list[str] = []
-        for rows in self.export.batches(self.skip):
-            rows = rows[~rows.match(0, _TITLES)]
-            # After a crash, the new header goes on from a row that was cut.
-            is_header = rows.match(0, "(?i)(Date|Time)$") | (rows.widths > 2) & rows.match(
-                rows.widths - 1, "^[A-Za-z].*[_ ][A-Za-z]"
-            )
-            first = 0
-            for at in np.flatnonzero(is_header).tolist():
-                if (header := rows.row(at)) != names:  # Some modes repeat it before every row.
-                    yield from self._section(rows[first:at][~is_header[first:at]], names)
-                    names, first = _mended(header), at
-            yield from self._section(rows[first:][~is_header[first:]], names)
-
-    def _section(self, rows: Rows, names: list[str]) -> Iterator[tuple[Rows, Layout]]:
-        layout: Layout = {}
-        for at, name in enumerate(names):
-            layout[f"{name} (column {at + 1})" if name in layout else name] = at
-        if "Time" not in layout:
-            self.export.keep(rows, np.zeros(len(rows), bool))
-            return
-        extra = int(np.median(rows.widths)) - len(names) if len(rows) else 0
-        agent, end_tidal = _agent_position(layout), _end_tidal(layout)
-        is_sound = rows.match(layout["Time"], STAMP) & rows.match(0, r"^\d")
-        if extra > 0 and "Agent_AA" in layout:
+    def _section(self, lines: pd.Series, names: list[str]) -> pd.DataFrame:
+        export, (gas, agent) = self.export, _gas_and_agent(names)
+        layout = {
+            at: f"{name} (column {at + 1})" if name in names[:at] else name
+            for at, name in enumerate(names)
+        }
+        cells = [r"\d" + ANY, STAMP] if names[0] == "Date" else [STAMP]
+        extra = int(np.median([len(export.split(line)) for line in lines[:100]])) - len(names)
+        if extra > 0 and agent == "Agent_AA":
             raise InputError(
                 f"its rows have {extra} more cells than its header, as when the computer wrote "
                 "decimal commas. Record with a decimal point set in its regional settings, or "
                 "join the split numbers and save them as a plain table."
             )
-        if extra > 0 and agent is not None and end_tidal:
+        if extra > 0 and agent:
             # Version 1.005 writes values that it does not name. The agent's name shows the shift.
-            is_sound &= rows.match(agent + extra, f"{_AGENT}|{_NO_AGENT}")
-            times = {name: at for name, at in layout.items() if name in ("Date", "Time")}
-            layout = times | {n: at + extra for n, at in layout.items() if at >= layout[end_tidal]}
-            self.notes.append(
+            moved = {at + extra: name for at, name in layout.items() if at >= names.index(gas)}
+            layout = dict(enumerate(names[: len(cells)])) | moved
+            cells += [ANY] * (names.index(agent) + extra - len(cells))
+            cells.append(f" *(?:{'|'.join([*_AGENTS, *_NO_AGENT])}) *")
+            self.notes.tell(
                 f"its rows have {extra} more values than its header has names. The columns from "
-                f"{end_tidal!r} on are realigned by the agent's name, and those before are left "
-                "out."
+                f"{gas!r} on are realigned by the agent's name, and those before are left out."
             )
-        else:
-            extra = 0
-        yield self.export.keep(rows, is_sound & (rows.widths == len(names) + extra)), layout
+        whole = export.keep(lines, row("¦".join(cells), max(layout) + 1))
+        return pd.concat(export.columns(whole, layout), axis=1)
 
 
-def _header(head: Head) -> int | None:
-    is_named = _NUMERICS_FILE.search(head.path.name)
-    return head.find(f"{_SURE_HEADER}|{_HEADER}" if is_named else _SURE_HEADER)
-
-
-def _mended(header: list[str]) -> list[str]:
-    """A header without what is left of the row before it."""
-    for at, cell in enumerate(header):
-        if match := re.search(r"(?i)(?<![a-z])(Date|Time)$", cell):
-            return [
-                n.title() if fold(n) in ("date", "time") else n
-                for n in (match[1], *header[at + 1 :])
-            ]
-    return header
-
-
-def _agent_position(layout: Layout) -> int | None:
-    return next((at for name, at in layout.items() if fold(name) in _AGENT_NAMES), None)
-
-
-def _end_tidal(names: Layout | dict[str, None]) -> str:
-    return next((name for name in names if fold(name) == _END_TIDAL), "")
+def _gas_and_agent(names: list[str]) -> tuple[str, str]:
+    """The names of GE's two columns, or empty ones unless both are there."""
+    gas = next((name for name in names if fold(name) == _END_TIDAL), "")
+    agent = next((name for name in names if fold(name) in _AGENT_NAMES), "")
+    return (gas, agent) if gas and agent else ("", "")
 
 
 def is_values(head: Head) -> bool:
@@ -201,45 +166,37 @@ def is_values(head: Head) -> bool:
 
 
 class ValuesSource:
-    def __init__(self, path: Path, settings: InputSettings, notes: list[str]):
-        head, self.settings = Head(path, settings.encoding), settings
-        self.skip = head.find(_VALUE_ROW) or 0
-        self.export = TextExport(head, self.skip, settings, notes)
-        self.name_at = 3 if ":" in self.export.cells(self.skip)[2] else 2
-        names: dict[str, None] = {}
-        for rows in self._batches():
-            names |= dict.fromkeys(pc.unique(rows.column(self.name_at).cells).to_pylist())
-        self.signals = [StoredSignal(name, None, False) for name in names]
+    def __init__(self, path: Path, settings: InputSettings, notes: Notes):
+        self.export = TextExport(path, _VALUE_ROW, settings, notes)
+        self.name_at = 3 if ":" in self.export.cells()[2] else 2
+        names = (self.export.columns(lines, {self.name_at: ""})[0] for lines in self._blocks())
+        labels = dict.fromkeys(name for some in names for name in some.unique())
+        self.signals = [StoredSignal(label, None, False) for label in labels]
 
     def load(self, eeg: list[int], trends: list[int]) -> Contents:
-        stamps, labels = Stamps(), [self.signals[at].label for at in trends]
-        places: list[list[np.ndarray]] = [[] for _ in trends]
-        parts: list[list[np.ndarray]] = [[] for _ in trends]
-        for rows in self._batches():
-            for label, own_rows, part in zip(labels, places, parts, strict=True):
-                is_own = rows.match(self.name_at, f"^{label}$")
-                own_rows.append(stamps.rows + np.flatnonzero(is_own))
-                part.append(self.export.numbers(rows[is_own], self.name_at + 1, label))
-            stamps.add(rows.column(0).cells, rows.lines)
-        self.export.finish(stamps.rows)
-        time, origin = stamps.of_each_row(date_order(stamps.example, self.settings))
-        pairs = zip(places, parts, strict=True)
-        return Contents(
-            [], [StoredSeries(time[joined(at)], joined(part)) for at, part in pairs], origin
-        )
+        export, labels = self.export, [self.signals[at].label for at in trends]
+        layout = {0: "Time", self.name_at: "name", self.name_at + 1: "value"}
+        stamps, chosen, count = [], [], 0
+        for lines in self._blocks():
+            time, name, value = export.columns(lines, layout)
+            stamps.append(changes(time))
+            chosen.append(pd.concat([name, value], axis=1)[name.isin(labels)])
+            count += len(lines)
+        export.finish(count)
+        changed, table = pd.concat(stamps), pd.concat(chosen)
+        seconds, origin = _row_times(changed, export.settings)
+        table["time"] = seconds[changed.index.searchsorted(table.index, "right") - 1]
+        own = [table[table["name"] == label] for label in labels]
+        series = [StoredSeries(t["time"].to_numpy(), export.numbers(t["value"])) for t in own]
+        return Contents([], series, origin)
 
-    def _batches(self) -> Iterator[Rows]:
-        for rows in self.export.batches(self.skip):
-            is_sound = rows.match(0, STAMP) & rows.match(self.name_at, r"^\w+$")
-            yield self.export.keep(rows, is_sound & (rows.widths == self.name_at + 2))
-
-
-def _first_sample(head: Head) -> int | None:
-    return head.find(f"{_WAVE_ROW}|{_GE_ROW}")
+    def _blocks(self) -> Iterator[pd.Series]:
+        pattern = row("¦".join([STAMP, *[ANY] * (self.name_at - 1), r" *\w+ *"]), self.name_at + 2)
+        return (self.export.keep(lines, pattern) for lines in self.export.blocks())
 
 
 def is_wave(head: Head) -> bool:
-    first = _first_sample(head)
+    first = head.find(f"{_WAVE_ROW}|{_GE_ROW}")
     if first is None:
         return False
     if _WAVE_FILE.search(head.path.name):
@@ -254,23 +211,20 @@ def is_wave(head: Head) -> bool:
 
 
 class WaveSource:
-    def __init__(self, path: Path, settings: InputSettings, notes: list[str]):
-        head, self.settings, self.notes = Head(path, settings.encoding), settings, notes
-        self.export = TextExport(head, _first_sample(head) or 0, settings, notes)
-        first = next(self._batches())[:1000]
-        first = first[first.match(0, STAMP)]
+    def __init__(self, path: Path, settings: InputSettings, notes: Notes):
+        self.export = export = TextExport(path, f"{_WAVE_ROW}|{_GE_ROW}", settings, notes)
+        self.settings, self.notes = settings, notes
+        first = [cells for cells in map(export.cells, range(200)) if len(cells) > 1]
         if len(first) < 2:
             raise InputError("it ends after its first row. Copy or export it again.")
-        named = _WAVE_FILE.search(path.name)
-        is_ge = re.search("DRI_|AS3", named[0].upper()) if named else head.find(_WAVE_ROW) is None
-        if is_ge or np.median(first.widths) == 2:
+        named, is_dated = _WAVE_FILE.search(path.name), export.head.find(_WAVE_ROW) is not None
+        is_ge = re.search("DRI_|AS3", named[0].upper()) if named else not is_dated
+        if is_ge or np.median(list(map(len, first))) == 2:
             self.monitor, self.width = "GE", 2
         else:
-            self.width = 4 if first.match(2, STAMP).mean() > 0.5 else 3
-            first = first[first.widths >= self.width]
+            self.width = 4 if np.mean([":" in "".join(cells[2:3]) for cells in first]) > 0.5 else 3
             # Philips repeats its ticks throughout a packet, where the BIS counter goes on.
-            repeats = np.diff(self.export.numbers(first, 1, "2")) == 0
-            self.monitor = "Philips" if 2 * repeats.sum() > len(repeats) else "BIS"
+            self.monitor = "Philips" if 2 * len({c[1] for c in first}) < len(first) else "BIS"
         self.wave = next(filter(None, named.groups())) if named else None
         self.signals = self._signals()
 
@@ -287,25 +241,16 @@ class WaveSource:
     def load(self, eeg: list[int], trends: list[int]) -> Contents:
         if trends:
             raise InputError("it holds one wave, and no trend. Correct `trend_names`.")
-        export, stamps, ticks, parts = self.export, Stamps(), [], []
-        for rows in self._batches():
-            is_split = self._is_split(rows)
-            rows = export.keep(rows, (rows.widths == self.width + is_split) & rows.match(0, STAMP))
-            stamps.add(rows.column(0).cells, rows.lines)
-            parts.append(self._values(rows))
-            if self.monitor == "Philips":
-                ticks.append(export.numbers(rows, 1, "ticks"))
-        export.finish(stamps.rows)
-        samples, order = joined(parts), date_order(stamps.example, self.settings)
-        seconds, counts, lines, origin = stamps.read(order)
-        packets = Packets(seconds, counts, lines)
-        is_coarse = (np.diff(seconds) % 1 == 0).all()
+        ticks = {1: "ticks"} if self.monitor == "Philips" else {}
+        rows = self.export.read(self._blocks(), {self.width - 1: "value"} | ticks, stamp=0)
+        samples = rows.values[self.width - 1]
+        packets, origin = rows.packets(_date_order(rows, self.settings))
+        is_coarse = (np.diff(packets.stamps) % 1 == 0).all()
         if self.monitor == "Philips":
-            packets, rate, slack = _by_ticks(packets, joined(ticks))
+            packets, rate, slack = _by_ticks(packets, rows.values[1])
         else:
             rate = _GE_RATE if self.monitor == "GE" else _BIS_RATE
             slack = 0.4 if is_coarse else 0.2
-        check_size(len(samples), rate)
         note_unused_rate(rate, self.settings, self.notes)
         self._note_assumptions(samples)
         channel = from_packets(
@@ -313,41 +258,27 @@ class WaveSource:
         )
         return Contents([channel], [], origin)
 
-    def _batches(self) -> Iterator[Rows]:
-        for rows in self.export.batches(0):
-            rows = rows[~rows.match(0, f"{_TITLES}|^Time$")]
-            if rows[:1000].match(0, _DOTTED).any():
-                rows = replace(
-                    rows, cells=pc.replace_substring_regex(rows.cells, _DOTTED, r"\1:\2:\3")
-                )
-            yield rows
-
-    def _is_split(self, rows: Rows) -> np.ndarray:
-        """Where a decimal comma has made two cells of the value. A BIS's always has a point."""
-        may_be = self.export.delimiter == "," and self.monitor != "BIS"
-        is_long = may_be & (rows.widths == self.width + 1)
-        if not is_long.any():
-            return is_long
-        return (
-            is_long & rows.match(self.width - 1, r"^[-−]?\d+$") & rows.match(self.width, r"^\d+$")
-        )
-
-    def _values(self, rows: Rows) -> np.ndarray:
-        if (rows.widths == self.width).all():
-            return self.export.numbers(rows, self.width - 1, "value")
-        whole, fraction = rows.column(self.width - 1, "value"), rows.column(self.width)
-        cells = pc.binary_join_element_wise(whole.cells, fraction.cells, ".", null_handling="skip")
-        column = replace(whole, cells=cells)
-        return NumberReader([column], ",", ".").read(column)
+    def _blocks(self) -> Iterator[pd.Series]:
+        export, pattern = self.export, row(STAMP, self.width)
+        # A decimal comma makes two cells of the value. A BIS's always has a point.
+        split = rf"^((?:[^,]*,){{{self.width - 1}}}[-−]?\d+),(\d+[, ]*)$"
+        for block in export.blocks():
+            lines = block
+            if not export.match(lines, pattern).all():
+                lines = lines.str.replace(_DOTTED, r"\1:\2:\3", regex=True)
+                if export.separator == "," and self.monitor != "BIS":
+                    lines = lines.str.replace(split, r"\1.\2", regex=True)
+                lines = export.keep(lines, pattern, header=f"{_TITLES}|Time *¦")
+            yield lines
 
     def _note_assumptions(self, samples: np.ndarray) -> None:
         if self.wave is None:
-            self.notes.append(
+            self.notes.tell(
                 f"it is read as VSCapture's wave of a {self.monitor} monitor. Only its first name "
                 "told which signal that is, so EEG is assumed."
             )
         if self.monitor == "BIS" and self.settings.time_column == "2":
-            self.notes.append(
+            self.notes.tell(
                 "column 2 is a rounded counter that suggests 125 Hz, so the monitor's 128 Hz and "
                 "the clock in column 1 are used instead."
             )
@@ -357,7 +288,7 @@ class WaveSource:
         is_whole = np.array_equal(some, np.rint(some), equal_nan=True)
         if self.monitor == "GE" and is_whole:
             samples *= _GE_GAIN
-            self.notes.append(
+            self.notes.warn(
                 f"it holds counts, and {_GE_GAIN} µV per count is assumed, as for a GE monitor. "
                 "Set `scale` to confirm or correct that."
             )
@@ -368,9 +299,7 @@ class WaveSource:
                 f"that one count means{example}."
             )
         else:
-            self.notes.append(
-                "it states no unit, so the EEG is taken as µV. Set `unit` to confirm."
-            )
+            self.notes.tell("it states no unit, so the EEG is taken as µV.")
 
 
 def _by_ticks(stamped: Packets, ticks: np.ndarray) -> tuple[Packets, float, float]:

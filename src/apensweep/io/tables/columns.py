@@ -85,7 +85,7 @@ def _floats(cells: pd.Series, mark: str) -> np.ndarray:
 def decimal_mark(cells: pd.Series) -> str | None:
     """The mark that some cell has where it cannot separate thousands."""
     for some in (cells.iloc[:50], cells):
-        for mark in ",.":
+        for mark in (mark for mark in ",." if some.str.contains(mark, regex=False).any()):
             not_three_after = rf"[{mark}](?:\d{{1,2}}|\d{{4,}}|\d+[eE][+-]?\d+)"
             no_group_before = rf"(?:^\W*0?|\d{{4}}|[{_OTHER[mark]}]\d{{3}})[{mark}]\d+"
             if matches(some, rf"(?:{not_three_after}|{no_group_before})[\s%\"']*$").any():

@@ -39,14 +39,16 @@ results = Path(rules.compile.output.done).parents[2]
 
 with plain_errors():
     saved = saved_figures(invocation.config, results) if invocation.asks_only_for_figures else None
-    plan = None if saved else Plan(invocation.config, results, checkpoints)
+    awaited = None if invocation.is_one_job else checkpoints
+    shaped = invocation.is_shaped_for_cluster(results)
+    plan = None if saved else Plan(invocation.config, results, awaited, shaped)
     figures = saved or plan.figures
     fresh_start = invocation.enter(results, plan)  # docs/reruns.md
     known_since = fresh_start
 
 if plan:
     settings = plan.config
-    needs = resources.ResourcePlan(plan)
+    needs = resources.ResourcePlan(plan, invocation.on_cluster)
 
     wildcard_constraints:
         **plan.wildcard_patterns(),

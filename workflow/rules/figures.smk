@@ -2,7 +2,13 @@
 
 from apensweep.plotting import caption_file
 
-drawing_needs = needs.cohort_wide() if plan else resources.SAVED_FIGURES
+
+def needs_of(work):
+    return needs.of(work) if plan else resources.SAVED_FIGURES
+
+
+def is_brief(work):
+    return bool(plan) and needs.is_brief(work)
 
 
 rule figures:
@@ -37,8 +43,9 @@ for group, names in figures.groups.items():
             f"logs/draw_{group}.log",
         benchmark:
             f"logs/draw_{group}.tsv"
+        localrule: is_brief("draw")
         resources:
-            **drawing_needs,
+            **needs_of("draw"),
         params:
             **tracked(
                 "presentation",
@@ -63,8 +70,9 @@ rule patient_pages:
         "logs/patient_pages/{batch}.log",
     benchmark:
         "logs/patient_pages/{batch}.tsv"
+    localrule: is_brief("patient_pages")
     resources:
-        **drawing_needs,
+        **needs_of("patient_pages"),
     params:
         **tracked(
             "presentation",

@@ -22,12 +22,13 @@ from apensweep.config.load import load_config, parse_overrides, upgrade_notes
 from apensweep.config.schema import Config
 from apensweep.config.stored import users_files
 from apensweep.errors import FULL_DISK, InputError, is_full_disk
+from apensweep.files import write_text
 from apensweep.installation import ROOT
 from apensweep.io.manifest import read_manifest
 from apensweep.workflow import layout
 from apensweep.workflow.claim import CONFIG_FILES, Study, check_folder, claim
 from apensweep.workflow.plan import Plan
-from apensweep.workflow.reruns import fresh_start
+from apensweep.workflow.reruns import fresh_start, memory_folder
 
 _STARTED_IN = "APENSWEEP_STARTED_IN"  # tells jobs on a cluster what --config paths are relative to
 _RULES = ROOT.resolve() / "workflow" / "rules"
@@ -62,7 +63,7 @@ class Invocation:
         overrides = parse_overrides(words) if set(words) <= set(sys.argv) else given.config
         started_in = os.environ.setdefault(_STARTED_IN, str(self._workflow.workdir_init))
         self._files = list(map(Path, json.loads(os.environ.get(CONFIG_FILES, "[]"))))
-        if CONFIG_FILES not in os.environ and not self._command.target_jobs:
+        if CONFIG_FILES not in os.environ and not self.is_one_job:
             self._files = list(given.configfiles)
             for note in upgrade_notes(self._files, overrides):
                 print(note, file=sys.stderr)
@@ -93,7 +94,7 @@ class Invocation:
         @cache
         def marker() -> str:
             """Called as jobs are planned. Only then are all rules and settings known."""
-            if not (self._command.target_jobs or self._command.unlock):
+            if not (self.is_one_job or self._command.unlock):
                 self._refuse_unsafe_settings()
                 self._claim(results, plan)
             # A module's prefix is put before every path but an absolute one.
@@ -125,6 +126,29 @@ class Invocation:
                     found = glob.glob(re.sub(r"\{[^/]*\}", "*", name), root_dir=results)  # noqa: PTH207
                     paths = (results / one for one in found)
                     yield from (path for path in paths if pattern.match(str(path)))
+
+    @property
+    def is_one_job(self) -> bool:
+        """Whether a run has started this Snakemake, for one of its jobs."""
+        return bool(self._command.target_jobs)
+
+    @property
+    def on_cluster(self) -> bool:
+        """Whether the jobs go to a queue, or this is one of them. A queue always has `jobs`."""
+        command = self._command
+        names_one = command.profile or command.workflow_profile not in (None, "none")
+        names_one = names_one or command.executor not in (None, "local")
+        has_jobs = self._workflow.resource_settings.nodes
+        return self._workflow.remote_exec or bool(names_one and has_jobs)
+
+    def is_shaped_for_cluster(self, results: Path) -> bool:
+        """The folder keeps that shape, so that a later run without the cluster repeats nothing."""
+        marker = memory_folder(results) / "shaped-for-cluster"
+        if self.on_cluster and not self.is_one_job:
+            if not self._command.dryrun:
+                write_text(marker, "")
+            return True
+        return marker.exists()
 
     def _refuse_unsafe_settings(self) -> None:
         remote = self._workflow.remote_execution_settings

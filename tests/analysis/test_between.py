@@ -1,3 +1,4 @@
+import itertools
 import math
 
 import naive
@@ -6,7 +7,7 @@ import pytest
 from in_memory import Study, cycles, response
 
 from apensweep.analysis.between import Scored, against_others, likeness, pooled
-from apensweep.analysis.summary import lag, resolved
+from apensweep.analysis.measures import Course
 from apensweep.stats.intervals import Bootstrap
 from apensweep.stats.swapped import TOO_ALIKE
 
@@ -39,6 +40,34 @@ def test_the_own_record_wins_only_if_the_index_is_the_patients_own():
     assert against_others(mixed_up, INDEX, REFERENCE, BOOTSTRAP)["p_swapped"] > 0.05
 
 
+def test_the_chance_of_a_held_out_pk_fits_no_ke0():
+    """A fitted ke0 flatters noise against any record. A held-out one does not."""
+    noise = [(TIME, 50 + np.random.default_rng(seed).normal(size=TIME.size)) for seed in range(8)]
+    patients = cohort([(TIME, level) for level in LEVELS], noise)
+    assert against_others(patients, INDEX, REFERENCE, BOOTSTRAP)["chance"] == pytest.approx(
+        0.5, abs=0.01
+    )
+    found = against_others(
+        responding(LEVELS[:4], LEVELS[:4], np.ones(4)), INDEX, REFERENCE, BOOTSTRAP
+    )
+    perfect = [response(TIME, level, 0.5) for level in LEVELS[:4]]  # the others' ke0 is 0.5 too
+    wrong = [naive.pk(one, other) for one, other in itertools.permutations(perfect, 2)]
+    assert found["chance"] == pytest.approx(np.mean(wrong), abs=1e-3)
+    assert found["pk_swapped"] > np.mean(wrong) + 1e-3
+
+
+def test_the_chance_of_a_pooled_pk_is_pooled():
+    """One protocol, and an index that is perfect within each patient but has their own offset."""
+    study = Study(reference="score", reference_trend={"kind": "assessments", "direction": "falls"})
+    moments, states = np.arange(1, 6) * 100.0 + 5, np.arange(5.0, 0, -1)
+    indices = [(TIME[:60], 70 - TIME[:60] / 100 + 3 * number) for number in range(4)]
+    patients = cohort([(moments, states)] * 4, indices, study, "score")
+    found = against_others(patients, INDEX, study.scoring.reference, BOOTSTRAP)
+    pooled_truth = naive.pk(np.add.outer(3 * np.arange(4), states).ravel(), np.tile(states, 4))
+    assert found["pk_swapped"] == 1
+    assert found["chance"] == found["chance_own"] == pytest.approx(pooled_truth)
+
+
 def test_one_protocol_for_all_is_too_alike():
     same = responding(LEVELS[:1] * 8, LEVELS[:1] * 8)
     found = against_others(same, INDEX, REFERENCE, BOOTSTRAP)
@@ -69,9 +98,9 @@ def test_a_perfect_index_on_a_plateau_has_a_resolved_pk_of_one():
     level = np.where(TIME < 300, 2.0, 4.0)
     (one,) = cohort([(TIME, level)], [(TIME, response(TIME, level, 1.2).round(1))])
     assert REFERENCE.score(one.aligned, INDEX).pk < 0.9
-    found = resolved(one.aligned, INDEX, REFERENCE, one.ke0, 0.05)
-    assert found["pk_resolved"] == 1
-    assert 0.2 < found["resolved_share"] < 0.3
+    pk, share = Course(one.aligned, INDEX, REFERENCE, one.ke0, 0.05, (one.aligned, INDEX)).resolved
+    assert pk == 1
+    assert 0.2 < share < 0.3
 
 
 def test_a_planted_lag_is_found_whichever_way_the_index_moves():
@@ -79,4 +108,4 @@ def test_a_planted_lag_is_found_whichever_way_the_index_moves():
     bis = response(TIME, LEVELS[0], 0.5)
     patient = rising.patient(concentration=(TIME, LEVELS[0]), bis=(TIME, bis), up=(TIME + 40, -bis))
     late, lead = ((rising.score(patient, name)[1], rising.indices[name]) for name in ("up", "bis"))
-    assert lag(*late, *lead) == pytest.approx(40, abs=3)
+    assert Course(*late, REFERENCE, 0.5, 0.05, lead).lag() == pytest.approx(40, abs=3)

@@ -3,25 +3,17 @@
 from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 import pytest
 from in_memory import RATE, Study
 from signals import eeg, epochs_of
 
 from apensweep.analysis import coverage
-from apensweep.analysis.comparison import saved_comparison
 from apensweep.analysis.patient import band_name
-from apensweep.analysis.scoring import score_patient
 from apensweep.analysis.series import compute
 from apensweep.analysis.summary import describe_quality
-from apensweep.analysis.tidy import Tables
 from apensweep.datasets.simulator import simulate_eeg
-from apensweep.files import write_json
 from apensweep.indices.catalogue import COMPARATORS
 from apensweep.preprocessing.epochs import Cause, Signal, smooth
-from apensweep.stats.intervals import Bootstrap
-from apensweep.workflow import intermediates
-from apensweep.workflow.steps import tables as steps
 
 N = 1024
 EPOCH_S = N / RATE
@@ -132,16 +124,13 @@ def planted_joins():
 
 @pytest.mark.parametrize("name", ["apen", *(i.name for i in COMPARATORS.values() if i.function)])
 def test_joins_move_no_index_by_a_tenth_of_its_sd(name, planted_joins):
-    """An index that fails needs `bears_joins=False`. benchmarks/joins.py does this on real EEG."""
+    """Only users' functions are measured in each run. benchmarks/joins.py does this on real EEG."""
     study, whole, joined = planted_joins
     index = study.indices[name]
     assert not index.band or band_name(index.band) in whole.bands
     truth, found = (compute(patient, index, N)[0] for patient in (whole, joined))
     assert joined.joined(N).mean() > 0.9
-    if index.bears_joins:
-        assert abs(np.nanmean(found - truth)) < 0.1 * np.nanstd(smooth(truth, 7))
-    else:
-        assert np.isnan(found[joined.joined(N)]).all()
+    assert abs(np.nanmean(found - truth)) < 0.1 * np.nanstd(smooth(truth, 7))
 
 
 def blinking_when_awake(study, seed=0):
@@ -167,61 +156,3 @@ def test_what_was_scored_is_counted_at_each_level(share, awake):
     assert list(table["scored"]) == [20, 20, 20, awake]
     assert list(table["joined"]) == [0, 0, 0, awake]
     assert list(coverage.thinly_scored(table)["level_from"]) == ([] if awake else [80])
-
-
-@pytest.mark.parametrize("kind", ["continuous", "assessments"])
-def test_an_index_that_goes_without_joins_is_tested_on_shared_epochs(kind, tmp_path):
-    """The user's function is ApEn itself, so a fair test finds no difference at all."""
-    (tmp_path / "own.py").write_text(
-        "from apensweep.indices.entropy import apen\n"
-        "def same(epoch, rate):\n"
-        "    return apen(epoch[None], rate, m=[2], r=[0.2], form='paper').item()\n"
-    )
-    own = {"function": f"{tmp_path / 'own.py'}:same", "direction": "falls"}
-    study = Study(
-        [],
-        reference="bis",
-        reference_trend={"delay_s": 0, "kind": kind},
-        smoothing={"epochs": 3},
-        rejection=FIXED_RULES,
-        indices={"custom": [own | {"name": "own"}, own | {"name": "bold", "bears_joins": True}]},
-    )
-    patients = []
-    for seed in range(3):
-        times = np.arange(5, 80, 5 if kind == "assessments" else 1) * EPOCH_S + 3
-        samples = simulate_eeg(np.random.default_rng(seed), np.linspace(0.2, 0.3, 656), 1)[0]
-        spikes = (np.arange(3, 80, 5) + 0.5) * EPOCH_S
-        patient = study.patient(with_spikes(samples, spikes), bis=(times - 0.1, 100 - times / 10))
-        patients.append(replace(patient, info=replace(patient.info, patient=f"P{seed}")))
-    results = compared(study, patients, tmp_path)
-    assert results.of_indices.table()["own"].notna().all()
-    assert not results.of_indices.table()["own"].equals(results.of_indices.table()["apen"])
-    for other in ("own", "bold"):
-        assert results.paired("apen", other).difference("apen", other)["difference"] == 0
-    assert results.paired("apen", "bold") is results.of_indices
-
-
-def compared(study, patients, folder):
-    """The real steps, from prepared patients to the saved tables."""
-    batch, indices, primaries = folder / "batch1", list(study.indices.values()), {}
-    batch.mkdir()
-    entries = [intermediates.save_patient(one, batch, slot) for slot, one in enumerate(patients)]
-    write_json(batch / intermediates.BATCH_INDEX, entries)
-    branches = [folder / index.name / "batch1.json" for index in indices]
-    for index, file in zip(indices, branches, strict=True):
-        scored = {
-            (slot, N): score_patient(patient, index, N, study.scoring)
-            for slot, patient in enumerate(intermediates.Batch(batch))
-        }
-        primaries[index.name] = scored[0, N][0][0]["settings"]
-        file.parent.mkdir()
-        intermediates.save_branch(scored, file, file.with_suffix(".npz"))
-    scores, summaries = folder / "scores.parquet", folder / "summaries"
-    pd.DataFrame(intermediates.load_scores(branches, primaries)).to_parquet(scores)
-    series = [file.with_suffix(".npz") for file in branches]
-    steps.summarise(scores, batch, series, summaries, indices, N, study.scoring, 0.05)
-    tables = [folder / f"{name}.csv" for name in ("pk", "quality", "indices", "coverage")]
-    seen = folder / "series" / "observations.csv"
-    steps.patient_tables([summaries], tables, folder / "epochs.csv", [seen], indices, True)
-    by_state = study.scoring.reference.by_state
-    return saved_comparison(Tables.of([*tables, seen]), Bootstrap(100, 0), by_state)

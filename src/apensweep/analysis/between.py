@@ -1,16 +1,19 @@
 """Scores that need several patients at once: against each other's records, and all pooled."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+import pandas as pd
 
+from apensweep.analysis.comparison import cells
 from apensweep.analysis.patient import without_eeg
 from apensweep.analysis.references import Aligned, Reference, without_rounding_error
 from apensweep.analysis.series import Series
 from apensweep.indices.index import Index
 from apensweep.stats.intervals import Bootstrap
+from apensweep.stats.pk import prediction_probability
 from apensweep.stats.pooled import pooled_pk
 from apensweep.stats.swapped import (
     TRAINED_SPREAD,
@@ -44,20 +47,40 @@ def without_signal(aligned: Aligned, reference: Reference) -> Aligned:
 def against_others(
     cohort: Sequence[Scored], index: Index, reference: Reference, bootstrap: Bootstrap
 ) -> dict[str, float]:
-    """The columns `pk_own`, `pk_swapped` and `p_swapped` of one index; see `stats.swapped`."""
+    """One index against other patients' records; see `stats.swapped`.
+
+    `pk_swapped` and `pk_own` are measured as `pk` is, and `chance` and `chance_own` as the PK to
+    quote is: with the other patients' ke0, or pooled over the observations of states.
+    """
     scored = [one for one in cohort if one.has_pk]
     series = [reference.swappable(one.aligned) for one in scored]
-    matrices = _swapped(scored, series, index, reference)
+    held_out: dict[bool, list[float]] = {True: [], False: []}  # by whether the record is their own
+    seen: dict[bool, list[np.ndarray]] = {True: [np.empty((2, 0))], False: [np.empty((2, 0))]}
+
+    def score(aligned: Aligned, source: Scored, is_own: bool) -> float:
+        pk = reference.pk(aligned, index, source.awake_mean)
+        if reference.by_state:
+            values = index.rising(aligned.value[aligned.scored])
+            seen[is_own].append(np.array([values, reference.depth(aligned, math.nan)]))
+        elif reference.has_model and not math.isnan(pk):
+            held_out[is_own].append(reference.held_out_pk(aligned, index, source.ke0_others))
+        return pk
+
+    matrices = _swapped(scored, series, reference, score)
     found = swap_test(matrices, bootstrap)
     # A swap that could not be scored must not count for the own record.
     cautious = [np.where(np.isnan(matrix), np.diag(matrix), matrix) for matrix in matrices]
     p = swap_test(cautious, bootstrap, TRAINED_SPREAD if index.features else 1).p
-    return {
+    own, chance = found.own, found.swapped.value
+    if reference.by_state:
+        own, chance = (prediction_probability(*np.hstack(seen[key])) for key in seen)
+    elif reference.has_model:
+        own, chance = (pd.Series(held_out[key], dtype=float).mean() for key in held_out)
+    return cells("pk_swapped", found.swapped) | {
         "pk_own": found.own,
-        **dict(
-            zip(("pk_swapped", "pk_swapped_low", "pk_swapped_high"), found.swapped, strict=True)
-        ),
         "p_swapped": math.nan if math.isnan(found.p) else p,
+        "chance": chance,
+        "chance_own": own,
     }
 
 
@@ -72,28 +95,30 @@ def likeness(cohort: Sequence[Scored], reference: Reference) -> float:
         times = one.aligned.series.time[one.aligned.scored]
         depth = np.interp(series.time, times, reference.depth(one.aligned, one.ke0))
         perfect.append(replace(series, value=depth, width=1))
-    fitted = [replace(one, awake_mean=math.nan) for one in scored]
-    return mean_swapped(_swapped(fitted, perfect, _PERFECT, reference, diagonal=False))
+
+    def score(aligned: Aligned, source: Scored, is_own: bool) -> float:
+        return math.nan if is_own else reference.pk(aligned, _PERFECT, math.nan)
+
+    return mean_swapped(_swapped(scored, perfect, reference, score))
 
 
 def _swapped(
     cohort: Sequence[Scored],
     series: Sequence[Series],
-    index: Index,
     reference: Reference,
-    diagonal: bool = True,
+    score: Callable[[Aligned, Scored, bool], float],
 ) -> list[np.ndarray]:
+    """`score` gets an index beside some record, whose index it is, and whether it is theirs."""
+
     def of_block(block: np.ndarray) -> np.ndarray:
-        def score(own: int, other: int, time: np.ndarray) -> float:
-            if own == other and not diagonal:
-                return math.nan
+        def cell(own: int, other: int, time: np.ndarray) -> float:
             source = series[block[own]]
             laid = replace(source, time=time, value=source.value[: time.size])
             aligned = reference.align(cohort[block[other]].aligned.patient, laid)
-            return reference.pk(aligned, index, cohort[block[own]].awake_mean)
+            return score(aligned, cohort[block[own]], own == other)
 
         starts = [reference.start(cohort[place].aligned) for place in block]
-        return swap_matrix([series[place].time for place in block], score, starts)
+        return swap_matrix([series[place].time for place in block], cell, starts)
 
     return list(map(of_block, swap_blocks(np.array([np.ptp(one.time) for one in series]))))
 
@@ -113,5 +138,4 @@ def pooled(cohort: Sequence[Scored], index: Index, reference: Reference) -> dict
     values, depth, patient = np.concatenate(parts, axis=1)
     del parts  # a thousand patients have millions of values
     depth[:] = without_rounding_error(depth)
-    estimate = pooled_pk(values, depth, patient).estimate
-    return dict(zip(("pk_pooled", "pk_pooled_low", "pk_pooled_high"), estimate, strict=True))
+    return cells("pk_pooled", pooled_pk(values, depth, patient).estimate)

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import astuple
 
 import numpy as np
 import pandas as pd
@@ -15,8 +14,9 @@ from apensweep.analysis.comparison import (
     cells,
     sweep_points,
 )
+from apensweep.analysis.measures import MEASURES
 from apensweep.analysis.settings import Primary
-from apensweep.indices.catalogue import PAPER_COMPARATORS
+from apensweep.indices.catalogue import APEN, MONITORED, PAPER_COMPARATORS
 from apensweep.indices.index import Index
 from apensweep.stats.intervals import Estimate
 from apensweep.stats.logistic import Logistic, logistic_curve
@@ -26,12 +26,9 @@ from apensweep.stats.selection import ke0_of_others
 
 AXES = ["m", "r", "n"]
 KEY = ["index", *AXES]
-PK_COLUMNS = [
-    "patient", *KEY, "pk", "epochs", "ke0", "c50", "gamma", "e0", "emax", "e0_source", "r2",
-    "flags", "ke0_others", "pk_held_out", "undefined", "reason", "settings", "primary",
-    "pk_resolved", "resolved_share", "lag_s", "pk_unjoined",
-]  # fmt: skip
-_NUMBERS = ["m", "r", "n", "pk", "ke0", "c50", "gamma", "e0", "emax", "r2"]
+_NUMBERS = [*AXES, "pk", "ke0", "c50", "gamma", "e0", "emax", "r2"]  # even where none has one
+_FIRST = ["patient", *KEY, "pk", "epochs", *_NUMBERS[4:]]
+_BOOKKEEPING = ["order", "place", "slot", "row", "branch", "batch", "absent"]
 
 _DIFFERENCE = ["difference", "difference_sd", "difference_low", "difference_high"]
 _BRIEF = r"^(m|r|n|index|label|patients|observations|pk(_pooled)?(_sd|_low|_high)?|r2(_sd)?)$"
@@ -48,17 +45,16 @@ def join_scores(batches: list[pd.DataFrame], primaries: Mapping[str, str]) -> pd
     `primaries` has each index's primary settings. Rows are in the order of the manifest, and
     then in that of `primaries`.
     """
-    scores = pd.concat([batch.assign(order=number) for number, batch in enumerate(batches)])
-    scores = scores.reindex(columns=scores.columns.union(_NUMBERS)).astype(
-        dict.fromkeys(_NUMBERS, float)
+    scores = pd.concat(
+        [batch.assign(order=number) for number, batch in enumerate(batches)], ignore_index=True
     )
-    bis = scores["index"] == "bis"
-    was_asked_for = next(iter(primaries)) == "bis" and "apen" in primaries  # as the lead
-    if (
-        not (bis.all() or was_asked_for)
-        and scores.loc[bis, "reason"].str.match("not recorded|excluded").all()
-    ):
-        scores = scores[~bis]  # a cohort without BIS runs without it
+    scores = scores.assign(**scores.reindex(columns=_NUMBERS).astype(float))
+    # A cohort runs without a monitor's index that nobody has, unless that was to lead the EEG's.
+    asked_for = scores["n"].notna().any() & (scores["index"] == next(iter(primaries)))
+    scores["absent"] = scores["reason"].str.match("not recorded|excluded")
+    absent = scores.groupby("index")["absent"].transform("all")
+    unused = absent & scores["index"].isin(MONITORED) & ~asked_for
+    scores = scores if unused.all() else scores[~unused]
     scores = scores.assign(
         place=scores["index"].map(list(primaries).index),
         primary=scores["settings"] == scores["index"].map(primaries),
@@ -70,14 +66,18 @@ def join_scores(batches: list[pd.DataFrame], primaries: Mapping[str, str]) -> pd
     return scores.assign(ke0_others=others)
 
 
+def pk_table(scores: pd.DataFrame) -> pd.DataFrame:
+    """pk.csv, which has every measure of the joined scores."""
+    return scores[[*_FIRST, *scores.columns.drop([*_FIRST, *_BOOKKEEPING])]]
+
+
 def describe_indices(indices: Sequence[Index], pk: pd.DataFrame, simulated: bool) -> pd.DataFrame:
     table = pd.DataFrame(
         [(i.name, i.label, i.unit, i.direction, _band(i), i.delay_s) for i in indices],
         columns=["index", "label", "unit", "direction", "band", "delay_s"],
     )
-    table["bears_joins"] = [index.bears_joins for index in indices]
     if simulated:
-        table.loc[table["index"] == "bis", "label"] = "BIS stand-in"
+        table.loc[table["index"].isin(MONITORED), "label"] += " stand-in"
     return table[table["index"].isin(pk["index"])]
 
 
@@ -86,16 +86,13 @@ def _band(index: Index) -> str:
 
 
 def main_rows(pk: pd.DataFrame, primary: Primary) -> pd.DataFrame:
-    """Each index in its primary configuration. Tables of format 1 do not mark it."""
-    if "primary" in pk:
-        return pk[pk["primary"].astype(bool)]
-    return pk[(pk["index"] != "apen") | (pk[AXES] == list(astuple(primary))).all(axis=1)]
+    return pk[pk["primary"].astype(bool)]
 
 
 def featured(names: list[str]) -> list[str]:
     """The lead, which is the first, and the paper's indices. Without ApEn, all are featured."""
-    papers = ("apen", *PAPER_COMPARATORS)
-    return [name for name in names if name in (names[0], *papers) or "apen" not in names]
+    papers = (names[0], APEN.name, *PAPER_COMPARATORS) if APEN.name in names else names
+    return [name for name in names if name in papers]
 
 
 def index_tables(
@@ -113,13 +110,12 @@ def index_tables(
     indices = indices.join(between.drop(columns=indices.columns, errors="ignore"))
     tuned = _tuned(selections, measure).reindex(indices.index)
     ranking = indices.join(tuned).sort_values(measure, ascending=False, kind="stable")
+    further = "|".join(f"{one.name}|{one.count}" for one in MEASURES)
     return {
         "pk_by_index": brief,
         "wilcoxon": _tests(results),
         "ranking": ranking,
-        "measures": ranking.filter(
-            regex="^(index|label|pk_tuned|pk_resolved|resolved|pk_pooled|lag)"
-        ),
+        "measures": ranking.filter(regex=f"^(index|label|pk_tuned|pk_pooled|{further})"),
         "flagged": rows.loc[
             (rows["flags"] != "") | rows["pk"].isna(),
             ["patient", *KEY, "pk", "r2", "flags", "reason", "settings", "primary"],
@@ -141,7 +137,7 @@ def paper_tables(
 
 def _indices(results: Comparison) -> pd.DataFrame:
     score_table = results.of_indices
-    held_out, lags = score_table.table("pk_held_out"), score_table.table("lag_s")
+    held_out = score_table.table("pk_held_out")
     parts = [
         pd.DataFrame(
             {"index": list(results.labels), "label": results.labels.values()}, list(results.labels)
@@ -149,12 +145,11 @@ def _indices(results: Comparison) -> pd.DataFrame:
         score_table.describe(),
         score_table.summaries(held_out, "pk_held_out"),
         score_table.summaries(score_table.table() - held_out, "optimism"),
-        pd.DataFrame(results.paired(*results.labels).as_good_as_best(), list(results.labels)),
-        score_table.summaries(score_table.table("pk_resolved"), "pk_resolved"),
-        score_table.table("resolved_share").mean().rename("resolved_share"),
-        score_table.summaries(lags, "lag_s"),
-        lags.count().rename("lag_patients"),
+        pd.DataFrame(score_table.as_good_as_best(), list(results.labels)),
     ]
+    for measure in MEASURES:
+        table = score_table.table(measure.name)
+        parts += [score_table.summaries(table, measure.name), table.count().rename(measure.count)]
     return pd.concat(parts, axis=1)
 
 
@@ -176,8 +171,8 @@ def _tests(results: Comparison) -> pd.DataFrame:
     lead, *others = results.labels
     rows = [
         {"index": name, "label": results.labels[name]}
-        | {"family": "paper" if lead == "apen" and name in PAPER_COMPARATORS else "further"}
-        | results.paired(lead, name).difference(lead, name)
+        | {"family": "paper" if lead == APEN.name and name in PAPER_COMPARATORS else "further"}
+        | results.of_indices.difference(lead, name)
         for name in others
     ]
     table = pd.DataFrame(rows, columns=["index", "label", "family", "patients", *_DIFFERENCE, "p"])
@@ -284,7 +279,7 @@ def sensitivity(variants: Mapping[str, Comparison], measure: str) -> pd.DataFram
             "; ".join(
                 other
                 for other in now.index[(now > now[name]) & (before < before[name])]
-                if study.paired(name, other).difference(name, other)["p"] < ALPHA
+                if study.of_indices.difference(name, other)["p"] < ALPHA
             )
             for name in now.index
         ]

@@ -1,7 +1,7 @@
 """Scores side by side: those of the indices, or of the configurations of one index."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -54,7 +54,7 @@ class ScoreTable:
         """The mean, SD and 95% interval of the patients' values, in columns named after `name`."""
         known = values.dropna()
         low, high = self.bootstrap.mean_interval(known.to_numpy(float))
-        if name.startswith("pk"):  # Student's interval knows no bounds
+        if name.startswith("pk") or name.endswith("share"):  # Student's interval knows no bounds
             low, high = np.clip([low, high], 0, 1)
         return cells(name, Estimate(known.mean(), low, high), known.std())
 
@@ -197,20 +197,6 @@ class Comparison:
     def of_indices(self) -> ScoreTable:
         return self._score_table("primary", True, "index", list(self.labels))
 
-    def paired(self, *names: str) -> ScoreTable:
-        """The indices' scores for a test among those named, on epochs that all of them have."""
-        named = self.indices[self.indices["index"].isin(names)]
-        return self.of_indices if np.all(named.get("bears_joins", True)) else self._unjoined
-
-    @cached_property
-    def _unjoined(self) -> ScoreTable:
-        seen = self.observations
-        return replace(
-            self,
-            pk=self.pk.assign(pk=self.pk["pk_unjoined"]),
-            observations=None if seen is None else seen.assign(value=seen["value_unjoined"]),
-        ).of_indices
-
     def of_sweep(self, index: str) -> ScoreTable:
         settings = self.pk.loc[self.pk["index"] == index, "settings"].unique()
         return self._score_table("index", index, "settings", list(settings))
@@ -238,8 +224,8 @@ class Comparison:
         return PooledScoreTable(*common, rising, depth.to_numpy(float), patient.to_numpy(str))
 
 
-def saved_comparison(tables: Tables, bootstrap: Bootstrap, by_state: bool) -> Comparison:
-    observations = tables["series/observations"] if by_state else None
+def saved_comparison(tables: Tables, bootstrap: Bootstrap) -> Comparison:
+    observations = tables["series/observations"] if "series/observations" in tables.files else None
     return Comparison(tables["pk"], tables["indices"], bootstrap, observations)
 
 

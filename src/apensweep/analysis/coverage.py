@@ -1,12 +1,12 @@
 """How much was scored at each level of the reference. A loss at one end of it biases PK."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from apensweep.analysis.references import Aligned, Reference
-from apensweep.analysis.scoring import without_joins
 
 COLUMNS = ["level_from", "level_to", "patients", "total", "scored", "scored_share", "joined"]
 _FEW_LEVELS = 8  # so few are each a row of their own
@@ -20,7 +20,9 @@ def scored_levels(aligned: Aligned, reference: Reference, n: int) -> pd.DataFram
     """A row for each of a patient's epochs that has a reference, or for each observation."""
     if seen := reference.observed(aligned):
         level, scored = seen["state"], np.isfinite(seen["value"])
-        joined = np.isnan(reference.observed(without_joins(aligned, n, reference))["value"])
+        whole = np.where(aligned.patient.joined(n), np.nan, aligned.series.value)
+        unjoined = replace(aligned, series=replace(aligned.series, value=whole))
+        joined = np.isnan(reference.observed(unjoined)["value"])
     else:
         known = aligned.scorable
         level, scored = aligned.level[known], aligned.scored[known]

@@ -1,17 +1,16 @@
 """An index's values over one patient's epochs."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
+from apensweep.analysis.joins import without_biased_joins
 from apensweep.analysis.patient import Patient, band_name
 from apensweep.analysis.settings import Smoothing
 from apensweep.indices.index import Index, epoch_function
 from apensweep.io.recording import Trend
 from apensweep.preprocessing.epochs import Cause, smoothing_width
 from apensweep.preprocessing.trends import paired_at
-
-ABSENT = "not recorded"
 
 
 @dataclass(frozen=True)
@@ -39,9 +38,9 @@ def compute(patient: Patient, index: Index, n: int) -> np.ndarray:
         values = _recorded(patient, index, n).value
         return np.where(patient.rejections(n) == Cause.NONE, values, np.nan)[None]
     signal = patient.bands[band_name(index.band)] if index.band else patient.signal
-    if not index.bears_joins:
-        signal = replace(signal, skip_share=0)
-    return signal.per_epoch(n, epoch_function(index, signal.rate), count)
+    function = epoch_function(index, signal.rate)
+    values = signal.per_epoch(n, function, count)
+    return without_biased_joins(signal, n, function, values) if index.user_file else values
 
 
 def series_of(
@@ -66,7 +65,7 @@ def _lack(patient: Patient, index: Index) -> str:
         lacks = [f"{one.name}: {lack}" for one in index.features if (lack := _lack(patient, one))]
         return f"it lacks the feature {lacks[0]}" if lacks else ""
     if index.trend:
-        return "" if patient.trend(index.trend).time.size else ABSENT
+        return "" if patient.trend(index.trend).time.size else "not recorded"
     if not patient.has_eeg:
         return "there is no EEG"
     return patient.info.empty_bands.get(band_name(index.band), "") if index.band else ""

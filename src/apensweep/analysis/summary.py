@@ -1,6 +1,5 @@
-"""A patient's quality counts, table of epochs, resolved PK and lag."""
+"""A patient's quality counts, and tables of epochs and of observations."""
 
-import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -12,43 +11,35 @@ from apensweep.analysis.references import Aligned, Reference
 from apensweep.analysis.scoring import ScoreRow, awake_means
 from apensweep.analysis.series import Series
 from apensweep.indices.index import Index
-from apensweep.notes import (
-    MESSAGE_COLUMNS,
-    Count,
-    Message,
-    message_cells,
-)
+from apensweep.notes import MESSAGE_COLUMNS, Count, Message, message_cells
 from apensweep.preprocessing.epochs import CAUSE_LABELS, Cause
-from apensweep.stats.lag import lag_seconds
-from apensweep.stats.pk import resolved_pk
 
-_MUCH_REJECTED = 0.5
-_ADVICE = {
-    Cause.EXCLUDED_PERIOD: "Check `exclude` in the manifest.",
-    Cause.MARKED_BAD: "The file itself marks them, and rejection.marked_bad is on.",
-    Cause.BLINK: "Look at the patient's page; rejection.blink_ratio sets that rule.",
-    Cause.POP: "Look at the patient's page; rejection.pop_ratio sets that rule.",
-    Cause.MOVEMENT: "Look at the patient's page; rejection.movement_ratio sets that rule.",
+# The columns of quality.csv that count why an epoch in the window has no value, with their titles.
+LOSSES = {cause.name.lower(): label for cause, label in CAUSE_LABELS.items()} | {
+    "join_biased": "Join would bias",
+    "no_value": "No value",
+    "isolated": "Isolated",
 }
+_MUCH_REJECTED = 0.5
 
 
 def describe_quality(aligned: Aligned, reference: Reference, n: int) -> dict[str, Any]:
     """A patient's row of quality.csv.
 
-    Within the window, epochs = rejected + isolated + no_reference + scored.
+    Each epoch in the window is in one of LOSSES, or else has `no_reference`, or is `scored`.
     """
     patient, info, inside = aligned.patient, aligned.patient.info, aligned.in_window
-    causes = patient.rejections(n)[inside]
+    causes, joined = patient.rejections(n)[inside], patient.joined(n)[inside]
     kept, has_value = causes == Cause.NONE, np.isfinite(aligned.value[inside])
-    levels, seconds = (
-        aligned.level[aligned.scorable],
-        patient.signal.steps.shape[1] / patient.signal.rate,
-    )
+    empty = kept & np.isnan(aligned.series.value[inside]) & patient.has_eeg
+    join_biased = joined & empty[joined].all() & has_value.any()
+    levels, seconds = aligned.level[aligned.scorable], 0.0
     fewer_channels = bridged = 0
     if patient.has_eeg:
         lacking = patient.signal.epoch_causes(n)[:, inside].any(axis=0)
         fewer_channels = int(np.sum(kept & lacking))
         bridged = int(patient.signal.epoch_bridged(n)[:, inside].any(axis=0).sum())
+        seconds = patient.signal.steps.shape[1] / patient.signal.rate
     elif patient.moments.size:
         seconds = np.ptp(patient.moments)
     observed = reference.observed(aligned).get("value", np.empty(0))
@@ -57,12 +48,14 @@ def describe_quality(aligned: Aligned, reference: Reference, n: int) -> dict[str
         "epochs": int(inside.sum()),
         "rejected": int(np.sum(~kept)),
         **{cause.name.lower(): int(np.sum(causes == cause)) for cause in reversed(Cause) if cause},
-        "isolated": int(np.sum(kept & ~has_value)),
+        "join_biased": int(join_biased.sum()),
+        "no_value": int(np.sum(empty & ~join_biased)),
+        "isolated": int(np.sum(kept & ~has_value & ~empty)),
         "no_reference": int(np.sum(has_value & ~aligned.scorable[inside])),
         "scored": int(aligned.scored.sum()),
         "fewer_channels": fewer_channels,
         "bridged": bridged,
-        "joined": int(patient.joined(n)[inside].sum()),
+        "joined": int(np.sum(joined & ~join_biased)),
         "outside_window": int(np.sum(~inside)),
         "observations": observed.size,
         "observations_lost": int(np.isnan(observed).sum()),
@@ -86,7 +79,7 @@ def much_rejected(patient: Patient, n: int) -> list[Message]:
     if np.count_nonzero(causes) <= _MUCH_REJECTED * causes.size:
         return []
     cause = Cause(int(np.argmax(np.bincount(causes[causes > 0]))))
-    advice = _ADVICE.get(cause, "Check the channels and the unit.")
+    advice = "Look at the patient's page, and check the channels and the unit."
     if cause == Cause.MISSING and patient.info.gaps:
         advice = patient.info.gaps
     text = (
@@ -108,28 +101,6 @@ def describe_volunteer(volunteer: Patient, index: Index, n: int) -> ScoreRow:
     return dict(zip(awake_columns(index), cells, strict=True))
 
 
-def resolved(
-    aligned: Aligned, index: Index, reference: Reference, ke0: float, share: float
-) -> dict[str, float]:
-    """PK over the pairs that lie `share` of the mean depth apart, and their share of all pairs."""
-    if reference.has_model and math.isnan(ke0):
-        return {}
-    depth, values = reference.depth(aligned, ke0), index.rising(aligned.value[aligned.scored])
-    pk, kept = resolved_pk(values, depth, share * float(np.abs(depth).mean()))
-    return {"pk_resolved": pk, "resolved_share": kept}
-
-
-def lag(aligned: Aligned, index: Index, lead: Aligned, lead_index: Index) -> float:
-    """The seconds by which an index trails the lead."""
-    if aligned is lead:
-        return 0.0
-    return lag_seconds(*_oriented(aligned, index), *_oriented(lead, lead_index))
-
-
-def _oriented(aligned: Aligned, index: Index) -> tuple[np.ndarray, np.ndarray]:
-    return aligned.series.time[aligned.in_window], index.rising(aligned.value[aligned.in_window])
-
-
 def observations_table(found: Sequence[tuple[ScoreRow, dict[str, np.ndarray]]]) -> pd.DataFrame:
     """From rows of pk.csv, each with what the reference `observed` for it."""
     found = [(row, seen) for row, seen in found if seen]
@@ -139,10 +110,8 @@ def observations_table(found: Sequence[tuple[ScoreRow, dict[str, np.ndarray]]]) 
     )
     return names.loc[names.index.repeat(sizes)].assign(
         **{
-            column: np.concatenate(
-                [[], *(seen.get(column, seen["time"] * np.nan) for _, seen in found)]
-            )
-            for column in ("time", "state", "depth", "value", "value_unjoined")
+            column: np.concatenate([[], *(seen[column] for _, seen in found)])
+            for column in ("time", "state", "depth", "value")
         }
     )
 

@@ -67,3 +67,5 @@ COMPARATORS = {
         *_powers("beta", "falls"),
     )
 }  # fmt: skip
+# A monitor's indices, which a cohort may well lack, and of which the simulator makes a stand-in.
+MONITORED = [name for name, index in COMPARATORS.items() if index.trend]

@@ -150,16 +150,22 @@ class Signal:
         return joined
 
     def per_epoch(
-        self, n: int, function: Callable[[np.ndarray], np.ndarray], width: int
+        self,
+        n: int,
+        function: Callable[[np.ndarray], np.ndarray],
+        width: int,
+        only: np.ndarray | slice = slice(None),
     ) -> np.ndarray:
         """Shape (width, epoch): the function's values, averaged over the channels that have them.
 
-        `function` gets only epochs that were not rejected, as rows in µV.
+        `function` gets the epochs that were not rejected, as rows in µV, and of those `only` some.
         """
         total, channels = np.zeros((2, self.steps.shape[1] // n, width))
+        wanted = np.zeros(len(total), bool)
+        wanted[only] = True
         for channel in range(len(self.steps)):
             values = np.full(total.shape, np.nan)
-            for epochs, steps in self._usable(channel, n):
+            for epochs, steps in self._usable(channel, n, wanted):
                 microvolts = np.multiply(steps, self.scale, dtype=float)
                 values[epochs] = function(microvolts).reshape(epochs.size, width)
             defined = np.isfinite(values)
@@ -167,10 +173,12 @@ class Signal:
             channels += defined
         return (total / np.where(channels > 0, channels, np.nan)).T
 
-    def _usable(self, channel: int, n: int) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    def _usable(
+        self, channel: int, n: int, wanted: np.ndarray
+    ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
         """A channel's usable epochs, a few at a time: their numbers, and their samples as rows."""
         cut, samples = self._epochs(n), np.asarray(self.steps[channel])
-        left, step = cut.causes[channel] == Cause.NONE, max(1, _CHUNK_SAMPLES // n)
+        left, step = wanted & (cut.causes[channel] == Cause.NONE), max(1, _CHUNK_SAMPLES // n)
         # An epoch with both an artifact and a gap is in both lists, and belongs to the first.
         for reaches, fade in ((cut.across_artifacts, self._fade), (cut.across_gaps, 0)):
             if reaches:

@@ -10,10 +10,10 @@ from typing import Any
 import pandas as pd
 from PIL import Image
 
-from apensweep.analysis.cohort import main_rows
 from apensweep.analysis.context import Context, page_name
 from apensweep.analysis.tidy import Tables
 from apensweep.config.schema import Config
+from apensweep.indices.catalogue import APEN
 from apensweep.plotting import caption_file
 from apensweep.preprocessing.epochs import smoothing_width
 from apensweep.report.answer import about_sweep, answer
@@ -65,7 +65,9 @@ def render(
         screenful=SCREENFUL,
         volunteers=0 if awake is None else _volunteers(awake, tables),
         interval_method=tables["table1"]["interval_method"].iloc[0] if context.has_model else "",
-        indices=_described(tables, context),
+        indices=_described(tables),
+        apen=APEN.name,
+        recorded=tables["pk"]["n"].isna().any(),
         config=config,
         window=smoothing_width(
             config.smoothing.epochs,
@@ -149,9 +151,9 @@ def _embedded(path: Path) -> dict[str, Any]:
     }
 
 
-def _described(tables: Tables, context: Context) -> dict[str, str]:
+def _described(tables: Tables) -> dict[str, str]:
     """Each index's label, with its settings in brackets."""
-    settings = main_rows(tables["pk"], context.primary).groupby("index")["settings"].first()
+    settings = tables["pk"].query("primary").groupby("index")["settings"].first()
     described = {}
     for row in tables["indices"].itertuples():
         parts = [

@@ -5,17 +5,14 @@ from typing import Any
 import pandas as pd
 
 from apensweep.analysis import onset
-from apensweep.analysis.cohort import main_rows
 from apensweep.analysis.context import Context, Sweep
 from apensweep.analysis.tidy import Tables
 from apensweep.formatting import DASH, counted
+from apensweep.stats.paired import fewest_for_holm
 
 AS_GOOD = (
     "A p against the best under 0.05 means that the row is worse than the best. That test is"
     " one-sided, and allows for the number compared."
-)
-HELD_OUT = (
-    "The held-out PK is the one to expect in a new patient: it takes ke0 from the other patients."
 )
 
 
@@ -39,8 +36,8 @@ def lead_label(tables: Tables, context: Context) -> str:
 
 def lead_rows(tables: Tables, context: Context) -> pd.DataFrame:
     """Each patient's row of pk.csv for the lead index."""
-    main = main_rows(tables["pk"], context.primary)
-    return main[main["index"] == tables.lead]
+    pk = tables["pk"]
+    return pk[pk["primary"] & (pk["index"] == tables.lead)]
 
 
 def effect_before_drug(tables: Tables) -> str:
@@ -54,8 +51,23 @@ def effect_before_drug(tables: Tables) -> str:
     )
 
 
+def too_few_for_holm(tables: Tables, context: Context) -> str:
+    """If some family of Wilcoxon's tests could not reach 0.05 whatever the data."""
+    if context.by_state:
+        return ""
+    families = tables["wilcoxon"].dropna(subset="p").groupby("family")["patients"]
+    limits = [(tests.size, tests.max(), fewest_for_holm(tests.size)) for _, tests in families]
+    if not (unmet := [one for one in limits if one[1] < one[2]]):
+        return ""
+    tests, patients, needed = min(unmet)
+    return (
+        f"With {counted(patients, 'patient')}, Holm's p cannot reach 0.05 in a family of"
+        f" {counted(tests, 'test')}{' or more' if unmet[1:] else ''}. That needs {needed} patients."
+    )
+
+
 def axes_title(sweep: Sweep) -> str:
-    return "(m, r, N)" if sweep.index == "apen" else f"({', '.join(sweep.axes)})"
+    return f"({', '.join('N' if axis == 'n' else axis for axis in sweep.axes)})"
 
 
 def configuration(row: Any, sweep: Sweep) -> str:

@@ -1,9 +1,13 @@
 """The tables that compare all indices, or the configurations of one, for reading."""
 
 import math
+from functools import partial
 from typing import Any
 
+import pandas as pd
+
 from apensweep.analysis.context import Context, Sweep
+from apensweep.analysis.measures import MEASURES, Shown
 from apensweep.analysis.settings import CONSCIOUSNESS
 from apensweep.analysis.tidy import Tables
 from apensweep.formatting import DASH, estimate, fixed, interval, p_value, significant
@@ -11,15 +15,23 @@ from apensweep.report.columns import AGAINST_BEST, PATIENT, PATIENTS, index_colu
 from apensweep.report.markup import Display, TableColumn, from_columns
 from apensweep.report.phrases import (
     AS_GOOD,
-    HELD_OUT,
     axes_title,
     configuration,
     intervals,
     lead_label,
     measure_name,
+    too_few_for_holm,
 )
-from apensweep.stats.paired import FEWEST_PATIENTS, TOO_FEW
 
+_HELD_OUT = "Quote the held-out PK. It takes ke0 from the other patients, as for a new patient."
+_TUNED = Shown(
+    "pk_tuned", "Tuned PK", "The tuned PK uses the settings that did best in the other patients."
+)
+_POOLED = Shown(
+    "pk_pooled",
+    "Pooled PK",
+    "The pooled PK takes all patients together, so it falls if a value means different depths.",
+)
 _ESTIMATES = {
     "primary": "Primary configuration",
     "primary_held_out_ke0": "Primary, ke0 held out",
@@ -37,92 +49,60 @@ def _pk_columns(context: Context) -> list[TableColumn]:
     ]
 
 
-def _held_out_columns(context: Context) -> list[TableColumn]:
-    if not context.has_model:
-        return []
-    return [TableColumn("Held-out PK", lambda row: estimate(row, "pk_held_out"))]
-
-
-def _ranking_notes(context: Context, compared: bool = True) -> list[str]:
-    notes = [AS_GOOD, intervals(context)] if compared else [intervals(context)]
-    return [HELD_OUT, *notes] if context.has_model else notes
+def _held_out_columns(table: pd.DataFrame) -> list[TableColumn]:
+    column = TableColumn("Held-out PK", lambda row: estimate(row, "pk_held_out"))
+    return [column] if table["pk_held_out"].notna().any() else []
 
 
 def _ranking(tables: Tables, context: Context) -> Display:
-    compared = len(tables["ranking"]) > 1
-    own = TableColumn("PK within patients", lambda row: fixed(row.pk_own))
+    table, compared = tables["ranking"], len(tables["ranking"]) > 1
+    held_out = _held_out_columns(table)
     columns = [
         index_column(context),
         *_pk_columns(context),
-        *_held_out_columns(context),
         *([AGAINST_BEST] if compared else []),
-        *([own] if context.by_state else []),
-        TableColumn("PK by chance", lambda row: fixed(row.pk_swapped)),
+        *held_out,
+        TableColumn(
+            "PK by chance (own record)",
+            lambda row: f"{fixed(row.chance)} ({fixed(row.chance_own)})",
+        ),
         TableColumn("p against chance", lambda row: p_value(row.p_swapped)),
     ]
     notes = [
-        "The PK by chance is that of each patient's index against other patients' records, over"
-        " the time that they share. A p against chance under 0.05 means that the index follows the"
-        " patient's own record better.",
+        _HELD_OUT if held_out else "",
+        f"The PK by chance is the {'held-out PK' if held_out else measure_name(context, True)}"
+        " against other patients' records, over the time that all share. A p against chance under"
+        " 0.05 means that the index follows the own record better.",
+        AS_GOOD if compared else "",
+        intervals(context),
     ]
-    if context.by_state:
-        notes.append(
-            "The PK by chance is a mean of single patients' PK. Compare it with the PK within"
-            " patients, which is the same mean for their own records."
-        )
-    notes += _ranking_notes(context, compared)
     ranked = f"All indices, ranked by {measure_name(context, True)}"
     title = f"{ranked if compared else measure_name(context)} against {context.reference.name}"
-    return from_columns(title, columns, tables["ranking"], notes)
+    return from_columns(title, columns, table, notes)
 
 
 def _measures(tables: Tables, context: Context) -> Display:
-    table, lead = tables["measures"], lead_label(tables, context)
-    columns, notes = [index_column(context)], []
-    if table["pk_tuned"].notna().any():
-        columns.append(TableColumn("Tuned PK", lambda row: estimate(row, "pk_tuned")))
-        notes.append(
-            "The ranking uses the settings that were stated beforehand. The tuned PK of a swept"
-            " index uses those that did best in the other patients, so it can be set beside any PK"
-            " of the ranking."
+    """Those that the study has, and that the ranking does not show."""
+    table = tables["measures"]
+    offered = [_TUNED, *([] if context.by_state else [_POOLED]), *MEASURES]
+    shown = [one for one in offered if table[one.name].fillna(0).any()]
+
+    def column(one: Shown) -> TableColumn:
+        return TableColumn(
+            one.title, lambda row: estimate(row, one.name, partial(fixed, decimals=one.decimals))
         )
-    if not context.by_state:
-        columns += [
-            TableColumn("Resolved PK", lambda row: fixed(row.pk_resolved)),
-            TableColumn("Pairs kept", lambda row: _percent(row.resolved_share)),
-            TableColumn("Pooled PK", lambda row: estimate(row, "pk_pooled")),
-        ]
-        notes.append(
-            "The resolved PK leaves out the pairs whose reference hardly differs. The pooled PK"
-            " takes all patients' values together, so it falls if a value means different things in"
-            " different patients."
-        )
-        if context.has_model:
-            notes.append("The pooled PK takes the median ke0 of the other patients.")
-    if len(table) > 1:
-        columns += [
-            TableColumn("Lag (s)", lambda row: estimate(row, "lag_s", lambda lag: fixed(lag, 0))),
-            TableColumn("Patients with a lag", lambda row: str(row.lag_patients)),
-        ]
-        notes.append(
-            f"A positive lag means that the index trails {lead}, once any stated delay is removed. "
-            "A patient has a lag only if both indices follow a rise and a fall."
-        )
-    notes.append("Brackets hold 95% intervals.")
+
+    notes = [*(one.note for one in shown), "Brackets hold 95% intervals."]
+    columns = [index_column(context), *map(column, shown)]
     return from_columns("Further measures of each index", columns, table, notes)
-
-
-def _percent(share: float) -> str:
-    return DASH if math.isnan(share) else f"{share:.0%}"
 
 
 def _wilcoxon(tables: Tables, context: Context) -> Display:
     table, lead = tables["wilcoxon"], lead_label(tables, context)
-    columns = [index_column(context)]
-    has_families = tables.lead == "apen"
-    if has_families:
-        columns.append(TableColumn("Family", lambda row: row.family, text=True))
-    columns += [
+    has_families = "family" in table and (table["family"] == "paper").any()
+    columns = [
+        index_column(context),
+        *([TableColumn("Family", lambda row: row.family, text=True)] if has_families else []),
         PATIENTS,
         TableColumn(f"{measure_name(context)} difference", lambda row: fixed(row.difference)),
         TableColumn("95% CI", lambda row: interval(row, "difference")),
@@ -134,15 +114,10 @@ def _wilcoxon(tables: Tables, context: Context) -> Display:
         "Tests are two-sided, on the observations that both indices have."
         if context.by_state
         else "Tests are exact, two-sided and paired by patient.",
+        "Holm's correction is made within each family." if has_families else "",
+        intervals(context),
+        too_few_for_holm(tables, context),
     ]
-    if has_families:
-        notes.append(
-            "Holm's correction is made within each family: the paper's comparisons, and all"
-            " further ones."
-        )
-    notes.append(intervals(context))
-    if (table["patients"] < FEWEST_PATIENTS).any():
-        notes.append(TOO_FEW)
     kind = "Paired jackknife" if context.by_state else "Wilcoxon signed-rank"
     return from_columns(f"{kind} tests of {lead} against each other index", columns, table, notes)
 
@@ -175,7 +150,7 @@ def _cut_offs(tables: Tables, context: Context) -> Display:
         value_at(95),
     ]
     note = (
-        "Only for a reference with two states. The cut-off is Youden's: it has the highest sum of"
+        "The cut-off is Youden's: it has the highest sum of"
         " sensitivity and specificity in all patients."
         " Sensitivity, for the deeper state, and specificity are held out: each patient is called"
         " by the cut-off of the others. Brackets hold 95% intervals."
@@ -240,7 +215,7 @@ def _sensitivity(tables: Tables, context: Context) -> Display:
         ]
         for row in first.itertuples()
     ]
-    losing = table.loc[table["lost"] != "", "variant"].unique() if "lost" in table else []
+    losing = table.loc[table["lost"] != "", "variant"].unique()
     losses = "".join(
         f" {name} loses patients; the column lost of sensitivity.csv says why." for name in losing
     )
@@ -273,7 +248,7 @@ def _configurations(sweep: Sweep, tables: Tables, context: Context) -> Display:
     columns = [
         TableColumn(axes_title(sweep), lambda row: configuration(row, sweep), text=True),
         *_pk_columns(context),
-        *_held_out_columns(context),
+        *(held_out := _held_out_columns(table)),
         AGAINST_BEST,
     ]
     return from_columns(
@@ -281,7 +256,7 @@ def _configurations(sweep: Sweep, tables: Tables, context: Context) -> Display:
         f" {context.reference.name}",
         columns,
         table.sort_values(context.measure, ascending=False, kind="stable"),
-        _ranking_notes(context),
+        [_HELD_OUT if held_out else "", AS_GOOD, intervals(context)],
     )
 
 

@@ -46,6 +46,11 @@ def wilcoxon(differences: np.ndarray) -> float:
     return min(1.0, 2 * float(chance.sum()))
 
 
+def fewest_for_holm(tests: int) -> int:
+    """The patients n from which Wilcoxon's smallest p, 2 / 2ⁿ, is under 0.05 after `holm`."""
+    return math.floor(math.log2(2 * tests / 0.05)) + 1
+
+
 def holm(p: np.ndarray) -> np.ndarray:
     """Holm's correction of a family of p values for multiple tests.
 

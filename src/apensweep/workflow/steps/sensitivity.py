@@ -8,6 +8,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import groupby
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -18,9 +19,11 @@ from apensweep.analysis.context import AS_CONFIGURED, Context
 from apensweep.analysis.patient import Patient, PatientInfo
 from apensweep.analysis.preparation import read_patient
 from apensweep.analysis.scoring import ScoreRow, Scoring, awake_means, score_patient
+from apensweep.analysis.series import compute
+from apensweep.analysis.shared_epochs import restricts, unshared
 from apensweep.analysis.summary import observations_table
 from apensweep.analysis.tidy import Tables, write_tables
-from apensweep.files import atomic, read_json, write_json
+from apensweep.files import atomic, write_json
 from apensweep.indices.index import Index
 from apensweep.stats.intervals import Bootstrap
 from apensweep.workflow.intermediates import BATCH_INDEX, Batch, save_branch, save_patient
@@ -32,20 +35,18 @@ class VariantScores:
 
     def __init__(self, n: int, scoring: Scoring) -> None:
         self._n, self._scoring = n, scoring
-        self.rows: list[ScoreRow] = []
-        self._observed: list[dict[str, np.ndarray]] = []
+        self._found: list[tuple[ScoreRow, dict[str, np.ndarray]]] = []
 
     def add(self, patient: Patient, index: Index, row: ScoreRow, values: np.ndarray) -> None:
-        self.rows.append(row | {"primary": True})
+        why = {"reason": patient.info.excluded.published} if patient.info.excluded else {}
         aligned = self._scoring.align(patient, index, self._n, values)
-        self._observed.append(self._scoring.reference.observed(aligned))
+        self._found.append(
+            (row | why | {"primary": True}, self._scoring.reference.observed(aligned))
+        )
 
-    def save(self, folder: Path, unreadable: Sequence[PatientInfo] = ()) -> None:
-        pd.DataFrame(self.rows).to_parquet(folder / "pk.parquet")
-        observed = list(zip(self.rows, self._observed, strict=True))
-        observations_table(observed).to_parquet(folder / "observations.parquet")
-        lost = {one.patient: one.excluded.published for one in unreadable if one.excluded}
-        write_json(folder / "unreadable.json", lost)
+    def save(self, folder: Path) -> None:
+        pd.DataFrame(row for row, _ in self._found).to_parquet(folder / "pk.parquet")
+        observations_table(self._found).to_parquet(folder / "observations.parquet")
 
 
 def score_variant(
@@ -84,14 +85,11 @@ def score_variant(
     with atomic(scores) as folder:
         folder.mkdir()
         for slot, patient in enumerate(each(patients, reading)):
-            series = []
-            for index in untrained:
-                means = [volunteer[index.name] for volunteer in volunteers]
-                (row,), (values,) = score_patient(patient, index, n, scoring, means)
+            rows, series = _on_shared_epochs(patient, untrained, n, scoring, volunteers)
+            for index, row, values in zip(untrained, rows, series, strict=True):
                 found.add(patient, index, row, values)
-                series.append(values)
             if will_train:
-                branch[slot, n] = found.rows[-len(untrained) :], np.array(series)
+                branch[slot, n] = rows, series
             if will_train and reading:
                 (folder / scores.name).mkdir(exist_ok=True)
                 entries.append(save_patient(patient, folder / scores.name, slot))
@@ -101,7 +99,30 @@ def score_variant(
             save_branch(branch, file, file.with_suffix(".npz"))
         if entries:
             write_json(folder / scores.name / BATCH_INDEX, entries)
-        found.save(folder, unreadable)
+        found.save(folder)
+
+
+def _on_shared_epochs(
+    patient: Patient,
+    indices: Sequence[Index],
+    n: int,
+    scoring: Scoring,
+    awake: list[dict[str, np.ndarray]],
+) -> tuple[list[ScoreRow], np.ndarray]:
+    def scored(index: Index, values: np.ndarray) -> Any:
+        means = [volunteer[index.name] for volunteer in awake]
+        return score_patient(patient, index, n, scoring, means, values[None])[0][0]
+
+    series = np.vstack([compute(patient, index, n) for index in indices])
+    rows = list(map(scored, indices, series))
+    limiting = [
+        restricts(index, row["undefined"], row["epochs"], scoring.reference)
+        for index, row in zip(indices, rows, strict=True)
+    ]
+    if any(limiting):
+        series[:, unshared(patient, n, series[limiting])] = np.nan
+        rows = list(map(scored, indices, series))
+    return rows, series
 
 
 def sensitivity(
@@ -111,7 +132,7 @@ def sensitivity(
     context: Context,
     bootstrap: Bootstrap,
 ) -> None:
-    study = saved_comparison(Tables.of(scores), bootstrap, context.by_state)
+    study = saved_comparison(Tables.of(scores), bootstrap)
     compared, lost = {AS_CONFIGURED: study}, {}
     by_variant = [list(batches) for _, batches in groupby(variants, lambda path: path.parent)]
     for name, batches in zip(context.variants, by_variant, strict=True):
@@ -120,22 +141,13 @@ def sensitivity(
             for kind in ("pk", "observations")
         )
         compared[name] = replace(study, pk=pk, observations=observed if context.by_state else None)
-        unreadable = {
-            patient: reason
-            for batch in batches
-            for patient, reason in read_json(batch / "unreadable.json").items()
-        }
-        lost[name] = _lost(study.pk, pk, unreadable, context.by_state)
+        lost[name] = _lost(study.pk, pk, context.by_state)
     table = cohort.sensitivity(compared, context.measure)
-    reasons = [lost.get(row.variant, {}).get(row.index, "") for row in table.itertuples()]
-    if any(reasons):
-        table["lost"] = reasons
+    table["lost"] = [lost.get(row.variant, {}).get(row.index, "") for row in table.itertuples()]
     write_tables({"sensitivity": table}, tables, context.simulated)
 
 
-def _lost(
-    study: pd.DataFrame, variant: pd.DataFrame, unreadable: dict[str, str], by_state: bool
-) -> dict[str, str]:
+def _lost(study: pd.DataFrame, variant: pd.DataFrame, by_state: bool) -> dict[str, str]:
     """For each index, who takes part in the study but not in the variant, and why."""
 
     def takes_part(scores: pd.DataFrame) -> pd.Series:
@@ -144,9 +156,5 @@ def _lost(
 
     before = study[study["primary"] & takes_part(study)]
     rows = variant[~takes_part(variant)].merge(before[["patient", "index"]])
-    lost = {}
-    for index in variant["index"].unique():
-        own = rows[rows["index"] == index]
-        reasons = dict(zip(own["patient"], own["reason"], strict=True)) | unreadable
-        lost[index] = "; ".join(f"{who} ({why.rstrip('.')})" for who, why in reasons.items())
-    return lost
+    said = rows["patient"] + " (" + rows["reason"].str.rstrip(".") + ")"
+    return said.groupby(rows["index"]).agg("; ".join).to_dict()

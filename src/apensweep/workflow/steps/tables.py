@@ -7,16 +7,21 @@ and `between_patients` swaps and pools their records. The last two steps write t
 import itertools
 import math
 from collections.abc import Mapping, Sequence
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from apensweep.analysis import between, cohort, coverage, onset, summary
 from apensweep.analysis.comparison import saved_comparison
 from apensweep.analysis.context import Context
 from apensweep.analysis.findings import findings
-from apensweep.analysis.scoring import Scoring, without_joins
+from apensweep.analysis.measures import MEASURES, Course
+from apensweep.analysis.references import Aligned, Reference
+from apensweep.analysis.scoring import Scoring
+from apensweep.analysis.shared_epochs import restricts, unshared, without
 from apensweep.analysis.tidy import Tables, write_parts, write_tables
 from apensweep.files import atomic
 from apensweep.indices.index import Index
@@ -36,6 +41,31 @@ def gather_scores(
         joined.to_parquet(scratch)
 
 
+class _SharedEpochs:
+    """The saved series of these rows of the scores, on each patient's shared epochs."""
+
+    def __init__(
+        self,
+        saved: SavedSeries,
+        rows: pd.DataFrame,
+        indices: Sequence[Index],
+        n: int,
+        reference: Reference,
+    ) -> None:
+        self._saved, self._n, self._reference = saved, n, reference
+        self.lost: dict[tuple[str, int], np.ndarray] = {}
+        named = {index.name: index for index in indices}
+        for row in rows[rows["primary"]].itertuples():
+            if restricts(named[row.index], row.undefined, row.epochs, reference):
+                own, patient = saved.aligned(row), (row.batch, row.slot)
+                lost = unshared(own.patient, n, own.series.value)
+                self.lost[patient] = lost | self.lost.get(patient, False)
+
+    def aligned(self, row: Any) -> Aligned:
+        own, lost = self._saved.aligned(row), self.lost.get((row.batch, row.slot))
+        return own if lost is None else without(own, lost, self._n, self._reference)
+
+
 def summarise(
     scores: Path,
     patients: Path,
@@ -48,29 +78,26 @@ def summarise(
 ) -> None:
     saved, reference = SavedSeries([patients], series, indices, n, scoring), scoring.reference
     table = pd.read_parquet(scores, filters=[("batch", "==", patients.name)])
-    named = {index.name: index for index in indices}
-    further, quality, epochs, observed, levels = [], [], [], [], []
-    for _, rows in itertools.groupby(table.itertuples(), lambda row: row.slot):
+    shared, named = _SharedEpochs(saved, table, indices, n, reference), {i.name: i for i in indices}
+    pk, quality, epochs, observed, levels = [], [], [], [], []
+    for _, rows in itertools.groupby(table.itertuples(index=False), lambda row: row.slot):
         primary, ke0 = {}, {}
         for row in rows:
-            index, aligned, cells = named[row.index], saved.aligned(row), {}
-            seen = reference.observed(aligned)
-            if row.primary and not all(one.bears_joins for one in indices):
-                unjoined = without_joins(aligned, n, reference)
-                cells["pk_unjoined"] = reference.pk(unjoined, index, _awake_mean(row))
-                if seen:
-                    seen["value_unjoined"] = reference.observed(unjoined)["value"]
-            observed.append((row._asdict(), seen))
-            if pd.notna(row.pk):
+            index, aligned, cells = named[row.index], shared.aligned(row), row._asdict()
+            if (row.batch, row.slot) in shared.lost:
+                score = reference.score(aligned, index, _awake_mean(row))
+                cells |= asdict(score) | {"flags": "; ".join(score.flags)}
+            if has_pk := pd.notna(cells["pk"]):
                 cells["pk_held_out"] = reference.held_out_pk(aligned, index, row.ke0_others)
             if row.primary:
-                primary[row.index] = aligned
-                ke0[row.index] = row.ke0 if pd.notna(row.pk) else math.nan
+                primary[row.index], ke0[row.index] = aligned, cells["ke0"] if has_pk else math.nan
                 lead = next(iter(primary))
-            if row.primary and pd.notna(row.pk):
-                cells |= summary.resolved(aligned, index, reference, row.ke0, resolved_share)
-                cells["lag_s"] = summary.lag(aligned, index, primary[lead], named[lead])
-            further.append(cells)
+            if row.primary and has_pk:
+                against = primary[lead], named[lead]
+                course = Course(aligned, index, reference, cells["ke0"], resolved_share, against)
+                cells |= {measure.name: measure.of(course) for measure in MEASURES}
+            pk.append(cells)
+            observed.append((cells, reference.observed(aligned)))
         early = onset.effect_before_drug(primary[lead].patient, indices, n, scoring, primary)
         quality.append(
             summary.describe_quality(primary[lead], reference, n)
@@ -78,11 +105,10 @@ def summarise(
         )
         levels.append(coverage.scored_levels(primary[lead], reference, n))
         epochs.append(summary.epochs_table(primary, ke0, reference, n))
-    columns = ["pk_held_out", "pk_resolved", "resolved_share", "lag_s", "pk_unjoined"]
-    table = table.join(pd.DataFrame(further, table.index, columns, float))
+    columns = [*table, "pk_held_out", *(measure.name for measure in MEASURES)]
     with atomic(summaries) as folder:
         folder.mkdir()
-        table.to_parquet(folder / "pk.parquet")
+        pd.DataFrame(pk, columns=columns).to_parquet(folder / "pk.parquet")
         pd.DataFrame(quality).to_parquet(folder / "quality.parquet")
         pd.concat(levels).to_parquet(folder / "levels.parquet")
         pd.concat(epochs).to_parquet(folder / "epochs.parquet")
@@ -107,10 +133,12 @@ def between_patients(
     table = pd.read_parquet(scores, filters=[("primary", "==", True)])
     present = [index for index in indices if index.name in set(table["index"])]
     saved, reference = SavedSeries(patients, series, indices, n, scoring), scoring.reference
+    shared = _SharedEpochs(saved, table, indices, n, reference)
 
     def scored(row: Any) -> between.Scored:
-        aligned = between.without_signal(saved.aligned(row), reference)
-        return between.Scored(aligned, pd.notna(row.pk), row.ke0, row.ke0_others, _awake_mean(row))
+        aligned = between.without_signal(shared.aligned(row), reference)
+        has_pk = pd.notna(row.pk) and not reference.why_no_pk(aligned)
+        return between.Scored(aligned, has_pk, row.ke0, row.ke0_others, _awake_mean(row))
 
     def work(index: Index) -> dict[str, float]:
         everyone = [scored(row) for row in table[table["index"] == index.name].itertuples()]
@@ -138,7 +166,7 @@ def patient_tables(
 
     pk = pd.concat(parts("pk"))
     made = {
-        "pk": pk[cohort.PK_COLUMNS],
+        "pk": cohort.pk_table(pk),
         "quality": pd.concat(parts("quality")),
         "coverage": coverage.by_level(pd.concat(parts("levels"))),
         "indices": cohort.describe_indices(indices, pk, simulated),
@@ -157,7 +185,7 @@ def cohort_tables(
     lengths: tuple[int, ...],
     bootstrap: Bootstrap,
 ) -> None:
-    results = saved_comparison(Tables.of(scores), bootstrap, context.by_state)
+    results = saved_comparison(Tables.of(scores), bootstrap)
     made = {
         sweep.named(kind): table
         for sweep in context.sweeps
@@ -169,9 +197,9 @@ def cohort_tables(
         if len(made[sweep.named("configurations")]) > 1
     }
     made |= cohort.index_tables(results, pd.read_parquet(between), selections, context.measure)
-    if context.has_eeg:
+    if "configurations" in made:  # of ApEn
         made |= cohort.paper_tables(made["configurations"], context.primary, lengths)
         made["findings"] = findings(results, context.like_paper, context.simulated)
-    if context.by_state:
+    if results.observations is not None:
         made["cut_offs"] = cohort.cut_offs(results)
     write_tables(made, tables, context.simulated)

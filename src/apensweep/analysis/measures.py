@@ -1,0 +1,77 @@
+"""The further measures of an index in one patient.
+
+An entry of MEASURES becomes a column of pk.csv, a mean with its interval in ranking.csv and
+measures.csv, and a column of the report.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from apensweep.analysis.references import Aligned, Reference
+from apensweep.indices.index import Index
+from apensweep.stats.lag import lag_seconds
+from apensweep.stats.pk import resolved_pk
+
+
+@dataclass(frozen=True)
+class Course:
+    """An index that has a PK in one patient."""
+
+    aligned: Aligned
+    index: Index
+    reference: Reference
+    ke0: float
+    resolved_share: float  # of the mean depth, by which a resolved pair differs
+    lead: tuple[Aligned, Index]
+
+    @cached_property
+    def resolved(self) -> tuple[float, float]:
+        """PK over the resolved pairs, and their share of all pairs."""
+        if self.reference.has_model and math.isnan(self.ke0):
+            return math.nan, math.nan
+        depth = self.reference.depth(self.aligned, self.ke0)
+        values = self.index.rising(self.aligned.value[self.aligned.scored])
+        return resolved_pk(values, depth, self.resolved_share * float(np.abs(depth).mean()))
+
+    def lag(self) -> float:
+        """The seconds by which it trails the lead."""
+        if self.aligned is self.lead[0]:
+            return 0.0
+        return lag_seconds(*_oriented(self.aligned, self.index), *_oriented(*self.lead))
+
+
+def _oriented(aligned: Aligned, index: Index) -> tuple[np.ndarray, np.ndarray]:
+    return aligned.series.time[aligned.in_window], index.rising(aligned.value[aligned.in_window])
+
+
+@dataclass(frozen=True)
+class Shown:
+    """A column, and how the report shows it."""
+
+    name: str
+    title: str
+    note: str = ""
+    decimals: int = 3
+
+
+@dataclass(frozen=True, kw_only=True)
+class Measure(Shown):
+    of: Callable[[Course], float]
+
+    @property
+    def count(self) -> str:
+        """The column with the number of patients who have it."""
+        return f"{self.name.removesuffix('_s')}_patients"
+
+
+_RESOLVED = "The resolved PK leaves out the pairs of moments whose reference hardly differs."
+_LAG = "The lag is the time by which an index trails the lead index, beyond any stated delay."
+MEASURES = [
+    Measure("pk_resolved", "Resolved PK", _RESOLVED, of=lambda course: course.resolved[0]),
+    Measure("resolved_share", "Share of pairs kept", "", 2, of=lambda course: course.resolved[1]),
+    Measure("lag_s", "Lag (s)", _LAG, 0, of=Course.lag),
+]

@@ -8,10 +8,11 @@ from apensweep.cli import check, main
 
 @pytest.fixture
 def study(tmp_path):
-    """40 patients. Each has impossible values, =1+1 has no file, and P38's kills its reader."""
+    """40 patients, each with a row out of order. =1+1 has no file, and P38's kills its reader."""
     names = ["=1+1", *(f"P{number}" for number in range(1, 40))]
     for number in range(1, 40):
         rows = [f"{10 * i},{-1 if i < number else 1 + i / 50},{90 - i / 2}" for i in range(121)]
+        rows.insert(100, rows.pop(50 + number))
         (tmp_path / f"{number}.csv").write_text("\n".join(["time,concentration,bis", *rows]))
     rows = [f"{name},{number}.csv" for number, name in enumerate(names)]
     (tmp_path / "manifest.csv").write_text("\n".join(["patient,trends", *rows]))
@@ -27,14 +28,14 @@ def test_a_large_cohort_fits_a_screen_and_survives_a_crash(study, monkeypatch, c
     lines = said.splitlines()
     assert not errors
     assert len(lines) < 15
-    assert lines[0] == "40 patients, of whom 38 are readable."
+    assert lines[0] == "40 patients, of whom 38 can be used."
     assert lines[-4].startswith("Warning: 38 patients (P1, P2, P3, P4, P5, …), as in P1: 1.csv")
     assert lines[-3].startswith("Problem: patient =1+1: 0.csv: there is no such file")
     assert lines[-2].startswith("Problem: patient P38: 38.csv: the process")
     assert lines[-1] == "2 problems, 38 warnings."
     rows = list(csv.DictReader(table.read_text("utf-8").splitlines()))
     assert (len(rows), rows[0]["patient"], rows[39]["minutes"]) == (40, "'=1+1", "20")
-    assert "in 39 of 121 values" in rows[39]["warnings"]
+    assert (rows[39]["impossible_values"], "goes back" in rows[39]["warnings"]) == ("39", True)
     check._refuse_to_overwrite(table)
 
 
@@ -54,5 +55,5 @@ def test_a_cell_that_only_a_variant_reads_is_checked(study, capfd):
     assert main(["check", str(study), "--cores", "1"]) == 1
     lines = capfd.readouterr().out.splitlines()
     first, second = (line for line in lines if line.startswith("Problem"))
-    assert "patient P2: sensitivity, surgery: 2.csv: incision is 'soon'" in first
-    assert "patient P3: sensitivity, surgery: 3.csv: incision is empty" in second
+    assert "patient P2: 2.csv: in the variant surgery, incision is 'soon'" in first
+    assert "patient P3: 3.csv: in the variant surgery, incision is empty" in second

@@ -22,7 +22,7 @@ from apensweep.io.manifest import read_manifest
 from apensweep.io.read import read_recording
 from apensweep.io.settings import InputSettings
 from apensweep.pkpd.doses import plasma_concentration
-from apensweep.pkpd.drug import Drug
+from apensweep.pkpd.drug import Drug, patients_drug
 
 PROJECT = Path(__file__).parents[2]
 SECONDS = 100
@@ -110,6 +110,18 @@ def test_remifentanil_and_the_covariates(server, entries):
     download_case(settings_for(server), 3, old.doses)
     rates = read_recording(old, doses=True).doses.rates
     assert (rates.value[0], rates.unit) == (60, "mL/h")
+
+
+@pytest.mark.parametrize(("stated", "expected"), [(None, [True, False]), (False, [False, False])])
+def test_eleveld_takes_opioids_from_the_lists_unless_they_are_stated(tmp_path, stated, expected):
+    lists = import_vitaldb()
+    without = min(lists.caseids_ppf - lists.caseids_rft20 - lists.caseids_rft50 - lists.caseids_n2o)
+    table, manifest = tmp_path / "cases.csv", tmp_path / "manifest.csv"
+    table.write_text(f"caseid,opstart,opend\n3,5,95\n{without},5,95\n")
+    eleveld = Drug("propofol", "µg/ml", "eleveld", None, stated)
+    write_manifest(source(cases=[3, without]), eleveld, table, tmp_path, manifest)
+    entries = read_manifest(manifest, InputSettings())
+    assert [patients_drug(eleveld, entry).opioids for entry in entries] == expected
 
 
 def test_bis_alone(server, entries):

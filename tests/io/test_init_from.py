@@ -9,6 +9,7 @@ from numpy.testing import assert_allclose
 from apensweep.cli.init import init
 from apensweep.config.load import load_config
 from apensweep.errors import InputError
+from apensweep.io.covariates import Covariates, covariates
 from apensweep.io.discovery.contents import ConcentrationTrend, FileContents, look_into
 from apensweep.io.discovery.pairing import pair
 from apensweep.io.manifest import read_manifest
@@ -33,9 +34,9 @@ LAYOUTS = {
     "flat": {"P1": "P1_eeg.edf P1_gas.csv", "P10": "P10_eeg.edf P10_gas.csv"},
     "spelt apart": {"P01": "P01.edf gas_patient1.csv", "P02": "P02.edf gas-002.csv"},
     "by kind": {"a7": "eeg/a7.edf gas/a7.csv", "b7": "eeg/b7.edf gas/b7.csv"},
-    "by patient": {"Ada": "Ada/x.edf Ada/y.csv", "Ben": "Ben/x.edf Ben/y.csv"},
-    "by device": {"nt_1": "nt_1.edf zeus_1.csv", "nt_2": "nt_2.edf zeus_2.csv"},
-    "with dates": {"P1_0314": "P1_0314.edf P1.csv", "P2_0315": "P2_0315.edf P2.csv"},
+    "by patient": {"P01": "Ada/x.edf Ada/y.csv", "P02": "Ben/x.edf Ben/y.csv"},
+    "by device": {"P01": "nt_1.edf zeus_1.csv", "P02": "nt_2.edf zeus_2.csv"},
+    "with dates": {"P1": "P1_0314.edf P1.csv", "P2": "P2_0315.edf P2.csv"},
     "by site": {"A_P1": "A/P1.edf A/P1.csv", "B_P1": "B/P1.edf B/P1.csv"},
     "crossover": {"P1_des": "P1_des.edf P1_des_gas.csv", "P1_sevo": "P1_sevo.edf P1_sevo_gas.csv"},
     "in parts": {"P1": "P1_part1.edf P1_part2.edf P1.csv", "P2": "P2/a.edf P2/b.edf P2/gas.csv"},
@@ -52,7 +53,7 @@ LAYOUTS = {
         "7/Root_1_20240304_100000/EEG_240304_103000.edf 7/gas.csv",
         "8": "8/Root_1_20240305_100000/EEG_240305_100000.edf 8/gas.csv",
     },
-    "usb stick": {"L03041000": "L03041000.r2a", "L03051000": "L03051000.r2a L03051000_gas.csv"},
+    "usb stick": {"P01": "L03041000.r2a", "P02": "L03051000.r2a L03051000_gas.csv"},
     "no eeg": {"P1": "P1.csv", "P2": "P2.csv"},
 }
 
@@ -81,6 +82,26 @@ def test_ordinary_layouts(tmp_path, layout):
 def test_a_file_that_is_not_surely_one_patients_is_left_out(tmp_path, eeg, stray):
     found, left_out = paired(tmp_path, [*eeg.split(), stray])
     assert (list(found.values()), left_out) == ([[name] for name in eeg.split()], [stray])
+
+
+@pytest.mark.parametrize(
+    ("name", "ids"),
+    [
+        ("Mustermann_Erika_1964-08-1{}", ["P01", "P02"]),
+        ("EM_12.08.6{}", ["P01", "P02"]),
+        ("12_08_6{}", ["P01", "P02"]),
+        ("1964081{}", ["P01", "P02"]),
+        ("pat_471108{}", ["P01", "P02"]),
+        ("S_12-08-196{}", ["P01", "P02"]),
+        ("Dayton_{}", ["P01", "P02"]),
+        ("Li_{}", ["P01", "P02"]),
+        ("P1{}_Mustermann", ["P13", "P14"]),
+        ("sub-0{}_ses-1_eeg", ["sub-03_ses-1", "sub-04_ses-1"]),
+        ("case {}", ["case 3", "case 4"]),
+    ],
+)
+def test_a_name_or_a_date_becomes_no_id(tmp_path, name, ids):
+    assert list(paired(tmp_path, [f"{name.format(number)}.edf" for number in (3, 4)])[0]) == ids
 
 
 @pytest.fixture
@@ -113,7 +134,7 @@ def test_monitors_folders_are_read_as_proposed(tmp_path, started):
     config, entries, printed = started()
 
     assert (config.drug.agent, config.drug.unit) == ("sevoflurane", "vol%")
-    assert [entry.patient for entry in entries] == ["Jürgen 1", "P2", "P3", "P4"]
+    assert [entry.patient for entry in entries] == ["P01", "P02", "P03", "P04"]
     for entry, channels in zip(entries[:3], (2, 2, 1), strict=True):
         recording = read_recording(entry, ["concentration"], agent=config.drug.agent)
         assert len(recording.channels) == channels
@@ -121,8 +142,9 @@ def test_monitors_folders_are_read_as_proposed(tmp_path, started):
         assert_allclose(recording.trends["concentration"].value, write.gas(np.arange(12)))
     guessed, left_out = printed.split("Left out:")
     assert "The drug is sevoflurane" in guessed
-    for told in ("PLETH", "LabChart's own format", "ages.csv", "concentration was found for P4"):
+    for told in ("PLETH", "LabChart's own format", "concentration was found for P04"):
         assert told in left_out
+    assert [entry.age for entry in entries] == [None, "50", "60", None]
     assert "../data/P2" in config.manifest.read_text("utf-8")
 
 
@@ -148,6 +170,24 @@ def test_one_table_for_all_patients_and_a_pumps_log(tmp_path, started):
     assert list(recording.doses.rates.value) == [60, 30]
     assert "Set drug.model" in printed
     assert "1 of the patients in pumps.csv" in printed
+
+
+@pytest.mark.parametrize("separator", [";", "\t"])
+def test_a_table_of_demographics_fills_the_manifest(tmp_path, started, separator):
+    for name in ("P01", "P02", "P03"):
+        lines = ["time,BIS,Propofol (ml/h)", "0,90,50", "5,80,20"]
+        write.save(tmp_path / "data" / f"{name}.csv", lines)
+    rows = ["Our patients", "ID;Name;Age;Sex;Weight (lb);Height", "2;Ben;60;M;200;180"]
+    rows += ["1;Ada;45;F;154,5;n/a", "3;Cy;30;M;150;170", "3;Di;31;F;120;160", "9;Ed;20;M;99;170"]
+    write.save(tmp_path / "data" / "list.txt", [row.replace(";", separator) for row in rows])
+    config, (first, second, twice), printed = started()
+    assert covariates(first, ["age", "sex", "weight"]) == Covariates(
+        45, "f", pytest.approx(70.08, abs=0.01), None
+    )
+    assert (second.age, second.height, twice.age) == ("60", "180", None)
+    assert "for 2 of 3 patients" in printed
+    assert "Add the columns" not in printed
+    assert "Ada" not in config.manifest.read_text("utf-8")
 
 
 def test_recorded_indices_alone(tmp_path, started):

@@ -1,9 +1,9 @@
 """`apensweep check`: read every input as a run would, and report every problem at once."""
 
 import math
-import re
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -11,11 +11,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 from joblib import cpu_count
-from rich.console import Console
+from rich.console import Console, Group
 from rich.progress import MofNCompleteColumn, Progress
 from rich.table import Table
 
-from apensweep.analysis import onset
 from apensweep.analysis.eeg_views import view_of
 from apensweep.analysis.patient import Patient
 from apensweep.analysis.preparation import read_patient
@@ -34,7 +33,7 @@ from apensweep.config.choices import (
     chosen_variants,
     chosen_view,
 )
-from apensweep.config.load import load_config
+from apensweep.config.load import load_config, upgrade_notes
 from apensweep.config.schema import Config
 from apensweep.errors import InputError
 from apensweep.files import can_write
@@ -43,6 +42,8 @@ from apensweep.indices.index import Index, epoch_function
 from apensweep.indices.trained import learner
 from apensweep.io.covariates import read_characteristics
 from apensweep.io.manifest import Entry, read_manifest
+from apensweep.io.scales import scale_of
+from apensweep.notes import Count, Message, Notes, message_of
 from apensweep.parallel import in_processes
 from apensweep.plotting.pages import Page, write_pages
 from apensweep.plotting.saved_study import SavedStudy, shown_indices
@@ -50,23 +51,41 @@ from apensweep.report.messages import SCREENFUL, grouped
 from apensweep.stats.paired import FEWEST_PATIENTS, TOO_FEW
 from apensweep.stats.pk import FEW_RESOLVED, resolved_pk
 
-Remark = tuple[str, str]  # Note, Warning or Problem, and its text
 Row = dict[str, Any]  # of the table of patients
 
-_LEVELS = {"Note": "notes", "Warning": "warnings", "Problem": "problems"}  # with their columns
+_FEW_NOTES = 5  # up to which each is shown whole
 _COMMONEST = 3
-_SCALES = re.compile(r"m?oaa|ramsay|rass", re.IGNORECASE)
+_MOST_STEPS = 20  # of a scale that people assess
 _CRASHED = (
     "the process that read this row's files crashed. If memory ran out, try --cores 1. Otherwise"
     " export the files again, or take the row out of the manifest."
 )
 
 
+@dataclass
+class _Findings:
+    """About one person, or about the whole study."""
+
+    role: str = "study"  # or patient, or volunteer
+    name: str = ""
+    row: Row = field(default_factory=dict)  # empty for one who is excluded
+    notes: Notes = field(default_factory=Notes)
+    problems: list[Message] = field(default_factory=list)
+
+    def by_level(self) -> dict[str, list[Message]]:
+        return {
+            "Note": self.notes.remarks,
+            "Warning": self.notes.warnings,
+            "Problem": self.problems,
+        }
+
+
 class Survey:
-    """Each prepared patient's row and remarks, and how the rows are printed."""
+    """Each prepared patient's row and findings, and how the rows are printed."""
 
     def __init__(self, config: Config, has_eeg: bool, awake: bool) -> None:
-        self.config, self.has_eeg, self._awake = config, has_eeg, awake
+        self.config, self.has_eeg = config, has_eeg
+        self.role = "volunteer" if awake else "patient"
         self._indices, self._scoring = chosen_indices(config, has_eeg), chosen_scoring(config)
         self._reference, self._n = self._scoring.reference, config.primary.n
 
@@ -113,35 +132,31 @@ class Survey:
         trend = self._reference.trend
         return self.config.drug.unit if trend == "concentration" else trend
 
-    def of(self, patient: Patient) -> tuple[Row, list[Remark]]:
-        """The row is empty if the patient is unreadable. Remarks do not name the patient."""
+    def of(self, patient: Patient) -> _Findings:
         info = patient.info
+        found = _Findings(self.role, info.patient, notes=info.notes)
         if info.excluded:
-            return {}, [("Problem", str(info.excluded))]
+            return replace(found, problems=[info.excluded])
         all_aligned = [(index, self._align(patient, index)) for index in self._indices]
         present = [(index, aligned) for index, aligned in all_aligned if not aligned.series.lack]
         lead = (present or all_aligned)[0][1]
         quality = describe_quality(lead, self._reference, self._n)
         quality["indices"] = "; ".join(index.label for index, _ in present)
         columns = ["patient", *self._text_columns(), "minutes", "reference_min", "reference_max"]
-        row = {column: quality[column] for column in columns}
-        row["rejected_percent"] = 100 * quality["rejected"] / max(quality["epochs"], 1)
-        warnings = [*info.notes.warnings, *much_rejected(patient, self._n)]
-        remarks = [("Warning", str(one)) for one in warnings]
-        remarks += [("Note", str(one)) for one in info.notes.remarks]
+        found.row = {column: quality[column] for column in columns}
+        found.row["rejected_percent"] = 100 * quality["rejected"] / max(quality["epochs"], 1)
+        found.notes.warnings += much_rejected(patient, self._n)
         if info.drug.dropped:
-            remarks.append(("Note", f"dropped from the gas trace: {info.drug.dropped}."))
+            found.notes.tell(f"dropped from the gas trace: {info.drug.dropped}.", kind="gas")
         if info.drug.mac:
             text = f"converted into MAC by Mapleson's rule: 1 MAC is {info.drug.mac:.3g} vol%."
-            remarks.append(("Note", text))
+            found.notes.tell(text, kind="MAC")
         if info.drug.source.startswith("modelled"):
-            remarks.append(("Note", f"the concentration is {info.drug.source}."))
-        if not self._awake:
-            row |= self._overlap(lead, quality)
-            remarks += self._scorable(lead, all_aligned)
-            if onset.effect_before_drug(patient, self._indices, self._n, self._scoring):
-                remarks.append(("Warning", f"the effect comes before the drug. {onset.ADVICE}"))
-        return row, remarks
+            found.notes.tell(f"the concentration is {info.drug.source}.")
+        if self.role == "patient":
+            found.row |= self._overlap(lead, quality)
+            self._try_scoring(lead, all_aligned, found)
+        return found
 
     def _align(self, patient: Patient, index: Index) -> Aligned:
         """A computed index stands in with a value for each usable epoch."""
@@ -160,29 +175,33 @@ class Survey:
         share = lead.scorable.sum() / max(lead.level.size, 1)
         return {"overlap_minutes": share * quality["minutes"]}
 
-    def _scorable(
-        self, lead: Aligned, all_aligned: list[tuple[Index, Aligned]]
-    ) -> Iterator[Remark]:
-        reference = self._reference
+    def _try_scoring(
+        self, lead: Aligned, all_aligned: list[tuple[Index, Aligned]], found: _Findings
+    ) -> None:
+        reference, notes = self._reference, found.notes
         if why_no_pk := reference.why_no_pk(lead):
             if reference.by_state and lead.scored.any():
-                yield "Note", f"counts only in the pooled PK: {why_no_pk}."
+                notes.tell(f"counts only in the pooled PK: {why_no_pk}.", kind="pooled")
             else:
-                yield "Problem", f"would have no PK: {why_no_pk}. {self._advice(lead)}"
+                text = f"would have no PK: {why_no_pk}. {self._advice(lead)}"
+                found.problems.append(Message(text, kind="no PK"))
             return
         for index, aligned in all_aligned:
             own = aligned.series.lack or (index.trend and reference.why_no_pk(aligned))
             if own and own != ABSENT:
-                yield "Warning", f"would have no PK of {index.label}: {own.rstrip('.')}."
+                notes.warn(
+                    f"would have no PK of {index.label}: {own.rstrip('.')}.",
+                    kind=f"no {index.name}",
+                )
         level, share = lead.level[lead.scored], self.config.statistics.resolved_share
         resolved = resolved_pk(level, level, share * float(np.abs(level).mean()))[1]
         if resolved < FEW_RESOLVED and not reference.by_state:
-            text = (
+            notes.tell(
                 f"the {reference.trend} hardly varies. Only {resolved:.0%} of its pairs differ by"
                 f" {share:.0%} of its mean, so even a perfect index may get a low PK. Read"
-                " pk_resolved beside it."
+                " pk_resolved beside it.",
+                kind="steady",
             )
-            yield "Warning", text
 
     def _advice(self, lead: Aligned) -> str:
         if lead.series.lack == ABSENT:
@@ -202,21 +221,21 @@ class _Task(NamedTuple):
 
 def _examine(
     survey: Survey, preparation: Preparation, plots: Path | None, task: _Task
-) -> tuple[Row, list[Remark]]:
+) -> _Findings:
     """All the work on one row, which is done in another process."""
     try:
         patient = read_patient(task.entry, preparation)
-        row, remarks = survey.of(patient)
+        found = survey.of(patient)
         if patient.info.excluded:
-            return row, remarks
+            return found
         for name, reading in task.variants.items():
-            if reason := read_patient(*reading).info.excluded:
-                remarks.append(("Problem", f"sensitivity, {name}: {reason}"))
+            if why := read_patient(*reading).info.excluded:
+                found.problems.append(replace(why, text=f"in the variant {name}, {why.text}"))
     except InputError as error:  # from a user's function of the recording
-        return {}, [("Problem", str(error).removeprefix(f"patient {task.entry.patient}: "))]
+        return _Findings(survey.role, task.entry.patient, problems=[message_of(error)])
     if plots:
         _draw_page(task.number, patient, survey.config, survey.has_eeg, plots)
-    return row, remarks
+    return found
 
 
 def _tasks(config: Config, manifest: Path, awake: bool) -> list[_Task]:
@@ -224,10 +243,8 @@ def _tasks(config: Config, manifest: Path, awake: bool) -> list[_Task]:
     tasks = [_Task(number, entry, {}) for number, entry in enumerate(entries, 1)]
     for name, variant in chosen_variants(config).items():
         # The other sections act only on what has been read.
-        if (variant.input, variant.window, variant.drug) != (
-            config.input,
-            config.window,
-            config.drug,
+        if any(
+            getattr(variant, key) != getattr(config, key) for key in ("input", "window", "drug")
         ):
             preparation = chosen_preparation(variant, awake)
             for task, entry in zip(tasks, read_manifest(manifest, variant.input), strict=True):
@@ -262,21 +279,21 @@ def _page(number: int, patient: Patient, indices: list[Index], config: Config) -
     )
 
 
-@dataclass(frozen=True)
-class _Person:
-    role: str  # patient or volunteer
-    name: str
-    row: Row
-    remarks: list[Remark]
-
-
 @dataclass
 class _Check:
     config: Config
     console: Console
     cores: int
-    remarks: list[Remark] = field(default_factory=list)  # about the whole study
-    people: list[_Person] = field(default_factory=list)
+    study: _Findings = field(default_factory=_Findings)
+    people: list[_Findings] = field(default_factory=list)
+
+    @contextmanager
+    def _going_on(self) -> Iterator[None]:
+        """An InputError is one more problem, and does not end the check."""
+        try:
+            yield
+        except InputError as error:
+            self.study.problems.append(message_of(error))
 
     def settings(self) -> None:
         config = self.config
@@ -284,89 +301,80 @@ class _Check:
         chosen_context(config, simulated=False)
         noise = np.round(np.random.default_rng(0).normal(0, 10, (1, config.primary.n)), 1)
         for index in (index for index in chosen_indices(config) if index.user_file):
-            try:
+            with self._going_on():
                 if index.features:
                     learner(index, config.statistics.seed)
                 elif not index.takes_recording:  # which is tried on each recording
                     epoch_function(index, config.signal.rate)(noise)
-            except InputError as error:
-                self.remarks.append(("Problem", str(error)))
-        if _SCALES.match(config.reference) and not config.reference_trend.kind:
-            text = (
+        scale = scale_of(config.reference)
+        if scale and scale.range[1] <= _MOST_STEPS and not config.reference_trend.kind:
+            self.study.notes.warn(
                 f"{config.reference} is read as a continuous trend. If it was assessed at single "
                 "moments, set reference_trend.kind to assessments."
             )
-            self.remarks.append(("Warning", text))
 
     def read(self, manifest: Path, awake: bool, plots: Path | None = None) -> None:
         """Examine everyone in it, and print their table."""
-        try:
+        with self._going_on():
             tasks = _tasks(self.config, manifest, awake)
-            entries = [task.entry for task in tasks]
-            survey = Survey(self.config, any(entry.eeg for entry in entries), awake)
+            survey = Survey(self.config, any(task.entry.eeg for task in tasks), awake)
             examine = partial(_examine, survey, chosen_preparation(self.config, awake), plots)
-        except InputError as error:
-            self.remarks.append(("Problem", str(error)))
-            return
-        if not awake:
-            self._cohort(entries)
-        role, people = "volunteer" if awake else "patient", []
-        results = in_processes(examine, tasks, max(1, min(self.cores, len(tasks))))
-        with _progress() as progress:
-            tracked = progress.track(results, len(entries), description="Reading")
-            for entry, result in zip(entries, tracked, strict=True):
-                row, remarks = result or ({}, [("Problem", f"{entry.main_file.name}: {_CRASHED}")])
-                people.append(_Person(role, entry.patient, row, remarks))
-        self.people += people
-        rows = [person.row for person in people if person.row]
-        if len(people) <= SCREENFUL:
-            self.console.print(_each_one(role, people, survey))
-        else:
-            self.console.print(f"{counted(len(people), role)}, of whom {len(rows):,} are readable.")
-            self.console.print(_summary(rows, survey))
-        if plots:
-            self.remarks.append(("Note", f"Drew {counted(len(rows), 'page')} in {plots}."))
+            if not awake:
+                self._cohort([task.entry for task in tasks])
+            results = in_processes(examine, tasks, max(1, min(self.cores, len(tasks))))
+            with _progress() as progress:
+                tracked = progress.track(results, len(tasks), description="Reading")
+                people = [
+                    found or _crashed(survey.role, task.entry)
+                    for task, found in zip(tasks, tracked, strict=True)
+                ]
+            self.people += people
+            self.console.print(_overview(people, survey))
+            if plots:
+                drawn = sum(bool(person.row) for person in people)
+                self.study.notes.tell(f"Drew {counted(drawn, 'page')} in {plots}.")
 
     def _cohort(self, entries: list[Entry]) -> None:
         for covariate in self.config.covariates:
-            try:
+            with self._going_on():
                 (found,) = read_characteristics(entries, [covariate])
-                self.remarks.append(("Note", found.summary(len(entries))))
-            except InputError as error:
-                self.remarks.append(("Problem", str(error)))
+                self.study.notes.tell(found.summary(len(entries)))
         if len(entries) < FEWEST_PATIENTS:
-            self.remarks.append(("Warning", TOO_FEW))
+            self.study.notes.warn(TOO_FEW)
         for index in self.config.indices.custom:
             if index.model and len(entries) < FEWEST_TO_TRAIN:
                 text = f"training {index.name} needs {FEWEST_TO_TRAIN} patients. Add more."
-                self.remarks.append(("Problem", text))
+                self.study.problems.append(Message(text))
 
     def lines(self, level: str) -> Iterator[str]:
         for role in ("patient", "volunteer"):
             people = [person for person in self.people if person.role == role]
-            messages = [(one.name, text) for one in people for text in _texts(one.remarks, level)]
-            for group in grouped(messages, len(people)):
-                yield f"{group.who(role)}: {group.text}"
-        yield from _texts(self.remarks, level)
+            messages = [(one.name, message) for one in people for message in one.by_level()[level]]
+            groups = grouped(messages, _FEW_NOTES if level == "Note" else SCREENFUL)
+            yield from (f"{group.who(role)}: {group.text}" for group in groups[:SCREENFUL])
+            if len(groups) > SCREENFUL:
+                yield f"and {len(groups) - SCREENFUL:,} more, which --table lists."
+        yield from map(str, self.study.by_level()[level])
 
     def count(self, level: str) -> int:
-        return sum(len(_texts(one.remarks, level)) for one in self._everyone())
+        return sum(len(one.by_level()[level]) for one in [*self.people, self.study])
 
     def table(self) -> pd.DataFrame:
         """A row for each person, with a line in its cell for each message."""
-        everyone = self._everyone()
+        everyone = list(self.people)
+        if not everyone or any(self.study.by_level().values()):
+            everyone.append(self.study)
         table = pd.DataFrame([{"patient": p.name, "role": p.role} | p.row for p in everyone])
-        for level, column in reversed(_LEVELS.items()):
-            table[column] = ["\n".join(_texts(one.remarks, level)) for one in everyone]
+        for count in Count:
+            table[count.value] = [one.notes.counts.get(count, 0) for one in everyone]
+        for level in ("Problem", "Warning", "Note"):
+            cells = ["\n".join(map(str, one.by_level()[level])) for one in everyone]
+            table[f"{level.lower()}s"] = cells
         return table
 
-    def _everyone(self) -> list[_Person]:
-        study = [_Person("study", "", {}, self.remarks)] if self.remarks or not self.people else []
-        return self.people + study
 
-
-def _texts(remarks: list[Remark], level: str) -> list[str]:
-    return [text for own, text in remarks if own == level]
+def _crashed(role: str, entry: Entry) -> _Findings:
+    return _Findings(role, entry.patient, problems=[Message(_CRASHED).about(entry.main_file.name)])
 
 
 def _progress() -> Progress:
@@ -375,20 +383,22 @@ def _progress() -> Progress:
     return Progress(*columns, console=console, transient=True, disable=not console.is_terminal)
 
 
-def _each_one(role: str, people: list[_Person], survey: Survey) -> Table:
+def _overview(people: list[_Findings], survey: Survey) -> Table | Group:
+    """A line for each person or, if they are many, for each column."""
+    if len(people) > SCREENFUL:
+        rows = [person.row for person in people if person.row]
+        table = Table(box=None, pad_edge=False, show_header=False)
+        for line in survey.summary(rows) if rows else ():
+            table.add_row(*line)
+        return Group(
+            f"{counted(len(people), survey.role)}, of whom {len(rows):,} can be used.", table
+        )
     cells = [survey.cells(person.row) if person.row else {} for person in people]
     table = Table(box=None, pad_edge=False)
-    for place, title in enumerate([role.title(), *(max(cells, key=len, default={}) or [""])]):
+    for place, title in enumerate([survey.role.title(), *(max(cells, key=len) or [""])]):
         table.add_column(title, overflow="fold", justify="left" if place < 2 else "right")
     for person, own in zip(people, cells, strict=True):
-        table.add_row(person.name, *(own.values() or ["unreadable"]))
-    return table
-
-
-def _summary(rows: list[Row], survey: Survey) -> Table:
-    table = Table(box=None, pad_edge=False, show_header=False)
-    for line in survey.summary(rows) if rows else ():
-        table.add_row(*line)
+        table.add_row(person.name, *(own.values() or ["excluded"]))
     return table
 
 
@@ -415,6 +425,8 @@ def check(
         if folder and not can_write(folder):
             raise InputError(f"{folder}: nothing can be written there. Choose another folder.")
     found = _Check(config, console, cores or cpu_count())
+    for note in upgrade_notes([path]):
+        found.study.notes.tell(note)
     found.settings()
     if config.manifest is None:
         source = "simulates its cohort" if config.simulates else "downloads its cases from VitalDB"
@@ -429,7 +441,7 @@ def check(
         console.print(f"Every patient and message is in {table}.", soft_wrap=True)
     elif len(found.people) > SCREENFUL:
         console.print("For every patient and message, add --table check.csv.")
-    for level in _LEVELS:
+    for level in found.study.by_level():
         for line in found.lines(level):
             console.print(f"{level}: {line}", soft_wrap=True)
     problems, warnings = found.count("Problem"), found.count("Warning")

@@ -1,17 +1,11 @@
 """`apensweep init`: a config and a manifest to start from."""
 
-import math
 import shlex
 from pathlib import Path
 
-from apensweep.analysis import onset
-from apensweep.analysis.preparation import read_patient
-from apensweep.config.choices import chosen_indices, chosen_preparation, chosen_scoring
-from apensweep.config.load import load_config
 from apensweep.errors import InputError
 from apensweep.files import write_text
 from apensweep.io.discovery.proposal import propose_study
-from apensweep.io.manifest import read_manifest
 
 _CONFIG = """\
 # Only what differs from the defaults. Paths are relative to this file.
@@ -24,9 +18,6 @@ manifest: recordings.csv
 sweep:
   fan_out: [n]  # quick; [m, r, n] makes each configuration a job of its own
 """
-_WINDOW = f"""\
-# If another drug induced the anesthesia, leave the induction out (docs/routine.md):
-# {onset.SETTING}"""
 _OTHER_STUDIES = """\
 # Doses in place of a concentration: name each pump log in the manifest's column doses,
 # add the columns age, sex, weight and height, and use this as `drug` (docs/drugs.md):
@@ -39,7 +30,6 @@ _OTHER_STUDIES = """\
 # No raw EEG: leave the column eeg out of the manifest. BIS is found by its name.
 # Name any other index of a monitor (docs/studies.md):
 # indices: {custom: [{name: psi, trend: PSI, direction: falls}]}"""
-_TRIED = 8  # patients who are read to see whether the window is needed
 _EXAMPLE = """\
 drug:
   agent: desflurane
@@ -48,7 +38,7 @@ drug:
 # Without a concentration, score against a recorded trend:
 # reference: bis
 
-# A manifest of awake recordings gives the baseline E0. Without one, E0 is fitted.
+# A manifest of awake recordings can give the baseline E0.
 # awake: awake.csv
 
 # input:
@@ -62,8 +52,8 @@ P01,data/P01.edf,data/P01_trends.csv,,
 
 
 _NEXT = """\
-Give each patient a row in the manifest: an EEG file, and a table of time and
-concentration. start and end, in seconds, can narrow what is scored. Then:"""
+Give each patient a row in the manifest: an id that names nobody, an EEG file, and a table
+of time and concentration. start and end, in seconds, can narrow what is scored. Then:"""
 
 
 def init(folder: Path, data: Path | None = None) -> int:
@@ -71,42 +61,17 @@ def init(folder: Path, data: Path | None = None) -> int:
     paths = folder / "config.yaml", folder / "recordings.csv"
     if existing := [str(path) for path in paths if path.exists()]:
         raise InputError(f"{' and '.join(existing)} would be overwritten. Choose another folder.")
-    body, rows, advice = f"{_EXAMPLE}\n\n{_WINDOW}", _MANIFEST, _NEXT
+    body, rows, advice = _EXAMPLE, _MANIFEST, _NEXT
     if data is not None:
         proposal, report = propose_study(data, folder)
         print(*report, sep="\n", end="\n\n")
         body, rows = "\n".join(proposal.config), proposal.manifest
         advice = "Files were paired by their names and folders, so read the manifest. Then:"
     write_text(paths[1], rows)
-    write_text(paths[0], _config(body))
-    if data is not None and (early := _effect_before_drug(paths[0])):
-        write_text(paths[0], _config(f"{body}\n\n{_WINDOW}"))
-        print(f"In patient {early}, the effect comes before the drug. {onset.ADVICE}\n")
+    write_text(paths[0], _CONFIG.format(body=body, other_studies=_OTHER_STUDIES))
     config, manifest, out = (shlex.quote(str(path)) for path in (*paths, folder / "results"))
     print(
         f"Wrote {config} and {manifest}.\n{advice}\n"
         f"  apensweep check {config}\n  apensweep run {config} --out {out}"
     )
     return 0
-
-
-def _config(body: str) -> str:
-    return _CONFIG.format(body=body, other_studies=_OTHER_STUDIES)
-
-
-def _effect_before_drug(path: Path) -> str | None:
-    """A patient who shows it, among a few from across the manifest."""
-    try:
-        config = load_config([path])
-        entries = read_manifest(path.with_name("recordings.csv"), config.input)
-        indices = chosen_indices(config, any(entry.eeg for entry in entries))
-    except InputError:
-        return None  # the proposal is not yet complete, and `check` will look
-    scoring, preparation = chosen_scoring(config), chosen_preparation(config)
-    if not preparation.drug:
-        return None
-    for entry in entries[:: math.ceil(len(entries) / _TRIED)]:
-        patient = read_patient(entry, preparation)
-        if onset.effect_before_drug(patient, indices, config.primary.n, scoring):
-            return entry.patient
-    return None

@@ -3,15 +3,11 @@
 The chosen cases become an ordinary manifest. Those left out are counted for each reason.
 """
 
-import csv
-import gzip
-import io
 import logging
 import operator
 import os
 import re
 import shutil
-import zlib
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from difflib import get_close_matches
@@ -19,15 +15,18 @@ from pathlib import Path
 from typing import Annotated
 from urllib.parse import urlsplit
 
+import pandas as pd
 from pydantic import BeforeValidator
 
 from apensweep.datasets.download import download
 from apensweep.errors import InputError
 from apensweep.files import atomic, write_text
 from apensweep.io.drugs import is_mac_of_vapor, named_in, read_strength, read_unit
+from apensweep.io.encoding import open_text
 from apensweep.io.failures import import_extra, reading
 from apensweep.io.formats.vital import is_whole
 from apensweep.io.manifest import FREE_TEXT
+from apensweep.io.tables.read import read_table
 from apensweep.pkpd.drug import Drug
 from apensweep.validation import Real, Whole, must, within
 
@@ -154,30 +153,20 @@ def as_recorded(drug: Drug) -> Drug:
     return replace(drug, strength=agent.strength)
 
 
-def table_text(path: Path) -> str:
-    content = path.read_bytes()
-    try:
-        content = gzip.decompress(content) if content.startswith(b"\x1f\x8b") else content
-    except (OSError, EOFError, zlib.error):
-        raise InputError("it is damaged or cut short. Download it again.") from None
-    return content.decode("utf-8-sig", errors="replace")
-
-
 def read_cases(path: Path) -> dict[int, Case]:
     """The clinical table's rows by case id. Raises InputError unless the table is whole."""
-    text = table_text(path)
+    with open_text(path) as file:
+        ends_in_line = not file.read().endswith("\n")
     try:
-        header, *rows = filter(None, csv.reader(io.StringIO(text, newline="")))
-        cases = {
-            int(row[header.index("caseid")]): dict(zip(header, row, strict=False)) for row in rows
-        }
-    except (IndexError, ValueError, csv.Error):
-        cases = {}
-    if not cases or not {"opstart", "opend"} <= set(header):
+        table = read_table(path, is_header=lambda cells: "caseid" in cells)
+    except InputError as error:
+        raise InputError(f"it is damaged or cut short: {error}") from None
+    rows = table.fillna("").to_dict("records") if {"caseid", "opstart", "opend"} <= {*table} else []
+    if not rows or not all(row["caseid"].isdecimal() for row in rows):
         raise InputError("it is no table of caseid, opstart and opend. Download it again.")
+    cases = {int(row["caseid"]): row for row in rows}
     # A mirror may hold a selection, but the cases from 1 on that stop early are the table's start.
-    stops_early = _LAST_CASE not in cases and (len(cases) == max(cases) or text[-1] not in "\r\n")
-    if stops_early or any(len(row) < len(header) for row in rows):
+    if _LAST_CASE not in cases and (len(cases) == max(cases) or ends_in_line):
         raise InputError(
             f"it is cut short, with {len(cases):,} of {_LAST_CASE:,} cases. Download it again."
         )
@@ -192,13 +181,9 @@ def number(cell: str) -> float | None:
         return None
 
 
-@dataclass(frozen=True)
-class CaseSelection:
-    cases: list[int]
-    notes: list[str]
-
-
-def choose(settings: VitalDBSettings, agent: Agent, cases: dict[int, Case]) -> CaseSelection:
+def choose(
+    settings: VitalDBSettings, agent: Agent, cases: dict[int, Case]
+) -> tuple[list[int], list[str]]:
     """The cases that pass the filter and the exclusions, with notes that count those left out."""
     if unknown := [case for case in settings.cases if case not in cases]:
         raise InputError(
@@ -222,7 +207,7 @@ def choose(settings: VitalDBSettings, agent: Agent, cases: dict[int, Case]) -> C
     notes.append(f"{len(chosen)} of the {len(usable)} that remain are taken")
     if doubtful := [case for case in chosen if case not in suitable]:
         notes.append(f"not listed with a BIS monitor and {agent.regimen}: case {_list(doubtful)}")
-    return CaseSelection(chosen, notes)
+    return chosen, notes
 
 
 def _exclusions(settings: VitalDBSettings) -> dict[str, _Test]:
@@ -234,7 +219,7 @@ def _exclusions(settings: VitalDBSettings) -> dict[str, _Test]:
         return lambda case: not asked_for_type and kind in case.get("ane_type", "").casefold()
 
     def came_before(case: Case) -> bool:
-        person = case.get("subjectid", "").strip()
+        person = case.get("subjectid", "")
         known = person in people
         people.add(person)
         return known and bool(person)
@@ -262,15 +247,13 @@ def _parts(condition: str) -> tuple[str, str, str]:
 
 def _test(condition: str, example: Case) -> _Test:
     column, relation, wanted = _parts(condition)
-    if column not in example:
-        names = ", ".join(get_close_matches(column.lower(), example, n=1) or example)
-        raise InputError(f"vitaldb.filter: there is no column {column!r}. Did you mean {names}?")
+    _require_column(column, example, "vitaldb.filter")
     limit = number(wanted)
     if relation in _ORDERINGS and limit is None:
         raise InputError(f"vitaldb.filter: {condition!r} needs a number after {relation}.")
 
     def test(case: Case) -> bool:
-        cell = case[column].strip().casefold()
+        cell = case[column].casefold()
         value = number(cell)
         if relation in _ORDERINGS:
             return value is not None and limit is not None and _ORDERINGS[relation](value, limit)
@@ -295,7 +278,9 @@ def download_clinical_table(settings: VitalDBSettings, destination: Path) -> Non
     """Save the clinical table as plain UTF-8 CSV."""
     with atomic(destination) as scratch:
         _obtain(settings, "cases", scratch, read_cases, "VitalDB clinical table")
-        scratch.write_text(table_text(scratch), encoding="utf-8", newline="")
+        with open_text(scratch) as file:
+            text = file.read()
+        scratch.write_text(text, encoding="utf-8", newline="")
 
 
 def download_case(settings: VitalDBSettings, case: int, destination: Path) -> None:
@@ -316,19 +301,13 @@ def _obtain(
     target = destination
     if settings.cache is not None:
         target = settings.cache.expanduser() / settings.server_folder / address
-    if not _passes(check, target):
+    try:
+        check(target)
+    except (InputError, OSError):
         download(url, target, check, name=name, retries=settings.retries, wait=settings.retry_wait)
     if target != destination:
         with atomic(destination) as scratch:
             shutil.copyfile(target, scratch)
-
-
-def _passes(check: Callable[[Path], object], path: Path) -> bool:
-    try:
-        check(path)
-    except (InputError, OSError):
-        return False
-    return True
 
 
 def _check_case(path: Path) -> None:
@@ -350,35 +329,27 @@ def write_manifest(
     """
     with reading(clinical_table):
         cases = read_cases(clinical_table)
-    columns = _columns(
-        [*covariates, *(["age"] if _in_mac(drug) else [])], next(iter(cases.values()))
-    )
-    choice = choose(settings, agent_of(drug), cases)
-    for note in choice.notes:
+    columns = [name.lower() for name in (*covariates, *(["age"] if _in_mac(drug) else []))]
+    for name in columns:
+        _require_column(name, next(iter(cases.values())), "covariates")
+    chosen, notes = choose(settings, agent_of(drug), cases)
+    for note in notes:
         logger.warning("VitalDB: %s", note)
-    write_text(destination.with_name("choice.txt"), "".join(f"{note}\n" for note in choice.notes))
+    write_text(destination.with_name("choice.txt"), "".join(f"{note}\n" for note in notes))
     folder = Path(os.path.relpath(case_folder.resolve(), destination.parent.resolve()))
     rows = [
         {"patient": case}
         | _row(cases[case], folder / f"{case}.vital", settings.eeg, drug)
-        | {header: cases[case][column].strip() for header, column in columns.items()}
-        for case in choice.cases
+        | {name if name in FREE_TEXT else f"note {name}": cases[case][name] for name in columns}
+        for case in chosen
     ]
-    with atomic(destination) as scratch, scratch.open("w", encoding="utf-8", newline="") as file:
-        writer = csv.DictWriter(file, list(rows[0]), lineterminator="\n")
-        writer.writeheader()
-        writer.writerows(rows)
+    write_text(destination, pd.DataFrame(rows).to_csv(index=False, lineterminator="\n"))
 
 
-def _columns(names: Sequence[str], example: Case) -> dict[str, str]:
-    """Columns of the clinical table by their header in the manifest, where most are notes."""
-    columns = {}
-    for name in names:
-        if (column := name.lower()) not in example:
-            close = ", ".join(get_close_matches(column, example, n=1) or example)
-            raise InputError(f"covariates: VitalDB has no column {name!r}. Did you mean {close}?")
-        columns[column if column in FREE_TEXT else f"note {column}"] = column
-    return columns
+def _require_column(name: str, example: Case, setting: str) -> None:
+    if name not in example:
+        close = ", ".join(get_close_matches(name.lower(), example, n=1) or example)
+        raise InputError(f"{setting}: VitalDB has no column {name!r}. Did you mean {close}?")
 
 
 def _row(case: Case, file: Path, eeg: bool, drug: Drug) -> dict[str, object]:
@@ -389,4 +360,7 @@ def _row(case: Case, file: Path, eeg: bool, drug: Drug) -> dict[str, object]:
     if not drug.model:
         return row | {"trend_names": f"concentration={agent.track}"}
     row |= {"doses": path, "trend_names": f"rate={agent.rate_track}", "sex": case.get("sex")}
-    return row | {name: case.get(name, "").strip() for name in ("age", "weight", "height")}
+    if drug.model == "eleveld" and drug.opioids is None:
+        had_remifentanil = any(int(case["caseid"]) in _listed(name) for name in ("rft20", "rft50"))
+        row["opioids"] = "yes" if had_remifentanil else "no"
+    return row | {name: case.get(name, "") for name in ("age", "weight", "height")}

@@ -1,34 +1,17 @@
-"""Messages about patients, grouped by kind, so that a thousand alike read as one.
+"""Messages about patients, in groups, so that a thousand alike read as one."""
 
-A kind is what is left of a message without its numbers, file names and patient's id. So a new
-message needs no registering. Every other word counts, which keeps two causes apart.
-"""
-
-import re
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from itertools import zip_longest
+
+import pandas as pd
+
+from apensweep.notes import Message
 
 SCREENFUL = 30  # patients, up to which each is shown, and each message whole
 _NAMED = 5
-
-_NUMBER = r"(?<!\w)[-−+<>]?\d(?:[\d.,:]*\d)?(?:e[-+]?\d+)?"
-_PARTICULARS = re.compile(
-    rf"""^[^:]*\.[A-Za-z]\w*(?=[:,]\ )  # the file that a message opens with
-    | [^\s'"(]+\.[A-Za-z]\w*            # any other file
-    | \({_NUMBER}[^()]*\)               # values listed in brackets
-    | {_NUMBER}""",
-    re.VERBOSE,
-)
-_LIST = re.compile(r"#(?:(?:,|;|,? and) #)+")
-_PLURAL = re.compile(r"(?<=[a-z]{2})s\b")
-
-
-def message_kind(text: str, patient: str = "") -> str:
-    """The message with a # in place of each number, file name and patient's id."""
-    text = _PARTICULARS.sub("#", text)
-    if patient:
-        text = re.sub(rf"(?<!\w){re.escape(patient)}(?!\w)", "#", text)
-    return _PLURAL.sub("", _LIST.sub("#", text))
+_FEW_TEXTS = 10
+_KINDS = {"excluded": "exclusion", "warnings": "warning_kinds"}  # columns of quality.csv
 
 
 @dataclass(frozen=True)
@@ -62,11 +45,32 @@ class Group:
         return self.messages[0][1]
 
 
-def grouped(messages: Iterable[tuple[str, str]], cohort: int) -> list[Group]:
-    """The commonest kind first. A small cohort's messages, or a few, are joined only if equal."""
+def grouped(messages: Iterable[tuple[str, Message]], most: int = SCREENFUL) -> list[Group]:
+    """Each message whole, if there are at `most` so many. Else by text, and failing that by kind.
+
+    The group with most patients comes first.
+    """
     messages = list(messages)
-    whole = min(cohort, len(messages)) <= SCREENFUL
-    kinds: dict[str, list[tuple[str, str]]] = {}
-    for patient, text in messages:
-        kinds.setdefault(text if whole else message_kind(text, patient), []).append((patient, text))
-    return sorted(map(Group, kinds.values()), key=lambda group: -len(group.patients))
+
+    def by(key: Callable[[Message], str]) -> list[Group]:
+        found: dict[str, list[tuple[str, str]]] = {}
+        for patient, message in messages:
+            found.setdefault(key(message), []).append((patient, str(message)))
+        return sorted(map(Group, found.values()), key=lambda group: -len(group.patients))
+
+    if len(groups := by(str)) <= most:
+        return groups
+    if len(groups := by(lambda message: message.text)) <= min(most, _FEW_TEXTS):
+        return groups
+    return by(lambda message: message.kind or message.text)
+
+
+def groups_in(table: pd.DataFrame, role: str, column: str) -> list[Group]:
+    """Those of the column `excluded` or `warnings`, in which a cell has a line for each message."""
+    cells = table.reindex(columns=[role, column, _KINDS[column]], fill_value="")
+    return grouped(
+        (name, Message(text, kind))
+        for name, texts, kinds in cells.itertuples(index=False)
+        for text, kind in zip_longest(texts.splitlines(), kinds.splitlines(), fillvalue="")
+        if text
+    )

@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from apensweep.errors import InputError
+from apensweep.io.discovery.demographics import Demographics, demographics_in
 from apensweep.io.drugs import is_intravenous, kind_of_dose
 from apensweep.io.failures import reading
 from apensweep.io.file_sets import HIDDEN, main_files, natural_order
@@ -41,12 +42,17 @@ class FileContents:
     has_doses: bool = False
     concentrations: list[ConcentrationTrend] = field(default_factory=list)
     patients: list[str] = field(default_factory=list)  # of a table that holds several
+    demographics: Demographics = field(default_factory=dict)
     needs: set[str] = field(default_factory=set)  # settings that only the user knows
     problem: str = ""  # why it is of no use, if it is of none
 
     @property
     def has_trends(self) -> bool:
         return self.has_bis or bool(self.concentrations)
+
+    @property
+    def is_recording(self) -> bool:
+        return self.has_eeg or self.has_trends or self.has_doses
 
 
 def recordings_in(folder: Path) -> list[Path]:
@@ -81,7 +87,9 @@ def look_into(path: Path) -> FileContents:
             if not found.has_eeg and isinstance(source, TableSource):
                 found.patients = _patients(source, found.has_doses)
     except InputError as error:
-        return FileContents(path, problem=message_of(error).text)
+        found = FileContents(path, problem=message_of(error).text)
+    if not found.is_recording:
+        found.demographics = demographics_in(path)
     return found
 
 

@@ -4,9 +4,11 @@ import re
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from itertools import count, islice
 from pathlib import Path
 
 from apensweep.io.discovery.contents import FileContents
+from apensweep.io.manifest import known_column
 
 Key = tuple[str | int, ...]
 
@@ -24,6 +26,13 @@ _PART = re.compile(
     r"|(?<![a-z])(?:part|teil|seg|segment|block|run|split)[-_ ]?\d+|EEG\d_WAV|(?<=[\W_])EEG\d$"
 )
 _BY_MONITOR = re.compile(r"(?i)[LSH]\d{8}|Root_\d+_\d{8}_\d{6}|M-.+-\d{8}")
+
+_PERSONS_NUMBER = re.compile(rf"(?i)(?<![^\W_])(?:{_PERSON.pattern})[-_ ]?(\d{{1,4}})(?![-.]?\d)")
+_VISIT = re.compile(
+    r"(?i)(?<![a-z])((ses|session|visit|day|site)[-_ ]?\d\d?(?!\d)|(ses|task)-[a-z]+)"
+)
+_CODE = re.compile(r"(?i)(?:[a-z][-_ ]?)?\d{1,4}[-_ ]?[a-z]?")
+_NOBODY = "none of the patients in it has a recording of that name."
 
 _AWAKE = re.compile(r"(?i)(?<![a-z])(awake|baseline|wach)(?![a-z])")
 
@@ -81,6 +90,7 @@ class PatientFiles:
     leading: list[FileContents]  # the EEG or, in a study without it, the index
     others: list[FileContents] = field(default_factory=list)
     patient: str = ""
+    body: dict[str, str] = field(default_factory=dict)  # age and the like, by their headers
 
     @property
     def files(self) -> list[FileContents]:
@@ -95,8 +105,10 @@ class Pairing:
 
 
 def pair(files: list[FileContents], root: Path) -> Pairing:
-    useful = [file for file in files if file.has_eeg or file.has_trends or file.has_doses]
-    result = Pairing([], {file.path: file.problem for file in files if file not in useful})
+    useful = [file for file in files if file.is_recording]
+    result = Pairing(
+        [], {f.path: f.problem for f in files if not (f.is_recording or f.demographics)}
+    )
     awake = [f for f in useful if f.has_eeg and _AWAKE.search(str(f.path.relative_to(root)))]
     if any(file.has_eeg and file not in awake for file in useful):
         told = "by its name it is an awake recording. List those in the manifest of `awake`."
@@ -108,10 +120,15 @@ def pair(files: list[FileContents], root: Path) -> Pairing:
     others = [file for file in useful if file not in leading]
     result.cases = _cases(leading, others, root)
     _name(result.cases, root)
+    for file in files:
+        if file.demographics:
+            _describe(file, result)
     for file in others:
         if file.patients:
             _share(file, result)
-        else:
+    _without_names(result)
+    for file in others:
+        if not file.patients:
             _attach(file, others, root, result)
     return result
 
@@ -164,6 +181,51 @@ def _name(cases: list[PatientFiles], root: Path) -> None:
         case.patient = name if seen[name] == 1 else f"{name} ({seen[name]})"
 
 
+def _without_names(result: Pairing) -> None:
+    """Ids are published, and a file's name often holds a name or a date of birth."""
+    # A table of several patients finds each one's rows by its own ids.
+    cases = [case for case in result.cases if not any(file.patients for file in case.files)]
+    if all(_is_code(case.patient) for case in cases):
+        return
+    taken = {case.patient.casefold() for case in result.cases if case not in cases}
+    codes = [match[0] for case in cases if (match := _PERSONS_NUMBER.search(case.patient))]
+    if len(set(map(str.casefold, codes)) - taken) < len(cases):
+        width = max(2, len(str(len(result.cases))))
+        numbered = (f"P{number:0{width}}" for number in count(1))
+        codes = list(
+            islice((code for code in numbered if code.casefold() not in taken), len(cases))
+        )
+    for case, code in zip(cases, codes, strict=True):
+        case.patient = code
+    result.guesses.append(
+        "The files' names may tell who the patients are, and ids get published. So the ids are "
+        "codes, and only the manifest says whose they are. Keep it private."
+    )
+
+
+def _is_code(name: str) -> bool:
+    """As P01, sub-07_ses-2, A_12 or P1_sevo. It has no other word, and no number like a date's."""
+    rest = _CONTENT_WORD.sub("", _VISIT.sub("", name))
+    return _CODE.fullmatch(_PERSONS_NUMBER.sub(r"\1", rest).strip("-_ .")) is not None
+
+
+def _describe(table: FileContents, result: Pairing) -> None:
+    listed = Counter(map(key_of, table.demographics))
+    rows = {key_of(name): row for name, row in table.demographics.items()}
+    found = [case for case in result.cases if listed[key_of(case.patient)] == 1]
+    for case in found:
+        known = set(map(known_column, case.body))
+        row = rows[key_of(case.patient)]
+        case.body |= {name: cell for name, cell in row.items() if known_column(name) not in known}
+    if found:
+        columns = ", ".join(next(iter(rows.values())))
+        result.guesses.append(
+            f"{table.path.name} gives {columns} for {len(found)} of {len(result.cases)} patients."
+        )
+    else:
+        result.left_out[table.path] = _NOBODY
+
+
 def _share(table: FileContents, result: Pairing) -> None:
     """A table of several patients finds each one's rows by the id, so that must be its own."""
     listed = Counter(key_of(patient) for patient in table.patients)
@@ -173,7 +235,7 @@ def _share(table: FileContents, result: Pairing) -> None:
         case.patient = ids[key_of(case.patient)]
         case.others.append(table)
     if not found:
-        result.left_out[table.path] = "none of the patients in it has a recording of that name."
+        result.left_out[table.path] = _NOBODY
     elif unused := len(table.patients) - len(found):
         result.guesses.append(f"{unused} of the patients in {table.path.name} have no recording.")
 

@@ -19,9 +19,10 @@ from apensweep.io.discovery.contents import (
     look_into,
     recordings_in,
 )
+from apensweep.io.discovery.demographics import BODY
 from apensweep.io.discovery.pairing import Pairing, PatientFiles, pair
 from apensweep.io.drugs import GAS_KINDS, MASS_CONCENTRATION, is_intravenous, kind_of, named_in
-from apensweep.io.manifest import parts
+from apensweep.io.manifest import known_column, parts
 
 _NEEDED = {
     "rate": "the EEG's sampling rate in Hz, which its files do not state",
@@ -55,9 +56,10 @@ def _propose(cases: list[PatientFiles], folder: Path) -> Proposal:
         proposal.config += ["drug:", f"  agent: {agent}", f"  unit: {_usual_unit(agent)}"]
         proposal.config += ["  model: null  # marsh, schnider or eleveld; minto for remifentanil"]
         proposal.guesses.append(f"The doses are of {agent}.")
-        proposal.to_do.append(
-            "Set drug.model, and add the columns age, sex, weight and height to the manifest."
-        )
+        proposal.to_do.append("Set drug.model.")
+        given = {known_column(name) for case in cases for name in case.body}
+        if lacking := [name for name in BODY if name not in given]:
+            proposal.to_do.append(f"Add the columns {', '.join(lacking)} to the manifest.")
         _name_lacking(cases, has_doses, "doses", proposal)
     elif any(has_bis):
         proposal.config.append("reference: bis")
@@ -140,7 +142,7 @@ def _row(case: PatientFiles, folder: Path) -> dict[str, str]:
         "eeg": _cell([file for file in case.files if file.has_eeg], folder),
         "trends": _cell([f for f in case.files if f.has_trends and not f.has_eeg], folder),
         "doses": _cell([file for file in case.files if file.has_doses], folder),
-    }
+    } | {name: cell.lstrip("=+@") for name, cell in case.body.items()}  # no formulas
 
 
 def _cell(files: list[FileContents], folder: Path) -> str:
@@ -162,7 +164,8 @@ def _from(folder: Path, path: Path) -> str:
 
 
 def _table(rows: list[dict[str, str]], to_fill: list[str]) -> str:
-    used = [key for key in rows[0] if key == "trends" or any(row[key] for row in rows)]
+    keys = dict.fromkeys(key for row in rows for key in row)
+    used = [key for key in keys if key == "trends" or any(row.get(key) for row in rows)]
     used += [*to_fill, "start", "end"]
     text = io.StringIO()
     writer = csv.DictWriter(text, used, extrasaction="ignore", lineterminator="\n")

@@ -72,6 +72,7 @@ def test_a_large_cohorts_warnings_are_grouped(tables, page):
     tables["quality"] = quality.assign(
         patient=[f"P{number}" for number in range(60)],
         warnings=[f"{number}.csv: {number + 2} values are empty." for number in range(60)],
+        warning_kinds="empty",
     )
     html = page()
     assert re.findall(r"<li><b>(.*?)</b>", html) == [

@@ -17,7 +17,7 @@ from apensweep.indices.catalogue import APEN
 from apensweep.plotting import caption_file
 from apensweep.preprocessing.epochs import smoothing_width
 from apensweep.report.answer import about_sweep, answer
-from apensweep.report.messages import SCREENFUL, Group, grouped
+from apensweep.report.messages import SCREENFUL, Group, groups_in
 from apensweep.report.phrases import lead_label
 from apensweep.report.tables import display
 from apensweep.report.templates import filled, whole_page
@@ -106,13 +106,10 @@ def _volunteers(awake: pd.DataFrame, tables: Tables) -> int:
 
 
 def _messages(people: dict[str, pd.DataFrame], column: str) -> list[tuple[str, Group]]:
-    """A column's messages in groups, each with its role. A cell has a line for each message."""
-    groups = []
-    for role, table in people.items():
-        cells = zip(table[role], table[column], strict=True)
-        messages = [(name, text) for name, cell in cells for text in cell.splitlines()]
-        groups += [(role, group) for group in grouped(messages, len(table))]
-    return groups
+    """A column's messages in groups, each with its role."""
+    return [
+        (role, group) for role, table in people.items() for group in groups_in(table, role, column)
+    ]
 
 
 def _links(quality: pd.DataFrame, files: dict[str, Path], folder: Path) -> dict[str, str]:

@@ -13,47 +13,31 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-import scipy
 
+from apensweep.analysis.joins import planted_errors
 from apensweep.analysis.patient import Patient, band_name
 from apensweep.analysis.preparation import read_patient
-from apensweep.analysis.scoring import score_patient, without_joins
+from apensweep.analysis.scoring import score_patient
 from apensweep.analysis.series import compute
+from apensweep.analysis.shared_epochs import without
 from apensweep.analysis.summary import epochs_table
 from apensweep.config.choices import chosen_indices, chosen_preparation, chosen_scoring
 from apensweep.config.load import load_config
 from apensweep.config.schema import Config
 from apensweep.indices.index import Index, epoch_function
 from apensweep.io.manifest import read_manifest
-from apensweep.preprocessing.epochs import Cause, Signal, smooth
-
-SHIFTS = 6  # of each patient's marks
-
-
-def values(signal: Signal, index: Index, n: int) -> np.ndarray:
-    return signal.per_epoch(n, epoch_function(index.primary, signal.rate), 1)[0]
-
-
-def planted(signal: Signal, n: int) -> Iterator[np.ndarray]:
-    """Causes with the moved marks. Real marks bar the way, so only planted ones are skipped."""
-    real = signal.causes != Cause.NONE
-    for shift in np.linspace(0, real.shape[1], SHIFTS + 2, dtype=int)[1:-1]:
-        moved = np.roll(real, shift, axis=1)
-        near = scipy.ndimage.maximum_filter1d(moved, 4 * n + 1)  # spares computing the rest
-        yield np.where(real | ~near, Cause.MISSING, moved * Cause.BLINK).astype(np.uint8)
+from apensweep.preprocessing.epochs import smooth
 
 
 def biases(patient: Patient, indices: Sequence[Index], n: int, width: int) -> Iterator[dict]:
-    plantings = list(planted(patient.signal, n))
     for index in indices:
         if index.band and band_name(index.band) not in patient.bands:
             continue
         signal = patient.bands[band_name(index.band)] if index.band else patient.signal
-        found, joined = values(signal, index, n), signal.epoch_joined(n)
-        whole, differences = np.where(joined, np.nan, found), []
-        for causes in plantings:
-            marked = replace(signal, causes=causes)
-            differences += list((values(marked, index, n) - whole)[marked.epoch_joined(n)])
+        function, joined = epoch_function(index.primary, signal.rate), signal.epoch_joined(n)
+        (found,) = signal.per_epoch(n, function, 1)
+        (differences,) = np.hstack(list(planted_errors(signal, n, function, found[None])))
+        whole = np.where(joined, np.nan, found)
         beside = (found[1:-1] - (whole[:-2] + whole[2:]) / 2)[joined[1:-1]]
         sd = np.nanstd(smooth(whole, width))
         yield {
@@ -104,7 +88,7 @@ def pk_table(patients: Sequence[Patient], config: Config) -> pd.DataFrame:
     for patient in patients:
         for index in (index for index in chosen_indices(config) if index.function):
             aligned = scoring.align(patient, index, n, compute(patient, index.primary, n)[0])
-            unjoined = without_joins(aligned, n, scoring.reference)
+            unjoined = without(aligned, patient.joined(n), n, scoring.reference)
             same_epochs = replace(aligned, value=np.where(unjoined.scored, aligned.value, np.nan))
             kinds = {"no skipping": unjoined, "skipping": aligned, "on the former": same_epochs}
             pk = {name: scoring.reference.pk(one, index, np.nan) for name, one in kinds.items()}

@@ -6,7 +6,7 @@ from apensweep.workflow.steps.datasets import choose_cases, download_case, simul
 rule simulate:
     """Write simulated patients and awake volunteers as ordinary input files."""
     input:
-        known_since,
+        fresh_start,
     output:
         cohort=directory(layout.SIMULATED),
     log:
@@ -23,7 +23,7 @@ rule simulate:
 checkpoint vitaldb_manifest:
     """Download VitalDB's clinical table, and write the manifest of the chosen cases."""
     input:
-        known_since,
+        fresh_start,
     output:
         manifest=layout.VITALDB_MANIFEST,
     log:
@@ -43,7 +43,7 @@ checkpoint vitaldb_manifest:
 rule vitaldb_case:
     """Download one case, unless it is there. Snakemake would delete a case that was an output."""
     input:
-        known_since,
+        fresh_start,
     output:
         receipt=layout.VITALDB_RECEIPT,
     log:

@@ -7,7 +7,7 @@ from apensweep.workflow.steps.signals import save_signals
 rule prepare:
     """Read, resample, filter and mark artifacts for a batch of patients, or for the volunteers."""
     input:
-        known_since,
+        fresh_start,
         recordings=lambda wildcards: plan.cohort.made_files(wildcards.group),
     output:
         patients=directory("work/prepared/{group}"),

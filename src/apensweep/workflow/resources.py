@@ -52,9 +52,6 @@ class ResourcePlan:
     def of(self, rule: str) -> dict[str, Callable[..., int]]:
         return _resources(lambda w: self.megabytes(rule, w), lambda w: self.seconds(rule, w))
 
-    def cohort_wide(self) -> dict:
-        return self.of("draw")
-
     def is_brief(self, rule: str) -> bool:
         """Whether all its jobs together take too little time to be worth a place in a queue."""
         return COSTS[rule].seconds(self._cohort.expected, self._fits(rule)) < _BRIEF_S

@@ -31,7 +31,7 @@ def test_a_large_cohort_fits_a_screen_and_survives_a_crash(study, monkeypatch, c
     assert lines[0] == "40 patients, of whom 38 can be used."
     assert lines[-4].startswith("Warning: 38 patients (P1, P2, P3, P4, P5, …), as in P1: 1.csv")
     assert lines[-3].startswith("Problem: patient =1+1: 0.csv: there is no such file")
-    assert lines[-2].startswith("Problem: patient P38: 38.csv: the process")
+    assert lines[-2].startswith("Problem: patient P38: the process")
     assert lines[-1] == "2 problems, 38 warnings."
     rows = list(csv.DictReader(table.read_text("utf-8").splitlines()))
     assert (len(rows), rows[0]["patient"], rows[39]["minutes"]) == (40, "'=1+1", "20")

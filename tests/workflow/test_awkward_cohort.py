@@ -168,7 +168,7 @@ def test_the_report_renders_offline_with_ids_as_text(out, program, width):
         )
         assert page.locator("#quality td:first-child").all_text_contents()[:8] == SCORED
         assert page.locator("i, u, td b").count() == 0
-        assert "broken.edf" in page.inner_text("body")
+        assert "Patient broken: EEG file:" in page.inner_text("body")
         page.locator("#quality th button").nth(1).click()
         epochs = list(map(int, page.locator("#quality td:nth-child(2)").all_text_contents()))
         assert epochs == sorted(epochs)

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 from joblib import cpu_count
 from rich.console import Console, Group
-from rich.progress import MofNCompleteColumn, Progress
+from rich.progress import track
 from rich.table import Table
 
 from apensweep.analysis.eeg_views import view_of
@@ -56,7 +56,7 @@ Row = dict[str, Any]  # of the table of patients
 _FEW_NOTES = 5  # up to which each is shown whole
 _COMMONEST = 3
 _MOST_STEPS = 20  # of a scale that people assess
-_CRASHED = (
+_CRASHED = Message(
     "the process that read this row's files crashed. If memory ran out, try --cores 1. Otherwise"
     " export the files again, or take the row out of the manifest."
 )
@@ -322,12 +322,19 @@ class _Check:
             if not awake:
                 self._cohort([task.entry for task in tasks])
             results = in_processes(examine, tasks, max(1, min(self.cores, len(tasks))))
-            with _progress() as progress:
-                tracked = progress.track(results, len(tasks), description="Reading")
-                people = [
-                    found or _crashed(survey.role, task.entry)
-                    for task, found in zip(tasks, tracked, strict=True)
-                ]
+            errors = Console(stderr=True)
+            shown = track(
+                results,
+                "Reading",
+                len(tasks),
+                console=errors,
+                transient=True,
+                disable=not errors.is_terminal,
+            )
+            people = [
+                found or _Findings(survey.role, task.entry.patient, problems=[_CRASHED])
+                for task, found in zip(tasks, shown, strict=True)
+            ]
             self.people += people
             self.console.print(_overview(people, survey))
             if plots:
@@ -371,16 +378,6 @@ class _Check:
             cells = ["\n".join(map(str, one.by_level()[level])) for one in everyone]
             table[f"{level.lower()}s"] = cells
         return table
-
-
-def _crashed(role: str, entry: Entry) -> _Findings:
-    return _Findings(role, entry.patient, problems=[Message(_CRASHED).about(entry.main_file.name)])
-
-
-def _progress() -> Progress:
-    console = Console(stderr=True)
-    columns = *Progress.get_default_columns(), MofNCompleteColumn()
-    return Progress(*columns, console=console, transient=True, disable=not console.is_terminal)
 
 
 def _overview(people: list[_Findings], survey: Survey) -> Table | Group:

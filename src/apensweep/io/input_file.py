@@ -1,6 +1,7 @@
 """One file of a patient, whatever its format, and its place on the recording's clock."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import AbstractContextManager
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
@@ -10,7 +11,7 @@ from apensweep.errors import InputError
 from apensweep.io.clock import Clock, Moment, Span
 from apensweep.io.drugs import implied_unit
 from apensweep.io.extraction import clean_trend, derive
-from apensweep.io.failures import reading
+from apensweep.io.failures import naming, reading
 from apensweep.io.file_sets import main_file
 from apensweep.io.formats.catalogue import open_source
 from apensweep.io.formats.source import Chart, Charted, StoredSeries, StoredSignal
@@ -72,6 +73,47 @@ class InputFile:
     def name(self) -> str:
         return self.names[0]
 
+    @property
+    def span(self) -> Span:
+        """That of its EEG, or else of its trends."""
+        ends = [end for channel in self.channels for end in channel.span]
+        ends = ends or [t.time[at] for t in self.trends.values() if len(t.time) for at in (0, -1)]
+        return min(ends, default=0.0), max(ends, default=0.0)
+
+    @property
+    def clock(self) -> Clock:
+        return Clock(self.origin, self.span, "the EEG" if self.channels else "the trends file")
+
+    def naming(self) -> AbstractContextManager[None]:
+        return naming(*self.names, role=self.role)
+
+    def moved(self, seconds: float, eeg_start: float = 0.0) -> "InputFile":
+        """Later by so many seconds. A trend without times counts from the EEG's start."""
+        channels = [
+            replace(
+                each, stretches=tuple(replace(s, start=s.start + seconds) for s in each.stretches)
+            )
+            for each in self.channels
+        ]
+        trends = {
+            name: replace(trend, time=trend.time + seconds + eeg_start * (name in self.untimed))
+            for name, trend in self.trends.items()
+        }
+        bad = [(start + seconds, end + seconds) for start, end in self.bad]
+        return replace(self, channels=channels, trends=trends, bad=bad)
+
+    def shift_onto(self, clock: Clock, offset: float | None, setting: str) -> float:
+        """Seconds to add to the times of a file that has a clock of its own."""
+        if not any(len(t.time) for name, t in self.trends.items() if name not in self.untimed):
+            return offset or 0.0
+        if offset is None and self.origin is None and clock.origin and clock.origin.seconds:
+            self.notes.tell(
+                f"its times are taken as seconds from the start of {clock.name}. `{setting}` can "
+                "move them."
+            )
+        with self.naming():
+            return clock.shift(self.origin, self.span, offset, setting)
+
 
 def read_file(path: Path, request: Request) -> InputFile:
     path, settings = main_file(path), request.settings
@@ -110,7 +152,7 @@ def read_file(path: Path, request: Request) -> InputFile:
         stored = dict(zip(positions, contents.channels, strict=True))
         file.channels = derive(derivations, stored, signals, settings, file.notes)
         if file.channels:
-            first = clock_of(file).span[0]
+            first = file.span[0]
             marked = [(first + start, first + end) for start, end in bids_bad_periods(path)]
             file.bad = [*contents.bad, *marked]
     return file
@@ -144,39 +186,6 @@ def _times(name: str, series: StoredSeries, request: Request) -> np.ndarray:
             "`trend_interval` to the seconds between its values."
         )
     return np.arange(len(series.value)) * request.settings.trend_interval
-
-
-def clock_of(file: InputFile) -> Clock:
-    if not file.channels:
-        return Clock(file.origin, trend_span(file) or (0.0, 0.0), "the trends file")
-    starts, ends = zip(*(channel.span for channel in file.channels), strict=True)
-    return Clock(file.origin, (min(starts), max(ends)), "the EEG")
-
-
-def trend_span(file: InputFile) -> Span | None:
-    times = [trend.time for trend in file.trends.values() if len(trend.time)]
-    return (min(t[0] for t in times), max(t[-1] for t in times)) if times else None
-
-
-def shift_of(file: InputFile, clock: Clock, offset: float | None, setting: str) -> float:
-    """Seconds to add to the times of a file that has a clock of its own."""
-    span = trend_span(file)
-    if span is None or file.untimed == file.trends.keys():
-        return offset or 0.0
-    if offset is None and file.origin is None and clock.origin and clock.origin.seconds:
-        file.notes.tell(
-            f"its times are taken as seconds from the start of {clock.name}. `{setting}` can "
-            "move them."
-        )
-    return clock.shift(file.origin, span, offset, setting)
-
-
-def shifted(file: InputFile, shift: float, clock: Clock) -> dict[str, Trend]:
-    starts = dict.fromkeys(file.untimed, clock.span[0])
-    return {
-        name: replace(trend, time=trend.time + shift + starts.get(name, 0.0))
-        for name, trend in file.trends.items()
-    }
 
 
 def check_times(name: str, time: np.ndarray, clock: Clock, file: InputFile) -> None:

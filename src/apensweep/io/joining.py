@@ -11,8 +11,7 @@ import numpy as np
 import scipy
 
 from apensweep.errors import InputError
-from apensweep.io import input_file
-from apensweep.io.clock import Clock, Moment, Span
+from apensweep.io.clock import Clock, Moment
 from apensweep.io.extraction import in_order
 from apensweep.io.failures import naming
 from apensweep.io.input_file import InputFile, Request, read_file
@@ -174,22 +173,23 @@ def read_parts(
 
 
 def _read_all(paths: list[Path], typed: Collection[Path], request: Request) -> InputFile:
-    files, failures, lost = [], [], []
+    files, failures, lost = [], [], Notes()
     for path in paths:
-        file, failure = _read_part(path, request)
-        if failure and not file and path in typed:
-            raise failure
-        if file:
-            files.append(file)
-        if failure:
+        try:
+            files.append(read_file(path, request))
+        except InputError as failure:
             failures.append(failure)
-        if failure and not (file and isinstance(failure, NoEegError)):
-            lost.append((path, "no EEG" if file else "nothing", message_of(failure)))
+            if numerics := request.eeg and _only_trends(path, request):
+                files.append(numerics)
+            elif path in typed:
+                raise
+            if not (numerics and isinstance(failure, NoEegError)):
+                what, why = "no EEG" if numerics else "nothing", message_of(failure).text
+                lost.warn(f"{what} is taken from one of the files: {why}", path.name)
     if failures and not any(file.channels if request.eeg else file.trends for file in files):
         raise failures[0]
     whole = _join(files)
-    for path, what, why in lost:
-        whole.notes.warn(f"{what} is taken from one of the files: {why.text}", path.name)
+    whole.notes.add(lost)
     return whole
 
 
@@ -205,30 +205,25 @@ def _require_match(path: Path) -> None:
             )
 
 
-def _read_part(path: Path, request: Request) -> tuple[InputFile | None, InputError | None]:
+def _only_trends(path: Path, request: Request) -> InputFile | None:
     """Recorders keep their numerics in a file beside the waves."""
     try:
-        return read_file(path, request), None
-    except InputError as failure:
-        try:
-            file = read_file(path, replace(request, eeg=False)) if request.eeg else None
-        except InputError:
-            file = None
-        return file if file and file.trends else None, failure
+        file = read_file(path, replace(request, eeg=False))
+    except InputError:
+        return None
+    return file if file.trends else None
 
 
 def _join(files: list[InputFile]) -> InputFile:
     signals = " or ".join(dict.fromkeys(file.signals for file in files))
     whole = InputFile(tuple(file.name for file in files), signals=signals)
     files = [file for file in files if file.channels or file.trends]
-    if not files:
-        return whole
-    if len(files) == 1:
-        return files[0]
+    if len(files) < 2:
+        return files[0] if files else whole
     shifts, whole.origin = _shifts(files)
-    moved = [_moved(file, shift) for file, shift in zip(files, shifts, strict=True)]
-    moved.sort(key=lambda file: _span(file)[0])
-    check_span(max(_span(file)[1] for file in moved) - _span(moved[0])[0])
+    moved = [file.moved(shift) for file, shift in zip(files, shifts, strict=True)]
+    moved.sort(key=lambda file: file.span[0])
+    check_span(max(file.span[1] for file in moved) - moved[0].span[0])
     whole.notes.tell(f"{len(files)} files are read as one case.", kind="joined")
     for file in moved:
         whole.notes.add(file.notes, file.name)
@@ -251,39 +246,22 @@ def _join(files: list[InputFile]) -> InputFile:
 
 def _shifts(files: list[InputFile]) -> tuple[list[float], Moment | None]:
     """Seconds to add to each file's times, and the clock time of second 0."""
-    leading = [file for file in files if file.channels] or files
-    clocked = [file for file in leading if file.origin]
-    for file in files:
-        if file.untimed:
-            with naming(file.name):
-                raise InputError("it has trends without times. Add a column called time.")
-        if (file.origin is None) == bool(clocked):
-            with naming(file.name, (clocked or leading)[0].name):
-                raise InputError(
-                    "one file has clock times, and another does not say when it began. Give the "
-                    "files of one column the same kind of time."
-                )
+    if untimed := [file.name for file in files if file.untimed]:
+        with naming(*untimed):
+            raise InputError("it has trends without times. Add a column called time.")
+    if len(examples := {file.origin is None: file.name for file in files}) > 1:
+        with naming(*examples.values()):
+            raise InputError(
+                "one file has clock times, and another does not say when it began. Give the files "
+                "of one column the same kind of time."
+            )
     shifts = [0.0]
     for before, file in pairwise(files):
         # Each follows the one before, so that times without a date can pass many midnights.
-        clock = Clock(before.origin, _span(before), "the file before")
+        clock = Clock(before.origin, before.span, "the file before")
         shifts.append(shifts[-1] + (clock.seconds_at(file.origin) if file.origin else 0.0))
     first = min(range(len(files)), key=lambda at: (not files[at].channels, shifts[at]))
     return [shift - shifts[first] for shift in shifts], files[first].origin
-
-
-def _span(file: InputFile) -> Span:
-    return input_file.clock_of(file).span
-
-
-def _moved(file: InputFile, shift: float) -> InputFile:
-    channels = [
-        replace(each, stretches=tuple(Stretch(s.start + shift, s.samples) for s in each.stretches))
-        for each in file.channels
-    ]
-    trends = {name: replace(trend, time=trend.time + shift) for name, trend in file.trends.items()}
-    bad = [(start + shift, end + shift) for start, end in file.bad]
-    return replace(file, channels=channels, trends=trends, bad=bad)
 
 
 def _are_in_turn(channels: list[Channel]) -> bool:

@@ -7,16 +7,15 @@ from pathlib import Path
 import numpy as np
 
 from apensweep.errors import InputError
-from apensweep.io import input_file
 from apensweep.io.clock import Clock, merged
 from apensweep.io.doses.read import read_doses
 from apensweep.io.doses.schedule import KINDS
 from apensweep.io.events import consciousness, excluded_periods, window
 from apensweep.io.extraction import without_false_zeros
-from apensweep.io.failures import naming, reading
+from apensweep.io.failures import reading
 from apensweep.io.file_sets import main_file, side_files
 from apensweep.io.formats.catalogue import open_source
-from apensweep.io.input_file import InputFile, Request
+from apensweep.io.input_file import InputFile, Request, check_dose_times, check_times
 from apensweep.io.joining import read_parts
 from apensweep.io.manifest import Entry, as_named, parts
 from apensweep.io.ranges import Range, Ranges
@@ -55,7 +54,7 @@ def read_recording(
     request = Request(entry.settings, entry.patient, possible, wanted, agent, words or {})
     files = _read_files(entry, request)
     main = files[-1]
-    clock = input_file.clock_of(main)
+    clock = main.clock
     found, trend_shift = _place_trends(files, clock, entry.settings.offset)
     absent = _absent(trends, found, files, entry)
     notes = Notes()
@@ -66,7 +65,7 @@ def read_recording(
         dose_file = _read_doses(entry, request, strength)
         given = _place_doses(dose_file, entry, clock, files[0], trend_shift)
         files.append(dose_file)
-    with about(kind=Exclusion.MANIFEST), naming(*main.names, role=main.role):
+    with about(kind=Exclusion.MANIFEST), main.naming():
         start, end = window(entry, window_columns, clock, main.notes)
         excluded = excluded_periods(entry, clock, main.notes)
         try:
@@ -112,15 +111,14 @@ def _place_trends(
     """The trends on the clock, and the seconds by which those of the first file were moved."""
     shift = offset or 0.0
     if len(files) > 1:  # The trends file has a clock of its own.
-        with naming(*files[0].names, role=files[0].role):
-            shift = input_file.shift_of(files[0], clock, offset, "offset")
+        shift = files[0].shift_onto(clock, offset, "offset")
     found: dict[str, Trend] = {}
     for file, seconds in zip(files, (shift, 0.0), strict=False):
-        placed = input_file.shifted(file, seconds, clock)
-        with naming(*file.names, role=file.role):
+        placed = file.moved(seconds, clock.span[0]).trends
+        with file.naming():
             for name, trend in placed.items():
                 if name != "signal_quality" and files[-1].channels:
-                    input_file.check_times(name, trend.time, clock, file)
+                    check_times(name, trend.time, clock, file)
         found |= placed
     if "bis" in found:
         notes = next(file.notes for file in files if "bis" in file.trends)
@@ -152,21 +150,20 @@ def _place_doses(
     file: InputFile, entry: Entry, clock: Clock, first: InputFile, first_shift: float
 ) -> Doses:
     offset, setting = entry.settings.dose_offset, "dose_offset"
-    with naming(*file.names, role=file.role):
-        if offset is None and entry.doses == (entry.trends or entry.eeg) and first.trends:
-            shift, setting = first_shift, "offset"
-        elif entry.doses == (entry.eeg or entry.trends):
-            shift = offset or 0.0
-        else:
-            shift = input_file.shift_of(file, clock, offset, setting)
-            if offset is None and entry.settings.offset:
-                file.notes.warn(
-                    "`offset` moves the trends and not the doses. Set `dose_offset` to move "
-                    "these, or to 0 to confirm it."
-                )
-    placed = input_file.shifted(file, shift, clock)
+    if offset is None and entry.doses == (entry.trends or entry.eeg) and first.trends:
+        shift, setting = first_shift, "offset"
+    elif entry.doses == (entry.eeg or entry.trends):
+        shift = offset or 0.0
+    else:
+        shift = file.shift_onto(clock, offset, setting)
+        if offset is None and entry.settings.offset:
+            file.notes.warn(
+                "`offset` moves the trends and not the doses. Set `dose_offset` to move "
+                "these, or to 0 to confirm it."
+            )
+    placed = file.moved(shift).trends
     times = np.unique(np.concatenate([trend.time for trend in placed.values()]))
-    input_file.check_dose_times(times, clock, setting, file.notes)
+    check_dose_times(times, clock, setting, file.notes)
     return Doses(*(placed.get(kind, Trend(np.empty(0), np.empty(0))) for kind in KINDS))
 
 
@@ -175,7 +172,7 @@ def _absent(
 ) -> dict[str, Message]:
     chosen = entry.settings.trend_names
     has = "; ".join(f"the {file.role} has {file.signals}" for file in files)
-    with naming(*files[0].names, role=files[0].role):
+    with files[0].naming():
         for name in [*asked, *(["signal_quality"] if "bis" in found else [])]:
             if name not in found and name in chosen:
                 raise InputError(

@@ -10,10 +10,6 @@ drug:
   agent: desflurane
   unit: kPa
 
-# Routine cases mostly begin with a propofol bolus that is not in the record. Scoring starts with
-# the operation. If the report says that the effect comes before the drug, start later:
-# window: {start: drug, after_min: 30}
-
 vitaldb:
   accept_terms: false
   # Chosen by their metadata: desflurane is the only maintenance hypnotic.

@@ -10,6 +10,7 @@ from in_memory import RATE, Study
 from apensweep.analysis import cohort, measures
 from apensweep.analysis.comparison import saved_comparison
 from apensweep.analysis.scoring import score_patient
+from apensweep.analysis.shared_epochs import without
 from apensweep.analysis.summary import LOSSES
 from apensweep.analysis.tidy import Tables
 from apensweep.datasets.simulator import simulate_eeg
@@ -132,6 +133,15 @@ def test_a_function_gains_nothing_by_abstaining_and_the_loss_has_its_name(tmp_pa
     score_variant(tmp_path / "batch1", [], variant, "same again", *given)
     again = by_index({"pk": pd.read_parquet(variant / "pk.parquet")})
     assert again.to_numpy() == pytest.approx(pk.to_numpy(), nan_ok=True)
+
+
+@pytest.mark.parametrize(("n", "gone"), [(256, [8, 9, 10, 11, 20, 21, 22, 23]), (2048, [2])])
+def test_a_swept_length_loses_the_same_time(tmp_path, n, gone):
+    study, (patient, _) = study_of(tmp_path, [], rejection={"enabled": False})
+    index, lost = study.indices["apen"], np.isin(np.arange(EPOCHS), [2, 5])
+    aligned = study.scoring.align(patient, index, n, np.ones(patient.times(n).size))
+    left = without(aligned, lost, N, study.scoring.reference)
+    assert list(np.flatnonzero(np.isnan(left.series.value))) == gone
 
 
 def test_a_measure_that_is_declared_once_reaches_every_table(tmp_path, request):

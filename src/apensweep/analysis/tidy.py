@@ -11,48 +11,14 @@ import pandas as pd
 
 from apensweep.files import atomic
 
-# Columns that can hold users' text. They are never read as numbers, so 007 and NA stay ids.
-_USERS_TEXT = (
-    "patient",
-    "volunteer",
-    "index",
-    "label",
-    "against",
-    "against_label",
-    "unit",
-    "channels",
-    "excluded",
-    "warnings",
-    "problems",
-    "notes",
-    "indices",
-    "reason",
-    "variant",
-    "lost",
-    "covariate",
-    "level",
-    "compared_with",
-)
-_OWN_TEXT = (
-    "flags",
-    "exclusion",
-    "warning_kinds",
-    "e0_source",
-    "mixed_flags",
-    "interval_method",
-    "finding",
-    "paper",
-    "rule",
-    "verdict",
-    "data",
-    "settings",
-    "band",
-    "concentration",
-    "deeper_if",
-    "curve_reason",
-    "overtaken_by",
-    "order_holds",
-)
+# Columns that are never read as numbers, so that 007 and NA stay ids, and an empty cell stays text.
+_TEXT = (
+    "patient", "volunteer", "index", "label", "against", "against_label", "unit", "channels",
+    "excluded", "warnings", "problems", "notes", "indices", "reason", "variant", "lost",
+    "covariate", "level", "compared_with", "flags", "exclusion", "warning_kinds", "e0_source",
+    "mixed_flags", "interval_method", "finding", "paper", "rule", "verdict", "data", "settings",
+    "band", "concentration", "deeper_if", "curve_reason", "overtaken_by", "order_holds",
+)  # fmt: skip
 _ROWS_AT_ONCE = 20_000
 # A spreadsheet would run such a cell as a formula. An apostrophe in front keeps it text.
 _FORMULA = re.compile(r"^(?='*[=+\-@\t\r])")
@@ -103,7 +69,7 @@ def read_table(
     header = pd.read_csv(path, nrows=0).columns
     names = [name for name in header if columns is None or name in set(columns)]
     series = path.parent.name == "series"
-    text = {*_USERS_TEXT, *_OWN_TEXT, *(["rejected"] if series else ["rate"])}
+    text = {*_TEXT, *(["rejected"] if series else ["rate"])}
     wanted, unseen, parts = set(patients or ()), set(patients or ()), []
     with pd.read_csv(
         path,
@@ -127,7 +93,7 @@ def read_table(
 
 def _substitute(table: pd.DataFrame, pattern: re.Pattern, replacement: str) -> pd.DataFrame:
     changed = {}
-    for name in table.columns.intersection(_USERS_TEXT):
+    for name in table.columns.intersection(_TEXT):
         texts = {text: pattern.sub(replacement, text) for text in table[name].dropna().unique()}
         if any(old != new for old, new in texts.items()):
             changed[name] = table[name].map(texts)

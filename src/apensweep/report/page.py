@@ -17,7 +17,7 @@ from apensweep.indices.catalogue import APEN
 from apensweep.plotting import caption_file
 from apensweep.preprocessing.epochs import smoothing_width
 from apensweep.report.answer import about_sweep, answer
-from apensweep.report.messages import SCREENFUL, Group, groups_in
+from apensweep.report.messages import SCREENFUL, groups_in
 from apensweep.report.phrases import lead_label
 from apensweep.report.tables import display
 from apensweep.report.templates import filled, whole_page
@@ -61,7 +61,8 @@ def render(
         links=_links(tables["quality"], files, folder)
         | {page["patient"]: f"#page-{page['name']}" for page in inside},
         quality=tables["quality"],
-        messages={column: _messages(people, column) for column in ("excluded", "warnings")},
+        people=people,
+        groups_in=groups_in,
         screenful=SCREENFUL,
         volunteers=0 if awake is None else _volunteers(awake, tables),
         interval_method=tables["table1"]["interval_method"].iloc[0] if context.has_model else "",
@@ -103,13 +104,6 @@ def _volunteers(awake: pd.DataFrame, tables: Tables) -> int:
     served = (tables["pk"]["e0_source"] == "awake").any()
     usable = (awake["epochs"] > awake["rejected"]).sum() if served else 0
     return int(awake[tables.lead].count() or usable)
-
-
-def _messages(people: dict[str, pd.DataFrame], column: str) -> list[tuple[str, Group]]:
-    """A column's messages in groups, each with its role."""
-    return [
-        (role, group) for role, table in people.items() for group in groups_in(table, role, column)
-    ]
 
 
 def _links(quality: pd.DataFrame, files: dict[str, Path], folder: Path) -> dict[str, str]:

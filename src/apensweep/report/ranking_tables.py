@@ -57,8 +57,11 @@ def _held_out_columns(table: pd.DataFrame) -> list[TableColumn]:
 def _ranking(tables: Tables, context: Context) -> Display:
     table, compared = tables["ranking"], len(tables["ranking"]) > 1
     held_out = _held_out_columns(table)
+    scored = tables["pk"].query("primary").groupby("index")["epochs"].sum()
+    values = TableColumn("Values scored", lambda row: f"{scored[row.index]:,}")
     columns = [
         index_column(context),
+        *([values] if scored.nunique() > 1 else []),
         *_pk_columns(context),
         *([AGAINST_BEST] if compared else []),
         *held_out,

@@ -1,4 +1,4 @@
-"""Simulated routine cases: an unrecorded bolus, and the window that leaves it out."""
+"""Simulated routine cases: what the recorded drug does not explain is left out."""
 
 import numpy as np
 import pandas as pd
@@ -6,17 +6,18 @@ import pytest
 import scipy
 from in_memory import RATE, Study
 
-from apensweep.analysis.onset import SETTING, drug_onset, effect_before_drug
 from apensweep.analysis.preparation import read_patient
-from apensweep.cli.check import Survey
-from apensweep.cli.init import init
+from apensweep.analysis.window import Course
 from apensweep.config.choices import chosen_preparation
 from apensweep.errors import InputError
 from apensweep.io.manifest import read_manifest
 from apensweep.io.recording import Trend
 from apensweep.io.settings import InputSettings
+from apensweep.pkpd.model import Observations, effect_site
+from apensweep.pkpd.pharmacokinetics import marsh, plasma_curve
 
 TIME = np.arange(0.0, 9000, 10)
+ALL, STUDY = np.s_[:], Study()
 AFTER_30 = {"start": "drug", "after_min": 30}
 
 
@@ -35,60 +36,151 @@ def operation(seed=0, bolus=True, ke0=0.3):
     return gas, np.clip(bis, 0, 100)
 
 
-def patient_of(study, gas, bis, first=0):
-    return study.patient(concentration=(TIME[first:], gas[first:]), bis=(TIME[first:], bis[first:]))
+def patient_of(study, gas, bis, gas_rows=ALL, bis_rows=ALL, **more):
+    return study.patient(
+        concentration=(TIME[gas_rows], gas[gas_rows]), bis=(TIME[bis_rows], bis[bis_rows]), **more
+    )
 
 
-def is_early(study, patient, names=("bis",)):
-    indices = [study.indices[name] for name in names]
-    return effect_before_drug(patient, indices, study.n, study.scoring)
+def reasons(patient):
+    return [str(part.why) for part in patient.info.left_out]
 
 
-def test_the_window_recovers_the_ke0_that_a_bolus_hides():
-    found = {}
-    for name, study in {"whole": Study(), "later": Study(window=AFTER_30)}.items():
-        patients = [patient_of(study, *operation(seed)) for seed in range(8)]
-        assert [is_early(study, one) for one in patients] == [name == "whole"] * 8
-        found[name] = np.median([study.score(one)[0]["ke0"] for one in patients])
-    assert found["whole"] > 0.5
-    assert found["later"] == pytest.approx(0.3, rel=0.1)
+@pytest.mark.parametrize(
+    ("residue", "gas_rows", "bis_rows", "why", "e0_source"),
+    [
+        (0, ALL, ALL, "other_induction", "start"),
+        (0.4, ALL, ALL, "other_induction", "published"),
+        (0.8, ALL, ALL, "other_induction", "published"),
+        (0, np.s_[29:], ALL, "other_induction", "start"),
+        (0, np.s_[30:], ALL, "other_induction", "start"),
+        (0, np.s_[36:], ALL, "other_induction", "start"),
+        (0, np.s_[30:], np.s_[30:], "other_induction", "published"),
+        (0, ALL, np.s_[::30], "other_induction", "start"),
+        (0, ALL, np.s_[60:], "unseen_induction", "published"),
+    ],
+    ids=[
+        "whole", "residual gas", "much residual gas", "from the last zero", "from the first gas",
+        "gas begins late", "both from the first gas", "charted BIS", "BIS begins late",
+    ],
+)  # fmt: skip
+def test_an_unrecorded_bolus_is_left_out(residue, gas_rows, bis_rows, why, e0_source):
+    rows = []
+    for seed in range(7):
+        gas, bis = operation(seed)
+        gas = np.where(TIME < 400, np.maximum(gas, residue), gas)
+        patient = patient_of(STUDY, gas, bis, gas_rows, bis_rows)
+        assert reasons(patient) == [why]
+        assert 2100 <= patient.info.window[0] <= 2200
+        assert not patient.info.notes.warnings
+        rows.append(STUDY.score(patient)[0])
+    found = pd.DataFrame(rows)
+    assert set(found["e0_source"]) == {e0_source}
+    assert found["ke0"].median() == pytest.approx(0.3, rel=0.15)
+    assert found["c50"].median() == pytest.approx(1.5, rel=0.05)
+
+
+def test_a_chart_of_every_five_minutes_loses_its_induction():
+    for seed in range(5):
+        patient = patient_of(STUDY, *operation(seed), np.s_[20::30], np.s_[20::30])
+        assert 2100 <= patient.info.window[0] <= 2400
 
 
 @pytest.mark.parametrize("ke0", [0.15, 0.6, 3])
-def test_a_gas_induction_and_a_steady_start_are_not_flagged(ke0):
-    study = Study()
-    for seed in range(5):
-        assert not is_early(study, patient_of(study, *operation(seed, False, ke0)))
-        assert not is_early(study, patient_of(study, *operation(seed, True, ke0), first=200))
+@pytest.mark.parametrize(
+    ("bolus", "rows", "e0_source"),
+    [(False, ALL, "fitted"), (False, np.s_[30:], "published"), (True, np.s_[265:], "published")],
+    ids=["gas induction", "from its first gas", "steady anesthesia"],
+)
+def test_what_the_gas_explains_is_kept(ke0, bolus, rows, e0_source):
+    for seed in range(4):
+        patient = patient_of(STUDY, *operation(seed, bolus, ke0), rows, rows)
+        assert patient.info.window == (None, None)
+        row = STUDY.score(patient)[0]
+        assert row["e0_source"] == e0_source
+        assert row["ke0"] == pytest.approx(ke0, rel=0.2)
+
+
+def test_ce_starts_at_zero_in_a_patient_who_is_awake_at_the_first_gas():
+    gas = np.repeat([3.0, 1.5, 2.5], 300)
+    bis = 97 / (1 + (lagged(gas, 0.3) / 1.5) ** 2)
+    assert STUDY.score(patient_of(STUDY, gas, bis))[0]["ke0"] == pytest.approx(0.3, rel=0.01)
+
+
+def test_a_slow_rise_in_a_volunteer_is_kept():
+    gas = np.interp(TIME, [300, 5000, 9000], [0, 4, 0])
+    bis = 97 / (1 + (lagged(gas, 0.3) / 1.5) ** 2)
+    assert patient_of(STUDY, gas, bis).info.window == (None, None)
+
+
+@pytest.mark.parametrize(
+    ("window", "more", "start", "warned"),
+    [
+        ({"after_min": 0}, {}, None, True),
+        ({}, {"start": 60}, 60, True),
+        ({"start": "drug", "after_min": 25}, {}, 1800, False),
+        ({"end": "drug"}, {}, None, False),
+    ],
+)
+def test_a_stated_window_wins(window, more, start, warned):
+    study = Study(window=window)
+    patient = patient_of(study, *operation(), more=more)
+    assert (patient.info.window[0], reasons(patient)) == (start, [])
+    assert bool(patient.info.notes.warnings) == patient.info.effect_before_drug == warned
+    if warned:
+        assert study.score(patient)[0]["ke0"] > 0.4
+
+
+def test_a_case_that_is_all_induction_says_so():
+    patient = patient_of(STUDY, *operation(), np.s_[:150], np.s_[:150])
+    assert "too little is left to score" in STUDY.score(patient)[0]["reason"]
 
 
 @pytest.mark.parametrize("bolus", [True, False])
 def test_an_index_without_a_known_scale_is_judged_by_its_own_awake_level(bolus):
-    study = Study(indices={"custom": [{"name": "own", "trend": "own", "direction": "rises"}]})
+    study = Study([], indices={"custom": [{"name": "own", "trend": "own", "direction": "rises"}]})
     gas, bis = operation(bolus=bolus)
     patient = study.patient(concentration=(TIME, gas), own=(TIME, 7 - bis / 50))
-    assert is_early(study, patient, ["bis", "own"]) == bolus
-    for seed in range(20):
-        unrelated = np.random.default_rng(seed).normal(size=TIME.size)
-        patient = study.patient(concentration=(TIME, gas), own=(TIME, unrelated))
-        assert not is_early(study, patient, ["own"])
+    assert reasons(patient) == ["other_induction"] * bolus
+    assert study.score(patient, "own")[0]["e0"] == pytest.approx(7 - 97 / 50, abs=0.05)
+
+
+def eeg_of(bis, seconds):
+    white = np.random.default_rng(0).normal(0, 10, seconds * RATE)
+    slow = 4 * scipy.signal.sosfilt(scipy.signal.butter(4, 4, fs=RATE, output="sos"), white)
+    awake = np.interp(np.arange(white.size) / RATE, TIME, bis / 100) ** 4
+    return awake * white + (1 - awake) * slow
 
 
 @pytest.mark.parametrize("bolus", [True, False])
-def test_apen_shows_it_too(bolus):
-    study, (gas, bis) = Study(), operation(bolus=bolus)
-    white = np.random.default_rng(0).normal(0, 10, 1500 * RATE)
-    slow = 4 * scipy.signal.sosfilt(scipy.signal.butter(4, 4, fs=RATE, output="sos"), white)
-    awake = np.interp(np.arange(white.size) / RATE, TIME, bis / 100) ** 2
-    patient = study.patient(awake * white + (1 - awake) * slow, concentration=(TIME, gas))
-    assert is_early(study, patient, ["apen"]) == bolus
+def test_the_eeg_tells_where_bis_begins_late_and_all_indices_share_the_window(bolus):
+    gas, bis = operation(bolus=bolus)
+    patient = patient_of(STUDY, gas, bis, bis_rows=np.s_[60:], eeg=eeg_of(bis, 2700))
+    assert reasons(patient) == ["other_induction"] * bolus
+    (apen, seen), (_, other) = (STUDY.score(patient, name) for name in ("apen", "bis"))
+    assert apen["e0_source"] == ("start" if bolus else "fitted")
+    if bolus:
+        assert apen["e0"] == pytest.approx(np.nanmean(seen.series.value[:14]), rel=0.02)
+        assert np.sum(seen.in_window != other.in_window) <= 1  # BIS keeps its own times
+
+
+@pytest.mark.parametrize(("rows", "known"), [(np.s_[250:800], False), (np.s_[250:], True)])
+def test_without_an_awake_value_there_is_pk_and_ke0_but_no_c50(rows, known):
+    study = Study([], indices={"custom": [{"name": "own", "trend": "own", "direction": "falls"}]})
+    gas, bis = operation(bolus=False)
+    patient = study.patient(concentration=(TIME[rows], gas[rows]), own=(TIME[rows], bis[rows]))
+    row = study.score(patient, "own")[0]
+    assert row["pk"] > 0.8
+    assert row["ke0"] == pytest.approx(0.3, rel=0.2)
+    assert row["e0_source"] == ("fitted" if known else "unknown")  # by the emergence
+    assert row["c50"] == pytest.approx(1.5 if known else np.nan, rel=0.05, nan_ok=True)
 
 
 def test_the_drug_appears_after_noise_and_a_leftover_in_the_circuit():
     level = np.where(TIME >= 600, 2.0, 0.05)
     level[10:13] = 0.8
-    assert drug_onset(Trend(TIME, level)) == 600
-    assert drug_onset(Trend(TIME, 0 * level)) is None
+    assert Course(Trend(TIME, level)).reaches(0.1) == 600
+    assert Course(Trend(TIME, 0 * level)).reaches(0.1) is None
 
 
 def from_files(folder, header, row, table=None, **settings):
@@ -101,16 +193,52 @@ def from_files(folder, header, row, table=None, **settings):
     return study, read_patient(entry, chosen_preparation(study.config))
 
 
-@pytest.mark.parametrize("first_bis", [45, 96])
-def test_doses_that_begin_after_the_induction_are_flagged_by_check(tmp_path, first_bis):
-    (tmp_path / "pump.csv").write_text(
-        f"time,rate (mg/h)\n0,{500 if first_bis < 60 else 9000}\n60,500\n"
-    )
-    bis = 45 + (first_bis - 45) * np.exp(-np.maximum(TIME - 20, 0) / 30)
+@pytest.mark.parametrize(
+    ("logged", "bis_from", "last_rate", "expected"),
+    [
+        (ALL, 0, None, []),
+        (ALL, 60, None, []),
+        (np.s_[60:], 0, None, ["late_doses"]),
+        (np.s_[60:], 60, None, ["late_doses"]),
+        (np.s_[60:], 90, None, ["unseen_induction"]),
+        (np.s_[:450], 0, 0, ["early_end"]),
+        (np.s_[:450], 0, None, ["early_end"]),
+    ],
+    ids=[
+        "whole", "BIS begins late", "doses begin late", "both begin late", "BIS later still",
+        "ends with a zero", "breaks off",
+    ],
+)  # fmt: skip
+def test_doses_lose_the_time_that_they_cannot_model(
+    tmp_path, logged, bis_from, last_rate, expected
+):
+    rate = np.repeat([600.0, 400, 650, 350, 600, 400, 650, 450, 0, 0], 90) * (TIME >= 120)
+    rate[12:18] = 9000
+    plasma = plasma_curve(marsh(70), TIME, rate / 3600, 0 * TIME)
+    ce = effect_site(Observations(plasma.time / 60, plasma.value, TIME / 60, TIME), 0.3)
+    bis = np.where(TIME >= 10 * bis_from, 97 / (1 + (ce / 2.5) ** 2), np.nan)
+    log = pd.DataFrame({"time": TIME, "rate (mg/h)": rate})[logged]
+    if last_rate is not None:
+        log.iloc[-2:, 1] = last_rate
+    log.to_csv(tmp_path / "pump.csv", index=False)
     drug = {"agent": "propofol", "unit": "µg/ml", "model": "marsh"}
     study, patient = from_files(tmp_path, "doses,weight", "pump.csv,70", {"bis": bis}, drug=drug)
-    remarks = Survey(study.config, False, False).of(patient)[1]
-    assert any(SETTING in text for _, text in remarks) == (first_bis < 60)
+    assert reasons(patient) == expected
+    row = study.score(patient)[0]
+    late = logged.start is not None  # what was given before the log is still missing
+    assert row["c50"] == pytest.approx(2.5, rel=0.08 if late else 0.01)
+    assert row["ke0"] == pytest.approx(0.3, rel=0.12 if late else 0.01)
+
+
+def test_a_gas_that_ends_under_another_drug_loses_its_end():
+    gas, bis = operation(bolus=False)
+    gas = np.where(TIME < 6000, gas, gas[600] * np.exp(-(np.maximum(TIME, 6000) - 6000) / 60))
+    for patient in (
+        patient_of(STUDY, gas, bis),
+        STUDY.patient(eeg_of(bis, 7500)[: 7500 * RATE], concentration=(TIME, gas)),
+    ):
+        assert reasons(patient) == ["early_end"]
+        assert patient.info.window[1] == pytest.approx(6000, abs=60)
 
 
 @pytest.mark.parametrize(
@@ -162,14 +290,3 @@ def test_a_custom_range_bounds_the_fit():
     assert (row["e0"], row["flags"]) == (80, "e0 at bound")
     with pytest.raises(InputError, match="baseline must lie within range"):
         Study(indices={"custom": [own | {"baseline": 97}]})
-
-
-@pytest.mark.parametrize("bolus", [True, False])
-def test_init_suggests_the_window_where_it_is_needed(tmp_path, capsys, bolus):
-    (tmp_path / "data").mkdir()
-    gas, bis = operation(bolus=bolus)
-    table = pd.DataFrame({"time": TIME, "sevoflurane": gas, "bis": bis})
-    table.round(2).to_csv(tmp_path / "data/P1.csv", index=False)
-    init(tmp_path / "study", tmp_path / "data")
-    assert (SETTING in (tmp_path / "study/config.yaml").read_text()) == bolus
-    assert (SETTING in capsys.readouterr().out) == bolus

@@ -1,6 +1,7 @@
 """A patient after reading and conditioning."""
 
 from dataclasses import dataclass, field
+from enum import StrEnum, auto
 
 import numpy as np
 
@@ -19,6 +20,36 @@ class DrugInfo:
     gas_zeros: int = 0
     dropped: str = ""  # these two in words
     mac: float | None = None  # in vol% at the patient's age, if the record was converted by it
+    given_until: float | None = None  # the end of the last dose, if it is modelled from doses
+    log_ends: float | None = None  # where a pump's log breaks off while the pump runs
+
+
+class Unexplained(StrEnum):
+    """Why the recorded drug cannot explain a part of the record."""
+
+    OTHER_INDUCTION = auto()
+    UNSEEN_INDUCTION = auto()
+    LATE_DOSES = auto()
+    EARLY_END = auto()
+
+
+WHY_LEFT_OUT = {
+    Unexplained.OTHER_INDUCTION: "the patient was anesthetised before the recorded drug could act",
+    Unexplained.UNSEEN_INDUCTION: "nothing shows that the recorded drug induced the anesthesia",
+    Unexplained.LATE_DOSES: "the record of doses begins after the induction",
+    Unexplained.EARLY_END: "the drug's record ends while the patient stays anesthetised",
+}
+
+
+@dataclass(frozen=True)
+class LeftOut:
+    why: Unexplained
+    start: float
+    end: float
+
+    @property
+    def minutes(self) -> float:
+        return (self.end - self.start) / 60
 
 
 @dataclass(frozen=True)
@@ -30,6 +61,9 @@ class PatientInfo:
     channels: tuple[str, ...] = ()
     rates: tuple[float, ...] = ()  # as recorded
     window: tuple[float | None, float | None] = (None, None)
+    left_out: tuple[LeftOut, ...] = ()  # by which that window is narrower than the stated one
+    effect_before_drug: bool = False  # the stated window holds an induction by another drug
+    awake_until: float | None = None  # the end of an awake start without the drug
     excluded_periods: tuple[tuple[float, float], ...] = ()
     drug: DrugInfo = DrugInfo()
     gaps: str = ""  # of the EEG, in words

@@ -8,15 +8,14 @@ from pathlib import Path
 
 import numpy as np
 
-from apensweep.analysis.onset import drug_onset
 from apensweep.analysis.patient import DrugInfo, Patient, PatientInfo, band_name, without_eeg
 from apensweep.analysis.settings import (
     CONSCIOUSNESS,
     EFFECT_SITE,
     Preparation,
     StatedEffectSite,
-    Window,
 )
+from apensweep.analysis.window import with_window
 from apensweep.errors import InputError
 from apensweep.files import checksum, distinct_names, is_readable
 from apensweep.formatting import counted
@@ -41,10 +40,6 @@ from apensweep.preprocessing.trends import present
 
 _LISTED = 5  # dropped values that are named
 _NO_MODEL = "To model the concentration from the manifest's doses, set drug.model."
-_TAKEN_AS_MAC = (
-    "The concentration states no unit, and is taken to be in MAC already. To convert it by age, put"
-    " its unit in the header, as in 'concentration (vol%)'."
-)
 _STEPS = (
     "The concentration looks like settings that were noted only when they changed, but is read as"
     " ramps between them. If it is so, set `between_samples` to hold."
@@ -62,8 +57,20 @@ def modelled_concentration(
     doses: Doses, body: Covariates, drug: Drug, span: tuple[float, float]
 ) -> Concentration:
     curve = plasma_concentration(doses.rates, doses.boluses, body, drug, start=span[0], end=span[1])
-    info = DrugInfo(f"modelled by {drug.model_title}", gapless=True)
+    rates, boluses = present(doses.rates), present(doses.boluses)
+    stops = np.append(rates.time[1:], span[1])[: rates.time.size][rates.value > 0]
+    given_until = float(np.max([*stops, *boluses.time[boluses.value > 0]]))
+    info = DrugInfo(f"modelled by {drug.model_title}", gapless=True, given_until=given_until)
+    info = replace(info, log_ends=_broken_off(rates, span[1]))
     return Concentration(curve.trend, info, body.notes + curve.warnings)
+
+
+def _broken_off(rates: Trend, end: float) -> float | None:
+    """A typed rate holds until the next. A pump's log repeats it, so its silence is no rate."""
+    is_log = rates.time.size > 20 and np.mean(np.diff(rates.value) == 0) > 0.5
+    silence = max(300, 3 * trends.interval(rates.time))
+    broken = is_log and rates.value[-1] > 0 and end - rates.time[-1] > silence
+    return float(rates.time[-1]) if broken else None
 
 
 def recorded_concentration(
@@ -122,7 +129,7 @@ def prepare(
         patient=name,
         channels=tuple(channel.label for channel in recording.channels),
         rates=tuple(channel.rate for channel in recording.channels),
-        window=_window(recording, settings.window, drug),
+        window=(recording.start, recording.end),
         excluded_periods=recording.excluded,
         notes=deepcopy(recording.notes),
     )
@@ -139,6 +146,7 @@ def prepare(
         # As they were read, so that an empty cell is counted.
         indices = [(trends | recording.trends).get(name) for name in settings.trends]
         patient = replace(without_eeg(info, trends), moments=_all_times(indices))
+    patient = with_window(patient, settings, span(recording))
     return _with_effect_site(patient, settings.effect_site) if settings.effect_site else patient
 
 
@@ -158,23 +166,6 @@ def _with_effect_site(patient: Patient, site: StatedEffectSite) -> Patient:
     ce = Trend(known, twelve_digits(effect_site(record, site.ke0)), drug.unit)
     patient = replace(patient, trends=patient.trends | {EFFECT_SITE: ce})
     return patient if patient.has_eeg else replace(patient, moments=times)
-
-
-def _window(
-    recording: Recording, window: Window, drug: Concentration | None
-) -> tuple[float | None, float | None]:
-    """The recording has the times from the manifest. Those that follow the drug are added here."""
-    start, end = recording.start, recording.end
-    if None in window.columns:
-        if drug is None or (onset := drug_onset(drug.trend)) is None:
-            raise InputError(
-                "`window` names drug, but no concentration above zero is recorded. Give the drug's"
-                " record, or name a column of the manifest in `window`."
-            )
-        start, end = (onset, end) if window.columns[0] is None else (start, onset)
-    if window.after_min:
-        start = (span(recording)[0] if start is None else start) + 60 * window.after_min
-    return start, end
 
 
 def consciousness_record(loc: Sequence[float], roc: Sequence[float]) -> Trend:
@@ -331,6 +322,7 @@ def _concentration(
     if (drug := settings.drug) is None:
         return None
     if doses := recording.doses:
+        drug = replace(drug, opioids=doses.opioids) if drug.opioids is None else drug
         with about(kind=Exclusion.NO_COVARIATE):
             body = covariates(entry, needed_covariates(doses.rates, doses.boluses, drug))
         with about(kind=Exclusion.OUTSIDE_MODEL), naming((entry.doses or entry.main_file).name):
@@ -353,7 +345,13 @@ def _own_mac(entry: Entry, stated: str, drug: Drug) -> tuple[float | None, tuple
     if not is_mac_of_vapor(drug.unit, drug.agent):
         return None, ()
     if kind_of(stated) not in ("fraction", "pressure"):
-        return None, (_TAKEN_AS_MAC,) if entry.age and not stated.strip() else ()
+        if entry.age and not stated.strip():
+            raise InputError(
+                "the concentration states no unit, so it may be in MAC already, or in vol% to be "
+                "converted by age. Put its unit in its name, as in 'concentration (vol%)' or "
+                "'concentration (MAC)'."
+            )
+        return None, ()
     try:
         body = covariates(entry, ["age"])
     except InputError as error:

@@ -6,28 +6,43 @@ Each reference aligns an index with itself, says why it cannot score a patient, 
 import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
+from enum import StrEnum, auto
 from functools import cached_property
 from typing import Annotated, ClassVar, Literal, NamedTuple
 
 import numpy as np
 
 from apensweep.analysis.context import Description
-from apensweep.analysis.patient import Patient
+from apensweep.analysis.patient import WHY_LEFT_OUT, Patient
 from apensweep.analysis.series import Series
 from apensweep.analysis.settings import CONSCIOUSNESS
+from apensweep.analysis.window import NEGLIGIBLE
 from apensweep.indices.index import Direction, Index
 from apensweep.io.recording import Trend
 from apensweep.pkpd.identifiability import undetermined
-from apensweep.pkpd.model import EFFECT, Bounds, Cohort, Fit, Observations, effect_site, fit
+from apensweep.pkpd.model import EFFECT, Bounds, Cohort, Fit, Observations, effect_site, fit_patient
+from apensweep.pkpd.published import AWAKE
 from apensweep.preprocessing.epochs import smooth, twelve_digits
 from apensweep.preprocessing.trends import covered, partners
 from apensweep.stats.pk import prediction_probability
 from apensweep.validation import Real, within
 
 _INSTANT_S = 1e-6
+_OF_THE_CURVE = ("c50", "gamma", "e0", "emax")
 _POOLED = (
     " Prediction probability (PK) was computed over the observations of all patients together."
 )
+
+
+class E0Source(StrEnum):
+    """Where a fit's E0 is from. The first of these that there is serves."""
+
+    FIXED = auto()  # the index's stated baseline
+    AWAKE = auto()  # the volunteers' mean
+    FITTED = auto()  # to scored values without drug
+    START = auto()  # the patient's own awake start
+    PUBLISHED = auto()
+    UNKNOWN = auto()  # so that there is no C50 or γ
 
 
 @dataclass(frozen=True)
@@ -37,6 +52,7 @@ class Score(Fit):
     epochs: int = 0
     pk: float = math.nan
     reason: str = ""  # why there is no PK
+    e0_source: E0Source | Literal[""] = ""
 
 
 def score_against_model(
@@ -49,7 +65,7 @@ def score_against_model(
 ) -> Score:
     """Fit the model to one patient, and give the PK against that fit's Ce."""
     cohort = Cohort([observed])
-    fitted = fit(cohort, bounds, e0, emax, index_range=index_range)
+    fitted = fit_patient(cohort, bounds, e0, emax, index_range)
     doubts = undetermined(cohort, fitted, e0 is None, emax is None, not bounds.fixed_ke0)
     fitted = replace(fitted, flags=fitted.flags + doubts)
     pk = pk_at(cohort, direction, fitted.ke0)
@@ -76,10 +92,9 @@ def without_rounding_error(depth: np.ndarray) -> np.ndarray:
     return np.round(depth / (np.abs(depth).max(initial=0) or 1), 12)
 
 
-def _known_e0(index: Index, awake_mean: float) -> float | None:
-    if index.baseline is not None:
-        return index.baseline
-    return None if math.isnan(awake_mean) else awake_mean
+def held_e0(e0: float, source: str) -> float:
+    """From a row of scores, the E0 that its fit was given; NaN if it was free."""
+    return math.nan if source == E0Source.FITTED else e0
 
 
 @dataclass(frozen=True)
@@ -102,6 +117,21 @@ class Aligned:
     @cached_property
     def scored(self) -> np.ndarray:
         return self.scorable & np.isfinite(self.value)
+
+
+def _e0(aligned: Aligned, index: Index, awake_mean: float) -> tuple[float | None, E0Source]:
+    if index.baseline is not None:
+        return index.baseline, E0Source.FIXED
+    if not math.isnan(awake_mean):
+        return awake_mean, E0Source.AWAKE
+    series, until = aligned.series, aligned.patient.info.awake_until
+    if until is not None and (awake := (series.time <= until) & np.isfinite(series.value)).any():
+        if aligned.scored[awake].any():
+            return None, E0Source.FITTED
+        return float(np.median(series.value[awake])), E0Source.START
+    if published := AWAKE.get(str(index.trend)):
+        return published.value, E0Source.PUBLISHED
+    return None, E0Source.UNKNOWN
 
 
 @dataclass(frozen=True)
@@ -144,7 +174,9 @@ class Reference(ABC):
         return "" if self.varies(aligned) else f"the {self.trend} never varies"
 
     def too_few(self, aligned: Aligned) -> str:
-        eeg = aligned.patient.has_eeg
+        eeg, left_out = aligned.patient.has_eeg, aligned.patient.info.left_out
+        if left_out and aligned.scorable.sum() < self.fewest:
+            return f"too little is left to score, since {WHY_LEFT_OUT[left_out[0].why]}"
         if not aligned.in_window.any():
             return f"no {'whole epoch' if eeg else 'value'} lies in the analysis window"
         if not aligned.scorable.any():
@@ -155,14 +187,14 @@ class Reference(ABC):
         return ""
 
     def score(self, aligned: Aligned, index: Index, awake_mean: float = math.nan) -> Score:
-        """One patient's PK, or the reason why there is none. `awake_mean` serves as E0."""
+        """One patient's PK, or the reason why there is none. `awake_mean` is the volunteers'."""
         if reason := self.why_no_pk(aligned):
             return Score(epochs=int(aligned.scored.sum()), reason=reason)
         return self._score(aligned, index, awake_mean)
 
-    def pk(self, aligned: Aligned, index: Index, awake_mean: float) -> float:
-        """The PK of `score`, for a caller that needs nothing else of it."""
-        return self.score(aligned, index, awake_mean).pk
+    def pk(self, aligned: Aligned, index: Index, e0: float) -> float:
+        """The PK of `score` alone. `e0` is the `held_e0` of that index in its own patient."""
+        return self.score(aligned, index).pk
 
     def _score(self, aligned: Aligned, index: Index, awake_mean: float) -> Score:
         values = index.rising(aligned.value[aligned.scored])
@@ -237,17 +269,27 @@ class EffectSite(Reference):
         return effect_site(self.observations(aligned), ke0)
 
     def _score(self, aligned: Aligned, index: Index, awake_mean: float) -> Score:
-        observed, e0 = self.observations(aligned), _known_e0(index, awake_mean)
-        return score_against_model(
+        observed, (e0, source) = self.observations(aligned), _e0(aligned, index, awake_mean)
+        score = score_against_model(
             observed, index.direction, self.model.bounds, e0, index.plateau, index.range
         )
+        if math.isnan(score.ke0):
+            return score
+        if source == E0Source.UNKNOWN and not math.isnan(score.e0):
+            ce = effect_site(observed, score.ke0)
+            if ce.min() <= NEGLIGIBLE * np.percentile(ce, 90):  # as after the emergence
+                source = E0Source.FITTED
+        if source == E0Source.UNKNOWN:  # the curve served to find ke0, but has no known start
+            flags = tuple(flag for flag in score.flags if flag.split()[0] not in _OF_THE_CURVE)
+            score = replace(score, **dict.fromkeys(_OF_THE_CURVE, math.nan), flags=flags)  # type: ignore[arg-type]
+        return replace(score, e0_source=source)
 
-    def pk(self, aligned: Aligned, index: Index, awake_mean: float) -> float:
+    def pk(self, aligned: Aligned, index: Index, e0: float) -> float:
         if self.why_no_pk(aligned):
             return math.nan
-        observed, e0 = self.observations(aligned), _known_e0(index, awake_mean)
-        cohort = Cohort([observed])
-        fitted = fit(cohort, self.model.bounds, e0, index.plateau, index_range=index.range)
+        cohort, held = Cohort([self.observations(aligned)]), None if math.isnan(e0) else e0
+        held = held if index.baseline is None else index.baseline
+        fitted = fit_patient(cohort, self.model.bounds, held, index.plateau, index.range)
         return pk_at(cohort, index.direction, fitted.ke0)
 
     def held_out_pk(self, aligned: Aligned, index: Index, ke0: float) -> float:

@@ -45,17 +45,21 @@ def score_patient(
     for place, configuration in enumerate(index.configurations()):
         aligned = scoring.align(patient, index, n, computed[place])
         awake_mean = known_mean(np.array([means[place] for means in awake]))
-        score = scoring.reference.score(aligned, index, awake_mean)
-        measured = "fitted" if math.isnan(awake_mean) else "awake"
-        source = measured if index.baseline is None else "fixed"
         rows.append(
             {"patient": patient.info.patient, "index": index.name}
             | named_point(index, configuration, n)
-            | asdict(score)
-            | {"flags": "; ".join(score.flags), "e0_source": "" if math.isnan(score.e0) else source}
+            | score_cells(aligned, index, scoring.reference, awake_mean)
+            | {"absent": bool(aligned.series.lack)}
             | {"undefined": int(np.sum(kept & aligned.in_window & np.isnan(computed[place])))}
         )
     return rows, computed
+
+
+def score_cells(
+    aligned: Aligned, index: Index, reference: Reference, awake_mean: float
+) -> ScoreRow:
+    score = reference.score(aligned, index, awake_mean)
+    return asdict(score) | {"flags": "; ".join(score.flags), "e0_source": str(score.e0_source)}
 
 
 def without_joins(aligned: Aligned, n: int, reference: Reference) -> Aligned:

@@ -52,6 +52,14 @@ class Window:
         )
         return start, end
 
+    @property
+    def states_start(self) -> bool:
+        return self.start != "start" or self.after_min is not None or self.columns[1] is None
+
+    @property
+    def states_end(self) -> bool:
+        return self.end != "end"
+
 
 START_TO_END = Window("start", "end", None)
 
@@ -81,6 +89,8 @@ class Preparation:
     states_delay_s: float | None = None  # by which a reference of clinical states trails the EEG
     assessed: bool = False  # each value of that reference is an assessment
     ranges: tuple[tuple[str, tuple[float, float]], ...] = ()  # of the recorded indices, by trend
+    rising: tuple[str, ...] = ()  # those of them that rise as anesthesia deepens
     window: Window = START_TO_END
+    users_times: bool = True  # the manifest's start and end are the user's, and not a database's
     effect_site: StatedEffectSite | None = None  # to be scored as an index
     functions: tuple[Index, ...] = ()  # the user's, which make a trend from the whole recording

@@ -289,6 +289,7 @@ def chosen_preparation(config: Config, awake: bool = False) -> Preparation:
         config.model.clean_gas and config.drug.exhaled,
         bands=tuple(dict.fromkeys(index.band for index in indices if index.band)),
         ranges=tuple((each.trend, each.range) for each in indices if each.trend and each.range),
+        rising=tuple(each.trend for each in indices if each.trend and each.direction == "rises"),
         functions=functions,
     )
     if awake:
@@ -304,6 +305,7 @@ def chosen_preparation(config: Config, awake: bool = False) -> Preparation:
         states_delay_s=getattr(reference, "delay_s", None) if of_states else None,
         assessed=isinstance(reference, Assessments),
         window=config.window,
+        users_times=not config.vitaldb.enabled,
         effect_site=site,
     )
 

@@ -12,10 +12,7 @@ _FACTOR = 2  # for ke0, C50 and γ
 _SHARE_OF_EFFECT = 0.25  # for E0 and Emax
 
 _REMEDIES = {
-    "e0": (
-        "E0 needs values without drug, and C50 and γ depend on it. Give the awake value as the"
-        " index's baseline, such as 97 for indices.bis.baseline, or add awake recordings."
-    ),
+    "e0": "E0 needs more values without drug. State the index's baseline, or add awake recordings.",
     "emax": "Emax needs values near the full effect. A custom index can state it as its plateau.",
     "ke0": (
         "ke0 needs quick changes of the concentration within the window, and both records on one"
@@ -45,7 +42,7 @@ def undetermined(
     e0_free, emax_free, ke0_free : bool
         Whether each was fitted.
     """
-    if math.isnan(fitted.ke0) or "flat" in fitted.flags:
+    if math.isnan(fitted.c50) or "flat" in fitted.flags:
         return ()
     logs = [math.log(getattr(fitted, name)) for name in NAMES]
     products = cohort.linearise(np.array([[*logs, fitted.e0, fitted.emax]]))[0]
@@ -75,8 +72,8 @@ def _correlation_time(residuals: np.ndarray) -> float:
 
 def doubted(flags: str) -> set[str]:
     """The parameters that a cell of the column `flags` leaves in doubt."""
-    has_no_curve = {"flat", "failed"} & set(flags.split("; "))
-    return _named(flags) | (set(NAMES) if has_no_curve else set())
+    shows_nothing = {"flat", "failed"} & set(flags.split("; "))
+    return _named(flags) | (set(NAMES) if shows_nothing else set())
 
 
 def _named(flags: str) -> set[str]:

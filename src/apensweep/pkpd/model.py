@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+import scipy
 
 from apensweep.validation import Range
 
@@ -23,6 +24,7 @@ NAMES = ("ke0", "c50", "gamma")
 _KE0_STEPS = 20
 _BINS = 32
 _FLAT_R2 = 0.01
+_FOLLOWS_R2 = 0.3  # from which an index follows Ce, in some monotone way
 
 
 @dataclass(frozen=True)
@@ -207,18 +209,77 @@ def fit(
     Sheiner and others, Clin Pharmacol Ther 1979;25:358. doi:10.1002/cpt1979253358
     Bruhn, Röpcke and Hoeft, Anesthesiology 2000;92:715.
     """
+    return _fit(cohort, bounds, e0, emax, start, index_range)[0]
+
+
+def fit_patient(
+    patient: Cohort,
+    bounds: Bounds,
+    e0: float | None,
+    emax: float | None,
+    index_range: tuple[float, float] | None = None,
+) -> Fit:
+    """As `fit`, but a curve that fails does not take ke0 with it.
+
+    It has failed if the index follows Ce, and the curve explains under half of what the best
+    monotone relation does. Then ke0 is that relation's, and the flag is "no curve". The relation
+    may run either way, so that the search favours no PK above 0.5.
+    """
+    fitted, most = _fit(patient, bounds, e0, emax, None, index_range)
+    needed = max(_FOLLOWS_R2, 2 * fitted.r2)
+    if most < needed:
+        return fitted
+    ke0, r2 = _monotone_fit(patient, bounds)
+    if r2 < needed:
+        return fitted
+    at_bound = ("ke0 at bound",) if ke0 in bounds.ke0 and not bounds.fixed_ke0 else ()
+    return Fit(ke0, e0=math.nan if e0 is None else e0, r2=fitted.r2, flags=("no curve", *at_bound))
+
+
+def _monotone_fit(patient: Cohort, bounds: Bounds) -> tuple[float, float]:
+    """The ke0 at which an isotonic regression on Ce explains most of the index, and that share."""
+    effect = patient.points[EFFECT] - patient.points[EFFECT].mean()
+
+    def explained(ke0: float) -> float:
+        # Equal Ce must get one value, or a drift on a plateau would count as explained.
+        _, level, counts = np.unique(
+            patient.effect_site(ke0), return_inverse=True, return_counts=True
+        )
+        means = np.bincount(level, effect) / counts
+        isotonic = scipy.optimize.isotonic_regression
+        fits = (isotonic(means, weights=counts, increasing=way).x for way in (True, False))
+        return max(counts @ values**2 for values in fits) / (effect @ effect)
+
+    low, high = bounds.ke0
+    for steps in (_KE0_STEPS, 9):  # and again between the neighbours of the best
+        tried = np.geomspace(low, high, steps if low < high else 1)
+        shares = [explained(ke0) for ke0 in tried]
+        best = int(np.argmax(shares))
+        low, high = tried[max(best - 1, 0)], tried[min(best + 1, tried.size - 1)]
+    return float(tried[best]), float(shares[best])
+
+
+def _fit(
+    cohort: Cohort,
+    bounds: Bounds,
+    e0: float | None,
+    emax: float | None,
+    start: Fit | None,
+    index_range: tuple[float, float] | None,
+) -> tuple[Fit, float]:
+    """The fit, and about the highest r² that any function of Ce could have."""
     from apensweep.pkpd import model_loops
 
     effect, weight = cohort.points[EFFECT], cohort.points[WEIGHT]
     if np.ptp(effect) == 0:
-        return Fit(flags=("flat",))
+        return Fit(flags=("flat",)), 0.0
     possible = index_range or (-math.inf, math.inf)
     ends = [possible if fixed is None else (fixed, fixed) for fixed in (e0, emax)]
     c50 = np.multiply(bounds.c50, cohort.mean_concentration())
     logs = [[math.log(end) for end in pair] for pair in (bounds.ke0, c50, bounds.gamma)]
     limits = np.array(logs + ends, dtype=np.float64).T.copy()
 
-    best = np.array([0, 0, 0, e0 or 0, emax or 0, math.inf, 0])
+    best = np.array([0, 0, 0, e0 or 0, emax or 0, math.inf, 0, 0])
     profile = np.tile(best, (0 if start else 1 if bounds.fixed_ke0 else _KE0_STEPS, 1))
     profile[:, KE0] = np.linspace(limits[0, KE0], limits[1, KE0], len(profile))
     if start:
@@ -226,10 +287,11 @@ def fit(
     bins, work = np.empty((POINT_ROWS, _BINS)), np.zeros((3, 6, best.size))
     model_loops.fit(cohort.record, cohort.spans, cohort.points, limits, profile, bins, work, best)
 
-    error, converged = best[EMAX + 1 :]
+    error, converged, _ = best[EMAX + 1 :]
+    total = np.sum(weight * (effect - np.average(effect, weights=weight)) ** 2)
+    r2, most = 1 - error / total, 1 - profile[:, model_loops.SCATTER].min(initial=total) / total
     if not math.isfinite(error):
-        return Fit(flags=("failed",))
-    r2 = 1 - error / np.sum(weight * (effect - np.average(effect, weights=weight)) ** 2)
+        return Fit(flags=("failed",)), most
     flags = []
     if r2 < _FLAT_R2:
         flags.append("flat")
@@ -243,4 +305,5 @@ def fit(
             flags.append(f"{name} at bound")
     ke0, fitted_c50, gamma = map(math.exp, best[:E0])
     ke0 = bounds.fixed_ke0 or ke0  # without the logarithm's rounding error
-    return Fit(ke0, fitted_c50, gamma, float(best[E0]), float(best[EMAX]), float(r2), tuple(flags))
+    e0, emax = map(float, best[E0 : EMAX + 1])
+    return Fit(ke0, fitted_c50, gamma, e0, emax, float(r2), tuple(flags)), most

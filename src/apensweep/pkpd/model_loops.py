@@ -135,7 +135,8 @@ def linearise(record: Array, spans: Array, points: Array, parameters: Array, out
         cross_products(points, first, end, parameters[patient], out[patient])
 
 
-SSE, CONVERGED = 5, 6  # places after the parameters in a row of results
+# Places after the parameters in a row of results. SCATTER is the error that no curve can avoid.
+SSE, CONVERGED, SCATTER = 5, 6, 7
 _STARTS = 3
 
 
@@ -311,6 +312,7 @@ def fit(
         _best_curve(bins, filled, limits, profile[row], work[2, 0])
         _minimise(record, spans[:0], bins, filled, limits, profile[row], work, 1e-4)
         profile[row, SSE] += scatter
+        profile[row, SCATTER] = scatter
     if not tried:
         _minimise(record, spans, points, count, limits, best, work, 1e-10)
     candidate, above = work[2, 1], -np.inf

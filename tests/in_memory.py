@@ -48,6 +48,6 @@ def cycles(time, period=1500.0, phase=0.0):
 
 
 def response(time, level, ke0):
-    """A falling index, by SciPy's own solution of the effect site. `time` is evenly spaced."""
+    """BIS, by SciPy's own solution of the effect site. `time` is evenly spaced."""
     ce = level[0] + signal.lsim(([ke0 / 60], [1, ke0 / 60]), level - level[0], time)[1]
-    return 95 / (1 + (ce / 4) ** 2)
+    return 97.4 / (1 + (ce / 4) ** 2)

@@ -7,6 +7,7 @@ from apensweep.analysis.summary import describe_quality
 TIME = np.arange(0.0, 6000)
 LEVEL = cycles(TIME)
 BIS = response(TIME, LEVEL, 1.2)
+AGAINST_SCORE = {"reference": "score", "reference_trend": {"direction": "falls"}}
 
 
 @pytest.mark.parametrize("eeg", [None, noise(6000)], ids=["alone", "with EEG"])
@@ -21,7 +22,7 @@ def test_a_value_counts_once_at_its_own_time(eeg, every, delay):
 
 
 def test_a_sparse_reference_is_neither_late_nor_multiplied():
-    study = Study(reference="score", rejection={"enabled": False})
+    study = Study(**AGAINST_SCORE, rejection={"enabled": False})
     patient = study.patient(noise(6000), score=(TIME[100::300], BIS[100::300]), bis=(TIME, BIS))
     row, aligned = study.score(patient)
     assert row["epochs"] == 20
@@ -30,7 +31,7 @@ def test_a_sparse_reference_is_neither_late_nor_multiplied():
 
 def test_indices_that_were_recorded_at_different_times_each_find_the_reference():
     psi = {"name": "psi", "trend": "psi", "direction": "falls"}
-    study = Study(reference="score", indices={"custom": [psi]})
+    study = Study(**AGAINST_SCORE, indices={"custom": [psi]})
     at = {
         name: (TIME[first::10], BIS[first::10])
         for name, first in [("bis", 0), ("score", 4), ("psi", 5)]

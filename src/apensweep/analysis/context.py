@@ -21,7 +21,6 @@ class Description:
     level_axis: str
     depth_axis: str
     method: str  # for the report's methods
-    caution: str = ""
     states: tuple[str, ...] = ()  # the words for the levels 0, 1, 2 and so on, if it has any
     unit: str = ""  # of a concentration
 

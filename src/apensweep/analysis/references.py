@@ -19,6 +19,7 @@ from apensweep.analysis.settings import CONSCIOUSNESS
 from apensweep.analysis.window import NEGLIGIBLE
 from apensweep.indices.index import Direction, Index
 from apensweep.io.recording import Trend
+from apensweep.pkpd.drug import Drug
 from apensweep.pkpd.identifiability import undetermined
 from apensweep.pkpd.model import EFFECT, Bounds, Cohort, Fit, Observations, effect_site, fit_patient
 from apensweep.pkpd.published import AWAKE
@@ -152,8 +153,8 @@ class Reference(ABC):
         """What the scored epochs are ranked by. It rises as anesthesia deepens."""
 
     @abstractmethod
-    def description(self, agent: str, measured: str, unit: str, simulated: bool) -> Description:
-        """`measured` is the axis label of the drug's own record."""
+    def description(self, drug: Drug, simulated: bool) -> Description:
+        """How figures and the report name and explain it."""
 
     def align(self, patient: Patient, series: Series) -> Aligned:
         """Smooth the series, and set the reference's level beside each of its values."""
@@ -295,20 +296,35 @@ class EffectSite(Reference):
     def held_out_pk(self, aligned: Aligned, index: Index, ke0: float) -> float:
         return pk_at(Cohort([self.observations(aligned)]), index.direction, ke0)
 
-    def description(self, agent: str, measured: str, unit: str, simulated: bool) -> Description:
+    def description(self, drug: Drug, simulated: bool) -> Description:
         low, high = self.model.bounds.ke0
         start = "zero" if self.model.initial_ce == "zero" else "the first recorded concentration"
         ke0 = f"fixed at {low:g}" if low == high else f"from {low:g} to {high:g}"
         again = "" if low == high else ", and again with the median ke0 of the other patients"
         method = (
             "For each patient and index, a first-order effect site with a sigmoid Emax model was"
-            f" fitted to {agent} concentration ({unit}) by least squares, with ke0 {ke0} per minute"
-            f" and Ce starting at {start}. Prediction probability (PK) was computed for each"
-            f" patient against that fit's effect-site concentration{again}."
+            f" fitted to {drug.agent} concentration ({drug.unit}) by least squares, with ke0 {ke0}"
+            f" per minute and Ce starting at {start}. Where that curve failed, ke0 was that of the"
+            " best isotonic regression. Prediction probability (PK) was computed for each patient"
+            f" against that fit's effect-site concentration{again}."
         )
-        return Description(
-            f"effect-site {agent}", measured, f"Effect-site {agent} ({unit})", method
-        )
+        return _of_drug(drug, "effect-site", method)
+
+
+def _of_drug(drug: Drug, site: str, method: str) -> Description:
+    """`site` is where the concentration that ranks the epochs is."""
+    name, by = f"{site} {drug.agent}", ""
+    if drug.model:
+        modelled = f"modelled by {drug.model.title()}"
+        name, by = f"{name} ({modelled})", f", {modelled}"
+        source = f"modelled from the doses by {drug.model_title}"
+        method = f"The concentration was not measured, but {source}. {method}"
+    recorded = "End-tidal" if drug.exhaled else "Plasma"
+    level, depth = (
+        f"{place} {drug.agent}{by} ({drug.unit})"
+        for place in (recorded, site.capitalize() if site == "effect-site" else recorded)
+    )
+    return Description(name, level, depth, method, unit=drug.unit)
 
 
 @dataclass(frozen=True)
@@ -333,20 +349,21 @@ class RecordedTrend(Reference):
     def depth(self, aligned: Aligned, ke0: float) -> np.ndarray:
         return aligned.level[aligned.scored] * (1 if self.direction == "rises" else -1)
 
-    def description(self, agent: str, measured: str, unit: str, simulated: bool) -> Description:
+    def description(self, drug: Drug, simulated: bool) -> Description:
+        site = "plasma" if drug.model else "measured"
         known = {
             "bis": "BIS stand-in" if simulated else "BIS",
-            "concentration": f"measured {agent}",
+            "concentration": f"{site} {drug.agent}",
         }
         name = known.get(self.trend, self.trend)
-        axis = measured if self.trend == "concentration" else name
         method = (
             f"Prediction probability (PK) was computed for each patient against {name}, moved"
             f" {self.delay_s:g} s earlier and taken to {self.direction[:-1]} as anesthesia"
             " deepens. No effect-site model was fitted."
         )
-        caution = f"This is agreement with {name}, not with effect-site concentration."
-        return Description(name, axis, axis, method, caution, self.words)
+        if self.trend == "concentration":
+            return _of_drug(drug, site, method)
+        return Description(name, name, name, method, self.words)
 
 
 class Windows(NamedTuple):
@@ -436,7 +453,7 @@ class Assessments(States):
     def averaged(self, rows: np.ndarray, series: Series) -> np.ndarray:
         return rows[-series.width :]
 
-    def description(self, agent: str, measured: str, unit: str, simulated: bool) -> Description:
+    def description(self, drug: Drug, simulated: bool) -> Description:
         method = (
             f"Each assessment of {self.trend}, taken to {self.direction[:-1]} as anesthesia"
             " deepens, was one observation. It took each index's last value from the"
@@ -464,7 +481,7 @@ class Consciousness(States):
     def averaged(self, rows: np.ndarray, series: Series) -> np.ndarray:
         return rows
 
-    def description(self, agent: str, measured: str, unit: str, simulated: bool) -> Description:
+    def description(self, drug: Drug, simulated: bool) -> Description:
         method = (
             "Each loss and each return of consciousness gave two observations: the mean of each"
             f" index, unsmoothed, over the {self.window_s:g} s wholly before and wholly after it."

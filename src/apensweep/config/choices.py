@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from pydantic import ValidationError
 
-from apensweep.analysis.context import AS_CONFIGURED, Context, Description, Pair, Sweep
+from apensweep.analysis.context import AS_CONFIGURED, Context, Pair, Sweep
 from apensweep.analysis.eeg_views import ViewSettings
 from apensweep.analysis.references import (
     Assessments,
@@ -30,9 +30,10 @@ from apensweep.config.schema import (
 from apensweep.datasets.vitaldb import as_recorded
 from apensweep.errors import InputError
 from apensweep.indices.catalogue import APEN, COMPARATORS
-from apensweep.indices.index import Index, usual_plateau
+from apensweep.indices.index import Direction, Index, usual_plateau
 from apensweep.io.drugs import named_in
 from apensweep.io.manifest import read_manifest
+from apensweep.io.scales import scale_of
 from apensweep.pkpd.drug import Drug
 from apensweep.pkpd.published import published_ke0
 
@@ -87,7 +88,6 @@ def _trained(given: CustomIndex, untrained: list[Index], reference: Reference) -
         _custom(given),
         direction=getattr(reference, "direction", "rises"),
         features=features,
-        bears_joins=all(feature.bears_joins for feature in features),
         # Smoothing would reach past an assessment, so states smooth the index in their own way.
         smoothed=not reference.by_state or all(feature.trend for feature in features),
     )
@@ -148,7 +148,6 @@ def _custom(given: CustomIndex) -> Index:
         range=given.range,
         band=given.band,
         delay_s=given.delay_s,
-        bears_joins=given.bears_joins or trend is not None,
     )
 
 
@@ -212,12 +211,22 @@ def chosen_reference(config: Config, events: bool | None = None) -> Reference:
     states = name, _FEWEST_OBSERVATIONS, given.window_s, delay
     if name == CONSCIOUSNESS and (_has_events(config) if events is None else events):
         return Consciousness(*states, "rises", ("conscious", "unconscious"))
-    assessed = given.kind == "assessments"
-    rises = name == "concentration" or given.words or (assessed and "ramsay" in name.lower())
-    direction = given.direction or ("rises" if rises else "falls")
-    if assessed:
+    direction = given.direction or ("rises" if given.words else _known_direction(config))
+    if given.kind == "assessments":
         return Assessments(*states, direction, given.words)
     return RecordedTrend(name, fewest, delay, direction, config.model.longest_gap_s, given.words)
+
+
+def _known_direction(config: Config) -> Direction:
+    known = [index.direction for index in config.indices.custom if index.trend == config.reference]
+    if scale := scale_of(config.reference):
+        known.append(scale.direction)
+    if direction := next(filter(None, known), None):
+        return direction
+    raise InputError(
+        f"does {config.reference} fall or rise as anesthesia deepens? Set "
+        "reference_trend.direction to falls or rises."
+    )
 
 
 def _model(config: Config) -> Model:
@@ -319,7 +328,7 @@ def chosen_context(
     variants = chosen_variants(config, has_eeg)
     return Context(
         simulated,
-        _description(reference, drug, simulated),
+        reference.description(drug, simulated),
         reference.has_model,
         drug.unit,
         drug.exhaled,
@@ -348,7 +357,7 @@ def _pairs(
         indices["bis"] = replace(indices["bis"], label="BIS stand-in")
     sides = dict(indices)
     if isinstance(reference, RecordedTrend):
-        name, label = reference.trend, _description(reference, config.drug, simulated).name
+        name, label = reference.trend, reference.description(config.drug, simulated).name
         unit = config.drug.unit if name == "concentration" else ""
         sides.setdefault(name, Index(name, label, reference.direction, trend=name, unit=unit))
     pairs = []
@@ -381,30 +390,6 @@ def _why_no_agreement(names: tuple[str, str], sides: dict[str, Index], indices: 
         with_unit, without = (one, other) if one.unit else (other, one)
         return f"{with_unit.name} is in {with_unit.unit}, and {without.name} is not. {remedy}"
     return ""
-
-
-def _description(reference: Reference, drug: Drug, simulated: bool) -> Description:
-    measured = f"{'End-tidal' if drug.exhaled else 'Plasma'} {drug.agent} ({drug.unit})"
-    description = reference.description(drug.agent, measured, drug.unit, simulated)
-    if reference.trend == "concentration":
-        description = replace(description, unit=drug.unit)
-    if not drug.model or reference.trend != "concentration":
-        return description
-    by, site = (
-        f"modelled by {drug.model.title()}",
-        "effect-site" if reference.has_model else "plasma",
-    )
-    source = (
-        f"The concentration was not measured, but modelled from the doses by {drug.model_title}."
-    )
-    return replace(
-        description,
-        name=f"{site} {drug.agent} ({by})",
-        level_axis=f"Plasma {drug.agent}, {by} ({drug.unit})",
-        depth_axis=f"{site.capitalize()} {drug.agent}, {by} ({drug.unit})",
-        method=f"{source} {description.method.replace('measured ', 'plasma ')}",
-        caution=f"{source} {description.caution.replace('measured ', 'plasma ')}".strip(),
-    )
 
 
 def chosen_view(config: Config) -> ViewSettings:

@@ -216,7 +216,7 @@ def test_doses_lose_the_time_that_they_cannot_model(
     rate[12:18] = 9000
     plasma = plasma_curve(marsh(70), TIME, rate / 3600, 0 * TIME)
     ce = effect_site(Observations(plasma.time / 60, plasma.value, TIME / 60, TIME), 0.3)
-    bis = np.where(TIME >= 10 * bis_from, 97 / (1 + (ce / 2.5) ** 2), np.nan)
+    bis = np.where(10 * bis_from <= TIME, 97 / (1 + (ce / 2.5) ** 2), np.nan)
     log = pd.DataFrame({"time": TIME, "rate (mg/h)": rate})[logged]
     if last_rate is not None:
         log.iloc[-2:, 1] = last_rate

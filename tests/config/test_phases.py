@@ -30,5 +30,5 @@ def test_a_patient_who_still_counts_in_the_pooled_pk_is_not_lost():
     study = pd.DataFrame({"patient": ["A", "B"], "index": "bis", "primary": True})
     study = study.assign(pk=0.9, epochs=4)
     phase = study.assign(pk=np.nan, epochs=[1, 0], reason="too few")
-    assert _lost(study, phase, {}, by_state=True) == {"bis": "B (too few)"}
-    assert _lost(study, phase, {}, by_state=False) == {"bis": "A (too few); B (too few)"}
+    assert _lost(study, phase, by_state=True) == {"bis": "B (too few)"}
+    assert _lost(study, phase, by_state=False) == {"bis": "A (too few); B (too few)"}

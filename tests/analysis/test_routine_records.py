@@ -107,6 +107,13 @@ def test_ce_starts_at_zero_in_a_patient_who_is_awake_at_the_first_gas():
     assert STUDY.score(patient_of(STUDY, gas, bis))[0]["ke0"] == pytest.approx(0.3, rel=0.01)
 
 
+@pytest.mark.parametrize("lightest", [0.7, 0.9, 1.2])
+def test_a_protocol_that_begins_at_its_lightest_level_is_kept(lightest):
+    gas = np.interp(TIME % 3000, [600, 1500, 2400], [lightest, 3, lightest])
+    bis = 97 / (1 + ((lightest + lagged(gas - lightest, 0.3)) / 1.5) ** 2)
+    assert patient_of(STUDY, gas, bis).info.window == (None, None)
+
+
 def test_a_slow_rise_in_a_volunteer_is_kept():
     gas = np.interp(TIME, [300, 5000, 9000], [0, 4, 0])
     bis = 97 / (1 + (lagged(gas, 0.3) / 1.5) ** 2)

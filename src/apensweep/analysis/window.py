@@ -27,7 +27,7 @@ _LASTING_S = 60  # a shorter trace is left over in the circuit
 # Shares of the patient's usual concentration
 NEGLIGIBLE, _BEGINS_TO_ACT, _ACTS, _NEAR_USUAL, _FULL = 0.1, 0.25, 0.5, 0.75, 0.9
 # Shares of the way from awake to the usual depth
-_AWAKE, _ASLEEP, _NO_LIGHTER = 0.2, 0.6, 0.75
+_WIDE_AWAKE, _AWAKE, _ASLEEP, _NO_LIGHTER = 0.1, 0.2, 0.6, 0.75
 _CLEAR_SDS = 3.5
 _NEAR_ITS_END, _MOVES = 0.2, 0.05  # shares of a monitor's scale
 _NOTHING = Trend(np.empty(0), np.empty(0))
@@ -185,7 +185,7 @@ class _Judge:
         begins, share, washing_in = self._first
         if share >= _BEGINS_TO_ACT and not washing_in:
             minutes = begins + np.arange(-_WAIT_S, 1, 60)
-            if not any(self.effect(minute, minute + 60) <= _AWAKE for minute in minutes):
+            if not any(self.effect(minute, minute + 60) <= _WIDE_AWAKE for minute in minutes):
                 return None  # it begins in steady anesthesia
         residue = share if share < _ACTS and not washing_in else 0
         appears, acts, full = (
@@ -237,10 +237,10 @@ def _effect(depth: Trend, drug: Course, scale: np.ndarray | None) -> Trend:
 
     It is empty unless its awake level is known, and clearly differs from its usual one.
     """
-    shares = drug.at(depth.time)
+    shares, low = drug.at(depth.time), _BEGINS_TO_ACT if scale is None else NEGLIGIBLE
     usual, light = (
         _by_minute(depth, shares >= _NEAR_USUAL),
-        _by_minute(depth, shares < _BEGINS_TO_ACT),
+        _by_minute(depth, shares < low),
     )
     if not usual.size:
         return _NOTHING

@@ -77,7 +77,10 @@ def test_one_protocol_for_all_is_too_alike():
 
 def test_swaps_that_cannot_be_scored_prove_nothing():
     """Charted together at odd times, a drift and its reference meet only in the own patient."""
-    study, rng = Study(reference="score"), np.random.default_rng(0)
+    study, rng = (
+        Study(reference="score", reference_trend={"direction": "falls"}),
+        np.random.default_rng(0),
+    )
     charts = [(np.cumsum(rng.uniform(200, 900, 14)), np.arange(14.0)) for _ in range(8)]
     drifting = cohort(charts, charts, study, "score")
     assert (

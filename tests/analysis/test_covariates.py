@@ -129,7 +129,7 @@ def run(folder, **settings):
     [
         {},
         {"reference": "concentration"},
-        {"reference": "score", "reference_trend.kind": "assessments"},
+        {"reference": "score", "reference_trend": {"kind": "assessments", "direction": "falls"}},
     ],
 )
 def test_a_planted_effect_of_age_is_found_against_every_kind_of_reference(tmp_path, settings):
@@ -181,5 +181,4 @@ def test_mac_is_refused_where_the_rule_does_not_hold(tmp_path, age, agent, messa
 
 def test_a_vapor_without_a_unit_is_not_taken_for_mac_in_silence(tmp_path):
     patient = in_mac(tmp_path, "concentration", "60")
-    assert patient.trend("concentration").value[0] == 1.034
-    assert "states no unit" in patient.info.notes.warnings[0].text
+    assert "states no unit" in patient.info.excluded.text

@@ -39,8 +39,11 @@ def no_estimator(): return 3
 """
 REFERENCES = {
     "effect_site": {},
-    "trend": {"reference": "depth"},
-    "assessments": {"reference": "score", "reference_trend": {"kind": "assessments"}},
+    "trend": {"reference": "depth", "reference_trend": {"direction": "falls"}},
+    "assessments": {
+        "reference": "score",
+        "reference_trend": {"kind": "assessments", "direction": "falls"},
+    },
     "consciousness": {"reference": "consciousness"},
 }
 RECORDED = [{"name": name, "trend": name, "direction": "falls"} for name in "ab"]

@@ -485,9 +485,10 @@ DOSES = on("doses") | {
     "drug.strength": "10 mg/ml",
 }
 AGAINST_PSI = ONE | {"reference": "psi"}
-AGAINST_SCORE = ONE | {"reference": "score"}
+AGAINST_SCORE = ONE | {"reference": "score", "reference_trend.direction": "falls"}
 ASSESSED = AGAINST_SCORE | {"reference_trend.kind": "assessments"}
-IN_WORDS = ASSESSED | {"reference": "state", "reference_trend.words": ["awake", "light", "deep"]}
+IN_WORDS = ONE | {"reference": "state", "reference_trend.kind": "assessments"}
+IN_WORDS |= {"reference_trend.words": ["awake", "light", "deep"]}
 COHORT = on("cohort") | {
     "statistics.resamples": 100,
     "statistics.population_resamples": 0,

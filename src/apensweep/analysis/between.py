@@ -34,7 +34,7 @@ class Scored:
     has_pk: bool
     ke0: float
     ke0_others: float
-    awake_mean: float
+    e0: float  # that the fit was given, or NaN
 
 
 def without_signal(aligned: Aligned, reference: Reference) -> Aligned:
@@ -58,7 +58,7 @@ def against_others(
     seen: dict[bool, list[np.ndarray]] = {True: [np.empty((2, 0))], False: [np.empty((2, 0))]}
 
     def score(aligned: Aligned, source: Scored, is_own: bool) -> float:
-        pk = reference.pk(aligned, index, source.awake_mean)
+        pk = reference.pk(aligned, index, source.e0)
         if reference.by_state:
             values = index.rising(aligned.value[aligned.scored])
             seen[is_own].append(np.array([values, reference.depth(aligned, math.nan)]))

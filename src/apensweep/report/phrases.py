@@ -4,7 +4,6 @@ from typing import Any
 
 import pandas as pd
 
-from apensweep.analysis import onset
 from apensweep.analysis.context import Context, Sweep
 from apensweep.analysis.tidy import Tables
 from apensweep.formatting import DASH, counted
@@ -47,7 +46,7 @@ def effect_before_drug(tables: Tables) -> str:
         return ""
     return (
         f"The effect comes before the drug in {early.sum():,} of {counted(early.size, 'patient')}."
-        f" {onset.ADVICE}"
+        " The stated window scores that time, so ke0 and C50 are wrong. Move its start."
     )
 
 

@@ -7,20 +7,19 @@ and `between_patients` swaps and pools their records. The last two steps write t
 import itertools
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from apensweep.analysis import between, cohort, coverage, onset, summary
+from apensweep.analysis import between, cohort, coverage, summary
 from apensweep.analysis.comparison import saved_comparison
 from apensweep.analysis.context import Context
 from apensweep.analysis.findings import findings
 from apensweep.analysis.measures import MEASURES, Course
-from apensweep.analysis.references import Aligned, Reference
-from apensweep.analysis.scoring import Scoring
+from apensweep.analysis.references import Aligned, E0Source, Reference, held_e0
+from apensweep.analysis.scoring import Scoring, score_cells
 from apensweep.analysis.shared_epochs import restricts, unshared, without
 from apensweep.analysis.tidy import Tables, write_parts, write_tables
 from apensweep.files import atomic
@@ -85,8 +84,8 @@ def summarise(
         for row in rows:
             index, aligned, cells = named[row.index], shared.aligned(row), row._asdict()
             if (row.batch, row.slot) in shared.lost:
-                score = reference.score(aligned, index, _awake_mean(row))
-                cells |= asdict(score) | {"flags": "; ".join(score.flags)}
+                awake_mean = row.e0 if row.e0_source == E0Source.AWAKE else math.nan
+                cells |= score_cells(aligned, index, reference, awake_mean)
             if has_pk := pd.notna(cells["pk"]):
                 cells["pk_held_out"] = reference.held_out_pk(aligned, index, row.ke0_others)
             if row.primary:
@@ -98,11 +97,7 @@ def summarise(
                 cells |= {measure.name: measure.of(course) for measure in MEASURES}
             pk.append(cells)
             observed.append((cells, reference.observed(aligned)))
-        early = onset.effect_before_drug(primary[lead].patient, indices, n, scoring, primary)
-        quality.append(
-            summary.describe_quality(primary[lead], reference, n)
-            | {"effect_before_drug": "yes" if early else "no"}
-        )
+        quality.append(summary.describe_quality(primary[lead], reference, n))
         levels.append(coverage.scored_levels(primary[lead], reference, n))
         epochs.append(summary.epochs_table(primary, ke0, reference, n))
     columns = [*table, "pk_held_out", *(measure.name for measure in MEASURES)]
@@ -113,10 +108,6 @@ def summarise(
         pd.concat(levels).to_parquet(folder / "levels.parquet")
         pd.concat(epochs).to_parquet(folder / "epochs.parquet")
         summary.observations_table(observed).to_parquet(folder / "observations.parquet")
-
-
-def _awake_mean(row: Any) -> float:
-    return row.e0 if row.e0_source == "awake" else math.nan
 
 
 def between_patients(
@@ -138,7 +129,8 @@ def between_patients(
     def scored(row: Any) -> between.Scored:
         aligned = between.without_signal(shared.aligned(row), reference)
         has_pk = pd.notna(row.pk) and not reference.why_no_pk(aligned)
-        return between.Scored(aligned, has_pk, row.ke0, row.ke0_others, _awake_mean(row))
+        e0 = held_e0(row.e0, row.e0_source)
+        return between.Scored(aligned, has_pk, row.ke0, row.ke0_others, e0)
 
     def work(index: Index) -> dict[str, float]:
         everyone = [scored(row) for row in table[table["index"] == index.name].itertuples()]

@@ -166,7 +166,7 @@ def _about_ranking(tables: Tables, ranked: list[Any], context: Context) -> list[
         *(tables["agreement"]["warnings"] if context.pairs else []),
         changed and f"The order of the indices is another under: {'; '.join(changed)}.",
     ]
-    return list(filter(None, cautions))
+    return [str(sentence) for sentence in cautions if sentence]
 
 
 def _about_data(tables: Tables, context: Context) -> list[str]:
@@ -180,7 +180,7 @@ def _about_data(tables: Tables, context: Context) -> list[str]:
         thin and f"Little was scored at some levels of the reference, which can bias PK: {thin}.",
         warned and f"See the warnings about {counted(warned, 'patient')} under Data quality.",
     ]
-    return list(filter(None, cautions))
+    return [str(sentence) for sentence in cautions if sentence]
 
 
 def about_sweep(sweep: Sweep, tables: Tables, context: Context) -> str:

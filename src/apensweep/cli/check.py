@@ -19,7 +19,7 @@ from apensweep.analysis.eeg_views import view_of
 from apensweep.analysis.patient import Patient
 from apensweep.analysis.preparation import read_patient
 from apensweep.analysis.references import Aligned
-from apensweep.analysis.series import ABSENT, compute
+from apensweep.analysis.series import compute
 from apensweep.analysis.settings import Preparation
 from apensweep.analysis.summary import describe_quality, epochs_table, much_rejected
 from apensweep.analysis.tidy import Tables, write_parts
@@ -183,12 +183,12 @@ class Survey:
             if reference.by_state and lead.scored.any():
                 notes.tell(f"counts only in the pooled PK: {why_no_pk}.", kind="pooled")
             else:
-                text = f"would have no PK: {why_no_pk}. {self._advice(lead)}"
+                text = f"would have no PK: {why_no_pk}. {self._advice(lead.patient)}"
                 found.problems.append(Message(text, kind="no PK"))
             return
         for index, aligned in all_aligned:
             own = aligned.series.lack or (index.trend and reference.why_no_pk(aligned))
-            if own and own != ABSENT:
+            if own and not _is_absent(index, aligned.patient):
                 notes.warn(
                     f"would have no PK of {index.label}: {own.rstrip('.')}.",
                     kind=f"no {index.name}",
@@ -203,12 +203,16 @@ class Survey:
                 kind="steady",
             )
 
-    def _advice(self, lead: Aligned) -> str:
-        if lead.series.lack == ABSENT:
+    def _advice(self, patient: Patient) -> str:
+        if all(_is_absent(index, patient) for index in self._indices):
             return "Name its recorded indices under indices.custom, or BIS in `trend_names`."
-        if much_rejected(lead.patient, self._n):
+        if much_rejected(patient, self._n):
             return "The warning about its rejections says why."
         return "Check the files, the window and `offset`."
+
+
+def _is_absent(index: Index, patient: Patient) -> bool:
+    return bool(index.trend and not patient.trend(index.trend).time.size)
 
 
 class _Task(NamedTuple):

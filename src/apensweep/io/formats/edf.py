@@ -230,7 +230,7 @@ def _counts(stored: np.ndarray, width: int) -> np.ndarray:
 
 
 def _bad_periods(texts: list[bytes], used: set[str]) -> Iterator[Span]:
-    for onset, duration, said in _ANNOTATION.findall(b"\0".join(texts)):
+    for onset, duration, said in (found for text in texts for found in _ANNOTATION.findall(text)):
         for text in filter(None, said.split(b"\x14")):
             # MNE names the channel of a mark after @@.
             name, _, channel = text.decode("utf-8", "replace").partition("@@")

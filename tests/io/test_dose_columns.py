@@ -8,6 +8,7 @@ import pytest
 
 from apensweep.errors import InputError
 from apensweep.io.units import read_unit
+from apensweep.notes import Count
 
 TIMES = [0, 60, 599, 600, 899, 900, 1399, 1400, 1700]
 # 100 mg, and 700 mg/h from 60 to 600 s, and 500 mg/h from 900 to 1400 s.
@@ -147,31 +148,28 @@ def test_any_other_is_named_until_it_is_ignored(given, column):
     assert given(with_column(*column), ignore_columns=[column[0]]).warnings == ()
 
 
-def test_a_workbook_with_dates_and_a_formula_that_is_not_needed(read, save, workbook):
+def test_a_workbook_with_dates_and_a_formula_that_is_ignored(read, save, workbook):
     start, end = datetime(2024, 3, 4, 23, 50), datetime(2024, 3, 5, 0, 10)
     doses = workbook([["start", "end", "rate (mg/h)", "total"], [start, end, 600, "=C2/3"]])
     bis = save("bis.csv", "time,bis\n2024-03-04 23:49,90\n2024-03-05 00:20,40\n")
-    recording = read(None, bis, doses=doses, ask=["bis"], options={"doses": True})
+    recording = read(
+        None, bis, doses=doses, ask=["bis"], options={"doses": True}, ignore_columns="total"
+    )
     rates = recording.doses.rates
     assert (rates.time.tolist(), rates.value.tolist()) == ([60, 1260], [600, 0])
-    assert "'total' is not read" in recording.warnings[0]
-
-
-def test_syringes_in_turn_are_not_added_up(given):
-    recording = given(f"{HEADER},syringe|60,700,,1|900,500,,2|1400,0,,2")
-    assert recording.doses.rates.value.tolist() == [700, 500, 0]
-    assert "each 'syringe' is taken to replace" in recording.warnings[0]
 
 
 @pytest.mark.parametrize(
     ("text", "message"),
     [
         (with_column("route", "IM", "", "", ""), "line 2, column 'route': 'IM' is not into a vein"),
-        (f"{HEADER},end|60,700,,950|900,500,,1400", "'950' is after the next rate begins"),
-        (f"{HEADER},end|60,700,,600|90,0,50,", "'600' is after the next rate begins"),
+        (f"{HEADER},end|60,700,,950|900,500,,1400", "line 2 ends after the next rate begins"),
+        (f"{HEADER},end|60,700,,600|90,0,50,", "line 2 ends after the next rate begins"),
+        (f"{HEADER},syringe|60,700,,1|900,500,,2|1400,0,,2", "syringe 1 is never stopped"),
+        ("Propofol 2% syringes|time,rate (ml/h)|60,35|90,0", "its title gives 20 mg/ml"),
         (f"{HEADER},end|60,700,,50", "'50' ends before"),
         (f"{HEADER},duration|60,700,,9", "'duration' has no unit"),
-        (f"{HEADER},action|60,700,,start|600,,,pause|900,,,resume", "'resume' starts the pump"),
+        (f"{HEADER},action|60,700,,start|600,,,pause|900,,,resume", "line 4 starts the pump"),
         (f"{HEADER},action|60,700,,start|,,,stop", "line 3 has a dose and no time"),
         (f"{HEADER}|60,70 ml/h,", "says ml/h, and 'rate .mg/h.' is in mg/h"),
         (f"{HEADER},medication name|60,7,,remifentanil", "no row for 'propofol'"),
@@ -253,7 +251,23 @@ def test_nonmem_s_infusions_end_by_themselves_and_add_up(given):
     assert (rates.time.tolist(), rates.value.tolist()) == ([60, 300, 600, 900], [10, 12, 2, 0])
     assert (boluses.time.tolist(), boluses.value.tolist()) == ([60], [100])
     assert (rates.unit, boluses.unit) == ("mg/min", "mg")
-    assert recording.warnings == ("d.csv: 1 rows of the table are marked C, and are left out.",)
+    assert (recording.warnings, recording.notes.counts) == ((), {Count.MARKED_ROWS: 1})
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "ID,TIME,AMT|p,1,100|#p,2,999",
+        "ID,TIME,AMT|p,1,100|# p,2,999",
+        "C,ID,TIME,AMT|.,p,1,100|#,p,2,999",
+        "#TIME,AMT|1,100|#2,999",
+        "ROW,TIME,AMT|1,1,100|#2,2,999",
+        "time,bolus,exclude|1,100,|2,999,x",
+        "time,bolus,filter_$|1,100,1|2,999,0",
+    ],
+)
+def test_a_comment_or_a_marked_row_is_no_dose(given, text):
+    assert given(text, **UNITS).doses.boluses.value.tolist() == [100]
 
 
 @pytest.mark.parametrize(
@@ -279,7 +293,6 @@ def test_nonmem_s_other_features_are_refused_by_name(given, text, message):
 def test_nonmem_s_units_are_never_guessed(given):
     text = "TIME,AMT,RATE|0,100,10"
     with pytest.raises(InputError, match="dose_unit"):
-        given(text)
+        given(text, dose_time_unit="min")
     with pytest.raises(InputError, match="dose_time_unit"):
-        given(text, dose_unit="mg")
-    assert "`dose_time_unit`" in given("TIME,AMT|0,100", dose_unit="mg").warnings[0]
+        given("TIME,AMT|0,100", dose_unit="mg")

@@ -1,6 +1,7 @@
 import pytest
 
 from apensweep.errors import InputError
+from apensweep.notes import Count
 
 OPTIONS = {"doses": True, "agent": "propofol"}
 
@@ -39,7 +40,7 @@ def test_boluses_at_clock_times_are_never_merged(given):
     recording = given("time,bolus (mg/kg)\n08:40:00,0.5\n08:29:00,2\n08:40:00,0.5\n")
     assert listed(recording.doses.boluses) == ([-60, 600, 600], [2, 0.5, 0.5], "mg/kg")
     assert listed(recording.doses.rates) == ([], [], "")
-    assert "All count as given" in recording.warnings[0]
+    assert "all count as given" in recording.warnings[0]
 
 
 def test_only_the_patient_and_the_drug_are_taken(given):
@@ -107,7 +108,7 @@ def test_what_may_be_a_misreading_is_flagged(given, text, warning):
         ("time,rate (mg/h),bolus (mg)\n0,600,\n,,150\n", "line 3 has a dose and no time"),
         ("time,rate (mg/h),unit\n0,6,mg/h\n9,9,ml/h\n", "the column 'unit' says ml/h"),
         ("time,drug,bolus (mg)\n0,fentanyl,0.1\n", "the column 'drug' has 'fentanyl', and no row"),
-        ("bolus (mg)\n100\n", "'bolus .mg.' has no times"),
+        ("bolus (mg)\n100\n", "the doses have no times"),
     ],
 )
 def test_faulty_doses_are_refused(given, text, message):
@@ -115,6 +116,29 @@ def test_faulty_doses_are_refused(given, text, message):
         given(text)
 
 
+def test_empty_rates_in_a_log_are_counted_and_no_warning(given):
+    rows = "".join(f"08:{minute}:00,{'' if minute % 3 else 400}\n" for minute in range(30, 60))
+    recording = given(f"time,rate (mg/h)\n{rows}")
+    assert (recording.notes.counts, recording.warnings) == ({Count.EMPTY_RATES: 20}, ())
+
+
+@pytest.mark.parametrize(
+    ("text", "opioids"),
+    [
+        ("time,drug,bolus (mg)|0,propofol,150|5,Ultiva,0.1", True),
+        ("time,drug,bolus (mg)|0,propofol,150|5,morphine,5", True),
+        ("time,bolus (mg),Remi (ml/h)|0,150,|5,,12", True),
+        ("time,bolus (mg),Remi (ml/h)|0,150,|5,,0", False),
+        ("time,drug,bolus (mg)|0,propofol,150|5,rocuronium,50", False),
+        ("id,time,drug,bolus (mg)|p,0,propofol,150|q,0,propofol,90|q,5,fentanyl,0.1", False),
+        ("time,drug,bolus (mg)|0,propofol,150", None),
+        ("time,bolus (mg)|0,150", None),
+    ],
+)
+def test_only_a_record_of_other_drugs_tells_of_opioids(given, text, opioids):
+    assert given(text.replace("|", "\n"), dose_offset=0).doses.opioids is opioids
+
+
 def test_a_patient_without_doses_is_named(read, eeg_table):
-    with pytest.raises(InputError, match="patient p: the manifest names no file of doses"):
+    with pytest.raises(InputError, match="the manifest names no file of doses"):
         read(eeg_table(), options=OPTIONS)

@@ -5,21 +5,27 @@ from numpy.testing import assert_array_equal
 from apensweep.errors import InputError
 from apensweep.io.covariates import covariates
 from apensweep.io.manifest import Entry
+from apensweep.notes import Count
 
 TIME = np.arange(200)
 CURVE = np.round(2 + np.sin(TIME / 30), 2)
 
 
+def impossible(recording):
+    assert not recording.warnings
+    return recording.notes.counts.get(Count.IMPOSSIBLE_VALUES, 0)
+
+
 @pytest.fixture
 def trend(read, save):
-    """The values as they are read, and the warnings."""
+    """The values as they are read, and how many are counted as impossible."""
 
     def trend(header, values, agent="", unit="", ranges=None, **keys):
         name = header.split(" (")[0]
         rows = [f"time,{header}", *(f"{at},{value}" for at, value in enumerate(values))]
         options = {"agent": agent, "unit": unit, "ranges": ranges}
         found = read(None, save("t.csv", "\n".join(rows)), ask=[name], options=options, **keys)
-        return found.trends[name].value, " ".join(found.warnings)
+        return found.trends[name].value, impossible(found)
 
     return trend
 
@@ -30,7 +36,7 @@ def doses(read, save):
         path = save("d.csv", "\n".join([f"time,{header}", *(f"{t},{v}" for t, v in rows)]) + "\n")
         bis = save("t.csv", "time,bis\n0,90\n200,40\n")
         found = read(None, bis, ask=["bis"], doses=path, options={"agent": agent, "doses": True})
-        return found.doses, " ".join(found.warnings)
+        return found.doses, impossible(found)
 
     return doses
 
@@ -51,9 +57,9 @@ def doses(read, save):
 )
 def test_a_lone_value_is_dropped_and_counted(trend, header, stray, study):
     sound = CURVE / 100
-    value, said = trend(header, np.where(TIME == 70, stray, sound), **study)
+    value, count = trend(header, np.where(TIME == 70, stray, sound), **study)
     assert_array_equal(value, np.where(TIME == 70, np.nan, sound))
-    assert f"such as {stray:g}, in 1 of 200 values" in said
+    assert count == 1
 
 
 @pytest.mark.parametrize(
@@ -72,15 +78,23 @@ def test_many_values_mean_another_unit(trend, header, values, agent, unit, told)
 
 
 def test_a_stated_unit_sets_the_range(trend):
-    value, said = trend("concentration (ng/ml)", CURVE * 1000, "propofol", "µg/ml")
-    assert (np.isfinite(value).all(), said) == (True, "")
+    value, count = trend("concentration (ng/ml)", CURVE * 1000, "propofol", "µg/ml")
+    assert (np.isfinite(value).all(), count) == (True, 0)
 
 
 @pytest.mark.parametrize("codes", [[-1], [255], [-3276.8, -327.7], [128]])
 def test_a_monitors_code_needs_no_setting_however_often_it_comes(trend, codes):
-    value, said = trend("bis", np.where(TIME < 120, np.resize(codes, 200), 40))
+    value, count = trend("bis", np.where(TIME < 120, np.resize(codes, 200), 40))
     assert_array_equal(value, np.where(TIME < 120, np.nan, 40))
-    assert "120 of 200" in said
+    assert count == 120
+
+
+def test_a_likely_code_in_an_index_without_a_range_is_asked_about(trend):
+    values = np.where(TIME == 70, -99, CURVE)
+    with pytest.raises(InputError, match=r"own is -99 in 1 of 200 values.*`missing`"):
+        trend("own", values)
+    assert np.isnan(trend("own", values, missing=[-99])[0][70])
+    assert trend("own", values, check_ranges=False)[0][70] == -99
 
 
 def test_the_check_can_be_turned_off(trend):
@@ -89,9 +103,9 @@ def test_the_check_can_be_turned_off(trend):
 
 
 def test_a_pumps_stray_rate_is_dropped(doses):
-    given, said = doses("rate (ml/h)", zip(TIME, np.where(TIME == 70, 52e3, 1200), strict=True))
+    given, count = doses("rate (ml/h)", zip(TIME, np.where(TIME == 70, 52e3, 1200), strict=True))
     assert set(given.rates.value) == {1200}
-    assert "such as 52000 ml/h, in 1 of 200 values" in said
+    assert count == 1
 
 
 @pytest.mark.parametrize(

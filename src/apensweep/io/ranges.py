@@ -15,6 +15,7 @@ from apensweep.io.drugs import named_in
 from apensweep.io.recording import Trend
 from apensweep.io.scales import MOST_STRAYS, UNBOUNDED, Range, no_values, range_of
 from apensweep.io.units import read_unit
+from apensweep.notes import Count, Notes
 
 # The highest concentration in plasma or breath, bolus, and rate. Each holds for units of its kind.
 _HIGHEST = {
@@ -44,7 +45,7 @@ _UNCHECKED: dict[str, Range] = {
     "concentration": (0, np.inf),
 }
 
-_SAMPLED_S, _FEWEST_SAMPLES = 30.0, 20  # of a rate that a pump logs by the clock
+_SAMPLED_S, SHORTEST_LOG = 30.0, 20  # of a rate that a pump logs by the clock
 _IF_TRUE = "If the file is right, set `check_ranges` to false."
 IF_CODE_OR_TRUE = f"List codes for 'no value' in `missing`. {_IF_TRUE}"
 
@@ -74,7 +75,7 @@ class Ranges:
                 return float(f"{float(number) * known.size / wanted.size:.12g}")
         return np.inf
 
-    def impossible(self, name: str, trend: Trend, step: float, notes: list[str]) -> np.ndarray:
+    def impossible(self, name: str, trend: Trend, step: float, notes: Notes) -> np.ndarray:
         """Where a trend is beyond its range, by more than the `step` in which it is stored."""
         (low, high), value = self.of(name, trend.unit), trend.value
         if self.checked:
@@ -83,27 +84,20 @@ class Ranges:
             beyond = no_values(label, value, (low, high), IF_CODE_OR_TRUE, step)
         else:
             beyond = np.isinf(value) | (value < low) | (value > high + step)
-        if beyond.any():
-            notes.append(
-                f"{name} is impossible, such as {value[beyond][0]:g}, in {beyond.sum():,} of "
-                f"{len(value):,} values. These count as missing."
-            )
+        notes.count(Count.IMPOSSIBLE_VALUES, beyond.sum())
         return beyond
 
-    def possible_doses(self, kind: str, doses: Trend, notes: list[str]) -> Trend:
+    def possible_doses(self, kind: str, doses: Trend, notes: Notes) -> Trend:
         """A pump's log can spare a stray value. Any other dose changes all that follows it."""
         time, value, highest = doses.time, doses.value, self._highest(doses.unit)
         beyond = value > highest
         if not (self.checked and beyond.any()):
             return doses
         lasts = np.diff(time, append=np.inf)
-        if kind == "rate" and len(time) >= _FEWEST_SAMPLES and np.median(lasts) <= _SAMPLED_S:
+        if kind == "rate" and len(time) >= SHORTEST_LOG and np.median(lasts) <= _SAMPLED_S:
             is_stray = (lasts[beyond] <= _SAMPLED_S) | (time[beyond] == time[-1])
             if is_stray.all() and beyond.mean() <= MOST_STRAYS:
-                notes.append(
-                    f"the rate is impossible, such as {value[beyond][0]:g} {doses.unit}, in "
-                    f"{beyond.sum():,} of {len(value):,} values. The rate before each holds."
-                )
+                notes.count(Count.IMPOSSIBLE_VALUES, beyond.sum())
                 return Trend(time[~beyond], value[~beyond], doses.unit)
         elif kind == "rate":  # A bolus may be written as a very short infusion.
             beyond &= value > highest * _SAMPLED_S / np.maximum(lasts, 1e-3)

@@ -6,610 +6,483 @@ Each step takes the columns that it understands out of `unread`. What is left ge
 import re
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import replace
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
-import pyarrow as pa
-import pyarrow.compute as pc
+import pandas as pd
 
 from apensweep.errors import InputError
+from apensweep.io.clock import DAY
 from apensweep.io.covariates import covariates
 from apensweep.io.doses import schedule, words
+from apensweep.io.doses.schedule import KINDS
 from apensweep.io.doses.words import Status, phrase
-from apensweep.io.drugs import named_in
+from apensweep.io.drugs import names_opioid
 from apensweep.io.extraction import is_code
-from apensweep.io.formats.table import TableSource
+from apensweep.io.formats.source import StoredSignal
 from apensweep.io.manifest import Entry
-from apensweep.io.names import split_unit, words_of
+from apensweep.io.names import find_time, fold, split_unit, stated_seconds, words_of
+from apensweep.io.ranges import SHORTEST_LOG
 from apensweep.io.recording import Trend
-from apensweep.io.tables import nonmem
-from apensweep.io.tables.cells import Column
-from apensweep.io.tables.long_tables import is_drug, rows_named
-from apensweep.io.tables.validity import yes_or_no
-from apensweep.io.units import are_same_unit, kind_of, kind_of_dose, read_strength, read_unit
+from apensweep.io.settings import InputSettings
+from apensweep.io.tables import nonmem_items as nonmem
+from apensweep.io.tables import rows, times
+from apensweep.io.tables.columns import matches, numbers, place, refuse, text
+from apensweep.io.tables.read import TableFile
+from apensweep.io.tables.rows import IGNORE
+from apensweep.io.units import (
+    SECONDS_PER,
+    are_same_unit,
+    kind_of,
+    kind_of_dose,
+    read_strength,
+    read_unit,
+    strength_in,
+)
+from apensweep.notes import Count, Notes
 
-_WITH_UNIT = r"^([-+]?[\d.,]+)\s*((?:[munµμ]|mc)[gl]\b.*)$"
 _UNIT_COLUMN = re.compile(r"(rate|bolus|dose|amount|infusion)? ?(units?|uom|einheit)")
-_IGNORE = "list it in `ignore_columns`"
-_QUESTION = re.compile("given|administered|delivered|running|infusing|on")
-_OPPOSITE = {Status.GIVEN: Status.NOT_GIVEN, Status.RUNNING: Status.STOPPED}
+
+
+def layout(file: TableFile, settings: InputSettings) -> tuple[list[int], dict[int, StoredSignal]]:
+    """The positions of the time and of a date beside it, and the other columns by position."""
+    names = file.names
+    starts = (at for at, name in enumerate(names) if words.timing_of(name) == "start")
+    if (time := find_time(names, settings.time_column)) is None:
+        time = next(starts, None)
+    if time is None:
+        raise InputError("the doses have no times. Add a column called time, or set `time_column`.")
+    if names.count(names[time]) > 1:
+        raise InputError(f"there are several columns {names[time]!r}. Keep one.")
+    clock = [time, *[at for at, name in enumerate(names) if fold(name) in ("date", "datum")][:1]]
+    signals = (StoredSignal(name, split_unit(name)[1] or None) for name in names)
+    return clock, {at: signal for at, signal in enumerate(signals) if at not in clock}
 
 
 class DoseTable:
+    """One patient's rows of one drug. `found` and `trends` are positions of columns."""
+
     def __init__(
         self,
-        source: TableSource,
+        file: TableFile,
+        clock: list[int],
         found: dict[str, int],
         trends: set[int],
         entry: Entry,
         drug: str,
-        notes: list[str],
+        notes: Notes,
     ):
-        """`found` and `trends` are positions among the source's signals."""
-        self.source, self.entry, self.drug, self.notes = source, entry, drug, notes
-        names = source.table.header.names
-        at = {kind: source.positions[position] for kind, position in found.items()}
-        others = [
-            position
-            for signal, position in enumerate(source.positions)
-            if position not in at.values()
-            and signal not in trends
-            and not words.is_harmless(names[position], drug)
+        self.entry, self.drug, self.notes, self.title = entry, drug, notes, file.attrs["title"]
+        names, needed = file.names, {*clock, *found.values()}
+        signals = [at for at in range(len(names)) if at not in clock]
+        further = [
+            at
+            for number, at in enumerate(signals, 1)
+            if at not in needed | trends
+            and not rows.is_ignored(names[at], number, entry.settings.ignore_columns)
+            and not words.is_harmless(names[at])
         ]
-        if source.time is None:
-            source.time = next((p for p in others if words.timing_of(names[p]) == "start"), None)
-        columns, further = source.dose_rows(entry.patient, sorted({*at.values()}), others)
-        self.of_drug: list[Column] = []  # the columns that name each row's drug
-        rows = self._rows_of_drug(further, columns[next(iter(at.values()))])
-        filled = np.any([columns[p].is_filled() for p in at.values()], axis=0)
-        for column in further:
-            filled |= _each(column, words.status_of, None) == Status.STOPPED
-        time, self.origin, kept = source.dose_times(
-            {p: column.rows(rows) for p, column in columns.items()}, [*at.values()], filled[rows]
+        positions = sorted({0, *needed, *further})  # The first can mark a comment.
+        table = file.read(positions)
+        rows.note_hidden_rows(table, notes)
+        # An ignored first column tells no ids.
+        named = [names[at] if at in (*needed, *further) else "" for at in positions]
+        whose = table.set_axis(named, axis="columns")
+        lists_others = any(
+            words.names_other_drug(name, drug)
+            for header, column in whose.items()
+            for name in (
+                _distinct(column) if words.DRUG.fullmatch(phrase(str(header))) else [header]
+            )
         )
-        rows, self.time = rows[kept], time
-        self.numbers = source.number_reader([c.rows(rows) for c in columns.values()])
-        self.given = {kind: columns[p].rows(rows) for kind, p in at.items()}
-        self.of_drug = [column.rows(rows) for column in self.of_drug]
-        further = [column.rows(rows) for column in further]
-        self.remarks = [c for c in further if words.has_word(words.REMARK, c.header)]
-        self.unread = [c for c in further if c not in self.remarks]
-        nothing = np.full(len(time), np.nan)
-        self.value = {kind: nothing.copy() for kind in schedule.KINDS}
-        self.unit = {kind: np.full(len(time), "", object) for kind in schedule.KINDS}
-        self.end, self.strength = nothing.copy(), nothing.copy()
-        self.end_column: Column | None = None
-        self.resumes: list[tuple[Column, np.ndarray]] = []
+        table = table[rows.patient_rows(whose, entry.patient, notes, of_doses=True)]
+        columns = {at: column for at, (_, column) in zip(positions, table.items(), strict=True)}
+        self.given = {kind: columns[at] for kind, at in found.items()}
+        self.unread = [columns[at] for at in further]
+        amount = phrase(str(self.given["bolus"].name)) if "bolus" in found else "bolus"
+        self.is_nonmem = amount == "amt" or ("bolus" not in amount and "evid" in map(fold, names))
+        self._take(lambda c: rows.is_id(c.name) or (text(c).map(str) == entry.patient).all())
+
+        # Before the other drugs' rows go, so that second 0 is that of the trends in the same file.
+        self._read_times(columns[clock[0]], columns[clock[1]] if clock[1:] else None)
+        self._keep(self._rows_of_drug(lists_others))
+        if not trends:  # Beside trends, a flag may be about those alone.
+            for flag in self._take(
+                lambda c: rows.is_flag_of(c.name) and not rows.is_status(c.name)
+            ):
+                is_marked = rows.marked(flag.loc[self.rows.index], notes)
+                notes.count(Count.MARKED_ROWS, is_marked.sum())
+                self._keep(~is_marked)
+        self._keep(self.rows["time"].notna().to_numpy())
 
     def doses(self, strength: str | None) -> dict[str, Trend]:
-        headers = [column.header for column in (*self.given.values(), *self.unread)]
-        amount = phrase(self.given["bolus"].header) if "bolus" in self.given else "bolus"
-        is_nonmem = amount == "amt" or ("bolus" not in amount and "evid" in map(phrase, headers))
+        self.remarks = self._take(lambda column: words.has_word(words.REMARK, column.name))
         self._read_values()
-        self._read_ends(is_nonmem)
-        if is_nonmem:
+        self._read_ends()
+        if self.is_nonmem:
             self._read_nonmem()
         self._read_statuses()
         self._read_strengths(read_strength(strength or ""))
-        doses = self._schedule(is_nonmem)
+        self._read_pumps()
         self._account_for_the_rest()
-        return doses
+        return schedule.from_rows(self.rows, self._weight, self.notes)
 
-    def _take(self, test: Callable[[Column], Any]) -> list[Column]:
+    def _take(self, test: Callable[[Any], Any]) -> list[pd.Series]:
         taken = [column for column in self.unread if test(column)]
-        self.unread = [column for column in self.unread if column not in taken]
+        self.unread = [column for column in self.unread if not any(column is c for c in taken)]
         return taken
 
-    def _has(self, kind: str) -> np.ndarray:
-        return self.value[kind] > 0
+    def _keep(self, chosen: np.ndarray) -> None:
+        if not chosen.all():
+            self.rows = self.rows[chosen].copy()
+            self.given = {kind: column[chosen] for kind, column in self.given.items()}
+            self.unread = [column[chosen] for column in self.unread]
+            self.of_drug = [column[chosen] for column in self.of_drug]
 
-    @property
-    def _dosed(self) -> np.ndarray:
-        return self._has("rate") | self._has("bolus")
+    def _has(self, *kinds: str) -> np.ndarray:
+        return np.logical_or.reduce([self.rows[kind].to_numpy() > 0 for kind in kinds])
 
-    def _rows_of_drug(self, further: list[Column], doses: Column) -> np.ndarray:
-        """Takes the columns that name each row's drug out of `further`."""
+    def _weight(self) -> float:
+        return covariates(self.entry, ["weight"]).weight or np.nan
+
+    def _read_times(self, column: pd.Series, dates: pd.Series | None) -> None:
+        settings, self.time_header = self.entry.settings, str(column.name)
+        seconds = stated_seconds(self.time_header)
+        stated = next((each for each in ("s", "min", "h") if SECONDS_PER[each] == seconds), None)
+        chosen = settings.dose_time_unit or settings.trend_time_unit
+        self.time_unit = chosen or stated
+        if self.is_nonmem and not (self.time_unit or times.is_clock(column)):
+            raise InputError(f"{self.time_header!r} has no unit. Set `dose_time_unit`.")
+        matters = np.any([text(each).notna() for each in self.given.values()], axis=0)
+        for each in self.unread:
+            matters |= _each(each, words.status_of) == Status.STOPPED
+        is_time = matches(text(column), r"^[-+−.,]?\d|\d:\d\d")  # and no footer
+        time, self.origin = times.seconds(
+            column.where(is_time | matters), dates, chosen, settings.date_order
+        )
+        if (lost := matters & np.isnan(time)).any():
+            where = place(column, lost.argmax())
+            raise InputError(f"{where} has a dose and no time. Give each dose its time.")
+        self.rows = pd.DataFrame({"time": time.round(6)}, column.index)
+
+    def _rows_of_drug(self, lists_others: bool) -> np.ndarray:
+        """Also finds whether opioids were given, which only a record of several drugs can tell."""
         drug = self.drug
 
-        def tells_drugs_apart(column: Column) -> bool:
-            cells = column.distinct()
-            ours = [cell for cell in cells if words.names_drug(cell, drug)]
-            others = [cell for cell in cells if words.names_other_drug(cell, drug)]
-            if words.DRUG.fullmatch(phrase(column.header)):
-                return bool(ours or others)
-            if words.has_word(words.REMARK, column.header):
-                is_full = not column.text().null_count and len(ours + others) == len(cells)
-                return bool(ours and others and is_full)
-            return bool(ours and others)
+        def ours(names: list[str]) -> list[str]:
+            return [name for name in names if words.names_drug(name, drug)]
 
-        self.of_drug = [column for column in further if is_drug(column.header)]
-        self.of_drug = self.of_drug or [*filter(tells_drugs_apart, further)][:1]
-        further[:] = [column for column in further if column not in self.of_drug]
+        def tells_drugs_apart(column: pd.Series) -> bool:
+            cells = _distinct(column)
+            others = [cell for cell in cells if words.names_other_drug(cell, drug)]
+            if words.has_word(words.REMARK, str(column.name)):
+                return column.notna().all() and 0 < len(others) == len(cells) - len(ours(cells))
+            return bool(ours(cells) and others)
+
+        beside = self._take(lambda column: words.names_other_drug(column.name, drug))
+        self.of_drug = self._take(lambda column: words.DRUG.fullmatch(phrase(column.name)))
+        self.of_drug = self.of_drug or self._take(tells_drugs_apart)
+        others = [str(column.name) for column in beside if matches(text(column), "[1-9xXyY]").any()]
         for column in self.of_drug:
-            names = column.distinct()
-            if others := [name for name in names if not words.names_drug(name, drug)]:
-                listed = ", ".join(map(repr, others[:10]))
-                if len(others) == len(names):
+            names = _distinct(column)
+            if listed := ", ".join([repr(name) for name in names if not ours([name])][:10]):
+                if not ours(names):
                     raise InputError(
-                        f"the column {column.header!r} has {listed}, and no row for {drug!r}. "
-                        "Check the file, and drug.agent."
+                        f"the column {column.name!r} has {listed}, and no row for {drug!r}. "
+                        f"Check the file, and drug.agent. If it names no drugs, {IGNORE}."
                     )
-                self.notes.append(
-                    f"by the column {column.header!r}, only the rows of {drug} are read, and not "
-                    f"those of {listed}."
+                # A name that is not known may be a misspelling of ours.
+                is_clear = all(words.names_other_drug(n, drug) or ours([n]) for n in names)
+                (self.notes.tell if is_clear else self.notes.warn)(
+                    f"by the column {column.name!r}, only the rows of {drug} are read, and not "
+                    f"those of {listed}.",
+                    kind="rows of other drugs",
                 )
-        chosen = rows_named(
-            self.of_drug,
-            lambda names: [name for name in names if words.names_drug(name, drug)],
-            f"the drug {drug!r}",
-            self.notes,
-        )
-        return np.arange(len(doses.cells)) if chosen is None else np.flatnonzero(chosen)
+            others += [name for name in names if words.names_other_drug(name, drug)]
+        self.opioids = any(map(names_opioid, others)) if others or lists_others else None
+        chosen = rows.rows_named(self.of_drug, ours, f"the drug {drug!r}", self.notes)
+        self.of_drug = [column.ffill() for column in self.of_drug]
+        return np.broadcast_to(chosen, len(self.rows))
 
     def _read_values(self) -> None:
         """The numbers, and each one's unit: from the header, its cell, a column or the config."""
-        stated: list[tuple[Column, np.ndarray, str | None]] = []
-        is_shared = len({column.header for column in self.given.values()}) < len(self.given)
+        stated = [(column, _each(column, str, "")) for column in self._take(_holds_units)]
+        is_shared = len({column.name for column in self.given.values()}) < len(self.given)
+        self.rows[list(KINDS)], self.rows[["rate_unit", "bolus_unit"]] = np.nan, ""
         for kind, column in self.given.items():
-            if words.names_other_drug(column.header, self.drug):
-                raise InputError(
-                    f"the column {column.header!r} is not of {self.drug}. Correct `trend_names` "
-                    "or drug.agent."
-                )
-            bare = column
-            if column.is_text:
-                units = _each(column, _unit_after_number, "")
-                stated.append((column, units, None if is_shared else kind))
-                if units.any():
-                    cells = pc.replace_substring_regex(column.text(), f"(?i){_WITH_UNIT}", r"\1")
-                    bare = replace(column, cells=cells)
-            value = self.numbers.read(bare)
-            self.value[kind] = np.where(
-                is_code(value, self.entry.settings.missing, 0), np.nan, value
-            )
-            self.unit[kind][:] = split_unit(column.header)[1]
-        stated += [(c, _each(c, str, ""), None) for c in self._take(self._holds_units)]
-        if is_shared:
-            self._split_by_unit([units for _, units, _ in stated])
-        for column, units, only in stated:
-            self._apply_units(column, units, only)
-        for kind, column in self.given.items():
-            self._apply_dose_unit(kind, column)
+            own = _each(column, words.unit_after_number, "")
+            value = numbers(_without_units(column, own) if own.any() else column)
+            value[is_code(value, self.entry.settings.missing, 0)] = np.nan
+            if is_shared:  # One column holds rates and boluses.
+                sources = [own, *(units for _, units in stated)]
+                if not any(units.any() for units in sources):
+                    raise schedule.no_kind(str(column.name))
+                is_rate = np.any([_kinds(units) == "rate" for units in sources], axis=0)
+                is_stop = (value == 0) & np.all([units == "" for units in sources], axis=0)
+                value[(is_rate | is_stop) != (kind == "rate")] = np.nan
+            self.rows[kind] = value
+            fitting = [(c, np.where(_kinds(units) == kind, units, "")) for c, units in stated]
+            self.rows[f"{kind}_unit"] = self._units(kind, column, [(column, own), *fitting])
+        for column, units in stated:
+            is_used = np.any([(_kinds(units) == k) & self.rows[k].notna() for k in KINDS], axis=0)
+            refuse(column, self._has(*KINDS) & (units != "") & ~is_used, "is no unit of its dose.")
 
-    def _holds_units(self, column: Column) -> bool:
-        name, cells = phrase(column.header), column.distinct()
-        if not _UNIT_COLUMN.fullmatch(name):
-            is_of_another = "unit" in name or "uom" in name
-            return bool(cells) and all(map(kind_of_dose, cells)) and not is_of_another
-        # It may be the unit of another column, of which the warning then speaks.
-        names = self.source.table.header.names
-        left = names[max(names.index(column.header) - 1, 0)] if column.header in names else ""
-        if any(left == each.header for each in self.given.values()):
-            return True
-        is_number = any(c.header == left and _holds_numbers(c) for c in self.unread)
-        return not is_number and any(map(kind_of_dose, cells))
-
-    def _split_by_unit(self, stated: list[np.ndarray]) -> None:
-        """One column holds rates and boluses."""
-        is_rate = np.zeros(len(self.time), bool)
-        for units in (self.unit["rate"], *stated):
-            is_rate |= _kinds(units) == "rate"
-        if not any(units.any() for units in stated):
-            raise InputError(
-                f"there is no rate and no bolus. If {self.given['rate'].header!r} is one, call it "
-                "so, or give it in `trend_names`."
-            )
-        is_stop = (self.value["rate"] == 0) & ~np.any([units != "" for units in stated], axis=0)
-        self.value["rate"][~(is_rate | is_stop)] = np.nan
-        self.value["bolus"][is_rate] = np.nan
-
-    def _apply_units(self, column: Column, units: np.ndarray, only: str | None) -> None:
-        kinds = _kinds(units)
-        for kind, given in self.given.items():
-            other = "bolus" if kind == "rate" else "rate"
-            named = {*words_of(column.header)} & {kind, other}
-            is_of_other = (kinds == other) & ~np.isnan(self.value[other])
-            if (only or kind) != kind or (only is None and named == {other}):
-                continue
-            rows = self._has(kind) & (units != "") & (~is_of_other | (only == kind))
-            for unit, before in set(zip(units[rows], self.unit[kind][rows], strict=True)):
+    def _units(
+        self, kind: str, given: pd.Series, stated: list[tuple[pd.Series, np.ndarray]]
+    ) -> np.ndarray:
+        has, chosen = self._has(kind), self.entry.settings.dose_unit
+        units = np.full(len(has), split_unit(str(given.name))[1], object)
+        for column, own in stated:
+            applies = has & (own != "")
+            for unit, before in {*zip(own[applies], units[applies], strict=True)}:
                 if before and not are_same_unit(unit, before):
                     raise InputError(
-                        f"the column {column.header!r} says {unit}, and {given.header!r} is in "
+                        f"the column {column.name!r} says {unit}, and {given.name!r} is in "
                         f"{before}. Correct one, or take the unit out of the header."
                     )
-            self.unit[kind][rows] = units[rows]
-
-    def _apply_dose_unit(self, kind: str, column: Column) -> None:
-        units, chosen = self.unit[kind], self.entry.settings.dose_unit
-        has, own = self._has(kind), {*self.unit[kind][self._has(kind)]} - {""}
-        if chosen and own and kind == "bolus" and not any(are_same_unit(chosen, u) for u in own):
-            self.notes.append(
-                f"{column.header!r} is read in {min(own)}, as the file says, and not in {chosen}, "
-                "as `dose_unit` says."
-            )
-        if len(own) > 1:
-            column.refuse(has & (units == ""), "has no unit, and the others have several. Add it.")
-        elif own:
-            units[units == ""] = own.pop()
-        elif chosen and kind == "bolus":
-            units[units == ""] = chosen
-        elif chosen and (per := self.source.time_unit()):
-            units[units == ""] = f"{chosen}/{per}"
+            units[applies] = own[applies]
+        if len(known := {*units[has]} - {""}) > 1:
+            refuse(given, has & (units == ""), "has no unit, and the others have several. Add it.")
+        elif known:
+            units[units == ""] = known.pop()
         elif chosen and has.any():
-            raise InputError(
-                f"{column.header!r} is in {chosen} per unit of time, which is not given. Set "
-                "`dose_time_unit`."
-            )
-
-    def _read_ends(self, is_nonmem: bool) -> None:
-        def is_timing(column: Column) -> bool:
-            cells, timing = column.distinct(), words.timing_of(column.header)
-            is_flag = timing == "end" and all(yes_or_no(cell) is not None for cell in cells)
-            has_times = any(re.search(r"\d", cell) for cell in cells)
-            return timing in ("end", "duration") and has_times and not is_flag
-
-        for column in self._take(is_timing):
-            if words.timing_of(column.header) == "end":
-                end = self.source.later_times(column, self.time, self.origin)
-            elif (lasts := self.source.durations(column, is_nonmem)) is not None:
-                end = self.time + lasts
-            elif self._has("rate").any():
+            if kind == "rate" and not self.time_unit:
                 raise InputError(
-                    f"the column {column.header!r} has no unit. Put it in the header, as in "
-                    "'duration (min)'."
+                    f"{given.name!r} is in {chosen} per unit of time, which is not given. Set "
+                    "`dose_time_unit`."
                 )
-            else:
-                self.unread.append(column)
-                continue
-            end = np.where(self._dosed, end.round(6), np.nan)
-            column.refuse(end < self.time.round(6), "ends before its dose begins. Correct it.")
-            column.refuse(abs(end - self.end) > 60, "contradicts the row's other end. Keep one.")
-            self.end, self.end_column = np.where(np.isnan(self.end), end, self.end), column
-        if self.end_column:
-            self.time = self.time.round(6)
+            units[:] = f"{chosen}/{self.time_unit}" if kind == "rate" else chosen
+        return units
+
+    def _read_ends(self) -> None:
+        def is_timing(column: pd.Series) -> bool:
+            timing = words.timing_of(str(column.name))
+            if timing == "end" and _is_yes_or_no(column):
+                return False
+            return timing in ("end", "duration") and matches(text(column), r"\d").any()
+
+        time, ends = self.rows["time"].to_numpy(), np.full(len(self.rows), np.nan)
+        for column in self._take(is_timing):
+            is_end = words.timing_of(str(column.name)) == "end"
+            end = self._later_times(column) if is_end else time + self._durations(column)
+            end = np.where(self._has(*KINDS), end.round(6), np.nan)
+            refuse(column, end < time, "ends before its dose begins. Correct it.")
+            refuse(column, abs(end - ends) > 60, "contradicts the row's other end. Keep one.")
+            ends = np.where(np.isnan(ends), end, ends)
+        self.rows["end"] = ends
+
+    def _later_times(self, column: pd.Series) -> np.ndarray:
+        """A second time in each row, on the clock of the first, and by default in its unit."""
+        header, unit = str(column.name), None
+        if not split_unit(header)[1]:
+            unit = times.last_field(self.time_header, self.time_unit)
+            header += " (elapsed)" if times.says_duration(self.time_header) else ""
+        order = self.entry.settings.date_order
+        later, start = times.seconds(column.rename(header), None, unit, order)
+        if (start is None) != (self.origin is None):
+            raise InputError(
+                f"the columns {self.time_header!r} and {column.name!r} are not both clock times, "
+                "or both times from the start. Write them alike."
+            )
+        if start is None or self.origin is None:
+            return later
+        later += start.since(self.origin)
+        if start.day is not None and self.origin.day is not None:
+            return later
+        # Without a date, a time just before the start is a slip, and not the next day's.
+        time = self.rows["time"].to_numpy()
+        return time + (later - time + DAY / 4) % DAY - DAY / 4
+
+    def _durations(self, column: pd.Series) -> np.ndarray:
+        header = str(column.name)
+        if times.is_clock(column):
+            return times.duration_seconds(column, times.last_field(header, None))
+        unit = fold(split_unit(header)[1]) or (self.time_unit if self.is_nonmem else "")
+        if unit not in SECONDS_PER:
+            raise InputError(
+                f"the column {header!r} has no unit. Put it in the header, as in 'duration (min)'. "
+                f"If it is not that of the doses, {IGNORE}."
+            )
+        return numbers(column) * SECONDS_PER[unit]
 
     def _read_nonmem(self) -> None:
-        items = self._take(lambda column: nonmem.item(column.header) in nonmem.ITEMS)
-        records = nonmem.Records(items, self.numbers, len(self.time))
-        records.check_doses(self.time, self.value["bolus"], self.value["rate"], self.notes)
-        runs = np.flatnonzero(self._has("rate"))
-        for row in runs:
-            amount, rate = (read_unit(self.unit[kind][row]) for kind in ("bolus", "rate"))
+        """AMT with a RATE is an infusion that ends by itself. A RATE of 0 stops nothing."""
+        items = self._take(lambda column: nonmem.item(column.name) in nonmem.ITEMS)
+        time, amounts, rates = self.rows[["time", "bolus", "rate"]].to_numpy().T
+        nonmem.check_doses(items, time, amounts, rates)
+        for line, row in self.rows[rates > 0].iterrows():
+            amount, rate = read_unit(row["bolus_unit"]), read_unit(row["rate_unit"])
             if not (amount and rate):
                 raise schedule.no_unit("rate" if amount else "bolus")
             if rate.kind.replace("/time", "") != amount.kind or rate.kind == amount.kind:
                 raise InputError("RATE is not in AMT's unit per time. Correct their headers.")
-            lasts = self.value["bolus"][row] * amount.size / (self.value["rate"][row] * rate.size)
-            self.end[row] = round(self.time[row] + lasts, 6)
-        # A RATE of 0 marks a bolus, and stops nothing.
-        self.value["rate"][~self._has("rate")] = np.nan
-        self.value["bolus"][runs] = np.nan
+            lasts = row["bolus"] * amount.size / (row["rate"] * rate.size)
+            self.rows.loc[line, ["end", "bolus"]] = round(row["time"] + lasts, 6), np.nan
+        self.rows["rate"] = np.where(rates > 0, rates, np.nan)
 
     def _read_statuses(self) -> None:
+        self.rows["resumes"] = False
+        rate, bolus = (self.rows[kind].to_numpy(copy=True) for kind in KINDS)
+        dosed, is_open = self._has(*KINDS), self.rows["end"].isna().to_numpy()
+        understood = []
         for column in (*self.of_drug, *self.unread, *self.remarks):
             status = self._statuses(column)
-            rate, bolus = self.value["rate"], self.value["bolus"]
-            is_void = status == Status.NOT_GIVEN
+            is_void, is_held = status == Status.NOT_GIVEN, status == Status.HELD
             # Beside an end, a status tells how the infusion ended.
-            stops = ((status == Status.STOPPED) | (status == Status.HELD)) & np.isnan(self.end)
-            stops &= self._has("rate").any()
-            no_bolus = is_void | (status == Status.HELD)
-            changed = (is_void & ~np.isnan(rate)) | (no_bolus & (bolus > 0)) | (stops & (rate != 0))
-            rate[stops], rate[is_void], bolus[no_bolus] = 0, np.nan, 0
-            self.resumes.append((column, (status == Status.RUNNING) & np.isnan(rate)))
-            if changed.any():
-                self.notes.append(
-                    f"by the column {column.header!r}, {changed.sum():,} rows, from "
-                    f"{column.place(int(changed.argmax()))} on, are a stop or were not given."
+            stops = ((status == Status.STOPPED) | is_held) & is_open & (rate > 0).any()
+            rate[stops], rate[is_void], bolus[is_void | is_held] = 0, np.nan, 0
+            self.notes.count(Count.MARKED_ROWS, (is_void & dosed).sum())
+            self.rows["resumes"] |= (status == Status.RUNNING) & np.isnan(rate) & ~(bolus > 0)
+            # Under `given`, an empty cell may be a no.
+            needs_one = dosed & words.has_word(words.QUESTION, str(column.name))
+            if status.astype(bool)[text(column).notna().to_numpy() | needs_one].all():
+                understood.append(column)
+        self.rows["rate"], self.rows["bolus"] = rate, bolus
+        for column in self.unread:
+            if "route" in words_of(str(column.name)) or matches(text(column), "...").any():
+                is_other = _each(column, lambda cell: words.OTHER_ROUTE.fullmatch(phrase(cell)))
+                refuse(
+                    column,
+                    is_other.astype(bool) & self._has(*KINDS),
+                    "is not into a vein, as the models assume. Remove that dose, or if the column "
+                    f"means something else, {IGNORE}.",
                 )
-            if column in self.unread:
-                is_route = _each(column, lambda c: words.OTHER_ROUTE.fullmatch(phrase(c)), None)
-                if "route" in words_of(column.header) or any(len(c) > 2 for c in column.distinct()):
-                    column.refuse(
-                        is_route.astype(bool) & self._dosed,
-                        "is not into a vein, as the models assume. Remove that dose, or if the "
-                        f"column means something else, {_IGNORE}.",
-                    )
-                # Under `given`, an empty cell may be a no.
-                needs_one = self._dosed & words.has_word(_QUESTION, column.header)
-                if status.astype(bool)[column.is_filled() | needs_one].all():
-                    self.unread.remove(column)
+        self._take(lambda column: any(column is each for each in understood))
 
-    def _statuses(self, column: Column) -> np.ndarray:
+    def _statuses(self, column: pd.Series) -> np.ndarray:
         """Each row's status by this column, or None."""
-        cells, asked = column.distinct(), words.status_of(phrase(column.header))
-        if asked and all(yes_or_no(cell) is not None for cell in cells):
-            # A column such as `given` or `cancelled`, and not one such as `pump` or `induction`.
-            if asked in _OPPOSITE and not words.has_word(_QUESTION, column.header):
-                return np.full(len(self.time), None)
-            no = _OPPOSITE.get(asked, Status.GIVEN)
-            return _each(column, lambda cell: asked if yes_or_no(cell) else no, None)
-        is_remark = column in self.remarks
-        is_full = all(map(words.status_of, cells)) and not column.text().null_count
-        is_of_drug = words.is_status(column.header) or (is_remark and is_full)
+        header = str(column.name)
+        if (asked := words.status_of(phrase(header))) and _is_yes_or_no(column):
+            return _each(column, lambda cell: words.answer(header, asked, rows.yes_or_no(cell)))
+        is_remark = words.has_word(words.REMARK, header)
+        is_full = column.notna().all() and all(map(words.status_of, _distinct(column)))
+        is_of_drug = words.is_status(header) or (is_remark and is_full)
 
         def status(cell: str) -> Status | None:
             said = None if words.names_other_drug(cell, self.drug) else words.status_of(cell)
             is_certain = is_of_drug or words.is_about_dosing(cell) or said == Status.GIVEN
             return said if is_certain or (is_remark and said == Status.NOT_GIVEN) else None
 
-        return _each(column, status, None)
+        return _each(column, status)
 
     def _read_strengths(self, configured: float | None) -> None:
-        by_volume = np.zeros(len(self.time), bool)
-        for kind, units in self.unit.items():
-            by_volume |= self._has(kind) & _are_volumes(units)
-        sources = []
-        for column in (*self.given.values(), *map(_filled_down, self.of_drug), *self.unread):
-            stated = self._strengths(column, configured, by_volume)
-            column.refuse(
-                by_volume & ~np.isclose(stated, self.strength) & (stated + self.strength > 0),
-                "contradicts the other strength in its row. Correct one.",
+        """In mg per litre."""
+        by_volume = {k: self._has(k) & _are_volumes(self.rows[f"{k}_unit"]) for k in KINDS}
+        used = by_volume["rate"] | by_volume["bolus"]
+        stated = [
+            (column, np.where(by_volume[kind], strength_in(str(column.name)) or np.nan, np.nan))
+            for kind, column in self.given.items()
+        ]
+        stated += [(column, _each(column, strength_in).astype(float)) for column in self.of_drug]
+        for column in self._take(
+            lambda column: words.holds_strengths(column.name, _distinct(column))
+        ):
+            stated.append((column, _strengths(column.ffill(), used)))
+        strength, source = np.full(len(used), np.nan), None
+        for column, own in stated:
+            differs = ~np.isclose(own, strength) & (own + strength > 0)
+            refuse(
+                column, used & differs, "contradicts the other strength in its row. Correct one."
             )
-            self.strength = np.where(np.isnan(stated), self.strength, stated)
-            if (stated[by_volume] > 0).any():
-                sources.append(column)
-        own = self.strength[by_volume & (self.strength > 0)]
-        differs = own[~np.isclose(own, configured or np.nan)]
-        if len(differs):
-            sources[0].refuse(
-                by_volume & np.isnan(self.strength),
+            strength = np.where(np.isnan(own), strength, own)
+            if (used & (own > 0) & ~np.isclose(own, configured or np.nan)).any():
+                source = column
+        if source is not None:
+            refuse(
+                source,
+                used & np.isnan(strength),
                 "gives no strength, and other rows give one that is not drug.strength. State it "
                 "in every row.",
             )
-            if configured:
-                self.notes.append(
-                    f"the column {sources[0].header!r} gives {differs[0] / 1000:g} mg/ml, which is "
-                    f"used in place of the {configured / 1000:g} mg/ml of drug.strength."
+            self.notes.tell(f"the syringe's strength is taken from the column {source.name!r}.")
+        self.rows["strength"] = np.where(np.isnan(strength), configured or np.nan, strength)
+        self.rows["has_own_strength"] = source is not None
+        for line in self.title:
+            titled = strength_in(line, percent=words.names_drug(line, self.drug))
+            if titled and not np.isclose(titled, self.rows["strength"][used]).all():
+                raise InputError(
+                    f"its title gives {titled / 1000:g} mg/ml, and neither its rows nor "
+                    "drug.strength do. Correct one, or give the manifest a column strength."
                 )
-        self.has_own_strength, self.by_volume = bool(len(differs)), by_volume
-        self.strength[np.isnan(self.strength)] = configured or np.nan
 
-    def _strengths(self, column: Column, configured: float | None, used: np.ndarray) -> np.ndarray:
-        """In mg per litre."""
-        unit = split_unit(column.header)[1]
-        if column in self.given.values():
-            in_header = words.strength_in(column.header, percent=True) or np.nan
-            kinds = [kind for kind, each in self.given.items() if each is column]
-            return np.where(self._has(kinds[0]), in_header, np.nan)
-        is_named = words.has_word(words.STRENGTH, column.header)
-        may_be = is_named or words.has_word(words.CONCENTRATION, column.header)
-        if may_be and _holds_numbers(column) and column.distinct():
-            factor = read_strength(f"1 {unit}")
-            is_line = not factor and words.LINE.fullmatch(phrase(column.header))
-            if is_line or not (is_named or are_same_unit(unit, "mg/ml") or not used.any()):
-                return np.full(len(self.time), np.nan)
-            self._take(lambda each: each is column)
-            values = self.numbers.read(_filled_down(column))
-            if not factor:
-                readings = np.array([1, 1000, 10_000])  # µg/ml, mg/ml and %
-                agrees = np.isclose(values[:, None] * readings, configured or np.nan).any(axis=1)
-                column.refuse(
-                    used & (values > 0) & ~agrees,
-                    "has no unit. Put it in the header, as in 'strength (mg/ml)'.",
-                )
-            return np.where(values > 0, values * (factor or np.nan), np.nan)
+    def _read_pumps(self) -> None:
+        """Each of NONMEM's infusions is a pump of its own."""
 
-        def strength(cell: str) -> float | None:
-            if words.names_other_drug(cell, self.drug):
-                return None
-            return words.strength_in(cell, may_be or words.names_drug(cell, self.drug))
-
-        if (cells := column.distinct()) and all(map(strength, cells)):
-            self._take(lambda each: each is column)
-            column = _filled_down(column)
-        return _each(column, strength, None).astype(float)
-
-    def _schedule(self, is_nonmem: bool) -> dict[str, Trend]:
-        rate, bolus = self.value["rate"], self.value["bolus"]
-        # An amount that is given over a time is an infusion.
-        is_slow = self._has("bolus") & ~self._has("rate") & (self.end > self.time)
-        if "rate" in self.given and not is_nonmem:
-            timed = self.time[~(np.isnan(rate) & np.isnan(bolus))]
-            unknown = int((~np.isin(self.time, timed)).sum())
-            if unknown and not np.isnan(rate).all():
-                self.notes.append(
-                    f"{unknown:,} rows have no dose, so the rate before them holds. Write 0 for a "
-                    "stop."
-                )
-        if is_slow.any() and self.end_column and not is_nonmem:
-            self.notes.append(
-                f"{is_slow.sum():,} boluses have no rate beside them, and are spread over the time "
-                f"that the column {self.end_column.header!r} gives."
+        def names_pumps(column: pd.Series) -> bool:
+            return bool(words.LINE.fullmatch(phrase(str(column.name)))) and not any(
+                words.names_other_drug(cell, self.drug) or words.hints_at_no_dose(cell)
+                for cell in _distinct(column)
             )
-        alone = is_slow | (self._has("rate") & is_nonmem)
-        held = ~np.isnan(rate) & ~alone
-        speed = np.where(is_slow, bolus / np.where(is_slow, self.end - self.time, 1), rate)
-        units = np.where(is_slow, self.unit["bolus"] + "/s", self.unit["rate"])
-        doses = {}
-        if (rows := held | alone).any():
-            speed[rows], unit = self._in_one_unit("rate", rows, speed, units)
-            lines = self._lines(held, speed, unit)
-            lines += [
-                Trend(np.array([self.time[row], self.end[row]]), np.array([speed[row], 0]), unit)
-                for row in np.flatnonzero(alone)
-            ]
-            doses["rate"] = total = schedule.summed(lines)
-            now = np.append(0, total.value)[np.searchsorted(total.time, self.time, side="right")]
-            for column, resumes in self.resumes:
-                resumes &= ~self._has("bolus") & (self.time > total.time[0])
-                column.refuse(resumes & (now == 0), "starts the pump, but gives no rate. Add it.")
-        if (rows := ~np.isnan(bolus) & ~is_slow).any():
-            amounts, unit = self._in_one_unit("bolus", rows, bolus, self.unit["bolus"])
-            doses["bolus"] = schedule.boluses(Trend(self.time[rows], amounts, unit), self.notes)
-        return doses
 
-    def _in_one_unit(
-        self, kind: str, rows: np.ndarray, value: np.ndarray, units: np.ndarray
-    ) -> tuple[np.ndarray, str]:
-        """The file's own unit if the rows share it and drug.strength; else mg or mg/h."""
-        value, units, strength = value[rows], units[rows], self.strength[rows]
-        own = sorted({*units[value > 0]}) or [max(units) or "mg" + ("/h" if kind == "rate" else "")]
-        schedule.checked(kind, Trend(self.time[rows], value, own[0]))
-        if all(are_same_unit(own[0], unit) for unit in own) and not self.has_own_strength:
-            return value, own[0]
-        per_kg = all("kg" in unit.casefold() for unit in own)
-        for text in own:
-            unit, chosen = read_unit(text), (units == text) & (value > 0)
-            if unit is None or kind_of_dose(text) != kind:
-                raise InputError(f"the {kind} is in {text!r}, which is no unit of a {kind}.")
-            value[chosen] *= unit.size * (3600 if kind == "rate" else 1)
-            if "volume" in unit.kind:
-                value[chosen] *= strength[chosen]
-            if "weight" in unit.kind and not per_kg:
-                value[chosen] *= covariates(self.entry, ["weight"]).weight or np.nan
-        if np.isnan(value).any():
-            raise InputError(f"some of the {kind}s are volumes. Set drug.strength.")
-        amount = "mg/kg" if per_kg else "mg"
-        return value, f"{amount}/h" if kind == "rate" else amount
-
-    def _lines(self, held: np.ndarray, rate: np.ndarray, unit: str) -> list[Trend]:
-        """The rates of each pump."""
-        groups = [held] if held.any() else []
-        for column in self._take(lambda each: words.LINE.fullmatch(phrase(each.header))):
-            names = _each(_filled_down(column), str.casefold, "")
-            split = [held & (names == name) for name in dict.fromkeys(names[held])]
-            if any(
-                words.names_other_drug(n, self.drug) or words.hints_at_no_dose(n) for n in {*names}
-            ):
-                self.unread.append(column)
-            elif len(split) > 1 and len(groups) == 1:
-                if self._run_side_by_side(split, rate):
-                    groups = split
-                    self.notes.append(f"the rates of each {column.header!r} are added up.")
-                else:
-                    self.notes.append(
-                        f"each {column.header!r} is taken to replace the one before it. If they "
-                        f"ran side by side, end each with a rate of 0. If not, {_IGNORE}."
-                    )
-        lines = []
-        for rows in groups:
-            line = schedule.rates(Trend(self.time[rows], rate[rows], unit), self.notes)
-            if self.end_column:
-                ends = np.where(rows & (rate > 0), self.end, np.nan)
-                starts = np.sort(self.time[rows & (rate > 0)])
-                within = np.searchsorted(starts, ends) - np.searchsorted(starts, self.time)
-                # A 0 beside a bolus may be a stop, or only fill the cell.
-                following = np.append(line.time, np.inf)[
-                    np.searchsorted(line.time, self.time, side="right")
-                ]
-                self.end_column.refuse(
-                    ~np.isnan(ends) & ((within > 1) | (following < ends)),
-                    "is after the next rate begins. Correct it, or if two pumps ran, name them in "
-                    "a column 'line'.",
-                )
-                # An infusion that ends as it begins gives nothing.
-                is_instant = np.isin(line.time, self.time[ends == self.time])
-                is_instant &= ~np.isin(line.time, self.time[rows & (ends != self.time)])
-                line.value[is_instant] = 0
-                line = schedule.with_stops(line, ends)
-            lines.append(line)
-        return lines
-
-    def _run_side_by_side(self, lines: list[np.ndarray], rate: np.ndarray) -> bool:
-        """Syringes that follow one another, and are never stopped, may as well be one line."""
-        lines = sorted(lines, key=lambda rows: self.time[rows].min())
-        for rows, following in pairwise(lines):
-            last = np.flatnonzero(rows)[np.argsort(self.time[rows], kind="stable")[-1]]
-            is_stopped = rate[last] == 0 or not np.isnan(self.end[last])
-            if not is_stopped and self.time[last] < self.time[following].min():
-                return False
-        return True
+        pumps = np.full(len(self.rows), "", object)
+        for column in self._take(names_pumps):
+            pumps += f"{column.name} " + _each(column.ffill(), str.upper, "") + " "
+        self.rows["pump"] = self.rows.index if self.is_nonmem else pumps
 
     def _account_for_the_rest(self) -> None:
-        self._take(lambda column: not column.distinct() or self._is_the_weight(column))
-        for column in (*self.of_drug, *self.remarks):
+        if "rate" in self.given and not self.is_nonmem:
+            times_of_doses = self.rows.dropna(subset=list(KINDS), how="all")["time"]
+            empty = (~self.rows["time"].isin(times_of_doses)).sum()
+            self.notes.count(Count.EMPTY_RATES, empty)
+            if empty and len(self.rows) < SHORTEST_LOG and self._has("rate").any():
+                self.notes.warn("in a row with no dose, the rate before holds. Write 0 for a stop.")
+        for column in self.remarks:
             self._check_remarks(column)
-        for line in self.source.table.header.title[:-1]:
-            stated = words.strength_in(line, words.names_drug(line, self.drug))
-            if stated and not np.isclose(stated, self.strength[self.by_volume]).all():
-                self.notes.append(f"its title says {line[:60]!r}, which is not the strength used.")
+        self._take(lambda column: not _distinct(column) or self._is_the_weight(column))
         if self.unread:
             listed = " and ".join(
-                repr(c.header) if c.header else f"the unnamed one with {c.distinct()[0][:20]!r}"
-                for c in self.unread
+                repr(c.name) if c.name else "an unnamed column" for c in self.unread
             )
-            absent = [kind for kind in schedule.KINDS if kind not in self.given]
+            absent = [kind for kind in KINDS if kind not in self.given]
             hint = f" If it is this drug's {absent[0]}, give it in `trend_names`." if absent else ""
-            self.notes.append(
+            self.notes.warn(
                 f"{listed} {'are' if self.unread[1:] else 'is'} not read, or not in every row."
-                f"{hint} If a column does not change the doses, {_IGNORE}."
+                f"{hint} If a column does not change the doses, {IGNORE}."
             )
 
-    def _is_the_weight(self, column: Column) -> bool:
+    def _is_the_weight(self, column: pd.Series) -> bool:
         """Whether a column repeats the weight in the manifest."""
-        if phrase(column.header) in ("weight", "wt", "body weight", "bw", "dosing weight"):
+        if phrase(str(column.name)) in ("weight", "wt", "body weight", "bw", "dosing weight"):
             with suppress(InputError):
-                weight = covariates(self.entry, ["weight"]).weight or np.nan
-                return not (abs(self.numbers.read(column) - weight) > 0.5).any()
+                return not (abs(numbers(column) - self._weight()) > 0.5).any()
         return False
 
-    def _check_remarks(self, column: Column) -> None:
+    def _check_remarks(self, column: pd.Series) -> None:
         """Free text passes, unless it seems to contradict its row."""
-        drug, is_remark = self.drug, column in self.remarks
-        runs = (self.value["rate"] != 0) & np.isnan(self.end) & self._has("rate").any()
-
-        def about_ours(read: Callable[[str], Any]) -> np.ndarray:
-            return _each(
-                column, lambda c: None if words.names_other_drug(c, drug) else read(c), None
-            )
-
-        is_void = _each(column, lambda cell: words.status_of(cell) == Status.NOT_GIVEN, False)
-        doubt = about_ours(words.hints_at_no_dose).astype(bool) & ~is_void.astype(bool)
-        doubt &= runs | self._has("bolus")
-        strength = about_ours(
-            lambda cell: words.strength_in(
-                cell,
-                words.names_drug(cell, drug)
-                or words.has_word(words.STRENGTH, cell)
-                or not words_of(cell),
-            )
-        ).astype(float)
-        doubt |= (strength > 0) & ~np.isclose(strength, self.strength) & self.by_volume.any()
-        if is_remark:
-            is_other = _each(
-                column, lambda c: words.names_other_drug(c, drug) and len(words_of(c)) == 1, False
-            )
-            doubt |= is_other.astype(bool) & self._dosed
-            units = about_ours(words.unit_in)
-            is_ours = about_ours(lambda c: words.is_about_dosing(c) or not re.search(r"\d", c))
-            for row in map(int, np.flatnonzero(units.astype(bool) & is_ours.astype(bool))):
-                kind = kind_of_dose(units[row]) or "bolus"
-                same = are_same_unit(units[row], self.unit[kind][row])
-                doubt[row] |= not (same and self._has(kind)[row])
-        else:
-            doubt |= _each(column, lambda cell: len(named_in(cell)) > 1, False).astype(bool)
-        if doubt.any():
-            row = int(doubt.argmax())
-            self.notes.append(
-                f"{column.place(row)}, column {column.header!r}: {column.cells[row].as_py()[:60]!r}"
-                f" may change the doses, but is not acted on ({doubt.sum():,} such cells). Correct "
-                f"the doses, or if they are right, {_IGNORE}."
-            )
+        cells = text(column)
+        for at in np.flatnonzero(cells.notna()):
+            if words.contradicts(cells.iloc[at], self.rows.iloc[at], self.drug):
+                self.notes.warn(
+                    f"{place(column, at)}, column {column.name!r}, may change the doses, but is "
+                    f"not acted on. Correct the doses, or if they are right, {IGNORE}.",
+                    kind="remarks on doses",
+                )
+                return
 
 
-def _holds_numbers(column: Column) -> bool:
-    return all(re.fullmatch(r"[-+]?[\d.,]+", cell) for cell in column.distinct())
+def _distinct(column: pd.Series) -> list[str]:
+    return [*text(column.drop_duplicates()).dropna().unique()]
 
 
-def _filled_down(column: Column) -> Column:
-    """People type a value only where it changes."""
-    return Column(column.header, pc.fill_null_forward(column.text()), column.place)
-
-
-def _each(column: Column, read: Callable[[str], Any], empty: Any) -> np.ndarray:
+def _each(column: pd.Series, read: Callable[[str], Any], empty: Any = None) -> np.ndarray:
     """What each cell says, from one reading of the different texts."""
-    texts = column.distinct()
-    results = np.array([*map(read, texts), empty], object)
-    places = pc.index_in(column.text(), pa.array(texts, pa.string()))
-    return results[places.fill_null(-1).to_numpy()]
+    codes, distinct = text(column).factorize()
+    return np.array([*map(read, distinct), empty], object)[codes]
 
 
-def _unit_after_number(cell: str) -> str:
-    return match[2] if (match := re.match(_WITH_UNIT, cell, re.IGNORECASE)) else ""
+def _is_yes_or_no(column: pd.Series) -> bool:
+    return all(rows.yes_or_no(cell) is not None for cell in _distinct(column))
+
+
+def _without_units(column: pd.Series, units: np.ndarray) -> pd.Series:
+    return column.where(units == "", column.str.replace(r"[^-+\d.,].*", "", regex=True))
+
+
+def _holds_units(column: pd.Series) -> bool:
+    are_units = [*map(kind_of_dose, _distinct(column))]
+    return any(are_units) and (
+        all(are_units) or bool(_UNIT_COLUMN.fullmatch(phrase(str(column.name))))
+    )
 
 
 def _kinds(units: np.ndarray) -> np.ndarray:
@@ -617,5 +490,15 @@ def _kinds(units: np.ndarray) -> np.ndarray:
     return np.array([kinds[unit] for unit in units], object)
 
 
-def _are_volumes(units: np.ndarray) -> np.ndarray:
-    return np.isin(units, [unit for unit in {*units} if (kind_of(unit) or "").startswith("volume")])
+def _are_volumes(units: pd.Series) -> np.ndarray:
+    volumes = [unit for unit in units.unique() if (kind_of(unit) or "").startswith("volume")]
+    return units.isin(volumes).to_numpy()
+
+
+def _strengths(column: pd.Series, used: np.ndarray) -> np.ndarray:
+    if all(map(strength_in, _distinct(column))):
+        return _each(column, strength_in).astype(float)
+    values, factor = numbers(column), read_strength(f"1 {split_unit(str(column.name))[1]}")
+    if not factor:
+        refuse(column, used & (values > 0), "has no unit. Put it in the header, as in (mg/ml).")
+    return np.where(values > 0, values * (factor or np.nan), np.nan)

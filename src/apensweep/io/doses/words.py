@@ -3,9 +3,11 @@
 import re
 from enum import Enum
 
+import pandas as pd
+
 from apensweep.io.drugs import named_in
 from apensweep.io.names import split_unit, words_of
-from apensweep.io.units import read_strength
+from apensweep.io.units import DOSE_UNIT, STRENGTH, are_same_unit, kind_of_dose, strength_in
 
 
 class Status(Enum):
@@ -38,19 +40,17 @@ _OTHER_DRUG = re.compile(
     r"|ephedrine?|atropine?|saline|nacl|ringers?|insulin|heparin|dop?amine|dobutamine|vasopressin"
     r"|succinylcholine|suxamethonium|sugammadex|neostigmine|metaraminol|cefazolin|paracetamol"
 )
-_NUMBER = r"(?<![\d.,])(\d+(?:[.,]\d+)?|\.\d+)"
-_STRENGTH = re.compile(
-    rf"{_NUMBER}\s*(?:(%)|(mg|[µμu]g|mcg|g)\s*(?:/|in|per)\s*{_NUMBER}?\s*(?:ml|cc)\b)", re.I
-)
-_UNIT = re.compile(r"(?i)(?<![^\W\d])(?:mg|[µμu]g|mcg|ml)(?:/(?:kg|min|hr?|s))*(?![\w/])")
+_UNIT = re.compile(rf"(?i)(?<![^\W\d])(?:{DOSE_UNIT})(?![\w/])")
+_OPPOSITE = {Status.GIVEN: Status.NOT_GIVEN, Status.RUNNING: Status.STOPPED}
+_OF_STRENGTH = re.compile(r"strength|dilution|formulation|solution|preparation")
+_OF_CONTENT = re.compile(r"conc|concentration|konzentration|syringe")
 
+QUESTION = re.compile("given|administered|delivered|running|infusing|on")
 REMARK = re.compile(r"comments?|notes?|remarks?|events?|markers?|annotations?|kommentar|bemerkung")
 DRUG = re.compile(
     r"(drug|agent|med|medication|medicine|substance|medikament|product|item|compound|ex ?trt)"
     r" ?(name|label|description)?"
 )
-STRENGTH = re.compile(r"strength|dilution|formulation|solution|preparation|syringe")
-CONCENTRATION = re.compile(r"conc|concentration|konzentration")
 LINE = re.compile(
     r"(infusion |iv )?(line|pump|channel|syringe|lumen|site|access|order|infusion|perfusor)"
     r" ?(id|no|nr|number|name)?"
@@ -61,10 +61,10 @@ OTHER_ROUTE = re.compile(
 # What was measured, and who wrote it down, cannot change what was given.
 _HARMLESS = re.compile(
     r"(bis|sqi|signal quality|sr|emg|sef|psi|eeg|ecg|hr|heart rate|pulse|spo|map|n?ibp|abp|etco|fio"
-    r"|temp|temperature|moaas|cp|ce|plasma|effect site|dv|lndv|mdv|dvid|blq|tad|nurse|user|doctor"
+    r"|temp|temperature|moaas|cp|ce|plasma|effect site|lndv|blq|tad|nurse|user|doctor"
     r"|clinician|anesthetist|anaesthetist|signature|initials|ward|room|asa|bmi|bsa|lbm)( .*)?"
     r"|(given|entered|signed|checked|recorded|ordered|administered) by"
-    r"|row|index|age|sex|gender|height|ht|(fp|af|fz|cz)( .*)?"
+    r"|art[ie]facts?|row|index|age|sex|gender|height|ht|(fp|af|fz|cz)( .*)?"
 )
 
 
@@ -82,10 +82,10 @@ def _core(text: str, fillers: set[str]) -> str:
 
 def status_of(cell: str) -> Status | None:
     """Only if the whole cell is one, as 'Paused' or 'propofol pump off' is."""
-    if re.search(r"[\d?]", _STRENGTH.sub("", cell)):
+    if re.search(r"[\d?]", STRENGTH.sub("", cell)):
         return None
     if not (core := _core(cell, _OF_DOSING)):
-        return Status.GIVEN if words_of(cell) and not _STRENGTH.search(cell) else None
+        return Status.GIVEN if words_of(cell) and not STRENGTH.search(cell) else None
     return next((each for each, words in _STATUSES.items() if re.fullmatch(words, core)), None)
 
 
@@ -96,11 +96,16 @@ def is_status(header: str) -> bool:
     )
 
 
-def is_harmless(header: str, drug: str) -> bool:
+def answer(header: str, asked: Status, is_yes: bool | None) -> Status | None:
+    """For a column such as `given` or `cancelled`, and not one such as `pump` or `induction`."""
+    if asked in _OPPOSITE and not has_word(QUESTION, header):
+        return None
+    return asked if is_yes else _OPPOSITE.get(asked, Status.GIVEN)
+
+
+def is_harmless(header: str) -> bool:
     says_more = has_word(REMARK, header) or {"action", "status"} & {*words_of(header)}
-    return names_other_drug(header, drug) or bool(
-        _HARMLESS.fullmatch(phrase(header)) and not says_more
-    )
+    return bool(_HARMLESS.fullmatch(phrase(header)) and not says_more)
 
 
 def is_about_dosing(cell: str) -> bool:
@@ -132,21 +137,33 @@ def names_other_drug(text: str, drug: str) -> bool:
     return bool(drug) and is_drug and not names_drug(text, drug)
 
 
-def strength_in(text: str, percent: bool) -> float | None:
-    """In mg per litre, from '2%', '20 mg/ml' or '2 mg in 40 ml' within a text."""
-    for amount, is_percent, unit, volume in _STRENGTH.findall(text):
-        if percent or not is_percent:
-            # A vial's '1,000 mg' has thousands, and a syringe's '0,5 %' a fraction.
-            amount = re.sub(r"^([1-9]\d?),(\d{3})$", r"\1\2", amount).replace(",", ".")
-            grams = unit.casefold() == "g"
-            stated = read_strength(amount + (is_percent or f"{'mg' if grams else unit}/ml"))
-            millilitres = float(volume.replace(",", ".") or 1)
-            if stated and millilitres:
-                return stated * (1000 if grams else 1) / millilitres
-    return None
+def unit_after_number(cell: str) -> str:
+    match = re.fullmatch(r"[-+]?[\d.,]+\s*([^\W\d].*)", cell)
+    return match[1] if match and kind_of_dose(match[1]) else ""
 
 
-def unit_in(text: str) -> str | None:
-    """The unit of a dose within a text, other than that of a strength."""
-    found = _UNIT.search(_STRENGTH.sub("", text))
-    return found[0] if found else None
+def holds_strengths(header: str, cells: list[str]) -> bool:
+    """Numbers under 'syringe' or 'concentration' are strengths only in a syringe's unit."""
+    is_named, may_be = has_word(_OF_STRENGTH, header), has_word(_OF_CONTENT, header)
+    if all(re.fullmatch(r"[\d.,]+", cell) for cell in cells):
+        return is_named or (may_be and are_same_unit(split_unit(header)[1], "mg/ml"))
+    return all(strength_in(cell, is_named or may_be or bool(named_in(cell))) for cell in cells)
+
+
+def contradicts(remark: str, row: pd.Series, drug: str) -> bool:
+    """Whether free text tells of a stop, a dose, a strength or a drug that its row does not."""
+    is_dosed = row["rate"] > 0 or row["bolus"] > 0
+    if names_other_drug(remark, drug):
+        return is_dosed and len(words_of(remark)) == 1
+    may_run = (row["rate"] != 0 and pd.isna(row["end"])) or row["bolus"] > 0
+    if may_run and hints_at_no_dose(remark) and status_of(remark) != Status.NOT_GIVEN:
+        return True
+    is_of_syringe = names_drug(remark, drug) or has_word(_OF_STRENGTH, remark)
+    stated = strength_in(remark, percent=is_of_syringe or not words_of(remark))
+    if stated and abs(stated - row["strength"]) > 1e-6:
+        return True
+    unit = _UNIT.search(STRENGTH.sub("", remark))
+    if unit and (is_about_dosing(remark) or not re.search(r"\d", remark)):
+        kind = kind_of_dose(unit[0]) or "bolus"
+        return not (row[kind] > 0 and are_same_unit(unit[0], row[f"{kind}_unit"]))
+    return False

@@ -52,9 +52,9 @@ def unobserved(table: pd.DataFrame, level: pd.Series, filled: np.ndarray) -> np.
 
 
 def check_doses(
-    table: pd.DataFrame, time: np.ndarray, amount: np.ndarray, rate: np.ndarray
+    columns: list[pd.Series], time: np.ndarray, amount: np.ndarray, rate: np.ndarray
 ) -> None:
-    items, given = _items(table), amount > 0
+    items, given = {item(str(column.name)): column for column in columns}, amount > 0
     _check_events(items)
     for name, feature, fix in (
         ("ss", "a steady state", "Give the doses from the first on"),

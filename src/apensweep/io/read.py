@@ -9,18 +9,15 @@ import numpy as np
 from apensweep.errors import InputError
 from apensweep.io.clock import Clock, merged
 from apensweep.io.doses.read import read_doses
-from apensweep.io.doses.schedule import KINDS
 from apensweep.io.events import consciousness, excluded_periods, window
 from apensweep.io.extraction import without_false_zeros
 from apensweep.io.failures import reading
 from apensweep.io.file_sets import main_file, side_files
-from apensweep.io.formats.catalogue import open_source
 from apensweep.io.input_file import InputFile, Request, check_dose_times, check_times
 from apensweep.io.joining import read_parts
 from apensweep.io.manifest import Entry, as_named, parts
 from apensweep.io.ranges import Range, Ranges
 from apensweep.io.recording import Channel, Doses, Recording, Trend
-from apensweep.io.selection import describe
 from apensweep.notes import Exclusion, Message, Notes, about
 
 _OPTIONAL = ("bis", "signal_quality")
@@ -62,8 +59,8 @@ def read_recording(
 
     given = None
     if doses:
-        dose_file = _read_doses(entry, request, strength)
-        given = _place_doses(dose_file, entry, clock, files[0], trend_shift)
+        dose_file, opioids = _read_doses(entry, request, strength)
+        given = Doses(*_place_doses(dose_file, entry, clock, files[0], trend_shift), opioids)
         files.append(dose_file)
     with about(kind=Exclusion.MANIFEST), main.naming():
         start, end = window(entry, window_columns, clock, main.notes)
@@ -126,29 +123,25 @@ def _place_trends(
     return found, shift
 
 
-def _read_doses(entry: Entry, request: Request, strength: str | None) -> InputFile:
+def _read_doses(
+    entry: Entry, request: Request, strength: str | None
+) -> tuple[InputFile, bool | None]:
     if entry.doses is None:
         raise InputError("the manifest names no file of doses. Give it in a column called doses.")
     path = main_file(entry.doses)
     file = InputFile((path.name,), "dose file")
     # In a file of their own, the doses share their rows with no trend of the study.
     trends = request.trends if entry.doses in (entry.trends, entry.eeg) else ()
-    time_unit = entry.settings.dose_time_unit or entry.settings.trend_time_unit
-    settings = entry.settings.model_copy(update={"trend_time_unit": time_unit})
     with about(role=file.role), reading(path):
-        source = open_source(path, settings, file.notes)
-        file.signals = describe(source.signals)
-        file.trends, file.origin = read_doses(
-            source, entry, request.agent, strength, trends, file.notes
+        file.trends, file.origin, opioids = read_doses(
+            path, entry, request.agent, strength, trends, file.notes
         )
-        for kind, given in file.trends.items():
-            file.trends[kind] = request.ranges.possible_doses(kind, given, file.notes)
-    return file
+    return file, opioids
 
 
 def _place_doses(
     file: InputFile, entry: Entry, clock: Clock, first: InputFile, first_shift: float
-) -> Doses:
+) -> tuple[Trend, Trend]:
     offset, setting = entry.settings.dose_offset, "dose_offset"
     if offset is None and entry.doses == (entry.trends or entry.eeg) and first.trends:
         shift, setting = first_shift, "offset"
@@ -164,7 +157,8 @@ def _place_doses(
     placed = file.moved(shift).trends
     times = np.unique(np.concatenate([trend.time for trend in placed.values()]))
     check_dose_times(times, clock, setting, file.notes)
-    return Doses(*(placed.get(kind, Trend(np.empty(0), np.empty(0))) for kind in KINDS))
+    nothing = Trend(np.empty(0), np.empty(0))
+    return placed.get("rate", nothing), placed.get("bolus", nothing)
 
 
 def _absent(

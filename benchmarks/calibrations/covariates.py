@@ -1,12 +1,22 @@
 """The slopes and differences of covariates.csv, with a planted effect and with none."""
 
-import numpy as np
+from dataclasses import replace
 
+import numpy as np
+import pandas as pd
+import routine
+from model_cohort import BOUNDS, drift
+
+from apensweep.analysis.covariates import associations, patient_measures
+from apensweep.io.covariates import Characteristic
+from apensweep.pkpd.identifiability import doubted, undetermined
+from apensweep.pkpd.model import Cohort, effect_site, fit, sigmoid
 from apensweep.stats.association import slope
 from apensweep.stats.paired import holm
 from calibrations.rates import ALPHA, coverage, rate
 
 STUDIES, FAMILIES = 2000, 1000
+KE0_STUDIES, KE0_POOL = 400, 1500
 
 
 def designs(rng: np.random.Generator) -> dict[str, np.ndarray]:
@@ -61,4 +71,53 @@ def covariate_family(rng: np.random.Generator) -> None:
             print(
                 f"{patients} patients, age effect {effect}, {FAMILIES} studies: names age",
                 f"{rate(named[:, 0])}, sex {rate(named[:, 1])}, either {rate(named.any(axis=1))}",
+            )
+
+
+def own_fits(rng: np.random.Generator, typical_ke0: np.ndarray) -> pd.DataFrame:
+    """Each patient's fit to three hours of maintenance, which leave most fast ke0 in doubt."""
+    rows = []
+    for ke0 in typical_ke0 * rng.lognormal(0, routine.OMEGA2["ke0"] ** 0.5, typical_ke0.size):
+        whole = routine.operation(rng, step_s=60)
+        one = replace(whole, time=whole.time[38:218], effect=whole.effect[38:218])
+        noise = drift(rng, one.time.size, 5, np.exp(-1 / 5)) + rng.normal(0, 3, one.time.size)
+        effect = sigmoid(effect_site(one, ke0), 1.5, 1.6, 95, 0) + noise
+        cohort = Cohort([replace(one, effect=effect)])
+        found = fit(cohort, BOUNDS, 95, 0)
+        flags = "; ".join(found.flags + undetermined(cohort, found, False, False))
+        rows.append({"ke0": found.ke0, "flags": flags, "in_doubt": "ke0" in doubted(flags)})
+    return pd.DataFrame(rows).assign(index="bis", value=np.nan, pk=np.nan)
+
+
+def effect_on_ke0(fits: pd.DataFrame, x: np.ndarray, groups: tuple[str, ...] = ()) -> pd.Series:
+    """The last row of covariates.csv, for these patients with this covariate."""
+    measures = patient_measures(fits.assign(patient=range(len(fits))), ["ke0"])
+    covariate = Characteristic("x", dict(enumerate(x)), groups)
+    return associations(measures.query("measure == 'ke0'"), [covariate], np.nan).iloc[-1]
+
+
+def covariate_ke0(rng: np.random.Generator) -> None:
+    """Two groups, drawn from pools of fits. For comparison, the fits that are not in doubt."""
+    pools = {ke0: own_fits(rng, np.full(KE0_POOL, ke0)) for ke0 in (0.2, 0.4)}
+    for ke0, pool in pools.items():
+        sure = pool.loc[~pool["in_doubt"], "ke0"]
+        print(
+            f"ke0 {ke0}: {pool['in_doubt'].mean():.0%} in doubt; the rest average {sure.mean():.3f}"
+        )
+    for size in (6, 20, 100):
+        x = np.repeat(["a", "b"], size)
+        for first in pools:
+            rows = []
+            for _ in range(KE0_STUDIES):
+                fits = pd.concat(
+                    [pools[ke0].sample(size, random_state=rng) for ke0 in (first, 0.4)]
+                )
+                rows.append(effect_on_ke0(fits.reset_index(), x, ("a", "b")))
+            found, truth = pd.DataFrame(rows), 0.4 - first
+            print(
+                f"groups of {size}, {KE0_STUDIES} studies, planted {truth:.1f}:",
+                f"median effect {found['estimate'].median():.3f},",
+                f"second group {found['mean'].median():.3f},",
+                f"covered {coverage(found[['estimate_low', 'estimate_high']].to_numpy(), truth)},",
+                f"p < 0.05 {rate(found['p'].to_numpy() < ALPHA)}",
             )

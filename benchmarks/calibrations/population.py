@@ -8,8 +8,10 @@ import pandas as pd
 import routine
 from model_cohort import BOUNDS, OMEGA2, SIGMA, TYPICAL, simulate
 
-from apensweep.analysis.population import population_tables
+from apensweep.analysis.population import Awake, population_tables
+from apensweep.analysis.references import E0Source
 from apensweep.pkpd.model import Observations
+from apensweep.pkpd.population import Model
 from apensweep.preprocessing.epochs import smooth
 from apensweep.stats.intervals import Bootstrap
 from calibrations.rates import PATIENTS, coverage
@@ -21,23 +23,32 @@ PLANTED = {
 }
 
 
-def table(patients: list[Observations], width: int, awake: np.ndarray, draws: int) -> pd.DataFrame:
-    seen = {
-        str(place): replace(one, effect=smooth(one.effect, width))
-        for place, one in enumerate(patients)
-    }
-    tables, _ = population_tables(seen, awake, BOUNDS, Bootstrap(draws, 2000), "", 1)
+def table(
+    patients: list[Observations],
+    awake: Awake,
+    draws: int,
+    sandwich_from: int | None = None,
+    index_range: tuple[float, float] | None = None,
+) -> pd.DataFrame:
+    seen = {str(place): one for place, one in enumerate(patients)}
+    model = Model(BOUNDS, None, 0.0, index_range)
+    tables, _ = population_tables(seen, model, awake, Bootstrap(draws, 2000), "", 1, sandwich_from)
     return tables["table1"].set_index("parameter")
+
+
+def _volunteers(means: np.ndarray) -> Awake:
+    return Awake(E0Source.AWAKE, float(means.mean()), means)
+
+
+def _smoothed(patients: list[Observations]) -> list[Observations]:
+    return [replace(one, effect=smooth(one.effect, 7)) for one in patients]
 
 
 def table1(rng: np.random.Generator) -> None:
     """An interval cannot know the bias of the paper's method, which very many patients show."""
-    many = simulate(rng, VERY_MANY)[0]
-    rough, limit = (table(many, width, np.array([TYPICAL["e0"]]), 0) for width in (1, 7))
-    studies = [
-        table(simulate(rng, PATIENTS)[0], 7, rng.normal(TYPICAL["e0"], 0.05, PATIENTS), RESAMPLES)
-        for _ in range(STUDIES)
-    ]
+    many, exact = simulate(rng, VERY_MANY)[0], Awake(E0Source.FIXED, TYPICAL["e0"])
+    rough, limit = (table(patients, exact, 0) for patients in (many, _smoothed(many)))
+    studies = [table(*_protocol(rng, PATIENTS), RESAMPLES) for _ in range(STUDIES)]
     print(f"{STUDIES} studies of {RESAMPLES} resamples, and one of {VERY_MANY} patients")
     for column, planted in PLANTED.items():
         for name, truth in planted.items():
@@ -54,59 +65,78 @@ def table1(rng: np.random.Generator) -> None:
             )
 
 
-def _protocol(rng: np.random.Generator, count: int) -> tuple[list[Observations], np.ndarray]:
-    patients = [replace(one, effect=smooth(one.effect, 7)) for one in simulate(rng, count)[0]]
-    return patients, rng.normal(TYPICAL["e0"], 0.05, count)
+def _protocol(rng: np.random.Generator, count: int) -> tuple[list[Observations], Awake]:
+    patients = _smoothed(simulate(rng, count)[0])
+    return patients, _volunteers(rng.normal(TYPICAL["e0"], 0.05, count))
 
 
-def _routine(bolus: bool, from_minute: int = 0) -> Callable:
-    """Operations with a value each minute. A late start needs the index's baseline to be given."""
+def _routine(source: E0Source, bolus: bool = False, odd: bool = False) -> Callable:
+    """Operations with a value each minute. After a bolus, they count from 30 min after the gas.
 
-    def cohort(rng: np.random.Generator, count: int) -> tuple[list[Observations], np.ndarray]:
+    The gas record of an `odd` first patient falls to zero at minute 80, while the index stays low.
+    """
+
+    def cohort(rng: np.random.Generator, count: int) -> tuple[list[Observations], Awake]:
         whole = [routine.operation(rng, step_s=60, bolus=bolus) for _ in range(count)]
-        patients = [
-            replace(one, time=one.time[from_minute:], effect=one.effect[from_minute:])
-            for one in whole
-        ]
-        return patients, np.array([routine.TYPICAL["e0"]] if from_minute else [])
+        if odd:
+            first, early = whole[0], whole[0].time < 80
+            effect = np.where(early, first.effect, 35)
+            whole[0] = replace(first, concentration=first.concentration * early, effect=effect)
+        kept = slice(38 if bolus else 0, None)
+        patients = [replace(one, time=one.time[kept], effect=one.effect[kept]) for one in whole]
+        return patients, Awake(source, routine.TYPICAL["e0"] if source == E0Source.FIXED else None)
 
     return cohort
 
 
-def _sandwich_table(patients: list[Observations], awake: np.ndarray, draws: int) -> pd.DataFrame:
-    seen = {str(place): one for place, one in enumerate(patients)}
-    tables, _ = population_tables(seen, awake, BOUNDS, Bootstrap(draws, 0), "", 1, sandwich_from=2)
-    return tables["table1"].set_index("parameter")
+def _covered(studies: list[pd.DataFrame], column: str, name: str, truth: float) -> None:
+    columns = [column, f"{column}_low", f"{column}_high"]
+    found = np.array([one.loc[name, columns] for one in studies], dtype=float)
+    if np.ptp(found[:, 0]) > 0:  # and so neither given nor hidden
+        print(
+            f"  {column} of {name}: median {np.median(found[:, 0]):.3f};",
+            f"{truth:.3f} covered {coverage(found, truth)}",
+            flush=True,
+        )
+
+
+def mixed_model(rng: np.random.Generator) -> None:
+    """How often the mixed model's intervals hold what was planted. No interval is a miss."""
+    designs = [
+        ("protocol", _protocol, PATIENTS, 100),
+        ("gas induction", _routine(E0Source.FITTED), PATIENTS, 100),
+        ("bolus", _routine(E0Source.FIXED, bolus=True), PATIENTS, 100),
+        ("bolus", _routine(E0Source.FIXED, bolus=True), 100, 30),
+        ("bolus, one odd patient", _routine(E0Source.FIXED, True, odd=True), PATIENTS, 60),
+        ("bolus, no awake value", _routine(E0Source.UNKNOWN, bolus=True), PATIENTS, 60),
+    ]
+    for label, cohort, count, replicates in designs:
+        planted = {"mixed": routine.TYPICAL, "mixed_omega2": routine.OMEGA2}
+        if cohort is _protocol:
+            planted = {"mixed": TYPICAL, "mixed_omega2": PLANTED["omega2"]}
+        scale = None if cohort is _protocol else (0, 100)
+        studies = [table(*cohort(rng, count), 1, 2, scale) for _ in range(replicates)]
+        outliers = [count - one["mixed_patients"].iloc[0] for one in studies]
+        left_open = sum(one.loc["ke0", "mixed_status"] == "open" for one in studies)
+        print(
+            f"{label}: {replicates} studies of {count} patients; ke0 is open in {left_open};",
+            f"{sum(outliers)} outliers in {np.count_nonzero(outliers)} studies",
+        )
+        for column, truths in planted.items():
+            for name, truth in truths.items():
+                _covered(studies, column, name, truth)
 
 
 def sandwich(rng: np.random.Generator) -> None:
-    """The mixed model's intervals, and the two steps' with many patients. No interval is a miss."""
+    """The two steps' intervals with many patients. The truth is what very many patients give."""
     designs = [
-        ("protocol", _protocol, TYPICAL, PATIENTS, 150),
-        ("gas induction", _routine(False), routine.TYPICAL, PATIENTS, 150),
-        ("gas induction", _routine(False), routine.TYPICAL, 100, 100),
-        ("bolus, from 30 min after the gas", _routine(True, 38), routine.TYPICAL, 100, 60),
-        ("bolus, whole cases", _routine(True), routine.TYPICAL, PATIENTS, 30),
+        ("gas induction", _routine(E0Source.FITTED), 100),
+        ("bolus", _routine(E0Source.FIXED, bolus=True), 60),
     ]
-    for label, cohort, planted, count, replicates in designs:
-        studies = [_sandwich_table(*cohort(rng, count), 1) for _ in range(replicates)]
-        flagged = sum(bool(one["mixed_flags"].iloc[0]) for one in studies)
-        print(f"{label}: {replicates} studies of {count} patients, {flagged} flagged")
-        targets = {("mixed", name, "planted"): truth for name, truth in planted.items()}
-        if count > PATIENTS:
-            limit = _sandwich_table(*cohort(rng, 2 * VERY_MANY), 0)
-            for column in ("estimate", "omega2", "mixed"):
-                for name, value in limit[column].dropna().items():
-                    targets[column, name, "in very many"] = value
-        for (column, name, kind), truth in targets.items():
-            found = np.array(
-                [one.loc[name, [column, f"{column}_low", f"{column}_high"]] for one in studies],
-                dtype=float,
-            )
-            if np.ptp(found[:, 0]) == 0:
-                continue  # a fixed E0
-            print(
-                f"  {column} of {name}: median {np.median(found[:, 0]):.3f};",
-                f"{kind} {truth:.3f} covered {coverage(found, truth)}",
-                flush=True,
-            )
+    for label, cohort, replicates in designs:
+        studies = [table(*cohort(rng, 100), 1, 2) for _ in range(replicates)]
+        limit = table(*cohort(rng, 2 * VERY_MANY), 0)
+        print(f"{label}: {replicates} studies of 100 patients")
+        for column in ("estimate", "omega2"):
+            for name, truth in limit[column].dropna().items():
+                _covered(studies, column, str(name), truth)

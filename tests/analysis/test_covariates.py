@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from calibrations.covariates import effect_on_ke0, own_fits
 
 from apensweep.analysis.covariates import Course, associations, common_level, patient_measures
 from apensweep.analysis.preparation import read_patient
@@ -69,22 +70,35 @@ def test_a_doubtful_column_is_refused(tmp_path, cells, wanted, message):
         read(tmp_path, "asa", cells, wanted)
 
 
-def test_flagged_fits_missing_values_and_small_groups_are_left_out_and_counted():
+def test_flat_fits_missing_values_and_small_groups_are_left_out_and_counted():
     names = list("ABCDEFGHIJ")
-    scores = pd.DataFrame({"patient": names, "index": "bis", "pk": 0.8, "c50": np.arange(10.0)})
-    scores["ke0"] = [0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 10, 10, 0.1, 0.1]
+    scores = pd.DataFrame({"patient": names, "index": "bis", "pk": 0.8})
+    scores["ke0"] = [0.2, 0.4, 0.8, 0.4, 0.8, 0.8, 1.6, 10, 0.1, 0.1]
     scores["value"] = [np.nan, *range(9)]
-    scores["flags"] = [*[""] * 5, "e0 undetermined", "ke0 at bound", "flat", "", ""]
+    scores["flags"] = [*[""] * 5, "e0 undetermined", "ke0 undetermined", "flat", "", ""]
     arm = Characteristic("arm", dict(zip(names, "aaabbbbbc", strict=False)), ("a", "b", "c"))
-    table = associations(patient_measures(scores, True), [arm], 1.0).set_index(["measure", "level"])
+    table = associations(patient_measures(scores, ["ke0"]), [arm], 1.0)
+    table = table.set_index(["measure", "level"])
     ke0 = table.loc["ke0"]
-    assert list(ke0["mean"]) == pytest.approx([0.3, 0.6, 0.1])
-    assert ke0.loc["b", "estimate"] == pytest.approx(0.3)
-    assert list(ke0.loc["b", ["patients", "flagged_fits", "no_covariate"]]) == [3, 2, 1]
+    assert list(ke0["mean"]) == pytest.approx([0.4, 0.8, 0.1])
+    assert ke0.loc["b", "estimate"] == pytest.approx(0.4)
+    assert list(ke0.loc["b", ["patients", "flagged_fits", "no_covariate"]]) == [4, 1, 1]
     assert ke0.loc["c", "reason"] == "fewer than 3 patients"
-    assert table.loc[("c50", "b"), "mean"] == pytest.approx(np.mean([3, 4, 6]))
     assert table.loc[("value", "b"), "reason"] == "the first group is too small"
-    assert table["p_holm"].min() == pytest.approx(2 * table["p"].min())
+    assert table["p_holm"].min() == pytest.approx(table["p"].count() * table["p"].min())
+
+
+@pytest.mark.parametrize("per_year", [0, -0.02])
+def test_an_effect_on_ke0_rests_on_fast_and_slow_patients_alike(per_year):
+    age = np.linspace(20, 80, 200)
+    typical = 0.3 * np.exp(per_year * (age - 50))
+    fits = own_fits(np.random.default_rng(0), typical)
+    assert fits.loc[~fits["in_doubt"], "ke0"].mean() < 0.2
+    row = effect_on_ke0(fits, age)
+    assert row["patients"] > 190
+    assert row["mean"] == pytest.approx(typical.mean(), rel=0.2)
+    assert row["estimate_low"] < np.polyfit(age, typical, 1)[0] < row["estimate_high"]
+    assert (row["p"] < 0.05) == bool(per_year)
 
 
 def test_the_level_is_one_that_most_patients_reach():

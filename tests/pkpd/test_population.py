@@ -1,14 +1,17 @@
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
+import routine
 import scipy
 from model_cohort import BOUNDS, OMEGA2, SIGMA, TYPICAL, drift, exposure, simulate
 
-from apensweep.analysis.population import population_tables
+from apensweep.analysis.population import Awake, awake_value, population_tables
+from apensweep.analysis.references import E0Source
 from apensweep.pkpd import foce
 from apensweep.pkpd.model import Cohort, Observations, effect_site, sigmoid
-from apensweep.pkpd.population import fit_population, refit
+from apensweep.pkpd.population import Model, fit_population, refit
 from apensweep.stats.intervals import Bootstrap
 
 # Wang, J Pharmacokinet Pharmacodyn 2007;34:575: ten subjects, at t = 0 and t = 1.
@@ -55,27 +58,32 @@ def test_the_gradient_equals_finite_differences():
 
 def test_planted_variances_are_recovered():
     patients, eta = simulate(np.random.default_rng(0), 100)
-    found = fit_population(Cohort(patients), BOUNDS, TYPICAL["e0"])
-    assert found.variability.converged
+    found = fit_population(Cohort(patients), Model(BOUNDS, TYPICAL["e0"]))
+    assert found.converged
     assert found.typical.c50 == pytest.approx(TYPICAL["c50"], rel=0.05)
-    assert found.variability.omega2 == pytest.approx(OMEGA2, rel=0.35)
+    assert found.variability.found.omega2 == pytest.approx(OMEGA2, rel=0.35)
     # Around the pooled values, which are not the patients' mean, the answer is known closely.
     phi = np.log([TYPICAL[name] for name in ("ke0", "c50", "gamma")]) + eta
-    assert found.variability.omega2 == pytest.approx(
-        np.mean((phi - found.variability.mu) ** 2, axis=0), rel=0.08
+    assert found.variability.found.omega2 == pytest.approx(
+        np.mean((phi - found.variability.found.mu) ** 2, axis=0), rel=0.08
     )
-    assert found.variability.sigma2 == pytest.approx(SIGMA**2, rel=0.03)
+    assert found.variability.found.sigma2 == pytest.approx(SIGMA**2, rel=0.03)
 
 
 @pytest.mark.parametrize("e0", [TYPICAL["e0"], None])
 def test_a_weighted_refit_equals_a_fresh_fit_of_the_resample(e0):
     patients, _ = simulate(np.random.default_rng(1), 6)
     counts = np.array([2, 0, 1, 1, 0, 2])
-    quick = refit(patients, counts, BOUNDS, e0, fit_population(Cohort(patients), BOUNDS, e0))
-    fresh = fit_population(Cohort([patients[i] for i in np.repeat(range(6), counts)]), BOUNDS, e0)
+    model = Model(BOUNDS, e0)
+    quick = refit(patients, counts, model, fit_population(Cohort(patients), model))
+    fresh = fit_population(Cohort([patients[i] for i in np.repeat(range(6), counts)]), model)
     assert quick.typical.ke0 == pytest.approx(fresh.typical.ke0, rel=1e-4)
-    assert quick.variability.omega2 == pytest.approx(fresh.variability.omega2, rel=0.02, abs=1e-4)
-    assert quick.variability.sigma2 == pytest.approx(fresh.variability.sigma2, rel=0.002)
+    assert quick.variability.found.omega2 == pytest.approx(
+        fresh.variability.found.omega2, rel=0.02, abs=1e-4
+    )
+    assert quick.variability.found.sigma2 == pytest.approx(
+        fresh.variability.found.sigma2, rel=0.002
+    )
 
 
 @pytest.mark.parametrize("fit_e0", [False, True])
@@ -89,22 +97,24 @@ def test_an_index_may_rise_or_have_another_plateau(e0, emax, fit_e0, fit_emax):
         patient = exposure(rng)
         effect = sigmoid(effect_site(patient, ke0), c50, gamma, e0, emax)
         patients.append(replace(patient, effect=effect + rng.normal(0, 0.03, effect.size)))
-    given_e0, given_emax = None if fit_e0 else e0, None if fit_emax else emax
-    found = fit_population(Cohort(patients), BOUNDS, given_e0, given_emax)
-    assert found.variability.converged
-    assert found.variability.mu.size == 3 + (fit_e0 and e0 > 0)
+    model = Model(BOUNDS, None if fit_e0 else e0, None if fit_emax else emax)
+    found = fit_population(Cohort(patients), model)
+    assert found.converged
+    assert found.variability.found.mu.size == 3 + (fit_e0 and e0 > 0)
     assert (found.typical.e0, found.typical.emax) == pytest.approx((e0, emax), abs=0.03)
-    assert np.exp(found.variability.phi[:, :3]) == pytest.approx(np.exp(phi), rel=0.08)
-    assert found.variability.sigma2 == pytest.approx(0.03**2, rel=0.05)
-    again = refit(patients, np.ones(30, int), BOUNDS, given_e0, found, given_emax)
+    assert np.exp(found.variability.found.phi[:, :3]) == pytest.approx(np.exp(phi), rel=0.08)
+    assert found.variability.found.sigma2 == pytest.approx(0.03**2, rel=0.05)
+    again = refit(patients, np.ones(30, int), model, found)
     assert again.typical.emax == pytest.approx(found.typical.emax, abs=1e-5)
-    assert again.variability.omega2[:3] == pytest.approx(found.variability.omega2[:3], rel=0.02)
+    assert again.variability.found.omega2[:3] == pytest.approx(
+        found.variability.found.omega2[:3], rel=0.02
+    )
 
 
 def test_a_constant_index_has_no_variability():
     patient = exposure(np.random.default_rng(0))
     flat = replace(patient, effect=np.ones(patient.time.size))
-    assert fit_population(Cohort([flat, flat]), BOUNDS, 1.4, None).variability is None
+    assert fit_population(Cohort([flat, flat]), Model(BOUNDS, 1.4, None)).variability is None
 
 
 def drifting_cohort(rng):
@@ -121,7 +131,7 @@ def drifting_cohort(rng):
 @pytest.mark.parametrize("seed", [1, 2, 3])
 def test_a_model_that_fits_badly_still_converges(seed):
     patients = drifting_cohort(np.random.default_rng(seed))
-    assert fit_population(Cohort(patients), BOUNDS, 1.4).variability.converged
+    assert fit_population(Cohort(patients), Model(BOUNDS, 1.4)).converged
 
 
 def spread_cohort(rng, count, emax=0.0):
@@ -135,11 +145,19 @@ def spread_cohort(rng, count, emax=0.0):
     return patients, phi
 
 
-def table1(patients, resamples=1, awake=(), **options):
+def tables(patients, awake, resamples=1, sandwich_from=2, bounds=BOUNDS, **model):
     named = {str(place): one for place, one in enumerate(patients)}
-    bootstrap = Bootstrap(resamples, 0)
-    tables, _ = population_tables(named, np.array(awake), BOUNDS, bootstrap, "", 1, **options)
-    return tables["table1"].set_index("parameter")
+    made, residuals = population_tables(
+        named, Model(bounds, None, **model), awake, Bootstrap(resamples, 0), "", 1, sandwich_from
+    )
+    return made["table1"].set_index("parameter"), made["individuals"], residuals
+
+
+def table1(patients, resamples=1, awake=(), plateau=0.0, **options):
+    given = Awake(E0Source.FITTED)
+    if len(awake):
+        given = Awake(E0Source.AWAKE, np.mean(awake), np.array(awake))
+    return tables(patients, given, resamples, emax=plateau, **options)[0]
 
 
 @pytest.mark.parametrize(("emax", "plateau"), [(0.0, 0.0), (0.3, None), (2.5, None)])
@@ -182,10 +200,131 @@ def test_typical_ends_stay_within_the_range_of_the_index():
     assert table["mixed_flags"].iloc[0] == "e0 at bound"
 
 
+def known_patients(ke0, e0):
+    rng, patients = np.random.default_rng(7), []
+    for rate, awake in zip(ke0, e0, strict=True):
+        one = exposure(rng, 30)
+        effect = sigmoid(effect_site(one, rate), 5, 3, awake, 0) + rng.normal(0, 1, one.time.size)
+        patients.append(replace(one, effect=effect))
+    return patients
+
+
 def test_the_interval_of_a_fitted_baseline_ends_where_the_index_does():
-    patients = spread_cohort(np.random.default_rng(6), 8)[0]
+    patients = known_patients([0.3, 0.4, 0.5, 0.6], [70, 90, 92, 94])
     free = table1(patients, sandwich_from=2).loc["e0"]
-    top = (free["mixed"] + free["mixed_high"]) / 2
-    within = table1(patients, sandwich_from=2, index_range=(0, top)).loc["e0"]
-    assert within["mixed_high"] == top
+    within = table1(patients, sandwich_from=2, index_range=(0, 100)).loc["e0"]
+    assert free["mixed_high"] > 105
+    assert within["mixed_high"] == pytest.approx(100)
     assert within["mixed_low"] == pytest.approx(free["mixed_low"], rel=1e-3)
+
+
+STATED = Awake(E0Source.FIXED, routine.TYPICAL["e0"])
+CURVE = ["ke0", "c50", "gamma"]
+
+
+def operations(seed, count=12, from_minute=0):
+    rng = np.random.default_rng(seed)
+    whole = [routine.operation(rng, step_s=60, bolus=False) for _ in range(count)]
+    return [
+        replace(one, time=one.time[from_minute:], effect=one.effect[from_minute:]) for one in whole
+    ]
+
+
+def record_ends_early(one):
+    """The concentration reads zero from minute 80, while the patient stays anesthetised."""
+    level = np.where(one.drug_time < 80, one.concentration, 0)
+    return replace(one, concentration=level, effect=np.where(one.time < 80, one.effect, 35))
+
+
+def in_another_unit(one):
+    return replace(one, concentration=10 * one.concentration)
+
+
+def never_responds(one):
+    return replace(one, effect=95 + np.sin(one.time))
+
+
+@pytest.mark.parametrize("fault", [record_ends_early, in_another_unit, never_responds])
+def test_one_odd_patient_is_named_and_does_not_move_the_mixed_model(fault):
+    first, *others = operations(0)
+    without, nobody, _ = tables(others, STATED)
+    table, individuals, _ = tables([fault(first), *others], STATED)
+    assert not nobody["outlier"].any()
+    assert list(individuals["outlier"]) == [True, *[False] * 11]
+    assert list(table[["patients", "mixed_patients"]].iloc[0]) == [12, 11]
+    columns = ["mixed", "mixed_low", "mixed_high"]
+    np.testing.assert_allclose(table[columns], without[columns], rtol=0.01)
+
+
+def test_no_patients_parameter_lies_outside_its_range():
+    patients = known_patients([0.3, 0.4, 0.5, 0.6, 0.8, 9], [88, 90, 92, 94, 130, 96])
+    bounds = replace(BOUNDS, ke0=(0.02, 2))
+    own = tables(patients, Awake(E0Source.FITTED), bounds=bounds, index_range=(0, 100))[1]
+    for prefix in ("", "mixed_"):
+        assert 99 < own[f"{prefix}e0"][4] <= 100
+        assert 1.8 < own[f"{prefix}ke0"][5] <= 2
+        assert list(own[f"{prefix}ke0"][:4]) == pytest.approx([0.3, 0.4, 0.5, 0.6], rel=0.05)
+
+
+@pytest.mark.parametrize("sandwich_from", [2, None])
+def test_a_fixed_ke0_is_everyones_in_both_models(sandwich_from):
+    bounds = replace(BOUNDS, ke0=(0.3, 0.3))
+    table, individuals, _ = tables(operations(1), STATED, 10, sandwich_from, bounds)
+    assert individuals[["ke0", "mixed_ke0"]].to_numpy() == pytest.approx(0.3)
+    assert list(table.loc["ke0", ["estimate", "mixed"]]) == pytest.approx([0.3, 0.3])
+    assert table.loc["ke0"].filter(regex="omega2|mixed_low").isna().all()
+    assert list(table.loc[CURVE, "mixed_status"]) == ["given", "estimated", "estimated"]
+    assert table.loc["c50", "mixed_low"] < routine.TYPICAL["c50"] < table.loc["c50", "mixed_high"]
+
+
+def test_without_an_awake_value_there_is_a_ke0_and_no_c50():
+    patients = operations(2, 20, from_minute=30)
+    table, individuals, _ = tables(patients, Awake(E0Source.UNKNOWN), index_range=(0, 100))
+    assert table.loc["ke0", "mixed_low"] < routine.TYPICAL["ke0"] < table.loc["ke0", "mixed_high"]
+    assert list(table.loc[CURVE, "mixed_status"]) == ["estimated", "open", "open"]
+    assert (
+        table.loc[["c50", "gamma", "e0"]]
+        .filter(regex="estimate|omega2|^mixed$")
+        .isna()
+        .all(axis=None)
+    )
+    assert list(individuals.dropna(axis=1)) == ["patient", "ke0", "mixed_ke0", "outlier"]
+
+
+def test_each_patients_own_awake_value_gives_their_own_c50():
+    rng, e0, patients = np.random.default_rng(8), np.linspace(1, 1.8, 8), []
+    for own in e0:
+        one = exposure(rng, 30)
+        effect = sigmoid(effect_site(one, 0.6), 6, 3, own, 0) + rng.normal(0, 0.02, one.time.size)
+        patients.append(replace(one, effect=effect))
+    scores = pd.DataFrame({"e0": e0, "e0_source": ["fitted", *["start"] * 7]})
+    table, individuals, residuals = tables(
+        patients, awake_value(scores, np.empty(0), None), 5, None
+    )
+    assert list(individuals["mixed_e0"]) == pytest.approx(e0)
+    assert list(individuals["mixed_c50"]) == pytest.approx([6] * 8, rel=0.01)
+    assert table.loc["e0", "mixed"] == pytest.approx(1.4)
+    assert pd.concat(residuals)["mixed_residual"].std() == pytest.approx(0.02, rel=0.05)
+
+
+@pytest.mark.parametrize(
+    ("e0", "sources", "volunteers", "baseline", "expected"),
+    [
+        ([90, 94], ["fixed"] * 2, [80], 97, ("fixed", 97)),
+        ([90, 94], ["start"] * 2, [80, 84], None, ("awake", 82)),
+        ([90, np.nan], ["start", "unknown"], [], None, ("start", 90)),
+        ([90, 94], ["fitted"] * 2, [], None, ("fitted", None)),
+        ([97, 97], ["published"] * 2, [], None, ("published", 97)),
+        ([np.nan] * 2, ["unknown"] * 2, [], None, ("unknown", None)),
+    ],
+)
+def test_where_e0_comes_from(e0, sources, volunteers, baseline, expected):
+    scores = pd.DataFrame({"e0": e0, "e0_source": sources})
+    found = awake_value(scores, np.array(volunteers), baseline)
+    assert (found.source, found.value) == expected
+
+
+@pytest.mark.parametrize("seed", [1, 2, 3])
+def test_an_index_that_only_wanders_leaves_ke0_and_c50_open(seed):
+    table = tables(drifting_cohort(np.random.default_rng(seed)), Awake(E0Source.FIXED, 1.4))[0]
+    assert list(table.loc[["ke0", "c50"], "mixed_status"]) == ["open", "open"]

@@ -84,6 +84,36 @@ def test_figure_2_says_when_its_ke0_is_in_doubt(study_with, flags):
     assert ("in doubt" in title) == (flags in ("ke0 at bound", "flat"))
 
 
+def test_a_patient_without_a_curve_keeps_their_figure_and_page(study_with):
+    pk = study_with().tables["pk"].assign(flags="no curve", c50=np.nan, gamma=np.nan, emax=np.nan)
+    study = study_with(tables={"pk": pk})
+    assert "without a curve" in draw("figure2", study).axes[1].get_title()
+    layout = PageLayout(study)
+    layout.fill(next(iter(saved_pages(study, slice(1)))))
+    assert any("no curve" in text for text in words(layout.figure))
+    assert np.isfinite(layout.figure.axes[0].lines[1].get_ydata()).any()  # Ce
+
+
+@pytest.mark.parametrize("name", ["figure3", "goodness_of_fit"])
+def test_the_mixed_model_leads_and_a_study_like_the_papers_shows_both(study_with, name):
+    def models(**context):
+        return [axes.get_title().split("\n")[0] for axes in draw(name, study_with(**context)).axes]
+
+    assert models()[:2] == ["Mixed model", "Two steps"]
+    assert set(models(like_paper=False)) == {"Mixed model"}
+
+
+def test_figure_3_draws_each_model_at_its_own_ke0(study_with):
+    study = study_with()
+    series = read_table(study.tables.files["series/population"])
+    panels = draw("figure3", study).axes
+    for axes, prefix in zip(panels, ["mixed_", ""], strict=True):
+        ce = series[f"{prefix}ce_typical"]
+        np.testing.assert_array_equal(axes.collections[0].get_offsets()[:, 0], ce)
+        on_curve = np.interp(ce, *axes.lines[0].get_data())
+        np.testing.assert_allclose(on_curve, series[f"{prefix}typical"], rtol=1e-3)
+
+
 def test_the_heatmaps_colours_go_to_where_configurations_differ():
     scale = colour_scale(np.r_[0.2, 0.5, np.nan, np.linspace(0.85, 0.9, 20)])
     assert scale(0.9) - scale(0.87) > 0.5

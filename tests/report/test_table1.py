@@ -1,45 +1,78 @@
-"""What Table 1 and the patients' table say of values that should not be quoted."""
+"""What Table 1 and the patients' table say to quote."""
+
+from dataclasses import replace
 
 import pytest
 
-from apensweep.report.markup import latex, markdown
+from apensweep.pkpd.published import Published
+from apensweep.report.population_tables import what_to_quote
 from apensweep.report.tables import display
 
 
+def with_status(tables, *status, **columns):
+    tables["table1"] = tables["table1"].assign(
+        mixed_status=[*status, "given", "estimated"], mixed=0.3, mixed_low=0.2, mixed_high=0.4
+    )
+    tables["table1"] = tables["table1"].assign(**columns)
+
+
 @pytest.mark.parametrize(
-    ("times", "flags", "early", "advice"),
+    ("status", "source", "advice"),
     [
-        (1, "", "no", []),
-        (0.4, "", "no", ["For γ, the pooled"]),
-        (0.4, "", "yes", ["comes before the drug"]),
-        (0.4, "ke0 at bound", "no", ["quote neither"]),
+        (["estimated"] * 3, "awake", "the mixed model for ke0, C50 and γ."),
+        (
+            ["open", "estimated", "open"],
+            "awake",
+            "the mixed model for C50; the data leave ke0 and γ open.",
+        ),
+        (["given", *["estimated"] * 2], "awake", "the mixed model for C50 and γ, with ke0 fixed."),
+        (
+            ["estimated", "open", "open"],
+            "unknown",
+            "the mixed model for ke0; the data, with no awake value, leave C50 and γ open.",
+        ),
+        (["open"] * 3, "awake", "nothing of the mixed model; the data leave ke0, C50 and γ open."),
     ],
 )
-def test_the_cautions_say_which_values_to_quote(tables, context, times, flags, early, advice):
-    table = tables["table1"]
-    table["mixed_low"], table["mixed_high"] = 0.9 * table["estimate"], 1.1 * table["estimate"]
-    table.loc[table["parameter"] == "gamma", "estimate"] *= times
-    table["mixed_flags"], tables["quality"]["effect_before_drug"] = flags, early
-    tables["pk"]["flags"] = ""
-    for words, caution in zip(advice, display("table1", tables, context).cautions, strict=True):
-        assert words in caution
+def test_one_sentence_says_what_to_quote(tables, context, status, source, advice):
+    with_status(tables, *status, e0_source=source)
+    footer = display("table1", tables, replace(context, simulated=False)).footer
+    assert footer.startswith(f"Quote {advice}")
+    assert footer.lower().count("quote") == 1
+    assert len(footer.split()) <= 65
 
 
-def test_what_most_patients_leave_undetermined_gets_a_star(tables, context):
+def test_the_mixed_model_comes_first_and_the_published_ke0_beside_it(tables, context):
+    with_status(tables, "estimated", "open", "open")
+    context = replace(context, modelled=True, published_ke0=Published(0.456, "Schnider 1999"))
+    shown, said = display("table1", tables, context), what_to_quote(tables, context)
+    assert shown.rows[0][:3] == ["Mixed model", "ke0 (1/min)", "0.300 (0.200 to 0.400)"]
+    assert shown.rows[5][0] == "Two steps"
+    assert shown.rows[-1][:3] == ["Schnider 1999", "ke0 (1/min)", "0.456"]
+    assert "ke0 of 0.300/min (95% CI 0.200 to 0.400); the data leave C50 and γ open." in said
+    assert "0.456/min (Schnider 1999)" in said
+    for text in (shown.footer, said):
+        assert "error goes into ke0" in text
+    assert "goes into ke0" not in what_to_quote(tables, replace(context, fixed_ke0=0.456))
+
+
+def test_an_outlier_is_named(tables, context):
+    tables["individuals"]["outlier"] = tables["individuals"]["patient"] == "sim02"
+    assert "leaves out 1 outlier (sim02)" in display("table1", tables, context).footer
+    assert display("individuals", tables, context).rows[1][0] == "sim02*"
+
+
+def test_a_patients_undetermined_parameter_gets_a_star(tables, context):
     flags = ["ke0 at bound; gamma undetermined", "ke0 undetermined", "flat", ""]
     one = tables["pk"].query("index == 'apen' and primary").iloc[[0] * 4]
-    tables["pk"] = one.assign(patient=list("ABCD"), flags=flags)
+    tables["pk"] = one.assign(patient=list("ABCD"), flags=flags, c50=8.0, gamma=2.0)
     tables["indices"] = tables["indices"][:1]
-    shown = display("table1", tables, context)
-    assert [row[0] for row in shown.rows[:3]] == ["ke0 (1/min)*", "C50 (vol%)", "γ"]
-    assert "ke0 in 3, C50 in 1, γ in 2." in shown.cautions[0]
-    for text in (markdown(shown), latex(shown, "table1")):
-        assert "Do not quote its typical value" in text
     stars = [[cell[-1] == "*" for cell in row[2:5]] for row in display("pk", tables, context).rows]
     assert stars == [[1, 0, 1], [1, 0, 0], [1, 1, 1], [0, 0, 0]]
 
 
-@pytest.mark.parametrize(("source", "shown"), [("fixed", "–"), ("awake", "97.0 to 97.0")])
+@pytest.mark.parametrize(("source", "shown"), [("fixed", "97.0"), ("awake", "97.0 (97.0 to 97.0)")])
 def test_a_stated_baseline_has_no_interval(tables, context, source, shown):
-    tables["table1"] = tables["table1"].assign(e0_source=source, estimate_low=97, estimate_high=97)
-    assert display("table1", tables, context).rows[3][2] == shown
+    same = dict.fromkeys(["estimate", "estimate_low", "estimate_high"], 97)
+    tables["table1"] = tables["table1"].assign(e0_source=source, **same)
+    assert display("table1", tables, context).rows[8][2] == shown

@@ -15,10 +15,10 @@ from apensweep.analysis.comparison import ALPHA
 from apensweep.analysis.references import Aligned, Reference
 from apensweep.io.covariates import Characteristic
 from apensweep.pkpd.identifiability import doubted
-from apensweep.stats.association import slope, value_at
+from apensweep.stats.association import slope, steadied, value_at
 from apensweep.stats.paired import FEWEST_PATIENTS, holm
 
-MEASURES = ("value", "pk", "ke0", "c50")
+FITTED = ("ke0", "c50")  # the measures that come from a patient's own fit
 SMALLEST_GROUP = 3
 COLUMNS = [
     "index", "covariate", "level", "measure", "patients", "estimate", "estimate_low",
@@ -38,20 +38,12 @@ class Course(NamedTuple):
     values: np.ndarray
 
 
-def _is_doubted(parameter: str, flags: str) -> bool:
-    """C50 is measured from both ends of the curve, so a doubt about either is one about C50."""
-    rests_on = {"c50", "e0", "emax"} if parameter == "c50" else {parameter}
-    return bool(rests_on & doubted(flags))
-
-
 def course(aligned: Aligned, reference: Reference, score: Any) -> Course:
     """`score` is the patient's row of scores. A doubted ke0 gives way to the other patients'."""
     values = aligned.value[aligned.scored]
     if not reference.has_model:
         return Course(aligned.level[aligned.scored], values)
-    ke0 = (
-        score.ke0_others if math.isnan(score.ke0) or _is_doubted("ke0", score.flags) else score.ke0
-    )
+    ke0 = score.ke0_others if math.isnan(score.ke0) or "ke0" in doubted(score.flags) else score.ke0
     if math.isnan(ke0) or not values.size:
         return Course(np.empty(0), np.empty(0))
     return Course(reference.depth(aligned, ke0), values)
@@ -85,15 +77,15 @@ def common_level(
     return float(max(candidates, key=merit)), reach
 
 
-def patient_measures(scores: pd.DataFrame, has_model: bool) -> pd.DataFrame:
+def patient_measures(scores: pd.DataFrame, fitted: Sequence[str]) -> pd.DataFrame:
     """A row for each patient, index and measure, from primary scores that also have `value`.
 
-    A parameter that its fit leaves in doubt is `flagged`, and has no value.
+    A fit that found no response is `flagged`, and its parameters have no value. Any other counts,
+    however doubtful: doubts fall mostly on fast patients, so the rest would be a biased sample.
     """
     parts = []
-    for measure in MEASURES if has_model else MEASURES[:2]:
-        fitted = measure in MEASURES[2:]
-        flagged = [fitted and _is_doubted(measure, flags) for flags in scores["flags"]]
+    for measure in ("value", "pk", *fitted):
+        flagged = [measure in fitted and "flat" in cell.split("; ") for cell in scores["flags"]]
         value = scores[measure].mask(flagged)
         parts.append(
             scores[["patient", "index"]].assign(measure=measure, value=value, flagged=flagged)
@@ -122,10 +114,16 @@ def associations(
                     "reference_level": level if measure == "value" else math.nan,
                 }
                 pairs = x[known].to_numpy(), y[known].to_numpy(float)
+                if measure in FITTED:
+                    pairs = pairs[0], steadied(_design(pairs[0], covariate.groups), pairs[1])
                 found = _groups(*pairs, covariate.groups) if covariate.groups else _number(*pairs)
                 rows += [shared | row for row in found]
     table = pd.DataFrame(rows).reindex(columns=COLUMNS)
     return table.assign(p_holm=holm(table["p"].to_numpy(float)))
+
+
+def _design(x: np.ndarray, groups: Sequence[str]) -> np.ndarray:
+    return x[:, None] == np.unique(x) if groups else np.vander(x.astype(float), 2)
 
 
 def _number(x: np.ndarray, y: np.ndarray) -> Iterator[dict[str, Any]]:

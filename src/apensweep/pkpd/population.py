@@ -1,9 +1,11 @@
-"""The population model: by the paper's two steps, and by FOCE alone as a mixed-effects model."""
+"""The population model: as a mixed-effects model, and by the paper's two steps."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
+import scipy
 
 from apensweep.pkpd import foce
 from apensweep.pkpd.model import E0, EFFECT, RESIDUAL, Bounds, Cohort, Fit, Observations, fit
@@ -11,39 +13,166 @@ from apensweep.pkpd.model import E0, EFFECT, RESIDUAL, Bounds, Cohort, Fit, Obse
 _RESAMPLE_TOLERANCE = 0.02  # standard errors; far below the bootstrap's own noise
 _MIXED_TOLERANCE = 0.005  # standard errors
 _NO_VARIANCE = 1e-5  # a CV of 0.3%
-PARAMETERS = ("ke0", "c50", "gamma", "e0", "emax")
+_FEWEST_TO_COMPARE = 5
+_OUTLIER_SDS, _OUTLIER_FACTOR = 4, 3
+
+
+class Parameter(NamedTuple):
+    symbol: str
+    unit: str = ""  # {} stands for the unit of the concentration
+    is_end: bool = False  # of the curve, and so in the unit of the index; the others are positive
+
+
+# By their names in `Fit`, and in the order of `Cohort.linearise`.
+PARAMETERS = {
+    "ke0": Parameter("ke0", "1/min"),
+    "c50": Parameter("C50", "{}"),
+    "gamma": Parameter("γ"),
+    "e0": Parameter("E0", is_end=True),
+    "emax": Parameter("Emax", is_end=True),
+}
+_ENDS = np.array([parameter.is_end for parameter in PARAMETERS.values()])
+_BEND = np.where(_ENDS, 0.005, 0.05)  # how gradually a value levels off at its limit
+
+
+@dataclass(frozen=True)
+class Model:
+    """What is given to a population fit.
+
+    Attributes
+    ----------
+    bounds : Bounds
+        The ranges of ke0, C50 and γ. Equal bounds fix a parameter.
+    e0, emax : float or None
+        The index without drug and at full effect, in its own unit. One that is None is fitted.
+    index_range : (float, float), optional
+        The lowest and highest value of the index. A fitted E0 or Emax stays within it.
+    e0_offsets : (patient,) array, optional
+        By how much each patient's own awake value lies above `e0`.
+    """
+
+    bounds: Bounds
+    e0: float | None
+    emax: float | None = 0.0
+    index_range: tuple[float, float] | None = None
+    e0_offsets: np.ndarray | None = None
+
+    def limits(self, cohort: Cohort) -> np.ndarray:
+        """The lowest and the highest value of each parameter. They are equal if it is given."""
+        possible = self.index_range or (-np.inf, np.inf)
+        limits = vars(self.bounds) | {
+            "c50": np.multiply(self.bounds.c50, cohort.mean_concentration()),
+            "e0": possible if self.e0 is None else (self.e0, self.e0),
+            "emax": possible if self.emax is None else (self.emax, self.emax),
+        }
+        return np.array([limits[name] for name in PARAMETERS], float).T
+
+    def pooled(self, cohort: Cohort, start: Fit | None = None) -> Fit:
+        return fit(cohort, self.bounds, self.e0, self.emax, start, self.index_range)
+
+
+class Space:
+    """The parameters as FOCE sees them: each as a logarithm, or as a multiple of the index's SD.
+
+    A patient's φ holds those that are `varying` between patients. In the two steps, only the
+    log-normal ones do.
+    """
+
+    def __init__(self, cohort: Cohort, model: Model, pooled: Fit, mixed: bool) -> None:
+        self.cohort, self.mixed, self._offsets = cohort, mixed, model.e0_offsets
+        limits = model.limits(cohort)
+        self.free, self.sd = limits[0] < limits[1], float(cohort.points[EFFECT].std())
+        self.logged = ~_ENDS
+        self.logged[E0] = self.free[E0] and pooled.e0 > 0
+        self.varying = self.free if mixed else self.free & self.logged
+        self.limits = self.working(limits)
+
+    def working(self, values: np.ndarray) -> np.ndarray:
+        return np.where(self.logged, np.log(np.maximum(values, 1e-300)), values / self.sd)
+
+    def natural(self, working: np.ndarray) -> np.ndarray:
+        return np.exp(working, out=working * self.sd, where=self.logged)
+
+    def at_limit(self, working: np.ndarray) -> np.ndarray:
+        return self.free & (np.abs(self.limits - working).min(axis=0) < 1e-3)
+
+    def own(
+        self, typical: np.ndarray, phi: np.ndarray, patients: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """These patients' parameters on the working scale, and the slope of each by its φ.
+
+        A parameter follows its φ, but levels off at its limits. FOCE needs that to be smooth.
+        """
+        (low, high), bend = self.limits[:, self.varying], _BEND[self.varying]
+        under, over = (low - phi) / bend, (phi - high) / bend
+        own = np.tile(typical, (len(phi), 1))
+        own[:, self.varying] = phi + bend * (np.logaddexp(0, under) - np.logaddexp(0, over))
+        if self._offsets is not None:
+            own[:, E0] += self._offsets[patients] / self.sd
+        return own, scipy.special.expit(-over) - scipy.special.expit(under)
+
+    def products(self, working: np.ndarray, patients: np.ndarray | None = None) -> np.ndarray:
+        """As `Cohort.linearise`, for parameters and derivatives on the working scale."""
+        natural, slopes = self.natural(working), np.ones((len(working), RESIDUAL + 1))
+        slopes[:, :RESIDUAL] = np.where(_ENDS, np.where(self.logged, natural, self.sd), 1)
+        products = self.cohort.linearise(np.where(_ENDS, natural, working), patients)
+        return products * slopes[:, :, None] * slopes[:, None]
+
+    def subjects(self, typical: np.ndarray, weights: np.ndarray) -> foce.Subjects:
+        used = np.append(self.varying, True)
+
+        def linearise(phi: np.ndarray, patients: np.ndarray) -> np.ndarray:
+            own, slopes = self.own(typical, phi, patients)
+            slopes = np.column_stack([slopes, np.ones(len(phi))])
+            products = self.products(own, patients)[:, used][:, :, used]
+            return products * slopes[:, :, None] * slopes[:, None]
+
+        return foce.Subjects(linearise, self.cohort.sizes, weights)
+
+
+@dataclass(frozen=True)
+class Variability:
+    """How the patients scatter around the typical values."""
+
+    space: Space
+    found: foce.FoceFit
+    weights: np.ndarray  # how often each patient counts
 
 
 @dataclass(frozen=True)
 class Population:
     typical: Fit
-    variability: foce.FoceFit | None  # of ln ke0, ln C50, ln γ, and ln E0 if that varies
-    mixed: bool = False  # whether FOCE estimated the typical values too
+    variability: Variability | None = None
+
+    @property
+    def values(self) -> np.ndarray:
+        return np.array([getattr(self.typical, name) for name in PARAMETERS])
+
+    @property
+    def converged(self) -> bool:
+        return self.variability is not None and self.variability.found.converged
+
+    def individuals(self, count: int) -> np.ndarray:
+        """Each patient's most probable parameters, as (patient, parameter)."""
+        if not self.variability:
+            return np.tile(self.values, (count, 1))
+        space, phi = self.variability.space, self.variability.found.phi
+        return space.natural(space.own(space.working(self.values), phi, np.arange(count))[0])
 
 
-def fit_population(
-    cohort: Cohort,
-    bounds: Bounds,
-    e0: float | None,
-    emax: float | None = 0.0,
-    index_range: tuple[float, float] | None = None,
-) -> Population:
-    """The population model: typical values, and how much they vary between patients.
+def fit_population(cohort: Cohort, model: Model) -> Population:
+    """The paper's two steps: typical values, and then how much they vary between patients.
 
     A naive pooled fit of all observations gives the typical values θ. With those fixed, FOCE
     estimates the variances ω² in θi = θ exp(ηi), and an additive residual variance σ². Emax does
-    not vary between patients. Nor does E0, unless it is fitted and above zero.
+    not vary between patients. A fitted E0 does, if it is above zero.
 
     Parameters
     ----------
     cohort : Cohort
         Each patient's concentration and index, with times in minutes.
-    bounds : Bounds
-        The ranges within which ke0, C50 and γ are sought.
-    e0, emax : float or None
-        The index without drug and at full effect, in its own unit. One that is None is fitted.
-    index_range : (float, float), optional
-        The lowest and highest value of the index. A fitted typical E0 or Emax stays within it.
+    model : Model
+        What is given, and the ranges within which typical and individual values stay.
 
     Returns
     -------
@@ -56,27 +185,20 @@ def fit_population(
     and FOCE are our choice.
     Wang, J Pharmacokinet Pharmacodyn 2007;34:575. doi:10.1007/s10928-007-9060-6
     """
-    count = cohort.sizes.size
-    typical = fit(cohort, bounds, e0, emax, index_range=index_range)
-    if count < 2 or not _responds(typical):
-        return Population(typical, None)
-    subjects, mu = _second_step(cohort, np.ones(count), typical, with_e0=e0 is None)
-    phi = np.tile(mu, (count, 1))
-    return Population(
-        typical, foce.estimate(subjects, _start(subjects, mu, phi, np.full(mu.size, 0.1)))
-    )
+    pooled, weights = Population(model.pooled(cohort)), np.ones(cohort.sizes.size)
+    if weights.size < 2 or not _responds(pooled.typical):
+        return pooled
+    space = Space(cohort, model, pooled.typical, mixed=False)
+    typical = space.working(pooled.values)
+    subjects, mu = space.subjects(typical, weights), typical[space.varying]
+    start = _start(subjects, mu, np.tile(mu, (weights.size, 1)), np.full(mu.size, 0.1))
+    return replace(pooled, variability=Variability(space, foce.estimate(subjects, start), weights))
 
 
 def refit(
-    patients: Sequence[Observations],
-    counts: np.ndarray,
-    bounds: Bounds,
-    e0: float | None,
-    whole: Population,
-    emax: float | None = 0.0,
-    index_range: tuple[float, float] | None = None,
+    patients: Sequence[Observations], counts: np.ndarray, model: Model, whole: Population
 ) -> Population:
-    """The population model of one bootstrap sample, started from the fit of all patients.
+    """The two steps for one bootstrap sample, started from the fit of all patients.
 
     Parameters
     ----------
@@ -84,14 +206,10 @@ def refit(
         Each patient's concentration and index, with times in minutes.
     counts : (patient,) array
         How often each patient is in the sample.
-    bounds : Bounds
-        The ranges within which ke0, C50 and γ are sought.
-    e0, emax : float or None
-        The index without drug and at full effect, in its own unit. One that is None is fitted.
+    model : Model
+        As for `fit_population`.
     whole : Population
         What `fit_population` gave for all patients.
-    index_range : (float, float), optional
-        The lowest and highest value of the index. A fitted typical E0 or Emax stays within it.
 
     Returns
     -------
@@ -100,45 +218,56 @@ def refit(
     """
     drawn = np.flatnonzero(counts)
     chosen, weights = [patients[place] for place in drawn.tolist()], counts[drawn].astype(float)
-    typical = fit(Cohort(chosen, weights), bounds, e0, emax, whole.typical, index_range)
-    if whole.variability is None or not _responds(typical):
-        return Population(typical, None)
-    with_e0 = whole.variability.mu.size > E0
-    if with_e0 and typical.e0 <= 0:
-        return Population(typical, None)
-    subjects, mu = _second_step(Cohort(chosen), weights, typical, with_e0)
-    phi = whole.variability.phi[drawn]
-    omega2 = np.average((phi - mu) ** 2, axis=0, weights=weights) + 0.02 * whole.variability.omega2
+    if model.e0_offsets is not None:
+        model = replace(model, e0_offsets=model.e0_offsets[drawn])
+    pooled = Population(model.pooled(Cohort(chosen, weights), whole.typical))
+    space, first = Space(Cohort(chosen), model, pooled.typical, mixed=False), whole.variability
+    if not (first and _responds(pooled.typical) and all(space.varying == first.space.varying)):
+        return pooled
+    typical, phi = space.working(pooled.values), first.found.phi[drawn]
+    subjects, mu = space.subjects(typical, weights), typical[space.varying]
+    omega2 = np.average((phi - mu) ** 2, axis=0, weights=weights) + 0.02 * first.found.omega2
     start = _start(subjects, mu, phi, np.maximum(omega2, 1e-4))
-    return Population(typical, foce.estimate(subjects, start, tolerance=_RESAMPLE_TOLERANCE))
+    found = foce.estimate(subjects, start, tolerance=_RESAMPLE_TOLERANCE)
+    return replace(pooled, variability=Variability(space, found, weights))
 
 
-def fit_mixed(
-    cohort: Cohort,
-    bounds: Bounds,
-    e0: float | None,
-    two_steps: Population,
-    emax: float | None = 0.0,
-    index_range: tuple[float, float] | None = None,
-) -> Population:
+def outliers(fitted: Population) -> np.ndarray:
+    """Which patients are so unlike the others that they would pull the mixed model away.
+
+    Their ke0, C50 or γ is over three times or under a third of the patients' median, or their
+    residual SD is over three times the median. On the log scale, that must also be over four
+    robust SDs, so that a cohort which simply varies much keeps everyone.
+    """
+    assert fitted.variability
+    space = fitted.variability.space
+    sizes = space.cohort.sizes
+    if sizes.size < _FEWEST_TO_COMPARE:
+        return np.zeros(sizes.size, bool)
+    own = space.working(fitted.individuals(sizes.size))
+    variance = space.products(own)[:, RESIDUAL, RESIDUAL] / sizes
+    logs = np.column_stack([own[:, ~_ENDS], np.log(np.maximum(variance, 1e-300)) / 2])
+    spread = scipy.stats.median_abs_deviation(logs, scale="normal")
+    far = (logs - np.median(logs, axis=0)) / np.maximum(
+        _OUTLIER_SDS * spread, np.log(_OUTLIER_FACTOR)
+    )
+    return (np.abs(far[:, :-1]) > 1).any(axis=1) | (far[:, -1] > 1)
+
+
+def fit_mixed(model: Model, two_steps: Population) -> Population:
     """The mixed-effects model: FOCE estimates the typical values together with ω² and σ².
 
     A pooled fit draws one curve through patients whose C50 differ, so it is flatter than any of
     theirs. Here the typical values are the centre of the patients' own. An end of the curve that is
-    fitted varies between patients too: a positive E0 log-normally, and any other normally.
+    fitted varies between patients too: a positive E0 log-normally, and any other normally. The
+    `outliers` get parameters of their own, but have no say in the population's.
 
     Parameters
     ----------
-    cohort : Cohort
-        Each patient's concentration and index, with times in minutes.
-    bounds : Bounds
-        The ranges within which the typical values are sought.
-    e0, emax : float or None
-        The index without drug and at full effect, in its own unit. One that is None is fitted.
+    model : Model
+        As for `fit_population`.
     two_steps : Population
         What `fit_population` gave. The search starts there.
-    index_range : (float, float), optional
-        The lowest and highest value of the index. A fitted typical E0 or Emax stays within it.
 
     Returns
     -------
@@ -149,130 +278,75 @@ def fit_mixed(
     ----------
     Wang, J Pharmacokinet Pharmacodyn 2007;34:575. doi:10.1007/s10928-007-9060-6
     """
-    first = two_steps.variability
-    if first is None:
-        return Population(Fit(), None)
-    count, values = cohort.sizes.size, _values(two_steps.typical)
-    scale = _Scale.of(cohort, two_steps.typical, e0)
-    varying = _fitted(e0, emax)
-    limits = scale.working(_limits(cohort, bounds, index_range))[:, varying]
-    phi = np.tile(scale.working(values), (count, 1))
-    phi[:, : first.mu.size] = first.phi
-    phi = phi[:, varying]
-    mu = np.clip(np.median(phi, axis=0), *limits)
-    subjects = _subjects(cohort, np.ones(count), values, scale, varying)
-    start = _start(subjects, mu, phi, np.maximum(np.mean((phi - mu) ** 2, axis=0), 0.01))
-    found = foce.estimate(subjects, start, True, _MIXED_TOLERANCE, limits)
-    values[varying] = scale.natural(found.mu, varying)
-    at_bound = np.flatnonzero(varying)[_at_limit(found.mu, limits)]
-    flags = [f"{PARAMETERS[place]} at bound" for place in at_bound.tolist()]
+    if not (first := two_steps.variability):
+        return Population(Fit())
+    space = Space(first.space.cohort, model, two_steps.typical, mixed=True)
+    kept = ~outliers(two_steps)
+    fitted = _mixed(space, two_steps, kept, 0.01)
+    # A pooled fit that an outlier has wrecked can mislead about who they are, so look again. A
+    # second search also mends one that stalled as a variance went to zero.
+    if any(kept == (unlike := outliers(fitted))) or not fitted.converged:
+        return _mixed(space, fitted, ~unlike, _NO_VARIANCE)
+    return fitted
+
+
+def _mixed(space: Space, start: Population, kept: np.ndarray, least_omega2: float) -> Population:
+    typical, limits = space.working(start.values), space.limits[:, space.varying]
+    phi = space.working(start.individuals(kept.size))[:, space.varying]
+    subjects, mu = space.subjects(typical, kept * 1.0), np.median(phi[kept], axis=0)
+    omega2 = np.maximum(np.mean((phi[kept] - mu) ** 2, axis=0), least_omega2)
+    phi[~kept | bool(start.typical.flags)] = mu  # from a doubtful start, a search can go astray
+    found = foce.estimate(
+        subjects, _start(subjects, mu, phi, omega2), True, _MIXED_TOLERANCE, limits
+    )
+    typical[space.varying] = found.mu
+    values = np.where(space.varying, space.natural(typical), start.values)
+    flags = [f"{name} at bound" for name in np.array(list(PARAMETERS))[space.at_limit(typical)]]
     flags += [] if found.converged else ["not converged"]
-    ke0, c50, gamma, baseline, plateau = values.tolist()
-    return Population(Fit(ke0, c50, gamma, baseline, plateau, flags=tuple(flags)), found, True)
+    fitted = Fit(**dict(zip(PARAMETERS, values.tolist(), strict=True)), flags=tuple(flags))
+    return Population(fitted, Variability(space, found, subjects.weights))
 
 
 class Equations:
-    """The equations that a fitted population solves, with a term for each patient.
+    """The equations that a fitted population solves, with a term for each patient who counts.
 
-    The parameters are the five typical values on the working scale, then ln ω² and ln σ².
+    The parameters are the typical values on the working scale, then ln ω² and ln σ².
     """
 
-    def __init__(
-        self,
-        cohort: Cohort,
-        bounds: Bounds,
-        e0: float | None,
-        fitted: Population,
-        emax: float | None = 0.0,
-        index_range: tuple[float, float] | None = None,
-    ) -> None:
+    def __init__(self, fitted: Population) -> None:
         assert fitted.variability
-        self._cohort, self._found, self._mixed = cohort, fitted.variability, fitted.mixed
-        self.scale, free = _Scale.of(self._cohort, fitted.typical, e0), _fitted(e0, emax)
-        self._varying = free if fitted.mixed else self.scale.logged
-        typical, spread = self.scale.working(_values(fitted.typical)), self._found.omega2
+        self.space, self._found = fitted.variability.space, fitted.variability.found
+        self._weights = fitted.variability.weights
+        typical, spread = self.space.working(fitted.values), self._found.omega2
         self.estimates = np.r_[typical, self._found.vector[spread.size :]]
         # An estimate on its bound solves no equation.
-        free = free & ~_at_limit(
-            typical, self.scale.working(_limits(self._cohort, bounds, index_range))
-        )
         inside = (spread > _NO_VARIANCE) & (spread < 0.999 * foce.OMEGA2_LIMITS[1])
-        self.solved = np.r_[free, inside, True]
+        self.solved = np.r_[self.space.free & ~self.space.at_limit(typical), inside, True]
 
     def __call__(self, parameters: np.ndarray) -> np.ndarray:
-        typical, count = parameters[:RESIDUAL], self._cohort.sizes.size
-        values, varying = self.scale.natural(typical), self._varying
-        subjects = _subjects(self._cohort, np.ones(count), values, self.scale, varying)
-        at = self._found.moved_to(np.r_[typical[varying], parameters[RESIDUAL:]])
-        gradients = foce.by_subject(subjects, at)[1]
+        typical, space, count = parameters[:RESIDUAL], self.space, self._weights.size
+        at = self._found.moved_to(np.r_[typical[space.varying], parameters[RESIDUAL:]])
+        gradients = foce.by_subject(space.subjects(typical, self._weights), at)[1]
         terms = np.zeros((count, parameters.size))
         terms[:, RESIDUAL:] = gradients[:, at.mu.size :]
-        if self._mixed:
-            terms[:, np.flatnonzero(varying)] = gradients[:, : at.mu.size]
+        if space.mixed:
+            terms[:, np.flatnonzero(space.varying)] = gradients[:, : at.mu.size]
         else:
-            pooled = np.tile(np.r_[typical[:E0], values[E0:]], (count, 1))
-            terms[:, :RESIDUAL] = self._cohort.linearise(pooled)[:, :RESIDUAL, RESIDUAL]
-        return terms
+            terms[:, :RESIDUAL] = space.products(np.tile(typical, (count, 1)))[:, :-1, RESIDUAL]
+        return terms[self._weights > 0]
 
     def numbers(self, parameters: np.ndarray) -> np.ndarray:
         """Two rows: the typical values and σ, and the ω² of each log-normal parameter."""
         numbers = np.full((2, RESIDUAL + 1), np.nan)
         with np.errstate(over="ignore"):  # the end of an interval may be infinite
-            numbers[0] = *self.scale.natural(parameters[:RESIDUAL]), np.exp(parameters[-1] / 2)
-            numbers[1, np.flatnonzero(self._varying)] = np.exp(parameters[RESIDUAL:-1])
-        numbers[1, np.flatnonzero(~self.scale.logged)] = np.nan
+            numbers[0] = *self.space.natural(parameters[:RESIDUAL]), np.exp(parameters[-1] / 2)
+            numbers[1, np.flatnonzero(self.space.varying)] = np.exp(parameters[RESIDUAL:-1])
+        numbers[1, np.flatnonzero(~self.space.logged)] = np.nan
         return numbers
-
-
-@dataclass(frozen=True)
-class _Scale:
-    """The working scale of the five parameters: a logarithm, or a multiple of the index's SD."""
-
-    logged: np.ndarray
-    sd: float
-
-    @classmethod
-    def of(cls, cohort: Cohort, typical: Fit, e0: float | None) -> "_Scale":
-        logged = np.array([True, True, True, e0 is None and typical.e0 > 0, False])
-        return cls(logged, float(cohort.points[EFFECT].std()))
-
-    def working(self, values: np.ndarray) -> np.ndarray:
-        return np.where(self.logged, np.log(np.maximum(values, 1e-300)), values / self.sd)
-
-    def natural(self, working: np.ndarray, places: np.ndarray | slice = slice(None)) -> np.ndarray:
-        return np.exp(working, out=working * self.sd, where=self.logged[places])
 
 
 def _responds(typical: Fit) -> bool:
     return abs(typical.emax - typical.e0) > 0  # false too for a fit that failed
-
-
-def _values(typical: Fit) -> np.ndarray:
-    return np.array([getattr(typical, name) for name in PARAMETERS])
-
-
-def _fitted(e0: float | None, emax: float | None) -> np.ndarray:
-    return np.array([True, True, True, e0 is None, emax is None])
-
-
-def _limits(cohort: Cohort, bounds: Bounds, index_range: tuple[float, float] | None) -> np.ndarray:
-    c50, ends = (
-        np.multiply(bounds.c50, cohort.mean_concentration()),
-        index_range or (-np.inf, np.inf),
-    )
-    return np.array([bounds.ke0, c50, bounds.gamma, ends, ends], float).T
-
-
-def _at_limit(working: np.ndarray, limits: np.ndarray) -> np.ndarray:
-    return np.abs(limits - working).min(axis=0) < 1e-3
-
-
-def _second_step(
-    cohort: Cohort, weights: np.ndarray, typical: Fit, with_e0: bool
-) -> tuple[foce.Subjects, np.ndarray]:
-    """The model in which only log-normal parameters vary, and their μ."""
-    scale, values = _Scale.of(cohort, typical, None if with_e0 else typical.e0), _values(typical)
-    return _subjects(cohort, weights, values, scale, scale.logged), np.log(values[scale.logged])
 
 
 def _start(
@@ -281,21 +355,3 @@ def _start(
     error = subjects.linearise(phi, np.arange(len(phi)))[:, -1, -1]
     sigma2 = np.sum(subjects.weights * error) / np.sum(subjects.weights * subjects.sizes)
     return foce.FoceFit(mu, omega2, max(float(sigma2), 1e-12), phi)
-
-
-def _subjects(
-    cohort: Cohort, weights: np.ndarray, values: np.ndarray, scale: _Scale, varying: np.ndarray
-) -> foce.Subjects:
-    """φ holds the `varying` parameters on the working scale. The others keep their `values`."""
-    used = np.r_[np.flatnonzero(varying), RESIDUAL]
-    ends = used[E0:-1]
-
-    def linearise(phi: np.ndarray, patients: np.ndarray) -> np.ndarray:
-        parameters = np.tile(values, (len(phi), 1))
-        parameters[:, :E0], parameters[:, ends] = phi[:, :E0], scale.natural(phi[:, E0:], ends)
-        products = cohort.linearise(parameters, patients)[:, used][:, :, used]
-        slopes = np.ones(products.shape[:2])  # of each parameter by its φ
-        slopes[:, E0:-1] = np.where(scale.logged[ends], parameters[:, ends], scale.sd)
-        return products * slopes[:, :, None] * slopes[:, None]
-
-    return foce.Subjects(linearise, cohort.sizes, weights)

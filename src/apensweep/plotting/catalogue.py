@@ -5,7 +5,8 @@ from matplotlib.figure import Figure
 from apensweep.plotting.agreement import agreement
 from apensweep.plotting.cohort import figure4, figure7, heatmap, ranking, sensitivity
 from apensweep.plotting.covariates import covariates
-from apensweep.plotting.fits import figure1, figure2, figure3, figure5, figure6, goodness_of_fit
+from apensweep.plotting.fits import figure1, figure2, figure5, figure6
+from apensweep.plotting.population import figure3, goodness_of_fit
 from apensweep.plotting.saved_study import SavedStudy
 from apensweep.plotting.spectrum import spectrum
 from apensweep.plotting.states import states

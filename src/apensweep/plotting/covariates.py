@@ -2,17 +2,26 @@
 
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogFormatter
 
-from apensweep.analysis.covariates import clearest
+from apensweep.analysis.covariates import FITTED, clearest
 from apensweep.formatting import p_relation
 from apensweep.plotting.points import scatter, strips
 from apensweep.plotting.saved_study import SavedStudy
-from apensweep.plotting.style import GREY, INK, TWO_COLUMNS, shortened, wrapped
+from apensweep.plotting.style import GREY, INK, QUARTILES, TWO_COLUMNS, shortened, wrapped
 
 _COLUMNS = ["covariate", "index", "measure", "level", "number", "value"]
+
+
+class _PlainLabels(LogFormatter):
+    """The ticks that Matplotlib would label, as 0.3 and not as 3e-01."""
+
+    def __call__(self, x: float, pos: int | None = None) -> str:
+        return super().__call__(x, pos) and f"{x:g}"
 
 
 def covariates(study: SavedStudy) -> Figure:
@@ -32,9 +41,13 @@ def covariates(study: SavedStudy) -> Figure:
                 axes.text(0.5, 0.5, "No patient", ha="center", color=GREY, transform=axes.transAxes)
                 axes.set(xticks=[], yticks=[])
             elif rows["level"].iloc[0]:
-                _groups(axes, own, list(rows["level"]), 100 // len(measures))
+                _groups(axes, own, rows, 100 // len(measures))
             else:
-                _regression(axes, own.dropna(subset="number"), rows["estimate"].iloc[0])
+                _regression(axes, own.dropna(subset="number"), rows.iloc[0])
+            if measure in FITTED and rows["patients"].any():
+                axes.set_yscale("log")
+                axes.yaxis.set_major_formatter("{x:g}")
+                axes.yaxis.set_minor_formatter(_PlainLabels(minor_thresholds=(1, 0.5)))
             axes.set_xlabel(wrapped(f"{name} ({unit})" if unit else name, 24, 2), fontsize=7)
             axes.set_ylabel(_axis(study, next(rows.itertuples())), fontsize=7)
             axes.set_title(_p_title(rows["p_holm"].dropna()), fontsize=7)
@@ -55,16 +68,20 @@ def _p_title(p: pd.Series) -> str:
     return f"{'Smallest p' if p.size > 1 else 'p'} (Holm) {p_relation(p.min())}"
 
 
-def _regression(axes: Axes, own: pd.DataFrame, slope: float) -> None:
+def _regression(axes: Axes, own: pd.DataFrame, row: pd.Series) -> None:
     scatter(axes, own["number"], own["value"])
     ends = own["number"].agg(["min", "max"])
-    axes.plot(ends, own["value"].mean() + slope * (ends - own["number"].mean()), color=INK)
+    rise = row["estimate"] * (ends - own["number"].mean())
+    if row["measure"] in FITTED:  # a straight line on the log scale
+        axes.plot(ends, row["mean"] * np.exp(rise / row["mean"]), color=INK)
+    else:
+        axes.plot(ends, row["mean"] + rise, color=INK)
 
 
-def _groups(axes: Axes, own: pd.DataFrame, groups: list[str], characters: int) -> None:
-    own = own[own["level"] != ""]
-    place = pd.Index(groups).get_indexer(own["level"])
-    strips(axes, place, own["value"], "mean", "sd")
+def _groups(axes: Axes, own: pd.DataFrame, rows: pd.DataFrame, characters: int) -> None:
+    own, groups = own[own["level"] != ""], list(rows["level"])
+    summary = ("median", QUARTILES) if rows["measure"].iloc[0] in FITTED else ("mean", "sd")
+    strips(axes, pd.Index(groups).get_indexer(own["level"]), own["value"], *summary)
     labels = [wrapped(group, 12) for group in groups]
     crowded = len(labels) * max(map(len, "\n".join(labels).splitlines())) > characters
     axes.set_xticks(range(len(groups)), labels, rotation=90 if crowded else 0)

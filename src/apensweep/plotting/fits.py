@@ -1,4 +1,4 @@
-"""An index against the reference, and the curves fitted to it: in one patient, and in all."""
+"""An index against the reference, and the curve fitted to it, in single patients."""
 
 from typing import Any
 
@@ -7,14 +7,13 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from apensweep.formatting import counted, fixed
+from apensweep.formatting import fixed
 from apensweep.pkpd.identifiability import doubted
 from apensweep.pkpd.model import sigmoid
 from apensweep.plotting.points import scatter
 from apensweep.plotting.saved_study import SavedStudy
 from apensweep.plotting.style import (
     BLUE,
-    GREY,
     INK,
     ONE_COLUMN,
     ORANGE,
@@ -24,8 +23,6 @@ from apensweep.plotting.style import (
     time_course,
     wrapped,
 )
-
-_RESIDUAL_BINS = 20
 
 
 def figure1(study: SavedStudy) -> Figure:
@@ -59,7 +56,9 @@ def figure2(study: SavedStudy) -> Figure:
         scatter(axes, epochs[x], epochs[f"{lead}.value"])
     fit = scores.loc[lead]
     _curve(closed, epochs[f"{lead}.ce"], fit)
-    doubt = " (in doubt)" if "ke0" in doubted(fit["flags"]) else ""
+    remark = " (without a curve)" if pd.isna(fit.c50) else ""
+    if study.context.fixed_ke0 or "ke0" in doubted(fit["flags"]):
+        remark = " (fixed)" if study.context.fixed_ke0 else " (in doubt)"
     loop.set(
         xlabel=wrapped(study.context.reference.level_axis, 48),
         ylabel=study.axis_label(lead),
@@ -67,45 +66,9 @@ def figure2(study: SavedStudy) -> Figure:
     )
     closed.set(
         xlabel=wrapped(study.context.reference.depth_axis, 48),
-        title=f"ke0 = {fixed(fit.ke0, 2)}/min{doubt}",
+        title=f"ke0 = {fixed(fit.ke0, 2)}/min{remark}",
     )
     letter_panels([loop, closed])
-    return figure
-
-
-def figure3(study: SavedStudy) -> Figure:
-    """All patients' values against Ce, with the population's typical curves."""
-    epochs = study.tables.series("population", ["ce_typical", "observed"]).dropna()
-    if epochs.empty:
-        return study.placeholder("The population model could not be fitted.")
-    table = study.tables["table1"]
-    typical = table.set_index("parameter")["estimate"]
-    figure, (axes,) = study.subplots(ONE_COLUMN, 2.9)
-    scatter(axes, epochs["ce_typical"], epochs["observed"])
-    # A fitted E0 is an extrapolation, so the curve reaches zero only if E0 was measured.
-    lowest = 0 if table["volunteers"].iloc[0] else epochs["ce_typical"].min()
-    emax = table["emax"].iloc[0]
-    ce = np.linspace(lowest, epochs["ce_typical"].max(), 200)
-    axes.plot(
-        ce,
-        sigmoid(ce, typical.c50, typical.gamma, typical.e0, emax),
-        color=INK,
-        linewidth=1.4,
-        label="Naive pooled fit",
-    )
-    if "mixed" in table and table["mixed"].notna().all():
-        mixed = table.set_index("parameter")["mixed"]
-        curve = sigmoid(ce, mixed.c50, mixed.gamma, mixed.e0, table["mixed_emax"].iloc[0])
-        axes.plot(ce, curve, color=ORANGE, linewidth=1.4, linestyle="--", label="Mixed model")
-    axes.set(
-        xlabel=wrapped(study.context.reference.depth_axis, 45),
-        ylabel=study.axis_label(study.tables.lead),
-    )
-    kind = "epoch" if study.context.has_eeg else "value"
-    axes.set_title(
-        f"{counted(len(epochs), kind)} of {counted(table['patients'].iloc[0], 'patient')}"
-    )
-    figure.legend(ncols=2, loc="outside upper center")  # within, it would lie on the values
     return figure
 
 
@@ -117,40 +80,6 @@ def figure5(study: SavedStudy) -> Figure:
 def figure6(study: SavedStudy) -> Figure:
     """The indices against the reference, in the patient with the worst PK."""
     return _indices_against_reference(study, next(iter(_ranked(study)), None), "worst")
-
-
-def goodness_of_fit(study: SavedStudy) -> Figure:
-    """The population model's predictions against the observations, and its residuals."""
-    epochs = study.tables.series(
-        "population", ["minutes", "observed", "typical", "ce", "individual", "residual"]
-    ).dropna()
-    if epochs.empty:
-        return study.placeholder("The population model could not be fitted.")
-    figure, panels = study.subplots(TWO_COLUMNS, 5.2, rows=2, columns=2)
-    values = epochs[["observed", "typical", "individual"]].to_numpy()
-    lead = study.axis_label(study.tables.lead, 36)
-    margin = 0.04 * np.ptp(values)
-    limits = (values.min() - margin, values.max() + margin)
-    for axes, column in zip(panels, ("typical", "individual"), strict=False):
-        scatter(axes, epochs[column], epochs["observed"])
-        axes.plot(limits, limits, color=INK, linewidth=0.8)
-        axes.set(
-            xlabel=f"{column.capitalize()} prediction of {lead}",
-            ylabel=f"Observed {lead}",
-            xlim=limits,
-            ylim=limits,
-        )
-    against = {
-        "minutes": "Time in the concentration record (min)",
-        "ce": wrapped(study.context.reference.depth_axis, 45),
-    }
-    for axes, (column, label) in zip(panels[2:], against.items(), strict=True):
-        _residuals(axes, epochs[column], epochs["residual"])
-        axes.set(xlabel=label, ylabel=f"Individual residual of\n{lead}")
-    for axes in panels:
-        axes.locator_params(nbins=5)
-    letter_panels(panels)
-    return figure
 
 
 def _ranked(study: SavedStudy) -> list[str]:
@@ -216,11 +145,3 @@ def _scored(
 def _curve(axes: Axes, ce: pd.Series, fit: Any) -> None:
     grid = np.linspace(ce.min(), ce.max(), 200)
     axes.plot(grid, sigmoid(grid, fit.c50, fit.gamma, fit.e0, fit.emax), color=INK, linewidth=1.2)
-
-
-def _residuals(axes: Axes, x: pd.Series, residual: pd.Series) -> None:
-    """The residuals, with a line through the medians of bins that hold equal numbers of points."""
-    scatter(axes, x, residual)
-    axes.axhline(0, color=GREY, linewidth=0.8, linestyle="--")
-    bins = (x.rank(method="first") - 1) * _RESIDUAL_BINS // len(x)
-    axes.plot(x.groupby(bins).median(), residual.groupby(bins).median(), color=INK, linewidth=1.2)

@@ -16,6 +16,10 @@ _ADDED: dict[str, dict[str, object]] = {
     "cut_offs": {"slope": math.nan, "curve_reason": ""},
     "table1": {"emax": 0.0},
     "epochs": {"joined": 0},
+    "population": {
+        f"mixed_{column}": math.nan
+        for column in ("ce_typical", "typical", "ce", "individual", "residual")
+    },
 }
 
 

@@ -75,6 +75,7 @@ def saved_pages(study: SavedStudy, rows: slice) -> Iterable[Page]:
     for number, patient in numbered:
         fit = fits.loc[patient]
         result = f"PK of {study.name(lead)} {fixed(fit.pk, 2)}"
+        result += ", with no curve" if pd.notna(fit.ke0) and pd.isna(fit.c50) else ""
         result = f"no PK ({fit.reason})" if fit.reason else result
         epochs = series.iloc[places.get(patient, [])]
         yield Page(number, patient, epochs, result, fit, study.views.get(patient))

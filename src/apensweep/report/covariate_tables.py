@@ -4,7 +4,7 @@ import math
 from typing import Any
 
 from apensweep.analysis.context import Context
-from apensweep.analysis.covariates import SMALLEST_GROUP, clearest
+from apensweep.analysis.covariates import FITTED, SMALLEST_GROUP, clearest
 from apensweep.analysis.tidy import Tables
 from apensweep.formatting import DASH, counted, estimate, fixed, p_value, significant, span
 from apensweep.report.columns import PATIENTS
@@ -103,8 +103,12 @@ def _left_out(tables: Tables, context: Context) -> list[str]:
             f" {values['no_measure'].max():,}; statistics.covariate_level sets another level.",
         ),
         (
+            table["measure"].isin(FITTED).any(),
+            "For ke0 and C50, means and effects are of the typical value, by robust regression.",
+        ),
+        (
             table["flagged_fits"].any(),
-            "A ke0 or C50 that its fit leaves in doubt is left out, in up to"
+            "A fit that finds no response gives neither, in up to"
             f" {counted(table['flagged_fits'].max(), 'patient')}.",
         ),
         (missing, f"Patients without a covariate are left out: {'; '.join(missing)}."),

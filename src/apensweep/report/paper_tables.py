@@ -1,8 +1,7 @@
-"""The paper's tables, for reading."""
+"""The paper's tables of PK, and its findings, for reading."""
 
 import math
 import re
-from collections import Counter
 from functools import partial
 from typing import Any
 
@@ -17,124 +16,18 @@ from apensweep.formatting import (
     fixed,
     interval,
     mean_sd,
-    significant,
 )
-from apensweep.pkpd.identifiability import doubted, remedies
 from apensweep.report.columns import PATIENTS, index_column
 from apensweep.report.markup import Display, TableColumn, from_columns
 from apensweep.report.phrases import (
-    effect_before_drug,
     intervals,
     lead_label,
-    lead_rows,
     measure_name,
 )
 from apensweep.stats.intervals import verdict
 from apensweep.stats.paired import FEWEST_PATIENTS
 
 _MOST_DECIMALS = 6
-_SYMBOLS = {"ke0": "ke0", "c50": "C50", "gamma": "γ", "e0": "E0", "emax": "Emax"}
-_ROW_TITLES = _SYMBOLS | {"sigma": "Residual SD σ"}
-_SANDWICH_NOTES = {
-    "bootstrap": "The mixed model's intervals are from the sandwich variance over patients.",
-    "sandwich": "All intervals are from the sandwich variance over patients, with no bootstrap.",
-}
-
-
-def _table1(tables: Tables, context: Context) -> Display:
-    table, fits = tables["table1"], lead_rows(tables, context).dropna(subset="pk")
-    run = table.iloc[0]  # what holds for the whole fit is repeated in each row
-    doubts = Counter(name for flags in fits["flags"] for name in doubted(flags))
-    starred = [name for name in table["parameter"] if doubts[name] > len(fits) / 2]
-
-    def is_stated(row: Any) -> bool:
-        return row.parameter == "e0" and row.e0_source == "fixed"
-
-    rows = [
-        [
-            _ROW_TITLES[row.parameter]
-            + (f" ({row.unit})" if row.unit else "")
-            + ("*" if row.parameter in starred else ""),
-            significant(row.estimate),
-            DASH if is_stated(row) else interval(row, "estimate", significant),
-            fixed(row.omega2, 4),
-            interval(row, "omega2", partial(fixed, decimals=4)),
-            fixed(row.cv_percent, 0),
-            significant(row.mixed),
-            interval(row, "mixed", significant),
-        ]
-        for row in table.itertuples()
-    ]
-    counts = ", ".join(f"{_SYMBOLS[name]} in {doubts[name]:,}" for name in _SYMBOLS if doubts[name])
-    in_own_fits = (
-        f"Of the {len(fits):,} fits to single patients, some leave a parameter undetermined or on a"
-        f" bound: {counts}."
-    )
-    if starred:
-        in_own_fits += (
-            " A star (*) marks a parameter for which most do. Do not quote its typical value as a"
-            " finding, however narrow the interval."
-        )
-    cautions = [
-        early := effect_before_drug(tables),
-        f"The pooled fit or its variances are in doubt: {run['flags']}." if run["flags"] else "",
-        _which_to_quote(table, quotable=not early),
-        in_own_fits if doubts else "",
-        " ".join(remedies(fits["flags"])),
-    ]
-    return Display(
-        f"Table 1. Population model of {lead_label(tables, context)} against"
-        f" {context.reference.name}",
-        ["Parameter", "Pooled fit", "95% CI", "ω²", "95% CI", "CV (%)", "Mixed model", "95% CI"],
-        rows,
-        _table1_method(run),
-        cautions=list(filter(None, cautions)),
-    )
-
-
-def _which_to_quote(table: pd.DataFrame, quotable: bool) -> str:
-    """Advice, if the mixed model is in doubt or disagrees with the pooled fit."""
-    if flags := table["mixed_flags"].iloc[0]:
-        return (
-            f"The mixed model is in doubt ({flags}), so quote neither set of typical values before"
-            " you have found the cause."
-        )
-    outside = (table["estimate"] < table["mixed_low"]) | (table["estimate"] > table["mixed_high"])
-    apart = [_SYMBOLS[name] for name in table["parameter"][outside] if name != "sigma"]
-    if not (apart and quotable):
-        return ""
-    return (
-        f"For {' and '.join(apart)}, the pooled value lies outside the mixed model's interval."
-        " Quote the mixed model: one curve through patients who differ is no patient's curve."
-    )
-
-
-def _table1_method(run: pd.Series) -> str:
-    notes = [
-        f"{counted(run.patients, 'patient')}. In the paper's two steps, typical values are from"
-        " the naive pooled fit, and the variance between patients (ω²; CV = 100 ω) and σ from"
-        " first-order conditional estimation (FOCE) with those fixed. The mixed model estimates the"
-        " typical values together with their variances.",
-        f"E0 is the mean of {counted(run.volunteers, 'awake recording')}."
-        if run.volunteers
-        else f"E0 is {run.e0_source}.",
-    ]
-    if run.emax or run.mixed_emax:
-        notes.append(
-            f"Emax is {significant(run.emax)} in the pooled fit, and {significant(run.mixed_emax)}"
-            " in the mixed model."
-        )
-    if run.resamples:
-        notes.append(
-            f"The two steps' intervals are from {run.resamples} bootstrap samples, of which"
-            f" {run.resamples_failed} failed and are left out, and {run.resamples_flagged} were"
-            " in doubt and are kept."
-        )
-    notes += [
-        _SANDWICH_NOTES.get(run.interval_method, ""),
-        "Any smoothing shrinks σ and correlates the residuals, which FOCE takes as independent.",
-    ]
-    return " ".join(filter(None, notes))
 
 
 def _table2(tables: Tables, context: Context) -> Display:
@@ -260,7 +153,6 @@ def _findings(tables: Tables, context: Context) -> Display:
 
 
 DISPLAYS = {
-    "table1": _table1,
     "table2": _table2,
     "pk_by_n": _pk_by_n,
     "pk_by_index": _pk_by_index,

@@ -18,7 +18,7 @@ _MOST_INDEX_COLUMNS = 4
 
 
 def _pk(tables: Tables, context: Context) -> Display:
-    main, names = main_rows(tables["pk"], context.primary), labels(tables)
+    main, names = tables["pk"].query("primary"), labels(tables)
     shown = featured(list(names))
     pk = main.set_index(["patient", "index"])["pk"].to_dict()
 
@@ -128,7 +128,7 @@ def _coverage(tables: Tables, context: Context) -> Display:
 
 
 def _indices(tables: Tables, context: Context) -> Display:
-    main = main_rows(tables["pk"], context.primary).groupby("index")
+    main = tables["pk"].query("primary").groupby("index")
     undefined, noun = main["undefined"].sum(), "epochs" if context.has_eeg else "moments"
     columns = [
         TableColumn("Index", lambda row: row.label, text=True),
@@ -170,43 +170,10 @@ def _some_of(patients: list[str]) -> str:
     return first_few(list(dict.fromkeys(patients)), _MOST_PATIENTS_NAMED)
 
 
-def _individuals(tables: Tables, context: Context) -> Display:
-    return Display(
-        "Each patient's most probable parameters under the population model",
-        ["Patient", "ke0 (1/min)", f"C50 ({context.unit})", "γ", "E0"],
-        [
-            [row.patient, *map(significant, (row.ke0, row.c50, row.gamma, row.e0))]
-            for row in tables["individuals"].itertuples()
-        ],
-        "Where a patient's data say little, these values are drawn towards Table 1's pooled fit."
-        " Any doubt about that table holds for them too.",
-    )
-
-
-def _awake(tables: Tables, context: Context) -> Display:
-    table = tables["awake"]
-    return Display(
-        "Awake recordings",
-        [
-            "Volunteer",
-            "Epochs" if context.has_eeg else "Values",
-            "Rejected",
-            f"Mean {lead_label(tables, context)}",
-        ],
-        [
-            [row.volunteer, str(row.epochs), str(row.rejected), fixed(mean)]
-            for row, mean in zip(table.itertuples(), table[tables.lead], strict=True)
-        ],
-        "E0 is the mean of these means. Without any, it is fitted.",
-    )
-
-
 DISPLAYS = {
     "pk": _pk,
     "quality": _quality,
     "coverage": _coverage,
     "indices": _indices,
     "flagged": _flagged,
-    "individuals": _individuals,
-    "awake": _awake,
 }

@@ -7,6 +7,8 @@ import numpy as np
 import scipy
 
 _ROUNDING = 1e-9
+_HUBER = 1.345  # SDs, past which a value pulls no harder; this costs 5% of precision on normal data
+_REWEIGHTINGS = 30
 
 
 class Slope(NamedTuple):
@@ -61,6 +63,41 @@ def slope(x: np.ndarray, y: np.ndarray) -> Slope:
     t = abs(estimate) / np.maximum(errors, _ROUNDING * errors.max())
     p = 2 * float(np.max(scipy.special.stdtr(freedom, -t)))
     return Slope(estimate, estimate - reach, estimate + reach, p)
+
+
+def steadied(design: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """Stand-ins for a fitted parameter, whose mean and slope are those of its typical value.
+
+    A poorly determined ke0 may lie anywhere up to its bound. Taken as it is, it would swamp a mean.
+    Left out, it would leave mostly the slow patients. So the logarithms are fitted by Huber's
+    robust regression. A stand-in is the fitted value times one plus the patient's influence on the
+    fit, so that `slope` gives that regression's effect and error in the parameter's own unit.
+
+    Parameters
+    ----------
+    design : (patient, term) array
+        A constant and a covariate, or a column of 0 and 1 for each group.
+    values : (patient,) array
+        Positive, and without NaN.
+
+    Returns
+    -------
+    (patient,) array
+        In the unit of the values.
+
+    References
+    ----------
+    Huber, Ann Stat 1973;1:799, for the regression and its variance.
+    """
+    logs, weights = np.log(values), np.ones(values.size)
+    if values.size <= design.shape[1]:
+        return values
+    for _ in range(_REWEIGHTINGS):
+        root = np.sqrt(weights)
+        fitted = design @ np.linalg.lstsq(design * root[:, None], logs * root)[0]
+        distance = np.maximum(np.abs(logs - fitted), _ROUNDING)
+        weights = np.minimum(1, _HUBER * np.median(distance) / scipy.special.ndtri(0.75) / distance)
+    return np.exp(fitted) * (1 + (logs - fitted) * weights / np.mean(weights == 1))
 
 
 def value_at(levels: np.ndarray, values: np.ndarray, level: float, reach: float) -> float:

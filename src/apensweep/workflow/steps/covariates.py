@@ -39,7 +39,9 @@ def covariate_tables(
         if not parts:  # the lead
             level, reach = analysis.common_level(found, stated_level, reference.by_state)
         parts.append(own.assign(value=[value_at(*one, level, reach) for one in found]))
-    measures = analysis.patient_measures(pd.concat(parts), reference.has_model)
+    # A study without a model, with a fixed ke0 or with no awake value lacks some of these.
+    fitted = [name for name in analysis.FITTED if table[name].nunique() > 1]
+    measures = analysis.patient_measures(pd.concat(parts), fitted)
     given = read_characteristics(rows.read(), covariates)
     made = {
         "covariates": analysis.associations(measures, given, level),

@@ -10,13 +10,14 @@ from pathlib import Path
 
 import pandas as pd
 
-from apensweep.analysis.population import population_tables
+from apensweep.analysis.population import awake_value, population_tables
 from apensweep.analysis.references import EffectSite
 from apensweep.analysis.scoring import Scoring
 from apensweep.analysis.summary import awake_columns, describe_volunteer
 from apensweep.analysis.tidy import write_parts, write_tables
 from apensweep.files import atomic
 from apensweep.indices.index import Index
+from apensweep.pkpd.population import Model
 from apensweep.stats.intervals import Bootstrap
 from apensweep.workflow import layout
 from apensweep.workflow.intermediates import Batch, SavedSeries, load_scores
@@ -49,17 +50,10 @@ def fit_population(
     }
     rows = [describe_volunteer(one, lead, n) for folder in awake for one in Batch(folder)]
     volunteers = pd.DataFrame(rows, columns=awake_columns(lead))
+    e0 = awake_value(scored, volunteers[lead.name].dropna().to_numpy(float), lead.baseline)
+    model = Model(reference.model.bounds, e0.value, lead.plateau, lead.range)
     tables, residuals = population_tables(
-        observations,
-        volunteers[lead.name].dropna().to_numpy(float),
-        reference.model.bounds,
-        bootstrap,
-        unit,
-        threads,
-        lead.baseline,
-        lead.plateau,
-        sandwich_from,
-        lead.range,
+        observations, model, e0, bootstrap, unit, threads, sandwich_from
     )
     with atomic(fitted) as folder:
         files = [folder / f"{name}.csv" for name in layout.POPULATION_TABLES]

@@ -1,0 +1,107 @@
+"""The population model's curve through all patients' values, and its goodness of fit."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from apensweep.formatting import counted
+from apensweep.pkpd.model import sigmoid
+from apensweep.plotting.points import scatter
+from apensweep.plotting.saved_study import SavedStudy
+from apensweep.plotting.style import GREY, INK, ONE_COLUMN, TWO_COLUMNS, letter_panels, wrapped
+
+_RESIDUAL_BINS = 20
+_NO_MODEL = "The population model could not be fitted."
+
+
+class _Model(NamedTuple):
+    title: str
+    prefix: str  # of its columns in the series
+    typical: str  # its column in Table 1
+
+
+_MODELS = (_Model("Mixed model", "mixed_", "mixed"), _Model("Two steps", "", "estimate"))
+
+
+def _shown(study: SavedStudy, columns: list[str]) -> dict[_Model, pd.DataFrame]:
+    """The first model that could be fitted, with its series. A study like the paper shows both."""
+    shown = {}
+    for model in _MODELS:
+        names = {model.prefix + column: column for column in columns}
+        series = study.tables.series("population", ["minutes", "observed", *names]).dropna()
+        if len(series):
+            shown[model] = series.rename(columns=names)
+            if not study.context.like_paper:
+                break
+    return shown
+
+
+def figure3(study: SavedStudy) -> Figure:
+    """All patients' values against Ce at the typical ke0, with the typical curve."""
+    if not (shown := _shown(study, ["ce_typical"])):
+        return study.placeholder(_NO_MODEL)
+    table = study.tables["table1"].set_index("parameter")
+    width = ONE_COLUMN if len(shown) == 1 else TWO_COLUMNS
+    figure, panels = study.subplots(width, 2.9, columns=len(shown), sharex=True, sharey=True)
+    for axes, (model, series) in zip(panels, shown.items(), strict=True):
+        scatter(axes, series["ce_typical"], series["observed"])
+        typical, emax = table[model.typical], table[f"{model.prefix}emax"].iloc[0]
+        ce = np.linspace(0, series["ce_typical"].max(), 200)
+        curve = sigmoid(ce, typical.c50, typical.gamma, typical.e0, emax)
+        axes.plot(ce, curve, color=INK, linewidth=1.4)
+        values = counted(len(series), "epoch" if study.context.has_eeg else "value")
+        axes.set_title(
+            f"{model.title}\n{values} of {counted(table['patients'].iloc[0], 'patient')}"
+        )
+        axes.set_xlabel(wrapped(study.context.reference.depth_axis, 45))
+    panels[0].set_ylabel(study.axis_label(study.tables.lead))
+    letter_panels(panels if len(panels) > 1 else [])
+    return figure
+
+
+def goodness_of_fit(study: SavedStudy) -> Figure:
+    """Each model's predictions against the observations, and its residuals."""
+    if not (shown := _shown(study, ["typical", "ce", "individual", "residual"])):
+        return study.placeholder(_NO_MODEL)
+    # One model has two rows. Two stand side by side, so that each panel has its like beside it.
+    rows, height = (2, 5.2) if len(shown) == 1 else (4, 8.4)
+    figure, panels = study.subplots(TWO_COLUMNS, height, rows, columns=2)
+    for number, (model, series) in enumerate(shown.items()):
+        own = panels[number :: len(shown)]
+        _predictions(own[:2], series, study)
+        _residuals(own[2:], series, study)
+        for axes in own:
+            axes.set_title(model.title)
+            axes.locator_params(nbins=5)
+    letter_panels(panels)
+    return figure
+
+
+def _predictions(panels: list[Axes], series: pd.DataFrame, study: SavedStudy) -> None:
+    values = series[["observed", "typical", "individual"]].to_numpy()
+    lead, margin = study.axis_label(study.tables.lead, 36), 0.04 * np.ptp(values)
+    limits = (values.min() - margin, values.max() + margin)
+    for axes, column in zip(panels, ("typical", "individual"), strict=True):
+        scatter(axes, series[column], series["observed"])
+        axes.plot(limits, limits, color=INK, linewidth=0.8)
+        axes.set(xlim=limits, xlabel=f"{column.capitalize()} prediction of {lead}")
+        axes.set(ylim=limits, ylabel=f"Observed {lead}")
+
+
+def _residuals(panels: list[Axes], series: pd.DataFrame, study: SavedStudy) -> None:
+    """Each with a line through the medians of bins that hold equal numbers of points."""
+    residual, lead = series["residual"], study.axis_label(study.tables.lead, 36)
+    against = {
+        "minutes": "Time in the concentration record (min)",
+        "ce": wrapped(study.context.reference.depth_axis, 45),
+    }
+    for axes, (column, label) in zip(panels, against.items(), strict=True):
+        scatter(axes, series[column], residual)
+        axes.axhline(0, color=GREY, linewidth=0.8, linestyle="--")
+        bins = (series[column].rank(method="first") - 1) * _RESIDUAL_BINS // len(series)
+        medians = series[[column, "residual"]].groupby(bins).median()
+        axes.plot(medians[column], medians["residual"], color=INK, linewidth=1.2)
+        axes.set(xlabel=label, ylabel=f"Individual residual of\n{lead}")

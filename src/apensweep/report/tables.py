@@ -5,7 +5,13 @@ from functools import partial
 
 from apensweep.analysis.context import SIMULATED, Context
 from apensweep.analysis.tidy import Tables
-from apensweep.report import covariate_tables, paper_tables, patient_tables, ranking_tables
+from apensweep.report import (
+    covariate_tables,
+    paper_tables,
+    patient_tables,
+    population_tables,
+    ranking_tables,
+)
 from apensweep.report.markup import Display
 
 _DISPLAYS = (
@@ -13,6 +19,7 @@ _DISPLAYS = (
     | paper_tables.DISPLAYS
     | ranking_tables.DISPLAYS
     | patient_tables.DISPLAYS
+    | population_tables.DISPLAYS
 )
 
 

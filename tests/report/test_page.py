@@ -1,4 +1,4 @@
-"""report.html, rendered in memory from the tables of an earlier release."""
+"""report.html, rendered in memory from the tables of a small study."""
 
 import re
 import subprocess
@@ -16,6 +16,7 @@ from apensweep.report.page import render
 from apensweep.report.tables import display
 
 NAMES = ["ranking", "measures", "wilcoxon", "indices", "pk_by_index", "table1", "quality"]
+NAMES += ["awake"]
 
 
 @pytest.fixture
@@ -131,3 +132,21 @@ def test_findings_with_different_verdicts_do_not_print_alike(context):
         ("0.86 (0.83 to 0.90)", "agrees"),
         ("0.86 (0.83 to 0.90)", "inconclusive*"),
     ]
+
+
+def test_time_that_was_left_out_is_told_with_its_cause_and_patients(tables, page):
+    assert "left out in" not in page()
+    codes = ["other_induction; early_end", "", "other_induction", ""]
+    tables["quality"] = tables["quality"].assign(left_out=codes, bis_zeros=[3, 0, 1200, 0])
+    html, patients = page(), tables["quality"]["patient"]
+    assert "left out in 2 patients, since the patient was anesthetised before" in html
+    assert "left out in 1 of the patients, since the drug&#39;s record ends" in html
+    (named,) = re.findall(r"In 2 of the patients.*?</details>", html)
+    assert re.findall(r">(\w+)</a>", named) == [patients[0], patients[2]]
+    assert "BIS zeros (1,203)" in html
+
+
+def test_the_methods_name_the_sources_of_e0_that_were_used(tables, page):
+    assert "E0 was the mean of 2 awake recordings." in page()
+    tables["pk"].loc[tables["pk"]["index"] == "bis", "e0_source"] = "published"
+    assert "where a patient had none (BIS stand-in)." in page()

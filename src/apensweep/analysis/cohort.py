@@ -51,7 +51,6 @@ def join_scores(batches: list[pd.DataFrame], primaries: Mapping[str, str]) -> pd
     scores = scores.assign(**scores.reindex(columns=_NUMBERS).astype(float))
     # A cohort runs without a monitor's index that nobody has, unless that was to lead the EEG's.
     asked_for = scores["n"].notna().any() & (scores["index"] == next(iter(primaries)))
-    scores["absent"] = scores["reason"].str.match("not recorded|excluded")
     absent = scores.groupby("index")["absent"].transform("all")
     unused = absent & scores["index"].isin(MONITORED) & ~asked_for
     scores = scores if unused.all() else scores[~unused]

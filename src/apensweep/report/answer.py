@@ -15,6 +15,7 @@ from apensweep.report.phrases import (
     configuration,
     labels,
     lead_rows,
+    left_out,
     measure_name,
     too_few_for_holm,
 )
@@ -138,6 +139,8 @@ def _analysed(tables: Tables, context: Context) -> str:
         total, noun = quality["observations"].sum(), "observation"
         scored = total - quality["observations_lost"].sum()
     said = [f"{labels(tables)[tables.lead]} was scored in {scored:,} of {counted(total, noun)}."]
+    for why, patients in left_out(tables).items():
+        said.append(f"Time was left out in {counted(len(patients), 'patient')}, since {why}.")
     excluded = quality.loc[quality["exclusion"] != "", "exclusion"]
     said += [
         f"Excluded: {counted(n, 'patient')} ({why})." for why, n in excluded.value_counts().items()

@@ -14,11 +14,12 @@ from apensweep.analysis.context import Context, page_name
 from apensweep.analysis.tidy import Tables
 from apensweep.config.schema import Config
 from apensweep.indices.catalogue import APEN
+from apensweep.notes import Count
 from apensweep.plotting import caption_file
 from apensweep.preprocessing.epochs import smoothing_width
 from apensweep.report.answer import about_sweep, answer
 from apensweep.report.messages import SCREENFUL, groups_in
-from apensweep.report.phrases import lead_label
+from apensweep.report.phrases import labels, lead_label, left_out
 from apensweep.report.tables import display
 from apensweep.report.templates import filled, whole_page
 
@@ -64,7 +65,10 @@ def render(
         people=people,
         groups_in=groups_in,
         screenful=SCREENFUL,
-        volunteers=0 if awake is None else _volunteers(awake, tables),
+        volunteers=0 if awake is None else (awake["epochs"] > awake["rejected"]).sum(),
+        baselines=_baselines(tables),
+        left_out=left_out(tables),
+        counts=tables["quality"][[count.value for count in Count]].sum(),
         interval_method=tables["table1"]["interval_method"].iloc[0] if context.has_model else "",
         indices=_described(tables),
         apen=APEN.name,
@@ -99,11 +103,11 @@ def _figures(
     }
 
 
-def _volunteers(awake: pd.DataFrame, tables: Tables) -> int:
-    """How many awake recordings gave a baseline: to the lead, or else to the other indices."""
-    served = (tables["pk"]["e0_source"] == "awake").any()
-    usable = (awake["epochs"] > awake["rejected"]).sum() if served else 0
-    return int(awake[tables.lead].count() or usable)
+def _baselines(tables: Tables) -> dict[str, list[str]]:
+    """For each source of E0 that the study used, the indices that it served."""
+    rows = tables["pk"].query("primary and e0_source != ''")
+    named = rows["index"].map(labels(tables)).groupby(rows["e0_source"], sort=False)
+    return {str(source): list(names.unique()) for source, names in named}
 
 
 def _links(quality: pd.DataFrame, files: dict[str, Path], folder: Path) -> dict[str, str]:

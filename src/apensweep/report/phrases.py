@@ -5,6 +5,7 @@ from typing import Any
 import pandas as pd
 
 from apensweep.analysis.context import Context, Sweep
+from apensweep.analysis.patient import WHY_LEFT_OUT
 from apensweep.analysis.tidy import Tables
 from apensweep.formatting import DASH, counted
 from apensweep.stats.paired import fewest_for_holm
@@ -48,6 +49,16 @@ def effect_before_drug(tables: Tables) -> str:
         f"The effect comes before the drug in {early.sum():,} of {counted(early.size, 'patient')}."
         " The stated window scores that time, so ke0 and C50 are wrong. Move its start."
     )
+
+
+def left_out(tables: Tables) -> dict[str, list[str]]:
+    """Why time was left out that the drug does not explain, and for whom."""
+    codes = tables["quality"].set_index("patient")["left_out"].str.split("; ").explode()
+    return {
+        why: list(codes.index[codes == code].unique())
+        for code, why in WHY_LEFT_OUT.items()
+        if (codes == code).any()
+    }
 
 
 def too_few_for_holm(tables: Tables, context: Context) -> str:

@@ -4,8 +4,7 @@ import hashlib
 import json
 import os
 import shutil
-from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import IO, Any
@@ -61,16 +60,13 @@ def checksum(path: Path) -> str:
         return hashlib.file_digest(file, "sha256").hexdigest()
 
 
-def distinct_names(files: Sequence[Path]) -> dict[str, Path]:
-    """Each file by its name, with as few of its folders as tell it from the others."""
-    named: dict[str, Path] = {}
-    left, depth = list(dict.fromkeys(files)), 1
-    while left:
-        names = {file: "/".join(file.parts[-depth:]) for file in left}
-        counts = Counter(names.values())
-        named |= {name: file for file, name in names.items() if counts[name] == 1}
-        left, depth = [file for file in left if counts[names[file]] > 1], depth + 1
-    return named
+def file_state(path: Path) -> str:
+    """Differs after any edit, even an undone one: no program can set the time of change."""
+    try:
+        status = path.stat()
+    except (OSError, ValueError):
+        return "missing"
+    return f"{status.st_size} {status.st_mtime_ns} {status.st_ctime_ns}"
 
 
 def try_lock(file: IO, shared: bool = False) -> bool | None:

@@ -19,20 +19,17 @@ def files_digest(files: Iterable[Path]) -> str:
     return hashlib.sha256(b"".join(contents)).hexdigest()[:16]
 
 
-def source_files(*packages: str) -> list[Path]:
-    """Of whole packages within apensweep, such as "indices". Without a name, of all of it."""
-    folders = [PACKAGE / name for name in packages] or [PACKAGE]
-    files = [file for folder in folders for file in folder.rglob("*.py")]
-    return [file for file in files if not file.is_relative_to(SHIPPED_WORKFLOW)]
+def source_files() -> list[Path]:
+    return [file for file in PACKAGE.rglob("*.py") if not file.is_relative_to(SHIPPED_WORKFLOW)]
 
 
 @cache
-def code_digest(*packages: str) -> str:
-    return files_digest(source_files(*packages))
+def code_digest() -> str:
+    return files_digest(source_files())
 
 
-def function_digest(file: Path) -> str:
-    """Of a user's file, and of all that it imports from its own folder, directly or not."""
+def scanned_digest(file: Path) -> str:
+    """What formats 1 to 3 stored for a user's file: of it, and of the imports in its text."""
     found, waiting = set(), [file]
     while waiting:
         if (source := waiting.pop()) not in found:
@@ -42,7 +39,6 @@ def function_digest(file: Path) -> str:
 
 
 def _imported(source: Path, folder: Path) -> list[Path]:
-    # Patterns also serve for a file with a syntax error, which its job then reports.
     modules = []
     for package, names, plain in _IMPORT.findall(source.read_bytes().decode(errors="replace")):
         modules += [package, *(f"{package}.{name}" for name in re.findall(r"\w+", names))]

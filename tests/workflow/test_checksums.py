@@ -2,7 +2,7 @@ import os
 
 import pytest
 
-from apensweep.files import checksum, distinct_names
+from apensweep.files import checksum
 from apensweep.workflow import checksums
 from apensweep.workflow.checksums import Checksums
 
@@ -58,13 +58,7 @@ def test_a_file_that_was_just_written_is_not_remembered(tmp_path, monkeypatch):
 
 @pytest.mark.parametrize("damaged", ["", "[1]", '{"x"'])
 def test_a_damaged_cache_and_a_missing_file_are_no_errors(tmp_path, damaged):
-    (tmp_path / "out" / "work").mkdir(parents=True)
+    (tmp_path / "out" / ".apensweep").mkdir(parents=True)
     (tmp_path / "out" / ".apensweep" / "checksums.json").write_text(damaged)
     (tmp_path / "a").write_text("one")
     assert start(tmp_path, "a", "gone") == [checksum(tmp_path / "a"), None]
-
-
-def test_files_of_one_name_are_told_apart(tmp_path):
-    names = ["a/1/x.edf", "b/1/x.edf", "b/2/x.edf", "b/y.csv"]
-    found = distinct_names([tmp_path / name for name in names])
-    assert set(found) == {"a/1/x.edf", "b/1/x.edf", "2/x.edf", "y.csv"}

@@ -1,5 +1,6 @@
 # What goes to a colleague, and what lets them repeat the run.
 
+from apensweep.sources import code_digest
 from apensweep.workflow.provenance import describe_run
 from apensweep.workflow.steps.provenance import write_provenance
 from apensweep.workflow.steps.report import copy_model, format_tables, html_report
@@ -57,7 +58,8 @@ rule provenance:
         **tracked(
             "analysis",
             config=settings,
-            run=describe_run(settings, results, plan.context.simulated, plan.function_digests),
+            run=describe_run(settings, results, plan.context.simulated),
+            own_code=code_digest(),
             manifests=plan.manifest_checksums(),
         ),
     run:

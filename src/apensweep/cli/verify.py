@@ -6,7 +6,12 @@ from pathlib import Path
 from apensweep.config.load import load_config, parse_overrides
 from apensweep.errors import InputError
 from apensweep.files import checksum, read_json
-from apensweep.workflow.provenance import FileState, compare_inputs, compare_tables
+from apensweep.workflow.provenance import (
+    FileState,
+    compare_inputs,
+    compare_tables,
+    function_sources,
+)
 
 
 def verify(results: Path, overrides: list[str]) -> int:
@@ -17,14 +22,15 @@ def verify(results: Path, overrides: list[str]) -> int:
     try:
         provenance = read_json(file)
         inputs = list(compare_inputs(provenance, config, file.parent, _read_anew))
-        has_tables = provenance.get("format", 1) > 1
-        tables = list(compare_tables(provenance, file.parent, _read_anew)) if has_tables else []
+        tables = list(compare_tables(provenance, file.parent, _read_anew))
     except (KeyError, TypeError, AttributeError, UnicodeError, JSONDecodeError):
         raise InputError(f"{file} is not as a run wrote it. Give the original.") from None
     _tell("Inputs", inputs)
     if any(path and not path.exists() for path in (config.manifest, config.awake)):
         print("  If a manifest lies elsewhere, add --config manifest=PATH or awake=PATH.")
-    if has_tables:
+    if function_sources(config) and "functions" not in provenance["input_sha256"]:
+        print("  The files that your functions open are not compared: that release stored none.")
+    if tables:
         _tell("Tables", tables)
     else:
         print("Tables: not compared, since release 0.1 stored no checksums of them.")

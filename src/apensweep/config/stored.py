@@ -4,7 +4,7 @@ import contextlib
 import copy
 import os
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -47,27 +47,35 @@ def published(config: Config, results: Path) -> dict[str, Any]:
     """The config with paths relative to the results, and without what belongs to one machine."""
     settings = config.model_dump(mode="json")
     for section, key, path, rest in _named(settings):
-        section[key] = _relative(path, results) + rest
+        section[key] = relative(path, results) + rest
     source = settings["vitaldb"]
     source |= {"cache": None, "url": re.sub(r"//[^/]*@", "//", source["url"])}
     return settings
 
 
-def remember_places(config: Config, results: Path) -> None:
-    places = {_relative(path, results): str(path) for path in users_files(config)}
-    write_json(results / _PLACES, places)
+def remember_places(config: Config, results: Path, others: Mapping[str, Path] = {}) -> None:
+    places = {relative(path, results): path for path in users_files(config)} | dict(others)
+    write_json(results / _PLACES, {name: str(path) for name, path in places.items()})
+
+
+def origin(results: Path) -> Path:
+    """The folder in which those results were made."""
+    return results.parent if results.name == PREVIOUS else results
+
+
+def locate(name: str, start: Path, results: Path) -> Path:
+    """A file is sought from `start`, then where it last was, then by its name in the results."""
+    stated, places = start / name, {}
+    with contextlib.suppress(OSError, ValueError, TypeError):
+        places = dict(read_json(origin(results) / _PLACES))
+    tried = [stated, Path(places.get(name, stated)), results / stated.name]
+    return _physical(next(filter(os.path.isfile, tried), stated))
 
 
 def located(settings: dict[str, Any], results: Path) -> dict[str, Any]:
-    """Each file is sought from provenance.json, then where it last was, then by name beside it."""
-    settings, places = copy.deepcopy(settings), {}
-    origin = results.parent if results.name == PREVIOUS else results
-    with contextlib.suppress(OSError, ValueError, TypeError):
-        places = dict(read_json(origin / _PLACES))
+    settings = copy.deepcopy(settings)
     for section, key, path, rest in _named(settings):
-        stated = origin / path
-        tried = [stated, Path(places.get(path.as_posix(), stated)), results / path.name]
-        section[key] = str(_physical(next(filter(os.path.isfile, tried), stated))) + rest
+        section[key] = str(locate(path.as_posix(), origin(results), results)) + rest
     return settings
 
 
@@ -83,7 +91,7 @@ def _named(settings: dict[str, Any]) -> Iterator[tuple[dict[str, Any], str, Path
                 yield index, key, Path(file), colon + name
 
 
-def _relative(path: Path, results: Path) -> str:
+def relative(path: Path, results: Path) -> str:
     """A path by way of the root, or of a folder above the home, would be absolute in disguise."""
     path, results = _physical(path), results.resolve()
     shared = Path(os.path.commonpath([path, results]))

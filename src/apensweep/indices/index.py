@@ -16,10 +16,15 @@ from typing import Any, Literal
 import numpy as np
 
 from apensweep.errors import InputError
+from apensweep.indices.tracing import TRACE
 
 Direction = Literal["falls", "rises"]
 
 EpochFunction = Callable[[np.ndarray], np.ndarray]
+
+_CRASHED = (
+    "ended the process. It crashed, ran out of memory or was stopped. Try it by itself in Python."
+)
 
 
 @dataclass(frozen=True)
@@ -146,7 +151,8 @@ class UsersFunction:
         return cls(path, name, function)
 
     def __call__(self, *given: Any, **named: Any) -> Any:
-        return self.function(*given, **named)
+        with TRACE.following(self.path, self.name):
+            return self.function(*given, **named)
 
     @property
     def place(self) -> str:
@@ -160,7 +166,8 @@ class UsersFunction:
     @contextmanager
     def blamed(self, advice: str) -> Iterator[None]:
         try:
-            yield
+            with TRACE.if_it_crashes(f"{self.place}: {self.name} {_CRASHED}"):
+                yield
         except (Exception, SystemExit) as error:
             raise InputError(f"{_failure(self.path, error, self.place)} {advice}") from error
 
@@ -174,7 +181,8 @@ def _load(path: Path) -> ModuleType:
     sys.path.append(str(path.parent))  # for its imports from the same folder
     sys.dont_write_bytecode = True  # the user's folder is an input
     try:
-        spec.loader.exec_module(module)
+        with TRACE.if_it_crashes(f"{path.name}: loading it {_CRASHED}"), TRACE.following(path):
+            spec.loader.exec_module(module)
     except (Exception, SystemExit) as error:
         is_missing = isinstance(error, ModuleNotFoundError)
         fix = "Install its package, or correct the name." if is_missing else "Correct the file."

@@ -8,7 +8,7 @@ from collections.abc import Iterable
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
-from apensweep.files import checksum, read_json, write_json
+from apensweep.files import checksum, file_state, read_json, write_json
 from apensweep.workflow import layout
 
 _CACHE = Path(layout.RECORD, "checksums.json")
@@ -17,10 +17,7 @@ _THREADS = 4
 
 
 class Checksums:
-    """A file keeps its checksum while its inode, size, and times of writing and of change hold.
-
-    No program can set the time of change, so a rename or a restored date does not go unnoticed.
-    """
+    """A file keeps its checksum while its inode, size, and times of writing and of change hold."""
 
     def __init__(self, results: Path) -> None:
         self._file, self._changed = results / _CACHE, False
@@ -54,7 +51,7 @@ class Checksums:
 
     def _of_file(self, path: Path) -> str:
         status, known = path.stat(), self._cache()
-        state = f"{status.st_ino} {status.st_size} {status.st_mtime_ns} {status.st_ctime_ns}"
+        state = f"{status.st_ino} {file_state(path)}"
         place = hashlib.sha256(os.fsencode(path.absolute())).hexdigest()[:24]
         if known.get(place, [""])[0] == state:
             return known[place][1]

@@ -25,9 +25,10 @@ from apensweep.errors import FULL_DISK, InputError, is_full_disk
 from apensweep.files import write_text
 from apensweep.installation import ROOT
 from apensweep.io.manifest import read_manifest
-from apensweep.workflow import layout
+from apensweep.workflow import edits, layout, lock
 from apensweep.workflow.claim import CONFIG_FILES, Study, check_folder, claim
 from apensweep.workflow.plan import Plan
+from apensweep.workflow.provenance import function_sources
 from apensweep.workflow.reruns import fresh_start, memory_folder
 
 _STARTED_IN = "APENSWEEP_STARTED_IN"  # tells jobs on a cluster what --config paths are relative to
@@ -90,6 +91,8 @@ class Invocation:
         (results / layout.RECORD).mkdir(parents=True, exist_ok=True)
         if not self.is_module:
             _RESULTS_MARKER.touch()
+        if plan and not (self.is_one_job or lock.is_live(results)):
+            edits.renew_tokens(results, function_sources(self.config).values())
 
         @cache
         def marker() -> str:
@@ -108,14 +111,20 @@ class Invocation:
         return first_input
 
     def _claim(self, results: Path, plan: Plan | None) -> None:
-        outputs = list(self._existing_outputs(results))
-        if not plan:
-            return claim(results, None, outputs, [])
+        inputs = self._inputs(results) if plan else []
+        study = Study.of(self.config, results, self._files) if plan else None
+        claim(results, study, list(self._existing_outputs(results)), inputs)
+        if not lock.is_live(results):
+            edits.note_inputs(results, inputs)
+
+    def _inputs(self, results: Path) -> list[Path]:
         inputs = users_files(self.config)
+        for source in function_sources(self.config).values():
+            inputs += edits.function_files(results, source)
         for manifest in filter(None, (self.config.manifest, self.config.awake)):
             entries = read_manifest(manifest, self.config.input)
             inputs += [file for entry in entries for file in entry.files()]
-        return claim(results, Study.of(self.config, results, self._files), outputs, inputs)
+        return inputs
 
     def _existing_outputs(self, results: Path) -> Iterator[Path]:
         """All that lies where one of our rules would write an output, a log or a benchmark."""

@@ -132,14 +132,6 @@ class Record:
         return self.results / _WRITTEN / f"{output.relative_to(self.results)}.json"
 
 
-@contextlib.contextmanager
-def guarded(outputs: Iterable[str], log: Path) -> Iterator[None]:
-    """Every job does its work within this."""
-    record = Record.above(log)
-    with record.writing(list(map(Path, outputs))) if record else contextlib.nullcontext():
-        yield
-
-
 def _read(file: Path) -> Any:
     try:
         return read_json(file)

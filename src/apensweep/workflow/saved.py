@@ -46,7 +46,8 @@ def saved_figures(config: Config, results: Path) -> FigurePlan | None:
         )
     if differences or inputs & {"has changed", "is new"}:
         return None
-    edited = _edited_tables(provenance, results, checksums)
+    tables = compare_tables(provenance, results, checksums.of)
+    edited = [one.what for one in tables if one.state in ("has changed", "is missing")]
     if not lacks_inputs and (edited or (results / layout.PREPARED).parent.is_dir()):
         return None
     release = provenance["packages"].get("apensweep")
@@ -75,13 +76,6 @@ def _differences(config: Config, stored: Config, provenance: dict[str, Any]) -> 
         for setting, value in now.items()
         if value != then.get(setting) and not (is_later(setting) and value == default.get(setting))
     ]
-
-
-def _edited_tables(provenance: dict[str, Any], results: Path, checksums: Checksums) -> list[str]:
-    if "table_sha256" not in provenance:  # format 1
-        return []
-    compared = compare_tables(provenance, results, checksums.of)
-    return [one.what for one in compared if one.state in ("has changed", "is missing")]
 
 
 def _plan(config: Config, stored: Config, results: Path, simulated: bool) -> FigurePlan:

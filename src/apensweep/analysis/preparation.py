@@ -17,7 +17,7 @@ from apensweep.analysis.settings import (
 )
 from apensweep.analysis.window import with_window
 from apensweep.errors import InputError
-from apensweep.files import checksum, distinct_names, is_readable
+from apensweep.files import checksum, is_readable
 from apensweep.formatting import counted
 from apensweep.indices.whole_recording import trend_from
 from apensweep.io.covariates import Covariates, covariates
@@ -25,7 +25,7 @@ from apensweep.io.drugs import conversion, is_mac_of_vapor, kind_of, mac_at_age
 from apensweep.io.failures import naming
 from apensweep.io.file_sets import is_file
 from apensweep.io.manifest import Entry, as_named
-from apensweep.io.read import read_recording
+from apensweep.io.read import files_by_role, read_recording
 from apensweep.io.recording import Doses, Recording, Trend
 from apensweep.notes import Exclusion, Message, about, message_of
 from apensweep.pkpd.doses import needed_covariates, plasma_concentration
@@ -238,7 +238,7 @@ def read_patient(entry: Entry, settings: Preparation) -> Patient:
     A patient whose files cannot be used has no epochs, and the reason in `info.excluded`. A bug of
     this program excludes nobody: its exception propagates.
     """
-    named = distinct_names(entry.files()).items()
+    named = files_by_role(entry).items()
     checksums = {name: checksum(file) for name, file in named if is_readable(file)}
     try:
         if settings.drug:

@@ -19,6 +19,7 @@ from apensweep.io.manifest import Entry, read_manifest
 from apensweep.io.settings import InputSettings
 from apensweep.workflow import layout
 from apensweep.workflow.checksums import Checksums
+from apensweep.workflow.edits import job_reads
 from apensweep.workflow.reruns import digest
 from apensweep.workflow.work import Size, total
 
@@ -39,7 +40,9 @@ class ManifestRows:
     end: int | None = None
 
     def read(self) -> list[Entry]:
-        return read_manifest(self.manifest, self.settings)[self.first : self.end]
+        entries = read_manifest(self.manifest, self.settings)[self.first : self.end]
+        job_reads([self.manifest, *(file for entry in entries for file in entry.files())])
+        return entries
 
 
 def manifests(config: Config, results: Path) -> tuple[Path, Path | None]:

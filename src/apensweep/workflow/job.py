@@ -15,8 +15,8 @@ from snakemake.exceptions import WorkflowError
 from threadpoolctl import threadpool_limits
 
 from apensweep.errors import FULL_DISK, InputError, is_full_disk
+from apensweep.workflow.edits import guarded
 from apensweep.workflow.lock import job_alive
-from apensweep.workflow.ownership import guarded
 
 ERROR = "Error: "  # in a job's log, the message for the user follows this
 Step = Callable[..., None]

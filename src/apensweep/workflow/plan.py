@@ -23,10 +23,10 @@ from apensweep.config.schema import Config
 from apensweep.config.stored import study_settings
 from apensweep.files import checksum
 from apensweep.indices.index import Index
-from apensweep.sources import function_digest
 from apensweep.stats.intervals import Bootstrap
 from apensweep.workflow import layout, work
 from apensweep.workflow.cohort import CohortPlan
+from apensweep.workflow.edits import function_digest
 from apensweep.workflow.reruns import digest, installed_packages
 from apensweep.workflow.steps.prepare import Reading
 
@@ -204,7 +204,7 @@ class Plan:
             patient = cohort.expected.times(1 / cohort.expected.patients)
             cohort.batch_size = work.batch_size(self.branches.longest_seconds(patient))
             config = _with_sweep(config, batch_size=cohort.batch_size)
-        self.config = config
+        self.config, self._results = config, results
         self.lead_indices = unlabelled[: len(self.branches.leads)]
         self.trained = [index.name for index in self.indices if index.features]
         self.models = [layout.MODEL.format(trained_name=name) for name in self.trained]
@@ -257,7 +257,8 @@ class Plan:
     @cached_property
     def function_digests(self) -> dict[str, str]:
         """Of the user's own functions, by the name of their index."""
-        return {one.name: function_digest(one.user_file) for one in self.indices if one.user_file}
+        files = {one.name: one.user_file for one in self.indices if one.user_file}
+        return {name: function_digest(self._results, file) for name, file in files.items()}
 
     def users_code(self, *indices: Index) -> str:
         """A digest of their functions, if they are the user's, and of all that those may import."""

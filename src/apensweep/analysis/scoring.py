@@ -62,13 +62,6 @@ def score_cells(
     return asdict(score) | {"flags": "; ".join(score.flags), "e0_source": str(score.e0_source)}
 
 
-def without_joins(aligned: Aligned, n: int, reference: Reference) -> Aligned:
-    """The same index on the epochs that every index has, which skip no artifact."""
-    series, joined = aligned.series, aligned.patient.joined(n)
-    values = np.where(joined, np.nan, series.value)
-    return reference.align(aligned.patient, replace(series, value=values))
-
-
 def named_point(index: Index, configuration: ScoreRow, n: int) -> ScoreRow:
     """ApEn is also swept over the epoch's length, and its axes are columns of their own."""
     if index.name == APEN.name:

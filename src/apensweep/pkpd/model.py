@@ -8,7 +8,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-import scipy
 
 from apensweep.validation import Range
 
@@ -225,38 +224,17 @@ def fit_patient(
     monotone relation does. Then ke0 is that relation's, and the flag is "no curve". The relation
     may run either way, so that the search favours no PK above 0.5.
     """
-    fitted, most = _fit(patient, bounds, e0, emax, None, index_range)
-    needed = max(_FOLLOWS_R2, 2 * fitted.r2)
-    if most < needed:
+    fitted, monotone = _fit(patient, bounds, e0, emax, None, index_range)
+    if monotone.max(initial=0) < max(_FOLLOWS_R2, 2 * fitted.r2):
         return fitted
-    ke0, r2 = _monotone_fit(patient, bounds)
-    if r2 < needed:
-        return fitted
-    at_bound = ("ke0 at bound",) if ke0 in bounds.ke0 and not bounds.fixed_ke0 else ()
-    return Fit(ke0, e0=math.nan if e0 is None else e0, r2=fitted.r2, flags=("no curve", *at_bound))
-
-
-def _monotone_fit(patient: Cohort, bounds: Bounds) -> tuple[float, float]:
-    """The ke0 at which an isotonic regression on Ce explains most of the index, and that share."""
-    effect = patient.points[EFFECT] - patient.points[EFFECT].mean()
-
-    def explained(ke0: float) -> float:
-        # Equal Ce must get one value, or a drift on a plateau would count as explained.
-        _, level, counts = np.unique(
-            patient.effect_site(ke0), return_inverse=True, return_counts=True
-        )
-        means = np.bincount(level, effect) / counts
-        isotonic = scipy.optimize.isotonic_regression
-        fits = (isotonic(means, weights=counts, increasing=way).x for way in (True, False))
-        return max(counts @ values**2 for values in fits) / (effect @ effect)
-
-    low, high = bounds.ke0
-    for steps in (_KE0_STEPS, 9):  # and again between the neighbours of the best
-        tried = np.geomspace(low, high, steps if low < high else 1)
-        shares = [explained(ke0) for ke0 in tried]
-        best = int(np.argmax(shares))
-        low, high = tried[max(best - 1, 0)], tried[min(best + 1, tried.size - 1)]
-    return float(tried[best]), float(shares[best])
+    (low, high), place, flags = bounds.ke0, float(np.argmax(monotone)), ["no curve"]
+    if 0 < place < monotone.size - 1:  # the top of the parabola through the best three
+        before, best, after = monotone[int(place) - 1 : int(place) + 2]
+        place += (before - after) / (2 * (before - 2 * best + after))
+    elif low < high:
+        flags.append("ke0 at bound")
+    ke0 = low * (high / low) ** float(place / (_KE0_STEPS - 1))
+    return Fit(ke0, e0=math.nan if e0 is None else e0, r2=fitted.r2, flags=tuple(flags))
 
 
 def _fit(
@@ -266,13 +244,13 @@ def _fit(
     emax: float | None,
     start: Fit | None,
     index_range: tuple[float, float] | None,
-) -> tuple[Fit, float]:
-    """The fit, and about the highest r² that any function of Ce could have."""
+) -> tuple[Fit, np.ndarray]:
+    """The fit, and the r² of an isotonic regression at each ke0 that was tried."""
     from apensweep.pkpd import model_loops
 
     effect, weight = cohort.points[EFFECT], cohort.points[WEIGHT]
     if np.ptp(effect) == 0:
-        return Fit(flags=("flat",)), 0.0
+        return Fit(flags=("flat",)), np.empty(0)
     possible = index_range or (-math.inf, math.inf)
     ends = [possible if fixed is None else (fixed, fixed) for fixed in (e0, emax)]
     c50 = np.multiply(bounds.c50, cohort.mean_concentration())
@@ -289,9 +267,9 @@ def _fit(
 
     error, converged, _ = best[EMAX + 1 :]
     total = np.sum(weight * (effect - np.average(effect, weights=weight)) ** 2)
-    r2, most = 1 - error / total, 1 - profile[:, model_loops.SCATTER].min(initial=total) / total
+    r2, monotone = 1 - error / total, 1 - profile[:, model_loops.MONOTONE] / total
     if not math.isfinite(error):
-        return Fit(flags=("failed",)), most
+        return Fit(flags=("failed",)), monotone
     flags = []
     if r2 < _FLAT_R2:
         flags.append("flat")
@@ -306,4 +284,4 @@ def _fit(
     ke0, fitted_c50, gamma = map(math.exp, best[:E0])
     ke0 = bounds.fixed_ke0 or ke0  # without the logarithm's rounding error
     e0, emax = map(float, best[E0 : EMAX + 1])
-    return Fit(ke0, fitted_c50, gamma, e0, emax, float(r2), tuple(flags)), most
+    return Fit(ke0, fitted_c50, gamma, e0, emax, float(r2), tuple(flags)), monotone

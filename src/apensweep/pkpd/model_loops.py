@@ -135,8 +135,8 @@ def linearise(record: Array, spans: Array, points: Array, parameters: Array, out
         cross_products(points, first, end, parameters[patient], out[patient])
 
 
-# Places after the parameters in a row of results. SCATTER is the error that no curve can avoid.
-SSE, CONVERGED, SCATTER = 5, 6, 7
+# Places after the parameters in a row of results. MONOTONE is the error of an isotonic regression.
+SSE, CONVERGED, MONOTONE = 5, 6, 7
 _STARTS = 3
 
 
@@ -279,6 +279,22 @@ def _bin(points: Array, bins: Array) -> tuple[int, float]:
 
 
 @loop
+def _isotonic_error(bins: Array, filled: int, sign: float) -> float:
+    """What it costs to pool adjacent bins until `sign` times their mean never falls."""
+    weights, means, pools, error = np.empty(filled), np.empty(filled), 0, 0.0
+    for b in range(filled):
+        weight, mean = bins[WEIGHT, b], sign * bins[EFFECT, b]
+        while pools and means[pools - 1] > mean:
+            pools -= 1
+            share, step = weights[pools] / (weights[pools] + weight), means[pools] - mean
+            error += weight * share * step**2
+            weight, mean = weight + weights[pools], mean + share * step
+        weights[pools], means[pools] = weight, mean
+        pools += 1
+    return error
+
+
+@loop
 def _best_curve(bins: Array, filled: int, limits: Array, best: Array, trial: Array) -> None:
     """The best of a grid of sigmoids, with C50 below, across and above the range of Ce."""
     lowest, highest = bins[CE, 0], bins[CE, filled - 1]
@@ -312,7 +328,8 @@ def fit(
         _best_curve(bins, filled, limits, profile[row], work[2, 0])
         _minimise(record, spans[:0], bins, filled, limits, profile[row], work, 1e-4)
         profile[row, SSE] += scatter
-        profile[row, SCATTER] = scatter
+        either_way = min(_isotonic_error(bins, filled, 1.0), _isotonic_error(bins, filled, -1.0))
+        profile[row, MONOTONE] = scatter + either_way
     if not tried:
         _minimise(record, spans, points, count, limits, best, work, 1e-10)
     candidate, above = work[2, 1], -np.inf

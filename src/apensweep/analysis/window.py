@@ -55,8 +55,7 @@ def with_window(patient: Patient, settings: Preparation, whole: Span) -> Patient
         if not (in_config or (settings.users_times and info.window[at_end] is not None)):
             start, end = (start, lost.start) if at_end else (found.end, end)
             info = replace(info, left_out=(*info.left_out, lost))
-            part = f"The {'last' if at_end else 'first'} {lost.minutes:.0f} min are left out"
-            info.notes.tell(f"{part}: {why}.", kind=lost.why)
+            info.notes.tell(f"The {'end' if at_end else 'start'} is left out, since {why}.")
         elif lost.why != Unexplained.UNSEEN_INDUCTION and lost.minutes > _HARMLESS_MIN:
             info = replace(info, effect_before_drug=info.effect_before_drug or not at_end)
             info.notes.warn(

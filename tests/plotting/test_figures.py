@@ -94,6 +94,22 @@ def test_a_patient_without_a_curve_keeps_their_figure_and_page(study_with):
     assert np.isfinite(layout.figure.axes[0].lines[1].get_ydata()).any()  # Ce
 
 
+def test_figure_1_and_the_page_show_the_time_that_was_left_out(study_with, tmp_path):
+    usual = study_with().tables
+    epochs = read_table(usual.files["series/epochs"])
+    epochs["in_window"] = (epochs["time"] > 300).astype(int)
+    write_parts([epochs], tmp_path / "series" / "epochs.csv", True)
+    quality = usual["quality"].assign(left_out="late_doses")
+    study = study_with(
+        tmp_path, {"indices": usual["indices"], "pk": usual["pk"], "quality": quality}
+    )
+    (shade,) = draw("figure1", study).axes[1].collections
+    assert shade.get_paths()[0].get_extents().intervalx == pytest.approx([0, 5], abs=0.15)
+    layout = PageLayout(study)
+    layout.fill(next(iter(saved_pages(study, slice(1)))))
+    assert any("Left out: the record of doses begins" in text for text in words(layout.figure))
+
+
 @pytest.mark.parametrize("name", ["figure3", "goodness_of_fit"])
 def test_the_mixed_model_leads_and_a_study_like_the_papers_shows_both(study_with, name):
     def models(**context):
@@ -163,7 +179,7 @@ def test_an_index_without_values_keeps_its_panel(study_with, tmp_path):
     epochs = read_table(usual.files["series/epochs"])
     epochs[["bis.value", "bis.ce"]] = np.nan
     write_parts([epochs], tmp_path / "series" / "epochs.csv", True)
-    study = study_with(tmp_path, {name: usual[name] for name in ("indices", "pk")})
+    study = study_with(tmp_path, {name: usual[name] for name in ("indices", "pk", "quality")})
     panels = {axes.get_ylabel().split()[0]: axes for axes in draw("figure5", study).axes}
     assert not panels["BIS"].collections
     assert panels["BIS"].xaxis.label.get_visible()

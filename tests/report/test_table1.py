@@ -48,7 +48,7 @@ def test_the_mixed_model_comes_first_and_the_published_ke0_beside_it(tables, con
     shown, said = display("table1", tables, context), what_to_quote(tables, context)
     assert shown.rows[0][:3] == ["Mixed model", "ke0 (1/min)", "0.300 (0.200 to 0.400)"]
     assert shown.rows[5][0] == "Two steps"
-    assert shown.rows[-1][:3] == ["Schnider 1999", "ke0 (1/min)", "0.456"]
+    assert shown.rows[-1][:3] == ["Published (Schnider 1999)", "ke0 (1/min)", "0.456"]
     assert "ke0 of 0.300/min (95% CI 0.200 to 0.400); the data leave C50 and γ open." in said
     assert "0.456/min (Schnider 1999)" in said
     for text in (shown.footer, said):

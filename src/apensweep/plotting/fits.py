@@ -17,6 +17,7 @@ from apensweep.plotting.style import (
     INK,
     ONE_COLUMN,
     ORANGE,
+    PALE,
     TWO_COLUMNS,
     letter_panels,
     patient_title,
@@ -29,13 +30,21 @@ def figure1(study: SavedStudy) -> Figure:
     """The reference and the lead index over time, in one patient."""
     if (patient := study.patient or _median_patient(study)) is None:
         return study.placeholder()
-    (epochs, _), lead = _epochs_and_scores(study, patient), study.tables.lead
+    lead, left_out = study.tables.lead, bool(study.left_out(patient))
+    epochs = _epochs_and_scores(study, patient, whole=left_out)[0]
     figure, (top, bottom) = study.subplots(TWO_COLUMNS, 3.6, rows=2, sharex=True)
     time_course(top, epochs["time"] / 60, epochs["reference"], ORANGE)
     top.set(ylabel=wrapped(study.context.reference.level_axis, 24), title=patient_title(patient))
     study.mark_states(top.yaxis)
     time_course(bottom, epochs["time"] / 60, epochs[f"{lead}.value"], BLUE)
     bottom.set(xlabel="Time (min)", ylabel=study.axis_label(lead))
+    if left_out:
+        for axes in (top, bottom):
+            axes.fill_between(
+                epochs["time"] / 60, 0, 1, where=epochs["in_window"] == 0, color=PALE, zorder=0.5,
+                transform=axes.get_xaxis_transform(), label="Left out",
+            )  # fmt: skip
+        top.legend(borderaxespad=0, loc="lower right", bbox_to_anchor=(1, 1))
     letter_panels([top, bottom])
     figure.align_ylabels()
     return figure
@@ -93,13 +102,15 @@ def _median_patient(study: SavedStudy) -> str | None:
     return ranked[(len(ranked) - 1) // 2] if ranked else None
 
 
-def _epochs_and_scores(study: SavedStudy, patient: str) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """The epochs in the analysis window, and the scores by index."""
+def _epochs_and_scores(
+    study: SavedStudy, patient: str, whole: bool = False
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The epochs in the analysis window or the `whole` record, and the scores by index."""
     columns = ["patient", "time", "in_window", "reference"]
     columns += [f"{name}.{kind}" for name in study.shown for kind in ("value", "ce")]
     epochs = study.tables.series("epochs", columns, [patient])
     scores = study.scores[study.scores["patient"] == patient]
-    return epochs[epochs["in_window"] == 1], scores.set_index("index")
+    return epochs[whole | (epochs["in_window"] == 1)], scores.set_index("index")
 
 
 def _indices_against_reference(study: SavedStudy, patient: str | None, rank: str) -> Figure:

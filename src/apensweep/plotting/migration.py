@@ -12,6 +12,7 @@ from apensweep.analysis.tidy import Tables
 
 # The columns that figures read and that some format lacks, each with the value that it gets.
 _ADDED: dict[str, dict[str, object]] = {
+    "quality": {"left_out": ""},
     "ranking": {"pk_swapped": math.nan, "pk_tuned": math.nan},
     "cut_offs": {"slope": math.nan, "curve_reason": ""},
     "table1": {"emax": 0.0},

@@ -1,6 +1,6 @@
 """A page for each patient: the reference, the EEG, the indices, and what was rejected."""
 
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -15,6 +15,7 @@ from matplotlib.path import Path as Outline
 
 from apensweep.analysis.context import page_name
 from apensweep.analysis.eeg_views import View
+from apensweep.analysis.patient import WHY_LEFT_OUT, Unexplained
 from apensweep.formatting import fixed
 from apensweep.pkpd.model import sigmoid
 from apensweep.plotting.eeg_panels import (
@@ -61,6 +62,7 @@ class Page:
     result: str = ""
     fit: Any = None  # the lead index's row of pk.csv
     view: View | None = None
+    left_out: Sequence[Unexplained] = ()
 
 
 def saved_pages(study: SavedStudy, rows: slice) -> Iterable[Page]:
@@ -78,7 +80,8 @@ def saved_pages(study: SavedStudy, rows: slice) -> Iterable[Page]:
         result += ", with no curve" if pd.notna(fit.ke0) and pd.isna(fit.c50) else ""
         result = f"no PK ({fit.reason})" if fit.reason else result
         epochs = series.iloc[places.get(patient, [])]
-        yield Page(number, patient, epochs, result, fit, study.views.get(patient))
+        view, left_out = study.views.get(patient), study.left_out(patient)
+        yield Page(number, patient, epochs, result, fit, view, left_out)
 
 
 def write_pages(
@@ -235,6 +238,9 @@ class PageLayout:
             filter(None, [patient_title(page.patient), "; ".join(filter(None, info))])
         )
         lines = wrapped(shortened(title, 200), 110)
+        if page.left_out:
+            why = "; ".join(WHY_LEFT_OUT[one] for one in page.left_out)
+            lines = f"{shortened(title, 110)}\n{shortened(f'Left out: {why}', 120)}"
         height = self.figure.get_figheight()
         drawn: list[Artist] = [
             self.figure.text(0.5, 1 - 0.06 / height, lines, ha="center", va="top")

@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 from apensweep.analysis.cohort import featured
 from apensweep.analysis.context import SIMULATED, Context
 from apensweep.analysis.eeg_views import Views
+from apensweep.analysis.patient import Unexplained
 from apensweep.analysis.tidy import Tables
 from apensweep.plotting.style import ONE_COLUMN, RED, shortened, wrapped
 
@@ -62,6 +63,12 @@ class SavedStudy:
     def scores(self) -> pd.DataFrame:
         """Each patient's row for the primary configuration of each index."""
         return self.tables["pk"].query("primary")
+
+    def left_out(self, patient: str) -> list[Unexplained]:
+        """Why the recorded drug cannot explain some of this patient's time, if that is so."""
+        quality = self.tables["quality"]
+        codes = quality.loc[quality["patient"] == patient, "left_out"].item()
+        return [Unexplained(code) for code in codes.split("; ") if code]
 
     @property
     def shown(self) -> list[str]:

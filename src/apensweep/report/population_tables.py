@@ -1,7 +1,6 @@
 """The population model for reading: Table 1, what to quote of it, and the tables behind it."""
 
 import math
-from functools import partial
 from typing import Any
 
 import pandas as pd
@@ -94,13 +93,14 @@ def _table1(tables: Tables, context: Context) -> Display:
                 value = f"{context.fixed_ke0:g} (fixed)"
             elif row.parameter == "e0" and row.e0_source in (E0Source.FIXED, E0Source.PUBLISHED):
                 value = significant(getattr(row, typical))
-            spread = estimate(row, variance, partial(fixed, decimals=3))
+            spread = estimate(row, variance, significant)
             cv = fixed(100 * math.sqrt(getattr(row, variance)), 0)
             rows.append(
                 ["" if place else model, _title(str(row.parameter), context), value, spread, cv]
             )
     if published:
-        rows.append([published.source, _title("ke0", context), f"{published.value:g}", "", ""])
+        source = f"Published ({published.source})"
+        rows.append([source, _title("ke0", context), f"{published.value:g}", "", ""])
     return Display(
         f"Table 1. Population model of {lead_label(tables, context)} against"
         f" {context.reference.name}",

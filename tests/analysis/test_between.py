@@ -7,7 +7,7 @@ import pytest
 from in_memory import Study, cycles, response
 
 from apensweep.analysis.between import Scored, against_others, likeness, pooled
-from apensweep.analysis.measures import Course
+from apensweep.analysis.measures import Subject
 from apensweep.stats.intervals import Bootstrap
 from apensweep.stats.swapped import TOO_ALIKE
 
@@ -101,7 +101,7 @@ def test_a_perfect_index_on_a_plateau_has_a_resolved_pk_of_one():
     level = np.where(TIME < 300, 2.0, 4.0)
     (one,) = cohort([(TIME, level)], [(TIME, response(TIME, level, 1.2).round(1))])
     assert REFERENCE.score(one.aligned, INDEX).pk < 0.9
-    pk, share = Course(one.aligned, INDEX, REFERENCE, one.ke0, 0.05, (one.aligned, INDEX)).resolved
+    pk, share = Subject(one.aligned, INDEX, REFERENCE, one.ke0, 0.05, (one.aligned, INDEX)).resolved
     assert pk == 1
     assert 0.2 < share < 0.3
 
@@ -111,4 +111,4 @@ def test_a_planted_lag_is_found_whichever_way_the_index_moves():
     bis = response(TIME, LEVELS[0], 0.5)
     patient = rising.patient(concentration=(TIME, LEVELS[0]), bis=(TIME, bis), up=(TIME + 40, -bis))
     late, lead = ((rising.score(patient, name)[1], rising.indices[name]) for name in ("up", "bis"))
-    assert Course(*late, REFERENCE, 0.5, 0.05, lead).lag() == pytest.approx(40, abs=3)
+    assert Subject(*late, REFERENCE, 0.5, 0.05, lead).lag() == pytest.approx(40, abs=3)

@@ -145,7 +145,7 @@ def test_a_swept_length_loses_the_same_time(tmp_path, n, gone):
 
 
 def test_a_measure_that_is_declared_once_reaches_every_table(tmp_path, request):
-    count = measures.Measure("planted", "Planted", of=lambda course: course.aligned.scored.sum())
+    count = measures.Measure("planted", "Planted", of=lambda subject: subject.aligned.scored.sum())
     measures.MEASURES.append(count)
     request.addfinalizer(measures.MEASURES.pop)
     tables = tables_of(*study_of(tmp_path, ["same"]), tmp_path)

@@ -16,23 +16,22 @@ from apensweep.report.page import render
 from apensweep.report.tables import display
 
 NAMES = ["ranking", "measures", "wilcoxon", "indices", "pk_by_index", "table1", "quality"]
-NAMES += ["awake"]
 
 
 @pytest.fixture
 def page(results, tables, context, tmp_path):
-    """Writes report.html with these changes to the context, and returns it without images."""
+    """Writes report.html with more tables, or changes to the context. Returns it without images."""
 
     def image(name):
         Image.new("RGB", (70, 20)).save(tmp_path / f"{name}.png", dpi=(10, 10))
         return tmp_path / f"{name}.png"
 
-    def page(**changes):
+    def page(*more, **changes):
         own = replace(context, **{"sweeps": ()} | changes)
         figures = [image(f"figure{number}") for number in range(1, 8 if own.has_eeg else 7)]
         pages = [image(page_name(*each)) for each in enumerate(tables["quality"]["patient"], 1)]
         stored = read_json(results / "provenance.json") | {"config": load_config([]).model_dump()}
-        html = render(tables, own, stored, NAMES, figures, pages, tmp_path)
+        html = render(tables, own, stored, [*NAMES, *more], figures, pages, tmp_path)
         (tmp_path / "report.html").write_text(html, encoding="utf-8")
         return re.sub(r'(?s)src="data:[^"]*"|<(style|script)>.*?</\1>', "", html)
 
@@ -147,6 +146,6 @@ def test_time_that_was_left_out_is_told_with_its_cause_and_patients(tables, page
 
 
 def test_the_methods_name_the_sources_of_e0_that_were_used(tables, page):
-    assert "E0 was the mean of 2 awake recordings." in page()
+    assert "E0 was the mean of 2 awake recordings." in page("awake")
     tables["pk"].loc[tables["pk"]["index"] == "bis", "e0_source"] = "published"
     assert "where a patient had none (BIS stand-in)." in page()

@@ -18,7 +18,7 @@ from apensweep.stats.pk import resolved_pk
 
 
 @dataclass(frozen=True)
-class Course:
+class Subject:
     """An index that has a PK in one patient."""
 
     aligned: Aligned
@@ -60,7 +60,7 @@ class Shown:
 
 @dataclass(frozen=True, kw_only=True)
 class Measure(Shown):
-    of: Callable[[Course], float]
+    of: Callable[[Subject], float]
 
     @property
     def count(self) -> str:
@@ -71,7 +71,7 @@ class Measure(Shown):
 _RESOLVED = "The resolved PK leaves out the pairs of moments whose reference hardly differs."
 _LAG = "The lag is the time by which an index trails the lead index, beyond any stated delay."
 MEASURES = [
-    Measure("pk_resolved", "Resolved PK", _RESOLVED, of=lambda course: course.resolved[0]),
-    Measure("resolved_share", "Share of pairs kept", "", 2, of=lambda course: course.resolved[1]),
-    Measure("lag_s", "Lag (s)", _LAG, 0, of=Course.lag),
+    Measure("pk_resolved", "Resolved PK", _RESOLVED, of=lambda subject: subject.resolved[0]),
+    Measure("resolved_share", "Share of pairs kept", "", 2, of=lambda subject: subject.resolved[1]),
+    Measure("lag_s", "Lag (s)", _LAG, 0, of=Subject.lag),
 ]

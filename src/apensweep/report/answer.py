@@ -19,6 +19,7 @@ from apensweep.report.phrases import (
     measure_name,
     too_few_for_holm,
 )
+from apensweep.report.population_tables import what_to_quote
 from apensweep.stats.paired import FEWEST_PATIENTS
 from apensweep.stats.pk import FEW_RESOLVED
 from apensweep.stats.swapped import SMALLEST_BLOCK, TOO_ALIKE
@@ -56,6 +57,7 @@ def answer(tables: Tables, context: Context) -> Answer:
     details = [
         _against_chance(best, context),
         " ".join([*rivals(ranked, context), *lead]).strip(),
+        what_to_quote(tables, context) if context.has_model else "",
         association(tables, context) if context.has_covariates else "",
         scope,
     ]

@@ -66,6 +66,7 @@ def render(
         groups_in=groups_in,
         screenful=SCREENFUL,
         volunteers=0 if awake is None else (awake["epochs"] > awake["rejected"]).sum(),
+        outliers=tables["individuals"]["outlier"].sum() if context.has_model else 0,
         baselines=_baselines(tables),
         left_out=left_out(tables),
         counts=tables["quality"][[count.value for count in Count]].sum(),

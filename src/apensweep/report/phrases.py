@@ -40,17 +40,6 @@ def lead_rows(tables: Tables, context: Context) -> pd.DataFrame:
     return pk[pk["primary"] & (pk["index"] == tables.lead)]
 
 
-def effect_before_drug(tables: Tables) -> str:
-    """The caution, if any patient needs it."""
-    early = tables["quality"]["effect_before_drug"] == "yes"
-    if not early.any():
-        return ""
-    return (
-        f"The effect comes before the drug in {early.sum():,} of {counted(early.size, 'patient')}."
-        " The stated window scores that time, so ke0 and C50 are wrong. Move its start."
-    )
-
-
 def left_out(tables: Tables) -> dict[str, list[str]]:
     """Why time was left out that the drug does not explain, and for whom."""
     codes = tables["quality"].set_index("patient")["left_out"].str.split("; ").explode()

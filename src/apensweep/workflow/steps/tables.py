@@ -17,7 +17,7 @@ from apensweep.analysis import between, cohort, coverage, summary
 from apensweep.analysis.comparison import saved_comparison
 from apensweep.analysis.context import Context
 from apensweep.analysis.findings import findings
-from apensweep.analysis.measures import MEASURES, Course
+from apensweep.analysis.measures import MEASURES, Subject
 from apensweep.analysis.references import Aligned, E0Source, Reference, held_e0
 from apensweep.analysis.scoring import Scoring, score_cells
 from apensweep.analysis.shared_epochs import restricts, unshared, without
@@ -93,8 +93,8 @@ def summarise(
                 lead = next(iter(primary))
             if row.primary and has_pk:
                 against = primary[lead], named[lead]
-                course = Course(aligned, index, reference, cells["ke0"], resolved_share, against)
-                cells |= {measure.name: measure.of(course) for measure in MEASURES}
+                subject = Subject(aligned, index, reference, cells["ke0"], resolved_share, against)
+                cells |= {measure.name: measure.of(subject) for measure in MEASURES}
             pk.append(cells)
             observed.append((cells, reference.observed(aligned)))
         quality.append(summary.describe_quality(primary[lead], reference, n))

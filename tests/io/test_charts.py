@@ -68,7 +68,7 @@ def test_each_patient_of_a_long_table_gets_their_own_rows(read, save, name, ids)
     path = save("pk.csv", "\n".join([f"{name},time,concentration", *rows]))
     assert pairs(read(None, path, patient="007")) == [(0, 1), (8, 2)]
     assert pairs(read(None, path, patient="8")) == [(1, 5), (9, 6)]
-    with pytest.raises(InputError, match="no row for patient '9'"):
+    with pytest.raises(InputError, match="no row for this patient"):
         read(None, path, patient="9")
 
 
@@ -82,9 +82,10 @@ def test_ids_under_a_vague_name_count_and_under_an_unknown_one_nothing_is_merged
         read(None, save("t.csv", f"who,time,concentration\n{rows}"), patient="b")
 
 
-def test_rows_of_several_drugs_are_flagged(read, save):
+def test_rows_of_several_drugs_are_refused(read, save):
     path = save("t.csv", "time,drug,concentration\n0,propofol,3\n5,remi,8\n")
-    assert "names propofol and remifentanil" in read(None, path).warnings[0]
+    with pytest.raises(InputError, match="names propofol and remifentanil"):
+        read(None, path)
 
 
 @pytest.mark.parametrize(
@@ -116,7 +117,7 @@ def test_row_numbers_and_a_single_other_id_select_nothing(read, save):
     assert len(pairs(read(None, numbered, patient="2"))) == 3
     other = read(None, save("t.csv", "patient,time,concentration\n4711,0,1\n4711,4,2\n"))
     assert len(pairs(other)) == 2
-    assert "not patient 'p'" in other.warnings[0]
+    assert "not that of this patient" in other.warnings[0]
     assert "4711" not in other.warnings[0]
 
 

@@ -8,7 +8,7 @@ import xlwt
 from numpy.testing import assert_allclose, assert_array_equal
 
 from apensweep.errors import InputError
-from apensweep.io.tables import text_table
+from apensweep.io.tables import delimited
 
 SECONDS = np.arange(40)
 GAS = (1 + SECONDS / 40).round(2)
@@ -31,36 +31,34 @@ def stamps(seconds):
 
 @pytest.fixture
 def small_blocks(monkeypatch):
-    monkeypatch.setattr(text_table, "_BLOCK_CHARACTERS", 1500)
+    monkeypatch.setattr(delimited, "BLOCK_CHARACTERS", 1500)
 
 
 @pytest.mark.parametrize(
     "row",
     ["5,110,1.12,1.42,45", "5,1.12,1.42,45", "5,110,60,0,1.12,1.42,45", "5,110,60,1,12,1.42,"],
 )
-def test_a_row_whose_cells_have_moved_is_dropped_and_counted(read, save, row):
+def test_a_row_whose_cells_have_moved_is_refused(read, save, row):
     rows = gas_rows()
     rows[6] = row.split(",")
-    recording = read(None, save("t.csv", as_text(rows)))
-    assert_array_equal(recording.trends["concentration"].value, np.delete(GAS, 5))
-    assert "line 7 has" in recording.warnings[0]
-    assert "1 of 40 lines do not line up" in recording.warnings[0]
+    with pytest.raises(InputError, match=f"line 7 has {len(rows[6])} cells, and the header has 6"):
+        read(None, save("t.csv", as_text(rows)))
 
 
 @pytest.mark.parametrize("extra", [["0", "160"], None])
 def test_a_table_in_which_no_row_lines_up_is_refused(read, save, extra):
     header, *rows = gas_rows()
     rows = [row[:2] + extra + row[2:] if extra else row[:1] + row[2:] for row in rows]
-    with pytest.raises(InputError, match="40 of 40 lines do not line up"):
+    with pytest.raises(InputError, match=f"line 2 has {len(rows[0])} cells"):
         read(None, save("t.csv", as_text([header, *rows])))
 
 
 @pytest.mark.parametrize(
     "text",
     [
-        "time,concentration,comment\n0,1\n5,2,incision, then stable\n9,3\n",
-        "time,concentration\n0,1\n5,2,incision\n9,3,\n",
-        "time,concentration,bis\n0,1,90\n5,2,60\ntime,concentration,bis\n9,3\n",
+        "time,concentration\n0,1,\n5,2,\n9,3\n",
+        "time;concentration;;\n0;1\n5;2;;\n9;3\n",
+        "time,concentration,bis\n0,1,90\n5,2,60\ntime,concentration,bis\n# a, b\n9,3,\n",
         'time,concentration,comment\n0,1,"two\nlines"\n5,2,\n9,3,\n',
     ],
 )
@@ -93,17 +91,22 @@ def test_a_gap_in_unnamed_stamps_is_not_closed_by_the_rate(read, save, samples, 
         read(path, rate=250)
 
 
-@pytest.mark.parametrize(("step", "flagged"), [(0.008, True), (1 / 128, False)])
-def test_a_rounded_counter_is_compared_with_the_clock_beside_it(read, save, step, flagged):
-    index = np.arange(128 * 120)
-    columns = stamps(index // 128), map(str, index * step), map(str, 20 * np.sin(index))
-    path = save("e.csv", "pc,time,Fp1\n" + as_text(zip(*columns, strict=True)))
-    assert ("the clock in the column 'pc'" in " ".join(read(path, ask=[]).warnings)) == flagged
+def test_a_rounded_counter_is_compared_with_the_clock_beside_it(read, save):
+    def table(step):
+        index = np.arange(128 * 120)
+        columns = stamps(index // 128), map(str, index * step), map(str, 20 * np.sin(index))
+        return save("e.csv", "pc,time,Fp1\n" + as_text(zip(*columns, strict=True)))
+
+    assert read(table(1 / 128)).channels[0].rate == 128
+    with pytest.raises(InputError, match="the clock in the column 'pc'"):
+        read(table(0.008))
+    assert read(table(0.008), ignore_columns="pc").channels[0].rate == 125
 
 
-def test_a_jump_in_a_counter_is_flagged(read, eeg_table):
+def test_a_jump_in_a_counter_is_refused(read, eeg_table):
     path = eeg_table(np.arange(1280) + 256 * (np.arange(1280) >= 500), header="n,Fp1")
-    assert "jumps at line 502, as if 2.00 s" in " ".join(read(path, rate=128).warnings)
+    with pytest.raises(InputError, match=r"jumps at line 502, as if 2\.00 s"):
+        read(path, rate=128)
 
 
 def test_a_rate_in_the_title_is_used_and_checked(read, save, samples):
@@ -179,7 +182,7 @@ def test_a_late_fault_in_a_long_table_keeps_its_line(read, eeg_table, samples, s
 def damaged(rows, random):
     """Lines are cut off, repeated and run together, and cells lost or filled with noise."""
     rows = [list(row) for row in rows]
-    for _ in range(random.integers(1, 4)):
+    for _ in range(random.integers(1, 3)):
         at = int(random.integers(len(rows)))
         row, harm = rows[at], random.integers(7)
         cell = int(random.integers(len(row))) if row else 0
@@ -215,7 +218,7 @@ def outcomes(attempt, count):
         except InputError as error:
             if not is_explained(error):
                 raise
-    assert count / 5 < len(results) < count
+    assert 0 < len(results) < count  # Most damage is refused.
     return results
 
 

@@ -123,7 +123,7 @@ def test_wfdb_by_its_data_file_and_without_it(read, tmp_path):
     header = write.wfdb_record(tmp_path)
     assert_allclose(read(header.with_suffix(".dat")).channels[0].stretches[0].samples, eeg(128))
     header.with_suffix(".dat").unlink()
-    with pytest.raises(InputError, match=r"case\.dat is missing"):
+    with pytest.raises(InputError, match=r"case\.dat: this data file is missing"):
         read(header)
 
 

@@ -33,7 +33,6 @@ def assert_is_clean(recording):
         (CLEAN.replace("time,concentration,bis", "Time [s], Concentration (%), BIS "), "utf-8"),
         (CLEAN.replace("bis\n", "bis\ns,vol%,\n"), "utf-8"),
         (CLEAN.replace("2.5,", "2.5,NA") + "End of export\n", "utf-8"),
-        (CLEAN.replace("2.5,", "2.5"), "utf-8"),
         (CLEAN.replace("2.5,", "2.5\0\0,"), "utf-8"),
         (CLEAN.replace("2.5", "２．５").replace("time", "time （s）"), "utf-8"),
         (CLEAN.replace("tion,bis\n", "tion (vol%),bis\ns,%,\n"), "utf-8"),
@@ -101,12 +100,15 @@ def test_where_nothing_tells_the_setting_must(read, save, eeg_table):
     [
         ("Title\n\ntime,bis\n0,50\n\n5,high\n", "line 6, column 'bis': 'high' is not a number"),
         ("time,concentration\n0,1\n5,2,5\n", "line 3 has 3 cells"),
+        ("time,concentration,bis\n0,1,90\n5,2\n", "line 3 has 2 cells"),
+        ("time,bis\n0,50\n,45\n", "line 3 has values and no time"),
+        ('time,bis,note\n0,50,"\n5,40,"\n9,30,c\n', "line 2: a quotation mark"),
         ("time;concentration\n0;1,5\n5;2.5\n", "line 3.*another decimal mark"),
         ('time,bis,note\n0,50,"a\n5,40,b\n9,30,c\n', "line 2: a quotation mark"),
         ("time raw bis sqi\n0 50 90\n5 40 90\n", "line 2 has 3 cells"),
         ("time,bis,bis\n0,50,40\n", "2 signals are called 'bis'"),
         ("time (ticks),bis\n0,50\n", "unit of the column"),
-        ("time,bis\n", "no table"),
+        ("time,bis\n", "no rows with values"),
     ],
 )
 def test_a_faulty_table_is_refused_at_its_place(read, save, eeg_table, text, message):

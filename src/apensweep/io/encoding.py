@@ -10,7 +10,7 @@ import charset_normalizer
 from apensweep.errors import InputError
 from apensweep.io.packed import open_bytes
 
-_UNICODE = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32"]
+_WIDE = ["utf_16", "utf_16_le", "utf_16_be", "utf_32"]  # which write digits with NUL bytes
 _SAMPLE_BYTES = 1 << 20
 
 
@@ -34,13 +34,13 @@ def open_text(path: Path, code_page: str | None = None) -> Iterator[io.TextIOWra
 
 
 def _best_match(content: bytes, code_page: str | None) -> charset_normalizer.CharsetMatch:
-    # Of so few encodings, the likeliest is wanted even if the text looks nothing like prose.
-    match = charset_normalizer.from_bytes(
-        content, cp_isolation=[*_UNICODE, code_page or "cp1252"], threshold=10.0
-    ).best()
-    if match is None:
+    allowed = ["utf_8", code_page or "cp1252", *(_WIDE if b"\0" in content else [])]
+    # A table looks nothing like prose, so no encoding is turned down for how the text looks.
+    matches = charset_normalizer.from_bytes(content, cp_isolation=allowed, threshold=10.0)
+    if (best := matches.best()) is None:
         raise InputError(
-            f"it is not text in UTF-8, UTF-16 or {code_page or 'cp1252'}. Save it as UTF-8, set "
-            "`encoding`, or give it the suffix of its real format."
+            f"it is not text in UTF-8, UTF-16 or {allowed[1]}. Save it as UTF-8, set `encoding`, "
+            "or give it the suffix of its real format."
         )
-    return match
+    # For the same reason, a code page can rank above valid UTF-8, which is never an accident.
+    return best if best.encoding in _WIDE else min(matches, key=lambda m: m.encoding != "utf_8")

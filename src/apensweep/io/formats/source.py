@@ -1,11 +1,10 @@
 """What every format offers: a start by which it is recognised, its signals, and their samples."""
 
 import re
-from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
-from typing import Protocol, runtime_checkable
+from typing import Protocol
 
 import numpy as np
 
@@ -82,22 +81,6 @@ class Contents:
     trends: list[StoredSeries]
     origin: Moment | None = None  # the clock time of second 0
     bad: list[Span] = field(default_factory=list)  # periods that the file marks as bad
-
-
-@dataclass(frozen=True)
-class Chart:
-    """How to read a table that people keep: whose rows to take, and what its signals are."""
-
-    patient: str | None = None
-    trends: dict[int, str] = field(default_factory=dict)  # what the study calls each signal
-    words: dict[int, Sequence[str]] = field(default_factory=dict)
-
-
-@runtime_checkable
-class Charted(Protocol):
-    """A source that follows a chart, if it is given one before it loads."""
-
-    chart: Chart
 
 
 class Source(Protocol):

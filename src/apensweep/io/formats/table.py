@@ -1,387 +1,329 @@
 """Text, workbooks and Parquet: a time column, if there is one, and a column per signal."""
 
-from collections.abc import Callable, Collection, Iterable, Sequence
+import array
+import re
+from collections.abc import Callable, Iterator, Sequence
+from itertools import compress
 from pathlib import Path
 
 import numpy as np
-import pyarrow.compute as pc
+import pandas as pd
+import pyarrow as pa
 
 from apensweep.errors import InputError
 from apensweep.io.clock import DAY, Moment
-from apensweep.io.formats.sampling import BLOCK, Sampling, infer_sampling, stated_sampling
-from apensweep.io.formats.source import Chart, Contents, StoredSeries, StoredSignal
-from apensweep.io.names import SECONDS_PER, find_time, fold, split_unit, stated_seconds
+from apensweep.io.formats.sampling import Sampling, infer_sampling, stated_sampling
+from apensweep.io.formats.source import Contents, StoredSeries, StoredSignal
+from apensweep.io.names import find_time, fold, split_unit, stated_seconds
 from apensweep.io.settings import InputSettings
-from apensweep.io.tables import nonmem, time_column, validity
-from apensweep.io.tables.cells import Column, NumberReader, read_words, to_flags
-from apensweep.io.tables.long_tables import (
-    holds_id,
-    is_drug,
-    is_id,
-    may_be_id,
-    mixed_drugs,
-    patient_rows,
+from apensweep.io.tables import nonmem_items as nonmem
+from apensweep.io.tables import rows, times
+from apensweep.io.tables.columns import TEXT, matches, numbers, place, refuse, text, word_ranks
+from apensweep.io.tables.read import TableFile
+from apensweep.io.tables.stored_tables import open_table  # noqa: F401
+from apensweep.io.units import are_same_unit
+from apensweep.notes import Notes
+
+_STAMP = re.compile(r"[^:]{0,20}\d:\d\d:\d\d([.,]\d+)?[^:]{0,6}(:\d\d)?")
+_TITLED_RATE = re.compile(
+    r"(?im)(?:sampl\w*[ _]?(?:rate|freq\w*)|\bfs|\bsrate|abtast\w+|^rate)(?:\W*hz)?[ \t\"=:,;|)\]]+"
+    r"(\d+(?:[.,]\d+)?) *(k?)"
 )
-from apensweep.io.tables.old_header import check_units, stated_unit, unit_column
-from apensweep.io.tables.old_times import duration_seconds, is_clock, last_field, says_duration
-from apensweep.io.tables.stored_tables import ParquetTable, SheetTable
-from apensweep.io.tables.text_table import TextTable
-from apensweep.io.tables.time_column import column_seconds
-from apensweep.io.tables.workbook import is_workbook
-
-Table = TextTable | SheetTable | ParquetTable
-
-_ONE_KIND = "are not both clock times, or both times from the start. Write them alike."
-
-
-def open_table(
-    path: Path, settings: InputSettings, notes: list[str], required: Sequence[str] = ()
-) -> Table:
-    """`required` are the names by which the header is known, if the user has given any."""
-    if path.suffix.lower() == ".parquet":
-        return ParquetTable(path)
-    kind = SheetTable if is_workbook(path) else TextTable
-    return kind(path, settings, notes, required)
+_LEEWAY_S, _CLOCK_ERROR = 2.0, 5e-4  # A computer stamps samples as they arrive.
+_COMPARED_EVERY = 100  # rows
+_OR_IGNORE = "make it the `time_column`. If not, list it in `ignore_columns`."
 
 
 class TableSource:
-    def __init__(self, path: Path, settings: InputSettings, notes: list[str]):
-        table = open_table(path, settings, notes)
-        self.table, self.settings, self.notes = table, settings, notes
-        headers = table.header.names
-        self.time = find_time(headers, settings.time_column)
-        if self.time is not None and headers.count(headers[self.time]) > 1:
-            raise InputError(f"there are several columns {headers[self.time]!r}. Keep one.")
-        self.date = next((at for at, h in enumerate(headers) if fold(h) in ("date", "datum")), None)
-        self.positions = [at for at in range(len(headers)) if at not in (self.time, self.date)]
-        self.clocks = time_column.clock_columns(table.header)
+    def __init__(self, path: Path, settings: InputSettings, notes: Notes):
+        self.table, self.settings, self.notes = TableFile(path, settings), settings, notes
+        names = self.table.names
+        self.time = find_time(names, settings.time_column)
+        if self.time is not None and names.count(names[self.time]) > 1:
+            raise InputError(f"there are several columns {names[self.time]!r}. Keep one.")
+        self.date = next((at for at, h in enumerate(names) if fold(h) in ("date", "datum")), None)
+        self.positions = [at for at in range(len(names)) if at not in (self.time, self.date)]
+        self.clocks = [at for at in range(len(names)) if _are_stamps(self._first_cells(at))]
         self.signals = [
             StoredSignal(
-                headers[at],
-                stated_unit(table.header, at),
-                not (at in self.clocks or is_id(headers[at]) or validity.is_flag_of(headers[at])),
+                names[at],
+                self._unit(at),
+                not (at in self.clocks or rows.is_id(names[at]) or rows.is_flag_of(names[at])),
             )
             for at in self.positions
         ]
-        self.chart = Chart()
-        ignored = {*map(fold, settings.ignore_columns)}
-        # The columns that can say something about the others.
-        self.heeded = [
-            at
-            for signal, at in enumerate(self.positions, 1)
-            if not ignored & {fold(headers[at]), fold(split_unit(headers[at])[0]), f"#{signal}"}
-        ]
-        self.is_nonmem = nonmem.is_nonmem(headers[at] for at in self.heeded)
+        self.select("", {}, {})
+        named = max(at for at, name in enumerate(names, 1) if name)
+        if any(re.match(r"-?\d", cell) for row in self.table.first_rows for cell in row[named:]):
+            notes.warn(
+                "there are numbers to the right of the last name. Check that each name stands "
+                "above its own values, and name that column."
+            )
+
+    def select(
+        self, patient: str, meanings: dict[int, str], words: dict[int, Sequence[str]]
+    ) -> None:
+        """Whose rows to load. By signal: what the study calls it, and the words of its scale."""
+        self.patient = patient
+        self.meanings = {self.positions[signal]: name for signal, name in meanings.items()}
+        self.words = {self.positions[signal]: listed for signal, listed in words.items()}
 
     def load(self, eeg: list[int], trends: list[int]) -> Contents:
-        chosen = [self.positions[at] for at in eeg + trends]
-        self._find_unnamed_time(chosen, bool(eeg))
-        others = self._columns_to_check_times(chosen) if eeg else []
-        words = {self.positions[at]: listed for at, listed in self.chart.words.items()}
-        units = {at: unit_column(self.table.header, at) for at in chosen[len(eeg) :]}
-        meanings = ["eeg"] * len(eeg) + [self.chart.trends.get(at, "") for at in trends]
-        flags = self._flag_columns(dict(zip(chosen, meanings, strict=True)))
-        texts = [self.date, *units.values(), *flags]
-        wanted = [at for at in (*chosen, *others, self.time, *texts) if at is not None]
-        texts += [*words, *(at for at in self.clocks if at != self.time)]
-        numeric = [at for at in wanted if at not in texts]
-        columns = self._read(
-            wanted, chosen, [at for at in numeric if eeg and wanted.count(at) == 1], flags
-        )
-        if (remarks := self._remarks(columns, chosen)).any():
-            columns = {at: column.rows(np.flatnonzero(~remarks)) for at, column in columns.items()}
-        for at, beside in units.items():
-            if beside is not None:
-                check_units(columns[at], columns[beside], stated_unit(self.table.header, at))
-        numbers = self.number_reader(columns[at] for at in numeric)
-        for at, meaning in zip(chosen, meanings, strict=True):
-            columns[at] = self._observed(columns[at], meaning, [columns[flag] for flag in flags])
-        values = [
-            read_words(columns[at], words[at]) if at in words else numbers.read(columns[at])
-            for at in chosen
+        chosen = [self.positions[signal] for signal in eeg + trends]
+        names, ignored = self.table.names, self.settings.ignore_columns
+        others = [
+            at
+            for number, at in enumerate(self.positions, 1)
+            if at not in chosen and not rows.is_ignored(names[at], number, ignored)
         ]
-        filled = np.logical_or.reduce([~np.isnan(value) for value in values])
-        time, origin, kept = self._times(columns, numbers, filled, eeg=bool(eeg))
-        place = columns[chosen[0]].place
-        others_kept = {at: columns[at].rows(np.flatnonzero(kept)) for at in others}
-        del columns, numbers
-        if not kept.all():
-            values = [_compacted(value, kept) for value in values]
-            time = None if time is None else _compacted(time, kept)
+        clocks = [at for at in others if at in self.clocks]
+        # Stamps are never ignored for lack of a name. Two in a chart may be a start and an end.
+        if self.time is None and clocks and (eeg or len(clocks) == 1):
+            self.time = clocks[0]
+            self.notes.tell(f"the times are taken from the column {names[self.time]!r}.")
+        # The EEG's times are compared with a clock beside them, or else with a counter.
+        clock = clocks[:1] if eeg and self.time not in self.clocks else []
+        counters = [at for at in others if eeg and self.time is None and self._is_counter(at)][:1]
+
+        read = _Collected([*chosen, *counters], self.settings, is_eeg=bool(eeg))
+        for columns, marks in self._blocks([*read.values, *clock], others, read.is_eeg):
+            read.add(
+                {at: self._values(at, columns, marks) for at in read.values},
+                marks.index,
+                *(columns.get(at) for at in (self.time, self.date, *(clock or [None]))),
+            )
+        time, origin, values = read.finish(self.notes)
 
         channels = []
         if eeg:
-            sampling = self._sampling(time, kept, place)
-            self._check_times(others_kept, sampling, len(values[0]))
-            labels = [split_unit(self.signals[at].label)[0] for at in eeg]
-            channels = list(map(sampling.channel, labels, values))
+            sampling = self._sampling(time, len(values[chosen[0]]), read.place)
+            read.check_clock(sampling)
+            for at in counters:
+                _check_counter(names[at], values[at], sampling.rate, read.place)
+            labels = [split_unit(self.signals[signal].label)[0] for signal in eeg]
+            channels = [
+                sampling.channel(a, values[at]) for a, at in zip(labels, chosen, strict=False)
+            ]
             if trends and time is None:
-                time = sampling.times(len(values[0]))
+                time = sampling.times(len(values[chosen[0]]))
         return Contents(
-            channels, [StoredSeries(time, value) for value in values[len(eeg) :]], origin
+            channels, [StoredSeries(time, values[at]) for at in chosen[len(eeg) :]], origin
         )
 
-    @property
-    def _time_header(self) -> str:
-        assert self.time is not None
-        return self.table.header.names[self.time]
-
-    def number_reader(self, columns: Iterable[Column]) -> NumberReader:
-        plain = [column for column in columns if not is_clock(column)]
-        return NumberReader(plain, self.table.delimiter, self.settings.decimal)
-
-    def _flag_columns(self, meanings: dict[int, str]) -> list[int]:
-        """Those that can say that a value of these columns is no observation."""
-        names = self.table.header.names
-        return [
-            at
-            for at in self.heeded
-            if at not in meanings
-            and (
-                (self.is_nonmem and nonmem.item(names[at]) in nonmem.ITEMS)
-                or any(validity.is_flag_of(names[at], names[of], meanings[of]) for of in meanings)
+    def _blocks(
+        self, chosen: list[int], others: list[int], is_eeg: bool
+    ) -> Iterator[tuple[dict[int | None, pd.Series], pd.DataFrame]]:
+        """The patient's rows: the columns by their positions, and those that mark rows."""
+        table, names = self.table, self.table.names
+        timing = [at for at in (self.time, self.date) if at is not None]
+        seen = sorted({*others, *timing, *(at for at in chosen if nonmem.item(names[at]) == "dv")})
+        marking = list(compress(seen, rows.says_which_rows([names[at] for at in seen])))
+        units = [at + 1 for at in chosen if at in self.meanings and self._has_unit_column(at)]
+        wanted = sorted({*chosen, *timing, *marking, *units})
+        places = [wanted.index(at) for at in marking]
+        # An EEG is never held whole as text. Only the columns that say whose rows are which are.
+        blocks = table.blocks(wanted) if is_eeg else [whole := pd.concat(table.blocks(wanted))]
+        if marking:
+            marks = table.read(marking) if is_eeg else whole.dropna(how="all").iloc[:, places]
+            is_own = pd.Series(rows.patient_rows(marks, self.patient, self.notes), marks.index)
+            del marks
+        for block in blocks:
+            own = block
+            if marking and not is_own.all():
+                own = block[is_own.reindex(block.index, method="ffill", fill_value=False)]
+            yield {at: own.iloc[:, i] for i, at in enumerate(wanted)}, own.iloc[:, places]
+        if not is_eeg and self.time is not None and nonmem.is_nonmem(names[at] for at in seen):
+            self._check_time_unit(whole.iloc[:, wanted.index(self.time)])
+        rows.note_hidden_rows(block, self.notes)
+        if more := table.attrs["other_sheets"]:
+            self.notes.warn(
+                f"only the sheet {table.sheet!r} is read, and not {more} more with times. If they "
+                "belong to it, put their rows on that sheet.",
+                kind="several sheets",
             )
-        ]
 
-    def _observed(self, column: Column, meaning: str, flags: list[Column]) -> Column:
-        """The column, with an empty cell where another column says that nothing was observed."""
-        marks = {
-            flag.header: validity.flagged(flag, self.notes)
-            for flag in flags
-            if validity.is_flag_of(flag.header, column.header, meaning)
-        }
-        has_dv = "dv" in map(nonmem.item, self.table.header.names)
-        is_dv = nonmem.item(column.header) == "dv" if has_dv else meaning == "concentration"
-        if self.is_nonmem and is_dv:
-            records = nonmem.Records(flags, self.number_reader(flags), len(column.cells))
-            marks |= records.unobserved(column)
-            records.check_observations(column.is_filled() & ~np.any([*marks.values()], axis=0))
-        for header, rows in marks.items():
-            if column.is_text:
-                rows = rows & column.is_filled()
-            if rows.any():
-                self.notes.append(
-                    f"by the column {header!r}, {rows.sum():,} values of {column.header!r} are no "
-                    "observations. These count as missing."
-                )
-                column = Column(column.header, pc.if_else(rows, None, column.cells), column.place)
-        return column
-
-    def dose_rows(
-        self, patient: str, doses: list[int], others: list[int]
-    ) -> tuple[dict[int, Column], list[Column]]:
-        """The patient's doses with their times, and those of the `others` that are heeded."""
-        self.chart, names = Chart(patient), self.table.header.names
-        self._find_unnamed_time(doses, is_eeg=False)
-        if self.time is None:
-            raise InputError(f"{names[doses[0]]!r} has no times. Add a column called time.")
-        needed = [at for at in (*doses, self.time, self.date) if at is not None]
-        others = [at for at in others if at in self.heeded and at not in needed]
-        others = [at for at in others if not is_id(names[at])]
-        columns = self._read([*needed, *others], doses, [], others, of_doses=True)
-        further = [columns[at] for at in others if not holds_id(columns[at], patient)]
-        return {at: columns[at] for at in needed}, further
-
-    def dose_times(
-        self, columns: dict[int, Column], doses: list[int], filled: np.ndarray
-    ) -> tuple[np.ndarray, Moment | None, np.ndarray]:
-        """The times, the clock time of second 0, and the rows. `filled` ones need a time."""
-        rows = np.flatnonzero(~self._remarks(columns, doses))
-        columns = {at: column.rows(rows) for at, column in columns.items()}
-        numbers = self.number_reader(columns.values())
-        time, origin, kept = self._times(columns, numbers, filled[rows], of_doses=True)
-        assert time is not None
-        return time[kept], origin, rows[kept]
-
-    def time_unit(self) -> str | None:
-        """Of a time column of numbers, if the header or the settings give it."""
-        seconds = stated_seconds(self._time_header)
-        stated = next((each for each in ("s", "min", "h") if SECONDS_PER[each] == seconds), None)
-        return self.settings.trend_time_unit or stated
-
-    def later_times(self, column: Column, time: np.ndarray, origin: Moment | None) -> np.ndarray:
-        """A second time in each row, on the clock of the first."""
-        own = split_unit(column.header)[1]
-        first = self._time_header
-        named = column if own else Column(first, column.cells, column.place)
-        unit = None if own else self.settings.trend_time_unit
-        try:
-            later, start = column_seconds(
-                named, None, self.number_reader([column]), unit, self.settings.date_order, []
+    def _values(
+        self, at: int, columns: dict[int | None, pd.Series], marks: pd.DataFrame
+    ) -> np.ndarray:
+        column = columns[at]
+        if len(marks.columns):
+            trend = self.meanings.get(at, "eeg")
+            column = column.mask(rows.unobserved(marks, column, trend, self.notes))
+        values = word_ranks(column, self.words[at]) if at in self.words else numbers(column)
+        if at in self.meanings and self._has_unit_column(at):
+            units, stated = text(columns[at + 1]), self._unit(at) or ""
+            other = [unit for unit in units.dropna().unique() if not are_same_unit(unit, stated)]
+            refuse(
+                units,
+                units.isin(other) & ~np.isnan(values),
+                f"is not the unit of all of {column.name!r}. Convert its values to one unit, and "
+                "put that in its header.",
             )
-        except InputError as error:
-            raise InputError(str(error).replace(repr(first), repr(column.header))) from None
-        if (start is None) != (origin is None):
-            raise InputError(f"the columns {first!r} and {column.header!r} {_ONE_KIND}")
-        if start is None or origin is None:
-            return later
-        later += start.since(origin)
-        if start.day is not None and origin.day is not None:
-            return later
-        # Without a date, a time just before the start is a slip, and not the next day's.
-        return time + (later - time + DAY / 4) % DAY - DAY / 4
+        return values
 
-    def durations(self, column: Column, in_time_unit: bool) -> np.ndarray | None:
-        """In seconds; None if the column's unit is not known."""
-        if is_clock(column):
-            unit = last_field(column.header, None)
-            return duration_seconds(column, unit, self.notes)
-        stated = fold(split_unit(column.header)[1]) or (in_time_unit and self.time_unit()) or ""
-        seconds = SECONDS_PER.get(stated)
-        return self.number_reader([column]).read(column) * seconds if seconds else None
-
-    def _find_unnamed_time(self, chosen: list[int], is_eeg: bool) -> None:
-        """Stamps are never ignored for lack of a name. Two in a chart may be a start and an end."""
-        clocks = [at for at in self.clocks if at not in chosen]
-        if self.time is None and clocks and (is_eeg or len(clocks) == 1):
-            self.time = clocks[0]
-            self.date = None if self.date == self.time else self.date
-            self.notes.append(f"the times are taken from the column {self._time_header!r}.")
-
-    def _columns_to_check_times(self, chosen: list[int]) -> list[int]:
-        """A column by which the EEG's times can be checked, if they are no clock's themselves."""
-        if self.time is None:
-            found = time_column.counter_columns(self.table.header)
-        else:
-            found = [] if self.time in self.clocks else self.clocks
-        return [at for at in found if at not in (*chosen, self.date)][:1]
-
-    def _check_times(self, others: dict[int, Column], sampling: Sampling, samples: int) -> None:
-        for at, column in others.items():
-            doubt = None
-            if at in self.clocks:
-                rows = time_column.compared_rows(samples)
-                order = self.settings.date_order
-                doubt = time_column.clock_doubt(column.rows(rows), sampling.times_at(rows), order)
-            elif not column.is_text:
-                doubt = time_column.counter_doubt(column, column.floats(), sampling.rate)
-            if doubt:
-                self.notes.append(doubt)
-
-    def _times(
-        self,
-        columns: dict[int, Column],
-        numbers: NumberReader,
-        filled: np.ndarray,
-        eeg: bool = False,
-        of_doses: bool = False,
-    ) -> tuple[np.ndarray | None, Moment | None, np.ndarray]:
-        """Each row's time, the clock time of second 0, and which rows count."""
-        time, origin = None, None
-        if self.time is None:
-            kept = self._untimed_rows(filled)
-        else:
-            dates = None if self.date is None else columns[self.date]
-            unit = None if eeg else self.settings.trend_time_unit
-            time, origin = column_seconds(
-                columns[self.time], dates, numbers, unit, self.settings.date_order, self.notes
+    def _check_time_unit(self, column: pd.Series) -> None:
+        is_stated = self.settings.trend_time_unit or stated_seconds(str(column.name))
+        if not is_stated and not times.is_clock(column):
+            self.notes.warn(
+                "its times are taken as seconds, which is rare in NONMEM's tables. Set "
+                "`trend_time_unit` to correct that, or to s to confirm it."
             )
-            if self.is_nonmem and not (eeg or self.time_unit() or is_clock(columns[self.time])):
-                setting = "dose_time_unit" if of_doses else "trend_time_unit"
-                self.notes.append(
-                    "its times are taken as seconds, which is rare in NONMEM's tables. Set "
-                    f"`{setting}` to correct that, or to s to confirm it."
-                )
-            kept = np.isfinite(time)
-            filled[kept] = False
-            if lost := int(filled.sum()):
-                first = columns[self.time].place(int(filled.argmax()))
-                if of_doses:
-                    raise InputError(f"{first} has a dose and no time. Give each dose its time.")
-                self.notes.append(f"{lost:,} rows, from {first} on, have no time and are left out.")
-        if not kept.any():
-            raise InputError("the table has no rows with values. Export it again.")
-        return time, origin, kept
 
-    def _read(
-        self,
-        positions: list[int],
-        values: list[int],
-        numeric: list[int],
-        further: Collection[int],
-        of_doses: bool = False,
-    ) -> dict[int, Column]:
-        """These columns, with the rows of the chart's patient only."""
-        patient, names = self.chart.patient, self.table.header.names
-        others = [(at, names[at]) for at in self.heeded if at not in {*positions} - {*further}]
-        ids = [at for at, name in others if patient and (is_id(name) or may_be_id(name))]
-        drugs = [at for at, name in others if is_drug(name)]
-        marks = [at for at, name in others if self.is_nonmem and fold(name) == "c"]
-        wanted = sorted({*positions, *ids, *drugs, *marks})
-        further = {*further} - {*ids, *drugs}
-        if isinstance(self.table, TextTable):
-            is_time_of_day = self.time in self.clocks and not says_duration(self._time_header)
-            # Each patient of a long table has a clock of their own.
-            stamped = self.time if is_time_of_day and not ids else None
-            # A lost dose would change every concentration after it.
-            read = self.table.read(wanted, further, values, numeric, stamped, not of_doses)
-        else:
-            read = self.table.read(wanted, further)
-        columns = dict(zip(wanted, read, strict=True))
-        choices = [patient_rows([columns[at] for at in ids], patient or "", of_doses, self.notes)]
-        choices += [nonmem.uncommented(columns[at], self.notes) for at in marks]
-        if not of_doses:
-            self.notes += mixed_drugs([columns[at] for at in drugs])
-        if masks := [mask for mask in choices if mask is not None and not mask.all()]:
-            rows = np.flatnonzero(np.logical_and.reduce(masks))
-            if not len(rows):
-                raise InputError(f"each row of patient {patient!r} is marked C. Correct that.")
-            return {at: columns[at].rows(rows) for at in positions}
-        return {at: columns[at] for at in positions}
+    def _first_cells(self, at: int) -> list[str]:
+        return [row[at] for row in self.table.first_rows if at < len(row) and len(row) > 1]
 
-    def _remarks(self, columns: dict[int, Column], chosen: list[int]) -> np.ndarray:
-        """The rows that hold only words, such as a footer or the header once more."""
-        if self.time is None or not (time := columns[self.time]).is_text:
-            return np.zeros(len(columns[chosen[0]].cells), bool)
-        remark = np.ones(len(time.cells), bool)
-        for a_time in (r"^[-+−.,]?\d", r"^\pL{3,9}\W.*\d:"):  # the second is slow to compile
-            remark &= to_flags(pc.invert(pc.match_substring_regex(time.text(), a_time)))
-            if not remark.any():
-                return remark
-        for at in chosen:
-            is_name = to_flags(pc.equal(columns[at].trimmed(), columns[at].header))
-            remark &= is_name | ~columns[at].is_filled()
-        if remark.any():
-            first = time.place(int(remark.argmax()))
-            self.notes.append(f"{remark.sum():,} rows of text, from {first} on, are left out.")
-        return remark
+    def _has_unit_column(self, at: int) -> bool:
+        return fold("".join(self.table.names[at + 1 : at + 2])) in (
+            "unit",
+            "units",
+            "einheit",
+            "uom",
+        )
 
-    def _untimed_rows(self, filled: np.ndarray) -> np.ndarray:
-        """Without times, an empty row holds the place of a value, unless it ends the table."""
-        if len(filled) > 10 and filled[::2].any() != filled[1::2].any() and filled.mean() > 0.45:
-            self.notes.append("every second row is empty, and is left out.")
-            return filled
-        kept = np.logical_or.accumulate(filled[::-1])[::-1]
-        if empty := int((kept & ~filled).sum()):
-            self.notes.append(
-                f"there are no times, so {empty:,} empty rows count as missing values."
-            )
-        return kept
+    def _unit(self, at: int) -> str | None:
+        """The header's own, or else the one unit that the first rows give in the next column."""
+        units = {*self._first_cells(at + 1)} - {""} if self._has_unit_column(at) else set()
+        return split_unit(self.table.names[at])[1] or (units.pop() if len(units) == 1 else None)
+
+    def _is_counter(self, at: int) -> bool:
+        cells = [cell.replace(",", ".") for cell in self._first_cells(at)]
+        steps = np.diff(pd.to_numeric(cells, errors="coerce"))
+        return (
+            len(steps) > 20 and (abs(steps - np.median(steps)) < np.median(steps) / 2).mean() > 0.9
+        )
 
     def _sampling(
-        self, time: np.ndarray | None, kept: np.ndarray, place: Callable[[int], str]
+        self, time: np.ndarray | None, count: int, place: Callable[[int], str]
     ) -> Sampling:
-        rate, titled = self.settings.rate, time_column.titled_rate(self.table.header)
+        rate, titled = self.settings.rate, None
+        if match := _TITLED_RATE.search("\n".join(self.table.attrs["title"])):
+            titled = float(match[1].replace(",", ".")) * (1000 if match[2] else 1)
         if rate and titled and abs(rate / titled - 1) > 1e-3:
             raise InputError(
                 f"its title gives {titled:g} Hz, but `rate` is {rate:g} Hz. Correct one."
             )
         if time is None:
-            return stated_sampling(rate or titled, int(kept.sum()), self.settings.time_column)
-        return infer_sampling(
-            time,
-            rate or titled,
-            lambda at: place(int(np.flatnonzero(kept)[at])),
-            self.notes,
-            stated_by="`rate`" if rate else "the rate in its title",
+            return stated_sampling(rate or titled, count, self.settings.time_column)
+        stated_by = "`rate`" if rate else "the rate in its title"
+        return infer_sampling(time, rate or titled, place, self.notes, stated_by)
+
+
+class _Collected:
+    """The numbers and times of a table, as they come a block at a time."""
+
+    def __init__(self, positions: list[int], settings: InputSettings, is_eeg: bool):
+        self.values = {at: array.array("d") for at in positions}  # which grow without a copy
+        self.time, self.lines = array.array("d"), list[pd.Index]()
+        self.is_eeg, self.date_order = is_eeg, settings.date_order
+        self.unit = None if is_eeg else settings.trend_time_unit
+        self.header: str | None = None  # of the times
+        self.are_numbers = True  # and no clock times or durations
+        self.origin: Moment | None = None
+        self.clock: list[pd.Series] = []  # some cells of a second clock, by their samples' indices
+
+    def add(
+        self,
+        values: dict[int, np.ndarray],
+        lines: pd.Index,
+        time: pd.Series | None,
+        dates: pd.Series | None,
+        clock: pd.Series | None,
+    ) -> None:
+        kept = np.ones(len(lines), bool)
+        if time is not None:
+            is_empty = np.logical_and.reduce([np.isnan(each) for each in values.values()])
+            seconds = self._seconds(_without_remarks(time, is_empty), dates)
+            kept = np.isfinite(seconds)
+            if (lost := ~kept & ~is_empty).any():
+                raise InputError(f"{place(time, lost.argmax())} has values and no time. Add it.")
+            if clock is not None:
+                samples = pd.RangeIndex(len(self.time), len(self.time) + kept.sum())
+                self.clock.append(clock[kept].set_axis(samples)[::_COMPARED_EVERY].copy())
+            self.time.frombytes(seconds[kept].tobytes())
+        for at, own in self.values.items():
+            own.frombytes(values[at][kept].tobytes())
+        self.lines.append(lines if kept.all() else lines[kept])
+
+    def _seconds(self, column: pd.Series, dates: pd.Series | None) -> np.ndarray:
+        self.header = str(column.name)
+        if not self.time:
+            self.are_numbers = not times.is_clock(column) and column.dtype.kind != "m"
+        if self.are_numbers or column.isna().all():
+            return numbers(column)
+        seconds, origin = times.seconds(column, dates, self.unit, self.date_order)
+        self.origin = self.origin or origin
+        if origin and self.origin and self.time:
+            seconds += origin.since(self.origin)
+            if origin.day is None or self.origin.day is None:
+                seconds += DAY * round((self.time[-1] - np.nanmin(seconds)) / DAY)
+        return seconds
+
+    def finish(
+        self, notes: Notes
+    ) -> tuple[np.ndarray | None, Moment | None, dict[int, np.ndarray]]:
+        """The times, the clock time of second 0, and the values."""
+        pa.default_memory_pool().release_unused()
+        values = {at: np.frombuffer(own) for at, own in self.values.items()}
+        time, origin = None if self.header is None else np.frombuffer(self.time), self.origin
+        if time is None:
+            values = _untimed(values, notes)
+        elif origin:
+            time.round(9, out=time)
+        elif self.are_numbers and len(time):
+            time, origin = times.from_numbers(self.header or "", time, self.unit)
+        if not len(next(iter(values.values()))):
+            raise InputError("the table has no rows with values. Export it again.")
+        return time, origin, values
+
+    def place(self, at: int) -> str:
+        lines = self.lines[0].append(self.lines[1:])
+        return f"{self.lines[0].name} {lines[at]}"
+
+    def check_clock(self, sampling: Sampling) -> None:
+        if not self.clock or not len(clock := text(pd.concat(self.clock)).dropna()):
+            return
+        seconds, _ = times.clock_seconds(clock, None, self.date_order or "dmy")
+        time = sampling.times_at(clock.index.to_numpy())
+        apart = np.ptp(seconds - time)
+        if np.ptp(seconds) and apart > _LEEWAY_S + _CLOCK_ERROR * np.ptp(time):
+            raise InputError(
+                f"the EEG's times and the clock in the column {clock.name!r} are up to "
+                f"{apart:,.1f} s apart. If that clock is right, {_OR_IGNORE}"
+            )
+
+
+def _are_stamps(cells: list[str]) -> bool:
+    """Whether these are times of day, to the second."""
+    return sum(bool(_STAMP.fullmatch(cell)) for cell in cells) > 0.9 * len(cells)
+
+
+def _without_remarks(time: pd.Series, is_empty: np.ndarray) -> pd.Series:
+    """Words in a row without values, such as a footer, are no time."""
+    if not is_empty.any() or time.dtype != TEXT:
+        return time
+    return time.mask(
+        is_empty & ~matches(time, r"^[-+−.,]?\d[\d.,eE+-]*$|^[^:]*\d:\d\d[^:]*(?::|$)")
+    )
+
+
+def _untimed(values: dict[int, np.ndarray], notes: Notes) -> dict[int, np.ndarray]:
+    """Without times, an empty row holds the place of a value, unless it ends the table."""
+    filled = np.logical_or.reduce([~np.isnan(each) for each in values.values()])
+    end = len(filled) - filled[::-1].argmax() if filled.any() else 0
+    kept = slice(end)
+    if end > 10 and filled[::2].any() != filled[1::2].any() and filled.mean() > 0.45:
+        notes.tell("every second row is empty, and is left out.")
+        kept = slice(filled.argmax() % 2, end, 2)
+    return {at: np.ascontiguousarray(each[kept]) for at, each in values.items()}
+
+
+def _check_counter(name: str, counts: np.ndarray, rate: float, place: Callable[[int], str]) -> None:
+    """Rows without times are taken as evenly spaced, which a counter can disprove."""
+    steps = np.diff(counts)
+    usual = np.nanmedian(steps[:5000])
+    if len(jumps := np.flatnonzero(steps > 2.5 * usual)):
+        lost = (steps[jumps].sum() / usual - len(jumps)) / rate
+        raise InputError(
+            f"the column {name!r} rises evenly, but jumps at {place(jumps[0] + 1)}, as if "
+            f"{lost:,.2f} s of samples were lost in all. If it tells the time, {_OR_IGNORE}"
         )
-
-
-def _compacted(values: np.ndarray, kept: np.ndarray) -> np.ndarray:
-    """The kept values, moved up within their own memory."""
-    end = 0
-    for first in range(0, len(values), BLOCK):
-        part = values[first : first + BLOCK][kept[first : first + BLOCK]]
-        values[end : end + len(part)] = part
-        end += len(part)
-    return values[:end]

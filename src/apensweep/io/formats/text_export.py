@@ -86,12 +86,12 @@ class TextExport:
     def blocks(self, skip: int = 0) -> Iterator[pd.Series]:
         """The lines by their numbers, without quotation marks, from `skip` below the first."""
         self.left_out = []
-        for first, text in text_blocks(self.head.path, self.head.code_page, self.first + skip + 1):
+        for span, text in text_blocks(self.head.path, self.head.code_page, self.first + skip + 1):
             if "\0" in text:  # A crash leaves zeros in place of rows. A new header may follow them.
                 text = re.sub("\0+(\ufeff?[A-Z].*)?.*", lambda m: "\ufffd" + (m[1] or ""), text)
             cells = pc.split_pattern(pa.array([text.replace('"', "")], pa.large_string()), "\n")
             trimmed = pc.utf8_trim(cells.flatten(), PADDING.replace(self.separator, ""))
-            index = pd.RangeIndex(first, first + len(trimmed), name="line")
+            index = pd.RangeIndex(span.start, span.start + len(trimmed), name="line")
             lines = pd.Series(pd.arrays.ArrowStringArray(trimmed), index)
             # A last line without its end may be cut within a number.
             if lines.iloc[-1] and self.match(lines.iloc[-2:], ".*¦$").sum() < len(lines.iloc[-2:]):

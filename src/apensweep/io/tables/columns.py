@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from apensweep.errors import InputError
 from apensweep.io.drugs import read_unit
@@ -24,17 +25,31 @@ _SPACES = " '’\u00a0\u2009\u202f"
 _USUAL_MARK = {",": ".", "\t": ".", " ": ".", ";": ",", "": "."}  # by separator
 
 
+def trimmed(cells: pa.Array | pa.ChunkedArray) -> pd.arrays.ArrowStringArray:
+    """Arrow's text as a column holds it: without padding, and NA where nothing else is left."""
+    cells = pc.utf8_trim(cells, PADDING)
+    return pd.arrays.ArrowStringArray(pc.if_else(pc.equal(cells, ""), None, cells))
+
+
 def text(column: pd.Series) -> pd.Series:
     """The trimmed cells, with NA for every way to write 'no value'."""
-    cells = column.astype(TEXT).str.strip(PADDING + "\"'")
-    if matches(cells, "[\uff01-\uff5e]").any():
-        cells = cells.str.translate(NARROW)
-    return cells.mask(cells.str.lower().isin(NO_VALUE))
+    cells = pc.utf8_trim(_arrow(column), PADDING + "\"'")
+    cells = pc.if_else(pc.is_in(pc.utf8_lower(cells), pa.array(NO_VALUE, cells.type)), None, cells)
+    plain = pd.Series(pd.arrays.ArrowStringArray(cells), column.index, name=column.name)
+    if matches(plain, "[\uff01-\uff5e]").any():
+        plain = plain.str.translate(NARROW)
+    plain.attrs = column.attrs
+    return plain
 
 
 def matches(cells: pd.Series, pattern: str) -> np.ndarray:
-    """Whether each text holds the pattern; False for NA."""
-    return cells.str.contains(pattern).to_numpy(bool, na_value=False)
+    """Whether each cell's text holds the pattern, in the syntax of RE2. False for NA."""
+    found = pc.match_substring_regex(_arrow(cells), pattern)
+    return found.fill_null(False).to_numpy(zero_copy_only=False)
+
+
+def _arrow(column: pd.Series) -> pa.Array | pa.ChunkedArray:
+    return pa.array((column if column.dtype == TEXT else column.astype(TEXT)).array)
 
 
 def place(rows: pd.Series | pd.DataFrame, at: int) -> str:
@@ -54,13 +69,13 @@ def numbers(column: pd.Series, decimal: str | None = None) -> np.ndarray:
     """NaN where there is no value. `decimal` settles 1,234, if the column's other cells do not."""
     if pd.api.types.is_numeric_dtype(column):
         return column.to_numpy(float, na_value=np.nan, copy=True)
-    cells = column.astype(TEXT)
-    mark = decimal_mark(cells) or _assumed_mark(cells, decimal or column.attrs.get("decimal"))
-    with suppress(pa.ArrowInvalid):  # Most columns need no cleaning, which takes far longer.
-        if mark == "." or not matches(cells, r"\.").any():
-            return _floats(cells, mark)
+    decimal = decimal or column.attrs.get("decimal")
+    if decimal == "." or (decimal and not _holds(column, ".")) or not _holds(column, ".,"):
+        with suppress(pa.ArrowInvalid):  # Most columns need no cleaning, which takes far longer.
+            return _floats(column, decimal or ".")
 
-    cells = text(cells).str.replace("^[−–]", "-", regex=True).str.rstrip("% ")
+    mark = decimal_mark(column) or decimal or _assumed_mark(column)
+    cells = text(column).str.replace("^[−–]", "-", regex=True).str.rstrip("% ")
     between = f"[{_OTHER[mark]}{_SPACES}]"
     is_grouped = matches(cells, rf"^[+-]?[1-9]\d{{0,2}}(?:{between}\d{{3}})+(?:[{mark}]\d*)?$")
     cells = cells.mask(is_grouped, cells.str.replace(between, "", regex=True))
@@ -78,25 +93,26 @@ def numbers(column: pd.Series, decimal: str | None = None) -> np.ndarray:
 
 
 def _floats(cells: pd.Series, mark: str) -> np.ndarray:
-    pointed = cells if mark == "." else cells.str.replace(",", ".", regex=False)
-    return np.array(pa.array(pointed).cast(pa.float64()).to_numpy(zero_copy_only=False))
+    pointed = _arrow(cells) if mark == "." else pc.replace_substring(_arrow(cells), ",", ".")
+    return np.array(pointed.cast(pa.float64()).to_numpy(zero_copy_only=False))
+
+
+def _holds(cells: pd.Series, marks: str) -> bool:
+    return any(pc.any(pc.match_substring(_arrow(cells), mark)).as_py() for mark in marks)
 
 
 def decimal_mark(cells: pd.Series) -> str | None:
     """The mark that some cell has where it cannot separate thousands."""
-    for some in (cells.iloc[:50], cells):
-        for mark in (mark for mark in ",." if some.str.contains(mark, regex=False).any()):
-            not_three_after = rf"[{mark}](?:\d{{1,2}}|\d{{4,}}|\d+[eE][+-]?\d+)"
-            no_group_before = rf"(?:^\W*0?|\d{{4}}|[{_OTHER[mark]}]\d{{3}})[{mark}]\d+"
-            if matches(some, rf"(?:{not_three_after}|{no_group_before})[\s%\"']*$").any():
-                return mark
+    for mark in ",.":
+        not_three_after = rf"[{mark}](\d{{1,2}}|\d{{4,}}|\d+[eE][+-]?\d+)"
+        no_group_before = rf"(^\W*0?|\d{{4}}|[{_OTHER[mark]}]\d{{3}})[{mark}]\d+"
+        if matches(cells, rf"({not_three_after}|{no_group_before})[\s%\"']*$").any():
+            return mark
     return None
 
 
-def _assumed_mark(cells: pd.Series, decimal: str | None) -> str:
+def _assumed_mark(cells: pd.Series) -> str:
     """For a column in which every cell with a mark is like 1,234."""
-    if decimal:
-        return decimal
     usual = _USUAL_MARK.get(cells.attrs.get("separator", ""))
     # Beside 995, a 1.000 may well be a thousand.
     doubtful = (

@@ -3,7 +3,7 @@
 import csv
 import io
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from itertools import islice
 from pathlib import Path
 
@@ -14,7 +14,7 @@ import pyarrow.csv
 
 from apensweep.errors import InputError
 from apensweep.io.encoding import open_text
-from apensweep.io.tables.columns import PADDING, TEXT
+from apensweep.io.tables.columns import PADDING, TEXT, trimmed
 from apensweep.io.tables.header import Header, Row
 
 SEPARATORS = ("\t", ";", "|", ",", " ")  # in order of preference
@@ -55,8 +55,8 @@ def _lines(file: io.TextIOWrapper) -> Iterator[str]:
         yield line
 
 
-def text_blocks(path: Path, code_page: str | None, line: int = 1) -> Iterator[tuple[int, str]]:
-    """Whole rows from this line on, with the number of each block's first line."""
+def text_blocks(path: Path, code_page: str | None, line: int = 1) -> Iterator[tuple[range, str]]:
+    """Whole rows from this line on, with the numbers of each block's lines."""
     with open_text(path, code_page) as file:
         lines = _lines(file)
         list(islice(lines, line - 1))
@@ -66,14 +66,15 @@ def text_blocks(path: Path, code_page: str | None, line: int = 1) -> Iterator[tu
                 if '"' not in text or text.count('"') % 2 == 0:
                     break
                 text += next(lines, "")
-            yield line, text
-            line += text.count("\n")
+            numbers = range(line, line + text.count("\n") + (not text.endswith("\n")))
+            yield numbers, text
+            line = numbers.stop
 
 
-def split(
-    text: str, separator: str, width: int, positions: Iterable[int], lines: pd.Index
+def _split(
+    text: str, separator: str, width: int, positions: list[int], lines: pd.Index
 ) -> tuple[pd.DataFrame, list[Row]]:
-    """The untrimmed cells at `positions` of the rows that have `width`, and the other rows."""
+    """The cells at `positions` of the rows that have `width`, and the other rows."""
     odd: dict[int, list[str]] = {}
 
     def set_aside(row: pyarrow.csv.InvalidRow) -> str:
@@ -103,7 +104,9 @@ def split(
     )
     if table.num_rows + len(odd) != len(lines):
         lines = _first_lines(text, separator, lines)
-    cells = {int(name): pd.arrays.ArrowStringArray(table[name]) for name in chosen}
+    is_padded = any(mark in text for mark in {*PADDING, '"'} - {"\n", separator})
+    wrap = trimmed if is_padded else pd.arrays.ArrowStringArray
+    cells = {int(name): wrap(table[name]) for name in chosen}
     frame = pd.DataFrame(cells, lines.delete(list(odd)) if odd else lines)
     return frame, [(int(lines[at]), row) for at, row in odd.items()]
 
@@ -143,13 +146,11 @@ def text_frames(
     with open_text(path, code_page) as file:
         repeats = list(islice(file, header.lines.start - 1, header.lines.stop - 1))
 
-    for first, block in text_blocks(path, code_page, header.lines.stop):
+    for lines, block in text_blocks(path, code_page, header.lines.stop):
         text = _without_comments(block, repeats, separator)
-        lines = pd.RangeIndex(first, first + text.count("\n"), name="line")
-        frame, odd = split(text, separator, width, read, lines)
+        frame, odd = _split(text, separator, width, read, pd.Index(lines, name="line"))
         for at in range(names, width):
-            beyond = frame[at].dropna().str.strip(PADDING)
-            odd += [(line, ["?"] * (at + 1)) for line in beyond.index[beyond != ""][:1]]
+            odd += [(line, ["?"] * width) for line in frame[at].dropna().index[:1]]
         rows = {
             line: _lined_up(line, cells, named, names, separator) for line, cells in sorted(odd)
         }
@@ -162,21 +163,23 @@ def text_frames(
 
 def _without_comments(text: str, header_lines: list[str], separator: str) -> str:
     """A comment, or the header once more, becomes an empty line."""
-    text = "\n" + text.removesuffix("\n") + "\n"
-    if "#" in text:
-        text = re.sub("\n# .*", "\n", text)
-    for line in header_lines:
-        text = text.replace(f"\n{line}", "\n\n")
+    text += "" if text.endswith("\n") else "\n"
+    if "#" in text or any(line in text for line in header_lines):
+        text = re.sub(
+            "(?m)^(?:" + "|".join(["# .*\n", *map(re.escape, header_lines)]) + ")", "\n", text
+        )
     if '"' in text:
         text = text.replace(f'{separator} "', f'{separator}"')
-    return _single_spaced(text[1:]) if separator == " " else text[1:]
+    return _single_spaced(text) if separator == " " else text
 
 
 def _lined_up(line: int, cells: list[str], named: int, names: int, separator: str) -> list[str]:
     """A row of another width than the rest, if none of its cells can be in the wrong column."""
     if not any(cells[1:]) or cells[0].startswith("#"):
         return cells[:1]  # such as a footer
-    if len(cells) >= named and not any(cells[names:]):
+    # Between commas, an empty cell too many may have been pushed there by a decimal comma.
+    is_padded = len(cells) > named and not any(cells[names:]) and separator != ","
+    if is_padded or (len(cells) == named and cells[-1]):
         return cells
     fix = "Give every line a cell for each column, with a separator for an empty one."
     if separator == " ":

@@ -15,7 +15,7 @@ from apensweep.errors import InputError
 from apensweep.io.failures import library_errors
 from apensweep.io.settings import InputSettings
 from apensweep.io.tables import delimited, excel
-from apensweep.io.tables.columns import PADDING, TEXT, decimal_mark, matches, place
+from apensweep.io.tables.columns import PADDING, TEXT, decimal_mark, matches, place, trimmed
 from apensweep.io.tables.delimited import HEAD_LINES
 from apensweep.io.tables.header import Header, IsHeader, Row, find_header, no_table
 
@@ -95,17 +95,12 @@ class TableFile:
 
     def read(self, positions: Sequence[int] | None = None) -> pd.DataFrame:
         """As `read_table`, but only these columns."""
-        table = pd.concat(self.blocks(positions))
-        for at in range(table.shape[1]):
-            if table.dtypes.iloc[at] == TEXT:
-                cells = table.iloc[:, at].str.strip(PADDING)
-                table.isetitem(at, cells.mask(cells == ""))
-        table = table.dropna(how="all")
+        table = pd.concat(self.blocks(positions)).dropna(how="all")
         table.attrs = self.attrs
         return table
 
     def blocks(self, positions: Sequence[int] | None = None) -> Iterator[pd.DataFrame]:
-        """At least one block of rows, with the empty ones, and with text not yet trimmed."""
+        """At least one block of rows, in which the empty ones keep their place."""
         chosen = list(range(len(self.names)) if positions is None else positions)
         if self.is_text:
             frames = delimited.text_frames(
@@ -139,15 +134,19 @@ class TableFile:
                     f"{place(frame, lacking.argmax())} on, are formulas with no stored value. "
                     "Open the file in Excel or LibreOffice, recalculate it, and save it."
                 )
-        yield frame.apply(_of_one_type) if rows else frame.astype(TEXT)
+        if rows:
+            lines = pd.RangeIndex(self.header.lines.stop, max(rows) + 1, name="row")
+            yield pd.DataFrame({at: _of_one_type(frame[at].reindex(lines)) for at in positions})
 
 
 def _of_one_type(column: pd.Series) -> pd.Series:
     """Numbers, if it has nothing else."""
     kinds = {type(value) for value in column.dropna()}
     if kinds and kinds <= {int, float}:
-        return column.astype("Int64" if kinds == {int} and column.abs().max() < 2**63 else float)
-    return column.astype(TEXT)
+        return column.astype(
+            "Int64" if kinds == {int} and column.dropna().abs().max() < 2**63 else float
+        )
+    return pd.Series(trimmed(pa.array(column.astype(TEXT))), column.index)
 
 
 def _texts(row: list[Any]) -> list[str]:
@@ -176,10 +175,21 @@ def _parquet_head(path: Path) -> list[Row]:
 
 
 def _parquet_frames(path: Path, positions: list[int]) -> Iterator[pd.DataFrame]:
-    texts, row = {pa.string(): TEXT, pa.large_string(): TEXT}, 1
+    row = 1
     with library_errors(path), pyarrow.parquet.ParquetFile(path) as file:
-        fields = [file.schema_arrow.names[at] for at in positions]
-        for batch in file.iter_batches(_BLOCK_ROWS, columns=fields, use_threads=False):
+        fields = {at: file.schema_arrow.names[at] for at in positions}
+        for batch in file.iter_batches(_BLOCK_ROWS, columns=[*fields.values()], use_threads=False):
             batch.validate(full=True)
-            frame = batch.select(fields).to_pandas(ignore_metadata=True, types_mapper=texts.get)
+            frame = pd.DataFrame({at: _from_arrow(batch[name]) for at, name in fields.items()})
             yield frame.set_axis(pd.RangeIndex(row, row := row + len(frame), name="row"))
+
+
+def _from_arrow(cells: pa.Array) -> Any:
+    """Numbers and durations keep their types, and all else becomes text."""
+    if pa.types.is_integer(cells.type):
+        return cells.cast(pa.int64()).to_pandas(types_mapper={pa.int64(): pd.Int64Dtype()}.get)
+    if pa.types.is_floating(cells.type) or pa.types.is_duration(cells.type):
+        return cells.to_pandas()
+    if pa.types.is_nested(cells.type):
+        return pd.array([None if cell is None else str(cell) for cell in cells.to_pylist()], TEXT)
+    return trimmed(cells.cast(pa.large_string()))

@@ -13,7 +13,14 @@ from apensweep.io.settings import InputSettings
 from apensweep.io.tables.cells import Column, gather, to_flags
 from apensweep.io.tables.old_header import Header, find_headers
 from apensweep.io.tables.text import HEAD_LINES
-from apensweep.io.tables.workbook import UNCOMPUTED, UNCOMPUTED_FIX, sheet_heads, sheet_rows
+from apensweep.io.tables.text_table import TextTable
+from apensweep.io.tables.workbook import (
+    UNCOMPUTED,
+    UNCOMPUTED_FIX,
+    is_workbook,
+    sheet_heads,
+    sheet_rows,
+)
 
 
 class SheetTable:
@@ -81,3 +88,11 @@ class ParquetTable:
             Column(self.header.names[at], cells[at], lambda row: f"row {row + 1}")
             for at in positions
         ]
+
+
+def open_table(
+    path: Path, settings: InputSettings, notes: list[str], required: Sequence[str] = ()
+) -> TextTable | SheetTable | ParquetTable:
+    if path.suffix.lower() == ".parquet":
+        return ParquetTable(path)
+    return (SheetTable if is_workbook(path) else TextTable)(path, settings, notes, required)

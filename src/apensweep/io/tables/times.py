@@ -45,6 +45,7 @@ _TWO_FIELDS = (
     "can be hh:mm or mm:ss. Put the right one in the header, as in 'time (hh:mm)' or "
     "'time (mm:ss)'."
 )
+_SECOND = np.timedelta64(1, "s")
 _LIKELY_DAYS = (datetime.date(1982, 1, 1).toordinal(), datetime.date(2200, 1, 1).toordinal())
 
 
@@ -64,7 +65,7 @@ def seconds(
     if not is_clock(column):
         return from_numbers(header, numbers(column), unit)
     unit = last_field(header, unit)
-    first = text(column.dropna().iloc[:1000])
+    first = _first_cells(column)
     is_short = unit == "s" and matches(first, r"^[^:]*:[\d.,]*$").any()
     if (says_duration(header) or is_short) and not matches(first, r"\d[T\s]+\d+:").any():
         return duration_seconds(column, unit), None
@@ -75,9 +76,11 @@ def seconds(
 
 def is_clock(column: pd.Series) -> bool:
     """Whether it holds times such as 10:30, and not plain numbers."""
-    if pd.api.types.is_numeric_dtype(column):
-        return False
-    return bool(matches(column.dropna().iloc[:1000].astype(TEXT), r"\d:\d\d").any())
+    return bool(matches(_first_cells(column), r"\d[:：]\d\d").any())
+
+
+def _first_cells(column: pd.Series) -> pd.Series:
+    return (column.dropna() if column.hasnans else column).iloc[:1000]
 
 
 def says_duration(header: str) -> bool:
@@ -177,6 +180,8 @@ def clock_seconds(
     column: pd.Series, dates: pd.Series | None, date_order: str | None, unit: str | None = None
 ) -> tuple[np.ndarray, Moment]:
     """Seconds since the earliest time, NaN where a cell is empty, and that earliest time."""
+    if found := _iso_seconds(column):
+        return found
     minutes, within = _split_off_seconds(column)
     # Each run of rows in one minute is read once.
     codes = minutes.factorize()[0]
@@ -195,6 +200,19 @@ def clock_seconds(
     time[rows] = starts[np.cumsum(is_first) - 1] + np.nan_to_num(within[rows])
     earliest = float(np.nanmin(time))
     return np.round(time - earliest, 9), replace(origin, seconds=earliest)
+
+
+def _iso_seconds(column: pd.Series) -> tuple[np.ndarray, Moment] | None:
+    """Arrow reads ISO's form, and such times need no further checks if they are in order."""
+    if matches(column.iloc[:1], r"^\d{4}-\d\d-\d\d[T ][\d:.]{5,}$").any():
+        with suppress(pa.ArrowInvalid):
+            cells = pa.array(column.astype(TEXT)).cast(pa.timestamp("ns"))
+            stamps = cells.to_numpy(zero_copy_only=False)
+            if (np.diff(stamps) >= np.timedelta64(0)).all():
+                day = stamps[0].astype("M8[D]")
+                origin = Moment(float((stamps[0] - day) / _SECOND), day.item().toordinal())
+                return (stamps - stamps[0]) / _SECOND, origin
+    return None
 
 
 def _split_off_seconds(column: pd.Series) -> tuple[pd.Series, np.ndarray]:

@@ -5,8 +5,8 @@ import io
 import re
 import warnings
 import zipfile
-from collections.abc import Generator, Iterator
-from contextlib import closing, contextmanager
+from collections.abc import Generator
+from contextlib import closing
 from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
@@ -74,44 +74,40 @@ class Xlsx:
         }
         # Programs that cannot calculate store nothing as a formula's value, or 0 with this request.
         asks = book.find("{*}calcPr[@fullCalcOnLoad='1']") is not None
-        self.placeholders = (None, 0) if asks else (None,)
+        self.unset = [(None, "n"), (0, "n")] if asks else [(None, "n")]
 
     def rows(self, sheet: str) -> Generator[list[Any]]:
         count = characters = 0
         with closing(self._cells(sheet, values=False)) as formulas:  # read only as far as needed
             for number, cells in self._cells(sheet, values=True):
-                row = [
-                    None
-                    if cell is EMPTY_CELL
-                    else _shown(cell.value, cell.number_format, cell.parent.parent.epoch)
-                    for cell in cells
-                ]
-                if doubtful := [at for at, cell in enumerate(cells) if self._may_be_unset(cell)]:
+                row = [cell and _shown(cell[0], cell[1], self.epoch) for cell in cells]
+                if doubtful := [
+                    at for at, cell in enumerate(cells) if cell and cell[::2] in self.unset
+                ]:
                     typed = next(each for at, each in formulas if at == number)
                     for at in doubtful:
-                        row[at] = UNCOMPUTED if typed[at].data_type == "f" else row[at]
+                        row[at] = UNCOMPUTED if typed[at][2] == "f" else row[at]
                 count += len(row)
                 characters += sum(len(value) for value in row if isinstance(value, str))
                 _check(count, MAX_CELLS, "cells in a sheet")
                 _check(characters, MAX_BYTES, "characters in a sheet")
                 yield row
 
-    def _may_be_unset(self, cell: Any) -> bool:
-        return cell is not EMPTY_CELL and cell.value in self.placeholders and cell.data_type == "n"
-
-    def _cells(self, name: str, values: bool) -> Generator[tuple[int, Any]]:
-        with self._opened(values) as book:
-            if hasattr(sheet := book[name], "iter_rows"):  # A chart has none.
-                sheet.reset_dimensions()  # Some writers state a size that is too small.
-                yield from enumerate(sheet.iter_rows(), 1)
-
-    @contextmanager
-    def _opened(self, values: bool) -> Iterator[Any]:
+    def _cells(self, name: str, values: bool) -> Generator[tuple[int, list[Any]]]:
+        """By row: each cell's value, number format and type, or None if the file lacks it."""
         with self.path.open("rb") as file, library_errors(self.path):
             with warnings.catch_warnings(action="ignore"):  # about styles
                 book = openpyxl.load_workbook(file, read_only=True, data_only=values)
+            self.epoch = book.epoch
             with closing(book):
-                yield book
+                for sheet in (sheet for sheet in book.worksheets if sheet.title == name):
+                    sheet.reset_dimensions()  # Some writers state a size that is too small.
+                    for number, cells in enumerate(sheet.iter_rows(), 1):
+                        yield number, list(map(_stored, cells))
+
+
+def _stored(cell: Any) -> tuple[Any, str, str] | None:
+    return None if cell is EMPTY_CELL else (cell.value, cell.number_format, cell.data_type)
 
 
 def _hidden_rows(archive: zipfile.ZipFile, part: zipfile.ZipInfo) -> set[int]:

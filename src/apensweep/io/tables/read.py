@@ -190,6 +190,6 @@ def _from_arrow(cells: pa.Array) -> Any:
         return cells.cast(pa.int64()).to_pandas(types_mapper={pa.int64(): pd.Int64Dtype()}.get)
     if pa.types.is_floating(cells.type) or pa.types.is_duration(cells.type):
         return cells.to_pandas()
-    if pa.types.is_nested(cells.type):
+    if pa.types.is_nested(cells.type) or pa.types.is_binary(cells.type):
         return pd.array([None if cell is None else str(cell) for cell in cells.to_pylist()], TEXT)
     return trimmed(cells.cast(pa.large_string()))

@@ -96,7 +96,7 @@ def test_planted_damage_excludes_the_patient_with_its_cause(at, field, cause, tm
 def test_a_parquet_column_of_another_type_is_named(cell, read, tmp_path):
     table = pa.table({"time": [0, 5], "concentration": [cell, cell]})
     pyarrow.parquet.write_table(table, tmp_path / "a.parquet")
-    with pytest.raises(InputError, match=r"^a\.parquet: the column 'concentration' is stored as"):
+    with pytest.raises(InputError, match=r"^a\.parquet: row 1, column 'concentration'"):
         read(None, tmp_path / "a.parquet")
 
 
@@ -114,7 +114,7 @@ def bug(*arguments, **keys):
     [
         ("edf", "io.formats.edf.join_blocks"),
         ("csv", "io.formats.table.infer_sampling"),
-        ("xlsx", "io.tables.workbook.cell_text"),
+        ("xlsx", "io.tables.excel._shown"),
         ("matlab5", "io.formats.matlab.row_of"),
         ("matlab73", "io.formats.matlab.row_of"),
         ("vital", "io.formats.vital.join_blocks"),

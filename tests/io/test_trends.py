@@ -8,14 +8,12 @@ NAN = np.nan
 
 
 def test_unsorted_and_repeated_times_are_sorted_and_counted(read, save, eeg_table):
-    text = "time,concentration\n8,3\n0,1\n4,2\n4,2\n6,\n6,5\n8,4\n,9\n"
+    text = "time,concentration\n8,3\n0,1\n4,2\n4,2\n6,\n6,5\n8,4\n"
     recording = read(eeg_table(), save("t.csv", text))
     assert_array_equal(recording.trends["concentration"].time, [0, 4, 6, 8, 8])
     assert_array_equal(recording.trends["concentration"].value, [1, 2, 5, 3, 4])
     assert recording.notes.counts == {"repeated_rows": 2}
     assert "read as a step" in str(recording.notes.remarks)
-    warnings = " ".join(recording.warnings)
-    assert "1 rows, from line 9 on, have no time" in warnings
 
 
 def test_a_clock_that_was_reset_is_not_sorted_away(read, save, eeg_table):

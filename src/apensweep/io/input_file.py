@@ -14,7 +14,8 @@ from apensweep.io.extraction import clean_trend, derive
 from apensweep.io.failures import naming, reading
 from apensweep.io.file_sets import main_file
 from apensweep.io.formats.catalogue import open_source
-from apensweep.io.formats.source import Chart, Charted, StoredSeries, StoredSignal
+from apensweep.io.formats.source import StoredSeries, StoredSignal
+from apensweep.io.formats.table import TableSource
 from apensweep.io.marks import bids_bad_periods, with_bids_marks
 from apensweep.io.names import time_column_advice
 from apensweep.io.ranges import Ranges
@@ -129,10 +130,10 @@ def read_file(path: Path, request: Request) -> InputFile:
             derivations = choose_channels(signals, settings, set(trends), file.notes)
         elif not found:
             return file
-        if isinstance(source, Charted):
+        if isinstance(source, TableSource):
             words = {at: request.words[n] for n, (at, _) in found.items() if n in request.words}
             names = {at: name for name, (at, _) in found.items()}
-            source.chart = Chart(request.patient, names, words)
+            source.select(request.patient, names, words)
         positions = sorted({position for derivation in derivations for position in derivation})
         contents = source.load(positions, trends)
         file.origin = contents.origin

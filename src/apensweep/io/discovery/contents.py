@@ -6,6 +6,7 @@ from itertools import product
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 from apensweep.errors import InputError
 from apensweep.io.discovery.demographics import Demographics, demographics_in
@@ -20,8 +21,8 @@ from apensweep.io.limits import SlowSignalError
 from apensweep.io.names import listing
 from apensweep.io.selection import AGENTS, choose_channels, find_by_meaning, find_trend
 from apensweep.io.settings import InputSettings
-from apensweep.io.tables.long_tables import is_id
-from apensweep.io.tables.text_table import TextTable
+from apensweep.io.tables.columns import text
+from apensweep.io.tables.rows import is_id
 from apensweep.notes import Notes, message_of
 
 _NO_SETTINGS = InputSettings()
@@ -179,13 +180,9 @@ def _may_be_eeg(signal: StoredSignal) -> bool:
 
 def _patients(source: TableSource, has_doses: bool) -> list[str]:
     table = source.table
-    for at in (at for at, name in enumerate(table.header.names) if is_id(name)):
-        if isinstance(table, TextTable):
-            (column,) = table.read([at], may_drop_rows=True)
-        else:
-            (column,) = table.read([at])
-        cells = column.text()
-        ids = list(dict.fromkeys(filter(None, cells.to_pylist())))
+    for at in (at for at, name in enumerate(table.names) if is_id(name)):
+        cells = text(pd.concat(table.blocks([at])).iloc[:, 0])
+        ids = list(cells.dropna().unique())
         # Ids that never repeat number the rows, unless each patient had one dose.
         if len(ids) > 1 and (has_doses or len(ids) < len(cells)):
             return ids

@@ -9,8 +9,8 @@ from apensweep.io.failures import reading
 from apensweep.io.formats.source import inner_suffix
 from apensweep.io.manifest import known_column
 from apensweep.io.tables.columns import text
-from apensweep.io.tables.long_tables import is_id
 from apensweep.io.tables.read import read_table
+from apensweep.io.tables.rows import is_id
 
 Demographics = dict[str, dict[str, str]]  # each id's cells, by a header that may state a unit
 

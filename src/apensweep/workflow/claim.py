@@ -154,12 +154,13 @@ def _recognised(results: Path, provenance: dict[str, Any]) -> Iterator[tuple[Pat
     sums, files = provenance.get("table_sha256"), [results / layout.VITALDB_MANIFEST]
     for table in (results / "tables").rglob("*.csv"):
         name = table.relative_to(results).as_posix()
-        is_ours = sums.get(name) == checksum(table) if sums else layout.is_table(table.stem)
-        if is_ours:
+        has_our_name = any(one.could_have(table.stem) for one in layout.TABLES)
+        if sums.get(name) == checksum(table) if sums else has_our_name:
             files += [table.with_suffix(f".{kind}") for kind in layout.TABLE_FORMATS]
     svg = provenance.get("config", {}).get("figures", {}).get("svg")
     for image in results.glob("figures/*.png"):
-        if layout.is_figure(image.stem) and image.with_suffix(".pdf").exists():
+        has_our_name = any(one.could_have(image.stem) for one in layout.FIGURES)
+        if has_our_name and image.with_suffix(".pdf").exists():
             files += [image, image.with_suffix(".pdf"), *[image.with_suffix(".svg")] * bool(svg)]
     files += [results / layout.REPORT] * _is_our_report(results)
     for pattern, names in _FOLDERS.items():

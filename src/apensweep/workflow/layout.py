@@ -1,6 +1,7 @@
 """The files of a study, as paths within its results folder."""
 
 from collections.abc import Iterable
+from dataclasses import dataclass
 
 from apensweep.analysis.context import Context
 from apensweep.config import stored
@@ -33,34 +34,70 @@ INTERMEDIATE = ("work", "branches", "logs")
 WRITTEN = (*RESULTS, *INTERMEDIATE, SIMULATED, VITALDB)
 
 PATIENT_TABLES = ("pk", "quality", "indices")
-COVERAGE = "coverage"  # written with them, but absent from results of formats 1 and 2
-INDEX_TABLES = ("pk_by_index", "wilcoxon", "ranking", "measures", "flagged")
-PAPER_TABLES = ("table2", "pk_by_n", "findings")
-SWEEP_TABLES = ("configurations", "selection", "held_out")
-STATE_TABLES = ("cut_offs",)
+COVERAGE = "coverage"
 COVARIATE_TABLES = ("covariates", "characteristics")
 POPULATION_TABLES = ("table1", "individuals", "awake")
-EVERY_TABLE = (
-    *PATIENT_TABLES, *INDEX_TABLES, *PAPER_TABLES, *SWEEP_TABLES, *STATE_TABLES,
-    *POPULATION_TABLES, *COVARIATE_TABLES, COVERAGE, "sensitivity", "agreement",
-)  # fmt: skip
 TABLE_FORMATS = ("csv", "md", "tex")
 
+
+@dataclass(frozen=True)
+class Outputs:
+    """Tables or figures that a study has together, or not at all."""
+
+    job: str  # the rule that writes the tables, or the group in which the figures are drawn
+    names: tuple[str, ...]
+    needs: str = ""  # the attribute of `Context` that must be true; with `sweeps`, once for each
+    series: str = ""  # the long table that comes with these tables
+    reads: tuple[str, ...] = ()  # the tables and series that these figures add to their group
+
+    def are_in(self, context: Context) -> bool:
+        return not self.needs or bool(getattr(context, self.needs))
+
+    def named(self, names: Iterable[str], context: Context) -> list[str]:
+        if self.needs == "sweeps":
+            return [sweep.named(name) for sweep in context.sweeps for name in names]
+        return list(names)
+
+    def could_have(self, name: str) -> bool:
+        stem = name if self.needs != "sweeps" else next(filter(name.startswith, self.names), "")
+        return stem in self.names or self.series.endswith(f"/{name}.csv")
+
+
+TABLES = (
+    Outputs("patient_tables", (*PATIENT_TABLES, COVERAGE), series=EPOCHS),
+    Outputs("cohort_tables", ("pk_by_index", "wilcoxon", "ranking", "measures", "flagged")),
+    Outputs("cohort_tables", ("table2", "pk_by_n", "findings"), "has_eeg"),
+    Outputs("cohort_tables", ("configurations", "selection", "held_out"), "sweeps"),
+    Outputs("cohort_tables", ("cut_offs",), "by_state"),
+    Outputs("patient_tables", (), "by_state", series=OBSERVATIONS),
+    Outputs("population", POPULATION_TABLES, "has_model", series=RESIDUALS),
+    Outputs("covariates", COVARIATE_TABLES, "has_covariates", series=COVARIATE_POINTS),
+    Outputs("sensitivity", ("sensitivity",), "variants"),
+    Outputs("agreement", ("agreement",), "pairs", series=PAIRS),
+)
 # One job draws each group, since starting Matplotlib takes longer than drawing a figure.
-FIGURE_GROUPS = {
-    "patients": ("figure1", "figure2", "figure5", "figure6", "spectrum", "states"),
-    "cohort": (
-        "figure4",
-        "figure7",
-        "heatmap",
-        "ranking",
-        "sensitivity",
-        "covariates",
-        "agreement",
+FIGURES = (
+    Outputs("patients", ("figure1",), reads=(*PATIENT_TABLES, EPOCHS)),
+    Outputs("patients", ("figure2",), "has_model"),
+    Outputs("patients", ("figure5", "figure6")),
+    Outputs("patients", ("spectrum",), "has_eeg"),
+    Outputs("patients", ("states",), "by_state", reads=(OBSERVATIONS, "cut_offs")),
+    Outputs("cohort", ("figure4",), reads=("pk", "indices", "pk_by_index")),
+    Outputs("cohort", ("figure7",), "has_eeg", reads=("table2",)),
+    Outputs("cohort", ("heatmap",), "sweeps", reads=("configurations",)),
+    Outputs("cohort", ("ranking",), reads=("ranking",)),
+    Outputs("cohort", ("sensitivity",), "variants", reads=("sensitivity",)),
+    Outputs(
+        "cohort", ("covariates",), "has_covariates", reads=(*COVARIATE_TABLES, COVARIATE_POINTS)
     ),
-    "population": ("figure3", "goodness_of_fit"),
-}
-EVERY_FIGURE = tuple(name for names in FIGURE_GROUPS.values() for name in names)
+    Outputs("cohort", ("agreement",), "pairs", reads=("agreement", PAIRS)),
+    Outputs(
+        "population",
+        ("figure3", "goodness_of_fit"),
+        "has_model",
+        reads=("table1", "indices", RESIDUALS),
+    ),
+)
 
 
 def csv(names: Iterable[str]) -> list[str]:
@@ -77,76 +114,35 @@ def batch_rows(batch: str, batch_size: int) -> tuple[int, int]:
     return (number - 1) * batch_size, number * batch_size
 
 
-def is_table(name: str) -> bool:
-    """Whether any study could have a table, or a series, of that name."""
-    series = ("epochs", "observations", "pairs", "population")
-    return name in (*EVERY_TABLE, *series) or name.startswith(tuple(f"{x}_" for x in SWEEP_TABLES))
-
-
-def is_figure(name: str) -> bool:
-    return name in EVERY_FIGURE or name.startswith("heatmap_")
-
-
 class TableFiles:
-    """The tables of a study. Those that it cannot have are left out."""
+    """The tables of a study."""
 
     def __init__(self, context: Context) -> None:
-        self.cohort = list(INDEX_TABLES)
-        self.observations = [OBSERVATIONS] if context.by_state else []
+        kept = [one for one in TABLES if one.are_in(context)]
+        named = [(one.job, name) for one in kept for name in one.named(one.names, context)]
+        self.names = [name for _, name in named]
+        self.cohort = [name for job, name in named if job == "cohort_tables"]
+        self.series = [one.series for one in kept if one.series]
+        self.observations = [one for one in self.series if one == OBSERVATIONS]
         self.scores = [*csv(["pk", "indices"]), *self.observations]  # of each patient
-        self.series = [EPOCHS, *self.observations]
-        if context.has_eeg:
-            self.cohort += PAPER_TABLES
-        self.cohort += [sweep.named(kind) for sweep in context.sweeps for kind in SWEEP_TABLES]
-        if context.by_state:
-            self.cohort += STATE_TABLES
-        self.names = [*PATIENT_TABLES, COVERAGE, *self.cohort]
-        if context.has_model:
-            self.names += POPULATION_TABLES
-            self.series.append(RESIDUALS)
-        if context.has_covariates:
-            self.names += COVARIATE_TABLES
-            self.series.append(COVARIATE_POINTS)
-        if context.variants:
-            self.names.append("sensitivity")
-        if context.pairs:
-            self.names.append("agreement")
-            self.series.append(PAIRS)
         self.files = [f"tables/{name}.{kind}" for name in self.names for kind in TABLE_FORMATS]
 
 
 def figure_groups(context: Context) -> dict[str, list[str]]:
-    """The figures of a study. Those that it cannot have are left out."""
-    wanted = {
-        **dict.fromkeys(["figure2", *FIGURE_GROUPS["population"]], context.has_model),
-        **dict.fromkeys(["figure7", "heatmap", "spectrum"], context.has_eeg),
-        "states": context.by_state,
-        "covariates": context.has_covariates,
-        "sensitivity": bool(context.variants),
-        "agreement": bool(context.pairs),
-    }
-    groups = {
-        group: [name for name in names if wanted.get(name, True)]
-        for group, names in FIGURE_GROUPS.items()
-    }
-    groups["cohort"] += [one.named("heatmap") for one in context.sweeps if one.index != "apen"]
-    return {group: names for group, names in groups.items() if names}
+    """The figures of a study, by the job that draws them."""
+    groups: dict[str, list[str]] = {}
+    for one in FIGURES:
+        if one.are_in(context):
+            groups.setdefault(one.job, []).extend(one.named(one.names, context))
+    return groups
 
 
 def figure_inputs(context: Context) -> dict[str, list[str]]:
-    """The tables that each group of figures reads."""
-    patients = [*csv(PATIENT_TABLES), EPOCHS]
-    cohort = ["pk", "indices", "pk_by_index", "ranking"]
-    cohort += [sweep.named("configurations") for sweep in context.sweeps]
-    if context.by_state:
-        patients += [OBSERVATIONS, *csv(STATE_TABLES)]
-    if context.has_eeg:
-        cohort.append("table2")
-    if context.variants:
-        cohort.append("sensitivity")
-    if context.pairs:
-        cohort += ["agreement", "series/pairs"]
-    if context.has_covariates:
-        cohort += [*COVARIATE_TABLES, "series/covariates"]
-    population = [*csv(["table1", "indices"]), RESIDUALS]
-    return {"patients": patients, "cohort": csv(cohort), "population": population}
+    """The files that each group of figures reads."""
+    inputs: dict[str, list[str]] = {}
+    for one in FIGURES:
+        if one.are_in(context):
+            names = one.named(one.reads, context)
+            files = [name if name.endswith(".csv") else f"tables/{name}.csv" for name in names]
+            inputs.setdefault(one.job, []).extend(files)
+    return inputs

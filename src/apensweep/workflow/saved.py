@@ -6,7 +6,6 @@ figures are asked of such a folder, the workflow has no rule that makes a table.
 
 import logging
 from pathlib import Path
-from typing import Any
 
 from apensweep.analysis.tidy import Tables
 from apensweep.config.choices import chosen_context
@@ -30,9 +29,12 @@ def saved_figures(config: Config, results: Path) -> FigurePlan | None:
     if not (file.is_file() and (results / layout.EPOCHS).is_file()):
         return None
     stored, provenance, checksums = load_config([file]), read_json(file), Checksums(results)
-    if not stored.simulates and _is_default(config):  # no config was given
+    if not stored.simulates and study_settings(config) == study_settings(
+        load_config()
+    ):  # no config was given
         config = stored.model_copy(update={"figures": config.figures})
-    differences = _differences(config, stored, provenance)
+    now, then = study_settings(config), study_settings(stored)
+    differences = [setting for setting, value in now.items() if value != then.get(setting)]
     try:
         inputs = {one.state for one in compare_inputs(provenance, config, results, checksums.of)}
     except (KeyError, TypeError, AttributeError):
@@ -55,27 +57,6 @@ def saved_figures(config: Config, results: Path) -> FigurePlan | None:
     if edited:
         logger.warning(f"These no longer match provenance.json: {', '.join(edited)}.")
     return _plan(config, stored, results, provenance["simulated"])
-
-
-def _is_default(config: Config) -> bool:
-    return study_settings(config) == study_settings(load_config())
-
-
-def _differences(config: Config, stored: Config, provenance: dict[str, Any]) -> list[str]:
-    """The settings that make today's study another than the stored one."""
-    now, then, default = map(study_settings, (config, stored, load_config()))
-
-    def is_later(setting: str) -> bool:
-        section, _, key = setting.partition(".")
-        stated = provenance["config"].get(section)
-        return isinstance(stated, dict) and key.partition(".")[0] not in stated
-
-    # A config of an earlier release says nothing of later settings, so it has their defaults.
-    return [
-        setting
-        for setting, value in now.items()
-        if value != then.get(setting) and not (is_later(setting) and value == default.get(setting))
-    ]
 
 
 def _plan(config: Config, stored: Config, results: Path, simulated: bool) -> FigurePlan:

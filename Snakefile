@@ -4,7 +4,7 @@ from pathlib import Path
 
 from snakemake.utils import min_version
 
-min_version("9.1.4")
+min_version("9.17.2")
 
 from apensweep.workflow import job, layout, resources
 from apensweep.workflow.invocation import Invocation, plain_errors
@@ -44,7 +44,6 @@ with plain_errors():
     plan = None if saved else Plan(invocation.config, results, awaited, shaped)
     figures = saved or plan.figures
     fresh_start = invocation.enter(results, plan)  # docs/reruns.md
-    known_since = fresh_start
 
 if plan:
     settings = plan.config
@@ -78,16 +77,18 @@ if plan:
 include: "workflow/rules/figures.smk"
 
 
-if not invocation.is_module:
-    lock = RunLock(results)
+lock = RunLock(results)
 
-    onstart:
-        with plain_errors():
-            lock.take()
 
-    onsuccess:
-        lock.release()
-        print(closing_message(results, figures.context, lock.taken_at))
+onstart:
+    with plain_errors():
+        lock.take()
 
-    onerror:
-        lock.release()
+
+onsuccess:
+    lock.release()
+    print(closing_message(results, figures.context, lock.taken_at))
+
+
+onerror:
+    lock.release()

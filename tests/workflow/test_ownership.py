@@ -167,3 +167,11 @@ def test_an_earlier_releases_results_are_ours_but_for_the_users_own(tmp_path, nu
     Record(out).retire_results()
     assert contents(out / "previous_results") == theirs
     assert {name: text for name, text in contents(out).items() if "previous" not in name} == mine
+
+
+def test_a_folder_that_score_of_an_earlier_release_wrote_is_used_again(tmp_path, table):
+    for name in SCORES:
+        write_text(tmp_path / "out" / name, "with apensweep 0.3.0")
+    plant(tmp_path / "out", "tables/table1.csv", "figures/figure1.png", "figures/figure1.pdf")
+    score(tmp_path / "out", table, "new")
+    assert set(contents(tmp_path / "out" / "previous_results")) == set(SCORES)

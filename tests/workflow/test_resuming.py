@@ -61,7 +61,7 @@ def test_a_run_is_left_alone_while_it_lives_and_resumes_once_killed(study, tmp_p
     arguments = "run", config, "--out", out, TARGET
     plain = [sys.executable, "-m", "snakemake", TARGET, "-c2", "-s", SNAKEFILE, "-d", out]
     with stalled([*plain, "--configfile", config], tmp_path):
-        theirs = [out / "work" / ".part-0-x", *out.glob(".snakemake/locks/*")]
+        theirs = [out / "work" / ".part-0123abcd-x", *out.glob(".snakemake/locks/*")]
         theirs[0].touch()
         apensweep(*arguments, "--dry-run")
         for flags in (["--unlock"], ["--nolock"], []):

@@ -40,7 +40,6 @@ class Index:
 
     The first value on each axis of `sweep` is the primary one. With `one_pass` the function takes
     all values at once. With a `band`, it gets the EEG in that band and not in the study's.
-    Unless it `bears_joins`, it has no value in the epochs that skip an artifact.
 
     The model runs from `baseline`, without drug, to `plateau`, at full effect. A baseline of None
     comes from awake recordings or else is fitted; a plateau of None is fitted. What is fitted
@@ -60,7 +59,6 @@ class Index:
     range: tuple[float, float] | None = None
     one_pass: bool = False
     band: tuple[float, float] | None = None
-    bears_joins: bool = True
     delay_s: float = 0.0  # by which a recorded value trails the EEG
 
     features: tuple["Index", ...] = ()

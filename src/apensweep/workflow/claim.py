@@ -18,6 +18,7 @@ from apensweep.workflow.ownership import Record, files_at
 CONFIG_FILES = "APENSWEEP_CONFIG_FILES"  # names those that `apensweep run` has merged into one
 _STUDY = Path(layout.RECORD, "study.json")
 _SIMULATED, _SCORE, _UNKNOWN = "a simulated study", "`apensweep score`", "an unfinished study"
+_SCORES_TABLES = ("ranking", "wilcoxon", "cut_offs")
 # For a folder without a record: the outputs that are folders, and the names that runs give within.
 _FOLDERS = {
     "figures/patients/batch*": r"\d{3,}(_[A-Za-z0-9-]+)?\.(png|pdf|svg)",
@@ -53,12 +54,14 @@ class Study:
             return (results / name).is_file()
 
         moved = self.sha256 == earlier.sha256 and not is_there(earlier.source)
-        repeats = any(name.endswith(layout.PROVENANCE) for name in self.configs)
         other_config = any(is_there(one) and one not in self.configs for one in earlier.configs[:1])
         same_source = earlier.source in (self.source, "") or moved
-        return (
-            earlier.kind in (self.kind, _UNKNOWN) and same_source and (repeats or not other_config)
-        )
+        same_kind = earlier.kind in (self.kind, _UNKNOWN)
+        return same_kind and same_source and (self.repeats or not other_config)
+
+    @property
+    def repeats(self) -> bool:
+        return any(name.endswith(layout.PROVENANCE) for name in self.configs)
 
 
 def _from(results: Path, file: Path) -> str:
@@ -100,7 +103,7 @@ def claim(
     record.refuse_foreign(replaced)
     if study:
         record.check_results()
-        if earlier and any(name.endswith(layout.PROVENANCE) for name in study.configs):
+        if earlier and study.repeats:
             study = replace(study, configs=earlier.configs)
         write_json(results / _STUDY, asdict(study))
 
@@ -137,11 +140,10 @@ def _adopt(record: Record) -> Study | None:
 
 def _unfinished_study(results: Path) -> Study | None:
     """Of results without a provenance.json."""
-    if _is_our_report(results) and not (results / "tables/pk.csv").exists():
-        return Study(_SCORE)
     if (results / "work/prepared").is_dir() or (results / "simulated/SIMULATED.txt").is_file():
         return Study(_UNKNOWN)
-    return None
+    is_score = (results / "tables/ranking.csv").is_file() and _is_our_report(results)
+    return Study(_SCORE) if is_score else None
 
 
 def _is_our_report(results: Path) -> bool:
@@ -151,21 +153,32 @@ def _is_our_report(results: Path) -> bool:
 
 def _recognised(results: Path, provenance: dict[str, Any]) -> Iterator[tuple[Path, list[Path]]]:
     """Each output by its name and its companions, with those of its files that are ours."""
-    sums, files = provenance.get("table_sha256"), [results / layout.VITALDB_MANIFEST]
-    for table in (results / "tables").rglob("*.csv"):
-        name = table.relative_to(results).as_posix()
-        has_our_name = any(one.could_have(table.stem) for one in layout.TABLES)
-        if sums.get(name) == checksum(table) if sums else has_our_name:
-            files += [table.with_suffix(f".{kind}") for kind in layout.TABLE_FORMATS]
-    svg = provenance.get("config", {}).get("figures", {}).get("svg")
-    for image in results.glob("figures/*.png"):
-        has_our_name = any(one.could_have(image.stem) for one in layout.FIGURES)
-        if has_our_name and image.with_suffix(".pdf").exists():
-            files += [image, image.with_suffix(".pdf"), *[image.with_suffix(".svg")] * bool(svg)]
-    files += [results / layout.REPORT] * _is_our_report(results)
     for pattern, names in _FOLDERS.items():
         for folder in results.glob(pattern):
             if ours := [one for one in files_at(folder) if re.fullmatch(names, one.name)]:
                 yield folder, ours
-    files += [results / layout.PROVENANCE] * bool(provenance)
+    files = [results / layout.VITALDB_MANIFEST, *_recognised_tables(results, provenance)]
+    if _is_our_report(results):
+        files.append(results / layout.REPORT)
+    if provenance:
+        files.append(results / layout.PROVENANCE)
+    if provenance or (results / "tables/pk.csv").exists():
+        has_svg = provenance.get("config", {}).get("figures", {}).get("svg")
+        kinds = (".png", ".pdf", ".svg") if has_svg else (".png", ".pdf")
+        for image in results.glob("figures/*.png"):
+            has_our_name = any(one.could_have(image.stem) for one in layout.FIGURES)
+            if has_our_name and image.with_suffix(".pdf").exists():
+                files += map(image.with_suffix, kinds)
     yield from ((file, [file]) for file in files if file.is_file())
+
+
+def _recognised_tables(results: Path, provenance: dict[str, Any]) -> Iterator[Path]:
+    for table in (results / "tables").rglob("*.csv"):
+        if sums := provenance.get("table_sha256"):
+            is_ours = sums.get(table.relative_to(results).as_posix()) == checksum(table)
+        elif (results / "tables/pk.csv").exists():
+            is_ours = any(one.could_have(table.stem) for one in layout.TABLES)
+        else:
+            is_ours = table.stem in _SCORES_TABLES and _is_our_report(results)
+        if is_ours:
+            yield from (table.with_suffix(f".{kind}") for kind in layout.TABLE_FORMATS)

@@ -6,7 +6,6 @@ the settings objects of Snakemake's Python API, and the command line through Sna
 
 import argparse
 import contextlib
-import glob
 import json
 import os
 import re
@@ -128,13 +127,14 @@ class Invocation:
 
     def _existing_outputs(self, results: Path) -> Iterator[Path]:
         """All that lies where one of our rules would write an output, a log or a benchmark."""
-        for rule in self._workflow.rules:
-            if Path(str(rule.snakefile)).resolve().parent == _RULES:
-                for pattern in rule.products():
-                    name = Path(pattern).relative_to(results).as_posix()
-                    found = glob.glob(re.sub(r"\{[^/]*\}", "*", name), root_dir=results)  # noqa: PTH207
-                    paths = (results / one for one in found)
-                    yield from (path for path in paths if pattern.match(str(path)))
+        ours = (
+            one for one in self._workflow.rules if Path(one.snakefile).resolve().parent == _RULES
+        )
+        for pattern in (pattern for rule in ours for pattern in rule.products()):
+            name = os.path.relpath(pattern, results)
+            if Path(name).parts[0] in layout.WRITTEN:  # and not in another module's folder
+                found = results.glob(re.sub(r"\{[^/]*\}", "*", name))
+                yield from (path for path in found if pattern.match(str(path)))
 
     @property
     def is_one_job(self) -> bool:

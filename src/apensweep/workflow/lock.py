@@ -73,7 +73,7 @@ def died_here(results: Path) -> bool:
 
 def clear_dead_run(results: Path) -> None:
     """Remove the files that it had half written, and its name."""
-    pattern = f"{SCRATCH_PREFIX}*"
+    pattern = f"{SCRATCH_PREFIX}????????-*"
     within = [path for name in layout.WRITTEN for path in (results / name).rglob(pattern)]
     for path in [*results.glob(pattern), *within]:
         shutil.rmtree(path, ignore_errors=True)

@@ -61,9 +61,11 @@ class Record:
         outputs = [one for one in outputs if not (self.is_intermediate(one) and one.suffix)]
         for output in outputs:
             write_json(self._entry(output), None)
-        yield
-        for output in outputs:
-            self.note(output)
+        try:
+            yield
+        finally:
+            for output in outputs:
+                self.note(output)
 
     def is_intermediate(self, output: Path) -> bool:
         return output.relative_to(self.results).parts[0] in layout.INTERMEDIATE
@@ -119,7 +121,8 @@ class Record:
         outputs, previous = self.outputs(*layout.RESULTS), self.results / layout.PREVIOUS
         ends = [one for one in outputs if one.parent == self.results]  # written last, removed first
         if outputs and (ends or not previous.exists()):
-            files = {str(f.relative_to(self.results)): f for one in outputs for f in files_at(one)}
+            found = (file for output in outputs for file in files_at(output))
+            files = {str(file.relative_to(self.results)): file for file in found}
             with atomic(previous) as folder:
                 for name, file in files.items():
                     _link(file, folder / name)
@@ -148,9 +151,6 @@ def _link(file: Path, target: Path) -> None:
 
 
 def _listed(files: Sequence[Path]) -> str:
+    named = "".join(f"\n  {file.absolute()}" for file in files[:_NAMED_AT_MOST])
     more = len(files) - _NAMED_AT_MOST
-    lines = [
-        *(one.absolute() for one in files[:_NAMED_AT_MOST]),
-        *[f"and {more} more"] * (more > 0),
-    ]
-    return "".join(f"\n  {line}" for line in lines)
+    return f"{named}\n  and {more} more" if more > 0 else named

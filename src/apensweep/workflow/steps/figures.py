@@ -24,8 +24,8 @@ def draw_figures(
 ) -> None:
     study = SavedStudy(Tables.of(tables), context, patient, Views(signals))
     for path in images:
-        if record := Record.above(path):  # an earlier SVG must not pass as this figure
-            record.remove(path.with_suffix(".svg"))
+        if "svg" not in vector_formats and (record := Record.above(path)):
+            record.remove(path.with_suffix(".svg"))  # or an earlier one would pass as this figure
         save(draw(path.stem, study), path, vector_formats, dpi)
 
 

@@ -7,7 +7,7 @@ from apensweep.errors import InputError
 
 FORMAT = 4
 _RELEASES = {1: "0.1", 2: "0.2", 3: "0.3"}  # that wrote each earlier format
-_RETIRED = ("model.within_range", "signal.trend_hold_s")
+_RETIRED = ("model.within_range", "signal.trend_hold_s", "indices.custom.bears_joins")
 # A provenance.json lists every default as if it had been chosen. These were wrong, and give way.
 _FORMER_DEFAULTS: dict[str, Any] = {
     "rejection.marked_bad": False,

@@ -89,7 +89,6 @@ class CustomIndex(Section):
         default_factory=dict
     )
     band: Range | None = None
-    bears_joins: bool = False
     delay_s: Delay = 0
     baseline: Real | None = None
     plateau: Real | Literal["fitted"] | None = None
@@ -135,10 +134,9 @@ class CustomIndex(Section):
             raise ValueError("give model and features together, as in linear and [apen, sef95]")
         if not (self.model or self.direction):
             raise ValueError("direction is missing. Give falls or rises, as anesthesia deepens")
-        if self.model and (self.direction or self.bears_joins or self.range):
+        if self.model and (self.direction or self.range):
             raise ValueError(
-                "a trained index takes no direction, range or bears_joins, which follow from the "
-                "reference and the features"
+                "a trained index takes no direction or range, which follow from the reference"
             )
         if self.model == LINEAR and self.settings:
             raise ValueError("the linear model has no settings")

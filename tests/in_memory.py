@@ -5,8 +5,8 @@ from scipy import signal
 
 from apensweep.analysis.preparation import prepare, recorded_concentration, span
 from apensweep.analysis.scoring import score_patient
-from apensweep.config.choices import chosen_indices, chosen_preparation, chosen_scoring
 from apensweep.config.load import load_config
+from apensweep.config.study import Study as ConfiguredStudy
 from apensweep.io.recording import Channel, Recording, Stretch, Trend
 
 RATE = 125
@@ -16,14 +16,15 @@ class Study:
     def __init__(self, compare=("bis",), **settings):
         settings["indices"] = {"compare": list(compare)} | settings.get("indices", {})
         self.config = load_config(overrides={"manifest": "none.csv"} | settings)
-        self.indices = {index.name: index for index in chosen_indices(self.config)}
-        self.scoring, self.n = chosen_scoring(self.config), self.config.primary.n
+        study = ConfiguredStudy(self.config)
+        self.indices, self.preparation = {one.name: one for one in study.indices}, study.preparation
+        self.scoring, self.n = study.scoring, self.config.primary.n
 
     def patient(self, eeg=None, rate=RATE, hold=False, more=None, **trends):
         channels = () if eeg is None else (Channel("Fp1", rate, (Stretch(0.0, eeg),)),)
         trends = {name: Trend(*trend) for name, trend in trends.items()}
         recording, drug = Recording(channels, trends, **more or {}), None
-        preparation = chosen_preparation(self.config)
+        preparation = self.preparation()
         if "concentration" in trends:
             drug = recorded_concentration(
                 trends["concentration"],

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from in_memory import Study, noise
 
-from apensweep.config.choices import chosen_preparation, chosen_variants
+from apensweep.config.study import Study as ConfiguredStudy
 from apensweep.errors import InputError
 
 TIME = np.arange(0.0, 901, 10)
@@ -64,8 +64,8 @@ def test_ce_is_unknown_in_a_long_gap_and_without_a_record():
 
 def test_the_drug_is_not_even_read_unless_it_is_asked_for():
     assert "effect_site" not in study(None).indices
-    assert chosen_preparation(study(None).config).drug is None
-    assert chosen_preparation(study().config).drug is not None
+    assert study(None).preparation().drug is None
+    assert study().preparation().drug is not None
 
 
 def test_what_cannot_be_meant_is_refused():
@@ -75,4 +75,4 @@ def test_what_cannot_be_meant_is_refused():
         study(indices={"custom": [{"name": "pump", "trend": "effect_site", "direction": "rises"}]})
     variant = {"name": "quick", "indices": {"effect_site": {"ke0": 1}}}
     with pytest.raises(InputError, match="must be set in the study too"):
-        chosen_variants(study(None, sensitivity=[variant]).config)
+        ConfiguredStudy(study(None, sensitivity=[variant]).config).context(False)

@@ -7,8 +7,7 @@ import scipy
 from in_memory import RATE, Study
 
 from apensweep.analysis.preparation import read_patient
-from apensweep.analysis.window import Course
-from apensweep.config.choices import chosen_preparation
+from apensweep.analysis.window import DrugCourse
 from apensweep.errors import InputError
 from apensweep.io.manifest import read_manifest
 from apensweep.io.recording import Trend
@@ -186,8 +185,8 @@ def test_without_an_awake_value_there_is_pk_and_ke0_but_no_c50(rows, known):
 def test_the_drug_appears_after_noise_and_a_leftover_in_the_circuit():
     level = np.where(TIME >= 600, 2.0, 0.05)
     level[10:13] = 0.8
-    assert Course(Trend(TIME, level)).reaches(0.1) == 600
-    assert Course(Trend(TIME, 0 * level)).reaches(0.1) is None
+    assert DrugCourse(Trend(TIME, level)).reaches(0.1) == 600
+    assert DrugCourse(Trend(TIME, 0 * level)).reaches(0.1) is None
 
 
 def from_files(folder, header, row, table=None, **settings):
@@ -197,7 +196,7 @@ def from_files(folder, header, row, table=None, **settings):
     (folder / "m.csv").write_text(f"patient,trends,{header}\nA,A.csv,{row}\n")
     study = Study(**settings)
     (entry,) = read_manifest(folder / "m.csv", study.config.input)
-    return study, read_patient(entry, chosen_preparation(study.config))
+    return study, read_patient(entry, study.preparation())
 
 
 @pytest.mark.parametrize(

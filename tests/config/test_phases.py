@@ -3,7 +3,7 @@ import pandas as pd
 from in_memory import Study
 
 from apensweep.analysis.settings import Window
-from apensweep.config.choices import chosen_context, chosen_preparation, chosen_variants
+from apensweep.config.study import Study as ConfiguredStudy
 from apensweep.workflow.steps.sensitivity import _lost
 
 
@@ -17,13 +17,16 @@ def test_a_variant_with_another_window_is_a_phase():
             "unsmoothed": {"smoothing": {"epochs": 1}},
         },
     ).config
-    assert [chosen_preparation(one).window for one in chosen_variants(config).values()] == [
+    assert [
+        ConfiguredStudy(one).preparation().window
+        for one in ConfiguredStudy(config).variants.values()
+    ] == [
         Window("drug", "incision", 30),
         Window("gas_off", "end", 0),  # the study's wait does not move to another start
         Window("incision", "end", 5),
         Window("drug", "end", 30),
     ]
-    assert chosen_context(config, False).phases == ("early", "emergence", "late")
+    assert ConfiguredStudy(config).context(False).phases == ("early", "emergence", "late")
 
 
 def test_a_patient_who_still_counts_in_the_pooled_pk_is_not_lost():

@@ -5,7 +5,6 @@ import pytest
 import scipy
 
 from apensweep.analysis.references import score_against_model
-from apensweep.pkpd.identifiability import remedies
 from apensweep.pkpd.model import Bounds, Cohort, Observations, effect_site, fit, sigmoid
 
 BOUNDS = Bounds((0.02, 10), (0.05, 20), (0.1, 20))
@@ -68,9 +67,3 @@ def test_a_slow_drift_leaves_ke0_open():
     drift = np.linspace(1.5, 2.5, TIME.size)
     for seed in range(10):
         assert any(flag.startswith("ke0") for flag in score(planted(drift, seed), e0=97).flags)
-
-
-def test_the_remedy_names_the_cause():
-    (remedy,) = remedies(["", "c50 undetermined; gamma undetermined; e0 at bound", "flat"])
-    assert "baseline" in remedy
-    assert remedies(["c50 undetermined"])[0].startswith("C50")

@@ -9,6 +9,8 @@ from apensweep.io.recording import Trend
 from apensweep.notes import Message, Notes
 from apensweep.preprocessing.epochs import Cause, Signal
 
+Ends = tuple[float | None, float | None]  # None: that of the record
+
 
 @dataclass(frozen=True)
 class DrugInfo:
@@ -60,7 +62,7 @@ class PatientInfo:
     excluded: Message | None = None  # its kind is an Exclusion
     channels: tuple[str, ...] = ()
     rates: tuple[float, ...] = ()  # as recorded
-    window: tuple[float | None, float | None] = (None, None)
+    window: Ends = (None, None)
     left_out: tuple[LeftOut, ...] = ()  # by which that window is narrower than the stated one
     effect_before_drug: bool = False  # the stated window holds an induction by another drug
     awake_until: float | None = None  # the end of an awake start without the drug

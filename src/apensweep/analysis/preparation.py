@@ -9,12 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from apensweep.analysis.patient import DrugInfo, Patient, PatientInfo, band_name, without_eeg
-from apensweep.analysis.settings import (
-    CONSCIOUSNESS,
-    EFFECT_SITE,
-    Preparation,
-    StatedEffectSite,
-)
+from apensweep.analysis.settings import CONSCIOUSNESS, EFFECT_SITE, Preparation, StatedEffectSite
 from apensweep.analysis.window import with_window
 from apensweep.errors import InputError
 from apensweep.files import checksum, is_readable
@@ -26,8 +21,8 @@ from apensweep.io.failures import naming
 from apensweep.io.file_sets import is_file
 from apensweep.io.manifest import Entry, as_named
 from apensweep.io.read import files_by_role, read_recording
-from apensweep.io.recording import Doses, Recording, Trend
-from apensweep.notes import Exclusion, Message, about, message_of
+from apensweep.io.recording import Doses, Recording, Span, Trend
+from apensweep.notes import Count, Exclusion, Message, Notes, about, message_of
 from apensweep.pkpd.doses import needed_covariates, plasma_concentration
 from apensweep.pkpd.drug import Drug, patients_drug
 from apensweep.pkpd.model import Observations, effect_site
@@ -50,19 +45,23 @@ _STEPS = (
 class Concentration:
     trend: Trend  # in drug.unit
     info: DrugInfo
-    warnings: tuple[str, ...] = ()
+    notes: Notes
 
 
 def modelled_concentration(
-    doses: Doses, body: Covariates, drug: Drug, span: tuple[float, float]
+    doses: Doses, body: Covariates, drug: Drug, whole: Span
 ) -> Concentration:
-    curve = plasma_concentration(doses.rates, doses.boluses, body, drug, start=span[0], end=span[1])
+    start, end = whole
+    curve = plasma_concentration(doses.rates, doses.boluses, body, drug, start=start, end=end)
     rates, boluses = present(doses.rates), present(doses.boluses)
-    stops = np.append(rates.time[1:], span[1])[: rates.time.size][rates.value > 0]
-    given_until = float(np.max([*stops, *boluses.time[boluses.value > 0]]))
-    info = DrugInfo(f"modelled by {drug.model_title}", gapless=True, given_until=given_until)
-    info = replace(info, log_ends=_broken_off(rates, span[1]))
-    return Concentration(curve.trend, info, body.notes + curve.warnings)
+    stops = np.append(rates.time, end)[1:][rates.value > 0]
+    info = DrugInfo(
+        f"modelled by {drug.model_title}",
+        gapless=True,
+        given_until=float(max([*stops, *boluses.time[boluses.value > 0]])),
+        log_ends=_broken_off(rates, end),
+    )
+    return Concentration(curve.trend, info, Notes(list(map(Message, body.notes + curve.warnings))))
 
 
 def _broken_off(rates: Trend, end: float) -> float | None:
@@ -78,31 +77,22 @@ def recorded_concentration(
 ) -> Concentration:
     """With `hold_until`, each value stands until the next, and the last one until then."""
     factor, warnings = conversion(record.unit, drug.unit, mac)
-    known = present(record)
-    if negative := int(np.sum(known.value < 0)):
-        warnings += (f"{negative} negative concentrations are taken as missing.",)
-    typed = Trend(known.time[known.value >= 0], known.value[known.value >= 0])
+    notes, possible = Notes(list(map(Message, warnings))), record.value >= 0
+    notes.count(Count.IMPOSSIBLE_VALUES, np.sum(record.value < 0))
+    typed = present(Trend(record.time[possible], record.value[possible]))
     trend = Trend(typed.time, typed.value * factor, drug.unit)
     if hold_until is not None:
-        return Concentration(
-            trends.held(trend, hold_until), DrugInfo("held", True, mac=mac), warnings
-        )
+        return Concentration(trends.held(trend, hold_until), DrugInfo("held", True, mac=mac), notes)
     if trends.looks_like_steps(typed):
-        warnings += (_STEPS,)
+        notes.warn(_STEPS)
     info = DrugInfo("recorded", gapless=_mostly_steps(trend), mac=mac)
-    if clean:
-        gas = clean_gas(trend)
-        dropped = [_listed(gas.spikes, "spike"), _listed(gas.zeros, "calibration zero")]
-        trend, info = (
-            gas.trend,
-            replace(
-                info,
-                gas_spikes=gas.spikes.time.size,
-                gas_zeros=gas.zeros.time.size,
-                dropped=" and ".join(filter(None, dropped)),
-            ),
-        )
-    return Concentration(trend, info, warnings)
+    if not clean:
+        return Concentration(trend, info, notes)
+    gas = clean_gas(trend)
+    dropped = filter(None, [_listed(gas.spikes, "spike"), _listed(gas.zeros, "calibration zero")])
+    spikes, zeros = gas.spikes.time.size, gas.zeros.time.size
+    info = replace(info, gas_spikes=spikes, gas_zeros=zeros, dropped=" and ".join(dropped))
+    return Concentration(gas.trend, info, notes)
 
 
 def _mostly_steps(trend: Trend) -> bool:
@@ -136,8 +126,7 @@ def prepare(
     if drug:
         trends["concentration"] = drug.trend
         info = replace(info, drug=drug.info)
-        for text in drug.warnings:
-            info.notes.warn(text)
+        info.notes.add(drug.notes)
     if settings.events:
         trends[CONSCIOUSNESS] = consciousness_record(recording.loc, recording.roc)
     if recording.channels:
@@ -175,7 +164,7 @@ def consciousness_record(loc: Sequence[float], roc: Sequence[float]) -> Trend:
     return Trend(*np.array(rows, float).reshape(-1, 2).T)
 
 
-def span(recording: Recording) -> tuple[float, float]:
+def span(recording: Recording) -> Span:
     """From the first to the last moment that any of its signals has."""
     ends = _all_times(list(recording.trends.values()))
     for channel in recording.channels:
@@ -303,7 +292,7 @@ def _read(entry: Entry, settings: Preparation) -> Recording:
     if reference not in recording.trends and not derived.get(reference):
         raise InputError(_without_reference(entry, recording.absent[reference], reference))
     if settings.drug and entry.doses and not modelled:
-        recording.notes.warn(f"The recorded concentration is used. {_NO_MODEL}")
+        recording.notes.tell(f"The recorded concentration is used. {_NO_MODEL}")
     return recording
 
 
@@ -325,25 +314,24 @@ def _concentration(
         drug = replace(drug, opioids=doses.opioids) if drug.opioids is None else drug
         with about(kind=Exclusion.NO_COVARIATE):
             body = covariates(entry, needed_covariates(doses.rates, doses.boluses, drug))
-        with about(kind=Exclusion.OUTSIDE_MODEL), naming((entry.doses or entry.main_file).name):
+        with naming((entry.doses or entry.main_file).name):
             return modelled_concentration(doses, body, drug, span(recording))
     if "concentration" not in recording.trends:
         return None
     until = span(recording)[1] if entry.settings.between_samples == "hold" else None
     has_own_file = isinstance(entry.trends, Path) and is_file(entry.trends)
     record = recording.trends["concentration"]
-    mac, notes = _own_mac(entry, record.unit, drug)
+    mac = _own_mac(entry, record.unit, drug, recording.notes)
     with naming(as_named(entry.trends)[0].name if has_own_file else entry.main_file.name):
-        found = recorded_concentration(
+        return recorded_concentration(
             record, drug, hold_until=until, clean=settings.clean_gas, mac=mac
         )
-    return replace(found, warnings=found.warnings + notes)
 
 
-def _own_mac(entry: Entry, stated: str, drug: Drug) -> tuple[float | None, tuple[str, ...]]:
-    """One MAC in vol%, if a record in the `stated` unit has to be converted, and any warnings."""
+def _own_mac(entry: Entry, stated: str, drug: Drug, notes: Notes) -> float | None:
+    """One MAC in vol%, if a record in the `stated` unit has to be converted."""
     if not is_mac_of_vapor(drug.unit, drug.agent):
-        return None, ()
+        return None
     if kind_of(stated) not in ("fraction", "pressure"):
         if entry.age and not stated.strip():
             raise InputError(
@@ -351,11 +339,12 @@ def _own_mac(entry: Entry, stated: str, drug: Drug) -> tuple[float | None, tuple
                 "converted by age. Put its unit in its name, as in 'concentration (vol%)' or "
                 "'concentration (MAC)'."
             )
-        return None, ()
+        return None
     try:
         body = covariates(entry, ["age"])
     except InputError as error:
         text = f"{error} It is needed to convert {stated} into MAC."
         raise InputError(Message(text, Exclusion.NO_COVARIATE)) from None
     assert body.age is not None
-    return mac_at_age(drug.agent, body.age), body.notes
+    notes.add(Notes(list(map(Message, body.notes))))
+    return mac_at_age(drug.agent, body.age)

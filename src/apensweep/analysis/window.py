@@ -11,8 +11,8 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from apensweep.analysis.patient import WHY_LEFT_OUT, LeftOut, Patient, Unexplained
-from apensweep.analysis.settings import Preparation
+from apensweep.analysis.patient import WHY_LEFT_OUT, Ends, LeftOut, Patient, Unexplained
+from apensweep.analysis.settings import Preparation, Window
 from apensweep.errors import InputError
 from apensweep.indices.complexity import permutation_entropy
 from apensweep.io.recording import Span, Trend
@@ -35,13 +35,13 @@ _NOTHING = Trend(np.empty(0), np.empty(0))
 
 def with_window(patient: Patient, settings: Preparation, whole: Span) -> Patient:
     """From the manifest's times in `info.window`, to the time that every index is scored on."""
-    drug = Course(patient.trend("concentration"))
-    patient = replace(patient, info=replace(patient.info, window=_stated(patient, settings, whole)))
+    drug = DrugCourse(patient.trend("concentration"))
+    window, given = settings.window, patient.info.window
+    start, end = _stated(given, window, drug, whole)
     if settings.reference != "concentration" or not drug.usual:
-        return patient
+        return replace(patient, info=replace(patient.info, window=(start, end)))
     judge = _Judge(patient, drug, settings)
     info = replace(patient.info, awake_until=judge.awake_until())
-    (start, end), window = info.window, settings.window
     for found in filter(None, (judge.induction(whole[0]), judge.early_end(whole[1]))):
         lost = replace(
             found,
@@ -52,7 +52,7 @@ def with_window(patient: Patient, settings: Preparation, whole: Span) -> Patient
             continue
         at_end, why = lost.why == Unexplained.EARLY_END, WHY_LEFT_OUT[lost.why]
         in_config = window.states_end if at_end else window.states_start
-        if not (in_config or (settings.users_times and info.window[at_end] is not None)):
+        if not (in_config or (settings.users_times and given[at_end] is not None)):
             start, end = (start, lost.start) if at_end else (found.end, end)
             info = replace(info, left_out=(*info.left_out, lost))
             info.notes.tell(f"The {'end' if at_end else 'start'} is left out, since {why}.")
@@ -66,12 +66,10 @@ def with_window(patient: Patient, settings: Preparation, whole: Span) -> Patient
     return replace(patient, info=replace(info, window=(start, end)), trends=trends)
 
 
-def _stated(
-    patient: Patient, settings: Preparation, whole: Span
-) -> tuple[float | None, float | None]:
-    (start, end), window = patient.info.window, settings.window
+def _stated(given: Ends, window: Window, drug: "DrugCourse", whole: Span) -> Ends:
+    start, end = given
     if None in window.columns:
-        if (onset := Course(patient.trend("concentration")).reaches(NEGLIGIBLE)) is None:
+        if (onset := drug.reaches(NEGLIGIBLE)) is None:
             raise InputError(
                 "`window` names drug, but no concentration above zero is recorded. Give the drug's"
                 " record, or name a column of the manifest in `window`."
@@ -83,7 +81,7 @@ def _stated(
 
 
 @dataclass(frozen=True)
-class Course:
+class DrugCourse:
     """A drug's concentration, in shares of the patient's usual one."""
 
     trend: Trend
@@ -117,7 +115,7 @@ class _Judge:
     """Sets the course of the drug beside how deep the patient is."""
 
     patient: Patient
-    drug: Course
+    drug: DrugCourse
     settings: Preparation
 
     def effect(self, start: float, end: float) -> float:
@@ -200,17 +198,14 @@ class _Judge:
         if is_slow and effect < _ASLEEP:
             return None
         time = self.drug.trend.time
-        before = time[max(np.searchsorted(time, acts) - 1, 0)]  # the last value that is too low
+        before = time[np.searchsorted(time[1:], acts)]  # the last value that is too low
         why, modelled = Unexplained.UNSEEN_INDUCTION, self.patient.info.drug.given_until is not None
+        injected = self.settings.drug and not self.settings.drug.exhaled
         if self.effect(before - 20, before + 10) >= _ASLEEP:
             why = Unexplained.LATE_DOSES if modelled else Unexplained.OTHER_INDUCTION
-        elif self._is_injected and full is not None and full - appears <= 300:
+        elif injected and full is not None and full - appears <= 300:
             return None  # only an induction's dose is that quick
         return LeftOut(why, start, acts + (_DOSES_WAIT_S if modelled else _WAIT_S))
-
-    @property
-    def _is_injected(self) -> bool:
-        return self.settings.drug is not None and not self.settings.drug.exhaled
 
     def early_end(self, end: float) -> LeftOut | None:
         """The drug's record stops, or the drug wears off and the patient does not lighten."""
@@ -231,16 +226,13 @@ class _Judge:
         return bool(late.size and usual.size and np.median(late) >= np.percentile(usual, 10))
 
 
-def _effect(depth: Trend, drug: Course, scale: np.ndarray | None) -> Trend:
+def _effect(depth: Trend, drug: DrugCourse, scale: np.ndarray | None) -> Trend:
     """An index that rises with depth, from 0 awake to 1 at the usual concentration.
 
     It is empty unless its awake level is known, and clearly differs from its usual one.
     """
     shares, low = drug.at(depth.time), _BEGINS_TO_ACT if scale is None else NEGLIGIBLE
-    usual, light = (
-        _by_minute(depth, shares >= _NEAR_USUAL),
-        _by_minute(depth, shares < low),
-    )
+    usual, light = _by_minute(depth, shares >= _NEAR_USUAL), _by_minute(depth, shares < low)
     if not usual.size:
         return _NOTHING
     deep, awake = np.median(usual), light.min(initial=np.inf)

@@ -1,26 +1,15 @@
-"""Which parameters of a patient's fit the data leave undetermined, and what would mend that."""
+"""Which parameters of a patient's fit the data leave undetermined."""
 
 import math
-from collections.abc import Iterable
 
 import numpy as np
 
 from apensweep.pkpd.model import E0, EFFECT, EMAX, NAMES, REMAINDER, RESIDUAL, SHARE, Cohort, Fit
 
+_PARAMETERS = (*NAMES, "e0", "emax")
 _Z = 1.96
 _FACTOR = 2  # for ke0, C50 and γ
 _SHARE_OF_EFFECT = 0.25  # for E0 and Emax
-
-_REMEDIES = {
-    "e0": "E0 needs more values without drug. State the index's baseline, or add awake recordings.",
-    "emax": "Emax needs values near the full effect. A custom index can state it as its plateau.",
-    "ke0": (
-        "ke0 needs quick changes of the concentration within the window, and both records on one"
-        " clock."
-    ),
-    "c50": "C50 needs concentrations on both sides of it, so score a wider range.",
-    "gamma": "γ needs both light and deep anesthesia, so score a wider range.",
-}
 
 
 def undetermined(
@@ -58,7 +47,7 @@ def undetermined(
     information = (products[:RESIDUAL, :RESIDUAL] * np.outer(widest, widest))[np.ix_(free, free)]
     ridge = 1e-13 * information.trace() + 1e-300
     spread = np.diag(np.linalg.inv(information + ridge * np.eye(free.size)))
-    names = np.array([*NAMES, "e0", "emax"])[free][_Z**2 * variance * spread > 1]
+    names = np.array(_PARAMETERS)[free][_Z**2 * variance * spread > 1]
     return tuple(f"{name} undetermined" for name in names if f"{name} at bound" not in fitted.flags)
 
 
@@ -72,18 +61,6 @@ def _correlation_time(residuals: np.ndarray) -> float:
 
 def doubted(flags: str) -> set[str]:
     """The parameters that a cell of the column `flags` leaves in doubt."""
-    shows_nothing = {"flat", "failed"} & set(flags.split("; "))
-    return _named(flags) | (set(NAMES) if shows_nothing else set())
-
-
-def _named(flags: str) -> set[str]:
-    return {flag.partition(" ")[0] for flag in flags.split("; ")} & _REMEDIES.keys()
-
-
-def remedies(flags: Iterable[str]) -> list[str]:
-    """What would determine the parameters that these cells of the column `flags` name."""
-    named: set[str] = set()
-    for parameters in map(_named, flags):
-        # Where an end of the curve is unknown, that is the cause for C50 and γ too.
-        named |= parameters - {"c50", "gamma"} if parameters & {"e0", "emax"} else parameters
-    return [remedy for name, remedy in _REMEDIES.items() if name in named]
+    each = set(flags.split("; "))
+    named = {flag.partition(" ")[0] for flag in each} & set(_PARAMETERS)
+    return named | set(NAMES) if each & {"flat", "failed"} else named

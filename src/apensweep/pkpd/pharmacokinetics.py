@@ -11,6 +11,7 @@ import numpy as np
 
 from apensweep.errors import InputError
 from apensweep.io.recording import Trend
+from apensweep.notes import Exclusion, Message, about
 
 _BMI = (5, 100)
 
@@ -27,6 +28,7 @@ class Body:
     weight: float  # kg
     height: float  # cm
 
+    @about(kind=Exclusion.NO_COVARIATE)
     def __post_init__(self) -> None:
         if not _BMI[0] <= self.bmi <= _BMI[1]:
             raise InputError(
@@ -62,7 +64,7 @@ class Compartments:
 
     def __post_init__(self) -> None:
         if min(astuple(self)) <= 0:
-            raise InputError(
+            raise _outside_model(
                 "the model gives a negative volume or clearance for this age, weight and height. "
                 "Check them in the manifest, or leave the patient out."
             )
@@ -192,12 +194,16 @@ def eleveld(body: Body, opioids: bool) -> Compartments:
 def _james_lean_mass(body: Body) -> float:
     linear, square = (1.1, 128) if body.male else (1.07, 148)
     if body.bmi > (peak := linear / (2 * square) * 100**2):
-        raise InputError(
+        raise _outside_model(
             f"the body mass index is {body.bmi:.1f}. Above {peak:.1f}, this model's lean mass "
             "falls as weight rises, so its concentrations would be wrong. Leave the patient out "
             "or, for propofol, set drug.model to eleveld."
         )
     return linear * body.weight - square * (body.weight / body.height) ** 2
+
+
+def _outside_model(text: str) -> InputError:
+    return InputError(Message(text, Exclusion.OUTSIDE_MODEL))
 
 
 def _fat_free_mass(body: Body) -> float:

@@ -12,14 +12,20 @@ from numpy.typing import ArrayLike
 
 from apensweep.analysis.observed import TableScores, score_observed
 from apensweep.analysis.patient import PatientInfo, without_eeg
-from apensweep.analysis.references import Reference, Score
+from apensweep.analysis.references import (
+    E0Source,
+    EffectSite,
+    Score,
+    score_against_model,
+)
 from apensweep.analysis.series import Series
-from apensweep.config.choices import chosen_reference
 from apensweep.config.load import load_config
+from apensweep.config.study import Study
 from apensweep.indices.index import Direction, Index, usual_plateau
 from apensweep.io.observations import Remarks, ScoreOptions, frame_columns, observed_table
 from apensweep.io.recording import Trend
 from apensweep.pkpd import model
+from apensweep.pkpd.identifiability import doubted
 from apensweep.stats.intervals import Bootstrap
 from apensweep.validation import series_pair
 
@@ -94,7 +100,7 @@ def score_index(
     Score
         `pk` is the prediction probability. `ke0` is per minute, and `c50` is in the unit of
         `concentration`. It also has `gamma`, `e0`, `emax`, `r2` and `flags`. Where `pk` is NaN,
-        `reason` says why.
+        `reason` says why. Where the values leave E0 undetermined, the curve's parameters are NaN.
 
     References
     ----------
@@ -120,7 +126,13 @@ def score_index(
     drug, _ = _concentration(drug_time=drug_time, concentration=concentration)
     patient, reference = without_eeg(PatientInfo(""), {"concentration": drug}), _default_reference()
     aligned = reference.align(patient, Series(series.time, series.value))
-    return reference.score(aligned, Index("", "", direction, plateau=usual_plateau(direction)))
+    plateau = usual_plateau(direction)
+    score = reference.score(aligned, Index("", "", direction, plateau=plateau))
+    if score.e0_source != E0Source.UNKNOWN:
+        return score
+    observed = reference.observations(aligned)
+    free = score_against_model(observed, direction, reference.model.bounds, None, plateau)
+    return score if "e0" in doubted("; ".join(free.flags)) else free
 
 
 def score_table(
@@ -217,8 +229,10 @@ def _texts(given: object) -> list[str]:
 
 
 @cache
-def _default_reference() -> Reference:
-    return chosen_reference(load_config())
+def _default_reference() -> EffectSite:
+    reference = Study(load_config()).reference
+    assert isinstance(reference, EffectSite)
+    return reference
 
 
 def _known(**pair: ArrayLike) -> tuple[Trend, np.ndarray]:

@@ -15,7 +15,6 @@ from apensweep.analysis.preparation import prepare, recorded_concentration
 from apensweep.analysis.references import Consciousness
 from apensweep.analysis.scoring import score_patient
 from apensweep.analysis.training import Feature, case_of, train
-from apensweep.config import choices
 from apensweep.errors import InputError
 from apensweep.indices.trained import fit_linear, fold_numbers
 from apensweep.io.recording import Channel, Recording, Stretch, Trend
@@ -58,7 +57,7 @@ def models(tmp_path_factory):
 
 @pytest.fixture(autouse=True)
 def _with_loc_and_roc(monkeypatch):
-    monkeypatch.setattr(choices, "_has_events", lambda config: True)
+    monkeypatch.setattr("apensweep.config.study._has_events", lambda config: True)
 
 
 def study_of(kind="trend", model="linear", features="ab", compare=(), **settings):
@@ -85,7 +84,7 @@ def person(study, number, other_reference=False, signal=1.0, ke0=0.5, eeg=False)
         Trend(TIME, level), study.config.drug, hold_until=None, clean=False
     )
     recording = Recording(channels, trends, loc=(loc,))
-    return prepare(f"P{number}", recording, choices.chosen_preparation(study.config), drug)
+    return prepare(f"P{number}", recording, study.preparation(), drug)
 
 
 def trained(study, patients):

@@ -151,7 +151,7 @@ class Survey:
         if info.drug.mac:
             text = f"converted into MAC by Mapleson's rule: 1 MAC is {info.drug.mac:.3g} vol%."
             found.notes.tell(text, kind="MAC")
-        if info.drug.source.startswith("modelled"):
+        if info.drug.given_until is not None:
             found.notes.tell(f"the concentration is {info.drug.source}.")
         if self.role == "patient":
             found.row |= self._overlap(lead, quality)

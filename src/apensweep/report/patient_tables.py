@@ -7,7 +7,7 @@ from apensweep.analysis.cohort import featured, main_rows
 from apensweep.analysis.context import Context
 from apensweep.analysis.tidy import Tables
 from apensweep.formatting import DASH, counted, first_few, fixed, significant, span
-from apensweep.pkpd.identifiability import doubted, remedies
+from apensweep.pkpd.identifiability import doubted
 from apensweep.preprocessing.epochs import CAUSE_LABELS
 from apensweep.report.columns import PATIENT, PATIENTS
 from apensweep.report.markup import Display, TableColumn, from_columns
@@ -160,9 +160,9 @@ def _flagged(tables: Tables, context: Context) -> Display:
         meaning = (
             "A doubtful fit is still scored. A fit is flat if it explains under 1% of the variance,"
             " and then its ke0 means little. A parameter that is undetermined, or at a bound,"
-            " should not be quoted."
+            " should not be quoted. Where no curve fits, ke0 is from an isotonic regression."
         )
-        note = " ".join([meaning, *remedies(table["flags"].unique()), note])
+        note = f"{meaning} {note}"
     return Display(title, ["Index", "Problem", "Count", "Patients"], rows, note, (0, 1, 3))
 
 

@@ -22,7 +22,7 @@ from apensweep.analysis.series import Series
 from apensweep.config.load import load_config
 from apensweep.config.study import Study
 from apensweep.indices.index import Direction, Index, usual_plateau
-from apensweep.io.observations import Remarks, ScoreOptions, frame_columns, observed_table
+from apensweep.io.observations import ScoreOptions, observations
 from apensweep.io.recording import Trend
 from apensweep.pkpd import model
 from apensweep.pkpd.identifiability import doubted
@@ -138,7 +138,7 @@ def score_index(
 def score_table(
     table: pd.DataFrame,
     patient: str,
-    state: str,
+    state: str | None = None,
     index: str | Iterable[str] = (),
     *,
     order: Iterable[object] = (),
@@ -146,6 +146,7 @@ def score_table(
     rises: str | Iterable[str] = (),
     falls: str | Iterable[str] = (),
     missing: object = (),
+    check_ranges: bool = True,
 ) -> TableScores:
     """Pooled PK, paired tests and cut-offs from finished values, with the patient as the unit.
 
@@ -159,8 +160,9 @@ def score_table(
         A row for each observation. It is not changed.
     patient : str
         The column that tells whose each row is.
-    state : str
+    state : str, optional
         The column with the true depth, in numbers or words. A row without one is left out.
+        Without it, each state has columns of its own, such as "BIS awake".
     index : str or list of str
         The columns to score, in any unit. The first is tested against the others. By default, every
         other column of numbers, but for times, row numbers and what describes a patient, like age.
@@ -169,13 +171,15 @@ def score_table(
         that is not listed is left out. It is needed for all but the usual words, such as awake,
         sedated and unconscious.
     state_direction : {"falls", "rises"}, optional
-        How a state in numbers moves as anesthesia deepens. By default it rises, unless its name is
-        that of a score that falls, such as MOAA/S or RASS.
+        How a state in numbers moves as anesthesia deepens. It is needed unless its name is that of
+        a known scale, such as MOAA/S, RASS or Ramsay.
     rises, falls : str or list of str
-        The indices that move so as anesthesia deepens. Any other is assumed to fall, unless it is
-        named as a suppression ratio. A direction is never chosen from the values.
+        The indices that move so as anesthesia deepens. They are needed for all but known names,
+        such as BIS, SEF95 or SR. A direction is never chosen from the values.
     missing : number, str or list
         What means "no value", beside NaN and empty cells.
+    check_ranges : bool
+        Whether to leave out what a known scale cannot take, and to refuse a likely code.
 
     Returns
     -------
@@ -211,12 +215,13 @@ def score_table(
     if state_direction not in (None, "falls", "rises"):
         raise ValueError(f'state_direction must be "falls" or "rises", not {state_direction!r}.')
     options = ScoreOptions(
-        str(patient), str(state), _texts(index), _texts(order), state_direction,
-        _texts(rises), _texts(falls), _texts(missing),
+        str(patient), None if state is None else str(state), _texts(index), _texts(order),
+        state_direction, _texts(rises), _texts(falls), _texts(missing), check_ranges,
     )  # fmt: skip
-    remarks, defaults = Remarks(), load_config().statistics
-    observed = observed_table(frame_columns(table), "", options, remarks)
-    scores = score_observed(observed, Bootstrap(defaults.resamples, defaults.seed), remarks)
+    named = table.set_axis([str(name).strip() for name in table.columns], axis="columns")
+    observed = observations(named.set_axis(table.index.to_flat_index().rename("row")), options)
+    defaults = load_config().statistics
+    scores = score_observed(observed, Bootstrap(defaults.resamples, defaults.seed))
     for caution in scores.cautions:
         warnings.warn(caution, stacklevel=2)
     return scores

@@ -21,7 +21,7 @@ def sheet():
             "Age": 30 + 5 * who,
             "Site": who % 2,
             "State": np.array(WORDS)[depth],
-            "BIS": (90 - 20 * depth + rng.normal(0, 6, 8)[who] + rng.normal(0, 9, 48)).round(),
+            "BIS": (90 - 20 * depth + rng.normal(0, 6, 8)[who] + rng.normal(0, 9, 48)).round() - 15,
             "SEF (Hz)": (20 - 2 * depth + rng.normal(0, 3, 48)).round(2),
             "Comment": "fine",
         }
@@ -63,18 +63,23 @@ def test_the_value_that_pk4adi_publishes():
     x = [1, 1, 2, 2, 2, 2, 3, 3, 3, 3, 4, 4, 4, 4, 4, 5, 5, 5, 5, 6, 6, 6, 6, 6]
     y = [1, 1, 1, 1, 1, 2, 1, 1, 3, 3, 2, 2, 2, 2, 2, 1, 3, 3, 3, 3, 3, 3, 3, 3]
     table = pd.DataFrame({"Patient": range(24), "State": y, "x": x})
-    assert pk(table, rises="x")["x"] == pytest.approx(0.867021, abs=1e-6)
+    assert pk(table, rises="x", state_direction="rises")["x"] == pytest.approx(0.867021, abs=1e-6)
 
 
 def test_directions_are_stated_and_never_taken_from_the_values(sheet):
     right, depth = pk(sheet)["BIS"], sheet["State"].map(WORDS.index)
-    turned = sheet.assign(BIS=-sheet["BIS"])
+    turned = sheet.assign(BIS=100 - sheet["BIS"])
     with pytest.warns(UserWarning, match="runs against the direction.*BIS"):
         assert pk(turned)["BIS"] == pytest.approx(1 - right)
     assert pk(turned, rises="bis")["BIS"] == right
     assert pk(turned.rename(columns={"BIS": "SR"}))["SR"] == right
-    assert pk(sheet.assign(State=depth))["BIS"] == right
-    assert pk(sheet.assign(**{"MOAA/S": 5 - depth}), "MOAA/S")["BIS"] == right
+    assert pk(sheet.assign(Ramsay=depth + 1).drop(columns="State"), "Ramsay")["BIS"] == right
+    for name in ("MOAA/S", "MOAA-S", "moaas_score"):
+        assert pk(sheet.assign(**{name: 5 - depth}), name)["BIS"] == right
+    with pytest.raises(ValueError, match="Add --state-direction"):
+        pk(sheet.assign(State=depth))
+    with pytest.raises(ValueError, match=r"'own'\. Name each after --falls or --rises"):
+        pk(sheet.rename(columns={"BIS": "own"}))
     assert pk(sheet.assign(State=5 - depth), state_direction="falls")["BIS"] == right
     assert pk(sheet.assign(State=5.0 - depth), order=[5, 4, 3])["BIS"] == right
     assert pk(sheet.replace("unconscious", "none"), order=[*WORDS[:2], "none"])["BIS"] == right
@@ -88,7 +93,7 @@ def test_every_row_is_used_or_counted(sheet):
     assert scores.cautions == [
         "Left out as a summary of other rows: 1 row, first at row 48.",
         "Left out without a state: 1 row, first at row 49.",
-        "Left out, as --order lacks the state: 1 row, with 'awke' (1).",
+        "Left out as --order lacks 'awke': 1 row, first at row 50.",
     ]
     assert "Used: 48 rows of 8 patients." in scores.assumptions
     cut = scores.cut_offs.iloc[0]
@@ -96,10 +101,78 @@ def test_every_row_is_used_or_counted(sheet):
     assert (cut["deeper_if"], cut["sensitivity_naive"]) == ("below", called.mean())
 
 
-def test_a_code_for_no_value_is_pointed_out(sheet):
-    sheet.loc[0, "BIS"] = -1
-    assert "add --missing -1" in score_table(sheet, "Patient", "State").cautions[0]
-    assert pk(sheet, missing=-1)["BIS"] == pytest.approx(somers_pk(sheet[1:], "BIS"))
+@pytest.mark.parametrize(
+    ("column", "code"), [("BIS", -1), ("BIS", 255), ("MOAAS", 9999), ("MOAAS", -99), ("MOAAS", 9)]
+)
+def test_a_value_beyond_its_scale_is_left_out_and_counted(sheet, column, code):
+    coded = sheet.assign(MOAAS=5 - sheet["State"].map(WORDS.index))
+    coded.loc[:6, column] = code
+    with pytest.warns(UserWarning, match=f"{column} cannot be {code}: 7 rows"):
+        assert pk(coded, "MOAAS")["BIS"] == pytest.approx(somers_pk(sheet[7:], "BIS"))
+
+
+def test_a_likely_code_on_an_unknown_scale_is_asked_about(sheet):
+    sheet = sheet.rename(columns={"BIS": "own"})
+    sheet.loc[0, "own"] = -1
+    with pytest.raises(ValueError, match=r"own is -1 in 1 of 48 values.*--missing"):
+        pk(sheet, falls="own")
+    assert pk(sheet, falls="own", missing=-1)["own"] == pytest.approx(somers_pk(sheet[1:], "own"))
+    assert pk(sheet, falls="own", check_ranges=False)["own"] == pytest.approx(
+        somers_pk(sheet, "own")
+    )
+
+
+@pytest.mark.parametrize(
+    ("name", "bad", "good", "sef_from"),
+    [("artifact", "yes", "no", 10), ("filter_$", 0, 1, 10), ("BIS valid", False, True, 0)],
+)
+def test_marked_rows_are_left_out_and_their_column_is_no_index(sheet, name, bad, good, sef_from):
+    with pytest.warns(UserWarning, match="marks them: 10 rows"):
+        found = pk(sheet.assign(**{name: [bad] * 10 + [good] * 38}))
+    right = {
+        "BIS": somers_pk(sheet[10:], "BIS"),
+        "SEF (Hz)": somers_pk(sheet[sef_from:], "SEF (Hz)"),
+    }
+    assert dict(found) == pytest.approx(right)
+
+
+def test_hidden_rows_are_left_out_and_counted(sheet, tmp_path, capsys):
+    with pd.ExcelWriter(path := tmp_path / "sheet.xlsx", engine="openpyxl") as writer:
+        sheet.to_excel(writer, index=False)
+        writer.book.active.row_dimensions.group(2, 11, hidden=True)
+    assert command(path) == 0
+    assert "the sheet hides them: 10 rows" in capsys.readouterr().out
+    ranking = pd.read_csv(tmp_path / "out/tables/ranking.csv", index_col="index")
+    assert ranking["pk_pooled"]["BIS"] == pytest.approx(somers_pk(sheet[10:], "BIS"))
+
+
+def test_an_id_is_one_patient_with_or_without_zeros_and_sd_is_somebody(sheet):
+    ids = sheet["Patient"].str[1].replace("7", "SD")
+    ids[::2] = ids[::2].str.replace(r"^(\d)", r"00\1", regex=True)
+    scores = score_table(sheet.assign(Patient=ids), "Patient", "State")
+    assert "Used: 48 rows of 8 patients." in scores.assumptions
+
+
+@pytest.mark.parametrize("header", ["{0}_{1}", "{1} {0}", "{0} ({1})"])
+def test_a_column_for_each_state(sheet, header):
+    long = sheet.drop_duplicates(["Patient", "State"]).rename(columns={"SEF (Hz)": "SEF"})
+    wide = long.pivot(index="Patient", columns="State", values=["BIS", "SEF"])
+    only_bis = wide["BIS"].reset_index()
+    wide = wide.set_axis([header.format(*pair) for pair in wide], axis="columns").reset_index()
+    right = {name: somers_pk(long, name) for name in ("BIS", "SEF")}
+    assert dict(pk(wide, None)) == pytest.approx(right)
+    assert pk(only_bis, None, index="BIS")["BIS"] == pytest.approx(right["BIS"])
+    with pytest.raises(ValueError, match="a column for each state"):
+        pk(only_bis, "awake")
+
+
+def test_negative_states_can_be_joined_on_the_command_line(sheet, tmp_path):
+    two = sheet[sheet["State"] != "sedated"]
+    rass = two["State"].map({"awake": 0, "unconscious": -4}) - two["Site"]
+    two.assign(State=rass).to_csv(path := tmp_path / "sheet.csv", index=False)
+    assert command(path, "--order", "0=-1", "-4=-5") == 0
+    ranking = pd.read_csv(tmp_path / "out/tables/ranking.csv", index_col="index")
+    assert ranking["pk_pooled"]["BIS"] == pytest.approx(somers_pk(two, "BIS"))
 
 
 @pytest.mark.parametrize("kind", ["csv", "semicolons", "xlsx", "parquet"])
@@ -115,9 +188,9 @@ def test_the_command_gives_the_functions_numbers(sheet, tmp_path, kind):
         sheet.to_csv(path, index=False)
     else:
         path.write_text("My study\n\n" + sheet.to_csv(sep=";", decimal=",", index=False))
-    assert command(path) == 0
+    assert command(path, "--falls", sheet.columns[4]) == 0
     ranking = pd.read_csv(tmp_path / "out/tables/ranking.csv")
-    assert list(ranking["pk_pooled"]) == pytest.approx(list(pk(sheet)))
+    assert list(ranking["pk_pooled"]) == pytest.approx(list(pk(sheet, falls=sheet.columns[4])))
     assert ranking["index"][0].startswith("'")
     page = (tmp_path / "out/report.html").read_text("utf-8")
     assert "&lt;b&gt; has the highest pooled PK" in page
@@ -134,12 +207,16 @@ def test_the_command_gives_the_functions_numbers(sheet, tmp_path, kind):
         ("patient,state,BIS,BIS\nA,0,90,91\nA,1,50,51", "several columns 'BIS'"),
         ("patient,state,BIS\nA,0,90\nB,0,50", "only one state"),
         ("patient,state,age\nA,0,40\nA,1,40", "no other column looks like an index"),
+        ("patient,state,log SR\nA,0,-inf\nA,1,2\nB,0,-inf", "'-inf' is infinite"),
+        ("patient,state,BIS,valid\nA,0,90,1\nA,1,50,maybe", "'maybe' is neither yes nor no"),
+        ("patient,state,monitor,BIS\nA,0,x,90\nA,1,y,50", "seems to name different indices"),
+        ("patient,awake,unconscious\nA,90,50", "the states are in the headers"),
         ("patient,state,BIS\n", "no row has a state"),
     ],
 )
 def test_a_table_that_cannot_be_trusted_is_refused(tmp_path, capsys, text, message):
     (path := tmp_path / "sheet.csv").write_text(text)
-    assert command(path) == 1
+    assert command(path, "--state-direction", "rises") == 1
     assert message in capsys.readouterr().err
     assert not (tmp_path / "out").exists()
 

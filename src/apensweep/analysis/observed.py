@@ -7,7 +7,7 @@ import pandas as pd
 
 from apensweep.analysis.cohort import cut_offs
 from apensweep.analysis.comparison import Comparison
-from apensweep.io.observations import ObservedTable, Remarks
+from apensweep.io.observations import ObservedTable
 from apensweep.stats.intervals import Bootstrap
 from apensweep.stats.paired import FEWEST_PATIENTS, holm
 from apensweep.stats.pk import prediction_probability
@@ -26,7 +26,7 @@ class TableScores:
     cautions: list[str]
 
 
-def score_observed(table: ObservedTable, bootstrap: Bootstrap, remarks: Remarks) -> TableScores:
+def score_observed(table: ObservedTable, bootstrap: Bootstrap) -> TableScores:
     results = _comparison(table, bootstrap)
     scores, (lead, *others) = results.of_indices, results.labels
     ranking = (
@@ -43,8 +43,8 @@ def score_observed(table: ObservedTable, bootstrap: Bootstrap, remarks: Remarks)
         columns=["index", "label", "against", *_TEST_COLUMNS],
     )
     tests["p_holm"] = holm(tests["p"].to_numpy(float))
-    cautions = remarks.cautions + _cautions(ranking, table)
-    return TableScores(ranking, tests, cut_offs(results), remarks.assumptions, cautions)
+    cautions = table.remarks.cautions + _cautions(ranking, table)
+    return TableScores(ranking, tests, cut_offs(results), table.remarks.assumptions, cautions)
 
 
 def _comparison(table: ObservedTable, bootstrap: Bootstrap) -> Comparison:

@@ -2,6 +2,7 @@
 
 import argparse
 import io
+import re
 import sys
 from dataclasses import fields
 from importlib.metadata import version
@@ -63,13 +64,13 @@ def _add_score(score: argparse.ArgumentParser) -> None:
     )
     score.add_argument("table", type=Path, metavar="TABLE")
     score.add_argument("--patient", required=True, metavar="COLUMN", help="whose each row is")
-    score.add_argument("--state", required=True, metavar="COLUMN", help="the true depth")
+    score.add_argument("--state", metavar="COLUMN", help="the true depth, unless each has columns")
     score.add_argument("--out", required=True, type=Path, metavar="DIR")
     for flag, value, meaning in (
         ("--index", "COLUMN", "the first is tested against the others; default: those of numbers"),
         ("--order", "STATE", "the states from awake to deep; join equal ones with ="),
         ("--rises", "COLUMN", "indices that rise as anesthesia deepens"),
-        ("--falls", "COLUMN", "indices that fall, as most are assumed to"),
+        ("--falls", "COLUMN", "indices that fall; known names need neither"),
         ("--missing", "VALUE", "numbers or words that mean 'no value'"),
     ):
         score.add_argument(
@@ -80,6 +81,12 @@ def _add_score(score: argparse.ArgumentParser) -> None:
         choices=["falls", "rises"],
         help="how a state in numbers moves as anesthesia deepens",
     )
+    score.add_argument(
+        "--no-check-ranges",
+        dest="check_ranges",
+        action="store_false",
+        help="score values that look like codes, or lie beyond their scale",
+    )
     score.add_argument("--decimal", choices=[".", ","], help="where a number can be read two ways")
 
 
@@ -87,6 +94,9 @@ def main(argv: list[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):  # A terminal may lack µ or an id's letters.
         sys.stdout.reconfigure(errors="backslashreplace")
     parser = _parser()
+    argv = sys.argv[1:] if argv is None else argv
+    if argv[:1] == ["score"]:  # argparse would take -4=-5 for an option.
+        argv = [re.sub(r"^-(?=[\d.]+[=,]|inf$)", "\N{MINUS SIGN}", word) for word in argv]
     arguments, others = parser.parse_known_args(argv)
     if others and arguments.command != "run":
         parser.error(f"unrecognized arguments: {' '.join(others)}")

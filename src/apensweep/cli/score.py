@@ -10,7 +10,7 @@ from apensweep.config.load import load_config
 from apensweep.errors import InputError
 from apensweep.files import checksum, write_text
 from apensweep.io.failures import reading
-from apensweep.io.observations import Remarks, ScoreOptions, file_columns, observed_table
+from apensweep.io.observations import ScoreOptions, read_observations
 from apensweep.report.markup import latex, markdown
 from apensweep.report.observed import answer, displays, render
 from apensweep.stats.intervals import Bootstrap
@@ -19,11 +19,11 @@ from apensweep.workflow import layout
 
 def score(path: Path, options: ScoreOptions, out: Path) -> int:
     _check_folder(out, path)
-    defaults, remarks = load_config(), Remarks()
+    defaults = load_config()
     with reading(path):
-        table = observed_table(*file_columns(path, options, remarks), options, remarks)
+        table = read_observations(path, options)
     bootstrap = Bootstrap(defaults.statistics.resamples, defaults.statistics.seed)
-    scores = score_observed(table, bootstrap, remarks)
+    scores = score_observed(table, bootstrap)
     reference = Description(table.state, table.state, table.state, "")
     context = Context(
         table.simulated, reference, has_model=False, unit="", exhaled=False,

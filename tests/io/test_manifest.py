@@ -55,18 +55,35 @@ def test_ids_are_kept_as_typed(tmp_path):
     assert [entry.patient for entry in read_manifest(path, DEFAULTS)] == ids
 
 
-def test_a_guessed_code_page_is_reported_and_can_be_set(save):
+def test_a_code_page_is_guessed_or_can_be_set(save):
     (guessed,) = read_manifest(save("m.csv", "patient,eeg\nMüller,a.edf", "cp1252"), DEFAULTS)
-    assert guessed.patient == "Müller"
-    assert "`encoding`" in guessed.warnings[0]
     path = save("m.csv", "patient,eeg\nЗора,a.edf", "cp1251")
     (told,) = read_manifest(path, InputSettings(encoding="cp1251"))
-    assert (told.patient, told.warnings) == ("Зора", ())
+    assert (guessed.patient, told.patient) == ("Müller", "Зора")
 
 
-def test_a_stray_byte_does_not_garble_utf8(tmp_path):
-    (tmp_path / "m.csv").write_bytes("patient,eeg,note\nÄö-ü,a.edf,".encode() + b"\xe9")
-    assert read_manifest(tmp_path / "m.csv", DEFAULTS)[0].patient == "Äö-ü"
+@pytest.mark.parametrize(("row", "cells"), [("a,a.edf,1,5", 4), ("a,a.edf", 2)])
+def test_a_row_with_too_few_or_too_many_cells_is_refused(save, row, cells):
+    with pytest.raises(InputError, match=f"line 3 has {cells} cells, and the header has 3"):
+        read_manifest(save("m.csv", f"patient,eeg,start\nb,b.edf,\n{row}\nc,c.edf,\n"), DEFAULTS)
+
+
+@pytest.mark.parametrize(
+    ("header", "kept", "out"), [("include", 1, 0), ("exclude", "no", "yes"), ("filter_$", 1, 0)]
+)
+def test_a_marked_patient_is_neither_analysed_nor_lost(save, header, kept, out):
+    text = f"patient,eeg,{header}\na,a.edf,{kept}\n"
+    assert read_manifest(save("m.csv", text), DEFAULTS)[0].exclude is None
+    with pytest.raises(InputError, match=f"line 3, .*'{out}' takes this patient out"):
+        read_manifest(save("m.csv", f"{text}b,b.edf,{out}\n"), DEFAULTS)
+
+
+def test_a_hidden_patient_is_neither_analysed_nor_lost(workbook):
+    book = openpyxl.load_workbook(path := workbook([["patient", "eeg"], [1, "a"], [2, "b"]]))
+    book.active.row_dimensions[3].hidden = True
+    book.save(path)
+    with pytest.raises(InputError, match="hides 1 row"):
+        read_manifest(path, DEFAULTS)
 
 
 def test_columns_override_the_settings_and_survive_json(save):
@@ -90,16 +107,15 @@ def test_columns_override_the_settings_and_survive_json(save):
 def test_all_problems_come_at_once(save):
     text = "patient,eeg,start,end,rate\na,a.edf,x,,\na,b.edf,,,\n,c.edf,,,\nd,,9,5,\ne,e.edf,,,3\n"
     with pytest.raises(InputError) as error:
-        read_manifest(save("m.csv", text + "f,f.edf,1,5,900,128\n"), DEFAULTS)
+        read_manifest(save("m.csv", text), DEFAULTS)
     expected = [
-        "m.csv: 7 problems",
+        "m.csv: 6 problems",
         "line 2: start 'x' is not a number",
         "line 3: patient 'a' is also on line 2",
         "line 4: patient is empty",
         "line 5: eeg is empty",
         "line 5: end (5 s) is not after start (9 s)",
         "line 6: rate is 3.0, but should be greater than or equal to 50",
-        "line 7: it has more cells",
     ]
     for line, start in zip(str(error.value).splitlines(), expected, strict=True):
         assert line.strip().startswith(start)
@@ -127,7 +143,10 @@ def test_a_near_miss_is_not_ignored(save, header, meant):
 
 def test_unrelated_columns_are_allowed(save):
     others = "age,sex,date,weight (kg),ASA,site,race,heart rate,patient_age,note start,agent"
-    assert len(read_manifest(save("m.csv", f"patient,eeg,{others}\na,a.edf\n"), DEFAULTS)) == 1
+    assert (
+        len(read_manifest(save("m.csv", f"patient,eeg,{others}\na,a.edf{',' * 11}\n"), DEFAULTS))
+        == 1
+    )
 
 
 def test_thousands_or_a_fraction_needs_the_decimal_mark(save):

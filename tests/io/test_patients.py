@@ -6,7 +6,7 @@ from dataclasses import astuple
 import pytest
 
 from apensweep.errors import InputError
-from apensweep.io.covariates import Covariates, covariates
+from apensweep.io.covariates import Covariate, Covariates, covariates, read_characteristics
 from apensweep.io.manifest import read_manifest
 from apensweep.io.read import read_recording
 from apensweep.io.settings import InputSettings
@@ -44,12 +44,12 @@ def test_a_study_has_eeg_for_all_or_for_none(save):
 
 def test_columns_that_hold_notes_do_no_harm(entry):
     headers = "age,Age,sex,weight,height,loc,roc,doses,exclude,dose,excluded,col"
-    row = entry(headers, "old,50,?,heavy,tall,ward 3,0.8 AUC,two,no,1,no,x")
+    row = entry(headers, "old,50,?,heavy,tall,ward 3,0.8 AUC,two,later,1,no,x")
     assert [file.name for file in row.files()] == ["bis.csv"]
     recording = read_recording(row, ["bis"])
     assert (recording.excluded, recording.loc) == ((), ())
     (warning,) = recording.warnings
-    assert "exclude, 'no', gives no period" in warning
+    assert "exclude, 'later', gives no period" in warning
     with pytest.raises(InputError, match="loc is 'ward 3' in the manifest"):
         read_recording(row, ["bis"], events=True)
 
@@ -160,6 +160,38 @@ def test_excluded_periods(entry, header, cell):
 def test_a_faulty_period_is_refused(entry, cell, message):
     with pytest.raises(InputError, match=message):
         read_recording(entry("exclude", cell), ["bis"])
+
+
+def characteristic(save, name, cells, **settings):
+    rows = "".join(f"P{at},t.csv,{cell}\n" for at, cell in enumerate(cells.split(";")))
+    path = save("m.csv", f"patient,trends,{name}\n{rows}")
+    entries = read_manifest(path, InputSettings(**settings))
+    return read_characteristics(entries, [Covariate(name=name.split(" (")[0])])[0]
+
+
+@pytest.mark.parametrize(
+    ("name", "cells", "values"),
+    [
+        ("age", "32;0;56;-99", [32, 56]),
+        ("age", "0;1;4", [0, 1, 4]),
+        ("BMI", "21.5;999;30;0", [21.5, 30]),
+        ("weight (lb)", "9999;220.46226", [pytest.approx(100)]),
+        ("ASA", "1;2;9", [1, 2]),
+        ("arm", "control;#NULL!;ketamine;Unknown", ["control", "ketamine"]),
+    ],
+)
+def test_a_code_for_unknown_is_no_value_of_a_covariate(save, name, cells, values):
+    assert list(characteristic(save, name, cells).values.values()) == values
+
+
+@pytest.mark.parametrize(
+    ("name", "cells", "code"), [("anxiety", "20;-99;45", -99), ("sex", "1;9;2", 9)]
+)
+def test_a_likely_code_in_any_other_covariate_is_asked_about(save, name, cells, code):
+    with pytest.raises(InputError, match=f"{name}: it is {code} in 1 of 3 values.*`missing`"):
+        characteristic(save, name, cells)
+    assert list(characteristic(save, name, cells, missing=[code]).values) == ["P0", "P2"]
+    assert len(characteristic(save, name, cells, check_ranges=False).values) == 3
 
 
 def test_between_samples_can_differ_by_patient(entry):

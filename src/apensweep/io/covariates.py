@@ -5,24 +5,20 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
 from typing import Annotated, Any, Literal
 
+import numpy as np
 from pydantic import model_validator
 
 from apensweep.errors import InputError
 from apensweep.formatting import counted
 from apensweep.io.manifest import FREE_TEXT, Entry, known_column, parse_number, parse_quantity
 from apensweep.io.names import fold, split_unit
+from apensweep.io.ranges import IF_CODE_OR_TRUE
+from apensweep.io.scales import no_values, range_of
 from apensweep.io.settings import Section
+from apensweep.io.units import BODY_UNITS
+from apensweep.notes import Exclusion, Message
 from apensweep.validation import Distinct, Text, must
 
-# The first unit is the one that a bare number has.
-_UNITS = {
-    "age": dict.fromkeys(["years", "year", "yrs", "yr", "y", "a"], 1.0)
-    | dict.fromkeys(["months", "mo"], 1 / 12)
-    | {"weeks": 7 / 365.25, "days": 1 / 365.25},
-    "weight": {"kg": 1.0, "g": 1e-3, "lb": 0.45359237, "lbs": 0.45359237},
-    "height": {"cm": 1.0, "m": 100.0, "in": 2.54, "inches": 2.54},
-}
-_POSSIBLE = {"age": (0, 120), "weight": (0.3, 400), "height": (25, 250)}
 # Data sets hide the ages from 90 on, which could identify a patient.
 _HIDDEN_AGE = re.compile(r"(?i)(> *89|(≥|>=) *90|90 *\+)[ (]*(y|yrs?|years?)?\)?")
 _SEXES = dict.fromkeys(["m", "male", "man", "männlich", "masculin", "masculino", "homme"], "m")
@@ -30,7 +26,9 @@ _SEXES |= dict.fromkeys(
     ["f", "female", "w", "woman", "weiblich", "féminin", "femenino", "femme"], "f"
 )
 _HEADERS_UNIT = re.compile(r"(.+) \(([^()]*)\)", re.DOTALL)
+_NUMERIC = re.compile(r"[-+−]?[.,]?\d[\d., ]*([eE][+-]?\d+)?")
 _MOST_GROUPS = 12
+_NO_INFANTS_FROM = 10  # If all other patients are this many years old, an age of 0 is a code.
 
 
 @dataclass(frozen=True)
@@ -53,17 +51,13 @@ def covariates(
             problems.append(f"{name} is missing. Give it in the manifest's column {name}.")
             continue
         if name == "age" and _HIDDEN_AGE.fullmatch(text):
-            values |= {
-                "age": 90.0,
-                "notes": (f"The age is given as {text!r}, and is taken as 90.",),
-            }
-            continue
+            values["notes"] = (f"The age is given as {text!r}, and is taken as 90.",)
         try:
             values[name] = _sex(text) if name == "sex" else _size(name, text, entry)
         except InputError as error:
             problems.append(f"{name} is {text!r} in the manifest: {error}")
     if problems:
-        raise InputError(" ".join(problems))
+        raise InputError(Message(" ".join(problems), Exclusion.NO_COVARIATE))
     return Covariates(**values)
 
 
@@ -74,14 +68,34 @@ def _sex(text: str) -> str:
 
 
 def _size(name: str, text: str, entry: Entry) -> float:
-    value = parse_quantity(text, _UNITS[name], entry.settings.decimal)
-    (low, high), unit = _POSSIBLE[name], next(iter(_UNITS[name]))
+    value = _number(name, text, entry)
+    if np.isnan(value):
+        raise InputError("`missing` lists that as a code. Give the true value.")
+    (low, high), unit = range_of(name), next(iter(BODY_UNITS[name]))
     if not low <= value <= high:
         raise InputError(
             f"{value:g} {unit} is outside {low:g} to {high:g}. Correct it, or put its unit in the "
             "header."
         )
     return value
+
+
+def _number(column: str, text: str, entry: Entry) -> float:
+    """In years, kg or cm where it is one of those. NaN for a code that `missing` lists."""
+    settings = entry.settings
+    if column == "age" and _HIDDEN_AGE.fullmatch(text):
+        return 90.0
+    if _is_code(text, entry):
+        return np.nan
+    if column in BODY_UNITS:
+        return parse_quantity(text, BODY_UNITS[column], settings.decimal)
+    return parse_number(text, settings.decimal)
+
+
+def _is_code(text: str, entry: Entry) -> bool:
+    bare = re.sub(r" \(.*", "", text)
+    is_number = entry.settings.missing and _NUMERIC.fullmatch(bare)
+    return bool(is_number) and parse_number(bare, entry.settings.decimal) in entry.settings.missing
 
 
 class Covariate(Section):
@@ -109,12 +123,17 @@ class Characteristic:
     values: dict[str, Any]  # a number or a group, by patient; those who have none are absent
     groups: tuple[str, ...] = ()  # empty for a number
     unit: str = ""
+    impossible: tuple[float, ...] = ()  # the values that count as missing
 
     def summary(self, patients: int) -> str:
         values = list(self.values.values())
         kind = ", ".join(f"{group} (n = {values.count(group):,})" for group in self.groups)
         kind = kind or f"a number from {min(values):g} to {max(values):g} {self.unit}".strip()
         missing = counted(patients - len(values), "patient")
+        if self.impossible:
+            missing += (
+                f", of whom {len(self.impossible):,} have the likes of {self.impossible[0]:g}"
+            )
         return f"the covariate {self.name} is {kind}. It is missing in {missing}."
 
 
@@ -133,34 +152,48 @@ def read_characteristics(
 
 def _characteristic(entries: Sequence[Entry], covariate: Covariate) -> Characteristic:
     name, column = covariate.name, covariate.column
-    cells = [
-        (entry, text) for entry in entries if (text := entry.column(name, column not in FREE_TEXT))
-    ]
-    if not cells:
+    cells = ((entry, entry.column(name, column not in FREE_TEXT)) for entry in entries)
+    rows = [(entry, text) for entry, text in cells if text and not _is_code(text, entry)]
+    if not rows:
         raise InputError(
-            "its column in the manifest is empty. Fill it in, or remove the covariate."
+            "its column in the manifest is empty. Fill it in, or take it off the list."
         )
-    if column in _UNITS and not covariate.groups:
-        values = {one.patient: getattr(covariates(one, [column]), column) for one, _ in cells}
-        return Characteristic(name, values, unit=next(iter(_UNITS[column])))
+    if column in BODY_UNITS and not covariate.groups:
+        return _numeric(covariate, rows, next(iter(BODY_UNITS[column])))
     # Brackets that every cell ends with are the header's.
-    matches = [_HEADERS_UNIT.fullmatch(text) for _, text in cells]
-    units = {match[2] if match else "" for match in matches}
+    units = {match[2] if (match := _HEADERS_UNIT.fullmatch(text)) else "" for _, text in rows}
     unit = units.pop() if len(units) == 1 else ""
-    texts = {entry.patient: text.removesuffix(f" ({unit})") for entry, text in cells}
-    numeric = [text for text in texts.values() if re.fullmatch(r"[-+−]?[\d.,][\d.,eE+ -]*", text)]
-    if covariate.groups or column == "sex" or not numeric:
-        return _grouped(covariate, texts)
-    values = {}
-    for entry, _ in cells:
+    rows = [(entry, text.removesuffix(f" ({unit})")) for entry, text in rows]
+    is_number = [_NUMERIC.fullmatch(text) for _, text in rows]
+    if any(is_number) and not (covariate.groups or column == "sex"):
+        return _numeric(covariate, rows, unit)
+    if all(is_number) and not covariate.groups:
+        _numeric(covariate, rows, unit)  # which asks about a code, such as 9 beside 1 and 2
+    return _grouped(covariate, {entry.patient: text for entry, text in rows})
+
+
+def _numeric(covariate: Covariate, rows: list[tuple[Entry, str]], unit: str) -> Characteristic:
+    name, column, numbers = covariate.name, covariate.column, {}
+    for entry, text in rows:
         try:
-            values[entry.patient] = parse_number(texts[entry.patient], entry.settings.decimal)
+            numbers[entry.patient] = _number(column, text, entry)
         except InputError as error:
             raise InputError(
                 f"patient {entry.patient}: {error} Leave a cell empty if its value is not known. "
                 f"If these are groups, list them, as in {{name: {name}, groups: [1, 2, 2E]}}."
             ) from None
-    return Characteristic(name, values, unit=unit)
+    values = np.array([*numbers.values()])
+    beyond = np.zeros(len(values), bool)
+    if all(entry.settings.check_ranges for entry, _ in rows):
+        beyond = no_values("it", values, range_of(column), IF_CODE_OR_TRUE)
+        if column == "age" and (values[~beyond & (values != 0)] >= _NO_INFANTS_FROM).all():
+            beyond |= values == 0
+    if beyond.all():
+        raise InputError(f"it has no possible value, but the likes of {values[0]:g}. Correct that.")
+    known = {
+        patient: numbers[patient] for patient, out in zip(numbers, beyond, strict=True) if not out
+    }
+    return Characteristic(name, known, unit=unit, impossible=tuple(values[beyond]))
 
 
 def _grouped(covariate: Covariate, texts: dict[str, str]) -> Characteristic:

@@ -9,7 +9,7 @@ from apensweep.errors import InputError
 from apensweep.io.drugs import is_intravenous, named_in
 from apensweep.io.manifest import Entry
 from apensweep.io.names import split_unit
-from apensweep.io.tables.validity import yes_or_no
+from apensweep.io.tables.rows import yes_or_no
 from apensweep.io.units import GAS_KINDS, MASS_CONCENTRATION, are_same_unit, kind_of, read_strength
 from apensweep.validation import Text, must
 

@@ -18,7 +18,7 @@ from apensweep.io.names import find_time, fold, split_unit, stated_seconds
 from apensweep.io.settings import InputSettings
 from apensweep.io.tables import nonmem_items as nonmem
 from apensweep.io.tables import rows, times
-from apensweep.io.tables.columns import TEXT, matches, numbers, place, refuse, text, word_ranks
+from apensweep.io.tables.columns import matches, numbers, place, refuse, text, word_ranks
 from apensweep.io.tables.read import TableFile
 from apensweep.io.tables.stored_tables import open_table  # noqa: F401
 from apensweep.io.units import are_same_unit
@@ -299,7 +299,7 @@ def _are_stamps(cells: list[str]) -> bool:
 
 def _without_remarks(time: pd.Series, is_empty: np.ndarray) -> pd.Series:
     """Words in a row without values, such as a footer, are no time."""
-    if not is_empty.any() or time.dtype != TEXT:
+    if not is_empty.any() or time.dtype.kind != "O":
         return time
     return time.mask(
         is_empty & ~matches(time, r"^[-+−.,]?\d[\d.,eE+-]*$|^[^:]*\d:\d\d[^:]*(?::|$)")

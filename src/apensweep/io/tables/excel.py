@@ -15,6 +15,7 @@ from xml.parsers import expat
 import openpyxl
 import xlrd
 from openpyxl.cell.read_only import EMPTY_CELL
+from openpyxl.utils import column_index_from_string
 from openpyxl.utils.datetime import MAC_EPOCH, WINDOWS_EPOCH, from_excel
 
 from apensweep.errors import InputError
@@ -77,7 +78,7 @@ class Xlsx:
         self.unset = [(None, "n"), (0, "n")] if asks else [(None, "n")]
 
     def rows(self, sheet: str) -> Generator[list[Any]]:
-        count = characters = 0
+        characters = 0
         with closing(self._cells(sheet, values=False)) as formulas:  # read only as far as needed
             for number, cells in self._cells(sheet, values=True):
                 row = [cell and _shown(cell[0], cell[1], self.epoch) for cell in cells]
@@ -87,9 +88,7 @@ class Xlsx:
                     typed = next(each for at, each in formulas if at == number)
                     for at in doubtful:
                         row[at] = UNCOMPUTED if typed[at][2] == "f" else row[at]
-                count += len(row)
                 characters += sum(len(value) for value in row if isinstance(value, str))
-                _check(count, MAX_CELLS, "cells in a sheet")
                 _check(characters, MAX_BYTES, "characters in a sheet")
                 yield row
 
@@ -113,14 +112,18 @@ def _stored(cell: Any) -> tuple[Any, str, str] | None:
 def _hidden_rows(archive: zipfile.ZipFile, part: zipfile.ZipInfo) -> set[int]:
     """openpyxl tells these only if it holds every cell in memory. Limits are checked on the way."""
     hidden: set[int] = set()
-    row = elements = 0
+    row = column = cells = elements = 0
 
     def visit(tag: str, attributes: dict[str, str]) -> None:
-        nonlocal row, elements
+        nonlocal row, column, cells, elements
         elements += 1
-        if tag.endswith("}row"):
-            row = int(attributes.get("r", row + 1))
+        if tag.endswith("}c"):
+            letters = attributes.get("r", "").rstrip("0123456789")
+            column = column_index_from_string(letters) if letters else column + 1
+        elif tag.endswith("}row"):
+            row, cells, column = int(attributes.get("r", row + 1)), cells + column, 0
             _check(row, MAX_ROWS, "rows in a sheet")
+            _check(cells, MAX_CELLS, "cells in a sheet")
             if attributes.get("hidden") in ("1", "true"):
                 hidden.add(row)
         if tag.endswith(("}row", "}si")):  # These are read one at a time.

@@ -116,27 +116,33 @@ class TableFile:
 
     def _sheet_frames(self, positions: list[int]) -> Iterator[pd.DataFrame]:
         assert self.book is not None
-        hidden, rows = self.book.sheets[self.sheet], {}
+        rows, first = self._sheet_rows(self.book, positions), self.header.lines.stop
+        while block := list(islice(rows, _BLOCK_ROWS)):
+            lines = pd.RangeIndex(first, first := first + len(block), name="row")
+            frame = pd.DataFrame(block, lines, positions, object)
+            for at in positions:
+                if (lacking := (frame[at] == excel.UNCOMPUTED).to_numpy()).any():
+                    raise InputError(
+                        f"{lacking.sum():,} cells of the column {self.names[at]!r}, from "
+                        f"{place(frame, lacking.argmax())} on, are formulas with no stored value. "
+                        "Open the file in Excel or LibreOffice, recalculate it, and save it."
+                    )
+            yield pd.DataFrame({at: _of_one_type(frame[at]) for at in positions})
+
+    def _sheet_rows(
+        self, book: excel.Xlsx | excel.Xls, positions: list[int]
+    ) -> Iterator[list[Any]]:
+        """A hidden row, or the header once more, becomes an empty one."""
         repeats = [cells for line, cells in self.head if line in self.header.lines]
         self.attrs["hidden_rows"] = 0
-        for line, row in enumerate(self.book.rows(self.sheet), 1):
-            if line < self.header.lines.stop or row.count(None) == len(row):
-                continue
-            if line in hidden:
-                self.attrs["hidden_rows"] += 1
-            elif not isinstance(row[-1], str | None) or _texts(row) not in repeats:
-                rows[line] = [row[at] if at < len(row) else None for at in positions]
-        frame = pd.DataFrame(rows.values(), pd.Index(rows, int, name="row"), positions, object)
-        for at in positions:
-            if (lacking := (frame[at] == excel.UNCOMPUTED).to_numpy()).any():
-                raise InputError(
-                    f"{lacking.sum():,} cells of the column {self.names[at]!r}, from "
-                    f"{place(frame, lacking.argmax())} on, are formulas with no stored value. "
-                    "Open the file in Excel or LibreOffice, recalculate it, and save it."
-                )
-        if rows:
-            lines = pd.RangeIndex(self.header.lines.stop, max(rows) + 1, name="row")
-            yield pd.DataFrame({at: _of_one_type(frame[at].reindex(lines)) for at in positions})
+        for line, row in islice(
+            enumerate(book.rows(self.sheet), 1), self.header.lines.stop - 1, None
+        ):
+            is_hidden = line in book.sheets[self.sheet] and row.count(None) < len(row)
+            self.attrs["hidden_rows"] += is_hidden
+            is_header = bool(row) and isinstance(row[-1], str | None) and _texts(row) in repeats
+            width = 0 if is_hidden or is_header else len(row)
+            yield [row[at] if at < width else None for at in positions]
 
 
 def _of_one_type(column: pd.Series) -> pd.Series:

@@ -20,7 +20,6 @@ from apensweep.io.tables import nonmem_items as nonmem
 from apensweep.io.tables import rows, times
 from apensweep.io.tables.columns import matches, numbers, place, refuse, text, word_ranks
 from apensweep.io.tables.read import TableFile
-from apensweep.io.tables.stored_tables import open_table  # noqa: F401
 from apensweep.io.units import are_same_unit
 from apensweep.notes import Notes
 

@@ -38,7 +38,7 @@ _SUPPRESSION_BEGINS = 0.7
 _AMPLIFIER_NOISE_UV = 0.6
 
 TREND_INTERVAL_S = 5
-_KE0 = (0.61, 0.11)  # mean and SD, per minute (Rehberg 1999)
+_KE0 = (0.61, 0.11)  # per minute: the mean of Rehberg (1999), and an SD of our own
 _C50 = (6.8, 1.0)  # vol% for a BIS of 50 during surgery (Röpcke 2001)
 _GAMMA = (1.7, 0.3)
 

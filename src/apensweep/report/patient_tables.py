@@ -3,12 +3,12 @@
 from functools import partial
 from typing import Any
 
-from apensweep.analysis.cohort import featured, main_rows
+from apensweep.analysis.cohort import featured
 from apensweep.analysis.context import Context
+from apensweep.analysis.summary import LOSSES
 from apensweep.analysis.tidy import Tables
 from apensweep.formatting import DASH, counted, first_few, fixed, significant, span
 from apensweep.pkpd.identifiability import doubted
-from apensweep.preprocessing.epochs import CAUSE_LABELS
 from apensweep.report.columns import PATIENT, PATIENTS
 from apensweep.report.markup import Display, TableColumn, from_columns
 from apensweep.report.phrases import labels, lead_label, lead_rows
@@ -53,8 +53,7 @@ def _pk(tables: Tables, context: Context) -> Display:
 def _quality(tables: Tables, context: Context) -> Display:
     table, noun = tables["quality"], "epoch" if context.has_eeg else "value"
     level = partial(_level, context=context)
-    losses = {cause.name.lower(): label for cause, label in CAUSE_LABELS.items()}
-    losses["isolated"] = "Isolated" if context.has_eeg else "Empty"
+    losses = LOSSES | ({} if context.has_eeg else {"isolated": "Empty"})
     kept = {"observations": "Observations", "observations_lost": "Of these lost"}
     if not context.by_state:
         losses["no_reference"], kept = "No reference", {"scored": "Scored"}
@@ -75,6 +74,8 @@ def _quality(tables: Tables, context: Context) -> Display:
     ]
     if context.has_eeg and "isolated" in counts:
         notes.append("An isolated epoch has too few usable neighbours to be smoothed.")
+    if "join_biased" in counts or "no_value" in counts:
+        notes.append("An epoch that one computed index lacks is left out for every index.")
     if joined := table["joined"].sum():
         notes.append(f"Usable, but skipping an artifact: {counted(joined, noun)}.")
     if table["bridged"].any():
@@ -143,10 +144,9 @@ def _indices(tables: Tables, context: Context) -> Display:
 
 def _flagged(tables: Tables, context: Context) -> Display:
     table, names = tables["flagged"], labels(tables)
-    is_main = table.index.isin(main_rows(table, context.primary).index)
     groups: dict[tuple[str, str], list[str]] = {}
     for main, row in sorted(
-        zip(is_main, table.itertuples(), strict=True),
+        zip(table["primary"], table.itertuples(), strict=True),
         key=lambda pair: (not pair[0], list(names).index(pair[1].index)),
     ):
         name = names[row.index]

@@ -3,6 +3,7 @@ from pydantic import TypeAdapter, ValidationError
 
 from apensweep.errors import InputError
 from apensweep.io.drugs import conversion
+from apensweep.notes import Notes
 from apensweep.pkpd.drug import Drug
 
 DEFAULTS = {
@@ -32,9 +33,8 @@ def drug(**given):
     ],
 )
 def test_a_conversion_is_made_and_told(stated, wanted, factor):
-    found, told = conversion(stated, wanted)
-    assert found == pytest.approx(factor, rel=1e-5)
-    assert len(told) == (factor != 1)
+    assert conversion(stated, wanted, notes := Notes()) == pytest.approx(factor, rel=1e-5)
+    assert (len(notes.remarks), notes.warnings) == (factor != 1, [])
 
 
 @pytest.mark.parametrize(
@@ -50,14 +50,13 @@ def test_a_conversion_is_made_and_told(stated, wanted, factor):
 )
 def test_an_ambiguous_conversion_is_refused(stated, wanted, message):
     with pytest.raises(InputError, match=message):
-        conversion(stated, wanted)
+        conversion(stated, wanted, Notes())
 
 
 @pytest.mark.parametrize("stated", ["end-tidal", "1%", "uV", "s"])
-def test_other_text_is_only_warned_of(stated):
-    factor, (warning,) = conversion(stated, "µg/ml")
-    assert factor == 1
-    assert repr(stated) in warning
+def test_other_text_is_no_unit(stated):
+    assert conversion(stated, "µg/ml", notes := Notes()) == 1
+    assert repr(stated) in notes.remarks[0].text
 
 
 @pytest.mark.parametrize(

@@ -7,6 +7,7 @@ from numpy.testing import assert_array_equal
 from apensweep.errors import InputError
 from apensweep.io.manifest import read_manifest
 from apensweep.io.settings import InputSettings
+from apensweep.notes import Count
 from apensweep.pkpd.drug import Drug, patients_drug
 
 NAN = np.nan
@@ -31,7 +32,9 @@ def test_a_row_that_is_no_observation(read, save, name, cells, concentration, bi
     recording = read(None, path)
     assert_array_equal(recording.trends["concentration"].value, concentration)
     assert_array_equal(recording.trends["bis"].value, bis)
-    assert repr(name) in recording.warnings[0]
+    marked = np.isnan([concentration, bis]).sum()
+    assert recording.notes.counts.get(Count.MARKED_ROWS, 0) == marked
+    assert (repr(name) in " ".join(recording.warnings)) == (not marked)
     ignored = read(None, path, ignore_columns=[name])
     assert (ignored.trends["concentration"].value.tolist(), ignored.warnings) == ([1, 2, 3], ())
 
@@ -97,7 +100,7 @@ def drug_by(save):
 
 
 def test_the_drug_s_settings_can_differ_between_patients(drug_by):
-    assert drug_by("strength", "2%").strength == "2%"
+    assert drug_by("strength", "2%").strength == "20 mg/ml"
     assert drug_by("drug.strength (mg/ml)", "20").strength == "20 mg/ml"
     assert drug_by("strength", "").strength == "10 mg/ml"
     assert drug_by("Opioids", "yes").opioids

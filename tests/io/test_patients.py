@@ -6,7 +6,7 @@ from dataclasses import astuple
 import pytest
 
 from apensweep.errors import InputError
-from apensweep.io.covariates import Covariate, Covariates, covariates, read_characteristics
+from apensweep.io.characteristics import Covariate, Covariates, covariates, read_characteristics
 from apensweep.io.manifest import read_manifest
 from apensweep.io.read import read_recording
 from apensweep.io.settings import InputSettings

@@ -3,7 +3,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from apensweep.errors import InputError
-from apensweep.io.covariates import covariates
+from apensweep.io.characteristics import covariates
 from apensweep.io.manifest import Entry
 from apensweep.notes import Count
 
@@ -130,7 +130,7 @@ def test_a_bolus_may_be_written_as_a_second_of_infusion(doses):
 def test_a_hidden_age_is_read_with_a_note(age, tmp_path):
     body = covariates(Entry(patient="p", eeg=tmp_path / "a.edf", age=age), ["age"])
     assert body.age == 90
-    assert body.notes == (f"The age is given as {age!r}, and is taken as 90.",)
+    assert body.notes.remarks[0].text == f"The age is given as {age!r}, and is taken as 90."
 
 
 def test_another_open_age_is_refused(tmp_path):

@@ -6,8 +6,9 @@ from scipy.integrate import solve_ivp
 from scipy.linalg import expm
 
 from apensweep.errors import InputError
-from apensweep.io.covariates import Covariates
+from apensweep.io.characteristics import Covariates
 from apensweep.io.recording import Trend
+from apensweep.notes import Exclusion, Notes, message_of
 from apensweep.pkpd import pharmacokinetics
 from apensweep.pkpd.doses import needed_covariates, plasma_concentration
 from apensweep.pkpd.drug import Drug
@@ -161,7 +162,7 @@ def test_one_dose_in_any_unit(rate, rate_unit, bolus, bolus_unit, strength):
     rates, boluses = dosing(rate_unit, (0, rate)), dosing(bolus_unit, (0, bolus))
     other = modelled(rates, boluses, strength=strength, unit="ng/ml")
     np.testing.assert_allclose(other.trend.value, 1000 * plain.trend.value)
-    assert other.warnings == ()
+    assert other.notes.warnings == []
 
 
 def test_marsh_needs_nothing_for_doses_per_kg():
@@ -192,11 +193,24 @@ def test_covariates_that_cannot_be_used(model, patient, message):
         modelled(boluses=dosing("mg", (0, 100)), patient=patient, using=model)
 
 
-def test_an_age_outside_the_models_range_is_warned_of():
+def test_an_obese_patient_is_outside_the_model_and_not_unreadable():
+    with pytest.raises(InputError) as error:
+        modelled(boluses=dosing("mg", (0, 100)), patient=Covariates(40, "f", 102.4, 160))
+    assert message_of(error.value).kind == Exclusion.OUTSIDE_MODEL
+
+
+def test_eleveld_asks_about_opioids_if_nothing_tells():
+    drug = Drug("propofol", "µg/ml", "eleveld", None, None)
+    doses = dosing("mg/h", (0, 500)), dosing("mg", (0, 100))
+    with pytest.raises(InputError, match=r"Set drug\.opioids"):
+        plasma_concentration(*doses, Covariates(40, "m", 70, 170), drug, start=0, end=600)
+
+
+def test_an_age_outside_the_models_range_is_told():
     bolus = dosing("mg/kg", (0, 2))
-    assert "under 25" in modelled(boluses=bolus, patient=CHILD).warnings[0]
+    assert "under 25" in modelled(boluses=bolus, patient=CHILD).notes.remarks[0].text
     newborn = Covariates(0, "f", 3.5, 50)
-    assert modelled(boluses=bolus, patient=newborn, using="eleveld").warnings == ()
+    assert modelled(boluses=bolus, patient=newborn, using="eleveld").notes == Notes()
 
 
 @pytest.mark.parametrize(
@@ -205,7 +219,6 @@ def test_an_age_outside_the_models_range_is_warned_of():
         (dosing("", (0, 500)), "has no unit"),
         (dosing("mg", (0, 500)), "no unit of a rate"),
         (dosing("ml/h", (0, 50)), "drug.strength"),
-        (dosing("mg/h", (0, 500), (60, -1)), "at 60 s is -1"),
         (dosing("mg/h", (0, 0), (4000, 500)), "no dose before"),
         (dosing("mg/h", (-1.7e9, 500)), "days"),
         (dosing("mg/min", (0, 500)), "averages .* not plausible"),
@@ -218,4 +231,4 @@ def test_doses_that_cannot_be_used(rates, message):
 
 
 def test_an_unusual_level_is_warned_of():
-    assert "unusual" in modelled(dosing("mg/h", (0, 10))).warnings[0]
+    assert "unusual" in modelled(dosing("mg/h", (0, 10))).notes.warnings[0].text

@@ -4,15 +4,15 @@ import re
 import unicodedata
 
 from apensweep.errors import InputError
-from apensweep.io.units import (  # noqa: F401  their home is io.units
+from apensweep.io.units import (
     GAS_KINDS,
     MASS_CONCENTRATION,
     are_same_unit,
     kind_of,
     kind_of_dose,
-    read_strength,
     read_unit,
 )
+from apensweep.notes import Exclusion, Message, Notes
 
 _INHALED = {
     "desflurane": "desfluran desflurano des suprane",
@@ -95,48 +95,46 @@ def implied_unit(label: str, wanted: str) -> str:
 def mac_at_age(agent: str, age: float) -> float:
     """One MAC in vol% at that age in years: MAC40 × 10^(−0.00269 (age − 40)), Mapleson 1996."""
     if age < 1:
-        raise InputError(
+        why = (
             f"the age is {age:.2g} years, and Mapleson's rule for MAC does not hold under 1. "
             "Leave the patient out, or set drug.unit to the unit of the file."
         )
+        raise InputError(Message(why, Exclusion.OUTSIDE_MODEL))
     return _MAC_AT_40[named_in(agent)[0]] * 10 ** (-0.00269 * (age - 40))
 
 
-def conversion(stated: str, wanted: str, mac: float | None = None) -> tuple[float, tuple[str, ...]]:
-    """The factor from the unit that a file states to `drug.unit`, and what to tell the user.
+def conversion(stated: str, wanted: str, notes: Notes, mac: float | None = None) -> float:
+    """The factor from the unit that a file states to `drug.unit`.
 
     With `mac`, the patient's own in vol%, a fraction or a pressure can become MAC.
     """
     if not stated.strip() or are_same_unit(stated, wanted):
-        return 1.0, ()
+        return 1.0
     source, target = read_unit(stated), read_unit(wanted)
     if not (source and target and {source.kind, target.kind} <= set(_CONCENTRATIONS)):
-        if source and source.kind.startswith(("mass/time", "volume/time")):
+        if kind_of_dose(stated) == "rate":
             raise InputError(
                 f"the concentration is in {stated}, which is a rate of dosing. Give the file "
                 "under `doses` in the manifest, with that column as `rate`, and set drug.model."
             )
-        if "/" in stated:
+        if "/" in stated or (source and source.kind in _CONCENTRATIONS):
             raise InputError(
                 f"the concentration is in {stated!r}, which cannot be converted to {wanted}. "
                 "Correct the unit in the file, or set drug.unit to it."
             )
-        return 1.0, (
-            f"The concentration's unit is given as {stated!r}, which could not be compared with "
-            f"drug.unit. The values are taken to be in {wanted}.",
-        )
+        notes.tell(f"{stated!r} is no unit of concentration, so the values are read in {wanted}.")
+        return 1.0
     if mac and target.kind == "mac" and source.kind in ("fraction", "pressure"):
-        return source.size / (mac * (_KPA_PER_VOL_PERCENT if source.kind == "pressure" else 1)), ()
+        return source.size / (mac * (_KPA_PER_VOL_PERCENT if source.kind == "pressure" else 1))
     if source.kind != target.kind:
         raise InputError(
             f"the concentration is in {stated}, but drug.unit is {wanted}"
             f"{_why_unlike({source.kind, target.kind})}. Set drug.unit to {stated}, or convert "
             "the values and correct the unit in the file."
         )
-    factor = float(f"{source.size / target.size:.12g}")  # so that mg/l is exactly µg/ml
-    if factor == 1:
-        return 1.0, ()
-    return factor, (f"The concentration was converted from {stated} to {wanted} (× {factor:.4g}).",)
+    if (factor := float(f"{source.size / target.size:.12g}")) != 1:  # mg/l is exactly µg/ml
+        notes.tell(f"The concentration was converted from {stated} to {wanted} (× {factor:.4g}).")
+    return factor
 
 
 def _why_unlike(kinds: set[str]) -> str:

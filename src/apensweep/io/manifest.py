@@ -15,7 +15,7 @@ from apensweep.errors import InputError
 from apensweep.formatting import counted
 from apensweep.installation import DEFAULTS
 from apensweep.io.failures import reading
-from apensweep.io.file_patterns import Files, as_named, files_in, is_pattern, parts, path_in  # noqa: F401  their home is io.file_patterns
+from apensweep.io.file_patterns import Files, files_in, parts, path_in
 from apensweep.io.file_sets import is_file, side_files
 from apensweep.io.names import fold, split_unit
 from apensweep.io.settings import InputSettings, Section
@@ -62,7 +62,6 @@ class Entry(Section):
     # The same, for every column that is no id, file or setting. Read it through `column`.
     columns: dict[str, str] = Field(default_factory=dict)
     settings: InputSettings = InputSettings()
-    warnings: tuple[str, ...] = ()  # about this row; they become warnings of the recording
 
     @field_validator(*FREE_TEXT, mode="before")
     @classmethod

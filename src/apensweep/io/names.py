@@ -9,8 +9,6 @@ from apensweep.formatting import first_few
 from apensweep.io.units import (
     PLAIN_UNIT,
     SECONDS_PER,
-    are_same_unit,  # noqa: F401  its home is io.units
-    is_unit,  # noqa: F401  its home is io.units
 )
 
 # In order of preference, for a table that has several.

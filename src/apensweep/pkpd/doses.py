@@ -5,17 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from apensweep.errors import InputError
-from apensweep.io.covariates import Covariates
+from apensweep.io.characteristics import Covariates
 from apensweep.io.recording import Trend
-from apensweep.io.units import kind_of, read_strength, read_unit
+from apensweep.io.units import kind_of, kind_of_dose, read_strength, read_unit
+from apensweep.notes import Exclusion, Notes, about
 from apensweep.pkpd import pharmacokinetics
 from apensweep.pkpd.drug import AGENT_OF, Drug
 from apensweep.pkpd.pharmacokinetics import Body, plasma_curve
 
-_KINDS = {
-    "rate": ("mass/time", "mass/time/weight", "volume/time", "volume/time/weight"),
-    "bolus": ("mass", "mass/weight", "volume", "volume/weight"),
-}
 _EXAMPLES = {"rate": ("mg/h", "µg/kg/min", "ml/h"), "bolus": ("mg", "µg/kg", "ml")}
 _AGES = {"schnider": (25, 81), "eleveld": (0, 88), "minto": (20, 85)}
 # In mg/l: the lowest usual peak, and the highest usual mean over _SUSTAINED_S.
@@ -28,7 +25,7 @@ _LONGEST_DAYS = 31
 @dataclass(frozen=True)
 class Modelled:
     trend: Trend  # in drug.unit; a bolus is two values at one time
-    warnings: tuple[str, ...]
+    notes: Notes
 
 
 def needed_covariates(rates: Trend, boluses: Trend, drug: Drug) -> tuple[str, ...]:
@@ -66,11 +63,11 @@ def plasma_concentration(
     Returns
     -------
     Modelled
-        The curve in `drug.unit`, with warnings about an unusual age or concentration.
+        The curve in `drug.unit`, with notes on an unusual age or concentration.
     """
     if drug.model is None:
         raise InputError(f"doses need a model. Set drug.model to one of {', '.join(AGENT_OF)}.")
-    rates, boluses = _entries(rates, "rate", end), _entries(boluses, "bolus", end)
+    rates, boluses = _entries(rates, end), _entries(boluses, end)
     given = {name: each for name, each in (("rate", rates), ("bolus", boluses)) if each.value.any()}
     if not given:
         raise InputError(
@@ -82,36 +79,36 @@ def plasma_concentration(
     if missing := [name for name in needed if getattr(patient, name) is None]:
         raise InputError(f"{drug.model_title} needs the patient's {' and '.join(missing)}.")
     weight = patient.weight or 1.0  # unknown only where it cancels
-    model = _compartments(patient, weight, drug)
+    if drug.model == "eleveld" and drug.opioids is None:
+        raise InputError(
+            "the Eleveld model depends on whether opioids were given, and the doses do not tell. "
+            "Set drug.opioids to true or false, or write yes or no in the manifest's column "
+            "opioids."
+        )
+    with about(kind=Exclusion.OUTSIDE_MODEL):
+        model = _compartments(patient, weight, drug)
     to_mg = {name: size * (weight if per_kg else 1) for name, (size, per_kg) in scales.items()}
     time, rate, bolus = _schedule(rates, boluses, start, end)
     curve = plasma_curve(model, time, rate * to_mg.get("rate", 0), bolus * to_mg.get("bolus", 0))
     unit = read_unit(drug.unit)
     assert unit is not None  # the settings have checked it
-    warnings = _doubts_on_age(patient, drug.model) + _doubts_on_level(curve, drug, unit.size)
-    return Modelled(Trend(curve.time, curve.value / unit.size, drug.unit), warnings)
+    notes = Notes()
+    _note_age(patient, drug.model, notes)
+    _check_level(curve, drug, unit.size, notes)
+    return Modelled(Trend(curve.time, curve.value / unit.size, drug.unit), notes)
 
 
-def _entries(column: Trend, name: str, end: float) -> Trend:
-    """The filled cells up to the end, in order of time."""
-    filled = ~np.isnan(column.value)
-    time, value = column.time[filled], column.value[filled]
-    if not np.isfinite(time).all():
-        raise InputError(f"a {name} has no time. Give every dose one.")
-    if (wrong := np.flatnonzero((value < 0) | np.isinf(value))).size:
-        raise InputError(
-            f"the {name} at {time[wrong[0]]:g} s is {value[wrong[0]]:g}, which is no dose. "
-            "Correct it, or empty its cell."
-        )
-    order = np.argsort(time, kind="stable")
-    order = order[time[order] <= end]
-    return Trend(time[order], value[order], column.unit)
+def _entries(doses: Trend, end: float) -> Trend:
+    """Those up to the end, in order of time."""
+    order = np.argsort(doses.time, kind="stable")
+    order = order[(doses.time[order] <= end) & ~np.isnan(doses.value[order])]
+    return Trend(doses.time[order], doses.value[order], doses.unit)
 
 
 def _scale(stated: str, name: str, drug: Drug) -> tuple[float, bool]:
     """The factor to mg or mg/s, and whether that is for each kg."""
     unit = read_unit(stated)
-    if unit is None or unit.kind not in _KINDS[name]:
+    if unit is None or kind_of_dose(stated) != name:
         headers = " or ".join(f"`{name} ({example})`" for example in _EXAMPLES[name])
         fault = f"is in {stated!r}, which is no unit of a {name}" if stated else "has no unit"
         raise InputError(f"the {name} {fault}. Put its unit in the header, as in {headers}.")
@@ -129,20 +126,12 @@ def _compartments(patient: Covariates, weight: float, drug: Drug) -> pharmacokin
         return pharmacokinetics.marsh(weight)
     assert patient.age is not None
     assert patient.height is not None
-    body = Body(patient.age, patient.sex == "m", weight, patient.height)
+    with about(kind=Exclusion.NO_COVARIATE):
+        body = Body(patient.age, patient.sex == "m", weight, patient.height)
     if drug.model == "eleveld":
-        if drug.opioids is None:
-            raise InputError(
-                "the Eleveld model depends on whether opioids were given, and the doses do not "
-                "tell. Set drug.opioids to true or false, or write yes or no in the manifest's "
-                "column opioids."
-            )
-        return pharmacokinetics.eleveld(body, drug.opioids)
-    return (
-        pharmacokinetics.schnider(body)
-        if drug.model == "schnider"
-        else pharmacokinetics.minto(body)
-    )
+        return pharmacokinetics.eleveld(body, bool(drug.opioids))
+    model = pharmacokinetics.schnider if drug.model == "schnider" else pharmacokinetics.minto
+    return model(body)
 
 
 def _schedule(
@@ -162,18 +151,17 @@ def _schedule(
     return time, rate, np.bincount(at, boluses.value[given], time.size)
 
 
-def _doubts_on_age(patient: Covariates, model: str) -> tuple[str, ...]:
+def _note_age(patient: Covariates, model: str, notes: Notes) -> None:
     youngest, oldest = _AGES.get(model, (0, np.inf))
-    if patient.age is None or youngest <= patient.age <= oldest:
-        return ()
-    side = f"under {youngest}" if patient.age < youngest else f"over {oldest}"
-    return (
-        f"The age is {patient.age:g}. The {model.title()} model was not made for patients {side}, "
-        "so the concentration is less certain.",
-    )
+    if patient.age is not None and not youngest <= patient.age <= oldest:
+        side = f"under {youngest}" if patient.age < youngest else f"over {oldest}"
+        notes.tell(
+            f"The {model.title()} model was not made for patients {side}, so the concentration is "
+            "less certain."
+        )
 
 
-def _doubts_on_level(curve: Trend, drug: Drug, unit_size: float) -> tuple[str, ...]:
+def _check_level(curve: Trend, drug: Drug, unit_size: float, notes: Notes) -> None:
     """A wrong unit or strength shows as a concentration that no anesthetic has."""
     lowest, highest = _USUAL[AGENT_OF[str(drug.model)]]
     area = np.append(0, np.cumsum(np.diff(curve.time) * (curve.value[1:] + curve.value[:-1]) / 2))
@@ -184,8 +172,11 @@ def _doubts_on_level(curve: Trend, drug: Drug, unit_size: float) -> tuple[str, .
     elif peak < lowest:
         finding = f"never exceeds {peak / unit_size:.2g} {drug.unit}"
     else:
-        return ()
+        return
     advice = "Check the doses, their units and drug.strength."
     if sustained > highest * _IMPOSSIBLE or peak < lowest / _IMPOSSIBLE:
         raise InputError(f"the modelled concentration {finding}, which is not plausible. {advice}")
-    return (f"The modelled concentration {finding}, which is unusual. {advice}",)
+    notes.warn(
+        f"The modelled concentration {finding}, which is unusual. {advice}",
+        kind="unusual concentration",
+    )

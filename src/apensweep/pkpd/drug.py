@@ -8,9 +8,16 @@ from pydantic import BeforeValidator
 from apensweep.errors import InputError
 from apensweep.io.drugs import is_intravenous, named_in
 from apensweep.io.manifest import Entry
-from apensweep.io.names import split_unit
 from apensweep.io.tables.rows import yes_or_no
-from apensweep.io.units import GAS_KINDS, MASS_CONCENTRATION, are_same_unit, kind_of, read_strength
+from apensweep.io.units import (
+    GAS_KINDS,
+    MASS_CONCENTRATION,
+    are_same_unit,
+    kind_of,
+    read_strength,
+    strength_in,
+)
+from apensweep.notes import Exclusion, about
 from apensweep.validation import Text, must
 
 ModelName = Annotated[
@@ -72,6 +79,7 @@ class Drug:
         return f"the {self.model.title()} model" if self.model else None
 
 
+@about(kind=Exclusion.MANIFEST)
 def patients_drug(drug: Drug, entry: Entry) -> Drug:
     """With the manifest's strength and opioids. The rest of the drug is the whole study's."""
 
@@ -92,14 +100,11 @@ def patients_drug(drug: Drug, entry: Entry) -> Drug:
                 f"the whole study. Run a study for each, or call that column 'note {name}'."
             )
     if drug.model and (text := cell("strength")):
-        number, stated = split_unit(text) if text.endswith(")") else (text, "")
-        strength = number.replace(",", ".")
-        strength = strength if read_strength(strength) else f"{strength} {stated}"
-        if not read_strength(strength):
+        if not (per_litre := strength_in(text.replace("(", ""))):  # before the header's unit
             raise InputError(
                 f"strength is {text!r} in the manifest: write it with its unit, as in 10 mg/ml."
             )
-        drug = replace(drug, strength=strength)
+        drug = replace(drug, strength=f"{per_litre / 1000:g} mg/ml")
     if drug.model == "eleveld" and (text := cell("opioids")):
         if (opioids := yes_or_no(text)) is None:
             raise InputError(f"opioids is {text!r} in the manifest: write yes or no.")

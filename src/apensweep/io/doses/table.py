@@ -12,8 +12,8 @@ import numpy as np
 import pandas as pd
 
 from apensweep.errors import InputError
+from apensweep.io.characteristics import covariates
 from apensweep.io.clock import DAY
-from apensweep.io.covariates import covariates
 from apensweep.io.doses import schedule, words
 from apensweep.io.doses.schedule import KINDS
 from apensweep.io.doses.words import Status, phrase
@@ -25,8 +25,7 @@ from apensweep.io.names import find_time, fold, split_unit, stated_seconds, word
 from apensweep.io.ranges import SHORTEST_LOG
 from apensweep.io.recording import Trend
 from apensweep.io.settings import InputSettings
-from apensweep.io.tables import nonmem_items as nonmem
-from apensweep.io.tables import rows, times
+from apensweep.io.tables import nonmem, rows, times
 from apensweep.io.tables.columns import matches, numbers, place, refuse, text
 from apensweep.io.tables.read import TableFile
 from apensweep.io.tables.rows import IGNORE

@@ -10,7 +10,7 @@ from apensweep.errors import InputError
 from apensweep.formatting import counted
 from apensweep.io.drugs import named_in
 from apensweep.io.names import fold, split_unit, words_of
-from apensweep.io.tables import nonmem_items as nonmem
+from apensweep.io.tables import nonmem
 from apensweep.io.tables.columns import TEXT, refuse, text
 from apensweep.notes import Count, Notes
 

@@ -16,7 +16,7 @@ from apensweep.io.ranges import IF_CODE_OR_TRUE
 from apensweep.io.scales import no_values, range_of
 from apensweep.io.settings import Section
 from apensweep.io.units import BODY_UNITS
-from apensweep.notes import Exclusion, Message
+from apensweep.notes import Exclusion, Message, Notes
 from apensweep.validation import Distinct, Text, must
 
 # Data sets hide the ages from 90 on, which could identify a patient.
@@ -37,7 +37,7 @@ class Covariates:
     sex: Literal["m", "f"] | None = None
     weight: float | None = None  # kg
     height: float | None = None  # cm
-    notes: tuple[str, ...] = field(default=(), compare=False)
+    notes: Notes = field(default_factory=Notes, compare=False)
 
 
 def covariates(
@@ -45,20 +45,20 @@ def covariates(
 ) -> Covariates:
     """Those that are needed; the others stay None. All problems are raised as one InputError."""
     values: dict[str, Any] = {}
-    problems = []
+    problems, notes = [], Notes()
     for name in needed:
         if (text := getattr(entry, name)) is None:
             problems.append(f"{name} is missing. Give it in the manifest's column {name}.")
             continue
         if name == "age" and _HIDDEN_AGE.fullmatch(text):
-            values["notes"] = (f"The age is given as {text!r}, and is taken as 90.",)
+            notes.tell(f"The age is given as {text!r}, and is taken as 90.")
         try:
             values[name] = _sex(text) if name == "sex" else _size(name, text, entry)
         except InputError as error:
             problems.append(f"{name} is {text!r} in the manifest: {error}")
     if problems:
         raise InputError(Message(" ".join(problems), Exclusion.NO_COVARIATE))
-    return Covariates(**values)
+    return Covariates(**values, notes=notes)
 
 
 def _sex(text: str) -> str:

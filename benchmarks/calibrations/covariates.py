@@ -8,7 +8,7 @@ import routine
 from model_cohort import BOUNDS, drift
 
 from apensweep.analysis.covariates import associations, patient_measures
-from apensweep.io.covariates import Characteristic
+from apensweep.io.characteristics import Characteristic
 from apensweep.pkpd.identifiability import doubted, undetermined
 from apensweep.pkpd.model import Cohort, effect_site, fit, sigmoid
 from apensweep.stats.association import slope

@@ -35,6 +35,7 @@ class Exclusion(StrEnum):
     NOT_DOWNLOADED = "not downloaded"
     MANIFEST = "a fault in the manifest's row"
     NO_REFERENCE = "no record of the reference"
+    DRUG_RECORD = "an unusable record of the drug"
     NO_COVARIATE = "no usable age, sex, weight or height"
     OUTSIDE_MODEL = "outside the drug's model"
 

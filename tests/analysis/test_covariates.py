@@ -11,7 +11,7 @@ from apensweep.analysis.tidy import Tables
 from apensweep.config.choices import chosen_preparation
 from apensweep.config.load import load_config
 from apensweep.errors import InputError
-from apensweep.io.covariates import Characteristic, Covariate, read_characteristics
+from apensweep.io.characteristics import Characteristic, Covariate, read_characteristics
 from apensweep.io.manifest import read_manifest
 from apensweep.io.settings import InputSettings
 from apensweep.plotting.catalogue import draw

@@ -16,7 +16,7 @@ from apensweep.datasets.vitaldb import (
     write_manifest,
 )
 from apensweep.errors import InputError
-from apensweep.io.covariates import Covariates, covariates
+from apensweep.io.characteristics import Covariates, covariates
 from apensweep.io.drugs import conversion
 from apensweep.io.manifest import read_manifest
 from apensweep.io.read import read_recording
@@ -84,7 +84,9 @@ def test_from_the_server_to_a_recording(server, entries, agent, case, track):
         trend = recording.trends[name]
         np.testing.assert_allclose((trend.time, trend.value), numbers[stored], rtol=1e-6)
     assert recording.warnings == ()
-    assert conversion(recording.trends["concentration"].unit, drug(agent).unit) == (1, ())
+    assert (
+        conversion(recording.trends["concentration"].unit, drug(agent).unit, recording.notes) == 1
+    )
 
 
 @pytest.mark.parametrize("eeg", [True, False])

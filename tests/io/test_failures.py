@@ -133,7 +133,7 @@ def test_a_planted_bug_excludes_nobody(name, place, tmp_path, monkeypatch):
 
 def test_a_planted_bug_is_blamed_on_no_manifest_or_folder(tmp_path, monkeypatch):
     entry = written("edf", tmp_path)
-    monkeypatch.setattr("apensweep.io.manifest.identify_columns", bug)
+    monkeypatch.setattr("apensweep.io.manifest.known_column", bug)
     monkeypatch.setattr("apensweep.io.formats.edf._scale", bug)
     with pytest.raises(ValueError, match=r"^planted$"):
         read_manifest(tmp_path / "list.csv", InputSettings())

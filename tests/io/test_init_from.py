@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 from apensweep.cli.init import init
 from apensweep.config.load import load_config
 from apensweep.errors import InputError
-from apensweep.io.covariates import Covariates, covariates
+from apensweep.io.characteristics import Covariates, covariates
 from apensweep.io.discovery.contents import ConcentrationTrend, FileContents, look_into
 from apensweep.io.discovery.pairing import pair
 from apensweep.io.manifest import read_manifest

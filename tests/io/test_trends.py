@@ -27,9 +27,7 @@ def test_missing_is_missing(read, save, eeg_table):
     recording = read(eeg_table(), save("t.csv", text), missing=[999])
     assert_array_equal(recording.trends["concentration"].value, [NAN, NAN, NAN, NAN, 0])
     assert_array_equal(recording.trends["bis"].value, [NAN, NAN, 50, NAN, 100])
-    assert any(
-        "bis is impossible, such as -1, in 2 of 5" in warning for warning in recording.warnings
-    )
+    assert recording.notes.counts == {"coded_values": 1, "impossible_values": 3}
 
 
 def test_the_codes_of_trends_and_of_the_eeg_are_apart(read, eeg_table, samples):

@@ -13,7 +13,7 @@ import pandas as pd
 
 from apensweep.analysis.comparison import ALPHA
 from apensweep.analysis.references import Aligned, Reference
-from apensweep.io.covariates import Characteristic
+from apensweep.io.characteristics import Characteristic
 from apensweep.pkpd.identifiability import doubted
 from apensweep.stats.association import slope, steadied, value_at
 from apensweep.stats.paired import FEWEST_PATIENTS, holm

@@ -15,13 +15,15 @@ from apensweep.errors import InputError
 from apensweep.files import checksum, is_readable
 from apensweep.formatting import counted
 from apensweep.indices.whole_recording import trend_from
-from apensweep.io.covariates import Covariates, covariates
-from apensweep.io.drugs import conversion, is_mac_of_vapor, kind_of, mac_at_age
+from apensweep.io.characteristics import Covariates, covariates
+from apensweep.io.drugs import conversion, is_mac_of_vapor, mac_at_age
 from apensweep.io.failures import naming
+from apensweep.io.file_patterns import as_named
 from apensweep.io.file_sets import is_file
-from apensweep.io.manifest import Entry, as_named
+from apensweep.io.manifest import Entry
 from apensweep.io.read import files_by_role, read_recording
 from apensweep.io.recording import Doses, Recording, Span, Trend
+from apensweep.io.units import kind_of
 from apensweep.notes import Count, Exclusion, Message, Notes, about, message_of
 from apensweep.pkpd.doses import needed_covariates, plasma_concentration
 from apensweep.pkpd.drug import Drug, patients_drug
@@ -61,7 +63,8 @@ def modelled_concentration(
         given_until=float(max([*stops, *boluses.time[boluses.value > 0]])),
         log_ends=_broken_off(rates, end),
     )
-    return Concentration(curve.trend, info, Notes(list(map(Message, body.notes + curve.warnings))))
+    curve.notes.add(body.notes)
+    return Concentration(curve.trend, info, curve.notes)
 
 
 def _broken_off(rates: Trend, end: float) -> float | None:
@@ -76,8 +79,8 @@ def recorded_concentration(
     record: Trend, drug: Drug, *, hold_until: float | None, clean: bool, mac: float | None = None
 ) -> Concentration:
     """With `hold_until`, each value stands until the next, and the last one until then."""
-    factor, warnings = conversion(record.unit, drug.unit, mac)
-    notes, possible = Notes(list(map(Message, warnings))), record.value >= 0
+    notes, possible = Notes(), record.value >= 0
+    factor = conversion(record.unit, drug.unit, notes, mac)
     notes.count(Count.IMPOSSIBLE_VALUES, np.sum(record.value < 0))
     typed = present(Trend(record.time[possible], record.value[possible]))
     trend = Trend(typed.time, typed.value * factor, drug.unit)
@@ -233,7 +236,8 @@ def read_patient(entry: Entry, settings: Preparation) -> Patient:
         if settings.drug:
             settings = replace(settings, drug=patients_drug(settings.drug, entry))
         recording = _read(entry, settings)
-        drug = _concentration(entry, recording, settings)
+        with about(kind=Exclusion.DRUG_RECORD):
+            drug = _concentration(entry, recording, settings)
         with naming(entry.main_file.name):
             patient = prepare(entry.patient, recording, settings, drug)
     except InputError as error:
@@ -312,8 +316,7 @@ def _concentration(
         return None
     if doses := recording.doses:
         drug = replace(drug, opioids=doses.opioids) if drug.opioids is None else drug
-        with about(kind=Exclusion.NO_COVARIATE):
-            body = covariates(entry, needed_covariates(doses.rates, doses.boluses, drug))
+        body = covariates(entry, needed_covariates(doses.rates, doses.boluses, drug))
         with naming((entry.doses or entry.main_file).name):
             return modelled_concentration(doses, body, drug, span(recording))
     if "concentration" not in recording.trends:
@@ -346,5 +349,5 @@ def _own_mac(entry: Entry, stated: str, drug: Drug, notes: Notes) -> float | Non
         text = f"{error} It is needed to convert {stated} into MAC."
         raise InputError(Message(text, Exclusion.NO_COVARIATE)) from None
     assert body.age is not None
-    notes.add(Notes(list(map(Message, body.notes))))
+    notes.add(body.notes)
     return mac_at_age(drug.agent, body.age)

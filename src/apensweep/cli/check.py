@@ -40,7 +40,7 @@ from apensweep.files import can_write
 from apensweep.formatting import counted
 from apensweep.indices.index import Index, epoch_function
 from apensweep.indices.trained import learner
-from apensweep.io.covariates import read_characteristics
+from apensweep.io.characteristics import read_characteristics
 from apensweep.io.manifest import Entry, read_manifest
 from apensweep.io.scales import scale_of
 from apensweep.notes import Count, Message, Notes, message_of

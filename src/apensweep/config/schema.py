@@ -15,7 +15,7 @@ from apensweep.datasets.simulator import NOTICE, Simulation
 from apensweep.datasets.vitaldb import VitalDBSettings
 from apensweep.indices.catalogue import APEN, COMPARATORS, PAPER_COMPARATORS
 from apensweep.indices.index import Direction
-from apensweep.io.covariates import Covariate
+from apensweep.io.characteristics import Covariate
 from apensweep.io.settings import InputSettings, Section
 from apensweep.pkpd.drug import Drug
 from apensweep.preprocessing.settings import Conditioning, Rejection

@@ -21,12 +21,13 @@ from pydantic import BeforeValidator
 from apensweep.datasets.download import download
 from apensweep.errors import InputError
 from apensweep.files import atomic, write_text
-from apensweep.io.drugs import is_mac_of_vapor, named_in, read_strength, read_unit
+from apensweep.io.drugs import is_mac_of_vapor, named_in
 from apensweep.io.encoding import open_text
 from apensweep.io.failures import import_extra, reading
 from apensweep.io.formats.vital import is_whole
 from apensweep.io.manifest import FREE_TEXT
 from apensweep.io.tables.read import read_table
+from apensweep.io.units import read_strength, read_unit
 from apensweep.pkpd.drug import Drug
 from apensweep.validation import Real, Whole, must, within
 

@@ -8,8 +8,8 @@ from itertools import pairwise, zip_longest
 from apensweep.errors import InputError
 from apensweep.io.clock import Clock, Span, merged
 from apensweep.io.manifest import Entry, known_column, parse_number, parse_quantity
-from apensweep.io.names import SECONDS_PER
 from apensweep.io.tables.times import parse_time
+from apensweep.io.units import SECONDS_PER
 from apensweep.notes import Notes
 
 _HEADER_UNIT = re.compile(r"(.*?)( \([^()]*\))?", re.DOTALL)

@@ -14,9 +14,9 @@ from apensweep.errors import InputError
 from apensweep.io.clock import Clock, Moment
 from apensweep.io.extraction import in_order
 from apensweep.io.failures import naming
+from apensweep.io.file_patterns import Files, as_named, is_pattern, parts
 from apensweep.io.input_file import InputFile, Request, read_file
 from apensweep.io.limits import check_size, check_span
-from apensweep.io.manifest import Files, as_named, is_pattern, parts
 from apensweep.io.names import fold
 from apensweep.io.recording import Channel, Stretch, Trend
 from apensweep.io.selection import NoEegError

@@ -12,12 +12,14 @@ from apensweep.io.doses.read import read_doses
 from apensweep.io.events import consciousness, excluded_periods, window
 from apensweep.io.extraction import without_false_zeros
 from apensweep.io.failures import reading
+from apensweep.io.file_patterns import as_named, parts
 from apensweep.io.file_sets import main_file, side_files
 from apensweep.io.input_file import InputFile, Request, check_dose_times, check_times
 from apensweep.io.joining import read_parts
-from apensweep.io.manifest import Entry, as_named, parts
-from apensweep.io.ranges import Range, Ranges
+from apensweep.io.manifest import Entry
+from apensweep.io.ranges import Ranges
 from apensweep.io.recording import Channel, Doses, Recording, Trend
+from apensweep.io.scales import Range
 from apensweep.notes import Exclusion, Message, Notes, about
 
 _OPTIONAL = ("bis", "signal_quality")
@@ -55,7 +57,6 @@ def read_recording(
     found, trend_shift = _place_trends(files, clock, entry.settings.offset)
     absent = _absent(trends, found, files, entry)
     notes = Notes()
-    notes += list(entry.warnings)
 
     given = None
     if doses:

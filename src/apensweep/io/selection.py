@@ -3,10 +3,11 @@
 import re
 
 from apensweep.errors import InputError
-from apensweep.io.drugs import kind_of_dose, named_in
+from apensweep.io.drugs import named_in
 from apensweep.io.formats.source import StoredSignal
 from apensweep.io.names import LEVEL, fold, listing, split_unit, words_of
 from apensweep.io.settings import InputSettings
+from apensweep.io.units import kind_of_dose
 from apensweep.notes import Notes
 
 Derivation = tuple[int, ...]  # one position, or two for a bipolar pair

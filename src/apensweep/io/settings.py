@@ -5,7 +5,7 @@ from typing import Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field, field_validator
 
-from apensweep.io.drugs import kind_of
+from apensweep.io.units import kind_of
 
 MIN_RATE = 50
 MAX_RATE = 50_000

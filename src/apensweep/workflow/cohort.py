@@ -14,7 +14,7 @@ from apensweep.config.choices import chosen_drug, chosen_reference
 from apensweep.config.schema import Config
 from apensweep.datasets import simulator
 from apensweep.errors import InputError
-from apensweep.io.covariates import read_characteristics
+from apensweep.io.characteristics import read_characteristics
 from apensweep.io.manifest import Entry, read_manifest
 from apensweep.io.settings import InputSettings
 from apensweep.workflow import layout

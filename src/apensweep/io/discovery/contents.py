@@ -10,7 +10,7 @@ import pandas as pd
 
 from apensweep.errors import InputError
 from apensweep.io.discovery.demographics import Demographics, demographics_in
-from apensweep.io.drugs import is_intravenous, kind_of_dose
+from apensweep.io.drugs import is_intravenous
 from apensweep.io.failures import reading
 from apensweep.io.file_sets import HIDDEN, main_files, natural_order
 from apensweep.io.formats.arrays import ArraySource
@@ -23,6 +23,7 @@ from apensweep.io.selection import AGENTS, choose_channels, find_by_meaning, fin
 from apensweep.io.settings import InputSettings
 from apensweep.io.tables.columns import text
 from apensweep.io.tables.rows import is_id
+from apensweep.io.units import kind_of_dose
 from apensweep.notes import Notes, message_of
 
 _NO_SETTINGS = InputSettings()

@@ -21,8 +21,10 @@ from apensweep.io.discovery.contents import (
 )
 from apensweep.io.discovery.demographics import BODY
 from apensweep.io.discovery.pairing import Pairing, PatientFiles, pair
-from apensweep.io.drugs import GAS_KINDS, MASS_CONCENTRATION, is_intravenous, kind_of, named_in
-from apensweep.io.manifest import known_column, parts
+from apensweep.io.drugs import is_intravenous, named_in
+from apensweep.io.file_patterns import parts
+from apensweep.io.manifest import known_column
+from apensweep.io.units import GAS_KINDS, MASS_CONCENTRATION, kind_of
 
 _NEEDED = {
     "rate": "the EEG's sampling rate in Hz, which its files do not state",

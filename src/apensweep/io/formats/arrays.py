@@ -18,9 +18,10 @@ from apensweep.io.failures import library_errors
 from apensweep.io.formats.sampling import Sampling, infer_sampling, stated_sampling
 from apensweep.io.formats.source import Contents, StoredSeries, StoredSignal
 from apensweep.io.limits import check_bytes, check_samples
-from apensweep.io.names import SECONDS_PER, TIME_NAMES, fold, split_unit, stated_seconds
+from apensweep.io.names import TIME_NAMES, fold, split_unit, stated_seconds
 from apensweep.io.recording import Channel
 from apensweep.io.settings import InputSettings
+from apensweep.io.units import SECONDS_PER
 from apensweep.notes import Notes
 
 _RATE_NAMES = {"fs", "srate", "rate", "fsample", "sfreq", "samplerate", "samplingrate"}

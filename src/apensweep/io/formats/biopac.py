@@ -25,8 +25,9 @@ from apensweep.io.formats.sampling import (
 from apensweep.io.formats.source import Contents, Head, StoredSeries, StoredSignal
 from apensweep.io.formats.text_export import ANY, FILLED, NUMBER, TextExport, row
 from apensweep.io.limits import check_samples, check_size, check_span
-from apensweep.io.names import SECONDS_PER, fold
+from apensweep.io.names import fold
 from apensweep.io.settings import MIN_RATE, InputSettings
+from apensweep.io.units import SECONDS_PER
 from apensweep.notes import Notes
 
 _INTERVAL = r"(\d*[.,]?\d+) (m?sec)/sample"

@@ -20,9 +20,10 @@ from apensweep.io.formats.sampling import Sampling, note_unused_rate, rate_of, s
 from apensweep.io.formats.source import Contents, Head, Source, StoredSeries, StoredSignal
 from apensweep.io.formats.text_export import ANY, NUMBER, Rows, TextExport
 from apensweep.io.limits import check_samples, check_size, check_span
-from apensweep.io.names import SECONDS_PER, fold
+from apensweep.io.names import fold
 from apensweep.io.recording import Channel, Stretch
 from apensweep.io.settings import MIN_RATE, InputSettings
+from apensweep.io.units import SECONDS_PER
 from apensweep.notes import Notes
 
 _VOLTS = {"v": 0, "mv": -3, "uv": -6, "μv": -6, "nv": -9}

@@ -16,8 +16,7 @@ from apensweep.io.formats.sampling import Sampling, infer_sampling, stated_sampl
 from apensweep.io.formats.source import Contents, StoredSeries, StoredSignal
 from apensweep.io.names import find_time, fold, split_unit, stated_seconds
 from apensweep.io.settings import InputSettings
-from apensweep.io.tables import nonmem_items as nonmem
-from apensweep.io.tables import rows, times
+from apensweep.io.tables import nonmem, rows, times
 from apensweep.io.tables.columns import matches, numbers, place, refuse, text, word_ranks
 from apensweep.io.tables.read import TableFile
 from apensweep.io.units import are_same_unit

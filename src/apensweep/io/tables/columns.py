@@ -11,8 +11,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from apensweep.errors import InputError
-from apensweep.io.drugs import read_unit
-from apensweep.io.names import NARROW, fold, is_unit
+from apensweep.io.names import NARROW, fold
+from apensweep.io.units import is_unit, read_unit
 
 TEXT = pd.StringDtype("pyarrow")
 PADDING = " \t\r\n\u00a0\u200b\u202f\ufeff\x1a\0"

@@ -7,8 +7,9 @@ from itertools import zip_longest
 from statistics import median_low
 
 from apensweep.errors import InputError
-from apensweep.io.names import LEVEL, are_same_unit, find_time, is_unit, split_unit
+from apensweep.io.names import LEVEL, find_time, split_unit
 from apensweep.io.tables.columns import NO_VALUE
+from apensweep.io.units import are_same_unit, is_unit
 
 Row = tuple[int, list[str]]  # the line number, counted from 1, and the trimmed cells
 IsHeader = Callable[[list[str]], bool]

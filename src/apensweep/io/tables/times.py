@@ -13,8 +13,9 @@ import pyarrow.compute as pc
 
 from apensweep.errors import InputError
 from apensweep.io.clock import DAY, EXCEL_DAY_ZERO, MATLAB_DAY_ZERO, Moment
-from apensweep.io.names import SECONDS_PER, fold, split_unit, stated_seconds
+from apensweep.io.names import fold, split_unit, stated_seconds
 from apensweep.io.tables.columns import TEXT, matches, numbers, refuse, text
+from apensweep.io.units import SECONDS_PER
 
 # EEG has millions of stamps and few minutes, so the seconds are split off first.
 _SECONDS = (

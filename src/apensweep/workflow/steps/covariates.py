@@ -9,7 +9,7 @@ from apensweep.analysis import covariates as analysis
 from apensweep.analysis.scoring import Scoring
 from apensweep.analysis.tidy import write_parts, write_tables
 from apensweep.indices.index import Index
-from apensweep.io.covariates import Covariate, read_characteristics
+from apensweep.io.characteristics import Covariate, read_characteristics
 from apensweep.stats.association import value_at
 from apensweep.workflow.cohort import ManifestRows
 from apensweep.workflow.intermediates import SavedSeries

@@ -151,6 +151,13 @@ def test_an_index_without_a_known_scale_is_judged_by_its_own_awake_level(bolus):
     assert study.score(patient, "own")[0]["e0"] == pytest.approx(7 - 97 / 50, abs=0.05)
 
 
+def test_a_slight_lightening_before_the_gas_is_no_awake_start():
+    study = Study([], indices={"custom": [{"name": "own", "trend": "own", "direction": "falls"}]})
+    gas, own = np.where(TIME < 300, 0, 2 + np.sin(TIME / 500) / 4), np.where(TIME < 400, 43, 40.0)
+    patient = study.patient(concentration=(TIME, gas), own=(TIME, own))
+    assert (reasons(patient), patient.info.awake_until) == (["unseen_induction"], None)
+
+
 def eeg_of(bis, seconds):
     white = np.random.default_rng(0).normal(0, 10, seconds * RATE)
     slow = 4 * scipy.signal.sosfilt(scipy.signal.butter(4, 4, fs=RATE, output="sos"), white)

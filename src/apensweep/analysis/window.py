@@ -27,8 +27,8 @@ _LASTING_S = 60  # a shorter trace is left over in the circuit
 # Shares of the patient's usual concentration
 NEGLIGIBLE, _BEGINS_TO_ACT, _ACTS, _NEAR_USUAL, _FULL = 0.1, 0.25, 0.5, 0.75, 0.9
 # Shares of the way from awake to the usual depth
-_WIDE_AWAKE, _AWAKE, _ASLEEP, _NO_LIGHTER = 0.1, 0.2, 0.6, 0.75
-_CLEAR_SDS = 3.5
+_WIDE_AWAKE, _AWAKE, _ASLEEP, _NO_LIGHTER = 0.1, 0.3, 0.6, 0.75
+_CLEAR_SDS, _CLEAR_SHARE = 3, 0.11  # by which awake differs from the usual value, without a scale
 _NEAR_ITS_END, _MOVES = 0.2, 0.05  # shares of a monitor's scale
 _NOTHING = Trend(np.empty(0), np.empty(0))
 
@@ -237,7 +237,8 @@ def _effect(depth: Trend, drug: DrugCourse, scale: np.ndarray | None) -> Trend:
         return _NOTHING
     deep, awake = np.median(usual), light.min(initial=np.inf)
     if scale is None:
-        clear = least = _CLEAR_SDS * 1.48 * np.median(np.abs(usual - deep))  # a robust SD
+        robust_sd = 1.48 * np.median(np.abs(usual - deep))
+        clear = least = max(_CLEAR_SDS * robust_sd, _CLEAR_SHARE * abs(deep))
     else:  # a monitor's scale begins at awake
         clear, least = _MOVES * np.ptp(scale), _NEAR_ITS_END * np.ptp(scale)
         awake = awake if awake <= scale.min() + least else scale.min()

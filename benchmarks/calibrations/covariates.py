@@ -16,7 +16,7 @@ from apensweep.stats.paired import holm
 from calibrations.rates import ALPHA, coverage, rate
 
 STUDIES, FAMILIES = 2000, 1000
-KE0_STUDIES, KE0_POOL = 400, 1500
+KE0_STUDIES, KE0_POOL = 300, 3000
 
 
 def designs(rng: np.random.Generator) -> dict[str, np.ndarray]:

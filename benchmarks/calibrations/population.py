@@ -92,7 +92,7 @@ def _routine(source: E0Source, bolus: bool = False, odd: bool = False) -> Callab
 def _covered(studies: list[pd.DataFrame], column: str, name: str, truth: float) -> None:
     columns = [column, f"{column}_low", f"{column}_high"]
     found = np.array([one.loc[name, columns] for one in studies], dtype=float)
-    if np.ptp(found[:, 0]) > 0:  # and so neither given nor hidden
+    if np.ptp(found[:, 0]) > 1e-9:  # and so neither given nor hidden
         print(
             f"  {column} of {name}: median {np.median(found[:, 0]):.3f};",
             f"{truth:.3f} covered {coverage(found, truth)}",

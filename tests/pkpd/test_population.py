@@ -53,7 +53,7 @@ def test_the_gradient_equals_finite_differences():
         return foce.evaluate(SUBJECTS, moved)[0].objective
 
     expected = [(objective(*step) - objective(*-step)) / 0.02 for step in 0.01 * np.eye(3)]
-    assert foce.evaluate(SUBJECTS, START)[1] == pytest.approx(expected, abs=0.01)
+    assert foce.evaluate(SUBJECTS, START)[1].sum(axis=0) == pytest.approx(expected, abs=0.01)
 
 
 def test_planted_variances_are_recovered():

@@ -188,13 +188,14 @@ def test_an_index_without_values_keeps_its_panel(study_with, tmp_path):
 
 def test_the_ranking_shows_chance_and_tuning_only_where_they_exist(study_with):
     usual = study_with().tables["ranking"]
-    old = study_with(tables={"ranking": usual.assign(pk_swapped=np.nan)})
+    old = study_with(tables={"ranking": usual.assign(pk_swapped=np.nan, chance=np.nan)})
     assert not any("Chance" in text for text in words(draw("ranking", old)))
     table = usual.assign(pk_swapped=[0.61, 0.62, 0.63, 0.64], pk_tuned=np.nan)
-    table = table.assign(pk_swapped_low=0.6, pk_swapped_high=0.7)
+    table = table.assign(pk_swapped_low=0.6, pk_swapped_high=0.7, chance=0.55)
     (axes,) = draw("ranking", study_with(tables={"ranking": table})).axes
-    lines = {line.get_label().split(":")[0]: line for line in axes.lines}
-    assert lines["Chance"].get_xydata().tolist() == [[0.61, 0], [0.62, 1], [0.63, 2], [0.64, 3]]
+    lines = {line.get_label(): line.get_xydata().tolist() for line in axes.lines}
+    assert lines["Chance, with an own fit of ke0"] == [[0.61, 0], [0.62, 1], [0.63, 2], [0.64, 3]]
+    assert lines["Chance, with ke0 from the others"] == [[0.55, row] for row in range(4)]
     assert not any("Settings" in label for label in lines)
 
 

@@ -6,7 +6,7 @@ from enum import StrEnum
 
 import numpy as np
 import pandas as pd
-from scipy.special import stdtrit
+from scipy.special import chdtri, stdtrit
 
 from apensweep.analysis.references import E0Source
 from apensweep.parallel import in_threads
@@ -202,6 +202,10 @@ def _sandwich(fit: Population, awake: Awake) -> np.ndarray:
     margins = sandwich_margins(equations, equations.estimates, equations.solved, given)
     sides = (0, -margins, margins)
     numbers = np.array([equations.numbers(equations.estimates + side) for side in sides])
+    if space.mixed:  # a few patients who happen to be alike give too narrow an interval of ω²
+        count = int(fit.variability.weights.sum())
+        least, most = count * numbers[0, 1] / chdtri(count - 1, [[0.025], [0.975]])
+        numbers[1:, 1] = np.minimum(numbers[1, 1], least), np.maximum(numbers[2, 1], most)
     if space.free[E0]:
         numbers[1:, 0, E0] = np.clip(numbers[1:, 0, E0], *space.natural(space.limits)[:, E0])
     return numbers

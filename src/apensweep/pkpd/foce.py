@@ -68,19 +68,13 @@ def evaluate(subjects: Subjects, at: FoceFit) -> tuple[FoceFit, np.ndarray]:
     -------
     FoceFit
         `at` with its objective, and each subject's most probable φ.
-    (2 p + 1,) array
-        The gradient by μ, ln ω² and ln σ², for p parameters.
+    (subject, 2 p + 1) array
+        Each subject's part of the gradient by μ, ln ω² and ln σ², for p parameters.
 
     References
     ----------
     Wang, J Pharmacokinet Pharmacodyn 2007;34:575. doi:10.1007/s10928-007-9060-6
     """
-    found, gradients = by_subject(subjects, at)
-    return found, np.sum(subjects.weights[:, None] * gradients, 0)
-
-
-def by_subject(subjects: Subjects, at: FoceFit) -> tuple[FoceFit, np.ndarray]:
-    """As `evaluate`, with a row of the gradient for each subject."""
     omega2, sigma2, p = at.omega2, at.sigma2, at.mu.size
     phi, products = _modes(subjects.linearise, at)
     eta, information = phi - at.mu, products[:, :p, :p] / sigma2
@@ -150,8 +144,8 @@ def estimate(
         nonlocal best, remaining
         x = first.copy()
         x[free] = scaled / scale[free]
-        result, gradient = evaluate(subjects, best.moved_to(x))
-        gradient /= scale
+        result, gradients = evaluate(subjects, best.moved_to(x))
+        gradient = np.sum(subjects.weights[:, None] * gradients, 0) / scale
         if result.objective < best.objective:
             pressed = np.where(gradient > 0, x <= lower + 1e-9, x >= upper - 1e-9)
             best, remaining = result, np.abs(np.where(pressed, 0, gradient)[free]).max()

@@ -68,6 +68,7 @@ class Model:
         return np.array([limits[name] for name in PARAMETERS], float).T
 
     def pooled(self, cohort: Cohort, start: Fit | None = None) -> Fit:
+        """One curve through all patients."""
         return fit(cohort, self.bounds, self.e0, self.emax, start, self.index_range)
 
 
@@ -198,23 +199,9 @@ def fit_population(cohort: Cohort, model: Model) -> Population:
 def refit(
     patients: Sequence[Observations], counts: np.ndarray, model: Model, whole: Population
 ) -> Population:
-    """The two steps for one bootstrap sample, started from the fit of all patients.
+    """The two steps for one bootstrap sample, started from the fit of the `whole` cohort.
 
-    Parameters
-    ----------
-    patients : sequence of Observations
-        Each patient's concentration and index, with times in minutes.
-    counts : (patient,) array
-        How often each patient is in the sample.
-    model : Model
-        As for `fit_population`.
-    whole : Population
-        What `fit_population` gave for all patients.
-
-    Returns
-    -------
-    Population
-        As from `fit_population`, for the patients who were drawn.
+    `counts` says how often each patient is in the sample.
     """
     drawn = np.flatnonzero(counts)
     chosen, weights = [patients[place] for place in drawn.tolist()], counts[drawn].astype(float)
@@ -262,21 +249,8 @@ def fit_mixed(model: Model, two_steps: Population) -> Population:
     fitted varies between patients too: a positive E0 log-normally, and any other normally. The
     `outliers` get parameters of their own, but have no say in the population's.
 
-    Parameters
-    ----------
-    model : Model
-        As for `fit_population`.
-    two_steps : Population
-        What `fit_population` gave. The search starts there.
-
-    Returns
-    -------
-    Population
-        Empty if the two steps gave no variability.
-
-    References
-    ----------
-    Wang, J Pharmacokinet Pharmacodyn 2007;34:575. doi:10.1007/s10928-007-9060-6
+    The search starts from what `fit_population` gave. If that has no variability, the result is
+    empty.
     """
     if not (first := two_steps.variability):
         return Population(Fit())
@@ -326,7 +300,7 @@ class Equations:
     def __call__(self, parameters: np.ndarray) -> np.ndarray:
         typical, space, count = parameters[:RESIDUAL], self.space, self._weights.size
         at = self._found.moved_to(np.r_[typical[space.varying], parameters[RESIDUAL:]])
-        gradients = foce.by_subject(space.subjects(typical, self._weights), at)[1]
+        gradients = foce.evaluate(space.subjects(typical, self._weights), at)[1]
         terms = np.zeros((count, parameters.size))
         terms[:, RESIDUAL:] = gradients[:, at.mu.size :]
         if space.mixed:

@@ -26,11 +26,9 @@ def agreement(study: SavedStudy) -> Figure:
     across = min(len(table), 2)
     down = math.ceil(len(table) / across)
     width = ONE_COLUMN if across == 1 else TWO_COLUMNS
-    figure, panels = study.subplots(width, 0.2 + 2.9 * down, down, across)
-    for axes, row in zip(panels, table.itertuples(), strict=False):
+    figure, panels = study.subplots(width, 0.2 + 2.9 * down, len(table), across)
+    for axes, row in zip(panels, table.itertuples(), strict=True):
         _panel(axes, row, values.get_group((row.index, row.against)))
-    for unused in panels[len(table) :]:
-        unused.remove()
     return figure
 
 

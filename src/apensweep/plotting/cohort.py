@@ -16,7 +16,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Rectangle
 
-from apensweep.analysis.context import Sweep
+from apensweep.analysis.context import Context, Sweep
 from apensweep.plotting.saved_study import SavedStudy
 from apensweep.plotting.style import (
     BLUE,
@@ -149,8 +149,7 @@ def ranking(study: SavedStudy) -> Figure:
         _intervals(axes, table, column, places + 0.26 * lane, colour, marker, label)
         for lane, (column, label, colour, marker) in zip(lanes.T, series, strict=True)
     ]
-    if table["pk_swapped"].notna().any():
-        keys.append(_chance(axes, table, places))
+    keys += _chance(axes, table, places, context)
     _index_rows(axes, study, table, 44)
     for text, best in zip(axes.get_yticklabels(), table["as_good_as_best"], strict=True):
         text.set_fontweight("bold" if best == "yes" else "normal")
@@ -172,9 +171,9 @@ def sensitivity(study: SavedStudy) -> Figure:
     rows = math.ceil(len(variants) / _VARIANTS_IN_A_ROW)
     columns = math.ceil(len(variants) / rows)
     height = 0.5 + rows * (0.7 + 0.14 * len(indices))
-    figure, panels = study.subplots(TWO_COLUMNS, height, rows, columns, sharex=True)
+    figure, panels = study.subplots(TWO_COLUMNS, height, len(variants), columns, sharex=True)
     places = np.arange(len(indices))
-    for number, (axes, (variant, own)) in enumerate(zip(panels, variants, strict=False)):
+    for number, (axes, (variant, own)) in enumerate(zip(panels, variants, strict=True)):
         title = wrapped(str(variant), 80 // columns)
         if number:
             axes.plot(indices["usual"], places, "|", color=GREY, markersize=7)
@@ -189,8 +188,6 @@ def sensitivity(study: SavedStudy) -> Figure:
         if number + columns >= len(variants):
             axes.tick_params(labelbottom=True)
             axes.set_xlabel(study.pk_axis(80 // columns), fontsize=7)
-    for unused in panels[len(variants) :]:
-        unused.remove()
     return figure
 
 
@@ -202,13 +199,23 @@ def _intervals(
     return axes.plot(table[column], y, marker, color=colour, label=label, zorder=3)[0]
 
 
-def _chance(axes: Axes, table: pd.DataFrame, places: np.ndarray) -> Line2D:
-    low, high = table["pk_swapped_low"], table["pk_swapped_high"]
-    axes.hlines(places, low, high, color=PALE, linewidth=9, zorder=1)
-    return axes.plot(
-        table["pk_swapped"], places, "|", color="0.35", markersize=9, markeredgewidth=1.3,
-        label="Chance: with other patients' records",
-    )[0]  # fmt: skip
+def _chance(axes: Axes, table: pd.DataFrame, places: np.ndarray, context: Context) -> list[Line2D]:
+    """The PK with other patients' records. Each kind of PK has a level of chance of its own."""
+    ticks = []
+    if context.has_model:
+        ticks.append(("chance", ORANGE, "Chance, with ke0 from the others"))
+    if context.by_state:
+        ticks.append(("chance", INK, "Chance: with other patients' records"))
+    elif table["pk_swapped"].notna().any():
+        low, high = table["pk_swapped_low"], table["pk_swapped_high"]
+        axes.hlines(places, low, high, color=PALE, linewidth=9, zorder=1)
+        how = ", with an own fit of ke0" if context.has_model else ": with other patients' records"
+        ticks.insert(0, ("pk_swapped", INK, f"Chance{how}"))
+    return [
+        axes.plot(table[column], places, "|", color=colour, ms=9, mew=1.3, label=label)[0]
+        for column, colour, label in ticks
+        if table[column].notna().any()
+    ]
 
 
 def _index_rows(
@@ -242,9 +249,10 @@ def heatmap(study: SavedStudy, sweep: Sweep) -> Figure:
     rows = math.ceil(len(groups) / columns)
     narrow = columns == 1 and len(levels[across]) <= 5
     height = max(1.8, 0.4 + rows * (0.7 + 0.27 * len(levels[down])))
-    figure, panels = study.subplots(ONE_COLUMN if narrow else TWO_COLUMNS, height, rows, columns)
+    width = ONE_COLUMN if narrow else TWO_COLUMNS
+    figure, panels = study.subplots(width, height, len(groups), columns)
     scale = colour_scale(table["shown"].to_numpy())
-    for number, (axes, (values, cells)) in enumerate(zip(panels, groups, strict=False)):
+    for number, (axes, (values, cells)) in enumerate(zip(panels, groups, strict=True)):
         y, x = (pd.Index(levels[axis]).get_indexer(cells[axis]) for axis in (down, across))
         _heatmap_panel(axes, cells.assign(x=x, y=y), levels[down], levels[across], scale)
         if number + columns >= len(groups):
@@ -253,8 +261,6 @@ def heatmap(study: SavedStudy, sweep: Sweep) -> Figure:
             axes.set_ylabel(shortened(names[down], 30))
         settings = (f"{names[a]} = {_text(v)}" for a, v in zip(apart, values, strict=True))
         axes.set_title(wrapped(", ".join(settings), 90 // columns))
-    for unused in panels[len(groups) :]:
-        unused.set_axis_off()
     figure.suptitle(shortened(sweep.label, 45))
     figure.colorbar(
         panels[0].collections[0],

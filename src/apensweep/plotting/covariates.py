@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import LogFormatter
+from matplotlib.ticker import LogLocator
 
 from apensweep.analysis.covariates import FITTED, clearest
 from apensweep.formatting import p_relation
@@ -17,13 +17,6 @@ from apensweep.plotting.style import GREY, INK, QUARTILES, TWO_COLUMNS, shortene
 _COLUMNS = ["covariate", "index", "measure", "level", "number", "value"]
 
 
-class _PlainLabels(LogFormatter):
-    """The ticks that Matplotlib would label, as 0.3 and not as 3e-01."""
-
-    def __call__(self, x: float, pos: int | None = None) -> str:
-        return super().__call__(x, pos) and f"{x:g}"
-
-
 def covariates(study: SavedStudy) -> Figure:
     """A row for each covariate. It shows the lead, unless the covariate matters only to another."""
     table, lead = study.tables["covariates"], study.tables.lead
@@ -31,7 +24,8 @@ def covariates(study: SavedStudy) -> Figure:
     units = dict(study.tables["characteristics"][["covariate", "unit"]].to_numpy())
     shown = {name: row.index for name, row in clearest(table, lead).items()}
     measures = table["measure"].unique()
-    figure, panels = study.subplots(TWO_COLUMNS, 0.3 + 1.9 * len(units), len(units), len(measures))
+    height, count = 0.3 + 1.9 * len(units), len(units) * len(measures)
+    figure, panels = study.subplots(TWO_COLUMNS, height, count, len(measures))
     places = iter(panels)
     for name, unit in units.items():
         for measure in measures:
@@ -47,7 +41,8 @@ def covariates(study: SavedStudy) -> Figure:
             if measure in FITTED and rows["patients"].any():
                 axes.set_yscale("log")
                 axes.yaxis.set_major_formatter("{x:g}")
-                axes.yaxis.set_minor_formatter(_PlainLabels(minor_thresholds=(1, 0.5)))
+                axes.yaxis.set_major_locator(LogLocator(subs=(1, 3), numticks=20))
+                axes.minorticks_off()
             axes.set_xlabel(wrapped(f"{name} ({unit})" if unit else name, 24, 2), fontsize=7)
             axes.set_ylabel(_axis(study, next(rows.itertuples())), fontsize=7)
             axes.set_title(_p_title(rows["p_holm"].dropna()), fontsize=7)

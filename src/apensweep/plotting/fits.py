@@ -32,7 +32,7 @@ def figure1(study: SavedStudy) -> Figure:
         return study.placeholder()
     lead, left_out = study.tables.lead, bool(study.left_out(patient))
     epochs = _epochs_and_scores(study, patient, whole=left_out)[0]
-    figure, (top, bottom) = study.subplots(TWO_COLUMNS, 3.6, rows=2, sharex=True)
+    figure, (top, bottom) = study.subplots(TWO_COLUMNS, 3.6, count=2, sharex=True)
     time_course(top, epochs["time"] / 60, epochs["reference"], ORANGE)
     top.set(ylabel=wrapped(study.context.reference.level_axis, 24), title=patient_title(patient))
     study.mark_states(top.yaxis)
@@ -57,7 +57,9 @@ def figure2(study: SavedStudy) -> Figure:
     (epochs, scores), lead = _epochs_and_scores(study, patient), study.tables.lead
     if not study.context.has_eeg:  # a charted index is joined from one value to the next
         epochs = epochs.dropna(subset=f"{lead}.value")
-    figure, (loop, closed) = study.subplots(TWO_COLUMNS, 2.9, columns=2, sharex=True, sharey=True)
+    figure, (loop, closed) = study.subplots(
+        TWO_COLUMNS, 2.9, 2, columns=2, sharex=True, sharey=True
+    )
     for axes, x in ((loop, "reference"), (closed, f"{lead}.ce")):
         axes.plot(
             epochs[x], epochs[f"{lead}.value"], color=BLUE, linewidth=0.4, alpha=0.6, zorder=0.9
@@ -121,7 +123,7 @@ def _indices_against_reference(study: SavedStudy, patient: str | None, rank: str
     scored = _scored(study, patient, epochs, names)
     rows, columns = (2, 2) if len(names) == 4 else (1, len(names))
     width = ONE_COLUMN if columns == 1 else TWO_COLUMNS
-    figure, panels = study.subplots(width, 0.4 + 2.2 * rows, rows, columns, sharex=True)
+    figure, panels = study.subplots(width, 0.4 + 2.2 * rows, len(names), columns, sharex=True)
     for number, (axes, name) in enumerate(zip(panels, names, strict=True)):
         x, y = scored[name]
         scatter(axes, x, y)

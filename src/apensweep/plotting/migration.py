@@ -13,7 +13,7 @@ from apensweep.analysis.tidy import Tables
 # The columns that figures read and that some format lacks, each with the value that it gets.
 _ADDED: dict[str, dict[str, object]] = {
     "quality": {"left_out": ""},
-    "ranking": {"pk_swapped": math.nan, "pk_tuned": math.nan},
+    "ranking": dict.fromkeys(["pk_swapped", "pk_tuned", "chance"], math.nan),
     "cut_offs": {"slope": math.nan, "curve_reason": ""},
     "table1": {"emax": 0.0},
     "epochs": {"joined": 0},

@@ -142,11 +142,11 @@ class PageLayout:
         for axes in panels:
             axes.set_xlim(edges[0], edges[-1])
             style = _VEIL if axes is self._spectrogram else _SHADE
-            self._drawn += _spans(axes, edges, [(left_out, 0, 1)], **style)
+            self._drawn += _spans(axes, edges, left_out, 0, 1, **style)
         self._drawn += _ticks(panels)
         if view:
             rejected = epochs["rejected"] != ""
-            self._drawn += _spans(self._spectrogram, edges, [(rejected, 1.01, 1.05)], color=RED)
+            self._drawn += _spans(self._spectrogram, edges, rejected, 1.01, 1.05, color=RED)
         self._drawn += self._heading(page, bool(left_out.any()))
 
     def _courses(self, page: Page) -> list[Artist]:
@@ -186,8 +186,9 @@ class PageLayout:
         self._causes.set_ylim(count - 0.5, -0.5)
         drawn = []
         for row, (label, marked) in enumerate(causes.items()):
-            bars = [(marked, 1 - (row + 0.85) / count, 1 - (row + 0.15) / count)]
-            drawn += _spans(self._causes, edges, bars, color=BLUE if label == _JOINED else RED)
+            low, high = 1 - (row + 0.85) / count, 1 - (row + 0.15) / count
+            colour = BLUE if label == _JOINED else RED
+            drawn += _spans(self._causes, edges, marked, low, high, color=colour)
         return drawn
 
     def _arrange(self, causes: int, view: View | None) -> list[Axes]:
@@ -297,12 +298,11 @@ def _edges(centres: np.ndarray) -> np.ndarray:
 
 
 def _spans(
-    axes: Axes, edges: np.ndarray, rows: list[tuple[pd.Series, float, float]], **style: Any
+    axes: Axes, edges: np.ndarray, marked: pd.Series, low: float, high: float, **style: Any
 ) -> list[Artist]:
-    """Bars over each row's marked epochs, between two shares of the panel's height."""
+    """Bars over the marked epochs, between two shares of the panel's height."""
     bars = [
         [(edges[first], low), (edges[last], low), (edges[last], high), (edges[first], high)]
-        for marked, low, high in rows
         for first, last in runs(marked.to_numpy(bool))
     ]
     if not bars:

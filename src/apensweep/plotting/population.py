@@ -44,8 +44,8 @@ def figure3(study: SavedStudy) -> Figure:
     if not (shown := _shown(study, ["ce_typical"])):
         return study.placeholder(_NO_MODEL)
     table = study.tables["table1"].set_index("parameter")
-    width = ONE_COLUMN if len(shown) == 1 else TWO_COLUMNS
-    figure, panels = study.subplots(width, 2.9, columns=len(shown), sharex=True, sharey=True)
+    width, count = ONE_COLUMN if len(shown) == 1 else TWO_COLUMNS, len(shown)
+    figure, panels = study.subplots(width, 2.9, count, count, sharex=True, sharey=True)
     for axes, (model, series) in zip(panels, shown.items(), strict=True):
         scatter(axes, series["ce_typical"], series["observed"])
         typical, emax = table[model.typical], table[f"{model.prefix}emax"].iloc[0]
@@ -67,8 +67,8 @@ def goodness_of_fit(study: SavedStudy) -> Figure:
     if not (shown := _shown(study, ["typical", "ce", "individual", "residual"])):
         return study.placeholder(_NO_MODEL)
     # One model has two rows. Two stand side by side, so that each panel has its like beside it.
-    rows, height = (2, 5.2) if len(shown) == 1 else (4, 8.4)
-    figure, panels = study.subplots(TWO_COLUMNS, height, rows, columns=2)
+    height = 5.2 if len(shown) == 1 else 8.4
+    figure, panels = study.subplots(TWO_COLUMNS, height, 4 * len(shown), columns=2)
     for number, (model, series) in enumerate(shown.items()):
         own = panels[number :: len(shown)]
         _predictions(own[:2], series, study)

@@ -1,5 +1,6 @@
 """What a figure is drawn from, and the words that several figures share."""
 
+import math
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -41,10 +42,14 @@ class SavedStudy:
         return figure
 
     def subplots(
-        self, width: float, height: float, rows: int = 1, columns: int = 1, **grid: Any
+        self, width: float, height: float, count: int = 1, columns: int = 1, **grid: Any
     ) -> tuple[Figure, list[Axes]]:
-        figure = self.figure(width, height, "constrained")
-        return figure, list(figure.subplots(rows, columns, squeeze=False, **grid).flat)
+        """A figure with `count` panels, in as many rows as they need."""
+        figure, rows = self.figure(width, height, "constrained"), math.ceil(count / columns)
+        panels = list(figure.subplots(rows, columns, squeeze=False, **grid).flat)
+        for unused in panels[count:]:
+            unused.remove()
+        return figure, panels[:count]
 
     def placeholder(
         self, why: str = "No patient has a PK; flagged.csv gives the reasons."

@@ -42,9 +42,8 @@ def states(study: SavedStudy) -> Figure:
     columns = min(count, 4 if two else 3 if len(names) <= 6 else 2)
     rows = math.ceil(count / columns)
     width = ONE_COLUMN if count == 1 else TWO_COLUMNS
-    figure, panels = study.subplots(
-        width, 0.3 + (1.7 if columns > 2 else 2.4) * rows, rows, columns
-    )
+    height = 0.3 + (1.7 if columns > 2 else 2.4) * rows
+    figure, panels = study.subplots(width, height, count, columns)
     for number, index in enumerate(indices):
         own, place = table[table["index"] == index], number * panels_each
         if two:
@@ -58,8 +57,6 @@ def states(study: SavedStudy) -> Figure:
         panels[place].set_ylabel(study.axis_label(index, 20), fontsize=7)
         if place + columns >= count:
             panels[place].set_xlabel(wrapped(study.context.reference.level_axis, 30), fontsize=7)
-    for unused in panels[count:]:
-        unused.remove()
     return figure
 
 

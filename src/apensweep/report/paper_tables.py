@@ -1,7 +1,5 @@
 """The paper's tables of PK, and its findings, for reading."""
 
-import math
-import re
 from functools import partial
 from typing import Any
 
@@ -83,23 +81,15 @@ def _pk_by_index(tables: Tables, context: Context) -> Display:
     return _summaries(title, index_column(context), tables["pk_by_index"], context)
 
 
-def _margins(rule: str) -> tuple[float, float]:
-    """The ends of a `rule` of findings.csv, such as "0.80 to 0.92" or "at most 0.03"."""
-    numbers = [float(text) for text in re.findall(r"-?\d+\.\d+", rule.replace("−", "-"))]
-    least = -math.inf if rule.startswith("at most") else numbers[0]
-    return least, math.inf if rule.startswith("at least") else numbers[-1]
-
-
 def _verdict(row: Any) -> str:
     """The verdict, with a star where the interval alone would have given another."""
-    word = str(row.verdict).partition(" (")[0]
-    decided = verdict(row.value_low, row.value_high, _margins(row.rule)) != "inconclusive"
-    return f"{word}*" if decided and word == "inconclusive" else word
+    word = verdict(row.value_low, row.value_high, (row.margin_low, row.margin_high))
+    return "inconclusive*" if word != "inconclusive" and row.patients < FEWEST_PATIENTS else word
 
 
 def _beside_margins(row: Any) -> str:
     """The estimate, with enough decimals to show on which side of a margin each end lies."""
-    margins = _margins(row.rule)
+    margins = row.margin_low, row.margin_high
     ends = [end for end in (row.value_low, row.value_high) if end not in margins]
     decimals = 2
     while decimals < _MOST_DECIMALS and any(round(end, decimals) in margins for end in ends):
@@ -110,7 +100,7 @@ def _beside_margins(row: Any) -> str:
 def _findings(tables: Tables, context: Context) -> Display:
     rounded = partial(estimate, name="value", show=partial(fixed, decimals=2))
     columns = [
-        TableColumn("Finding", lambda row: row.finding.removesuffix(", N = 1024"), text=True),
+        TableColumn("Finding", lambda row: row.finding, text=True),
         TableColumn("Paper", lambda row: row.paper),
         TableColumn("This run (95% CI)", _beside_margins if context.like_paper else rounded),
     ]

@@ -46,9 +46,11 @@ PARTS = {
         agreements.agreements,
         covariates.covariate_slopes,
         covariates.covariate_family,
+        covariates.covariate_ke0,
         verdicts.verdicts,
         verdicts.largest,
         population.table1,
+        population.mixed_model,
         population.sandwich,
     )
 }

@@ -122,7 +122,8 @@ def test_a_long_table_has_its_header_on_every_printed_sheet(tables, page, phone,
 def test_findings_with_different_verdicts_do_not_print_alike(context):
     findings = pd.DataFrame(
         {"finding": "PK", "paper": "0.86", "rule": "0.80 to 0.92", "value": 0.86, "low": 0.83}
-        | {"high": [0.9198, 0.9203, 0.9, 0.9], "verdict": ["agrees", "inconclusive"] * 2}
+        | {"high": [0.9198, 0.9203, 0.9, 0.9], "patients": [12, 12, 12, 5]}
+        | {"margin_low": 0.8, "margin_high": 0.92}
     )
     rows = display("findings", {"findings": findings}, context).rows
     assert [(row[2], row[4]) for row in rows] == [

@@ -67,6 +67,11 @@ def findings(results: Comparison, like_paper: bool, simulated: bool) -> pd.DataF
         rows.append(
             {"finding": one.finding, "paper": one.paper, "rule": _rule(*one.margins)}
             | {"value": value, "low": low, "high": high, "p": one.p, "verdict": word}
+            | {
+                "margin_low": one.margins[0],
+                "margin_high": one.margins[1],
+                "patients": one.patients,
+            }
         )
     return pd.DataFrame(rows)
 

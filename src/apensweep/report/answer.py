@@ -12,6 +12,7 @@ from apensweep.formatting import counted, estimate, fixed, p_relation
 from apensweep.report.covariate_tables import association
 from apensweep.report.patient_tables import level_range
 from apensweep.report.phrases import (
+    SAME_PK,
     configuration,
     labels,
     lead_rows,
@@ -25,7 +26,6 @@ from apensweep.stats.pk import FEW_RESOLVED
 from apensweep.stats.swapped import SMALLEST_BLOCK, TOO_ALIKE
 
 _MOST_RIVALS_NAMED = 3
-_SAME_PK = 0.02
 
 
 @dataclass(frozen=True)
@@ -92,7 +92,7 @@ def _chance(row: Any, context: Context) -> str:
     if math.isnan(row.chance):
         return ""
     quoted = row.pk_held_out if _is_held_out(row, context) else getattr(row, context.measure)
-    if abs(row.chance_own - quoted) < _SAME_PK:
+    if abs(row.chance_own - quoted) < SAME_PK:
         return f"Chance gives {fixed(row.chance)}."
     return (
         f"Over the time that the records share, it has {fixed(row.chance_own)} and chance gives"
@@ -111,8 +111,7 @@ def _against_chance(best: Any, context: Context) -> str:
         said.append("The patients' protocols are so alike that this test may have no power.")
     if _is_held_out(best, context):
         said.append(
-            "The quoted PK takes the drug's speed of onset from the other patients. With each"
-            f" patient's own, as in the paper and in the ranking, it is {fixed(best.pk)}."
+            f"The ranking goes by the paper's PK, with each patient's own ke0: {fixed(best.pk)}."
         )
     return " ".join(said)
 
@@ -169,7 +168,8 @@ def _about_ranking(tables: Tables, ranked: list[Any], context: Context) -> list[
         and "The reference hardly varies, which lowers PK. Over the pairs that really differ, it"
         f" is {fixed(best.pk_resolved)}.",
         *(tables["agreement"]["warnings"] if context.pairs else []),
-        changed and f"The order of the indices is another under: {'; '.join(changed)}.",
+        changed
+        and f"The order of the indices changes with these settings or phases: {'; '.join(changed)}.",
     ]
     return [str(sentence) for sentence in cautions if sentence]
 

@@ -10,6 +10,7 @@ from apensweep.analysis.tidy import Tables
 from apensweep.formatting import DASH, counted
 from apensweep.stats.paired import fewest_for_holm
 
+SAME_PK = 0.02  # below which the PK over the time that records share needs no mention
 AS_GOOD = (
     "A p against the best under 0.05 means that the row is worse than the best. That test is"
     " one-sided, and allows for the number compared."
@@ -58,10 +59,10 @@ def too_few_for_holm(tables: Tables, context: Context) -> str:
     limits = [(tests.size, tests.max(), fewest_for_holm(tests.size)) for _, tests in families]
     if not (unmet := [one for one in limits if one[1] < one[2]]):
         return ""
-    tests, patients, needed = min(unmet)
+    tests, patients, needed = max(unmet)
     return (
-        f"With {counted(patients, 'patient')}, Holm's p cannot reach 0.05 in a family of"
-        f" {counted(tests, 'test')}{' or more' if unmet[1:] else ''}. That needs {needed} patients."
+        f"The study is too small for Holm's p to reach 0.05: a family of {counted(tests, 'test')}"
+        f" needs {needed} patients, and it has {patients}."
     )
 
 

@@ -15,6 +15,7 @@ from apensweep.report.columns import AGAINST_BEST, PATIENT, PATIENTS, index_colu
 from apensweep.report.markup import Display, TableColumn, from_columns
 from apensweep.report.phrases import (
     AS_GOOD,
+    SAME_PK,
     axes_title,
     configuration,
     intervals,
@@ -23,6 +24,7 @@ from apensweep.report.phrases import (
     too_few_for_holm,
 )
 
+_SAME_COUNT = 0.98  # a monitor's delay alone costs or gains a few values
 _HELD_OUT = "Quote the held-out PK. It takes ke0 from the other patients, as for a new patient."
 _TUNED = Shown(
     "pk_tuned", "Tuned PK", "The tuned PK uses the settings that did best in the other patients."
@@ -58,17 +60,17 @@ def _ranking(tables: Tables, context: Context) -> Display:
     table, compared = tables["ranking"], len(tables["ranking"]) > 1
     held_out = _held_out_columns(table)
     scored = tables["pk"].query("primary").groupby("index")["epochs"].sum()
+    quoted = table["pk_held_out" if held_out else context.measure]
+    own = TableColumn("PK in shared time", lambda row: fixed(row.chance_own))
     values = TableColumn("Values scored", lambda row: f"{scored[row.index]:,}")
     columns = [
         index_column(context),
-        *([values] if scored.nunique() > 1 else []),
+        *([values] if scored.min() < _SAME_COUNT * scored.max() else []),
         *_pk_columns(context),
         *([AGAINST_BEST] if compared else []),
         *held_out,
-        TableColumn(
-            "PK by chance (own record)",
-            lambda row: f"{fixed(row.chance)} ({fixed(row.chance_own)})",
-        ),
+        *([own] if ((table["chance_own"] - quoted).abs() >= SAME_PK).any() else []),
+        TableColumn("PK by chance", lambda row: fixed(row.chance)),
         TableColumn("p against chance", lambda row: p_value(row.p_swapped)),
     ]
     notes = [

@@ -150,3 +150,5 @@ def test_the_methods_name_the_sources_of_e0_that_were_used(tables, page):
     assert "E0 was the mean of 2 awake recordings." in page("awake")
     tables["pk"].loc[tables["pk"]["index"] == "bis", "e0_source"] = "published"
     assert "where a patient had none (BIS stand-in)." in page()
+    tables["pk"].loc[tables["pk"]["index"] == "bis", ["e0_source", "e0"]] = "fixed", 97
+    assert "E0 was fixed (BIS stand-in at 97)." in page()

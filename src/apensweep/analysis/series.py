@@ -12,8 +12,6 @@ from apensweep.io.recording import Trend
 from apensweep.preprocessing.epochs import Cause, smoothing_width
 from apensweep.preprocessing.trends import paired_at
 
-ABSENT = "not recorded"
-
 
 @dataclass(frozen=True)
 class Series:
@@ -67,7 +65,7 @@ def _lack(patient: Patient, index: Index) -> str:
         lacks = [f"{one.name}: {lack}" for one in index.features if (lack := _lack(patient, one))]
         return f"it lacks the feature {lacks[0]}" if lacks else ""
     if index.trend:
-        return "" if patient.trend(index.trend).time.size else ABSENT
+        return "" if patient.trend(index.trend).time.size else "not recorded"
     if not patient.has_eeg:
         return "there is no EEG"
     return patient.info.empty_bands.get(band_name(index.band), "") if index.band else ""

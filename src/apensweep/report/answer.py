@@ -78,8 +78,8 @@ def headline(ranked: list[Any], context: Context) -> str:
 
 
 def _is_held_out(row: Any, context: Context) -> bool:
-    """A single patient has no others to take ke0 from."""
-    return context.has_model and not math.isnan(row.pk_held_out)
+    """A single patient has no others to take ke0 from, and a fixed ke0 is the same in all."""
+    return context.has_model and not (context.fixed_ke0 or math.isnan(row.pk_held_out))
 
 
 def _quoted(row: Any, context: Context) -> str:

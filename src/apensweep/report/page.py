@@ -11,6 +11,7 @@ import pandas as pd
 from PIL import Image
 
 from apensweep.analysis.context import Context, page_name
+from apensweep.analysis.references import E0Source
 from apensweep.analysis.tidy import Tables
 from apensweep.config.schema import Config
 from apensweep.indices.catalogue import APEN
@@ -107,7 +108,9 @@ def _figures(
 def _baselines(tables: Tables) -> dict[str, list[str]]:
     """For each source of E0 that the study used, the indices that it served."""
     rows = tables["pk"].query("primary and e0_source != ''")
-    named = rows["index"].map(labels(tables)).groupby(rows["e0_source"], sort=False)
+    label, is_fixed = rows["index"].map(labels(tables)), rows["e0_source"] == E0Source.FIXED
+    label[is_fixed] += rows.loc[is_fixed, "e0"].map(" at {:g}".format).astype(str)
+    named = label.groupby(rows["e0_source"], sort=False)
     return {str(source): list(names.unique()) for source, names in named}
 
 

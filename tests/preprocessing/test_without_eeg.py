@@ -86,6 +86,27 @@ def test_an_ecg_is_rejected_where_it_outweighs_the_eeg(rate, size, beats):
     assert set(SILENT) <= set(found) <= {9, *SILENT, 20}
 
 
+@pytest.mark.parametrize("seconds", [1, 1.6, 7])
+def test_a_brief_recording_is_judged_too(seconds):
+    time = np.arange(round(seconds * 125)) / 125
+    signal = conditioned(
+        [channel(eeg(seconds) + 50 * np.sin(100 * np.pi * time))], SETTINGS, DEFAULTS
+    )
+    assert not np.isin(signal.causes, [Cause.HUM, Cause.ECG]).any()
+
+
+def test_hum_is_found_after_a_gap_and_on_a_late_clock():
+    time, silent, samples = silenced(250)
+    samples = samples + 400 * silent * np.sin(2 * np.pi * 60 * time)
+    samples[(time > 20) & (time < 50)] = np.nan
+    signal = conditioned([channel(samples, 250, start=3600)], SETTINGS, DEFAULTS)
+    assert (
+        set(SILENT)
+        <= set(np.flatnonzero(signal.epoch_causes(N)[0] == Cause.HUM))
+        <= {9, *SILENT, 20}
+    )
+
+
 def test_a_faint_ecg_leaves_suppression_alone():
     time, _, samples = silenced()
     assert rejected(samples + 2 * ecg(time, 70)) == [[]]

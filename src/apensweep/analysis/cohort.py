@@ -84,10 +84,6 @@ def _band(index: Index) -> str:
     return "{:g} to {:g} Hz".format(*index.band) if index.band else ""
 
 
-def main_rows(pk: pd.DataFrame, primary: Primary) -> pd.DataFrame:
-    return pk[pk["primary"].astype(bool)]
-
-
 def featured(names: list[str]) -> list[str]:
     """The lead, which is the first, and the paper's indices. Without ApEn, all are featured."""
     papers = (names[0], APEN.name, *PAPER_COMPARATORS) if APEN.name in names else names

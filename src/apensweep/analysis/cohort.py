@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from dataclasses import fields
 
 import numpy as np
 import pandas as pd
@@ -15,6 +16,7 @@ from apensweep.analysis.comparison import (
     sweep_points,
 )
 from apensweep.analysis.measures import MEASURES
+from apensweep.analysis.references import Score
 from apensweep.analysis.settings import Primary
 from apensweep.indices.catalogue import APEN, MONITORED, PAPER_COMPARATORS
 from apensweep.indices.index import Index
@@ -26,8 +28,8 @@ from apensweep.stats.selection import ke0_of_others
 
 AXES = ["m", "r", "n"]
 KEY = ["index", *AXES]
-_NUMBERS = [*AXES, "pk", "ke0", "c50", "gamma", "e0", "emax", "r2"]  # even where none has one
-_FIRST = ["patient", *KEY, "pk", "epochs", *_NUMBERS[4:]]
+_NUMBERS = [*AXES, *(one.name for one in fields(Score) if one.type is float)]
+_FIRST = ["patient", *KEY, "pk", "epochs"]
 _BOOKKEEPING = ["order", "place", "slot", "row", "branch", "batch", "absent"]
 
 _DIFFERENCE = ["difference", "difference_sd", "difference_low", "difference_high"]
@@ -48,6 +50,7 @@ def join_scores(batches: list[pd.DataFrame], primaries: Mapping[str, str]) -> pd
     scores = pd.concat(
         [batch.assign(order=number) for number, batch in enumerate(batches)], ignore_index=True
     )
+    # A branch saves no NaN, so a number that nobody has needs its column back.
     scores = scores.assign(**scores.reindex(columns=_NUMBERS).astype(float))
     # A cohort runs without a monitor's index that nobody has, unless that was to lead the EEG's.
     asked_for = scores["n"].notna().any() & (scores["index"] == next(iter(primaries)))

@@ -168,8 +168,7 @@ def _about_ranking(tables: Tables, ranked: list[Any], context: Context) -> list[
         and "The reference hardly varies, which lowers PK. Over the pairs that really differ, it"
         f" is {fixed(best.pk_resolved)}.",
         *(tables["agreement"]["warnings"] if context.pairs else []),
-        changed
-        and f"The order of the indices changes with these settings or phases: {'; '.join(changed)}.",
+        changed and f"The order of the indices changes by setting or phase: {'; '.join(changed)}.",
     ]
     return [str(sentence) for sentence in cautions if sentence]
 

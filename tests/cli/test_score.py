@@ -221,12 +221,15 @@ def test_a_table_that_cannot_be_trusted_is_refused(tmp_path, capsys, text, messa
     assert not (tmp_path / "out").exists()
 
 
-def test_a_studys_results_are_not_overwritten(sheet, tmp_path, capsys):
+@pytest.mark.parametrize("name", ["report.html", "tables/ranking.csv"])
+def test_no_file_that_score_did_not_write_is_replaced(sheet, tmp_path, name):
     sheet.to_csv(path := tmp_path / "sheet.csv")
-    (tmp_path / "out").mkdir()
-    (tmp_path / "out/provenance.json").write_text("{}")
+    (own := tmp_path / "out" / name).parent.mkdir(parents=True)
+    own.write_text("{}")
     assert command(path) == 1
-    assert "holds the results of a study" in capsys.readouterr().err
+    assert own.read_text() == "{}"
+    own.unlink()
+    assert [command(path), command(path)] == [0, 0]
 
 
 def test_an_index_without_a_test_is_not_called_worse(sheet, tmp_path, capsys):

@@ -7,7 +7,6 @@ from apensweep.analysis.context import Context, Description
 from apensweep.analysis.observed import score_observed
 from apensweep.analysis.tidy import Tables, write_tables
 from apensweep.config.load import load_config
-from apensweep.errors import InputError
 from apensweep.files import checksum, write_text
 from apensweep.io.failures import reading
 from apensweep.io.observations import ScoreOptions, read_observations
@@ -15,10 +14,10 @@ from apensweep.report.markup import latex, markdown
 from apensweep.report.observed import answer, displays, render
 from apensweep.stats.intervals import Bootstrap
 from apensweep.workflow import layout
+from apensweep.workflow.claim import replacing
 
 
 def score(path: Path, options: ScoreOptions, out: Path) -> int:
-    _check_folder(out, path)
     defaults = load_config()
     with reading(path):
         table = read_observations(path, options)
@@ -39,11 +38,13 @@ def score(path: Path, options: ScoreOptions, out: Path) -> int:
     filled = [shown[name] for name in made if len(made[name])]
     page = render(scores, filled, context, source | {"seed": bootstrap.seed})
 
-    write_tables(made, [out / file for file in layout.csv(made)], table.simulated)
-    for name, display in shown.items():
-        write_text(out / "tables" / f"{name}.md", markdown(display))
-        write_text(out / "tables" / f"{name}.tex", latex(display, name))
-    write_text(out / layout.REPORT, page)
+    for_reading = [f"tables/{name}.{kind}" for name in shown for kind in ("md", "tex")]
+    with replacing(out, path, [*layout.csv(made), *for_reading, layout.REPORT]):
+        write_tables(made, [out / file for file in layout.csv(made)], table.simulated)
+        for name, display in shown.items():
+            write_text(out / "tables" / f"{name}.md", markdown(display))
+            write_text(out / "tables" / f"{name}.tex", latex(display, name))
+        write_text(out / layout.REPORT, page)
 
     print(*scores.assumptions, "", sep="\n")
     width = max(len(row[0]) for row in shown["ranking"].rows)
@@ -51,12 +52,3 @@ def score(path: Path, options: ScoreOptions, out: Path) -> int:
         print(f"  {label:{width}}  PK {pk} ({interval})")
     print(f"\n{answer(scores, context).as_text()}Report: {out.absolute() / layout.REPORT}")
     return 0
-
-
-def _check_folder(out: Path, table: Path) -> None:
-    if out.exists() and not out.is_dir():
-        raise InputError(f"{out} is a file. Give --out a folder.")
-    if any((out / name).exists() for name in (layout.PROVENANCE, *layout.csv(["pk"]))):
-        raise InputError(f"{out} holds the results of a study. Give --out another folder.")
-    if table.resolve().is_relative_to((out / "tables").resolve()):
-        raise InputError(f"{table} lies where the results go. Give --out another folder.")

@@ -8,7 +8,6 @@ from apensweep.indices.suppression import suppression_ratio
 from apensweep.io.recording import Channel, Stretch
 from apensweep.preprocessing.conditioning import conditioned
 from apensweep.preprocessing.epochs import Cause, Signal
-from apensweep.preprocessing.gaps import Gaps, describe_gaps
 
 BRIDGING = replace(SETTINGS, bridge_gaps_s=1.6)
 
@@ -75,13 +74,8 @@ def test_an_epoch_does_not_reach_into_an_excluded_period_or_skip_one():
     assert list(signal.epoch_causes(1000)[0] == Cause.EXCLUDED_PERIOD) == [0, 1, 1, 1, 0]
 
 
-def test_gaps_are_described_with_the_setting_that_bridges_them():
-    x = with_gaps(eeg(), [(0, 2), (10, 0.2), (20, 0.4), (30, 0.44), (50, 20), (80, 0.2)])
-    dead = channel(x * np.nan)
-    assert describe_gaps([dead, channel(x)]) == Gaps(5, 20, pytest.approx(21.24), 0.5)
-    assert describe_gaps([channel(with_gaps(eeg(), [(50, 20)]))]).bridge_s is None
-    assert describe_gaps([channel(x), channel(eeg())]) is None
-    assert describe_gaps([dead]) is None
+def test_a_channel_without_any_sample_is_missing():
+    dead = channel(eeg() * np.nan)
     assert set(conditioned([dead], BRIDGING, RULES).causes[0]) == {Cause.MISSING}
 
 
@@ -92,15 +86,13 @@ def test_a_real_induction_with_dropouts_keeps_its_epochs_and_slow_waves(public_d
     breaks = np.flatnonzero(np.diff(file["time"]) > 0.002) + 1
     parts = map(Stretch, file["time"][[0, *breaks]], np.split(file["timedomain"], breaks))
     channels = [Channel("a", 1024, tuple(parts))]
-    gaps = describe_gaps(channels)
-    assert (gaps.count, gaps.bridge_s) == (46, 1.9)
     plain, bridged = (
         conditioned(channels, replace(SETTINGS, bridge_gaps_s=s), RULES).epoch_causes(1024)
-        for s in (0, gaps.bridge_s)
+        for s in (0, 5)
     )
     assert np.mean(plain == Cause.MISSING) > 0.5
     assert np.mean(bridged == Cause.MISSING) < 0.05
     rules = replace(RULES, blink_ratio=8, pop_ratio=8, movement_ratio=6)
-    signal = conditioned(channels, replace(SETTINGS, bridge_gaps_s=gaps.bridge_s), rules)
+    signal = conditioned(channels, replace(SETTINGS, bridge_gaps_s=5), rules)
     unconscious = signal.epoch_causes(250)[0, signal.epoch_times(250) > 0]
     assert set(unconscious) == {Cause.NONE, Cause.MISSING}

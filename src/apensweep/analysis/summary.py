@@ -13,6 +13,7 @@ from apensweep.analysis.series import Series
 from apensweep.indices.index import Index
 from apensweep.notes import MESSAGE_COLUMNS, Count, Message, message_cells
 from apensweep.preprocessing.epochs import CAUSE_LABELS, Cause
+from apensweep.preprocessing.settings import LONGEST_BRIDGE_S
 
 # The columns of quality.csv that count why an epoch in the window has no value, with their titles.
 LOSSES = {cause.name.lower(): label for cause, label in CAUSE_LABELS.items()} | {
@@ -83,8 +84,8 @@ def much_rejected(patient: Patient, n: int) -> list[Message]:
         return []
     cause = Cause(int(np.argmax(np.bincount(causes[causes > 0]))))
     advice = "Look at the patient's page, and check the channels and the unit."
-    if cause == Cause.MISSING and patient.info.gaps:
-        advice = patient.info.gaps
+    if cause == Cause.MISSING:
+        advice = f"If the gaps are brief, set signal.bridge_gaps_s, up to {LONGEST_BRIDGE_S:g}."
     text = (
         f"{np.mean(causes > 0):.0%} of {'epochs' if patient.has_eeg else 'values'} are rejected,"
         f" most as '{CAUSE_LABELS[cause].lower()}'. {advice}"

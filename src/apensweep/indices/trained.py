@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Protocol
+from typing import Any
 
 import joblib
 import numpy as np
@@ -18,16 +18,6 @@ MOST_FOLDS = 20
 Rows = tuple[np.ndarray, np.ndarray]  # features as (row, feature), and the target of each row
 
 
-class Predictor(Protocol):
-    def predict(self, features: np.ndarray) -> np.ndarray: ...
-
-    def save(self, folder: Path, names: Sequence[str]) -> dict[str, Any]:
-        """Write what needs a file, and return the rest as text. `names` are the features'."""
-
-
-Learner = Callable[[np.ndarray, np.ndarray], Predictor]
-
-
 @dataclass(frozen=True)
 class Linear:
     """intercept + Σ coefficient × feature, with each feature in its own unit."""
@@ -40,6 +30,7 @@ class Linear:
         return self.intercept + features @ self.coefficients
 
     def save(self, folder: Path, names: Sequence[str]) -> dict[str, Any]:
+        """Write what needs a file, and return the rest as text. `names` are the features'."""
         return {
             "intercept": self.intercept,
             "coefficients": dict(zip(names, self.coefficients, strict=True)),
@@ -97,6 +88,10 @@ class _Estimator:
         with self.source.blamed(advice):
             joblib.dump(self.pipeline, folder / "model.joblib")
         return {"estimator": type(self.pipeline[-1]).__name__, "file": "model.joblib"}
+
+
+Predictor = Linear | _Estimator
+Learner = Callable[[np.ndarray, np.ndarray], Predictor]
 
 
 def learner(index: Index, seed: int) -> Learner:

@@ -1,7 +1,7 @@
 """Where a channel has no samples, and the pieces that are left to be filtered."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
 from fractions import Fraction
 from itertools import pairwise
@@ -10,7 +10,6 @@ import numpy as np
 
 from apensweep.io.recording import Channel, Stretch
 from apensweep.preprocessing.epochs import runs
-from apensweep.preprocessing.settings import LONGEST_BRIDGE_S
 
 _SHORTEST_PIECE_S = 1.0  # anything shorter is all filter transient, and counts as missing
 
@@ -64,31 +63,6 @@ def filled(samples: np.ndarray, rate: float) -> np.ndarray:
         after = np.nanmean(samples[last : last + reach])
         whole[first:last] = np.linspace(before, after, last - first + 2)[1:-1]
     return whole
-
-
-@dataclass(frozen=True)
-class Gaps:
-    count: int
-    longest_s: float
-    total_s: float
-    bridge_s: float | None  # the `bridge_gaps_s` that spans all that can be, if any can
-
-
-def describe_gaps(channels: Sequence[Channel]) -> Gaps | None:
-    """The gaps of the most complete channel, or None if it has none."""
-    channel = max(
-        channels, key=lambda c: sum(np.isfinite(s.samples).sum() for s in c.stretches) / c.rate
-    )
-    lengths = _between(_unbroken(channel), channel.rate)
-    if not lengths.size:
-        return None
-    short = lengths[lengths <= LONGEST_BRIDGE_S]
-    return Gaps(
-        lengths.size,
-        float(lengths.max()),
-        float(lengths.sum()),
-        max(1, math.ceil(round(short.max() * 10, 6))) / 10 if short.size else None,
-    )
 
 
 def _unbroken(channel: Channel) -> list[Stretch]:

@@ -221,31 +221,21 @@ def _sensitivity(tables: Tables, context: Context) -> Display:
         for row in first.itertuples()
     ]
     losing = table.loc[table["lost"] != "", "variant"].unique()
-    losses = "".join(
-        f" {name} loses patients; the column lost of sensitivity.csv says why." for name in losing
-    )
     patients = table.groupby("variant", sort=False)["patients"].max()
     rows.append(["Patients, at most", *map(str, patients)])
     rows.append(
         ["The order holds", DASH, *(word or DASH for word in variants["order_holds"].iloc[1:])]
     )
-    where, of_phases = "under other settings", ""
-    if context.phases:
-        where = "by phase" if context.phases == context.variants else f"by phase, and {where}"
-        of_phases = (
-            " Each phase is scored alone, with any model fitted anew. PK depends on how widely the"
-            " reference varies in a phase, so compare indices within a column. Neither a change of"
-            " order nor a difference between phases is tested."
-        )
-    return Display(
-        f"{measure_name(context)} against {context.reference.name} {where}",
-        ["Index", *variants["variant"]],
-        rows,
+    notes = [
         "Brackets hold the rank. The order holds unless an index (*) has fallen below one that it"
-        " beat, as configured, with p under 0.05. sensitivity.csv has the intervals."
-        + of_phases
-        + losses,
-    )
+        " beat, as configured, with p under 0.05. The fall itself is not tested.",
+        "Each phase is scored alone. PK depends on how widely the reference varies in it, so"
+        " compare indices within a column." * bool(context.phases),
+        *(f"{name} loses patients; sensitivity.csv says why." for name in losing),
+    ]
+    where = "by phase or setting" if context.phases else "under other settings"
+    title = f"{measure_name(context)} against {context.reference.name} {where}"
+    return Display(title, ["Index", *variants["variant"]], rows, " ".join(filter(None, notes)))
 
 
 def _configurations(sweep: Sweep, tables: Tables, context: Context) -> Display:

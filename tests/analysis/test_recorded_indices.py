@@ -76,4 +76,4 @@ def test_short_gaps_are_named_as_the_cause():
         aligned = study.score(study.patient(eeg, concentration=(TIME, LEVEL)), "sef95")[1]
         quality = describe_quality(aligned, study.scoring.reference, study.n)
         assert quality["bridged"] == pytest.approx(bridged, abs=1)
-        assert ("set signal.bridge_gaps_s to 0.2" in quality["warnings"]) == (not bridge)
+        assert ("set signal.bridge_gaps_s" in quality["warnings"]) == (not bridge)

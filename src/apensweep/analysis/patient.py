@@ -68,7 +68,6 @@ class PatientInfo:
     awake_until: float | None = None  # the end of an awake start without the drug
     excluded_periods: tuple[tuple[float, float], ...] = ()
     drug: DrugInfo = DrugInfo()
-    gaps: str = ""  # of the EEG, in words
     empty_bands: dict[str, str] = field(default_factory=dict)  # why, by `band_name`
     notes: Notes = field(default_factory=Notes)
     checksums: dict[str, str] = field(default_factory=dict)

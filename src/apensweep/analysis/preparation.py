@@ -31,7 +31,6 @@ from apensweep.pkpd.model import Observations, effect_site
 from apensweep.preprocessing import trends
 from apensweep.preprocessing.conditioning import conditioned, in_own_band
 from apensweep.preprocessing.epochs import twelve_digits
-from apensweep.preprocessing.gaps import describe_gaps
 from apensweep.preprocessing.gas import clean_gas
 from apensweep.preprocessing.trends import present
 
@@ -194,7 +193,6 @@ def _with_eeg(
     own = {band_name(b): in_own_band(channels, signal, conditioning, b) for b in settings.bands}
     info = replace(
         info,
-        gaps=_gaps(recording, conditioning.bridge_gaps_s),
         empty_bands={name: why for name, why in own.items() if isinstance(why, str)},
     )
     bands = {name: band for name, band in own.items() if not isinstance(band, str)}
@@ -210,18 +208,6 @@ def _barriers(trends: dict[str, Trend], recording: Recording, settings: Preparat
     if settings.reference == CONSCIOUSNESS and not settings.assessed:
         moments = record.time[1:][np.diff(record.value) != 0]
     return [*times, *(moments - settings.states_delay_s)]
-
-
-def _gaps(recording: Recording, bridged_s: float) -> str:
-    if (gaps := describe_gaps(recording.channels)) is None:
-        return ""
-    text = (
-        f"The EEG has {counted(gaps.count, 'gap')}, of {gaps.total_s:.3g} s in all and"
-        f" {gaps.longest_s:.3g} s at most."
-    )
-    if gaps.bridge_s is None or gaps.bridge_s <= bridged_s:
-        return text
-    return f"{text} To let epochs reach across them, set signal.bridge_gaps_s to {gaps.bridge_s:g}."
 
 
 def read_patient(entry: Entry, settings: Preparation) -> Patient:

@@ -97,6 +97,13 @@ def test_text_that_was_saved_again(name, tmp_path):
         assert_whole(kind, read(kind, again))
 
 
+def test_decimal_commas_within_quotation_marks(tmp_path):
+    kind = KINDS["ge_numerics"]
+    path = kind.write(tmp_path)
+    path.write_bytes(re.sub(rb",(\d+)\.(\d+)", rb',"\1,\2"', path.read_bytes()))
+    assert_whole(kind, read(kind, path))
+
+
 @pytest.mark.parametrize("name", [name for name in TEXT if name != "draeger_numerics"])
 def test_text_is_recognised_under_any_name(name, tmp_path):
     path = KINDS[name].write(tmp_path).rename(tmp_path / "patient 7.log")

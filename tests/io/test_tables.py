@@ -101,6 +101,7 @@ def test_where_nothing_tells_the_setting_must(read, save, eeg_table):
         ("Title\n\ntime,bis\n0,50\n\n5,high\n", "line 6, column 'bis': 'high' is not a number"),
         ("time,concentration\n0,1\n5,2,5\n", "line 3 has 3 cells"),
         ("time,concentration,bis\n0,1,90\n5,2\n", "line 3 has 2 cells"),
+        ("time,bis\n0,50\n5;45\n9,40\n", "line 3, column 'time': '5;45'"),
         ("time,bis\n0,50\n,45\n", "line 3 has values and no time"),
         ('time,bis,note\n0,50,"\n5,40,"\n9,30,c\n', "line 2: a quotation mark"),
         ("time;concentration\n0;1,5\n5;2.5\n", "line 3.*another decimal mark"),

@@ -24,7 +24,8 @@ def open_text(path: Path, code_page: str | None = None) -> Iterator[io.TextIOWra
     """A file of any size, which may be packed. Its lines end in \\n."""
     with open_bytes(path) as file:
         sample = file.read(_SAMPLE_BYTES) + file.readline(_SAMPLE_BYTES)
-        sample += file.read(-len(sample) % 4)  # so that no character is cut in two
+        if b"\0" in sample:  # A wide character must not be cut in two.
+            sample += file.read(-len(sample) % 4)
         match = _best_match(sample, code_page)
         encoding = "utf_8_sig" if match.encoding == "utf_8" else match.encoding
         file.seek(0)

@@ -20,7 +20,7 @@ from apensweep.io.tables import nonmem, rows, times
 from apensweep.io.tables.columns import matches, numbers, place, refuse, text, word_ranks
 from apensweep.io.tables.read import TableFile
 from apensweep.io.units import are_same_unit
-from apensweep.notes import Notes
+from apensweep.notes import Count, Notes
 
 _STAMP = re.compile(r"[^:]{0,20}\d:\d\d:\d\d([.,]\d+)?[^:]{0,6}(:\d\d)?")
 _TITLED_RATE = re.compile(
@@ -80,17 +80,16 @@ class TableSource:
             self.time = clocks[0]
             self.notes.tell(f"the times are taken from the column {names[self.time]!r}.")
         # The EEG's times are compared with a clock beside them, or else with a counter.
-        clock = clocks[:1] if eeg and self.time not in self.clocks else []
+        clock = clocks[0] if eeg and clocks and self.time not in self.clocks else None
         counters = [at for at in others if eeg and self.time is None and self._is_counter(at)][:1]
 
-        read = _Collected([*chosen, *counters], self.settings, is_eeg=bool(eeg))
-        for columns, marks in self._blocks([*read.values, *clock], others, read.is_eeg):
-            read.add(
-                {at: self._values(at, columns, marks) for at in read.values},
-                marks.index,
-                *(columns.get(at) for at in (self.time, self.date, *(clock or [None]))),
-            )
-        time, origin, values = read.finish(self.notes)
+        read = _Collected([*chosen, *counters], self.settings, self.notes, bool(eeg))
+        wanted = [at for at in (*read.values, clock) if at is not None]
+        for columns, marks in self._blocks(wanted, others, bool(eeg)):
+            values = {at: self._values(at, columns, marks) for at in read.values}
+            timing = columns.get(self.time), columns.get(self.date), columns.get(clock)
+            read.add(values, marks.index, *timing)
+        time, origin, values = read.finish()
 
         channels = []
         if eeg:
@@ -99,14 +98,11 @@ class TableSource:
             for at in counters:
                 _check_counter(names[at], values[at], sampling.rate, read.place)
             labels = [split_unit(self.signals[signal].label)[0] for signal in eeg]
-            channels = [
-                sampling.channel(a, values[at]) for a, at in zip(labels, chosen, strict=False)
-            ]
+            channels = list(map(sampling.channel, labels, (values[at] for at in chosen)))
             if trends and time is None:
                 time = sampling.times(len(values[chosen[0]]))
-        return Contents(
-            channels, [StoredSeries(time, values[at]) for at in chosen[len(eeg) :]], origin
-        )
+        series = [StoredSeries(time, values[at]) for at in chosen[len(eeg) :]]
+        return Contents(channels, series, origin)
 
     def _blocks(
         self, chosen: list[int], others: list[int], is_eeg: bool
@@ -119,7 +115,7 @@ class TableSource:
         units = [at + 1 for at in chosen if at in self.meanings and self._has_unit_column(at)]
         wanted = sorted({*chosen, *timing, *marking, *units})
         places = [wanted.index(at) for at in marking]
-        # An EEG is never held whole as text. Only the columns that say whose rows are which are.
+        # An EEG is never held whole as text. The columns that mark its rows are read first.
         blocks = table.blocks(wanted) if is_eeg else [whole := pd.concat(table.blocks(wanted))]
         if marking:
             marks = table.read(marking) if is_eeg else whole.dropna(how="all").iloc[:, places]
@@ -209,10 +205,10 @@ class TableSource:
 class _Collected:
     """The numbers and times of a table, as they come a block at a time."""
 
-    def __init__(self, positions: list[int], settings: InputSettings, is_eeg: bool):
+    def __init__(self, positions: list[int], settings: InputSettings, notes: Notes, is_eeg: bool):
         self.values = {at: array.array("d") for at in positions}  # which grow without a copy
         self.time, self.lines = array.array("d"), list[pd.Index]()
-        self.is_eeg, self.date_order = is_eeg, settings.date_order
+        self.notes, self.date_order = notes, settings.date_order
         self.unit = None if is_eeg else settings.trend_time_unit
         self.header: str | None = None  # of the times
         self.are_numbers = True  # and no clock times or durations
@@ -230,7 +226,9 @@ class _Collected:
         kept = np.ones(len(lines), bool)
         if time is not None:
             is_empty = np.logical_and.reduce([np.isnan(each) for each in values.values()])
-            seconds = self._seconds(_without_remarks(time, is_empty), dates)
+            is_remark = _are_remarks(time, is_empty)
+            self.notes.count(Count.MARKED_ROWS, is_remark.sum())
+            seconds = self._seconds(time.mask(is_remark) if is_remark.any() else time, dates)
             kept = np.isfinite(seconds)
             if (lost := ~kept & ~is_empty).any():
                 raise InputError(f"{place(time, lost.argmax())} has values and no time. Add it.")
@@ -256,15 +254,13 @@ class _Collected:
                 seconds += DAY * round((self.time[-1] - np.nanmin(seconds)) / DAY)
         return seconds
 
-    def finish(
-        self, notes: Notes
-    ) -> tuple[np.ndarray | None, Moment | None, dict[int, np.ndarray]]:
+    def finish(self) -> tuple[np.ndarray | None, Moment | None, dict[int, np.ndarray]]:
         """The times, the clock time of second 0, and the values."""
         pa.default_memory_pool().release_unused()
         values = {at: np.frombuffer(own) for at, own in self.values.items()}
         time, origin = None if self.header is None else np.frombuffer(self.time), self.origin
         if time is None:
-            values = _untimed(values, notes)
+            values = _untimed(values, self.notes)
         elif origin:
             time.round(9, out=time)
         elif self.are_numbers and len(time):
@@ -295,12 +291,12 @@ def _are_stamps(cells: list[str]) -> bool:
     return sum(bool(_STAMP.fullmatch(cell)) for cell in cells) > 0.9 * len(cells)
 
 
-def _without_remarks(time: pd.Series, is_empty: np.ndarray) -> pd.Series:
-    """Words in a row without values, such as a footer, are no time."""
-    if not is_empty.any() or time.dtype.kind != "O":
-        return time
-    return time.mask(
-        is_empty & ~matches(time, r"^[-+−.,]?\d[\d.,eE+-]*$|^[^:]*\d:\d\d[^:]*(?::|$)")
+def _are_remarks(time: pd.Series, is_empty: np.ndarray) -> np.ndarray:
+    """The rows without values whose time is words, such as a footer."""
+    if not is_empty.any():
+        return is_empty
+    return (
+        is_empty & text(time).notna().to_numpy() & ~matches(time, r"^[-+−.,]?\d|^\pL{3,9}\W.*\d:")
     )
 
 

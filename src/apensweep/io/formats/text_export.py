@@ -28,6 +28,7 @@ from apensweep.notes import Notes
 # Patterns of cells
 ANY, FILLED, NUMBER = "[^¦]*", " *[^¦ ][^¦]*", r" *-?[\d.][^¦]*"
 STAMP = r"[^:¦]{0,20}\d:\d\d[^¦]*"
+_QUOTED_COMMA = "\N{FULLWIDTH COMMA}"  # separates nothing, and counts as a comma in a number
 
 
 def row(first: str, width: int, last: str = FILLED) -> str:
@@ -89,7 +90,9 @@ class TextExport:
         for span, text in text_blocks(self.head.path, self.head.code_page, self.first + skip + 1):
             if "\0" in text:  # A crash leaves zeros in place of rows. A new header may follow them.
                 text = re.sub("\0+(\ufeff?[A-Z].*)?.*", lambda m: "\ufffd" + (m[1] or ""), text)
-            cells = pc.split_pattern(pa.array([text.replace('"', "")], pa.large_string()), "\n")
+            if '"' in text:
+                text = re.sub('"(.*?)"', lambda m: m[1].replace(",", _QUOTED_COMMA), text)
+            cells = pc.split_pattern(pa.array([text], pa.large_string()), "\n")
             trimmed = pc.utf8_trim(cells.flatten(), PADDING.replace(self.separator, ""))
             index = pd.RangeIndex(span.start, span.start + len(trimmed), name="line")
             lines = pd.Series(pd.arrays.ArrowStringArray(trimmed), index)

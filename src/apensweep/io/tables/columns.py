@@ -74,8 +74,9 @@ def numbers(column: pd.Series, decimal: str | None = None) -> np.ndarray:
         with suppress(pa.ArrowInvalid):  # Most columns need no cleaning, which takes far longer.
             return _floats(column, decimal or ".")
 
-    mark = decimal_mark(column) or decimal or _assumed_mark(column)
-    cells = text(column).str.replace("^[−–]", "-", regex=True).str.rstrip("% ")
+    cells = text(column)
+    mark = decimal_mark(cells) or decimal or _assumed_mark(cells)
+    cells = cells.str.replace("^[−–]", "-", regex=True).str.rstrip("% ")
     between = f"[{_OTHER[mark]}{_SPACES}]"
     is_grouped = matches(cells, rf"^[+-]?[1-9]\d{{0,2}}(?:{between}\d{{3}})+(?:[{mark}]\d*)?$")
     cells = cells.mask(is_grouped, cells.str.replace(between, "", regex=True))

@@ -69,7 +69,7 @@ def _names_a_time(names: list[str], time_column: str | None) -> bool:
 
 def _continues_header(cells: list[str], time_at: int, time_column: str | None) -> bool:
     if any(map(_is_value, cells)) or all(map(_is_blank, cells)):
-        return False
+        return {*cells} <= {"", "-"}  # a row of units, for columns that have none
     below_time = cells[time_at] if time_at < len(cells) else ""
     is_plain = _is_blank(below_time) or any(map(is_unit, cells))
     return is_unit(below_time) or (is_plain and find_time(cells, time_column) is None)

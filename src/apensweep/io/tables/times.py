@@ -35,7 +35,7 @@ _DATE_FORMATS = {
     "mdy": ("%m %d %Y", "%m %d %y", "%d %b %y"),
     "ymd": ("%y %m %d", "%y %b %d"),
 }
-_CLEAR_DATE_FORMATS = ("%Y %m %d", "%Y%m%d", "%d %b %Y", "%b %d %Y", "%b %d %y", "%Y %b %d")
+_CLEAR_DATE_FORMATS = ("%Y %m %d", "%d %b %Y", "%b %d %Y", "%b %d %y", "%Y %b %d")
 _DURATION = r"^([-−+]?)(\d{1,5}):([0-5]\d(?:[.,]\d+)?)(?::([0-5]\d(?:[.,]\d+)?))?$"
 _ELAPSED = re.compile(
     r"(?i)elapsed|relative|duration|since|after|from.?start|stopwatch|dauer|\[h+\]"
@@ -321,7 +321,8 @@ def day_numbers(dates: list[str], order: str | None) -> dict[str, int | None]:
 def _day(date: str, order: str) -> int | None:
     if re.fullmatch(r"[3-9]\d{4}", date):  # as a spreadsheet counts days
         return EXCEL_DAY_ZERO + int(date)
-    plain = re.sub(r"(?i)^(mon|tue|wed|thu|fri|sat|sun)[a-z]*|(?<=\d)(st|nd|rd|th)\b", "", date)
+    plain = re.sub(r"^(\d{4})(\d\d)(\d\d)$", r"\1 \2 \3", date)
+    plain = re.sub(r"(?i)^(mon|tue|wed|thu|fri|sat|sun)[a-z]*|(?<=\d)(st|nd|rd|th)\b", "", plain)
     parts = " ".join(
         digits or month for digits, month in re.findall(r"(\d+)|([A-Za-z]{3})[A-Za-z]*", plain)
     )

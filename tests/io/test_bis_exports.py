@@ -104,9 +104,6 @@ def test_eeg_analyzer_with_samples_lost_at_each_stamp(read, tmp_path):
     placed = np.concatenate([s.start + np.arange(len(s.samples)) / 128 for s in stretches])
     assert_array_equal(np.concatenate([s.samples for s in stretches]), samples)
     assert np.abs(placed - time).max() < 2.5  # unheeded, the loss would make 18 s
-    assert "jumps at each new time stamp" in told(recording)
-    whole = (30 * np.sin(2 * np.pi * 3.1 * np.arange(len(time)) / 128)).round(2)
-    assert "jumps" not in told(read(write.eeg_analyzer(tmp_path, whole)))
 
 
 def test_a_history_export_gives_each_minutes_mean(read, save):

@@ -30,7 +30,7 @@ def test_the_rounded_counter_does_not_make_125_hz(read, tmp_path, settings):
     (channel,) = recording.channels
     assert channel.rate == 128
     assert_array_equal(channel.stretches[0].samples, eeg(128))
-    assert ("128 Hz" in told(recording)) == (settings.get("time_column") != "1")
+    assert "at 128 Hz" in told(recording)
 
 
 @pytest.mark.parametrize("settings", [{}, {"rate": 125, "channels": ["4"]}])
@@ -39,7 +39,6 @@ def test_lost_packets_are_a_gap(read, tmp_path, settings):
     first, second = recording.channels[0].stretches
     assert (first.start, len(first.samples), second.start) == (0, 320, 5.12)
     assert_array_equal(second.samples, eeg(125)[640:])
-    assert "2.6 s without samples, in one gap at 2.6 s" in told(recording)
 
 
 def test_a_wave_after_a_restart(read, tmp_path):

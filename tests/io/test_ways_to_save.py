@@ -11,7 +11,7 @@ import pandas as pd
 import pytest
 
 from apensweep.cli import main
-from apensweep.io.covariates import Covariate, covariates, read_characteristics
+from apensweep.io.characteristics import Covariate, covariates, read_characteristics
 from apensweep.io.manifest import read_manifest
 from apensweep.io.read import read_recording
 from apensweep.io.settings import InputSettings

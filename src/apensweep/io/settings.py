@@ -1,7 +1,7 @@
 """The config's `input` section, which describes users' files. config.yaml explains each key."""
 
 import codecs
-from typing import Any, Literal
+from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field, field_validator
 
@@ -20,7 +20,7 @@ class Section(BaseModel):
 class InputSettings(Section):
     """Each key can also be a manifest column, which overrides it for one patient."""
 
-    channels: list[str] = Field(default_factory=list)
+    channels: list[Annotated[str, Field(coerce_numbers_to_str=True)]] = Field(default_factory=list)
     rate: float | None = Field(default=None, ge=MIN_RATE, le=MAX_RATE)
     unit: Literal["V", "mV", "µV", "nV"] | None = None
     scale: float | None = Field(default=None, gt=0)
@@ -45,14 +45,6 @@ class InputSettings(Section):
     @classmethod
     def _one_item_is_a_list(cls, value: Any) -> Any:
         return [value] if isinstance(value, str | int | float) else value
-
-    @field_validator("channels", mode="before")
-    @classmethod
-    def _positions_are_text(cls, value: Any) -> Any:
-        items = [value] if type(value) is int else value
-        if isinstance(items, list | tuple):
-            return [str(item) if type(item) is int else item for item in items]
-        return value
 
     @field_validator("unit", mode="before")
     @classmethod

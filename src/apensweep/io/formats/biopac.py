@@ -135,11 +135,6 @@ class BiopacMatlabSource:
         labels, units = read_texts(path, "labels"), read_texts(path, "units")
         if not len(labels) == len(units) == count:
             raise InputError("its labels and units do not fit its data. Export it again.")
-        # The settings may name the matrix, as they do in any MATLAB file.
-        if any(
-            name.startswith("data") for name in (*settings.channels, *settings.trend_names.values())
-        ):
-            labels = [f"data({at + 1})" if count > 1 else "data" for at in range(count)]
         is_fast = self.rate >= MIN_RATE
         self.signals = [StoredSignal(*each, is_fast) for each in zip(labels, units, strict=True)]
 

@@ -19,6 +19,7 @@ from apensweep.io.formats.sampling import Sampling, join_blocks, note_unused_rat
 from apensweep.io.formats.source import Contents, Head, StoredSeries, StoredSignal
 from apensweep.io.formats.text_export import ANY, FILLED, STAMP, TextExport, row
 from apensweep.io.limits import check_size, check_span
+from apensweep.io.recording import Channel
 from apensweep.io.settings import InputSettings
 from apensweep.notes import Notes, about
 
@@ -40,19 +41,23 @@ def is_spa(head: Head) -> bool:
 
 class SpaSource:
     def __init__(self, path: Path, settings: InputSettings, notes: Notes):
-        self.export, self.notes = TextExport(path, _TITLE, settings, notes), notes
+        self.export = TextExport(path, _TITLE, settings, notes)
         blocks = [block.capitalize() for block in self.export.cells()]
         names = [name.upper() for name in self.export.cells(1)]
         begins = [at for at, block in enumerate(blocks) if block.startswith("Ch")]
-        self.is_history = blocks[0] == "History"
-        if self.is_history:  # Only the second block has a title, and only for a bilateral sensor.
+        if blocks[0] == "History":  # Only the second block has a title, if the sensor is bilateral.
             begins = [at for at, name in enumerate(names) if name == "AVGBIS"]
             blocks = ["Right"] * len(names)
+            notes.tell("it is a history export, with one mean a minute, which blurs fast changes.")
+        if "Ch 3" in blocks:
+            notes.tell(
+                "the sensor is bilateral, and the BIS is that of Ch 1, taken to be the left side. "
+                "For the other, set `trend_names` to 'Ch 3/DB13U01' and 'Ch 3/SQI10'."
+            )
         if names[0] != "TIME" or not begins or begins[-1] >= len(names):
             raise InputError("its header is incomplete. Export it again.")
         # Ch12 combines the two channels of one side of the head.
         main = next((at for at in begins if blocks[at] == "Ch12"), begins[0])
-        self.is_bilateral = "Ch 3" in blocks
         # Empty cells can end a row, but each block has a signal quality.
         last = max((at for at, name in enumerate(names) if "SQI" in name), default=1)
         self.row = row("¦".join([STAMP, *[ANY] * (last - 1), FILLED]), len(names), last=ANY)
@@ -80,17 +85,6 @@ class SpaSource:
         # The monitor now and then skips a second, and then writes the next one twice.
         steps = np.diff(time)
         time[1:-1] -= (steps[:-1] == 2) & (steps[1:] == 0)
-        if self.is_bilateral and any(self.signals[at].meaning for at in trends):
-            self.notes.tell(
-                "the sensor is bilateral, and the BIS is that of Ch 1, taken to be the left side. "
-                "For the other, set `trend_names` to 'Ch 3/DB13U01' and 'Ch 3/SQI10'."
-            )
-        if self.is_history:
-            self.notes.tell(
-                "it is a history export, with one mean for each minute, which blurs fast changes. "
-                "Of a bilateral sensor, its first block is the left side; the other's names are as "
-                "in 'Right/AVGBIS'."
-            )
         values = (rows.values[self.positions[at]] for at in trends)
         return Contents(
             [], [StoredSeries(time, np.where(v < 0, np.nan, v)) for v in values], origin
@@ -112,13 +106,9 @@ class RawSource:
             raise InputError("an EEG channel is named as a trend. Correct `trend_names`.")
         pieces = self._pieces()
         origin = Moment.of(pieces[0][0]) if pieces else None
-        contents = Contents([], [], origin)
-        if eeg:
-            contents = self._read_eeg(eeg, pieces, origin)
+        channels = self._channels(eeg, pieces) if eeg else []
         if self.spa is None or (origin and not trends):
-            if origin is None:
-                self.notes.tell("it has no .t_a or .o_a file, so its start is not known.")
-            return contents
+            return Contents(channels, [], origin)
         with about(self.spa.export.head.path.name):
             values = self.spa.load([], [at - self.channels for at in trends])
         if origin is None:
@@ -130,11 +120,9 @@ class RawSource:
         series = [
             StoredSeries(s.time + shift, s.value) for s in values.trends if s.time is not None
         ]
-        return Contents(contents.channels, series, origin or values.origin)
+        return Contents(channels, series, origin or values.origin)
 
-    def _read_eeg(
-        self, eeg: list[int], pieces: list[tuple[datetime, int]], origin: Moment | None
-    ) -> Contents:
+    def _channels(self, eeg: list[int], pieces: list[tuple[datetime, int]]) -> list[Channel]:
         rate, gains, offsets = self._calibration()
         length, rest = divmod(self.path.stat().st_size, 2 * self.channels)
         check_size(length, rate)
@@ -151,7 +139,7 @@ class RawSource:
             samples -= offsets[at]
             samples *= gains[at]
             channels.append(sampling.channel(self.signals[at].label, samples))
-        return Contents(channels, [], origin)
+        return channels
 
     def _calibration(self) -> tuple[float, list[float], list[float]]:
         """The rate, and each channel's µV per count and count of 0 µV."""
@@ -189,10 +177,9 @@ class RawSource:
                 "Copy it again.",
                 kind="size differs",
             )
-        starts = [(_parse(row[0], ".t_a"), 0) for row in self._side_rows(".t_a", _TIME)[:1]]
-        if pieces and starts and pieces[0][0] != starts[0][0]:
-            self.notes.tell("its .t_a and .o_a files give different starts. The .o_a is used.")
-        return pieces or starts
+        return pieces or [
+            (_parse(time, ".t_a"), 0) for (time,) in self._side_rows(".t_a", _TIME)[:1]
+        ]
 
     def _side_rows(self, suffix: str, pattern: str) -> list[tuple[str, ...]]:
         side = sibling(self.path, suffix)
@@ -215,10 +202,6 @@ class RawSource:
         if not is_sound or early:
             raise InputError("the pieces that its .o_a file lists do not fit. Export it again.")
         check_span(float(np.ptp(starts)))
-        self.notes.tell(
-            f"its .o_a file lists {len(pieces)} pieces, and each is taken to begin at the time "
-            "given there."
-        )
         return sampling
 
 

@@ -48,11 +48,6 @@ class AnalyzerSource:
             packets = Packets(stamped.stamps + later, stamped.lengths * _PER_ROW, stamped.lines)
             samples = np.column_stack(list(rows.values.values())).ravel()
             channels.append(from_packets(label, samples, packets, _RATE, _SLACK, notes))
-            if _jumps_between(packets, samples):
-                notes.tell(
-                    f"{label!r} jumps at each new time stamp, so a few samples are lost there. "
-                    "Epochs reach across these jumps."
-                )
         return Contents(channels, [], origin)
 
     def _blocks(self, label: str) -> Iterator[pd.Series]:
@@ -64,13 +59,3 @@ class AnalyzerSource:
             emptied = (export.split(line)[:2] + [""] * _PER_ROW for line in own[is_broken])
             own.iloc[np.flatnonzero(is_broken)] = list(map(export.separator.join, emptied))
             yield own
-
-
-def _jumps_between(packets: Packets, samples: np.ndarray) -> bool:
-    """As in published files, where 3 s of samples take 3.09 s of stamps."""
-    firsts = np.cumsum(packets.lengths)[:-1]
-    across, within = (
-        np.abs(samples[at] - samples[at - 1]) for at in (firsts, firsts + _PER_ROW // 2)
-    )
-    known = np.isfinite(across + within)
-    return known.sum() >= 20 and bool(np.median(across[known]) > 2 * np.median(within[known]))

@@ -15,18 +15,17 @@ import pandas as pd
 
 from apensweep.errors import InputError
 from apensweep.io.clock import DAY, EXCEL_DAY_ZERO, MATLAB_DAY_ZERO, Moment
-from apensweep.io.formats.matlab import open_matlab, read_numbers, read_texts, variable_shapes
+from apensweep.io.formats.matlab import read_numbers, read_texts, variable_shapes
 from apensweep.io.formats.sampling import Sampling, note_unused_rate, rate_of, sampling_at
-from apensweep.io.formats.source import Contents, Head, Source, StoredSeries, StoredSignal
+from apensweep.io.formats.source import Contents, Head, StoredSeries, StoredSignal
 from apensweep.io.formats.text_export import ANY, NUMBER, Rows, TextExport
 from apensweep.io.limits import check_samples, check_size, check_span
 from apensweep.io.names import fold
 from apensweep.io.recording import Channel, Stretch
 from apensweep.io.settings import MIN_RATE, InputSettings
-from apensweep.io.units import SECONDS_PER
+from apensweep.io.units import MICROVOLTS_PER, SECONDS_PER
 from apensweep.notes import Notes
 
-_VOLTS = {"v": 0, "mv": -3, "uv": -6, "μv": -6, "nv": -9}
 _OVERLAP = 1.0  # seconds that the start of a block may be off
 _UNTIMED = "its blocks do not say when they began. Export each block alone."
 _DIFFERENT = "its blocks have different channels. Export each block alone."
@@ -97,12 +96,12 @@ def _in_unit(signal: StoredSignal, block: Block) -> np.ndarray:
     own, wanted = fold(block.unit), fold(unit)
     if own == wanted:
         return block.values
-    if own not in _VOLTS or wanted not in _VOLTS:
+    if not {own, wanted} <= MICROVOLTS_PER.keys():
         raise InputError(
             f"{label!r} is in {unit!r} in one block and in {block.unit!r} in another. Export each "
             "block alone."
         )
-    return block.values * 10.0 ** (_VOLTS[own] - _VOLTS[wanted])
+    return block.values * (MICROVOLTS_PER[own] / MICROVOLTS_PER[wanted])
 
 
 def is_text(head: Head) -> bool:
@@ -178,10 +177,6 @@ class LabChartTextSource:
         sampling = sampling_at(rate, time, rows.lines[part])
         if header.get("TimeFormat=", ["StartOfBlock"]) != ["StartOfBlock"]:
             shift -= time[0]
-        elif time[0] and start:
-            self.notes.tell(
-                f"a block's rows begin at {time[0]:g} s. Its clock time is taken as that of 0 s."
-            )
         return Sampling(rate, sampling.firsts, sampling.starts + shift)
 
 
@@ -306,14 +301,6 @@ def _simple_blocks(path: Path) -> list[str]:
     blocks = [match[1] for match in sorted(found, key=lambda match: int(match[2]))]
     needed = {kind + block for block in blocks for kind in ("ticktimes", "titles", "units")}
     return blocks if needed <= names else []
-
-
-def open_simple_matlab(path: Path, settings: InputSettings, notes: Notes) -> Source:
-    # The settings may name the matrix, as they do in any MATLAB file.
-    named = (*settings.channels, *settings.trend_names.values())
-    if any(name.startswith("data_block") for name in named):
-        return open_matlab(path, settings, notes)
-    return SimpleMatlabSource(path, settings, notes)
 
 
 class SimpleMatlabSource:

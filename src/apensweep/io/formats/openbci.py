@@ -45,17 +45,14 @@ class OpenBciSource:
         export, names = self.export, {1 + at: self.signals[at].label for at in eeg}
         pattern = row("¦".join([ANY] * self.time + [NUMBER]), self.width)
         whole = (export.keep(lines, pattern) for lines in export.blocks(self.skip))
-        rows = export.read(whole, {0: "counter", self.time: "Timestamp"} | names)
-        counter, time, *values = rows.values.values()
+        rows = export.read(whole, {self.time: "Timestamp"} | names)
+        time, *values = rows.values.values()
         if time[0] > _UNIX_TIMES[1]:  # Older versions count milliseconds.
             time /= 1000
         if not _UNIX_TIMES[0] < time[0] < _UNIX_TIMES[1]:
             raise InputError(
                 "its rows have no Unix time, so gaps would not show. Convert it to EDF."
             )
-        steps = np.diff(counter)
-        if len(steps) and (skips := int((steps > max(1, np.median(steps))).sum())):
-            export.notes.tell(f"its counter skips samples in {skips:,} places.")
         note_unused_rate(self.rate, export.settings, export.notes)
         firsts = np.arange(0, len(time), _PACKET)
         lengths = np.diff(firsts, append=len(time))

@@ -279,7 +279,7 @@ def from_packets(
         if length > 0:
             stretches.append(Stretch(start, samples[firsts[begin] : firsts[begin] + length]))
     stretches.reverse()
-    _note_losses(label, stretches, len(samples), rate, notes)
+    notes.count(Count.MISSING_SAMPLES, len(samples) - sum(len(each.samples) for each in stretches))
     return Channel(label, rate, tuple(stretches))
 
 
@@ -302,17 +302,3 @@ def _breaks(packets: Packets, offsets: np.ndarray, rate: float, slack: float) ->
             breaks.append(at)
             low, high = own_low, own_high
     return breaks
-
-
-def _note_losses(label: str, parts: list[Stretch], samples: int, rate: float, notes: Notes) -> None:
-    kept = sum(len(part.samples) for part in parts)
-    lost = parts[-1].start - parts[0].start - (kept - len(parts[-1].samples)) / rate
-    if len(parts) > 1 and lost > len(parts) / rate:
-        first = parts[0].start + len(parts[0].samples) / rate
-        gaps = "one gap at" if len(parts) == 2 else f"{len(parts) - 1:,} gaps, the first at"
-        notes.tell(
-            f"at {rate:g} Hz, the time stamps of {label!r} show {lost:.1f} s without samples, in "
-            f"{gaps} {first:.1f} s. The samples after a gap keep their true times.",
-            kind="gaps",
-        )
-    notes.count(Count.MISSING_SAMPLES, samples - kept)  # which do not fit between their stamps

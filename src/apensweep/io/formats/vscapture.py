@@ -18,7 +18,7 @@ import pandas as pd
 
 from apensweep.errors import InputError
 from apensweep.io.clock import Moment
-from apensweep.io.formats.sampling import Packets, from_packets, note_unused_rate, rate_of
+from apensweep.io.formats.sampling import Packets, from_packets, rate_of
 from apensweep.io.formats.source import Contents, Head, StoredSeries, StoredSignal
 from apensweep.io.formats.text_export import ANY, STAMP, Rows, TextExport, changes, row
 from apensweep.io.names import fold
@@ -251,8 +251,8 @@ class WaveSource:
         else:
             rate = _GE_RATE if self.monitor == "GE" else _BIS_RATE
             slack = 0.4 if is_coarse else 0.2
-        note_unused_rate(rate, self.settings, self.notes)
-        self._note_assumptions(samples)
+        self.notes.tell(f"it is read as the EEG of a {self.monitor} monitor, at {rate:g} Hz.")
+        self._scale_counts(samples)
         channel = from_packets(
             self.signals[eeg[0]].label, samples, packets, rate, slack, self.notes
         )
@@ -271,17 +271,7 @@ class WaveSource:
                 lines = export.keep(lines, pattern, header=f"{_TITLES}|Time *¦")
             yield lines
 
-    def _note_assumptions(self, samples: np.ndarray) -> None:
-        if self.wave is None:
-            self.notes.tell(
-                f"it is read as VSCapture's wave of a {self.monitor} monitor. Only its first name "
-                "told which signal that is, so EEG is assumed."
-            )
-        if self.monitor == "BIS" and self.settings.time_column == "2":
-            self.notes.tell(
-                "column 2 is a rounded counter that suggests 125 Hz, so the monitor's 128 Hz and "
-                "the clock in column 1 are used instead."
-            )
+    def _scale_counts(self, samples: np.ndarray) -> None:
         if self.settings.scale is not None or self.settings.unit is not None:
             return
         some = samples[:: 1 + len(samples) // 100_000]
@@ -298,8 +288,6 @@ class WaveSource:
                 "it holds whole numbers, as when VSCapture saves raw counts. Set `scale` to the µV "
                 f"that one count means{example}."
             )
-        else:
-            self.notes.tell("it states no unit, so the EEG is taken as µV.")
 
 
 def _by_ticks(stamped: Packets, ticks: np.ndarray) -> tuple[Packets, float, float]:

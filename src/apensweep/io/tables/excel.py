@@ -9,6 +9,7 @@ from collections.abc import Generator
 from contextlib import closing
 from pathlib import Path
 from typing import Any
+from urllib.parse import urljoin
 from xml.etree import ElementTree
 from xml.parsers import expat
 
@@ -63,40 +64,37 @@ class Xlsx:
         with zipfile.ZipFile(path) as archive:
             parts = [part for part in archive.infolist() if part.filename.endswith(".xml")]
             _check(sum(part.file_size for part in parts), MAX_BYTES, "bytes once it is unpacked")
-            hidden = {Path(part.filename).name: _hidden_rows(archive, part) for part in parts}
+            scans = {f"/{part.filename}": _Scan(archive, part) for part in parts}
             book = ElementTree.fromstring(archive.read("xl/workbook.xml"))
             links = ElementTree.fromstring(archive.read("xl/_rels/workbook.xml.rels"))
-        files = {link.get("Id"): Path(link.attrib["Target"]).name for link in links}
-        self.sheets = {  # the visible ones, each with the rows that it hides
-            sheet.attrib["name"]: hidden[files[link]]
+        files = {link.get("Id"): urljoin("/xl/", link.attrib["Target"]) for link in links}
+        self.scans = {
+            sheet.attrib["name"]: scans[files[link]]
             for sheet in book.iterfind(".//{*}sheet")
             for key, link in sheet.items()
             if key.endswith("}id") and sheet.get("state", "visible") == "visible"
         }
+        self.sheets = {name: scan.hidden for name, scan in self.scans.items()}
         # Programs that cannot calculate store nothing as a formula's value, or 0 with this request.
         asks = book.find("{*}calcPr[@fullCalcOnLoad='1']") is not None
         self.unset = [(None, "n"), (0, "n")] if asks else [(None, "n")]
 
     def rows(self, sheet: str) -> Generator[list[Any]]:
-        characters = 0
-        with closing(self._cells(sheet, values=False)) as formulas:  # read only as far as needed
-            for number, cells in self._cells(sheet, values=True):
-                row = [cell and _shown(cell[0], cell[1], self.epoch) for cell in cells]
-                if doubtful := [
-                    at for at, cell in enumerate(cells) if cell and cell[::2] in self.unset
-                ]:
-                    typed = next(each for at, each in formulas if at == number)
-                    for at in doubtful:
-                        row[at] = UNCOMPUTED if typed[at][2] == "f" else row[at]
-                characters += sum(len(value) for value in row if isinstance(value, str))
-                _check(characters, MAX_BYTES, "characters in a sheet")
-                yield row
+        characters, formulas = 0, self.scans[sheet].formulas
+        for number, cells in self._cells(sheet):
+            row = [cell and _shown(cell[0], cell[1], self.epoch) for cell in cells]
+            for at in formulas.get(number, ()):
+                if at < len(row) and cells[at] and cells[at][::2] in self.unset:
+                    row[at] = UNCOMPUTED
+            characters += sum(len(value) for value in row if isinstance(value, str))
+            _check(characters, MAX_BYTES, "characters in a sheet")
+            yield row
 
-    def _cells(self, name: str, values: bool) -> Generator[tuple[int, list[Any]]]:
+    def _cells(self, name: str) -> Generator[tuple[int, list[Any]]]:
         """By row: each cell's value, number format and type, or None if the file lacks it."""
         with self.path.open("rb") as file, library_errors(self.path):
             with warnings.catch_warnings(action="ignore"):  # about styles
-                book = openpyxl.load_workbook(file, read_only=True, data_only=values)
+                book = openpyxl.load_workbook(file, read_only=True, data_only=True)
             self.epoch = book.epoch
             with closing(book):
                 for sheet in (sheet for sheet in book.worksheets if sheet.title == name):
@@ -109,34 +107,35 @@ def _stored(cell: Any) -> tuple[Any, str, str] | None:
     return None if cell is EMPTY_CELL else (cell.value, cell.number_format, cell.data_type)
 
 
-def _hidden_rows(archive: zipfile.ZipFile, part: zipfile.ZipInfo) -> set[int]:
-    """openpyxl tells these only if it holds every cell in memory. Limits are checked on the way."""
-    hidden: set[int] = set()
-    row = column = cells = elements = 0
+class _Scan:
+    """What openpyxl tells only if it holds every cell in memory. Limits are checked on the way."""
 
-    def visit(tag: str, attributes: dict[str, str]) -> None:
-        nonlocal row, column, cells, elements
-        elements += 1
-        if tag.endswith("}c"):
+    def __init__(self, archive: zipfile.ZipFile, part: zipfile.ZipInfo):
+        self.hidden: set[int] = set()
+        self.formulas: dict[int, list[int]] = {}  # their positions, by row
+        self.row = self.column = self.cells = self.elements = 0
+        if re.search("sheet|styles|strings|workbook", part.filename, re.IGNORECASE):
+            parser = expat.ParserCreate(namespace_separator="}")
+            parser.StartElementHandler = self._visit
+            with archive.open(part) as file:
+                parser.ParseFile(file)
+
+    def _visit(self, tag: str, attributes: dict[str, str]) -> None:
+        name = tag.rpartition("}")[2]
+        self.elements = 0 if name in ("row", "si") else self.elements + 1  # These come one by one.
+        _check(self.elements, _MAX_ELEMENTS, "styles, or cells in a row")
+        if name == "c":
             letters = attributes.get("r", "").rstrip("0123456789")
-            column = column_index_from_string(letters) if letters else column + 1
-        elif tag.endswith("}row"):
-            row, cells, column = int(attributes.get("r", row + 1)), cells + column, 0
-            _check(row, MAX_ROWS, "rows in a sheet")
-            _check(cells, MAX_CELLS, "cells in a sheet")
+            self.column = column_index_from_string(letters) if letters else self.column + 1
+        elif name == "f" and self.column and "/excel/" not in tag:  # not of a later extension
+            self.formulas.setdefault(self.row, []).append(self.column - 1)
+        elif name == "row":
+            self.row = int(attributes.get("r", self.row + 1))
+            self.cells, self.column = self.cells + self.column, 0
+            _check(self.row, MAX_ROWS, "rows in a sheet")
+            _check(self.cells, MAX_CELLS, "cells in a sheet")
             if attributes.get("hidden") in ("1", "true"):
-                hidden.add(row)
-        if tag.endswith(("}row", "}si")):  # These are read one at a time.
-            elements = 0
-        elif elements > _MAX_ELEMENTS:
-            _check(elements, _MAX_ELEMENTS, "styles, or cells in a row")
-
-    if re.search("sheet|styles|strings|workbook", part.filename, re.IGNORECASE):
-        parser = expat.ParserCreate(namespace_separator="}")
-        parser.StartElementHandler = visit
-        with archive.open(part) as file:
-            parser.ParseFile(file)
-    return hidden
+                self.hidden.add(self.row)
 
 
 class Xls:

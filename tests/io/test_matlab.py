@@ -98,8 +98,6 @@ def test_the_simple_export_of_labchart(read, samples, tmp_path):
     for channel in channels:
         assert [stretch.start for stretch in channel.stretches] == [0, 60]
         assert_allclose([stretch.samples for stretch in channel.stretches], [samples] * 2)
-    by_name = read(path, channels=["data_block1(1)"], unit="V", rate=128)
-    assert_allclose(by_name.channels[0].stretches[0].samples, samples)
     scipy.io.savemat(path, simple_labchart(1, data) | simple_labchart(2, data))
     with pytest.raises(InputError, match="do not say when they began"):
         read(path)

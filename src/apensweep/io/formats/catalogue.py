@@ -122,7 +122,7 @@ FORMATS = (
     ),
     Format(
         "LabChart simple MATLAB",
-        labchart.open_simple_matlab,
+        labchart.SimpleMatlabSource,
         recognises=labchart.is_simple_matlab,
         found_in=_MAT,
     ),

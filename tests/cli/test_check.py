@@ -11,7 +11,9 @@ def study(tmp_path):
     """40 patients, each with a row out of order. =1+1 has no file, and P38's kills its reader."""
     names = ["=1+1", *(f"P{number}" for number in range(1, 40))]
     for number in range(1, 40):
-        rows = [f"{10 * i},{-1 if i < number else 1 + i / 50},{90 - i / 2}" for i in range(121)]
+        rows = [
+            f"{10 * i},{-1 if 0 < i - 60 <= number else i / 50},{97 - i / 3}" for i in range(121)
+        ]
         rows.insert(100, rows.pop(50 + number))
         (tmp_path / f"{number}.csv").write_text("\n".join(["time,concentration,bis", *rows]))
     rows = [f"{name},{number}.csv" for number, name in enumerate(names)]
@@ -35,7 +37,7 @@ def test_a_large_cohort_fits_a_screen_and_survives_a_crash(study, monkeypatch, c
     assert lines[-1] == "2 problems, 38 warnings."
     rows = list(csv.DictReader(table.read_text("utf-8").splitlines()))
     assert (len(rows), rows[0]["patient"], rows[39]["minutes"]) == (40, "'=1+1", "20")
-    assert (rows[39]["impossible_values"], "goes back" in rows[39]["warnings"]) == ("39", True)
+    assert (rows[39]["impossible_values"], "go back" in rows[39]["warnings"]) == ("39", True)
     check._refuse_to_overwrite(table)
 
 

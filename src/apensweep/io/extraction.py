@@ -91,11 +91,9 @@ def in_order(name: str, trend: Trend, notes: Notes) -> Trend:
             f"the time of {name} begins again, so the table holds several records. {patients} If "
             "the rows are all one patient's, sort them by time."
         )
-    if unsorted:
-        notes.warn(
-            f"the time of {name} goes back {unsorted:,} times; its values were sorted. {patients}",
-            kind="unsorted",
-        )
+    first_seen = np.unique(trend.time, return_index=True)[1]
+    if unsorted and (np.diff(first_seen) < 0).any():  # and not only to repeat some rows
+        notes.warn(f"its times go back, and its rows were sorted. Check the clock. {patients}")
     notes.count(Count.REPEATED_ROWS, len(trend.time) - len(time))
     if shared:
         notes.tell(f"where {name} has different values at one time, they are read as a step.")

@@ -128,7 +128,8 @@ def _read_doses(
     entry: Entry, request: Request, strength: str | None
 ) -> tuple[InputFile, bool | None]:
     if entry.doses is None:
-        raise InputError("the manifest names no file of doses. Give it in a column called doses.")
+        text = "the manifest names no file of doses. Give it in a column called doses."
+        raise InputError(Message(text, Exclusion.NO_REFERENCE))
     path = main_file(entry.doses)
     file = InputFile((path.name,), "dose file")
     # In a file of their own, the doses share their rows with no trend of the study.

@@ -34,7 +34,7 @@ def test_a_stated_unit_is_converted_or_refused():
     study = Study(drug=PROPOFOL)
     patient = study.patient(concentration=(TIME, DENSE * 1000, "ng/ml"), bis=BIS)
     np.testing.assert_allclose(patient.trend("concentration").value, DENSE)
-    assert "converted from ng/ml" in patient.info.notes.warnings[0].text
+    assert "converted from ng/ml" in patient.info.notes.remarks[0].text
     with pytest.raises(InputError, match=r"is in vol%, but drug\.unit is µg/ml"):
         study.patient(concentration=(TIME, DENSE, "vol%"), bis=BIS)
 
@@ -42,6 +42,6 @@ def test_a_stated_unit_is_converted_or_refused():
 def test_only_a_gas_is_cleaned_and_what_goes_is_named():
     spiky = np.where(TIME == 700, 18, DENSE)
     info = Study().patient(concentration=(TIME, spiky), bis=BIS).info.drug
-    assert (info.gas_spikes, info.dropped) == (1, "1 spike (18 at 700 s)")
+    assert (info.gas_spikes, info.gas_zeros) == (1, 0)
     patient = Study(drug=PROPOFOL).patient(concentration=(TIME, spiky), bis=BIS)
     assert patient.trend("concentration").value.max() == 18

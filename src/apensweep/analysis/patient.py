@@ -20,7 +20,6 @@ class DrugInfo:
     gapless: bool = False  # it is known at every time, however far apart its values lie
     gas_spikes: int = 0
     gas_zeros: int = 0
-    dropped: str = ""  # these two in words
     mac: float | None = None  # in vol% at the patient's age, if the record was converted by it
     given_until: float | None = None  # the end of the last dose, if it is modelled from doses
     log_ends: float | None = None  # where a pump's log breaks off while the pump runs

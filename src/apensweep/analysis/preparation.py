@@ -34,7 +34,6 @@ from apensweep.preprocessing.epochs import twelve_digits
 from apensweep.preprocessing.gas import clean_gas
 from apensweep.preprocessing.trends import present
 
-_LISTED = 5  # dropped values that are named
 _NO_MODEL = "To model the concentration from the manifest's doses, set drug.model."
 _STEPS = (
     "The concentration looks like settings that were noted only when they changed, but is read as"
@@ -91,9 +90,7 @@ def recorded_concentration(
     if not clean:
         return Concentration(trend, info, notes)
     gas = clean_gas(trend)
-    dropped = filter(None, [_listed(gas.spikes, "spike"), _listed(gas.zeros, "calibration zero")])
-    spikes, zeros = gas.spikes.time.size, gas.zeros.time.size
-    info = replace(info, gas_spikes=spikes, gas_zeros=zeros, dropped=" and ".join(dropped))
+    info = replace(info, gas_spikes=gas.spikes.time.size, gas_zeros=gas.zeros.time.size)
     return Concentration(gas.trend, info, notes)
 
 
@@ -101,16 +98,6 @@ def _mostly_steps(trend: Trend) -> bool:
     """A record that gives the old and the new value at each change has no gaps between them."""
     sudden = np.diff(trend.time)[np.diff(trend.value) != 0] == 0
     return bool(sudden.size and sudden.mean() > 0.5)
-
-
-def _listed(dropped: Trend, noun: str) -> str:
-    if not (count := dropped.time.size):
-        return ""
-    pairs = zip(dropped.time[:_LISTED], dropped.value[:_LISTED], strict=True)
-    named = [f"{value:.3g} at {time:.0f} s" for time, value in pairs]
-    if count > _LISTED:
-        named.append("…")
-    return f"{counted(count, noun)} ({', '.join(named)})"
 
 
 def prepare(

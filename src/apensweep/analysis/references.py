@@ -20,8 +20,8 @@ from apensweep.analysis.window import NEGLIGIBLE
 from apensweep.indices.index import Direction, Index
 from apensweep.io.recording import Trend
 from apensweep.pkpd.drug import Drug
-from apensweep.pkpd.identifiability import undetermined
-from apensweep.pkpd.model import EFFECT, Bounds, Cohort, Fit, Observations, effect_site, fit_patient
+from apensweep.pkpd.identifiability import doubted, undetermined
+from apensweep.pkpd.model import EFFECT, Bounds, Cohort, Fit, Observations, effect_site, fit
 from apensweep.pkpd.published import AWAKE
 from apensweep.preprocessing.epochs import smooth, twelve_digits
 from apensweep.preprocessing.trends import covered, partners
@@ -29,7 +29,6 @@ from apensweep.stats.pk import prediction_probability
 from apensweep.validation import Real, within
 
 _INSTANT_S = 1e-6
-_OF_THE_CURVE = ("c50", "gamma", "e0", "emax")
 _POOLED = (
     " Prediction probability (PK) was computed over the observations of all patients together."
 )
@@ -66,7 +65,7 @@ def score_against_model(
 ) -> Score:
     """Fit the model to one patient, and give the PK against that fit's Ce."""
     cohort = Cohort([observed])
-    fitted = fit_patient(cohort, bounds, e0, emax, index_range)
+    fitted = fit(cohort, bounds, e0, emax, None, index_range, or_isotonic=True)
     doubts = undetermined(cohort, fitted, e0 is None, emax is None, not bounds.fixed_ke0)
     fitted = replace(fitted, flags=fitted.flags + doubts)
     pk = pk_at(cohort, direction, fitted.ke0)
@@ -274,23 +273,26 @@ class EffectSite(Reference):
         score = score_against_model(
             observed, index.direction, self.model.bounds, e0, index.plateau, index.range
         )
-        if math.isnan(score.ke0):
+        if math.isnan(score.ke0) or score.reason:
             return score
-        if source == E0Source.UNKNOWN and not math.isnan(score.e0):
-            ce = effect_site(observed, score.ke0)
-            if ce.min() <= NEGLIGIBLE * np.percentile(ce, 90):  # as after the emergence
-                source = E0Source.FITTED
-        if source == E0Source.UNKNOWN:  # the curve served to find ke0, but has no known start
-            flags = tuple(flag for flag in score.flags if flag.split()[0] not in _OF_THE_CURVE)
-            score = replace(score, **dict.fromkeys(_OF_THE_CURVE, math.nan), flags=flags)  # type: ignore[arg-type]
-        return replace(score, e0_source=source)
+        if source != E0Source.UNKNOWN or math.isnan(score.e0):
+            return replace(score, e0_source=source)
+        ce = effect_site(observed, score.ke0)
+        if ce.min() <= NEGLIGIBLE * np.percentile(ce, 90):  # as after the emergence
+            return replace(score, e0_source=E0Source.FITTED)
+        # The curve served to find ke0, but nothing tells where it starts.
+        flags = tuple(flag for flag in score.flags if "ke0" in doubted(flag))
+        return Score(
+            score.ke0, r2=score.r2, flags=flags, epochs=score.epochs, pk=score.pk, e0_source=source
+        )
 
     def pk(self, aligned: Aligned, index: Index, e0: float) -> float:
         if self.why_no_pk(aligned):
             return math.nan
         cohort, held = Cohort([self.observations(aligned)]), None if math.isnan(e0) else e0
-        held = held if index.baseline is None else index.baseline
-        fitted = fit_patient(cohort, self.model.bounds, held, index.plateau, index.range)
+        fitted = fit(
+            cohort, self.model.bounds, held, index.plateau, None, index.range, or_isotonic=True
+        )
         return pk_at(cohort, index.direction, fitted.ke0)
 
     def held_out_pk(self, aligned: Aligned, index: Index, ke0: float) -> float:

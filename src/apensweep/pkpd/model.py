@@ -5,7 +5,7 @@ dCe/dt = ke0 (C - Ce), and E = E0 + (Emax - E0) Ce^γ / (C50^γ + Ce^γ). Times 
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -179,6 +179,7 @@ def fit(
     emax: float | None,
     start: Fit | None = None,
     index_range: tuple[float, float] | None = None,
+    or_isotonic: bool = False,
 ) -> Fit:
     """Fit the effect site and the sigmoid by least squares, with one set of values for the cohort.
 
@@ -197,6 +198,10 @@ def fit(
         The fit of similar data. It is refined, and the search is skipped.
     index_range : (float, float), optional
         The lowest and highest value that the index can take. A fitted E0 or Emax stays within it.
+    or_isotonic : bool
+        Whether a curve that fails gives way to an isotonic regression, with the flag "no curve".
+        It fails if the index follows Ce, and it explains under half of what that regression does.
+        The regression may run either way, so that its search favours no PK above 0.5.
 
     Returns
     -------
@@ -208,49 +213,11 @@ def fit(
     Sheiner and others, Clin Pharmacol Ther 1979;25:358. doi:10.1002/cpt1979253358
     Bruhn, Röpcke and Hoeft, Anesthesiology 2000;92:715.
     """
-    return _fit(cohort, bounds, e0, emax, start, index_range)[0]
-
-
-def fit_patient(
-    patient: Cohort,
-    bounds: Bounds,
-    e0: float | None,
-    emax: float | None,
-    index_range: tuple[float, float] | None = None,
-) -> Fit:
-    """As `fit`, but a curve that fails does not take ke0 with it.
-
-    It has failed if the index follows Ce, and the curve explains under half of what the best
-    monotone relation does. Then ke0 is that relation's, and the flag is "no curve". The relation
-    may run either way, so that the search favours no PK above 0.5.
-    """
-    fitted, monotone = _fit(patient, bounds, e0, emax, None, index_range)
-    if monotone.max(initial=0) < max(_FOLLOWS_R2, 2 * fitted.r2):
-        return fitted
-    (low, high), place, flags = bounds.ke0, float(np.argmax(monotone)), ["no curve"]
-    if 0 < place < monotone.size - 1:  # the top of the parabola through the best three
-        before, best, after = monotone[int(place) - 1 : int(place) + 2]
-        place += (before - after) / (2 * (before - 2 * best + after))
-    elif low < high:
-        flags.append("ke0 at bound")
-    ke0 = low * (high / low) ** float(place / (_KE0_STEPS - 1))
-    return Fit(ke0, e0=math.nan if e0 is None else e0, r2=fitted.r2, flags=tuple(flags))
-
-
-def _fit(
-    cohort: Cohort,
-    bounds: Bounds,
-    e0: float | None,
-    emax: float | None,
-    start: Fit | None,
-    index_range: tuple[float, float] | None,
-) -> tuple[Fit, np.ndarray]:
-    """The fit, and the r² of an isotonic regression at each ke0 that was tried."""
     from apensweep.pkpd import model_loops
 
     effect, weight = cohort.points[EFFECT], cohort.points[WEIGHT]
     if np.ptp(effect) == 0:
-        return Fit(flags=("flat",)), np.empty(0)
+        return Fit(flags=("flat",))
     possible = index_range or (-math.inf, math.inf)
     ends = [possible if fixed is None else (fixed, fixed) for fixed in (e0, emax)]
     c50 = np.multiply(bounds.c50, cohort.mean_concentration())
@@ -267,9 +234,11 @@ def _fit(
 
     error, converged, _ = best[EMAX + 1 :]
     total = np.sum(weight * (effect - np.average(effect, weights=weight)) ** 2)
-    r2, monotone = 1 - error / total, 1 - profile[:, model_loops.MONOTONE] / total
+    r2, isotonic = float(1 - error / total), 1 - profile[:, model_loops.ISOTONIC] / total
+    if or_isotonic and isotonic.max() >= max(_FOLLOWS_R2, 2 * r2):
+        return replace(_best_of(isotonic, bounds), e0=math.nan if e0 is None else e0, r2=r2)
     if not math.isfinite(error):
-        return Fit(flags=("failed",)), monotone
+        return Fit(flags=("failed",))
     flags = []
     if r2 < _FLAT_R2:
         flags.append("flat")
@@ -283,5 +252,15 @@ def _fit(
             flags.append(f"{name} at bound")
     ke0, fitted_c50, gamma = map(math.exp, best[:E0])
     ke0 = bounds.fixed_ke0 or ke0  # without the logarithm's rounding error
-    e0, emax = map(float, best[E0 : EMAX + 1])
-    return Fit(ke0, fitted_c50, gamma, e0, emax, float(r2), tuple(flags)), monotone
+    return Fit(ke0, fitted_c50, gamma, float(best[E0]), float(best[EMAX]), r2, tuple(flags))
+
+
+def _best_of(r2: np.ndarray, bounds: Bounds) -> Fit:
+    """From the r² at each ke0 that was tried, the top of the parabola through the best three."""
+    (low, high), best = bounds.ke0, int(np.argmax(r2))
+    if best in (0, r2.size - 1):
+        at_bound = ("ke0 at bound",) if low < high else ()
+        return Fit(high if best else low, flags=("no curve", *at_bound))
+    before, top, after = r2[best - 1 : best + 2]
+    place = best + float((before - after) / (2 * (before - 2 * top + after)))
+    return Fit(low * (high / low) ** (place / (r2.size - 1)), flags=("no curve",))

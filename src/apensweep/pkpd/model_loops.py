@@ -135,8 +135,8 @@ def linearise(record: Array, spans: Array, points: Array, parameters: Array, out
         cross_products(points, first, end, parameters[patient], out[patient])
 
 
-# Places after the parameters in a row of results. MONOTONE is the error of an isotonic regression.
-SSE, CONVERGED, MONOTONE = 5, 6, 7
+# Places after the parameters in a row of results. The last is an isotonic regression's error.
+SSE, CONVERGED, ISOTONIC = 5, 6, 7
 _STARTS = 3
 
 
@@ -329,7 +329,7 @@ def fit(
         _minimise(record, spans[:0], bins, filled, limits, profile[row], work, 1e-4)
         profile[row, SSE] += scatter
         either_way = min(_isotonic_error(bins, filled, 1.0), _isotonic_error(bins, filled, -1.0))
-        profile[row, MONOTONE] = scatter + either_way
+        profile[row, ISOTONIC] = scatter + either_way
     if not tried:
         _minimise(record, spans, points, count, limits, best, work, 1e-10)
     candidate, above = work[2, 1], -np.inf

@@ -13,7 +13,6 @@ from apensweep.analysis.settings import CONSCIOUSNESS, EFFECT_SITE, Preparation,
 from apensweep.analysis.window import with_window
 from apensweep.errors import InputError
 from apensweep.files import checksum, is_readable
-from apensweep.formatting import counted
 from apensweep.indices.whole_recording import trend_from
 from apensweep.io.characteristics import Covariates, covariates
 from apensweep.io.drugs import conversion, is_mac_of_vapor, mac_at_age

@@ -146,8 +146,8 @@ class Survey:
         found.row = {column: quality[column] for column in columns}
         found.row["rejected_percent"] = 100 * quality["rejected"] / max(quality["epochs"], 1)
         found.notes.warnings += much_rejected(patient, self._n)
-        if info.drug.dropped:
-            found.notes.tell(f"dropped from the gas trace: {info.drug.dropped}.", kind="gas")
+        if info.drug.gas_spikes or info.drug.gas_zeros:
+            found.notes.tell("spikes or calibration zeros are dropped from the gas trace.")
         if info.drug.mac:
             text = f"converted into MAC by Mapleson's rule: 1 MAC is {info.drug.mac:.3g} vol%."
             found.notes.tell(text, kind="MAC")

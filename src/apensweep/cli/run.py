@@ -72,7 +72,10 @@ def run(out: Path, words: list[str]) -> int:
         if subprocess.run(unlock, env=environment, capture_output=True).returncode == 0:
             lock.clear_dead_run(out)
     grace_s = _CLUSTER_GRACE_S if arguments.may_use_cluster else _LOCAL_GRACE_S
-    return _run_until_stopped([*snakemake, *ours, *arguments.forwarded], environment, grace_s)
+    status = _run_until_stopped([*snakemake, *ours, *arguments.forwarded], environment, grace_s)
+    if status and (out / layout.PREVIOUS).is_dir() and not (out / layout.PROVENANCE).exists():
+        print(f"The last whole results are in {out / layout.PREVIOUS}", file=sys.stderr)
+    return status
 
 
 def sort_arguments(words: list[str], out: Path) -> RunArguments:

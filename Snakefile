@@ -4,7 +4,7 @@ from pathlib import Path
 
 from snakemake.utils import min_version
 
-min_version("9.17.2")
+min_version("9.27")
 
 from apensweep.workflow import job, layout, resources
 from apensweep.workflow.invocation import Invocation, plain_errors

@@ -10,7 +10,7 @@ from apensweep.workflow import lock
 @pytest.fixture
 def results(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    (tmp_path / "work").mkdir()
+    (tmp_path / ".apensweep").mkdir()
     return tmp_path
 
 

@@ -12,7 +12,7 @@ from apensweep.datasets.simulator import Simulation, write_cohort
 from apensweep.errors import InputError
 from apensweep.files import write_text
 from apensweep.installation import ROOT, SNAKEFILE
-from apensweep.workflow.claim import Study, claim, replacing
+from apensweep.workflow.claim import Owner, claim, replacing
 from apensweep.workflow.ownership import Record
 
 RELEASED = Path(__file__).parents[1] / "released"
@@ -133,7 +133,7 @@ def test_an_input_is_refused_even_if_the_study_wrote_it_or_a_link_leads_there(tm
 def test_another_study_is_told_from_a_changed_one(tmp_path, config, settings, renamed, accepted):
     def start(config, settings):
         files = [tmp_path / config] if config else []
-        claim(out, Study.of(load_config((), settings, tmp_path), out, files), [], [])
+        claim(out, Owner.of(load_config((), settings, tmp_path), out, files), [], [])
 
     out = tmp_path / "out"
     plant(tmp_path, "a.csv", "b.csv", "a.yaml", "b.yaml")
@@ -162,8 +162,8 @@ def test_an_earlier_releases_results_are_ours_but_for_the_users_own(tmp_path, nu
     plant(out, *(name for name in own if name not in theirs))
     mine = {name: content for name, content in contents(out).items() if name not in theirs}
     with pytest.raises(InputError, match="another study"):
-        claim(out, Study.of(load_config(), out), [], [])
-    claim(out, Study.of(load_config([folder / "config.yaml"]), out), [], [])
+        claim(out, Owner.of(load_config(), out), [], [])
+    claim(out, Owner.of(load_config([folder / "config.yaml"]), out), [], [])
     Record(out).retire_results()
     assert contents(out / "previous_results") == theirs
     assert {name: text for name, text in contents(out).items() if "previous" not in name} == mine

@@ -10,7 +10,7 @@ import site
 import subprocess
 import sys
 import sysconfig
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import cache
 from pathlib import Path, PurePath
 from types import FrameType
@@ -59,12 +59,12 @@ class Trace:
         self.sources.add(source)
         self._code.add(str(source))
         self._note(source)
-        earlier = sys.getprofile()
-        sys.setprofile(self._profile)
+        earlier = sys.gettrace()
+        sys.settrace(self._trace)
         try:
             yield
         finally:
-            sys.setprofile(earlier)
+            sys.settrace(earlier)
 
     @contextlib.contextmanager
     def if_it_crashes(self, message: str) -> Iterator[None]:
@@ -101,13 +101,16 @@ class Trace:
             frame = frame.f_back
         return frame is not None
 
-    def _profile(self, frame: FrameType, event: str, result: Any) -> None:
-        if event in ("call", "return"):
-            is_users = frame.f_code.co_filename in self._code
-            if is_users or (frame.f_back and frame.f_back.f_code.co_filename in self._code):
-                constants = frame.f_code.co_consts if is_users else ()
-                for value in (result, *frame.f_locals.values(), *constants):
-                    self._note_named(value)
+    def _trace(self, frame: FrameType, event: str, result: Any) -> Callable | None:
+        """Looks into the user's frames and those that they call, as these start and return."""
+        is_users = frame.f_code.co_filename in self._code
+        if not (is_users or (frame.f_back and frame.f_back.f_code.co_filename in self._code)):
+            return None
+        frame.f_trace_lines = False
+        constants = frame.f_code.co_consts if is_users else ()
+        for value in (result, *frame.f_locals.values(), *constants):
+            self._note_named(value)
+        return self._trace
 
     def _note_named(self, value: object) -> bool:
         # A path that is being built has no parts yet.

@@ -1,4 +1,4 @@
-"""Checksums of files and folders, each read again only if it may have changed."""
+"""Checksums of files, each read again only if it may have changed."""
 
 import contextlib
 import hashlib
@@ -26,7 +26,7 @@ class Checksums:
     def of(self, path: Path) -> str | None:
         """None for what is missing or cannot be read."""
         try:
-            return self._of_folder(path) if path.is_dir() else self._of_file(path)
+            return self._of_file(path)
         except (OSError, ValueError):
             return None
 
@@ -60,9 +60,3 @@ class Checksums:
         if settled:
             known[place], self._changed = [state, found], True
         return found
-
-    def _of_folder(self, folder: Path) -> str:
-        # Hidden files are Snakemake's or the desktop's, and get lost in copying.
-        files = sorted(path for path in folder.rglob("[!.]*") if path.is_file())
-        listing = [(file.relative_to(folder).as_posix(), self._of_file(file)) for file in files]
-        return hashlib.sha256(repr(listing).encode()).hexdigest()

@@ -29,7 +29,7 @@ _FOLDERS = {
 
 
 @dataclass(frozen=True)
-class Study:
+class Owner:
     """What tells one study from another. Paths are relative to the results, and move with them."""
 
     kind: str
@@ -38,7 +38,7 @@ class Study:
     configs: Sequence[str] = ()
 
     @classmethod
-    def of(cls, config: Config, results: Path, files: Iterable[Path] = ()) -> "Study":
+    def of(cls, config: Config, results: Path, files: Iterable[Path] = ()) -> "Owner":
         configs = [_from(results, file) for file in files]
         if config.simulates:
             return cls(_SIMULATED, configs=configs)
@@ -47,7 +47,7 @@ class Study:
         sha256 = checksum(config.manifest) if config.manifest.is_file() else ""
         return cls("a study of recordings", _from(results, config.manifest), sha256, configs)
 
-    def continues(self, earlier: "Study", results: Path) -> bool:
+    def continues(self, earlier: "Owner", results: Path) -> bool:
         """A file that is no longer in its place may have been renamed or moved."""
 
         def is_there(name: str) -> bool:
@@ -74,7 +74,7 @@ def check_folder(results: Path) -> None:
 
 
 def claim(
-    results: Path, study: Study | None, outputs: Sequence[Path], inputs: Iterable[Path]
+    results: Path, study: Owner | None, outputs: Sequence[Path], inputs: Iterable[Path]
 ) -> None:
     """Refuse a run that would harm anything. Without a study, it only draws saved tables.
 
@@ -96,7 +96,8 @@ def claim(
     cleared = [results / name for name in (layout.PREVIOUS, "work", "branches")]
     places = {place.resolve() for place in (*replaced, *cleared)}
     for file in inputs:
-        if not places.isdisjoint([real := Path(os.path.realpath(file)), *real.parents]):
+        real = Path(os.path.realpath(file))
+        if not places.isdisjoint([real, *real.parents]):
             raise InputError(
                 f"{file} is an input, and lies where the run writes. Give --out another folder."
             )
@@ -112,22 +113,22 @@ def claim(
 def replacing(results: Path, table: Path, names: Iterable[str]) -> Iterator[None]:
     """For `score`, which writes the files of these names within the block."""
     outputs, record = [results / name for name in names], Record(results)
-    claim(results, Study(_SCORE, _from(results, table), checksum(table)), outputs, [table])
+    claim(results, Owner(_SCORE, _from(results, table), checksum(table)), outputs, [table])
     record.retire_results()
     with record.writing(outputs):
         yield
 
 
-def _adopt(record: Record) -> Study | None:
+def _adopt(record: Record) -> Owner | None:
     """The study that is there. Results of 0.1 to 0.3, and copied ones, enter the record here."""
     results, study = record.results, None
     with contextlib.suppress(OSError, ValueError, TypeError):
-        study = Study(**read_json(results / _STUDY))
+        study = Owner(**read_json(results / _STUDY))
     file, stored = results / layout.PROVENANCE, None
     if record.foreign(file):
         with contextlib.suppress(InputError, ValueError, TypeError, KeyError):
             sha256 = read_json(file)["input_sha256"]["manifests"].get("manifest", "")
-            study = replace(Study.of(load_config([file]), results), sha256=sha256)
+            study = replace(Owner.of(load_config([file]), results), sha256=sha256)
             stored = read_json(file)
     if stored is None and not study:
         study, stored = _unfinished_study(results), {}
@@ -138,12 +139,12 @@ def _adopt(record: Record) -> Study | None:
     return study
 
 
-def _unfinished_study(results: Path) -> Study | None:
+def _unfinished_study(results: Path) -> Owner | None:
     """Of results without a provenance.json."""
     if (results / "work/prepared").is_dir() or (results / "simulated/SIMULATED.txt").is_file():
-        return Study(_UNKNOWN)
+        return Owner(_UNKNOWN)
     is_score = (results / "tables/ranking.csv").is_file() and _is_our_report(results)
-    return Study(_SCORE) if is_score else None
+    return Owner(_SCORE) if is_score else None
 
 
 def _is_our_report(results: Path) -> bool:

@@ -84,7 +84,8 @@ def guarded(outputs: Iterable[str], log: Path) -> Iterator[None]:
     if not paths[0].is_relative_to(results / "branches"):  # which are many, and end in other jobs
         _refuse(_edited(results, (results / _FUNCTIONS).glob("*")))
     TRACE.start(log)
-    _read_by_job.set(read := [])
+    read: list[Path] = []
+    _read_by_job.set(read)
     with record.writing(paths):
         yield
     planned = read_json(results / _INPUTS) if read else {}

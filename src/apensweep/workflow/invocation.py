@@ -25,7 +25,7 @@ from apensweep.files import write_text
 from apensweep.installation import ROOT
 from apensweep.io.manifest import read_manifest
 from apensweep.workflow import edits, layout, lock
-from apensweep.workflow.claim import CONFIG_FILES, Study, check_folder, claim
+from apensweep.workflow.claim import CONFIG_FILES, Owner, check_folder, claim
 from apensweep.workflow.plan import Plan
 from apensweep.workflow.provenance import function_sources
 from apensweep.workflow.reruns import fresh_start, memory_folder
@@ -111,7 +111,7 @@ class Invocation:
 
     def _claim(self, results: Path, plan: Plan | None) -> None:
         inputs = self._inputs(results) if plan else []
-        study = Study.of(self.config, results, self._files) if plan else None
+        study = Owner.of(self.config, results, self._files) if plan else None
         claim(results, study, list(self._existing_outputs(results)), inputs)
         if not lock.is_live(results):
             edits.note_inputs(results, inputs)

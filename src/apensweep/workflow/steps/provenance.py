@@ -22,7 +22,8 @@ def write_provenance(
     manifests: dict[str, str],
 ) -> None:
     results = provenance.parent
-    functions, places = {}, {}
+    functions: dict[str, dict[str, str]] = {}
+    places: dict[str, Path] = {}
     for index, source in function_sources(config).items():
         read = list(published_function_files(source, results))
         functions[index] = {name: sha256 for name, _, sha256 in read}

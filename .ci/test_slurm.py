@@ -85,11 +85,17 @@ def study_folder(tmp_path):
 
 @pytest.mark.parametrize(
     ("resource", "cause"),
-    [("slurm_account=typo", "account 'typo'"), ("slurm_partition=typo", "invalid partition")],
+    [("slurm_account=typo", "account typo appears to be invalid"), ("slurm_partition=typo", "invalid partition")],
 )
 def test_a_refused_job_ends_the_run_with_its_cause(tmp_path, resource, cause):
-    arguments = "run", Path(__file__).with_name("tiny.yaml"), "--out", tmp_path / "out", *ON_SLURM
-    said = apensweep(*arguments, "--default-resources", resource, succeeds=False, timeout=120)
+    accounts = tmp_path / "sacctmgr"  # this Slurm keeps no accounts
+    accounts.write_text("#!/bin/sh\necho lab\n")
+    accounts.chmod(0o755)
+    said = apensweep(
+        "run", Path(__file__).with_name("tiny.yaml"), "--out", tmp_path / "out", *ON_SLURM,
+        "--default-resources", resource, "--retries", 1,
+        succeeds=False, environment={"PATH": f"{tmp_path}:{os.defpath}"},
+    )  # fmt: skip
     print(said)
     assert cause in said
 

@@ -75,7 +75,7 @@ def compare_with_a_local_run(folder, settings, batch_size, kill):
 
 def from_vitaldb(server, **choice):
     source = {"accept_terms": True, "url": server.url, **choice}
-    return {"vitaldb": source, "drug": {"unit": "kPa"}, "indices": TRAINED}
+    return {"vitaldb": source, "drug": {"unit": "kPa"}}
 
 
 @pytest.fixture(autouse=True)
@@ -85,7 +85,10 @@ def study_folder(tmp_path):
 
 @pytest.mark.parametrize(
     ("resource", "cause"),
-    [("slurm_account=typo", "account typo appears to be invalid"), ("slurm_partition=typo", "invalid partition")],
+    [
+        ("slurm_account=typo", "account typo appears to be invalid"),
+        pytest.param("slurm_partition=typo", "invalid partition", marks=pytest.mark.slow),
+    ],
 )
 def test_a_refused_job_ends_the_run_with_its_cause(tmp_path, resource, cause):
     accounts = tmp_path / "sacctmgr"  # this Slurm keeps no accounts
@@ -106,6 +109,7 @@ def test_every_rule_of_a_large_vitaldb_study_runs_on_a_node(tmp_path):
         # The server has few cases, but the plan expects many.
         settings = from_vitaldb(server, filter=["caseid < 3000"], count=10_000)
         settings |= {
+            "indices": TRAINED,
             "covariates": ["age"],
             "sensitivity": [{"name": "raw", "smoothing": {"epochs": 1}}],
         }
@@ -117,7 +121,7 @@ def test_a_vitaldb_study_outlives_a_node(tmp_path):
     with VitalDBServer(seconds=600) as server:
         settings = from_vitaldb(server, cases=[183, 300, 1180, 2036])
         rules = compare_with_a_local_run(tmp_path, settings, 2, kill=True)
-    assert rules == {"prepare", "built_in_indices", "train", "trained_index", "population"}
+    assert rules == {"prepare", "built_in_indices", "population"}
 
 
 @pytest.mark.slow

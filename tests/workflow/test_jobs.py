@@ -64,7 +64,7 @@ def test_a_job_in_a_thread_lists_no_libraries(tmp_path, monkeypatch):
     monkeypatch.setattr(job, "threadpool_limits", None)
     job.set_up_process.cache_clear()
     job.run(lambda: None, {}, {}, {}, [tmp_path / "job.log"], 1)
-    assert (tmp_path / "job.log").read_text() == ""
+    assert (tmp_path / "job.log").read_text().startswith(job.CPU_SECONDS)
 
 
 def test_our_own_fault_is_called_ours_and_leaves_a_traceback_in_the_log(tmp_path):

@@ -5,6 +5,7 @@ import gc
 import inspect
 import logging
 import sys
+import time
 import traceback
 from collections.abc import Callable
 from functools import cache
@@ -19,6 +20,7 @@ from apensweep.workflow.edits import guarded
 from apensweep.workflow.lock import job_alive
 
 ERROR = "Error: "  # in a job's log, the message for the user follows this
+CPU_SECONDS = "CPU seconds in the first thread: "  # which ends the log of a job that went well
 Step = Callable[..., None]
 
 
@@ -30,8 +32,11 @@ def run(step: Step, input: Any, output: Any, params: Any, log: Any, threads: int
     log_file = Path(log[0])
     try:
         log_file.touch()
+        start = time.thread_time()
         with guarded(output, log_file):
             step(**_arguments(step, input, output, params, threads))
+        with log_file.open("a", encoding="utf-8") as file:
+            file.write(f"{CPU_SECONDS}{time.thread_time() - start:.2f}\n")
     except Exception as error:
         message = _explain(error, step, log_file)
         details = "" if isinstance(error, InputError) else traceback.format_exc()

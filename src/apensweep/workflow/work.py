@@ -48,20 +48,20 @@ class Cost:
 
 COSTS = {
     "simulate": Cost(hour=0.07),
-    "prepare": Cost(patient=0.02, hour=0.13, megabyte=0.03),
-    "gather": Cost(fit=0.00005),
-    "summarise": Cost(patient=0.03, hour=0.01, fit=0.0003, fit_hour=0.0001),
-    "signals": Cost(patient=0.02, hour=0.03),
-    "between_patients": Cost(patient=0.03, hour=0.03),
-    "patient_tables": Cost(patient=0.01, hour=0.005),
-    "cohort_tables": Cost(patient=0.01, fit=0.0002),
-    "population": Cost(fit=0.001, fit_hour=0.0003),
+    "prepare": Cost(patient=0.04, hour=0.15, megabyte=0.03),
+    "gather": Cost(fit=0.00003),
+    "summarise": Cost(patient=0.02, hour=0.005, fit=0.0001, fit_hour=0.0001),
+    "signals": Cost(patient=0.005, hour=0.015),
+    "between_patients": Cost(patient=0.045, hour=0.025),
+    "patient_tables": Cost(patient=0.002, hour=0.005),
+    "cohort_tables": Cost(patient=0.005, fit=0.00005),
+    "population": Cost(fit=0.0006, fit_hour=0.0005),
     "comparison": Cost(patient=0.02, hour=0.01),  # covariates, agreement and sensitivity
     "draw": Cost(patient=0.005, hour=0.002),
-    "patient_pages": Cost(patient=0.1, hour=0.03),
+    "patient_pages": Cost(patient=0.15, hour=0.03),
     "train": Cost(patient=1, hour=1),  # a guess: a user's estimator may be far slower than ours
 }
-BUILT_IN_INDEX = Cost(hour=0.004, fit=0.002, fit_hour=0.0025)
+BUILT_IN_INDEX = Cost(hour=0.004, fit=0.0015, fit_hour=0.003)
 USERS_INDEX = Cost(fit=0.002, fit_hour=3)  # a guess of 3 ms for each epoch and channel
 LONG_EPOCH = 2048  # samples, beyond which an entropy's time for an hour grows with the epoch
 

@@ -113,6 +113,12 @@ def test_a_channel_that_bids_calls_bad_or_no_eeg_is_left_out(read, remarks, tmp_
     assert tmp_path / place in Entry(patient="p", eeg=path).files()  # so that an edit reruns it
 
 
+@pytest.mark.parametrize("events", ["onset\tduration\n", "onset\tduration\n1\t2\n"])
+def test_events_that_mark_nothing(read, tmp_path, events):
+    (tmp_path / "sub-1_events.tsv").write_text(events)
+    assert read(save_edf(tmp_path / "sub-1_eeg.edf")).marked_bad == ()
+
+
 def test_a_channel_that_fif_calls_bad_or_no_eeg_is_left_out(read, tmp_path):
     info = mne.create_info(["Fp1", "Fp2", "F7"], RATE, ["eeg", "eeg", "emg"])
     info["bads"] = ["Fp1"]

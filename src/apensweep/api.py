@@ -165,7 +165,7 @@ def score_table(
         Without it, each state has columns of its own, such as "BIS awake".
     index : str or list of str
         The columns to score, in any unit. The first is tested against the others. By default, every
-        other column of numbers, but for times, row numbers and what describes a patient, like age.
+        column whose direction is known or stated.
     order : list
         The states from awake to deep. "awake=recovered" gives two states one depth, and a state
         that is not listed is left out. It is needed for all but the usual words, such as awake,

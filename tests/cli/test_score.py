@@ -56,7 +56,7 @@ def test_pk_and_the_paired_test_equal_a_jackknife_of_scipys_somers_d(sheet):
     left_out = [difference(both[both["Patient"] != one]) for one in both["Patient"].unique()]
     t = difference(both) / np.sqrt(7 * np.var(left_out))
     assert scores.tests["p"][0] == pytest.approx(max(2 * scipy.stats.t.sf(abs(t), 7), 0.5**7))
-    assert "Age (by its name); Site (constant within each patient)" in " ".join(scores.assumptions)
+    assert "Not scored: 'Age', 'Site'." in " ".join(scores.assumptions)
 
 
 def test_the_value_that_pk4adi_publishes():
@@ -78,8 +78,9 @@ def test_directions_are_stated_and_never_taken_from_the_values(sheet):
         assert pk(sheet.assign(**{name: 5 - depth}), name)["BIS"] == right
     with pytest.raises(ValueError, match="Add --state-direction"):
         pk(sheet.assign(State=depth))
-    with pytest.raises(ValueError, match=r"'own'\. Name each after --falls or --rises"):
-        pk(sheet.rename(columns={"BIS": "own"}))
+    with pytest.raises(ValueError, match=r"no direction is known for 'own'.*--falls or --rises"):
+        pk(sheet.rename(columns={"BIS": "own"}), index="own")
+    assert list(pk(sheet.rename(columns={"BIS": "own"})).index) == ["SEF (Hz)"]
     assert pk(sheet.assign(State=5 - depth), state_direction="falls")["BIS"] == right
     assert pk(sheet.assign(State=5.0 - depth), order=[5, 4, 3])["BIS"] == right
     assert pk(sheet.replace("unconscious", "none"), order=[*WORDS[:2], "none"])["BIS"] == right
@@ -206,8 +207,8 @@ def test_the_command_gives_the_functions_numbers(sheet, tmp_path, kind):
         ("patient,state,BIS\nA,0,90\nA,1,50\nB,1,noisy", "line 4, column 'BIS': 'noisy'"),
         ("patient,state,BIS,BIS\nA,0,90,91\nA,1,50,51", "several columns 'BIS'"),
         ("patient,state,BIS\nA,0,90\nB,0,50", "only one state"),
-        ("patient,state,age\nA,0,40\nA,1,40", "no other column looks like an index"),
-        ("patient,state,log SR\nA,0,-inf\nA,1,2\nB,0,-inf", "'-inf' is infinite"),
+        ("patient,state,age\nA,0,40\nA,1,40", "no direction is known for 'age'"),
+        ("patient,state,SR\nA,0,-inf\nA,1,2\nB,0,-inf", "'-inf' is infinite"),
         ("patient,state,BIS,valid\nA,0,90,1\nA,1,50,maybe", "'maybe' is neither yes nor no"),
         ("patient,state,monitor,BIS\nA,0,x,90\nA,1,y,50", "seems to name different indices"),
         ("patient,awake,unconscious\nA,90,50", "the states are in the headers"),

@@ -125,27 +125,38 @@ def test_harmless_columns_pass_in_silence(given, column):
     "column",
     [
         ("factor", "2", "2", "2", "2"),
-        ("action", "start", "stop", "primed", "stop"),
-        ("ventilator", "off", "on", "off", "on"),
+        ("second rate (mg/h)", "", "", "40", ""),
         ("comment", "", "", "line was disconnected for a while", ""),
         ("comment", "remifentanil", "", "", ""),
         ("comment", "", "", "now in ml/h", ""),
-        ("surgery", "start", "", "end", ""),
-        ("antibiotic", "not given", "", "", ""),
-        ("given", "x", "", "", ""),
-        ("cancelled by", "", "", "AB", ""),
         ("nurse's note", "", "", "extra bolus 50 mg", ""),
-        ("action", "start", "", "stop 10:45", ""),
-        ("weight", "80", "80", "80", "80"),
-        ("co-medication", "fentanyl", "", "", ""),
-        ("second rate (mg/h)", "", "", "40", ""),
     ],
 )
-def test_any_other_is_named_until_it_is_ignored(given, column):
+def test_other_numbers_and_doubtful_remarks_are_named_until_ignored(given, column):
     recording = given(with_column(*column))
     assert totals(recording) == pytest.approx(TOTALS)
     assert repr(column[0]) in " ".join(recording.warnings)
     assert given(with_column(*column), ignore_columns=[column[0]]).warnings == ()
+
+
+@pytest.mark.parametrize(
+    "column",
+    [
+        ("action", "start", "stop", "primed", "stop"),
+        ("action", "start", "", "stop 10:45", ""),
+        ("ventilator", "off", "on", "off", "on"),
+        ("antibiotic", "not given", "", "", ""),
+        ("given", "x", "", "", ""),
+        ("cancelled by", "", "", "AB", ""),
+        ("co-medication", "fentanyl", "", "", ""),
+        ("route", "IM", "", "", ""),
+    ],
+)
+def test_words_that_are_not_understood_are_refused_until_ignored(given, column):
+    with pytest.raises(InputError, match=f"{column[0]!r}.*ignore_columns"):
+        given(with_column(*column))
+    recording = given(with_column(*column), ignore_columns=[column[0]])
+    assert (totals(recording), recording.warnings) == (pytest.approx(TOTALS), ())
 
 
 def test_a_workbook_with_dates_and_a_formula_that_is_ignored(read, save, workbook):
@@ -162,11 +173,10 @@ def test_a_workbook_with_dates_and_a_formula_that_is_ignored(read, save, workboo
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        (with_column("route", "IM", "", "", ""), "line 2, column 'route': 'IM' is not into a vein"),
         (f"{HEADER},end|60,700,,950|900,500,,1400", "line 2 ends after the next rate begins"),
         (f"{HEADER},end|60,700,,600|90,0,50,", "line 2 ends after the next rate begins"),
         (f"{HEADER},syringe|60,700,,1|900,500,,2|1400,0,,2", "syringe 1 is never stopped"),
-        ("Propofol 2% syringes|time,rate (ml/h)|60,35|90,0", "its title gives 20 mg/ml"),
+        ("Propofol 2% syringes|time,rate (ml/h)|60,35|90,0", "a remark gives 20 mg/ml"),
         (f"{HEADER},end|60,700,,50", "'50' ends before"),
         (f"{HEADER},duration|60,700,,9", "'duration' has no unit"),
         (f"{HEADER},action|60,700,,start|600,,,pause|900,,,resume", "line 4 starts the pump"),

@@ -48,14 +48,13 @@ def score_observed(table: ObservedTable, bootstrap: Bootstrap) -> TableScores:
 
 
 def _comparison(table: ObservedTable, bootstrap: Bootstrap) -> Comparison:
-    names = list(table.values)
-    directions = ["rises" if name in table.rising else "falls" for name in names]
+    names, directions = list(table.directions), list(table.directions.values())
     indices = pd.DataFrame({"index": names, "label": names, "direction": directions})
     rows = pd.DataFrame({"patient": table.patient, "depth": table.depth, "primary": True})
     observations = pd.concat(rows.assign(index=name, value=table.values[name]) for name in names)
     own = []
     for name in names:
-        rising = table.values[name].to_numpy() * (1 if name in table.rising else -1)
+        rising = table.values[name].to_numpy() * (1 if table.directions[name] == "rises" else -1)
         for patient, places in rows.groupby("patient").indices.items():
             known = places[np.isfinite(rising[places])]
             pk = prediction_probability(rising[known], table.depth[known])

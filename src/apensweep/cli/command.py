@@ -67,7 +67,11 @@ def _add_score(score: argparse.ArgumentParser) -> None:
     score.add_argument("--state", metavar="COLUMN", help="the true depth, unless each has columns")
     score.add_argument("--out", required=True, type=Path, metavar="DIR")
     for flag, value, meaning in (
-        ("--index", "COLUMN", "the first is tested against the others; default: those of numbers"),
+        (
+            "--index",
+            "COLUMN",
+            "the first is tested against the others; default: all with a direction",
+        ),
         ("--order", "STATE", "the states from awake to deep; join equal ones with ="),
         ("--rises", "COLUMN", "indices that rise as anesthesia deepens"),
         ("--falls", "COLUMN", "indices that fall; known names need neither"),

@@ -9,7 +9,7 @@ from typing import Any
 
 import pandas as pd
 import yaml
-from pydantic import Field, ValidationError, field_validator, model_validator
+from pydantic import Field, ValidationError
 
 from apensweep.errors import InputError
 from apensweep.formatting import counted
@@ -63,17 +63,6 @@ class Entry(Section):
     columns: dict[str, str] = Field(default_factory=dict)
     settings: InputSettings = InputSettings()
 
-    @field_validator(*FREE_TEXT, mode="before")
-    @classmethod
-    def _numbers_are_text(cls, value: Any) -> Any:
-        return str(value) if isinstance(value, int | float) else value
-
-    @model_validator(mode="after")
-    def _has_a_file(self) -> "Entry":
-        if self.eeg is None and self.trends is None:
-            raise ValueError("an entry needs eeg or trends")
-        return self
-
     def column(self, name: str, none_is_word: bool = False) -> str | None:
         """This row's text in any further column, such as age or incision. None if it is empty.
 
@@ -107,7 +96,8 @@ def read_manifest(path: Path, defaults: InputSettings) -> list[Entry]:
         table = read_table(path, defaults, lambda cells: any(map(known_column, cells)))
         _report(_header_problems(list(table.columns)))
         _refuse_marked_rows(table)
-        lines = dict(zip(table.index, map(_cells, _rows(table)), strict=True))
+        texts = table.astype(TEXT).fillna("").itertuples(name=None)
+        lines = {line: _cells(list(table.columns), cells) for line, *cells in texts}
         if not lines:
             raise InputError("it lists no patients. Add a row for each below the header.")
         has_eeg = any(row.get("eeg") for row in lines.values())
@@ -150,15 +140,10 @@ def _refuse_marked_rows(table: pd.DataFrame) -> None:
             )
 
 
-def _rows(table: pd.DataFrame) -> list[list[tuple[str, str]]]:
-    cells = table.astype(TEXT).fillna("").to_numpy()
-    return [list(zip(table.columns, row, strict=True)) for row in cells]
-
-
-def _cells(row: list[tuple[str, str]]) -> dict[str, str]:
+def _cells(headers: list[str], row: list[str]) -> dict[str, str]:
     """By our name for each column, and empty where there is no value."""
     texts: dict[str, list[str]] = {}
-    for header, cell in row:
+    for header, cell in zip(headers, row, strict=True):
         key, unit = _column_key(header), _split(header)[1]
         is_parsed = key in _KNOWN.values() or key == "doses"
         # An id can be NA, a group can be 'none', and a folder can be a dot.

@@ -14,7 +14,7 @@ import pandas as pd
 
 from apensweep.errors import InputError
 from apensweep.formatting import counted, first_few
-from apensweep.io.names import find_time, fold, listing, named_columns, split_unit, words_of
+from apensweep.io.names import fold, listing, named_columns
 from apensweep.io.scales import no_values, range_of, scale_of
 from apensweep.io.settings import InputSettings
 from apensweep.io.tables import rows
@@ -27,10 +27,6 @@ _USUAL_DEPTHS = {
     **dict.fromkeys(["sedated", "drowsy"], 1),
     **dict.fromkeys(["unconscious", "unresponsive", "anesthetized", "anaesthetised"], 2),
 }
-_NO_INDEX = {
-    "age", "sex", "gender", "weight", "height", "bmi", "asa", "id", "row", "group", "date", "time",
-    "year", "visit", "session", "epoch", "dose", "concentration", "sqi", "unnamed",
-}  # fmt: skip
 _NAMES_OF_INDICES = {"index", "indicator", "monitor", "device", "parameter", "variable", "measure"}
 _SUMMARIES = {"mean", "median", "average", "total", "sum", "mittelwert"}
 _SUMMARIES_OR_NAMES = {"sd", "sem", "min", "max"}
@@ -73,7 +69,7 @@ class ObservedTable:
     patient: np.ndarray
     depth: np.ndarray  # rises as anesthesia deepens
     values: pd.DataFrame  # a column for each index, with NaN where it has no value
-    rising: set[str]  # the indices that rise as anesthesia deepens
+    directions: dict[str, str]  # whether each falls or rises as anesthesia deepens
     state: str  # its column's name
     simulated: bool
     remarks: Remarks
@@ -114,13 +110,12 @@ def observations(table: pd.DataFrame, options: ScoreOptions) -> ObservedTable:
                 f"the column {name!r} seems to name different indices. Give each index a column of"
                 " its own, or rename this one if it means something else."
             )
-    names = named or _likely_indices(others, ids, depth, options, remarks)
-    values = {name: _index(others, _header(others, name), options, remarks) for name in names}
-    rising = _rising(others, names, options, remarks)
+    directions = _directions(others, named, options, remarks)
+    values = {name: _index(others, _header(others, name), options, remarks) for name in directions}
     remarks.assumptions.append(
         f"Used: {counted(depth.size, 'row')} of {counted(np.unique(ids).size, 'patient')}."
     )
-    return ObservedTable(ids, depth, pd.DataFrame(values), rising, state, simulated, remarks)
+    return ObservedTable(ids, depth, pd.DataFrame(values), directions, state, simulated, remarks)
 
 
 def _header(table: pd.DataFrame, name: str) -> str:
@@ -250,10 +245,6 @@ def _observation_rows(
         )
     if not kept.any():
         raise InputError(f"no row has a state in the column {state!r}. Fill it in.")
-    if repeats := table[kept].astype(TEXT).duplicated().sum():
-        remarks.assumptions.append(
-            f"Kept, though the same as an earlier row in every column: {counted(repeats, 'row')}."
-        )
     return kept
 
 
@@ -343,39 +334,35 @@ def _list_states(names: Sequence[str], counts: np.ndarray, remarks: Remarks) -> 
     remarks.assumptions.append(f"The states, from awake to deep: {', '.join(each)}.")
 
 
-def _likely_indices(
-    table: pd.DataFrame,
-    patient: np.ndarray,
-    depth: np.ndarray,
-    options: ScoreOptions,
-    remarks: Remarks,
-) -> list[str]:
-    changes_state = pd.Series(depth).groupby(patient).transform("nunique").to_numpy() > 1
+def _directions(
+    table: pd.DataFrame, named: list[str], options: ScoreOptions, remarks: Remarks
+) -> dict[str, str]:
+    """Of each index: those that are `named`, or else all whose direction is stated or known.
 
-    def why_not(name: str, column: pd.Series) -> str:
-        cells = text(column)
-        if any(rows.is_flag_of(name, other) for other in table.columns if other != name):
-            return "a flag"
-        if not _has_numbers(column, options.missing):
-            return "not numbers"
-        if _NO_INDEX & {*words_of(split_unit(name)[0])} or find_time([name], None) == 0:
-            return "by its name"
-        own = cells[changes_state].groupby(patient[changes_state])
-        if changes_state.any() and own.nunique().max() <= 1:
-            return "constant within each patient"
-        counts = (np.arange(first, first + len(cells)).astype(str).tolist() for first in (0, 1))
-        return "it counts the rows" if cells.fillna("").tolist() in counts else ""
-
-    reasons = [(str(name), why_not(str(name), column)) for name, column in table.items() if name]
-    skipped = "; ".join(f"{name} ({why})" for name, why in reasons if why)
-    if all(why for _, why in reasons):
-        seen = f": {skipped}" if skipped else ""
-        raise InputError(f"no other column looks like an index{seen}. Name one with --index.")
-    if skipped:
-        remarks.assumptions.append(
-            f"Not taken as an index: {skipped}. To choose the columns yourself, use --index."
-        )
-    return [name for name, why in reasons if not why]
+    Never from the values: turning an index whichever way scores better would flatter noise.
+    """
+    rises, falls = (
+        {_header(table, name) for name in each} for each in (options.rises, options.falls)
+    )
+    if both := rises & falls:
+        raise InputError(f"{min(both)!r} is in both --rises and --falls. Keep one.")
+    stated = dict.fromkeys(rises, "rises") | dict.fromkeys(falls, "falls")
+    names = named or [
+        str(name)
+        for name, column in table.items()
+        if name in stated or (name and _has_numbers(column, options.missing))
+        if not any(rows.is_flag_of(str(name), other) for other in table.columns if other != name)
+    ]
+    found = {name: way for name in names if (way := stated.get(name) or _usual_direction(name))}
+    unknown = ", ".join(repr(name) for name in names if name not in found)
+    ask = "To score one, name it after --falls or --rises, as it moves when anesthesia deepens."
+    if not found or (named and unknown):
+        raise InputError(f"no direction is known for {unknown or 'any column of numbers'}. {ask}")
+    listed = ", ".join(f"{name} {direction}" for name, direction in found.items())
+    remarks.assumptions.append(f"As anesthesia deepens: {listed}.")
+    if unknown:
+        remarks.assumptions.append(f"Not scored: {unknown}. {ask}")
+    return found
 
 
 def _index(table: pd.DataFrame, name: str, options: ScoreOptions, remarks: Remarks) -> np.ndarray:
@@ -392,26 +379,3 @@ def _index(table: pd.DataFrame, name: str, options: ScoreOptions, remarks: Remar
         raise InputError(f"the column {name!r} has no possible value. Leave it out of --index.")
     remarks.leave_out(f"of {name}, without a value", np.isnan(values), column)
     return values
-
-
-def _rising(
-    table: pd.DataFrame, names: list[str], options: ScoreOptions, remarks: Remarks
-) -> set[str]:
-    """Never from the values: turning an index whichever way scores better would flatter noise."""
-    rises, falls = (
-        {_header(table, name) for name in each} for each in (options.rises, options.falls)
-    )
-    if both := rises & falls:
-        raise InputError(f"{min(both)!r} is in both --rises and --falls. Keep one.")
-    if unscored := sorted((rises | falls) - {*names}):
-        raise InputError(f"{unscored[0]!r} has a direction, but is not scored. Add it to --index.")
-    usual = {name: _usual_direction(name) for name in names if name not in rises | falls}
-    if unknown := ", ".join(repr(name) for name in usual if not usual[name]):
-        raise InputError(
-            f"it is not known how these move as anesthesia deepens: {unknown}. Name each after"
-            " --falls or --rises, or choose the columns to score with --index."
-        )
-    if usual:
-        listed = ", ".join(f"{name} {direction}" for name, direction in usual.items())
-        remarks.assumptions.append(f"As anesthesia deepens, by their names: {listed}.")
-    return rises | {name for name in usual if usual[name] == "rises"}

@@ -10,17 +10,17 @@ from apensweep.errors import InputError
 from apensweep.io.clock import Moment
 from apensweep.io.doses import schedule, words
 from apensweep.io.doses.schedule import KINDS
-from apensweep.io.doses.table import DoseTable, layout
+from apensweep.io.doses.table import DoseTable
 from apensweep.io.drugs import names_opioid
 from apensweep.io.extraction import is_code
-from apensweep.io.formats.catalogue import identify, open_source
-from apensweep.io.formats.source import StoredSignal
+from apensweep.io.formats.catalogue import open_source
+from apensweep.io.formats.source import Source, StoredSignal
+from apensweep.io.formats.table import TableSource
 from apensweep.io.manifest import Entry
 from apensweep.io.ranges import Ranges
 from apensweep.io.recording import Trend
 from apensweep.io.selection import describe, find, find_trend
 from apensweep.io.settings import InputSettings
-from apensweep.io.tables.read import TableFile
 from apensweep.notes import Count, Notes
 
 _UNNAMED = ("dose", "amount", "value", "dosis")  # a rate or a bolus, as each row's unit says
@@ -40,18 +40,17 @@ def read_doses(
     `strength` is that of a syringe for which the file states none. `trends` are those that the
     study reads from the same file.
     """
-    settings = entry.settings
-    if identify(path, settings).name == "table":
-        file = TableFile(path, settings)
-        clock, signals = layout(file, settings)
-        positions, listed = list(signals), list(signals.values())
-        found = {kind: positions[at] for kind, at in _find(listed, settings, agent).items()}
-        read = (find_trend(name, listed, settings, agent) for name in trends)
-        shared = {positions[at] for at in read if at is not None}
-        table = DoseTable(file, clock, found, shared, entry, agent, notes)
-        record = DoseRecord(table.doses(strength), table.origin, table.opioids)
+    unit = entry.settings.dose_time_unit or entry.settings.trend_time_unit
+    settings = entry.settings.model_copy(update={"trend_time_unit": unit})
+    source = open_source(path, settings, notes)
+    found = _find(source.signals, settings, agent)
+    if isinstance(source, TableSource):
+        shared = {find_trend(name, source.signals, settings, agent) for name in trends} - {None}
+        table = DoseTable(source, found, shared, entry.patient, agent)
+        given = schedule.from_rows(table.read(strength), entry, notes)
+        record = DoseRecord(given, table.origin, table.opioids)
     else:
-        record = _from_tracks(path, settings, agent, notes)
+        record = _from_tracks(source, found, settings, notes)
     if not record.given:
         raise InputError("it holds no rate and no bolus. Fill them in.")
     ranges = Ranges(agent, checked=settings.check_ranges)
@@ -82,10 +81,9 @@ def _find(signals: list[StoredSignal], settings: InputSettings, agent: str) -> d
     return found
 
 
-def _from_tracks(path: Path, settings: InputSettings, agent: str, notes: Notes) -> DoseRecord:
-    unit = settings.dose_time_unit or settings.trend_time_unit
-    source = open_source(path, settings.model_copy(update={"trend_time_unit": unit}), notes)
-    found = _find(source.signals, settings, agent)
+def _from_tracks(
+    source: Source, found: dict[str, int], settings: InputSettings, notes: Notes
+) -> DoseRecord:
     if len(found) > len({*found.values()}):
         raise schedule.no_kind(source.signals[found["rate"]].label)
     contents, doses = source.load([], list(found.values())), {}

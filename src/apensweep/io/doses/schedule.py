@@ -1,27 +1,19 @@
 """From doses in any order to one series of rates, each of which holds, and one of boluses."""
 
-from collections.abc import Callable
-
 import numpy as np
 import pandas as pd
 
 from apensweep.errors import InputError
+from apensweep.io.characteristics import covariates
 from apensweep.io.extraction import in_order
 from apensweep.io.limits import check_span
+from apensweep.io.manifest import Entry
 from apensweep.io.recording import Trend
 from apensweep.io.tables.columns import place
 from apensweep.io.units import are_same_unit, kind_of_dose, read_unit
 from apensweep.notes import Notes
 
 KINDS = ("rate", "bolus")
-_EXAMPLES = {"rate": "rate (mg/h)", "bolus": "bolus (mg)"}
-
-
-def no_unit(kind: str) -> InputError:
-    return InputError(
-        f"the {kind} has no unit. Put it in the header, as in {_EXAMPLES[kind]!r}, or set "
-        "`dose_unit`."
-    )
 
 
 def no_kind(label: str) -> InputError:
@@ -33,7 +25,10 @@ def no_kind(label: str) -> InputError:
 
 def checked(kind: str, doses: Trend) -> Trend:
     if not doses.unit:
-        raise no_unit(kind)
+        raise InputError(
+            f"the {kind} has no unit. Put it in the header, as in 'rate (mg/h)' or 'bolus (mg)'. "
+            "Or set `dose_unit`, and for a rate `dose_time_unit` too."
+        )
     if (wrong := (doses.value < 0) | np.isinf(doses.value)).any():
         raise InputError(
             f"the {kind} is {doses.value[wrong][0]:g} at {doses.time[wrong][0]:g} s. Correct it, "
@@ -62,8 +57,8 @@ def boluses(stored: Trend, notes: Notes) -> Trend:
     return Trend(time, value, stored.unit)
 
 
-def from_rows(rows: pd.DataFrame, weight: Callable[[], float], notes: Notes) -> dict[str, Trend]:
-    """Each kind that a DoseTable's rows hold. The weight is asked for only if units differ."""
+def from_rows(rows: pd.DataFrame, entry: Entry, notes: Notes) -> dict[str, Trend]:
+    """Each kind that a DoseTable's rows hold."""
     # An amount that is given over a time is an infusion, on a pump of its own.
     is_slow = (rows["bolus"] > 0) & ~(rows["rate"] > 0) & (rows["end"] > rows["time"])
     slow = rows[is_slow]
@@ -73,7 +68,7 @@ def from_rows(rows: pd.DataFrame, weight: Callable[[], float], notes: Notes) -> 
         infusions = pd.concat([infusions, slow.assign(rate=rate, rate_unit=unit, pump=slow.index)])
     doses = {}
     if len(infusions):
-        given = _in_one_unit("rate", infusions, weight)
+        given = _in_one_unit("rate", infusions, entry)
         pumps = [each for _, each in infusions.assign(rate=given.value).groupby("pump", sort=False)]
         doses["rate"] = total = _summed([_pump(each, given.unit, notes) for each in pumps])
         _check_pumps(pumps)
@@ -81,11 +76,11 @@ def from_rows(rows: pd.DataFrame, weight: Callable[[], float], notes: Notes) -> 
         if (idle := rows["resumes"] & (time > total.time[0]) & (_rate_at(total, time) == 0)).any():
             raise InputError(f"{place(rows, idle.argmax())} starts the pump with no rate. Add it.")
     if len(instant := rows[~is_slow].dropna(subset="bolus")):
-        doses["bolus"] = boluses(_in_one_unit("bolus", instant, weight), notes)
+        doses["bolus"] = boluses(_in_one_unit("bolus", instant, entry), notes)
     return doses
 
 
-def _in_one_unit(kind: str, rows: pd.DataFrame, weight: Callable[[], float]) -> Trend:
+def _in_one_unit(kind: str, rows: pd.DataFrame, entry: Entry) -> Trend:
     """The file's own unit if the rows share it and drug.strength; else mg or mg/h."""
     value, units = rows[kind].to_numpy(copy=True), rows[f"{kind}_unit"].to_numpy()
     per_hour = "/h" if kind == "rate" else ""
@@ -102,7 +97,7 @@ def _in_one_unit(kind: str, rows: pd.DataFrame, weight: Callable[[], float]) -> 
         if "volume" in unit.kind:
             value[chosen] *= rows["strength"].to_numpy()[chosen]
         if "weight" in unit.kind and not per_kg:
-            value[chosen] *= weight()
+            value[chosen] *= covariates(entry, ["weight"]).weight or np.nan
     if np.isnan(value).any():
         raise InputError(f"some of the {kind}s are volumes. Set drug.strength.")
     return Trend(doses.time, value, f"{'mg/kg' if per_kg else 'mg'}{per_hour}")
@@ -134,7 +129,7 @@ def _check_pumps(pumps: list[pd.DataFrame]) -> None:
         last = rows.sort_values("time", kind="stable").iloc[-1]
         if last["rate"] > 0 and pd.isna(last["end"]) and last["time"] < max(starts):
             raise InputError(
-                f"{last['pump']}is never stopped, and another begins later. Write a rate of 0 "
+                f"{last['pump']} is never stopped, and another begins later. Write a rate of 0 "
                 "where it ends. If each replaced the one before, list that column in "
                 "`ignore_columns`."
             )

@@ -1,13 +1,30 @@
 """What the headers and cells of a table of doses say."""
 
 import re
-from enum import Enum
-
-import pandas as pd
+from enum import Enum, auto
 
 from apensweep.io.drugs import named_in
 from apensweep.io.names import split_unit, words_of
+from apensweep.io.tables import nonmem, rows
 from apensweep.io.units import DOSE_UNIT, STRENGTH, are_same_unit, kind_of_dose, strength_in
+
+
+class Role(Enum):
+    """Of a column beside the times and the doses."""
+
+    DRUG = auto()  # names each row's drug
+    OTHER_DRUG = auto()  # is named after one
+    UNIT = auto()
+    END = auto()
+    DURATION = auto()
+    STATUS = auto()
+    FLAG = auto()
+    STRENGTH = auto()
+    PUMP = auto()
+    REMARK = auto()
+    NONMEM = auto()
+    UNKNOWN = auto()
+    NONE = auto()
 
 
 class Status(Enum):
@@ -40,23 +57,15 @@ _OTHER_DRUG = re.compile(
     r"|ephedrine?|atropine?|saline|nacl|ringers?|insulin|heparin|dop?amine|dobutamine|vasopressin"
     r"|succinylcholine|suxamethonium|sugammadex|neostigmine|metaraminol|cefazolin|paracetamol"
 )
-_UNIT = re.compile(rf"(?i)(?<![^\W\d])(?:{DOSE_UNIT})(?![\w/])")
 _OPPOSITE = {Status.GIVEN: Status.NOT_GIVEN, Status.RUNNING: Status.STOPPED}
-_OF_STRENGTH = re.compile(r"strength|dilution|formulation|solution|preparation")
-_OF_CONTENT = re.compile(r"conc|concentration|konzentration|syringe")
-
-QUESTION = re.compile("given|administered|delivered|running|infusing|on")
-REMARK = re.compile(r"comments?|notes?|remarks?|events?|markers?|annotations?|kommentar|bemerkung")
-DRUG = re.compile(
+_REMARK = r"comments?|notes?|remarks?|events?|markers?|annotations?|kommentar|bemerkung"
+_DRUG = (
     r"(drug|agent|med|medication|medicine|substance|medikament|product|item|compound|ex ?trt)"
     r" ?(name|label|description)?"
 )
-LINE = re.compile(
+_PUMP = (
     r"(infusion |iv )?(line|pump|channel|syringe|lumen|site|access|order|infusion|perfusor)"
     r" ?(id|no|nr|number|name)?"
-)
-OTHER_ROUTE = re.compile(
-    r"i ?m|s ?c|p ?o|oral(ly)?|(intra)?(muscular|nasal|thecal)|subcutaneous|epidural|spinal|rectal"
 )
 # What was measured, and who wrote it down, cannot change what was given.
 _HARMLESS = re.compile(
@@ -64,67 +73,112 @@ _HARMLESS = re.compile(
     r"|temp|temperature|moaas|cp|ce|plasma|effect site|lndv|blq|tad|nurse|user|doctor"
     r"|clinician|anesthetist|anaesthetist|signature|initials|ward|room|asa|bmi|bsa|lbm)( .*)?"
     r"|(given|entered|signed|checked|recorded|ordered|administered) by"
-    r"|art[ie]facts?|row|index|age|sex|gender|height|ht|(fp|af|fz|cz)( .*)?"
+    r"|art[ie]facts?|row|index|age|sex|gender|height|ht|weight|wt|(fp|af|fz|cz)( .*)?"
 )
 
 
-def phrase(header: str) -> str:
+def role_of(header: str, cells: list[str], drug: str, is_nonmem: bool) -> Role:
+    """From the header and the different cells. The first that fits counts."""
+    name, timing = _phrase(header), _core(split_unit(header)[0], _OF_TIME)
+    are_answers = all(rows.yes_or_no(cell) is not None for cell in cells)
+    are_statuses = all(map(status_of, cells))
+    is_of_syringe = _has_word("conc|concentration|konzentration|syringe", header) and (
+        are_same_unit(split_unit(header)[1], "mg/ml") or all(map(strength_in, cells))
+    )
+    fits = {
+        Role.OTHER_DRUG: names_other_drug(header, drug),
+        Role.NONE: not cells or rows.is_id(header),
+        Role.NONMEM: is_nonmem and nonmem.item(header) in nonmem.ITEMS,
+        Role.REMARK: _has_word(_REMARK, header) and not are_statuses,
+        Role.FLAG: rows.is_flag_of(header) and not rows.is_status(header),
+        Role.DRUG: re.fullmatch(_DRUG, name)
+        or (any(map(_is_drug, cells)) and not _is_status(header)),
+        Role.UNIT: re.fullmatch(r"(rate|bolus|dose|amount|infusion)? ?(units?|uom|einheit)", name),
+        Role.END: re.fullmatch("(end(ed|e)?|stop(ped|p)?|finish(ed)?|off|until|to)(time)?", timing)
+        and not are_answers,
+        Role.DURATION: re.fullmatch("duration|dur|dauer|tinf|(given )?over|length", timing),
+        Role.STRENGTH: is_of_syringe
+        or _has_word("strength|dilution|formulation|solution|preparation", header),
+        Role.PUMP: re.fullmatch(_PUMP, name) and not are_statuses,
+        Role.STATUS: (_is_status(header) and (are_statuses or _core(header, _OF_DOSING)))
+        or (are_answers and _asked(header)),
+    }
+    return next((role for role, does_fit in fits.items() if does_fit), Role.UNKNOWN)
+
+
+def is_start(header: str) -> bool:
+    core = _core(split_unit(header)[0], _OF_TIME)
+    return re.fullmatch("(start(ed)?|beginn?|from|von)(time)?", core) is not None
+
+
+def is_harmless(header: str) -> bool:
+    says_more = _has_word(f"{_REMARK}|action|status", header)
+    return bool(_HARMLESS.fullmatch(_phrase(header)) and not says_more)
+
+
+def is_question(header: str) -> bool:
+    return _has_word("given|administered|delivered|running|infusing|on", header)
+
+
+def _phrase(header: str) -> str:
     return " ".join(words_of(split_unit(header)[0]))
 
 
-def has_word(pattern: re.Pattern[str], header: str) -> bool:
-    return any(map(pattern.fullmatch, words_of(header)))
+def _has_word(pattern: str, text: str) -> bool:
+    return any(re.fullmatch(pattern, word) for word in words_of(text))
 
 
 def _core(text: str, fillers: set[str]) -> str:
     return " ".join(word for word in words_of(text) if word not in fillers and not named_in(word))
 
 
-def status_of(cell: str) -> Status | None:
-    """Only if the whole cell is one, as 'Paused' or 'propofol pump off' is."""
-    if re.search(r"[\d?]", STRENGTH.sub("", cell)):
-        return None
-    if not (core := _core(cell, _OF_DOSING)):
-        return Status.GIVEN if words_of(cell) and not STRENGTH.search(cell) else None
-    return next((each for each, words in _STATUSES.items() if re.fullmatch(words, core)), None)
-
-
-def is_status(header: str) -> bool:
+def _is_status(header: str) -> bool:
     """`alarm` and `surgery status` are not about the drug."""
-    return not _core(
-        header, {*_OF_DOSING, "status", "state", "action", "type", "mar", "description"}
+    core = _core(header, _OF_DOSING)
+    return bool(header) and all(
+        re.fullmatch(f"status|state|action|type|mar|route|{_REMARK}", word) for word in core.split()
     )
 
 
-def answer(header: str, asked: Status, is_yes: bool | None) -> Status | None:
-    """For a column such as `given` or `cancelled`, and not one such as `pump` or `induction`."""
-    if asked in _OPPOSITE and not has_word(QUESTION, header):
+def _asked(header: str) -> Status | None:
+    """What a yes means under `given` or `cancelled`. Under `pump` or `induction`, nothing."""
+    asked = status_of(_phrase(header))
+    return None if asked in _OPPOSITE and not is_question(header) else asked
+
+
+def status_of(cell: str) -> Status | None:
+    """Only if the whole cell is one, as 'Paused' or 'pump off' is."""
+    if re.search(r"[\d?]", cell) or not (core := _core(cell, _OF_DOSING)):
+        return Status.GIVEN if {*words_of(cell)} & _OF_DOSING and cell.isalpha() else None
+    return next((each for each, words in _STATUSES.items() if re.fullmatch(words, core)), None)
+
+
+def status_under(header: str, cell: str) -> Status | None:
+    if (asked := _asked(header)) and (is_yes := rows.yes_or_no(cell)) is not None:
+        return asked if is_yes else _OPPOSITE.get(asked, Status.GIVEN)
+    return None if _is_drug(cell) else status_of(cell)
+
+
+def remarked(cell: str, drug: str) -> Status | None:
+    """Free text counts only if it is certain to be about the doses, as 'pump stopped' is."""
+    said = None if names_other_drug(cell, drug) else status_of(cell)
+    is_certain = said == Status.NOT_GIVEN or {*words_of(cell)} & _OF_DOSING or named_in(cell)
+    return said if is_certain else None
+
+
+def doubted_kind(cell: str, drug: str) -> str | None:
+    """Whether free text that is not acted on seems to tell of a 'stop', a 'rate' or a 'bolus'."""
+    if remarked(cell, drug) or (names_other_drug(cell, drug) and words_of(cell)[1:]):
         return None
-    return asked if is_yes else _OPPOSITE.get(asked, Status.GIVEN)
+    if _HINT.search(" ".join(words_of(cell))) or names_other_drug(cell, drug):
+        return "stop"
+    unit = re.search(rf"(?i)(?<![^\W\d])(?:{DOSE_UNIT})(?![\w/])", STRENGTH.sub("", cell))
+    return kind_of_dose(unit[0]) if unit else None
 
 
-def is_harmless(header: str) -> bool:
-    says_more = has_word(REMARK, header) or {"action", "status"} & {*words_of(header)}
-    return bool(_HARMLESS.fullmatch(phrase(header)) and not says_more)
-
-
-def is_about_dosing(cell: str) -> bool:
-    return _core(cell, _OF_DOSING - {"was", "is"}) != " ".join(words_of(cell))
-
-
-def hints_at_no_dose(cell: str) -> bool:
-    return _HINT.search(" ".join(words_of(cell))) is not None
-
-
-def timing_of(header: str) -> str | None:
-    """Whether a column gives a dose's 'start', 'end' or 'duration'."""
-    core = _core(split_unit(header)[0], _OF_TIME)
-    patterns = {
-        "start": "(start(ed)?|beginn?|from|von)(time)?",
-        "end": "(end(ed|e)?|stop(ped|p)?|finish(ed)?|off|until|to)(time)?",
-        "duration": "duration|dur|dauer|tinf|(given )?over|length",
-    }
-    return next((name for name, words in patterns.items() if re.fullmatch(words, core)), None)
+def strength_of(drug: str, text: str) -> float | None:
+    is_of_syringe = names_drug(text, drug) or _has_word("syringes?|strength", text)
+    return None if names_other_drug(text, drug) else strength_in(text, percent=is_of_syringe)
 
 
 def names_drug(text: str, drug: str) -> bool:
@@ -132,38 +186,14 @@ def names_drug(text: str, drug: str) -> bool:
     return bool(drug and (word or set(named_in(drug)) & set(named_in(text))))
 
 
+def _is_drug(text: str) -> bool:
+    return bool(named_in(text)) or any(map(_OTHER_DRUG.fullmatch, words_of(text)))
+
+
 def names_other_drug(text: str, drug: str) -> bool:
-    is_drug = bool(named_in(text)) or has_word(_OTHER_DRUG, text)
-    return bool(drug) and is_drug and not names_drug(text, drug)
+    return bool(drug) and _is_drug(text) and not names_drug(text, drug)
 
 
 def unit_after_number(cell: str) -> str:
     match = re.fullmatch(r"[-+]?[\d.,]+\s*([^\W\d].*)", cell)
     return match[1] if match and kind_of_dose(match[1]) else ""
-
-
-def holds_strengths(header: str, cells: list[str]) -> bool:
-    """Numbers under 'syringe' or 'concentration' are strengths only in a syringe's unit."""
-    is_named, may_be = has_word(_OF_STRENGTH, header), has_word(_OF_CONTENT, header)
-    if all(re.fullmatch(r"[\d.,]+", cell) for cell in cells):
-        return is_named or (may_be and are_same_unit(split_unit(header)[1], "mg/ml"))
-    return all(strength_in(cell, is_named or may_be or bool(named_in(cell))) for cell in cells)
-
-
-def contradicts(remark: str, row: pd.Series, drug: str) -> bool:
-    """Whether free text tells of a stop, a dose, a strength or a drug that its row does not."""
-    is_dosed = row["rate"] > 0 or row["bolus"] > 0
-    if names_other_drug(remark, drug):
-        return is_dosed and len(words_of(remark)) == 1
-    may_run = (row["rate"] != 0 and pd.isna(row["end"])) or row["bolus"] > 0
-    if may_run and hints_at_no_dose(remark) and status_of(remark) != Status.NOT_GIVEN:
-        return True
-    is_of_syringe = names_drug(remark, drug) or has_word(_OF_STRENGTH, remark)
-    stated = strength_in(remark, percent=is_of_syringe or not words_of(remark))
-    if stated and abs(stated - row["strength"]) > 1e-6:
-        return True
-    unit = _UNIT.search(STRENGTH.sub("", remark))
-    if unit and (is_about_dosing(remark) or not re.search(r"\d", remark)):
-        kind = kind_of_dose(unit[0]) or "bolus"
-        return not (row[kind] > 0 and are_same_unit(unit[0], row[f"{kind}_unit"]))
-    return False

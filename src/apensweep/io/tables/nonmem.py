@@ -8,6 +8,7 @@ import pandas as pd
 from apensweep.errors import InputError
 from apensweep.io.names import fold, split_unit
 from apensweep.io.tables.columns import TEXT, matches, numbers, refuse, text
+from apensweep.io.units import read_unit
 
 ITEMS = ("c", "amt", "dv", "evid", "mdv", "addl", "ii", "ss", "cmt", "dvid", "dat1", "dat2", "dat3")
 
@@ -51,9 +52,14 @@ def unobserved(table: pd.DataFrame, level: pd.Series, filled: np.ndarray) -> np.
     return rows
 
 
-def check_doses(
-    columns: list[pd.Series], time: np.ndarray, amount: np.ndarray, rate: np.ndarray
-) -> None:
+def has_doses(headers: Iterable[str], amount: str) -> bool:
+    """Whether the column of amounts is NONMEM's."""
+    return item(amount) == "amt" or ("evid" in map(item, headers) and "bolus" not in item(amount))
+
+
+def read_infusions(columns: list[pd.Series], doses: pd.DataFrame) -> None:
+    """An amount with a RATE becomes a rate with an end. A RATE of 0 stops nothing."""
+    time, amount, rate = doses[["time", "bolus", "rate"]].to_numpy(copy=True).T
     items, given = {item(str(column.name)): column for column in columns}, amount > 0
     _check_events(items)
     for name, feature, fix in (
@@ -82,6 +88,15 @@ def check_doses(
             "the doses' TIME goes back, as for a new occasion. That is not supported: give "
             "each occasion its own ID, or sort the rows."
         )
+    for line, row in doses[rate > 0].iterrows():
+        whole, speed = read_unit(row["bolus_unit"]), read_unit(row["rate_unit"])
+        if not (whole and speed and speed.kind.replace("/time", "") == whole.kind != speed.kind):
+            raise InputError(
+                "RATE needs AMT's unit per time. Set `dose_unit`, or correct the headers."
+            )
+        lasts = row["bolus"] * whole.size / (row["rate"] * speed.size)
+        doses.loc[line, ["end", "bolus"]] = round(row["time"] + lasts, 6), np.nan
+    doses["rate"] = np.where(rate > 0, rate, np.nan)
 
 
 def _items(table: pd.DataFrame) -> dict[str, pd.Series]:

@@ -208,7 +208,7 @@ def test_the_command_gives_the_functions_numbers(sheet, tmp_path, kind):
         ("patient,state,BIS,BIS\nA,0,90,91\nA,1,50,51", "several columns 'BIS'"),
         ("patient,state,BIS\nA,0,90\nB,0,50", "only one state"),
         ("patient,state,age\nA,0,40\nA,1,40", "no direction is known for 'age'"),
-        ("patient,state,SR\nA,0,-inf\nA,1,2\nB,0,-inf", "'-inf' is infinite"),
+        ("patient,state,log SR\nA,0,-inf\nA,1,2\nB,0,-inf", "'-inf' is infinite"),
         ("patient,state,BIS,valid\nA,0,90,1\nA,1,50,maybe", "'maybe' is neither yes nor no"),
         ("patient,state,monitor,BIS\nA,0,x,90\nA,1,y,50", "seems to name different indices"),
         ("patient,awake,unconscious\nA,90,50", "the states are in the headers"),

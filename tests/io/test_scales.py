@@ -14,6 +14,7 @@ from apensweep.io.scales import UNBOUNDED, no_values, scale_of
         ("Ramsay; ramsey score; Ramsay Sedation Scale", "rises", (0, 8)),
         ("BIS; bis_left; BIS 2; Bispectral index; PSi", "falls", (0, 100)),
         ("SR; BSR (%); suppression ratio", "rises", (0, 100)),
+        ("log SR; ln_BSR", "rises", UNBOUNDED),
         ("SEF95; SEF (Hz); median frequency", "falls", (0, 128)),
     ],
 )
@@ -22,7 +23,7 @@ def test_a_scale_is_known_in_any_usual_spelling(names, direction, limits):
         assert (scale_of(name).direction, scale_of(name).range) == (direction, limits), name
 
 
-@pytest.mark.parametrize("name", ["BIS change", "log SR", "state", "LOC", "sedation score", ""])
+@pytest.mark.parametrize("name", ["BIS change", "state", "LOC", "sedation score", ""])
 def test_what_a_name_does_not_tell_is_not_guessed(name):
     assert scale_of(name) is None
 

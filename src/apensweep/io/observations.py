@@ -14,7 +14,7 @@ import pandas as pd
 
 from apensweep.errors import InputError
 from apensweep.formatting import counted, first_few
-from apensweep.io.names import fold, listing, named_columns
+from apensweep.io.names import fold, listing, named_columns, words_of
 from apensweep.io.scales import no_values, range_of, scale_of
 from apensweep.io.settings import InputSettings
 from apensweep.io.tables import rows
@@ -58,7 +58,7 @@ class Remarks:
 
     def leave_out(self, why: str, left_out: np.ndarray, table: pd.DataFrame | pd.Series) -> None:
         if left_out.any():
-            count, first = counted(left_out.sum(), "row"), place(table, left_out.argmax())
+            count, first = counted(left_out.sum(), "row"), place(table, int(left_out.argmax()))
             self.cautions.append(f"Left out {why}: {count}, first at {first}.")
 
 
@@ -204,8 +204,9 @@ def _numbers(column: pd.Series, options: ScoreOptions, remarks: Remarks) -> np.n
         "is infinite. If it is the logarithm of 0, score the values themselves, which gives the"
         " same PK. If it means 'no value', list it after --missing.",
     )
+    name = str(column.name)
+    remarks.leave_out(f"of {name}, without a value", np.isnan(values), column)
     if options.check_ranges:
-        name = str(column.name)
         beyond = no_values(name, values, range_of(name), _IF_CODE_OR_TRUE)
         if beyond.any():
             remarks.leave_out(f"as {name} cannot be {values[beyond][0]:g}", beyond, column)
@@ -347,12 +348,13 @@ def _directions(
     if both := rises & falls:
         raise InputError(f"{min(both)!r} is in both --rises and --falls. Keep one.")
     stated = dict.fromkeys(rises, "rises") | dict.fromkeys(falls, "falls")
-    names = named or [
-        str(name)
-        for name, column in table.items()
-        if name in stated or (name and _has_numbers(column, options.missing))
-        if not any(rows.is_flag_of(str(name), other) for other in table.columns if other != name)
-    ]
+
+    def may_be_index(name: str, column: pd.Series) -> bool:
+        is_flag = any(rows.is_flag_of(name, other) for other in table.columns if other != name)
+        is_other = not name or is_flag or "concentration" in words_of(name)
+        return name in stated or (not is_other and _has_numbers(column, options.missing))
+
+    names = named or [str(name) for name, cells in table.items() if may_be_index(str(name), cells)]
     found = {name: way for name in names if (way := stated.get(name) or _usual_direction(name))}
     unknown = ", ".join(repr(name) for name in names if name not in found)
     ask = "To score one, name it after --falls or --rises, as it moves when anesthesia deepens."
@@ -377,5 +379,4 @@ def _index(table: pd.DataFrame, name: str, options: ScoreOptions, remarks: Remar
     values = _numbers(column, options, remarks)
     if np.isnan(values).all():
         raise InputError(f"the column {name!r} has no possible value. Leave it out of --index.")
-    remarks.leave_out(f"of {name}, without a value", np.isnan(values), column)
     return values

@@ -58,6 +58,8 @@ _BINARY_CODES = (3276.8, 32_767, 32_768, 65_535)
 def scale_of(name: str) -> Scale | None:
     """The same for 'MOAA/S', 'moaa-s score' and 'MOAAS (0-5)'. None for 'BIS change'."""
     words = words_of(split_unit(name)[0])
+    if words[:1] in (["log"], ["ln"]) and (scale := scale_of(" ".join(words[1:]))):
+        return Scale(scale.direction)
     for letters in ("".join(words), "".join(word for word in words if word not in _FILLERS)):
         for names, scale in _SCALES.items():
             if re.fullmatch(f"({names})(score|scale|index)?", letters):

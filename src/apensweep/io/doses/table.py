@@ -27,6 +27,8 @@ _OR_IGNORE = f"If the column does not change the doses, {rows.IGNORE}."
 class DoseTable:
     """One patient's rows of one drug. `found` and `trends` are positions among the signals."""
 
+    rows: pd.DataFrame  # what has been understood of each row of `table`
+
     def __init__(
         self,
         source: TableSource,

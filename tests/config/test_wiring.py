@@ -636,7 +636,7 @@ CASES = [Case(*line) for line in [
     ("window.after_min", 10, ONE, score("epochs"), falls),
     ("model.ke0", "published", ONE, score("ke0"), becomes(0.61)),
     ("model.bounds.ke0", [2, 10], ONE, score("ke0"), is_near(2)),
-    ("model.bounds.c50", [2, 20], ONE, score("c50"), rises),
+    ("model.bounds.c50", [1.1, 20], ONE, score("c50"), rises),
     ("model.bounds.gamma", [8, 20], ONE, score("gamma"), is_near(8)),
     ("model.initial_ce", "zero", ONE, score("r2"), falls),
     ("model.longest_gap_s", 100, on("gas_gap"), score("epochs"), falls),

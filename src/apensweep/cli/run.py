@@ -8,6 +8,7 @@ import contextlib
 import importlib.util
 import json
 import os
+import shutil
 import signal
 import subprocess
 import sys
@@ -158,9 +159,16 @@ def _default_flags(arguments: RunArguments) -> list[str]:
         flags += ["--logger", "apensweep"]
     if not (arguments.has("--jobs", "-j") or arguments.may_use_cluster):
         flags += ["--cores", "all"]
+    if str(SLURM_PROFILE) in arguments.forwarded and _lacks_accounting():
+        flags += ["--slurm-status-command", "squeue"]  # or Snakemake would wait for ever
     for name, value in yaml.safe_load(DEFAULT_PROFILE.read_text("utf-8")).items():
         flags += [f"--{name}"] if value is True else [f"--{name}", value]
     return flags
+
+
+def _lacks_accounting() -> bool:
+    sacct = shutil.which("sacct")
+    return bool(sacct and subprocess.run([sacct, "--jobs=1"], capture_output=True).returncode)
 
 
 def _save(config: Config, out: Path) -> Path:

@@ -8,6 +8,7 @@ import openpyxl
 import pandas as pd
 import pytest
 import xlwt
+from openpyxl.xml.constants import SHARED_STRINGS, SHEET_MAIN_NS
 
 from apensweep.errors import InputError
 from apensweep.io.encoding import decode
@@ -81,10 +82,17 @@ def test_a_file_that_is_no_text_is_refused(tmp_path):
         read_table(tmp_path / "t.csv")
 
 
+# One long text, which any number of cells can share.
+LONG_NOTE = f'<sst xmlns="{SHEET_MAIN_NS}"><si><t>{"x" * 30_000}</t></si></sst>'
+SHARED = f'<Override PartName="/xl/long.xml" ContentType="{SHARED_STRINGS}"/><Default'.encode()
+
+
 def with_rows(path, rows):
     """The workbook, with these pieces of XML after its last row."""
     with zipfile.ZipFile(path) as archive:
         parts = {name: archive.read(name) for name in archive.namelist()}
+    parts["xl/long.xml"] = LONG_NOTE
+    parts["[Content_Types].xml"] = parts["[Content_Types].xml"].replace(b"<Default", SHARED, 1)
     before, end, after = parts.pop("xl/worksheets/sheet1.xml").partition(b"</sheetData>")
     with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
         for name, part in parts.items():
@@ -117,9 +125,10 @@ def test_a_workbook_past_a_limit_is_refused_under_a_cap_on_memory_and_time(workb
         "bytes once it is unpacked": [b" " * 1_000_000] * 201,
         "styles, or cells in a row": [b"<row>", b"<c/>" * 5_000_000, b"</row>"],
         "cells in a sheet": [b'<row><c r="XFD1"><v>1</v></c></row>'] * 100_000,
+        "characters in a sheet": [b"<row>" + b'<c t="s"><v>0</v></c>' * 100 + b"</row>"] * 1000,
     }
     paths = [
-        with_rows(workbook([["time", "bis"], [0, 50]], f"{at}.xlsx"), rows)
+        with_rows(workbook([[0, 50]], f"{at}.xlsx"), rows)
         for at, rows in enumerate(excesses.values())
     ]
     said = subprocess.check_output([sys.executable, "-c", CAPPED, *paths], text=True)

@@ -34,6 +34,9 @@ def assert_is_clean(recording):
         (CLEAN.replace("bis\n", "bis\ns,vol%,\n"), "utf-8"),
         (CLEAN.replace("2.5,", "2.5,NA") + "End of export\n", "utf-8"),
         (CLEAN.replace("2.5,", "2.5\0\0,"), "utf-8"),
+        (CLEAN + "\0" * 4, "utf-8"),
+        (CLEAN.replace("bis\n", "bis\n%exported\n"), "utf-8"),
+        (CLEAN.replace("bis\n", "bis\n,-,-\n"), "utf-8"),
         (CLEAN.replace("2.5", "２．５").replace("time", "time （s）"), "utf-8"),
         (CLEAN.replace("tion,bis\n", "tion (vol%),bis\ns,%,\n"), "utf-8"),
         (
@@ -129,6 +132,13 @@ def test_without_times_the_rate_is_needed_and_an_empty_line_keeps_its_place(
     (channel,) = read(path, rate=250).channels
     assert channel.rate == 250
     assert_array_equal(channel.stretches[0].samples, samples)
+
+
+def test_without_times_a_row_of_units_belongs_to_the_names(read, save, samples):
+    rows = "".join(f"{value / 1000:.5f},{value}\n" for value in samples)
+    first, second = read(save("eeg.csv", f"Title\nFp1,Fp2\nmV,uV\n{rows}"), rate=128).channels
+    assert (first.label, second.label) == ("Fp1", "Fp2")
+    np.testing.assert_allclose(first.stretches[0].samples, samples, atol=1e-9)
 
 
 def test_an_unknown_time_column_is_not_taken_for_eeg(read, eeg_table):

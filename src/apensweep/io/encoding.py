@@ -1,5 +1,6 @@
 """Bytes as text, in UTF-8, UTF-16 or a code page."""
 
+import codecs
 import io
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -10,7 +11,9 @@ import charset_normalizer
 from apensweep.errors import InputError
 from apensweep.io.packed import open_bytes
 
-_WIDE = ["utf_16", "utf_16_le", "utf_16_be", "utf_32"]  # which write digits with NUL bytes
+# These write plain letters with NUL bytes. Later in a file, NULs are what a crash has left.
+_WIDE = ["utf_16", "utf_16_le", "utf_16_be", "utf_32"]
+_WIDE_MARKS = (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)
 _SAMPLE_BYTES = 1 << 20
 
 
@@ -35,7 +38,8 @@ def open_text(path: Path, code_page: str | None = None) -> Iterator[io.TextIOWra
 
 
 def _best_match(content: bytes, code_page: str | None) -> charset_normalizer.CharsetMatch:
-    allowed = ["utf_8", code_page or "cp1252", *(_WIDE if b"\0" in content else [])]
+    wide = _WIDE if b"\0" in content[:8] or content.startswith(_WIDE_MARKS) else []
+    allowed = ["utf_8", code_page or "cp1252", *wide]
     # A table looks nothing like prose, so no encoding is turned down for how the text looks.
     matches = charset_normalizer.from_bytes(content, cp_isolation=allowed, threshold=10.0)
     if (best := matches.best()) is None:

@@ -144,7 +144,8 @@ def text_frames(
     width = max(named, int(np.median(widths or [0])))
     read = sorted({*(at for at in positions if at < width), 0, *range(names, width)})
     with open_text(path, code_page) as file:
-        repeats = list(islice(file, header.lines.start - 1, header.lines.stop - 1))
+        top = islice(file, header.lines.start - 1, header.lines.stop - 1)
+        repeats = [line for line in top if line.strip()]
 
     for lines, block in text_blocks(path, code_page, header.lines.stop):
         text = _without_comments(block, repeats, separator)

@@ -41,6 +41,7 @@ def find_header(
     (first, cells), *below = rows[min(known)[1] :]
     names, last = _uncommented(cells), first
     if (time := find_time(names, time_column)) is not None:
+        below = [row for row in below if not re.match("# |%.|//", row[1][0])]  # no comments
         for line, lower in below[:2]:  # a second row of names, and one of units
             if not _continues_header(lower, time, time_column):
                 break
@@ -103,7 +104,10 @@ def _first_full_row(rows: list[Row]) -> Header | None:
             return None  # What stands above may be a header that the separator does not fit.
         return Header([str(at + 1) for at in range(len(cells))], range(line, line), is_known=False)
     is_clear = first is not None and not any(map(_is_value, full[first - 1][1]))
-    line, cells = full[first - 1] if first and is_clear else full[0]
+    at = first - 1 if first and is_clear else 0
+    line, cells = full[at]
+    if at and all(map(is_unit, cells)):
+        return Header(_joined(full[at - 1][1], cells, 0), range(full[at - 1][0], line + 1), False)
     return Header(_uncommented(cells), range(line, line + 1), is_known=False)
 
 

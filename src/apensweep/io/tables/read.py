@@ -88,7 +88,7 @@ class TableFile:
                 below = [len(cells) for n, cells in rows if n >= header.lines.stop and any(cells)]
                 is_split = len(header.names) > 1 and median_high(below or [2]) > 1
                 if is_split or key == "\t" or self.book:
-                    found[key] = (not below, not header.is_known, not is_split), header
+                    found[key] = (not header.is_known, not below, not is_split), header
         if not found:
             raise no_table()
         return {key: found[key][1] for key in sorted(found, key=lambda key: found[key][0])}

@@ -43,7 +43,7 @@ def window(
         notes.warn(text, kind="window")
         return start, end
     # A window may well reach beyond the recording, but not by more than the recording's length.
-    for name, time in zip(columns, times, strict=True):
+    for (name, _), time in zip(cells, times, strict=True):
         if time and not 2 * first - last <= time <= 2 * last - first:
             notes.warn(f"{name} is at {time:.0f} s, but {_extent(clock)}. {_HINT}", kind="window")
     return start, end

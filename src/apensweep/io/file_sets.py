@@ -3,12 +3,14 @@
 import os
 import re
 from collections.abc import Callable, Iterable
+from itertools import combinations
 from pathlib import Path, PureWindowsPath
 
 from apensweep.io.encoding import decode
 from apensweep.io.packed import open_bytes as open_bytes
 
 HIDDEN = (".", "~$")  # how hidden files begin, and the lock files of Excel
+_MOST_ENTITIES = 8  # parts of a name in BIDS, such as sub-01 and task-rest
 
 # Of a BIS export. The first that exists stands for the set.
 _BIS_DATA = (".r4a", ".r2a", ".spa")
@@ -61,13 +63,16 @@ def main_files(paths: Iterable[Path]) -> list[Path]:
 def bids_table(path: Path, kind: str) -> Path | None:
     """The nearest table that applies: its name has no part that the recording's name lacks."""
     *entities, suffix = path.stem.split("_")
-    if suffix not in ("eeg", "ieeg"):
+    if suffix not in ("eeg", "ieeg") or not path.name.startswith("sub-"):
         return None
+    entities = entities[:_MOST_ENTITIES]
+    subsets = [
+        some for size in range(len(entities), -1, -1) for some in combinations(entities, size)
+    ]
     for folder in path.parents:
-        tables = sorted(folder.glob(f"*{kind}.tsv"), key=lambda table: -len(table.name))
-        for table in tables:
-            if set(table.stem.split("_")) <= {*entities, kind}:
-                return table
+        tables = (folder / "_".join([*some, f"{kind}.tsv"]) for some in subsets)
+        if table := next(filter(is_file, tables), None):
+            return table
         if not re.fullmatch(r"i?eeg|(sub|ses)-.+", folder.name):
             break
     return None

@@ -18,7 +18,7 @@ from apensweep.errors import InputError
 from apensweep.io.clock import Moment
 from apensweep.io.formats.sampling import join_blocks
 from apensweep.io.formats.source import Contents, StoredSeries, StoredSignal
-from apensweep.io.limits import check_bytes, check_size, check_span
+from apensweep.io.limits import check_bytes, check_samples, check_size, check_span
 from apensweep.io.recording import Channel, Stretch
 from apensweep.io.settings import MIN_RATE, InputSettings
 from apensweep.notes import Notes
@@ -127,7 +127,7 @@ class _Pass:
         if track.is_wave:
             at, samples = at + 4, int.from_bytes(body[at : at + 4], "little")
         if (end := at + samples * track.stored_as.itemsize) > len(body) + rest:
-            raise InputError(_DAMAGED)
+            samples = 0  # A broken record leaves a gap, as it does in the vitaldb package.
         if track.name in self._wanted and samples:
             records.blocks.append((body + _exactly(file, rest))[at:end])
             records.times.append(time)
@@ -174,6 +174,8 @@ class VitalSource:
 
     def load(self, eeg: list[int], trends: list[int]) -> Contents:
         names = [self.signals[at].label for at in eeg + trends]
+        for name in names:
+            check_samples(self.outline.tracks[name].samples)
         for name in names[: len(eeg)]:
             check_size(self.outline.tracks[name].samples, self.outline.tracks[name].track.rate)
         tracks = _Pass(self.path, names).tracks

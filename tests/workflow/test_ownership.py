@@ -175,3 +175,12 @@ def test_a_folder_that_score_of_an_earlier_release_wrote_is_used_again(tmp_path,
     plant(tmp_path / "out", "tables/table1.csv", "figures/figure1.png", "figures/figure1.pdf")
     score(tmp_path / "out", table, "new")
     assert set(contents(tmp_path / "out" / "previous_results")) == set(SCORES)
+
+
+def test_of_two_earlier_drawings_only_ours_is_removed(tmp_path):
+    record, drawings = Record(tmp_path), [tmp_path / f"figures/figure{n}.svg" for n in (1, 3)]
+    with record.writing(drawings[:1]):
+        plant(tmp_path, *drawings)
+    for drawing in drawings:
+        record.remove(drawing)
+    assert [drawing.exists() for drawing in drawings] == [False, True]

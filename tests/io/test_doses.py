@@ -102,6 +102,7 @@ def test_what_may_be_a_misreading_is_flagged(given, text, warning):
     [
         ("time,rate\n0,400\n", "the rate has no unit"),
         ("time,rate (mg/h)\n0,-400\n", "the rate is -400 at 0 s"),
+        ("time,bolus (mg)\n0,150\n60,?\n", "line 3, column 'bolus .mg.': '.' is no dose"),
         ("time,rate (mg/h)\n0,\n", "it holds no rate and no bolus"),
         ("time,propofol\n0,400\n", "there is no rate and no bolus"),
         ("time,rate (mg/h),bolus (mg)\n0,600,150\n5,400\n9,0,\n", "line 3 has 2 cells"),

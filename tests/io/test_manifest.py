@@ -157,6 +157,11 @@ def test_thousands_or_a_fraction_needs_the_decimal_mark(save):
     assert read_manifest(path, InputSettings(decimal="."))[0].end == 3.6
 
 
+def test_a_failed_formula_does_not_pass_for_the_default(save):
+    with pytest.raises(InputError, match="line 2: offset '#VALUE!' is not a number"):
+        read_manifest(save("m.csv", "patient,eeg,offset\na,a.edf,#VALUE!\n"), DEFAULTS)
+
+
 def test_an_open_quote_cannot_swallow_patients(save):
     with pytest.raises(InputError, match="line 2: a quotation mark"):
         read_manifest(save("m.csv", 'patient,eeg,note\na,a.edf,"tall\nb,b.edf,x\n'), DEFAULTS)

@@ -18,6 +18,7 @@ from apensweep.io.failures import reading
 from apensweep.io.file_patterns import Files, files_in, parts, path_in
 from apensweep.io.file_sets import is_file, side_files
 from apensweep.io.names import fold, split_unit
+from apensweep.io.scales import UNKNOWN
 from apensweep.io.settings import InputSettings, Section
 from apensweep.io.tables import rows
 from apensweep.io.tables.columns import NO_VALUE, TEXT, numbers, refuse
@@ -35,6 +36,7 @@ _KNOWN = {
 # These may as well be notes, so neither they nor their look-alikes can make a manifest invalid.
 _OPTIONAL = {name: name for name in (*FREE_TEXT, "doses")}
 _OPTIONAL |= {"gender": "sex", "bodyweight": "weight"}
+_PARSED = {*_KNOWN.values(), "doses"}
 _NUMBERS = ("start", "end", "rate", "scale", "offset", "dose_offset", "trend_interval")
 _LIKE_EEG = re.compile(r"(raw)?(eeg|edf|recording|signal|wave(form)?)?s?(file|path)?s?(name)?")
 _SYNONYMS = {"begin": "start", "stop": "end", "fs": "rate", "gas": "trends", "trend": "trends"}
@@ -145,17 +147,23 @@ def _cells(headers: list[str], row: list[str]) -> dict[str, str]:
     texts: dict[str, list[str]] = {}
     for header, cell in zip(headers, row, strict=True):
         key, unit = _column_key(header), _split(header)[1]
-        is_parsed = key in _KNOWN.values() or key == "doses"
-        # An id can be NA, a group can be 'none', and a folder can be a dot.
-        is_word = key == "patient" or (cell.casefold() == "none" and not known_column(header))
-        is_word |= cell == "." and key in ("eeg", "trends")
         texts.setdefault(key, [])
         if key == "exclude" and rows.yes_or_no(cell) is False:
             continue
-        if cell and (is_word or cell.casefold() not in NO_VALUE):
-            texts[key].append(f"{cell} ({unit})" if unit and not is_parsed else cell)
+        if cell.casefold() not in NO_VALUE or _is_word(key, cell):
+            texts[key].append(f"{cell} ({unit})" if unit and key not in _PARSED else cell)
     # If two columns of one name disagree, parsing fails when the value is needed.
     return {key: " or ".join(dict.fromkeys(cells)) for key, cells in texts.items() if key}
+
+
+def _is_word(column: str, cell: str) -> bool:
+    """Whether a cell counts though it is a word for no value."""
+    if column == "patient":
+        return bool(cell)
+    if column not in _PARSED:
+        return cell.casefold() == "none" and column not in FREE_TEXT  # the name of a group
+    # A dot is a folder. For a setting that is not known, the default would be wrong.
+    return (cell == "." and column in ("eeg", "trends")) or bool(re.match(UNKNOWN, cell))
 
 
 def _entry(
@@ -172,7 +180,7 @@ def _entry(
         )
     for name, cell in row.items():
         try:
-            if cell and (name in _KNOWN.values() or name in _OPTIONAL):
+            if cell and (name in _PARSED or name in FREE_TEXT):
                 values[name] = _value(name, cell, folder, defaults, saved)
         except InputError as error:
             problems.append(f"{name} {error}")
@@ -189,7 +197,7 @@ def _entry(
             for item in error.errors():
                 message = item["msg"].removeprefix("Value error, ").removeprefix("Input ")
                 problems.append(f"{item['loc'][0]} is {item['input']!r}, but {message}.")
-    further = {name: row[name] for name in row if name not in (*_KNOWN.values(), "doses")}
+    further = {name: row[name] for name in row if name not in _PARSED}
     return None if problems else Entry(**values, settings=settings, columns=further), problems
 
 
@@ -224,6 +232,7 @@ def _value(
 
 
 def parse_number(cell: str, decimal: str | None, delimiter: str = ",") -> float:
+    cell = unicodedata.normalize("NFKC", cell)
     if re.fullmatch(r"-?[0-9]+(\.[0-9]{1,2})?", cell):  # A column takes a thousand times as long.
         return float(cell)
     column = pd.Series([cell], dtype=TEXT)
@@ -252,6 +261,7 @@ def known_column(header: str) -> str | None:
     return _OPTIONAL.get(key) or (_KNOWN.get(key) if is_usual or fold(unit) in ("", "hz") else None)
 
 
+@cache
 def _column_key(header: str) -> str:
     """'start (min)' must not pass for start."""
     name = fold(_split(header)[0])

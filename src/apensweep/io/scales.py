@@ -15,6 +15,8 @@ from apensweep.io.names import split_unit, words_of
 Range = tuple[float, float]
 UNBOUNDED = (-np.inf, np.inf)
 MOST_STRAYS = 0.05  # of the values
+# Of the words for no value, those that say that there was one.
+UNKNOWN = r"(?i)^(?:\?|unk(?:nown)?|not known|n/?k|#value!|#div/0!)$"
 
 
 @dataclass(frozen=True)

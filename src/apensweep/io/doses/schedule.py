@@ -1,7 +1,6 @@
 """From doses in any order to one series of rates, each of which holds, and one of boluses."""
 
 import numpy as np
-import pandas as pd
 
 from apensweep.errors import InputError
 from apensweep.io.characteristics import covariates
@@ -9,11 +8,17 @@ from apensweep.io.extraction import in_order
 from apensweep.io.limits import check_span
 from apensweep.io.manifest import Entry
 from apensweep.io.recording import Trend
-from apensweep.io.tables.columns import place
 from apensweep.io.units import are_same_unit, kind_of_dose, read_unit
 from apensweep.notes import Notes
 
 KINDS = ("rate", "bolus")
+# For each row of a table: its line, time, end, rate, bolus, rate_unit, bolus_unit, strength and
+# pump, whether it resumes a pump, and whether the table has_own_strength.
+Rows = dict[str, np.ndarray]
+
+
+def chosen(rows: Rows, which: np.ndarray) -> Rows:
+    return {name: column[which] for name, column in rows.items()}
 
 
 def no_kind(label: str) -> InputError:
@@ -57,80 +62,80 @@ def boluses(stored: Trend, notes: Notes) -> Trend:
     return Trend(time, value, stored.unit)
 
 
-def from_rows(rows: pd.DataFrame, entry: Entry, notes: Notes) -> dict[str, Trend]:
-    """Each kind that a DoseTable's rows hold."""
+def from_rows(rows: Rows, entry: Entry, notes: Notes) -> dict[str, Trend]:
+    """Each kind that the rows hold."""
+    time, doses = rows["time"], {}
     # An amount that is given over a time is an infusion, on a pump of its own.
-    is_slow = (rows["bolus"] > 0) & ~(rows["rate"] > 0) & (rows["end"] > rows["time"])
-    slow = rows[is_slow]
-    infusions = rows[~is_slow].dropna(subset="rate")
-    if len(slow):
-        rate, unit = slow["bolus"] / (slow["end"] - slow["time"]), slow["bolus_unit"] + "/s"
-        infusions = pd.concat([infusions, slow.assign(rate=rate, rate_unit=unit, pump=slow.index)])
-    doses = {}
-    if len(infusions):
+    slow = (rows["bolus"] > 0) & ~(rows["rate"] > 0) & (rows["end"] > time)
+    rows["rate"][slow] = rows["bolus"][slow] / (rows["end"] - time)[slow]
+    rows["rate_unit"][slow] = rows["bolus_unit"][slow] + "/s"
+    rows["pump"][slow], rows["bolus"][slow] = rows["line"][slow], np.nan
+    if (runs := ~np.isnan(rows["rate"])).any():
+        infusions = chosen(rows, runs)
         given = _in_one_unit("rate", infusions, entry)
-        pumps = [each for _, each in infusions.assign(rate=given.value).groupby("pump", sort=False)]
+        infusions["rate"], names = given.value, infusions["pump"]
+        pumps = [chosen(infusions, names == name) for name in dict.fromkeys(names)]
         doses["rate"] = total = _summed([_pump(each, given.unit, notes) for each in pumps])
         _check_pumps(pumps)
-        time = rows["time"].to_numpy()
         if (idle := rows["resumes"] & (time > total.time[0]) & (_rate_at(total, time) == 0)).any():
-            raise InputError(f"{place(rows, idle.argmax())} starts the pump with no rate. Add it.")
-    if len(instant := rows[~is_slow].dropna(subset="bolus")):
-        doses["bolus"] = boluses(_in_one_unit("bolus", instant, entry), notes)
+            raise InputError(f"line {rows['line'][idle][0]} starts the pump with no rate. Add it.")
+    if (instant := ~np.isnan(rows["bolus"])).any():
+        doses["bolus"] = boluses(_in_one_unit("bolus", chosen(rows, instant), entry), notes)
     return doses
 
 
-def _in_one_unit(kind: str, rows: pd.DataFrame, entry: Entry) -> Trend:
+def _in_one_unit(kind: str, rows: Rows, entry: Entry) -> Trend:
     """The file's own unit if the rows share it and drug.strength; else mg or mg/h."""
-    value, units = rows[kind].to_numpy(copy=True), rows[f"{kind}_unit"].to_numpy()
+    value, units = rows[kind], rows[f"{kind}_unit"]
     per_hour = "/h" if kind == "rate" else ""
     own = sorted({*units[value > 0]}) or [max(units) or f"mg{per_hour}"]
-    doses = checked(kind, Trend(rows["time"].to_numpy(), value, own[0]))
+    doses = checked(kind, Trend(rows["time"], value, own[0]))
     if all(are_same_unit(own[0], unit) for unit in own) and not rows["has_own_strength"].any():
         return doses
     per_kg = all("kg" in unit.casefold() for unit in own)
     for text in own:
-        unit, chosen = read_unit(text), (units == text) & (value > 0)
+        unit, which = read_unit(text), (units == text) & (value > 0)
         if unit is None or kind_of_dose(text) != kind:
             raise InputError(f"the {kind} is in {text!r}, which is no unit of a {kind}.")
-        value[chosen] *= unit.size * (3600 if per_hour else 1)
+        value[which] *= unit.size * (3600 if per_hour else 1)
         if "volume" in unit.kind:
-            value[chosen] *= rows["strength"].to_numpy()[chosen]
+            value[which] *= rows["strength"][which]
         if "weight" in unit.kind and not per_kg:
-            value[chosen] *= covariates(entry, ["weight"]).weight or np.nan
+            value[which] *= covariates(entry, ["weight"]).weight or np.nan
     if np.isnan(value).any():
         raise InputError(f"some of the {kind}s are volumes. Set drug.strength.")
     return Trend(doses.time, value, f"{'mg/kg' if per_kg else 'mg'}{per_hour}")
 
 
-def _pump(rows: pd.DataFrame, unit: str, notes: Notes) -> Trend:
+def _pump(rows: Rows, unit: str, notes: Notes) -> Trend:
     """The rates of one pump, with a 0 at each end unless another rate begins then."""
     # An infusion that ends as it begins gives nothing.
-    rate = rows["rate"].mask(rows["end"] == rows["time"], 0)
-    line = rates(Trend(rows["time"].to_numpy(), rate.to_numpy(), unit), notes)
-    ends = rows["end"].where(rate > 0)
-    if ends.isna().all():
-        return line
-    following = rows["time"].sort_values(kind="stable").shift(-1).reindex(rows.index)
-    if (overlaps := following < ends).any():
+    rate = np.where(rows["end"] == rows["time"], 0, rows["rate"])
+    line = rates(Trend(rows["time"], rate, unit), notes)
+    order, ends = np.argsort(rows["time"], kind="stable"), np.where(rate > 0, rows["end"], np.nan)
+    if len(overlaps := order[:-1][rows["time"][order[1:]] < ends[order[:-1]]]):
         raise InputError(
-            f"{place(rows, overlaps.argmax())} ends after the next rate begins. Correct it, or if "
+            f"line {rows['line'][overlaps[0]]} ends after the next rate begins. Correct it, or if "
             "two pumps ran, name them in a column 'line'."
         )
-    stops = np.setdiff1d(ends.dropna(), line.time)
+    stops = np.setdiff1d(ends[~np.isnan(ends)], line.time)
     time, value = np.append(line.time, stops), np.append(line.value, np.zeros(len(stops)))
     return Trend(np.sort(time), value[np.argsort(time)], unit)
 
 
-def _check_pumps(pumps: list[pd.DataFrame]) -> None:
+def _check_pumps(pumps: list[Rows]) -> None:
     """A syringe that is never stopped may have been replaced by the next, or have run beside it."""
-    starts = [rows["time"].min() for rows in pumps if rows["end"].isna().any()]
+    starts = [rows["time"].min() for rows in pumps if np.isnan(rows["end"]).any()]
     for rows in pumps if starts[1:] else ():
-        last = rows.sort_values("time", kind="stable").iloc[-1]
-        if last["rate"] > 0 and pd.isna(last["end"]) and last["time"] < max(starts):
+        last = np.argsort(rows["time"], kind="stable")[-1]
+        if (
+            rows["rate"][last] > 0
+            and np.isnan(rows["end"][last])
+            and rows["time"][last] < max(starts)
+        ):
             raise InputError(
-                f"{last['pump']} is never stopped, and another begins later. Write a rate of 0 "
-                "where it ends. If each replaced the one before, list that column in "
+                f"{rows['pump'][last]}is never stopped, and another begins later. Write a rate of "
+                "0 where it ends. If each replaced the one before, list that column in "
                 "`ignore_columns`."
             )
 

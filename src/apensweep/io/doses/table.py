@@ -9,15 +9,16 @@ import pandas as pd
 from apensweep.errors import InputError
 from apensweep.io.clock import DAY
 from apensweep.io.doses import schedule, words
-from apensweep.io.doses.schedule import KINDS
+from apensweep.io.doses.schedule import KINDS, Rows
 from apensweep.io.doses.words import Role, Status
 from apensweep.io.drugs import names_opioid
 from apensweep.io.extraction import is_code
 from apensweep.io.formats.table import TableSource
 from apensweep.io.names import fold, split_unit, stated_seconds
 from apensweep.io.ranges import SHORTEST_LOG
+from apensweep.io.scales import UNKNOWN
 from apensweep.io.tables import nonmem, rows, times
-from apensweep.io.tables.columns import matches, numbers, place, refuse, text
+from apensweep.io.tables.columns import TEXT, matches, numbers, place, refuse, text
 from apensweep.io.units import SECONDS_PER, are_same_unit, kind_of, kind_of_dose, strength_in
 from apensweep.notes import Count
 
@@ -27,7 +28,7 @@ _OR_IGNORE = f"If the column does not change the doses, {rows.IGNORE}."
 class DoseTable:
     """One patient's rows of one drug. `found` and `trends` are positions among the signals."""
 
-    rows: pd.DataFrame  # what has been understood of each row of `table`
+    rows: Rows  # what has been understood of each row of `table`
 
     def __init__(
         self,
@@ -73,7 +74,7 @@ class DoseTable:
         # Before the other drugs' rows go, so that second 0 is that of the trends in the same file.
         dates = None if source.date is None else self._column(wanted.index(source.date))
         self._read_times(self._column(wanted.index(time)), dates)
-        kept = self._rows_of_drug() & self.rows["time"].notna().to_numpy()
+        kept = self._rows_of_drug() & ~np.isnan(self.rows["time"])
         for flag in self._columns(Role.FLAG):
             marked = rows.marked(flag, self.notes)
             if not trends:
@@ -84,18 +85,18 @@ class DoseTable:
                     f"the doses count even in the rows that {flag.name!r} marks. If they should "
                     "not, give them a file of their own."
                 )
-        self.table, self.rows = self.table[kept], self.rows[kept].copy()
+        self.table, self.rows = self.table[kept], schedule.chosen(self.rows, kept)
 
-    def read(self, strength: str | None) -> pd.DataFrame:
-        """The time, end, rate, bolus, their units, the strength and the pump of each row."""
+    def read(self, strength: str | None) -> Rows:
         self._read_values()
         self._read_ends()
         if self.is_nonmem:
             nonmem.read_infusions(self._columns(Role.NONMEM), self.rows)
         self._read_statuses()
         self._read_strengths(strength_in(strength or "") or np.nan)
-        pumps = [f"{c.name} " + _each(c.ffill(), str.upper, "") for c in self._columns(Role.PUMP)]
-        self.rows["pump"] = self.rows.index if self.is_nonmem else np.sum(pumps, 0) if pumps else ""
+        self.rows["pump"] = self.rows["line"] if self.is_nonmem else self._filled("")
+        for column in [] if self.is_nonmem else self._columns(Role.PUMP):
+            self.rows["pump"] += f"{column.name} " + _each(column.ffill(), str.upper, "") + " "
         self._account_for_the_rest()
         return self.rows
 
@@ -105,8 +106,11 @@ class DoseTable:
     def _columns(self, *roles: Role) -> list[pd.Series]:
         return [self._column(at) for at, role in self.roles.items() if role in roles]
 
+    def _filled(self, value: Any) -> np.ndarray:
+        return np.full(len(self.table), value, object if isinstance(value, str) else None)
+
     def _has(self, *kinds: str) -> np.ndarray:
-        return np.logical_or.reduce([self.rows[kind].to_numpy() > 0 for kind in kinds])
+        return np.logical_or.reduce([self.rows[kind] > 0 for kind in kinds])
 
     def _other_drugs(self) -> list[str]:
         cells = [cell for column in self._columns(Role.DRUG) for cell in _distinct(column)]
@@ -133,7 +137,7 @@ class DoseTable:
         )
         if (lost := matters & np.isnan(time)).any():
             raise InputError(f"{place(column, lost.argmax())} has a dose and no time. Add it.")
-        self.rows = pd.DataFrame({"time": time.round(6)}, column.index)
+        self.rows = {"line": column.index.to_numpy(), "time": time.round(6)}
 
     def _rows_of_drug(self) -> np.ndarray:
         def ours(names: list[str]) -> list[str]:
@@ -156,12 +160,14 @@ class DoseTable:
     def _read_values(self) -> None:
         """The numbers, and each one's unit: from the header, its cell, a column or the config."""
         stated = [(column, _each(column, str, "")) for column in self._columns(Role.UNIT)]
-        self.rows[list(KINDS)], self.rows[["rate_unit", "bolus_unit"]] = np.nan, ""
+        for kind in KINDS:
+            self.rows[kind], self.rows[f"{kind}_unit"] = self._filled(np.nan), self._filled("")
         for kind, at in self.given.items():
             column = self._column(at)
             if (own := _each(column, words.unit_after_number, "")).any():
                 column = column.where(own == "", column.str.replace(r"[^-+\d.,].*", "", regex=True))
             value = numbers(column)
+            refuse(column, matches(column.astype(TEXT), UNKNOWN), "is no dose. Give the true one.")
             value[is_code(value, self.settings.missing, 0)] = np.nan
             if [*self.given.values()].count(at) > 1:  # One column holds rates and boluses.
                 if not (own.any() or stated):
@@ -173,7 +179,7 @@ class DoseTable:
             fitting = [(c, np.where(_kinds(units) == kind, units, "")) for c, units in stated]
             self.rows[f"{kind}_unit"] = self._units(kind, column, [(column, own), *fitting])
         for column, units in stated:
-            fits = np.any([(_kinds(units) == k) & self.rows[k].notna() for k in KINDS], axis=0)
+            fits = np.any([(_kinds(units) == k) & ~np.isnan(self.rows[k]) for k in KINDS], axis=0)
             is_wrong = self._has(*KINDS) & (units != "") & ~fits
             refuse(column, is_wrong, f"is no unit of its row's dose. {_OR_IGNORE}")
 
@@ -181,7 +187,7 @@ class DoseTable:
         self, kind: str, given: pd.Series, stated: list[tuple[pd.Series, np.ndarray]]
     ) -> np.ndarray:
         has = self._has(kind)
-        units = np.full(len(has), split_unit(str(given.name))[1], object)
+        units = self._filled(split_unit(str(given.name))[1])
         for column, own in stated:
             applies = has & (own != "")
             for unit, before in {*zip(own[applies], units[applies], strict=True)}:
@@ -199,7 +205,7 @@ class DoseTable:
         return np.where(units == "", min(known, default=usual), units)
 
     def _read_ends(self) -> None:
-        time, ends = self.rows["time"].to_numpy(), np.full(len(self.rows), np.nan)
+        time, ends = self.rows["time"], self._filled(np.nan)
         found = [(column, self._later_times(column)) for column in self._columns(Role.END)]
         found += [(each, time + self._durations(each)) for each in self._columns(Role.DURATION)]
         for column, stated in found:
@@ -211,7 +217,7 @@ class DoseTable:
 
     def _later_times(self, column: pd.Series) -> np.ndarray:
         """A second time in each row, on the clock of the first, and by default in its unit."""
-        header, unit, time = str(column.name), None, self.rows["time"].to_numpy()
+        header, unit, time = str(column.name), None, self.rows["time"]
         if not _distinct(column):
             return time * np.nan
         if not split_unit(header)[1]:
@@ -238,8 +244,8 @@ class DoseTable:
         return numbers(column) * SECONDS_PER[unit]
 
     def _read_statuses(self) -> None:
-        rate, bolus = (self.rows[kind].to_numpy(copy=True) for kind in KINDS)
-        dosed, is_open = self._has(*KINDS), self.rows["end"].isna().to_numpy()
+        rate, bolus = self.rows["rate"], self.rows["bolus"]
+        dosed, is_open = self._has(*KINDS), np.isnan(self.rows["end"])
         found = [
             _each(c, lambda cell: words.remarked(cell, self.drug))
             for c in self._columns(Role.REMARK)
@@ -254,7 +260,7 @@ class DoseTable:
                 "is not understood. Write given, stopped or not given, and remove a dose that "
                 f"did not go into a vein. {_OR_IGNORE}",
             )
-        self.rows["resumes"] = False
+        self.rows["resumes"] = self._filled(False)
         for status in found:
             is_void, is_held = status == Status.NOT_GIVEN, status == Status.HELD
             # Beside an end, a status tells how the infusion ended.
@@ -262,7 +268,6 @@ class DoseTable:
             rate[stops], rate[is_void], bolus[is_void | is_held] = 0, np.nan, 0
             self.notes.count(Count.MARKED_ROWS, (is_void & dosed).sum())
             self.rows["resumes"] |= (status == Status.RUNNING) & np.isnan(rate) & ~(bolus > 0)
-        self.rows["rate"], self.rows["bolus"] = rate, bolus
 
     def _read_strengths(self, configured: float) -> None:
         """In mg per litre."""
@@ -276,7 +281,7 @@ class DoseTable:
             (c, _each(c.ffill(), strength_in).astype(float)) for c in self._columns(Role.DRUG)
         ]
         stated += [(c, _strengths(c.ffill(), used)) for c in self._columns(Role.STRENGTH)]
-        strength = np.full(len(used), np.nan)
+        strength = self._filled(np.nan)
         for column, own in stated:
             differs = used & ~np.isclose(own, strength) & (own + strength > 0)
             refuse(column, differs, "contradicts the other strength in its row. Correct one.")
@@ -284,11 +289,11 @@ class DoseTable:
         is_own = (used & (strength > 0) & ~np.isclose(strength, configured)).any()
         if is_own and (lacks := used & np.isnan(strength)).any():
             raise InputError(
-                f"{place(self.rows, lacks.argmax())} gives no strength, and other rows give one "
+                f"{place(self.table, lacks.argmax())} gives no strength, and other rows give one "
                 "that is not drug.strength. State it in every row."
             )
         self.rows["strength"] = strength = np.where(np.isnan(strength), configured, strength)
-        self.rows["has_own_strength"] = is_own
+        self.rows["has_own_strength"] = self._filled(is_own)
         remarks = [cell for column in self._columns(Role.REMARK) for cell in _distinct(column)]
         for said in (*self.title, *remarks):
             told = words.strength_of(self.drug, said)
@@ -300,14 +305,14 @@ class DoseTable:
 
     def _account_for_the_rest(self) -> None:
         if "rate" in self.given and not self.is_nonmem:
-            times_of_doses = self.rows.dropna(subset=list(KINDS), how="all")["time"]
-            empty = (~self.rows["time"].isin(times_of_doses)).sum()
+            time, is_empty = self.rows["time"], np.isnan([self.rows[k] for k in KINDS]).all(axis=0)
+            empty = np.isin(time[is_empty], time[~is_empty], invert=True).sum()
             self.notes.count(Count.EMPTY_RATES, empty)
-            if empty and len(self.rows) < SHORTEST_LOG and self._has("rate").any():
+            if empty and len(time) < SHORTEST_LOG and self._has("rate").any():
                 self.notes.warn("in a row with no dose, the rate before holds. Write 0 for a stop.")
         for column in self._columns(Role.REMARK):
             doubts = _each(column, lambda cell: words.doubted_kind(cell, self.drug))
-            is_told = (doubts == "stop") & ((self.rows["rate"] == 0) | self.rows["end"].notna())
+            is_told = (doubts == "stop") & ((self.rows["rate"] == 0) | ~np.isnan(self.rows["end"]))
             is_told |= (doubts == "bolus") & self._has("bolus")
             if (untold := doubts.astype(bool) & ~is_told).any():
                 self.notes.warn(
@@ -338,9 +343,9 @@ def _kinds(units: np.ndarray) -> np.ndarray:
     return np.array([kinds[unit] for unit in units], object)
 
 
-def _are_volumes(units: pd.Series) -> np.ndarray:
-    volumes = [unit for unit in units.unique() if (kind_of(unit) or "").startswith("volume")]
-    return units.isin(volumes).to_numpy()
+def _are_volumes(units: np.ndarray) -> np.ndarray:
+    volumes = [unit for unit in {*units} if (kind_of(unit) or "").startswith("volume")]
+    return np.isin(units, volumes)
 
 
 def _statuses(column: pd.Series) -> np.ndarray:

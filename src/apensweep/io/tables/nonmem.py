@@ -57,9 +57,9 @@ def has_doses(headers: Iterable[str], amount: str) -> bool:
     return item(amount) == "amt" or ("evid" in map(item, headers) and "bolus" not in item(amount))
 
 
-def read_infusions(columns: list[pd.Series], doses: pd.DataFrame) -> None:
+def read_infusions(columns: list[pd.Series], doses: dict[str, np.ndarray]) -> None:
     """An amount with a RATE becomes a rate with an end. A RATE of 0 stops nothing."""
-    time, amount, rate = doses[["time", "bolus", "rate"]].to_numpy(copy=True).T
+    time, amount, rate = doses["time"], doses["bolus"], doses["rate"]
     items, given = {item(str(column.name)): column for column in columns}, amount > 0
     _check_events(items)
     for name, feature, fix in (
@@ -88,15 +88,15 @@ def read_infusions(columns: list[pd.Series], doses: pd.DataFrame) -> None:
             "the doses' TIME goes back, as for a new occasion. That is not supported: give "
             "each occasion its own ID, or sort the rows."
         )
-    for line, row in doses[rate > 0].iterrows():
-        whole, speed = read_unit(row["bolus_unit"]), read_unit(row["rate_unit"])
+    for at in np.flatnonzero(rate > 0):
+        whole, speed = read_unit(doses["bolus_unit"][at]), read_unit(doses["rate_unit"][at])
         if not (whole and speed and speed.kind.replace("/time", "") == whole.kind != speed.kind):
             raise InputError(
                 "RATE needs AMT's unit per time. Set `dose_unit`, or correct the headers."
             )
-        lasts = row["bolus"] * whole.size / (row["rate"] * speed.size)
-        doses.loc[line, ["end", "bolus"]] = round(row["time"] + lasts, 6), np.nan
-    doses["rate"] = np.where(rate > 0, rate, np.nan)
+        lasts = amount[at] * whole.size / (rate[at] * speed.size)
+        doses["end"][at], amount[at] = round(time[at] + lasts, 6), np.nan
+    rate[rate == 0] = np.nan
 
 
 def _items(table: pd.DataFrame) -> dict[str, pd.Series]:

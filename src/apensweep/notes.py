@@ -91,14 +91,6 @@ class Notes:
         for what, number in other.counts.items():
             self.count(what, number)
 
-    def append(self, text: str) -> None:
-        self.warn(text)
-
-    def __iadd__(self, texts: list[str]) -> "Notes":
-        for text in texts:
-            self.warn(text)
-        return self
-
 
 def _add_once(messages: list[Message], new: Message) -> None:
     for at, old in enumerate(messages):

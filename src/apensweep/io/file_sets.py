@@ -7,7 +7,6 @@ from itertools import combinations
 from pathlib import Path, PureWindowsPath
 
 from apensweep.io.encoding import decode
-from apensweep.io.packed import open_bytes as open_bytes
 
 HIDDEN = (".", "~$")  # how hidden files begin, and the lock files of Excel
 _MOST_ENTITIES = 8  # parts of a name in BIDS, such as sub-01 and task-rest

@@ -91,8 +91,9 @@ def own_fits(rng: np.random.Generator, typical_ke0: np.ndarray) -> pd.DataFrame:
 
 def effect_on_ke0(fits: pd.DataFrame, x: np.ndarray, groups: tuple[str, ...] = ()) -> pd.Series:
     """The last row of covariates.csv, for these patients with this covariate."""
-    measures = patient_measures(fits.assign(patient=range(len(fits))), ["ke0"])
-    covariate = Characteristic("x", dict(enumerate(x)), groups)
+    names = [str(number) for number in range(len(fits))]
+    measures = patient_measures(fits.assign(patient=names), ["ke0"])
+    covariate = Characteristic("x", dict(zip(names, x, strict=True)), groups)
     return associations(measures.query("measure == 'ke0'"), [covariate], np.nan).iloc[-1]
 
 

@@ -16,6 +16,8 @@ from apensweep.preprocessing.epochs import smooth
 from apensweep.stats.intervals import Bootstrap
 from calibrations.rates import PATIENTS, coverage
 
+Design = Callable[[np.random.Generator, int], tuple[list[Observations], Awake]]
+
 STUDIES, RESAMPLES, VERY_MANY = 150, 200, 1500
 PLANTED = {
     "estimate": TYPICAL | {"sigma": SIGMA / 7**0.5},
@@ -70,7 +72,7 @@ def _protocol(rng: np.random.Generator, count: int) -> tuple[list[Observations],
     return patients, _volunteers(rng.normal(TYPICAL["e0"], 0.05, count))
 
 
-def _routine(source: E0Source, bolus: bool = False, odd: bool = False) -> Callable:
+def _routine(source: E0Source, bolus: bool = False, odd: bool = False) -> Design:
     """Operations with a value each minute. After a bolus, they count from 30 min after the gas.
 
     The gas record of an `odd` first patient falls to zero at minute 80, while the index stays low.
@@ -102,7 +104,7 @@ def _covered(studies: list[pd.DataFrame], column: str, name: str, truth: float) 
 
 def mixed_model(rng: np.random.Generator) -> None:
     """How often the mixed model's intervals hold what was planted. No interval is a miss."""
-    designs = [
+    designs: list[tuple[str, Design, int, int]] = [
         ("protocol", _protocol, PATIENTS, 100),
         ("gas induction", _routine(E0Source.FITTED), PATIENTS, 100),
         ("bolus", _routine(E0Source.FIXED, bolus=True), PATIENTS, 100),
@@ -129,7 +131,7 @@ def mixed_model(rng: np.random.Generator) -> None:
 
 def sandwich(rng: np.random.Generator) -> None:
     """The two steps' intervals with many patients. The truth is what very many patients give."""
-    designs = [
+    designs: list[tuple[str, Design, int]] = [
         ("gas induction", _routine(E0Source.FITTED), 100),
         ("bolus", _routine(E0Source.FIXED, bolus=True), 60),
     ]

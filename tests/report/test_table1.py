@@ -2,11 +2,18 @@
 
 from dataclasses import replace
 
+import numpy as np
 import pytest
+from model_cohort import BOUNDS, simulate
 
+from apensweep.analysis.population import Awake, population_tables
+from apensweep.analysis.references import E0Source
+from apensweep.analysis.tidy import read_table, write_tables
+from apensweep.pkpd.population import Model
 from apensweep.pkpd.published import Published
 from apensweep.report.population_tables import what_to_quote
 from apensweep.report.tables import display
+from apensweep.stats.intervals import Bootstrap
 
 
 def with_status(tables, *status, **columns):
@@ -76,3 +83,15 @@ def test_a_stated_baseline_has_no_interval(tables, context, source, shown):
     same = dict.fromkeys(["estimate", "estimate_low", "estimate_high"], 97)
     tables["table1"] = tables["table1"].assign(e0_source=source, **same)
     assert display("table1", tables, context).rows[8][2] == shown
+
+
+@pytest.mark.parametrize("count", [0, 1])
+def test_under_two_patients_there_is_nothing_to_quote(tables, context, tmp_path, count):
+    patients = dict(zip("A", simulate(np.random.default_rng(0), count)[0], strict=False))
+    made, _ = population_tables(
+        patients, Model(BOUNDS, None), Awake(E0Source.FIXED, 1.4), Bootstrap(10, 0), "vol%"
+    )
+    write_tables(made, [tmp_path / f"{name}.csv" for name in made], True)
+    tables.update({name: read_table(tmp_path / f"{name}.csv") for name in made})
+    assert "There is no mixed model to quote" in display("table1", tables, context).footer
+    assert display("individuals", tables, context).rows[0][0] == ["None", "A"][count]

@@ -121,13 +121,11 @@ class BranchPlan:
         return max(shared, *others, *(one.seconds(size) for one in self.by_name.values()))
 
     def files(self, names: tuple[str, ...], kind: str) -> Callable[[Any], list[str]]:
-        """Of those branches: for the rule's own batch if it has one, or else for every batch."""
-
-        def listed(wildcards: Any) -> list[str]:
-            batches = [wildcards.batch] if wildcards.get("batch") else self._cohort.batches()
-            return [f"branches/{name}/{batch}.{kind}" for batch in batches for name in names]
-
-        return listed
+        return lambda wildcards: [
+            f"branches/{name}/{batch}.{kind}"
+            for batch in _own_or_all(wildcards, self._cohort.batches)
+            for name in names
+        ]
 
     def of_features(self, kind: str) -> Callable[[Any], list[str]]:
         """The files of the branches that a trained index learns from."""
@@ -167,10 +165,7 @@ class FigurePlan:
         return images + self.pages(wildcards)
 
     def signals(self, wildcards: Any) -> list[str]:
-        """The saved EEG: of the rule's own batch if it has one, or else of every batch."""
-        if not self._with_signals:
-            return []
-        batches = [wildcards.batch] if wildcards.get("batch") else self._batches()
+        batches = _own_or_all(wildcards, self._batches) if self._with_signals else ()
         return [layout.SIGNALS.format(batch=batch) for batch in batches]
 
     def rows(self, wildcards: Any) -> tuple[int, int]:
@@ -280,8 +275,7 @@ class Plan:
 
     def prepared_digest(self, wildcards: Any) -> str:
         """Of the prepared volunteers, and the rule's own batch or else every batch."""
-        batches = [wildcards.batch] if wildcards.get("batch") else self.cohort.batches()
-        groups = [*batches, *self.cohort.awake_groups]
+        groups = [*_own_or_all(wildcards, self.cohort.batches), *self.cohort.awake_groups]
         recordings = [(self.cohort.rows(group), self.cohort.checksum(group)) for group in groups]
         return digest(
             recordings, self._preparations, self.preparing_code, self.config.on_unreadable
@@ -295,6 +289,11 @@ class Plan:
     @cached_property
     def _preparations(self) -> list[Preparation]:
         return [chosen_preparation(self.config, awake) for awake in (False, True)]
+
+
+def _own_or_all(wildcards: Any, batches: Callable[[], tuple[str, ...]]) -> tuple[str, ...]:
+    """The rule's own batch if it has one, or else every batch."""
+    return (wildcards.batch,) if wildcards.get("batch") else batches()
 
 
 def _one_of(names: list[str]) -> str:

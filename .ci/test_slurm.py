@@ -17,7 +17,7 @@ from vitaldb_server import VitalDBServer
 
 # The usual waits between status checks are long.
 ON_SLURM = (
-    "--profile", "slurm", "--slurm-status-command", "squeue",
+    "--profile", "slurm",
     "--slurm-init-seconds-before-status-checks", 2, "--seconds-between-status-checks", 2,
 )  # fmt: skip
 TRAINED = {

@@ -16,6 +16,7 @@ from snakemake_interface_logger_plugins.base import LogHandlerBase
 from snakemake_interface_logger_plugins.common import LogEvent
 
 _ERROR = "Error: "  # in a job's log, the message for the user follows this
+_INTERRUPTED = "Terminating processes on user request"  # Snakemake has no event for it
 _LINE_EVERY_S = 15  # when the output is a file
 _STAGES = {
     "simulate": "Simulating", "vitaldb": "Downloading", "compile": "Compiling",
@@ -59,7 +60,7 @@ class LogHandler(LogHandlerBase):
         self._failed: set[int | None] = set()  # and were not tried again; None is Snakemake itself
         self._raised = ""  # by the job whose failure is reported next
         self._told: set[str] = set()
-        self._is_explained = False
+        self._is_explained = self._is_interrupted = False
 
     def emit(self, record: logging.LogRecord) -> None:
         event, exception = getattr(record, "event", None), getattr(record, "exception", None)
@@ -69,6 +70,8 @@ class LogHandler(LogHandlerBase):
             self._started, self._results = True, Path.cwd()
         elif not self._started:
             self._held.append(record)  # until it is known whether this is a run of jobs
+        elif self._is_interrupted or record.getMessage().startswith(_INTERRUPTED):
+            self._is_interrupted = True  # the jobs that now fail were stopped
         elif event == LogEvent.JOB_INFO:
             self._job_started(record.__dict__["rule_name"], record.__dict__["jobid"])
         elif event == LogEvent.PROGRESS:

@@ -57,6 +57,11 @@ def test_a_refused_job_is_not_explained_by_the_log_of_an_earlier_run(terminal, t
     assert "a.edf" in terminal(**job_error("It failed.", external_jobid="7"))
 
 
+def test_a_job_that_the_user_stopped_is_no_failure(terminal):
+    terminal("Terminating processes on user request, this might take some time.", logging.INFO)
+    assert not terminal(**job_error(None))
+
+
 @pytest.mark.parametrize("number", [errno.ENOSPC, errno.EDQUOT])
 def test_a_full_disk_is_not_called_a_lack_of_permissions(terminal, number):
     cause = OSError(number, os.strerror(number))

@@ -15,6 +15,7 @@ _MOST_THREADS = 4
 _FITS_BESIDE_BOOTSTRAP = 30  # the rest of the population's job, counted in bootstrap samples
 _SNAKEMAKE_MEGABYTES = 800  # on a node, two Snakemake processes wrap each job and share its limit
 _USERS_MEGABYTES = 1000  # their code may import anything
+_USERS_ESTIMATOR = 50  # a guess of its time over that of our linear one
 _SPARE_MINUTES, _SLOWER_NODE = 10, 4  # a time limit is the first, plus the second times the work
 _BRIEF_S = 60
 
@@ -73,10 +74,10 @@ class ResourcePlan:
             return _USERS_MEGABYTES + min(120 * largest, 4000 + 2 * largest)
         # The pages of a batch come from the tables of the whole cohort.
         size = self._cohort.size() if rule == "patient_pages" else self._size(wildcards)
-        if rule in ("train", "population"):
+        if rule == "train":
             return 800 + _USERS_MEGABYTES + size.hours + size.patients
         if rule in COSTS:
-            return 800 + size.hours / 2 + size.patients / 2
+            return 1000 + size.hours / 2 + size.patients / 2
         branches = self._computed(rule, wildcards)
         values = 0.03 * size.hours * max(branch.configurations for branch in branches)
         return 500 + values + _USERS_MEGABYTES * (branches[0].rule == "custom_index")
@@ -93,8 +94,12 @@ class ResourcePlan:
         return [self._branches.of(wildcards)]
 
     def _fits(self, rule: str) -> float:
+        branches = self._branches.by_name.values()
+        if rule == "train":
+            is_users = any(one.index.features and one.index.user_file for one in branches)
+            return _USERS_ESTIMATOR if is_users else 1
         if rule != "population":
-            return sum(branch.configurations for branch in self._branches.by_name.values())
+            return sum(branch.configurations for branch in branches)
         given = self._config.statistics
         # Patients without a PK may bring a cohort back under the limit, and to the bootstrap.
         share = min(1, (given.sandwich_from or math.inf) / len(self._cohort.patients()))

@@ -56,10 +56,10 @@ COSTS = {
     "patient_tables": Cost(patient=0.002, hour=0.005),
     "cohort_tables": Cost(patient=0.005, fit=0.00005),
     "population": Cost(fit=0.0006, fit_hour=0.0005),
-    "comparison": Cost(patient=0.02, hour=0.01),  # covariates, agreement and sensitivity
+    "comparison": Cost(patient=0.01, hour=0.005),  # covariates, agreement and sensitivity
     "draw": Cost(patient=0.005, hour=0.002),
     "patient_pages": Cost(patient=0.15, hour=0.03),
-    "train": Cost(patient=1, hour=1),  # a guess: a user's estimator may be far slower than ours
+    "train": Cost(fit=0.02, fit_hour=0.02),
 }
 BUILT_IN_INDEX = Cost(hour=0.004, fit=0.0015, fit_hour=0.003)
 USERS_INDEX = Cost(fit=0.002, fit_hour=3)  # a guess of 3 ms for each epoch and channel

@@ -127,7 +127,6 @@ def test_harmless_columns_pass_in_silence(given, column):
         ("factor", "2", "2", "2", "2"),
         ("second rate (mg/h)", "", "", "40", ""),
         ("comment", "", "", "line was disconnected for a while", ""),
-        ("comment", "remifentanil", "", "", ""),
         ("comment", "", "", "now in ml/h", ""),
         ("nurse's note", "", "", "extra bolus 50 mg", ""),
     ],
@@ -149,6 +148,7 @@ def test_other_numbers_and_doubtful_remarks_are_named_until_ignored(given, colum
         ("given", "x", "", "", ""),
         ("cancelled by", "", "", "AB", ""),
         ("co-medication", "fentanyl", "", "", ""),
+        ("event", "propofol", "propofol", "remifentanil", "propofol"),
         ("route", "IM", "", "", ""),
     ],
 )

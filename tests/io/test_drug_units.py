@@ -40,8 +40,8 @@ def test_a_conversion_is_made_and_told(stated, wanted, factor):
 @pytest.mark.parametrize(
     ("stated", "wanted", "message"),
     [
-        ("kPa", "vol%", "barometric pressure. Set drug.unit to kPa"),
-        ("%", "MAC", "age"),
+        ("kPa", "vol%", "barometric pressure.* Set drug.unit to kPa"),
+        ("%", "MAC", "the agent's MAC"),
         ("µg/ml", "vol%", "Set drug.unit to µg/ml"),
         ("µmol/l", "µg/ml", "Set drug.unit to µmol/l"),
         ("ml/h", "µg/ml", "under `doses`"),

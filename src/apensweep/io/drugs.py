@@ -128,21 +128,10 @@ def conversion(stated: str, wanted: str, notes: Notes, mac: float | None = None)
         return source.size / (mac * (_KPA_PER_VOL_PERCENT if source.kind == "pressure" else 1))
     if source.kind != target.kind:
         raise InputError(
-            f"the concentration is in {stated}, but drug.unit is {wanted}"
-            f"{_why_unlike({source.kind, target.kind})}. Set drug.unit to {stated}, or convert "
+            f"the concentration is in {stated}, which cannot become {wanted} without such facts as "
+            f"the barometric pressure or the agent's MAC. Set drug.unit to {stated}, or convert "
             "the values and correct the unit in the file."
         )
     if (factor := float(f"{source.size / target.size:.12g}")) != 1:  # mg/l is exactly µg/ml
         notes.tell(f"The concentration was converted from {stated} to {wanted} (× {factor:.4g}).")
     return factor
-
-
-def _why_unlike(kinds: set[str]) -> str:
-    if kinds == {"fraction", "pressure"}:
-        return ", and the conversion depends on the barometric pressure"
-    if "mac" in kinds and kinds <= set(GAS_KINDS):
-        return (
-            ", and a MAC depends on the patient's age. Only one of "
-            f"{', '.join(_MAC_AT_40)} can be converted, and only into MAC"
-        )
-    return ""

@@ -19,7 +19,14 @@ from apensweep.io.ranges import SHORTEST_LOG
 from apensweep.io.scales import UNKNOWN
 from apensweep.io.tables import nonmem, rows, times
 from apensweep.io.tables.columns import TEXT, matches, numbers, place, refuse, text
-from apensweep.io.units import SECONDS_PER, are_same_unit, kind_of, kind_of_dose, strength_in
+from apensweep.io.units import (
+    SECONDS_PER,
+    are_same_unit,
+    kind_of,
+    kind_of_dose,
+    read_strength,
+    strength_in,
+)
 from apensweep.notes import Count
 
 _OR_IGNORE = f"If the column does not change the doses, {rows.IGNORE}."
@@ -53,9 +60,7 @@ class DoseTable:
             and not words.is_harmless(names[at])
             and not rows.is_ignored(names[at], signal + 1, self.settings.ignore_columns)
         ]
-        used = sorted(
-            {time, *given.values(), *further} | {time if source.date is None else source.date}
-        )
+        used = {time, *given.values(), *further, time if source.date is None else source.date}
         # NONMEM's comments are marked in the first column, whatever that holds.
         wanted = sorted({0, *used})
         table = source.table.read(wanted)
@@ -93,7 +98,7 @@ class DoseTable:
         if self.is_nonmem:
             nonmem.read_infusions(self._columns(Role.NONMEM), self.rows)
         self._read_statuses()
-        self._read_strengths(strength_in(strength or "") or np.nan)
+        self._read_strengths(read_strength(strength or "") or np.nan)
         self.rows["pump"] = self.rows["line"] if self.is_nonmem else self._filled("")
         for column in [] if self.is_nonmem else self._columns(Role.PUMP):
             self.rows["pump"] += f"{column.name} " + _each(column.ffill(), str.upper, "") + " "
@@ -103,8 +108,8 @@ class DoseTable:
     def _column(self, at: int) -> pd.Series:
         return self.table.iloc[:, at]
 
-    def _columns(self, *roles: Role) -> list[pd.Series]:
-        return [self._column(at) for at, role in self.roles.items() if role in roles]
+    def _columns(self, role: Role) -> list[pd.Series]:
+        return [self._column(at) for at in self.roles if self.roles[at] == role]
 
     def _filled(self, value: Any) -> np.ndarray:
         return np.full(len(self.table), value, object if isinstance(value, str) else None)
@@ -117,9 +122,8 @@ class DoseTable:
         return [cell for cell in cells if words.names_other_drug(cell, self.drug)]
 
     def _names_opioid(self) -> bool:
-        given = [
-            c.name for c in self._columns(Role.OTHER_DRUG) if matches(text(c), "[1-9xXyY]").any()
-        ]
+        columns = self._columns(Role.OTHER_DRUG)
+        given = [column.name for column in columns if matches(text(column), "[1-9xXyY]").any()]
         return any(names_opioid(str(name)) for name in (*given, *self._other_drugs()))
 
     def _read_times(self, column: pd.Series, dates: pd.Series | None) -> None:
@@ -312,8 +316,10 @@ class DoseTable:
                 self.notes.warn("in a row with no dose, the rate before holds. Write 0 for a stop.")
         for column in self._columns(Role.REMARK):
             doubts = _each(column, lambda cell: words.doubted_kind(cell, self.drug))
+            fix = "If the column names each row's drug, call it drug."
+            refuse(column, (doubts == "drug") & self._has(*KINDS), f"is a drug. {fix} {_OR_IGNORE}")
             is_told = (doubts == "stop") & ((self.rows["rate"] == 0) | ~np.isnan(self.rows["end"]))
-            is_told |= (doubts == "bolus") & self._has("bolus")
+            is_told |= (doubts == "drug") | ((doubts == "bolus") & self._has("bolus"))
             if (untold := doubts.astype(bool) & ~is_told).any():
                 self.notes.warn(
                     f"{place(column, untold.argmax())}, column {column.name!r}, may change the "

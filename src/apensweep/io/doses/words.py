@@ -167,10 +167,12 @@ def remarked(cell: str, drug: str) -> Status | None:
 
 
 def doubted_kind(cell: str, drug: str) -> str | None:
-    """Whether free text that is not acted on seems to tell of a 'stop', a 'rate' or a 'bolus'."""
-    if remarked(cell, drug) or (names_other_drug(cell, drug) and words_of(cell)[1:]):
+    """What free text that is not acted on seems to tell of: a drug, stop, rate or bolus."""
+    if names_other_drug(cell, drug):
+        return None if words_of(cell)[1:] else "drug"
+    if remarked(cell, drug):
         return None
-    if _HINT.search(" ".join(words_of(cell))) or names_other_drug(cell, drug):
+    if _HINT.search(" ".join(words_of(cell))):
         return "stop"
     unit = re.search(rf"(?i)(?<![^\W\d])(?:{DOSE_UNIT})(?![\w/])", STRENGTH.sub("", cell))
     return kind_of_dose(unit[0]) if unit else None

@@ -1,7 +1,7 @@
 """`apensweep check`: read every input as a run would, and report every problem at once."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -55,6 +55,7 @@ Row = dict[str, Any]  # of the table of patients
 
 _FEW_NOTES = 5  # up to which each is shown whole
 _COMMONEST = 3
+_READ_BY = ("input", "window", "drug")  # Other sections act only on what has been read.
 _MOST_STEPS = 20  # of a scale that people assess
 _CRASHED = Message(
     "the process that read this row's files crashed. If memory ran out, try --cores 1. Otherwise"
@@ -146,8 +147,6 @@ class Survey:
         found.row = {column: quality[column] for column in columns}
         found.row["rejected_percent"] = 100 * quality["rejected"] / max(quality["epochs"], 1)
         found.notes.warnings += much_rejected(patient, self._n)
-        if info.drug.gas_spikes or info.drug.gas_zeros:
-            found.notes.tell("spikes or calibration zeros are dropped from the gas trace.")
         if info.drug.mac:
             text = f"converted into MAC by Mapleson's rule: 1 MAC is {info.drug.mac:.3g} vol%."
             found.notes.tell(text, kind="MAC")
@@ -167,11 +166,8 @@ class Survey:
 
     def _overlap(self, lead: Aligned, quality: Row) -> Row:
         if self._reference.by_state:
-            total = quality["observations"]
-            return {
-                "observations": total,
-                "observations_kept": total - quality["observations_lost"],
-            }
+            total, lost = quality["observations"], quality["observations_lost"]
+            return {"observations": total, "observations_kept": total - lost}
         share = lead.scorable.sum() / max(lead.level.size, 1)
         return {"overlap_minutes": share * quality["minutes"]}
 
@@ -189,10 +185,8 @@ class Survey:
         for index, aligned in all_aligned:
             own = aligned.series.lack or (index.trend and reference.why_no_pk(aligned))
             if own and not _is_absent(index, aligned.patient):
-                notes.warn(
-                    f"would have no PK of {index.label}: {own.rstrip('.')}.",
-                    kind=f"no {index.name}",
-                )
+                text = f"would have no PK of {index.label}: {own.rstrip('.')}."
+                notes.warn(text, kind=f"no {index.name}")
         level, share = lead.level[lead.scored], self.config.statistics.resolved_share
         resolved = resolved_pk(level, level, share * float(np.abs(level).mean()))[1]
         if resolved < FEW_RESOLVED and not reference.by_state:
@@ -246,10 +240,7 @@ def _tasks(config: Config, manifest: Path, awake: bool) -> list[_Task]:
     entries = read_manifest(manifest, config.input)
     tasks = [_Task(number, entry, {}) for number, entry in enumerate(entries, 1)]
     for name, variant in chosen_variants(config).items():
-        # The other sections act only on what has been read.
-        if any(
-            getattr(variant, key) != getattr(config, key) for key in ("input", "window", "drug")
-        ):
+        if any(getattr(variant, key) != getattr(config, key) for key in _READ_BY):
             preparation = chosen_preparation(variant, awake)
             for task, entry in zip(tasks, read_manifest(manifest, variant.input), strict=True):
                 task.variants[name] = entry, preparation
@@ -266,21 +257,17 @@ def _draw_page(number: int, patient: Patient, config: Config, has_eeg: bool, fol
         columns=["index", "label", "unit"],
     )
     study = SavedStudy(tables, chosen_context(config, config.is_simulated, has_eeg))
-    write_pages(study, [_page(number, patient, shown, config)], folder, (), config.figures.dpi)
-
-
-def _page(number: int, patient: Patient, indices: list[Index], config: Config) -> Page:
     scoring, n = chosen_scoring(config), config.primary.n
     aligned = {
         index.name: scoring.align(patient, index, n, compute(patient, index, n)[0])
-        for index in indices
+        for index in shown
     }
     epochs = epochs_table(aligned, dict.fromkeys(aligned, math.nan), scoring.reference, n)
     view = view_of(patient, epochs, chosen_view(config)) if patient.has_eeg else None
-    why_no_pk = scoring.reference.why_no_pk(aligned[indices[0].name])
-    return Page(
-        number, patient.info.patient, epochs, why_no_pk and f"no PK ({why_no_pk})", view=view
-    )
+    why_no_pk = scoring.reference.why_no_pk(aligned[shown[0].name])
+    title = why_no_pk and f"no PK ({why_no_pk})"
+    page = Page(number, patient.info.patient, epochs, title, view=view)
+    write_pages(study, [page], folder, (), config.figures.dpi)
 
 
 @dataclass
@@ -325,19 +312,13 @@ class _Check:
             examine = partial(_examine, survey, chosen_preparation(self.config, awake), plots)
             if not awake:
                 self._cohort([task.entry for task in tasks])
-            results = in_processes(examine, tasks, max(1, min(self.cores, len(tasks))))
+            results: Iterable = in_processes(examine, tasks, max(1, min(self.cores, len(tasks))))
             errors = Console(stderr=True)
-            shown = track(
-                results,
-                "Reading",
-                len(tasks),
-                console=errors,
-                transient=True,
-                disable=not errors.is_terminal,
-            )
+            if errors.is_terminal:
+                results = track(results, "Reading", len(tasks), console=errors, transient=True)
             people = [
                 found or _Findings(survey.role, task.entry.patient, problems=[_CRASHED])
-                for task, found in zip(tasks, shown, strict=True)
+                for task, found in zip(tasks, results, strict=True)
             ]
             self.people += people
             self.console.print(_overview(people, survey))
@@ -367,9 +348,6 @@ class _Check:
                 yield f"and {len(groups) - SCREENFUL:,} more, which --table lists."
         yield from map(str, self.study.by_level()[level])
 
-    def count(self, level: str) -> int:
-        return sum(len(one.by_level()[level]) for one in [*self.people, self.study])
-
     def table(self) -> pd.DataFrame:
         """A row for each person, with a line in its cell for each message."""
         everyone = list(self.people)
@@ -391,9 +369,8 @@ def _overview(people: list[_Findings], survey: Survey) -> Table | Group:
         table = Table(box=None, pad_edge=False, show_header=False)
         for line in survey.summary(rows) if rows else ():
             table.add_row(*line)
-        return Group(
-            f"{counted(len(people), survey.role)}, of whom {len(rows):,} can be used.", table
-        )
+        title = f"{counted(len(people), survey.role)}, of whom {len(rows):,} can be used."
+        return Group(title, table)
     cells = [survey.cells(person.row) if person.row else {} for person in people]
     table = Table(box=None, pad_edge=False)
     for place, title in enumerate([survey.role.title(), *(max(cells, key=len) or [""])]):
@@ -445,6 +422,8 @@ def check(
     for level in found.study.by_level():
         for line in found.lines(level):
             console.print(f"{level}: {line}", soft_wrap=True)
-    problems, warnings = found.count("Problem"), found.count("Warning")
+    everyone = [*found.people, found.study]
+    problems = sum(len(one.problems) for one in everyone)
+    warnings = sum(len(one.notes.warnings) for one in everyone)
     console.print(f"{counted(problems, 'problem')}, {counted(warnings, 'warning')}.")
     return 1 if problems else 0

@@ -202,6 +202,8 @@ class Survey:
             return "Name its recorded indices under indices.custom, or BIS in `trend_names`."
         if much_rejected(patient, self._n):
             return "The warning about its rejections says why."
+        if patient.info.left_out:
+            return "If the recorded drug does explain it, give the manifest's row a start and end."
         return "Check the files, the window and `offset`."
 
 

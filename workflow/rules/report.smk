@@ -38,7 +38,7 @@ if plan.trained:
             "logs/model/{trained_name}.log",
         localrule: True
         params:
-            **tracked("analysis"),
+            **tracked("presentation"),
         run:
             job.run(copy_model, input, output, params, log, threads)
 

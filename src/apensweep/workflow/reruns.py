@@ -29,9 +29,8 @@ Code = Literal["analysis", "presentation"]
 # No number comes from these packages, so a change in them repeats no analysis.
 _PRESENTATION_PACKAGES = ("plotting", "report", "cli")
 _ANALYSIS_LIBRARIES = (
-    "numpy", "scipy", "pandas", "numba", "llvmlite", "joblib", "pyarrow", "edfio", "pymatreader",
-    "h5py", "openpyxl", "xlrd", "mne", "vitaldb", "wfdb", "bioread", "python-dateutil",
-    "scikit-learn",
+    "numpy", "scipy", "pandas", "numba", "llvmlite", "joblib", "pyarrow", "edfio", "h5py",
+    "charset-normalizer", "openpyxl", "xlrd", "mne", "vitaldb", "wfdb", "bioread", "scikit-learn",
 )  # fmt: skip
 LIBRARIES = (*_ANALYSIS_LIBRARIES, "matplotlib", "seaborn", "pillow", "jinja2")
 

@@ -4,9 +4,9 @@ from pathlib import Path
 
 from apensweep.analysis.context import Context
 from apensweep.analysis.eeg_views import Views
-from apensweep.analysis.tidy import Tables
 from apensweep.files import atomic
 from apensweep.plotting.catalogue import draw
+from apensweep.plotting.migration import MigratedTables
 from apensweep.plotting.pages import saved_pages, write_pages
 from apensweep.plotting.saved_study import SavedStudy
 from apensweep.plotting.style import save
@@ -22,7 +22,7 @@ def draw_figures(
     vector_formats: tuple[str, ...],
     dpi: int,
 ) -> None:
-    study = SavedStudy(Tables.of(tables), context, patient, Views(signals))
+    study = SavedStudy(MigratedTables(tables, context.primary), context, patient, Views(signals))
     for path in images:
         if "svg" not in vector_formats and (record := Record.above(path)):
             record.remove(path.with_suffix(".svg"))  # or an earlier one would pass as this figure
@@ -39,7 +39,7 @@ def draw_pages(
     vector_pages_up_to: int | None,
     dpi: int,
 ) -> None:
-    study = SavedStudy(Tables.of(tables), context, views=Views(signals))
+    study = SavedStudy(MigratedTables(tables, context.primary), context, views=Views(signals))
     if vector_pages_up_to is not None and len(study.tables["quality"]) > vector_pages_up_to:
         vector_formats = ()  # embedding a PDF's font takes several times as long as the drawing
     with atomic(pages) as folder:

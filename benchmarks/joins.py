@@ -21,9 +21,9 @@ from apensweep.analysis.scoring import score_patient
 from apensweep.analysis.series import compute
 from apensweep.analysis.shared_epochs import without
 from apensweep.analysis.summary import epochs_table
-from apensweep.config.choices import chosen_indices, chosen_preparation, chosen_scoring
 from apensweep.config.load import load_config
 from apensweep.config.schema import Config
+from apensweep.config.study import Study
 from apensweep.indices.index import Index, epoch_function
 from apensweep.io.manifest import read_manifest
 from apensweep.preprocessing.epochs import smooth
@@ -50,7 +50,7 @@ def biases(patient: Patient, indices: Sequence[Index], n: int, width: int) -> It
 
 def bias_table(patients: Sequence[Patient], config: Config, n: int) -> pd.DataFrame:
     """`real` compares an epoch that skips a real mark with its two whole neighbours."""
-    indices = [index for index in chosen_indices(config) if index.function]
+    indices = [index for index in Study(config).indices if index.function]
     rows = [row for one in patients for row in biases(one, indices, n, config.smoothing.epochs)]
     by_index = pd.DataFrame(rows).groupby("index", sort=False)
     return by_index.agg(
@@ -64,7 +64,7 @@ def bias_table(patients: Sequence[Patient], config: Config, n: int) -> pd.DataFr
 
 
 def scored(patients: Sequence[Patient], config: Config, share: float) -> dict[str, float]:
-    lead, scoring, n = chosen_indices(config)[0], chosen_scoring(config), config.primary.n
+    lead, scoring, n = Study(config).indices[0], Study(config).scoring, config.primary.n
     pk, tables = [], []
     for one in patients:
         patient = replace(one, signal=replace(one.signal, skip_share=share))
@@ -84,9 +84,9 @@ def scored(patients: Sequence[Patient], config: Config, share: float) -> dict[st
 
 def pk_table(patients: Sequence[Patient], config: Config) -> pd.DataFrame:
     """Whether skipping moves PK through the epochs that it adds, or through their neighbours."""
-    scoring, n, rows = chosen_scoring(config), config.primary.n, []
+    scoring, n, rows = Study(config).scoring, config.primary.n, []
     for patient in patients:
-        for index in (index for index in chosen_indices(config) if index.function):
+        for index in (index for index in Study(config).indices if index.function):
             aligned = scoring.align(patient, index, n, compute(patient, index.primary, n)[0])
             unjoined = without(aligned, patient.joined(n), n, scoring.reference)
             same_epochs = replace(aligned, value=np.where(unjoined.scored, aligned.value, np.nan))
@@ -100,7 +100,7 @@ if __name__ == "__main__":
     config = load_config([Path(sys.argv[1])])
     assert config.manifest
     entries = read_manifest(config.manifest, config.input)
-    patients = [read_patient(entry, chosen_preparation(config)) for entry in entries]
+    patients = [read_patient(entry, Study(config).preparation()) for entry in entries]
     print(pd.DataFrame(scored(patients, config, share) for share in (0, 0.25, 0.5)).round(3))
     print(f"\n{pk_table(patients, config).round(3).to_string()}")
     for n in [int(n) for n in sys.argv[2:]] or [config.primary.n]:

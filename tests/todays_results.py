@@ -5,8 +5,8 @@ from functools import cache
 import yaml
 from studies import apensweep
 
-from apensweep.config.choices import chosen_context
 from apensweep.config.load import load_config
+from apensweep.config.study import Study
 
 SETTINGS = {
     "simulation": {"patients": 4, "minutes": 20, "volunteers": 2, "volunteer_minutes": 1},
@@ -26,4 +26,4 @@ def results_in(folder):
 
 
 def todays_context():
-    return chosen_context(load_config(overrides=SETTINGS), True)
+    return Study(load_config(overrides=SETTINGS)).context(True)

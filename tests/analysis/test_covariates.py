@@ -8,8 +8,8 @@ from calibrations.covariates import effect_on_ke0, own_fits
 from apensweep.analysis.covariates import Course, associations, common_level, patient_measures
 from apensweep.analysis.preparation import read_patient
 from apensweep.analysis.tidy import Tables
-from apensweep.config.choices import chosen_preparation
 from apensweep.config.load import load_config
+from apensweep.config.study import Study
 from apensweep.errors import InputError
 from apensweep.io.characteristics import Characteristic, Covariate, read_characteristics
 from apensweep.io.manifest import read_manifest
@@ -168,7 +168,7 @@ def in_mac(folder, header, age, agent="isoflurane"):
     (folder / "a.csv").write_text(f"time,{header},bis\n0,1.034,50\n10,2.068,40\n")
     drug = {"agent": agent, "unit": "MAC"}
     config = load_config(overrides={"manifest": "m.csv", "drug": drug})
-    return read_patient(entries(folder, "age", [age])[0], chosen_preparation(config))
+    return read_patient(entries(folder, "age", [age])[0], Study(config).preparation())
 
 
 @pytest.mark.parametrize(

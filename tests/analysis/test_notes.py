@@ -6,7 +6,7 @@ import pytest
 from in_memory import Study
 
 from apensweep.analysis.preparation import read_patient
-from apensweep.config.choices import chosen_preparation
+from apensweep.config.study import Study as ConfiguredStudy
 from apensweep.io.manifest import read_manifest
 from apensweep.notes import Exclusion
 
@@ -29,7 +29,7 @@ def info(tmp_path):
         pd.DataFrame([ROW | cells]).to_csv(tmp_path / "m.csv", index=False)
         config = Study(drug=drug, input={"missing": [-1]}).config
         (entry,) = read_manifest(tmp_path / "m.csv", config.input)
-        return read_patient(entry, chosen_preparation(config)).info
+        return read_patient(entry, ConfiguredStudy(config).preparation()).info
 
     return info
 

@@ -19,8 +19,8 @@ from in_memory import RATE, cycles, response
 from vitaldb_server import VitalDBServer
 
 from apensweep.analysis.scoring import score_patient
-from apensweep.config.choices import chosen_scoring
 from apensweep.config.load import load_config, read_settings
+from apensweep.config.study import Study as ConfiguredStudy
 from apensweep.errors import InputError
 from apensweep.installation import DEFAULTS
 from apensweep.preprocessing.epochs import Cause
@@ -367,7 +367,7 @@ def variant_pk(study):
         sensitivity.score_variant(
             study.prepared, [], study.results / variant, variant,
             plan.variant_reading(variant, "batch1"), None, plan.variant_indices(variant),
-            config.primary.n, chosen_scoring(config), plan.config.on_unreadable,
+            config.primary.n, ConfiguredStudy(config).scoring, plan.config.on_unreadable,
         )  # fmt: skip
         found += pd.read_parquet(study.results / variant / "pk.parquet")["pk"].tolist()
     return found

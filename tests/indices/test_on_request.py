@@ -9,8 +9,8 @@ from in_memory import RATE, Study, noise
 from scipy import signal, stats
 
 from apensweep.analysis.series import compute
-from apensweep.config.choices import chosen_indices
 from apensweep.config.load import load_config
+from apensweep.config.study import Study as ConfiguredStudy
 from apensweep.errors import InputError
 from apensweep.indices import complexity, spectral
 
@@ -91,7 +91,7 @@ def test_what_is_undefined_is_missing():
 
 
 def test_a_study_has_none_of_them_unless_it_asks():
-    indices = {index.name: index for index in chosen_indices(load_config())}
+    indices = {index.name: index for index in ConfiguredStudy(load_config()).indices}
     assert not indices.keys() & NAMES
     assert indices["permutation_entropy"].configurations() == [{"order": 3, "delay": 1}]
     swept = Study(["permutation_entropy"], indices={"permutation_entropy": {"tie_uv": [0.5, 0]}})

@@ -7,7 +7,6 @@ import pytest
 from in_memory import Study
 
 from apensweep.analysis.preparation import prepare, with_users_trends
-from apensweep.config.choices import chosen_preparation
 from apensweep.errors import InputError
 from apensweep.indices.index import Index
 from apensweep.indices.whole_recording import trend_from
@@ -71,6 +70,6 @@ def test_a_planted_coherence_is_found_and_scored_as_a_recorded_index_is():
     )
 
     recording = Recording(channels, {"copy": trend, "bis": Trend(time[::625], -share[::625])})
-    settings = chosen_preparation(study.config)
+    settings = study.preparation()
     patient = with_users_trends(prepare("P", recording, settings), recording, settings)
     assert study.score(patient, "made")[0]["pk"] == study.score(patient, "recorded")[0]["pk"] > 0.85

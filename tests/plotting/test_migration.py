@@ -4,8 +4,8 @@ from pathlib import Path
 
 import pytest
 
-from apensweep.config.choices import chosen_context
 from apensweep.config.load import load_config
+from apensweep.config.study import Study
 from apensweep.plotting.catalogue import draw
 from apensweep.plotting.migration import MigratedTables
 from apensweep.plotting.pages import PageLayout, saved_pages
@@ -15,7 +15,7 @@ from apensweep.plotting.saved_study import SavedStudy
 @pytest.mark.parametrize("number", [1, 2, 3])
 def test_old_tables_give_the_figures_that_read_newer_columns(number):
     results = Path(__file__).parents[1] / "released" / f"format{number}" / "results"
-    context = chosen_context(load_config([results / "provenance.json"]), True)
+    context = Study(load_config([results / "provenance.json"])).context(True)
     study = SavedStudy(
         MigratedTables((results / "tables").rglob("*.csv"), context.primary), context
     )

@@ -5,7 +5,7 @@ import scipy
 from in_memory import Study
 
 from apensweep.analysis.agreement import agreement_row, paired_values
-from apensweep.config.choices import chosen_context
+from apensweep.config.study import Study as ConfiguredStudy
 from apensweep.errors import InputError
 from apensweep.stats.agreement import agreement, on_one_scale
 
@@ -74,7 +74,7 @@ def test_stated_delays_are_removed_before_values_are_paired(reference):
     patient = study.patient(
         bis=(time, depth(20)), psi=(time, depth(50) + 3), concentration=(time, time / 200)
     )
-    (pair,) = chosen_context(study.config, simulated=False, has_eeg=False).pairs
+    (pair,) = ConfiguredStudy(study.config, has_eeg=False).context(simulated=False).pairs
     other = None if pair.with_reference else study.score(patient, "bis")[1]
     values = paired_values(pair, study.score(patient, "psi")[1], other)
     row = agreement_row(pair, values, patients=2)
@@ -101,4 +101,4 @@ def test_a_pair_that_cannot_agree_is_refused(pair, message):
         ["bis", "sef95", "suppression_ratio"], indices={"custom": [PSI]}, agreement=[pair]
     )
     with pytest.raises(InputError, match=message):
-        chosen_context(study.config, simulated=False)
+        ConfiguredStudy(study.config).context(simulated=False)

@@ -1,6 +1,6 @@
 # The same patients and indices under other settings.
 
-from apensweep.config.choices import chosen_scoring
+from apensweep.config.study import Study
 from apensweep.workflow.steps.sensitivity import sensitivity
 
 if plan.variants:
@@ -26,7 +26,7 @@ if plan.variants:
                 awake_reading=lambda w: plan.variant_reading(w.variant, layout.AWAKE),
                 indices=lambda w: plan.variant_indices(w.variant),
                 n=lambda w: plan.variants[w.variant].primary.n,
-                scoring=lambda w: chosen_scoring(plan.variants[w.variant]),
+                scoring=lambda w: Study(plan.variants[w.variant]).scoring,
                 on_unreadable=settings.on_unreadable,
                 users_code=plan.users_code(*plan.indices),
                 prepared=plan.prepared_digest,

@@ -1,6 +1,6 @@
 # Each recording is read once.
 
-from apensweep.config.choices import chosen_view
+from apensweep.config.study import Study
 from apensweep.workflow.steps.signals import save_signals
 
 
@@ -46,6 +46,6 @@ rule signals:
     resources:
         **needs.of("signals"),
     params:
-        **tracked("analysis", view=chosen_view(settings)),
+        **tracked("analysis", view=Study(settings).view),
     run:
         job.run(save_signals, input, output, params, log, threads)

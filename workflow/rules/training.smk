@@ -1,6 +1,6 @@
 # Trained indices: each patient's values come from a model that never saw them.
 
-from apensweep.config.choices import chosen_scoring
+from apensweep.config.study import Study
 from apensweep.workflow.steps.training import score_trained
 
 if plan.trained:
@@ -80,7 +80,7 @@ if plan.trained:
                 "analysis",
                 indices=lambda w: plan.variant_indices(w.variant),
                 n=lambda w: plan.variants[w.variant].primary.n,
-                scoring=lambda w: chosen_scoring(plan.variants[w.variant]),
+                scoring=lambda w: Study(plan.variants[w.variant]).scoring,
                 seed=settings.statistics.seed,
                 study=plan.study_digest,
             ),

@@ -28,7 +28,7 @@ _NAMES = [*PARAMETERS, "sigma"]
 _WIDEST = 2  # times the estimate, that an interval may reach before its parameter counts as open
 
 
-class Status(StrEnum):
+class Standing(StrEnum):
     """What the mixed model's typical value is worth."""
 
     ESTIMATED = "estimated"
@@ -144,13 +144,13 @@ def _with_interval(name: str, numbers: np.ndarray) -> dict[str, np.ndarray]:
 def _status(mixed: Population, typical: np.ndarray, hidden: np.ndarray) -> list[str]:
     """`typical` has a row each for the estimates and for the two ends of their intervals."""
     if not mixed.variability:
-        return [Status.OPEN.value] * len(_NAMES)
+        return [Standing.OPEN.value] * len(_NAMES)
     (estimate, _, high), space = typical[:, :-1], mixed.variability.space
     is_open = space.free & space.logged & ~(high <= _WIDEST * estimate)
     status = np.select(
-        [is_open | hidden, space.free], [Status.OPEN, Status.ESTIMATED], Status.GIVEN
+        [is_open | hidden, space.free], [Standing.OPEN, Standing.ESTIMATED], Standing.GIVEN
     )
-    return [*status.tolist(), Status.ESTIMATED.value]
+    return [*status.tolist(), Standing.ESTIMATED.value]
 
 
 def _numbers(fit: Population) -> np.ndarray:

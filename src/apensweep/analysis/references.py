@@ -223,7 +223,7 @@ class Reference(ABC):
 
 
 @dataclass(frozen=True)
-class Model:
+class ModelSettings:
     """The settings of the effect-site model."""
 
     bounds: Bounds
@@ -244,7 +244,7 @@ def concentration_at(patient: Patient, times: np.ndarray, longest_gap_s: float) 
 class EffectSite(Reference):
     """The paper's reference: the effect-site concentration of each patient's own fit."""
 
-    model: Model
+    model: ModelSettings
     has_model = True
 
     def levels(self, patient: Patient, series: Series) -> np.ndarray:

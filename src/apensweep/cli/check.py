@@ -24,17 +24,10 @@ from apensweep.analysis.settings import Preparation
 from apensweep.analysis.summary import describe_quality, epochs_table, much_rejected
 from apensweep.analysis.tidy import Tables, write_parts
 from apensweep.analysis.training import FEWEST_TO_TRAIN
-from apensweep.config.choices import (
-    check_functions,
-    chosen_context,
-    chosen_indices,
-    chosen_preparation,
-    chosen_scoring,
-    chosen_variants,
-    chosen_view,
-)
+from apensweep.config.indices import check_functions
 from apensweep.config.load import load_config, upgrade_notes
 from apensweep.config.schema import Config
+from apensweep.config.study import Study
 from apensweep.errors import InputError
 from apensweep.files import can_write
 from apensweep.formatting import counted
@@ -87,7 +80,7 @@ class Survey:
     def __init__(self, config: Config, has_eeg: bool, awake: bool) -> None:
         self.config, self.has_eeg = config, has_eeg
         self.role = "volunteer" if awake else "patient"
-        self._indices, self._scoring = chosen_indices(config, has_eeg), chosen_scoring(config)
+        self._indices, self._scoring = Study(config, has_eeg).indices, Study(config).scoring
         self._reference, self._n = self._scoring.reference, config.primary.n
 
     def cells(self, row: Row) -> dict[str, str]:
@@ -241,9 +234,9 @@ def _examine(
 def _tasks(config: Config, manifest: Path, awake: bool) -> list[_Task]:
     entries = read_manifest(manifest, config.input)
     tasks = [_Task(number, entry, {}) for number, entry in enumerate(entries, 1)]
-    for name, variant in chosen_variants(config).items():
+    for name, variant in Study(config).variants.items():
         if any(getattr(variant, key) != getattr(config, key) for key in _READ_BY):
-            preparation = chosen_preparation(variant, awake)
+            preparation = Study(variant).preparation(awake)
             for task, entry in zip(tasks, read_manifest(manifest, variant.input), strict=True):
                 task.variants[name] = entry, preparation
     return tasks
@@ -251,21 +244,21 @@ def _tasks(config: Config, manifest: Path, awake: bool) -> list[_Task]:
 
 def _draw_page(number: int, patient: Patient, config: Config, has_eeg: bool, folder: Path) -> None:
     """A PNG, named as in a run."""
-    indices = {one.name: one for one in chosen_indices(config, has_eeg) if not one.features}
+    indices = {one.name: one for one in Study(config, has_eeg).indices if not one.features}
     shown = [indices[name] for name in shown_indices(list(indices))]
     tables = Tables()
     tables["indices"] = pd.DataFrame(
         [(index.name, index.label, index.unit) for index in shown],
         columns=["index", "label", "unit"],
     )
-    study = SavedStudy(tables, chosen_context(config, config.is_simulated, has_eeg))
-    scoring, n = chosen_scoring(config), config.primary.n
+    study = SavedStudy(tables, Study(config, has_eeg).context(config.is_simulated))
+    scoring, n = Study(config).scoring, config.primary.n
     aligned = {
         index.name: scoring.align(patient, index, n, compute(patient, index, n)[0])
         for index in shown
     }
     epochs = epochs_table(aligned, dict.fromkeys(aligned, math.nan), scoring.reference, n)
-    view = view_of(patient, epochs, chosen_view(config)) if patient.has_eeg else None
+    view = view_of(patient, epochs, Study(config).view) if patient.has_eeg else None
     why_no_pk = scoring.reference.why_no_pk(aligned[shown[0].name])
     title = why_no_pk and f"no PK ({why_no_pk})"
     page = Page(number, patient.info.patient, epochs, title, view=view)
@@ -291,9 +284,9 @@ class _Check:
     def settings(self) -> None:
         config = self.config
         check_functions(config)
-        chosen_context(config, simulated=False)
+        Study(config).context(simulated=False)
         noise = np.round(np.random.default_rng(0).normal(0, 10, (1, config.primary.n)), 1)
-        for index in (index for index in chosen_indices(config) if index.user_file):
+        for index in (index for index in Study(config).indices if index.user_file):
             with self._going_on():
                 if index.features:
                     learner(index, config.statistics.seed)
@@ -311,7 +304,7 @@ class _Check:
         with self._going_on():
             tasks = _tasks(self.config, manifest, awake)
             survey = Survey(self.config, any(task.entry.eeg for task in tasks), awake)
-            examine = partial(_examine, survey, chosen_preparation(self.config, awake), plots)
+            examine = partial(_examine, survey, Study(self.config).preparation(awake), plots)
             if not awake:
                 self._cohort([task.entry for task in tasks])
             results: Iterable = in_processes(examine, tasks, max(1, min(self.cores, len(tasks))))

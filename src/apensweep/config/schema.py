@@ -9,7 +9,7 @@ from typing import Annotated, Any, Literal, Self, TypeVar
 
 from pydantic import BeforeValidator, Field, PlainSerializer, model_validator
 
-from apensweep.analysis.references import Model
+from apensweep.analysis.references import ModelSettings
 from apensweep.analysis.settings import EFFECT_SITE, Primary, Smoothing, Window
 from apensweep.datasets.simulator import NOTICE, Simulation
 from apensweep.datasets.vitaldb import VitalDBSettings
@@ -379,7 +379,7 @@ def _is_ke0(given: Any) -> bool:
 
 
 @dataclass(frozen=True)
-class ModelSection(Model):
+class ModelSection(ModelSettings):
     clean_gas: bool
     ke0: Annotated[Any, must("be a number from 0.001 to 100, or published", _is_ke0)]
 

@@ -12,7 +12,7 @@ from apensweep.analysis.references import (
     Assessments,
     Consciousness,
     EffectSite,
-    Model,
+    ModelSettings,
     RecordedTrend,
     Reference,
 )
@@ -49,7 +49,7 @@ class Study:
         if name == "effect_site":
             ke0 = _fixed_ke0(config)
             bounds = replace(model.bounds, ke0=(ke0, ke0)) if ke0 else model.bounds
-            settings = Model(bounds, model.initial_ce, model.longest_gap_s)
+            settings = ModelSettings(bounds, model.initial_ce, model.longest_gap_s)
             return EffectSite("concentration", fewest, settings)
         delay = _usual_delay(config) if given.delay_s is None else given.delay_s
         states = name, _FEWEST_OBSERVATIONS, given.window_s, delay

@@ -21,7 +21,7 @@ class Bitset(types.Type):
 
 
 @extending.register_model(Bitset)
-class _Model(extending.models.PrimitiveModel):
+class _BitsetModel(extending.models.PrimitiveModel):
     def __init__(self, manager: Any, kind: Bitset) -> None:
         super().__init__(manager, kind, kind.vector)
 

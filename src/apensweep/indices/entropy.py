@@ -46,7 +46,7 @@ def _register_words() -> int:
     import llvmlite.binding
     import numba
 
-    if (features := numba.config.CPU_FEATURES) is None:
+    if (features := numba.config.CPU_FEATURES) is None:  # type: ignore[attr-defined]
         features = llvmlite.binding.get_host_cpu_features().flatten()
     return 8 if "+avx512f" in features.split(",") else 4
 

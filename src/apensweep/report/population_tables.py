@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 
 from apensweep.analysis.context import Context
-from apensweep.analysis.population import Status
+from apensweep.analysis.population import Standing
 from apensweep.analysis.references import E0Source
 from apensweep.analysis.tidy import Tables
 from apensweep.formatting import counted, estimate, first_few, fixed, significant
@@ -38,17 +38,17 @@ def _advice(table: pd.DataFrame, subject: str = "", with_values: bool = False) -
     if not table["mixed_patients"].iloc[0]:
         return f"There is no mixed model{subject} to quote: it needs two patients who respond."
     curve = [name for name, parameter in PARAMETERS.items() if not parameter.is_end]
-    named: dict[str, list[str]] = {status: [] for status in Status}
+    named: dict[str, list[str]] = {status: [] for status in Standing}
     for row in table[table["parameter"].isin(curve)].itertuples():
         words = PARAMETERS[str(row.parameter)].symbol
-        if with_values and row.mixed_status == Status.ESTIMATED:
+        if with_values and row.mixed_status == Standing.ESTIMATED:
             words += f" of {_value(row)}"
         named[str(row.mixed_status)].append(words)
-    quoted, left_open = _listed(named[Status.ESTIMATED]), _listed(named[Status.OPEN])
+    quoted, left_open = _listed(named[Standing.ESTIMATED]), _listed(named[Standing.OPEN])
     advice = f"Quote {'' if quoted else 'nothing of '}the mixed model{subject}"
     advice += f" for {'its ' * with_values}{quoted}" if quoted else ""
-    if named[Status.GIVEN]:
-        advice += f", with {_listed(named[Status.GIVEN])} fixed"
+    if named[Standing.GIVEN]:
+        advice += f", with {_listed(named[Standing.GIVEN])} fixed"
     if left_open:
         no_awake = table["e0_source"].iloc[0] == E0Source.UNKNOWN
         advice += f"; the data{', with no awake value,' * no_awake} leave {left_open} open"

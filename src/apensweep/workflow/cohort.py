@@ -10,9 +10,10 @@ from functools import cache, cached_property
 from pathlib import Path
 from typing import Any
 
-from apensweep.config.choices import chosen_drug, chosen_reference
 from apensweep.config.schema import Config
+from apensweep.config.study import Study
 from apensweep.datasets import simulator
+from apensweep.datasets.vitaldb import as_recorded
 from apensweep.errors import InputError
 from apensweep.io.characteristics import read_characteristics
 from apensweep.io.manifest import Entry, read_manifest
@@ -77,7 +78,7 @@ class CohortPlan:
         self.checksum = cache(self._checksum)
         self.size = cache(lambda group=None: total(self.sizes(group)))
         self.manifest, self.awake = manifests(config, results)
-        if not chosen_reference(config).has_model:
+        if not Study(config).reference.has_model:
             self.awake = None  # the volunteers serve only the model
         self.awake_groups = (layout.AWAKE,) if self.awake else ()
         self.prepared_awake = [layout.PREPARED.format(batch=one) for one in self.awake_groups]
@@ -95,7 +96,7 @@ class CohortPlan:
             read_characteristics(self._read(config.manifest), config.covariates)
         if config.vitaldb.enabled:
             config.vitaldb.require_terms()
-            chosen_drug(config)
+            as_recorded(config.drug)  # refuses a drug that VitalDB does not have
         else:
             check_shown_patient(config, self.patients())
 

@@ -11,16 +11,10 @@ from typing import Any
 from apensweep.analysis.context import Context, page_name
 from apensweep.analysis.scoring import primary_settings
 from apensweep.analysis.settings import Preparation
-from apensweep.config.choices import (
-    check_functions,
-    chosen_context,
-    chosen_indices,
-    chosen_preparation,
-    chosen_scoring,
-    chosen_variants,
-)
+from apensweep.config.indices import check_functions
 from apensweep.config.schema import Config
 from apensweep.config.stored import study_settings
+from apensweep.config.study import Study
 from apensweep.files import checksum
 from apensweep.indices.index import Index
 from apensweep.stats.intervals import Bootstrap
@@ -187,9 +181,9 @@ class Plan:
     ) -> None:
         check_functions(config)
         self.cohort = cohort = CohortPlan(config, results, checkpoints)
-        self.context = chosen_context(config, config.is_simulated, cohort.has_eeg)
-        self.scoring = chosen_scoring(config)
-        self.indices = tuple(chosen_indices(config, cohort.has_eeg))
+        self.context = Study(config, cohort.has_eeg).context(config.is_simulated)
+        self.scoring = Study(config).scoring
+        self.indices = tuple(Study(config, cohort.has_eeg).indices)
         # A new label or unit then repeats no branch.
         unlabelled = tuple(replace(index, label="", unit="") for index in self.indices)
         if on_cluster:
@@ -211,7 +205,7 @@ class Plan:
         self.bootstrap = Bootstrap(given.resamples, given.seed)
         self.population_bootstrap = Bootstrap(given.population_resamples, given.seed)
         # Both are by the variant's folder, which is safe whatever its name.
-        variants = chosen_variants(config, cohort.has_eeg)
+        variants = Study(config, cohort.has_eeg).variants
         self.variant_names = {
             page_name(*numbered): numbered[1] for numbered in enumerate(variants, 1)
         }
@@ -222,7 +216,7 @@ class Plan:
         return {"trained_name": trained, "variant": _one_of(list(self.variants))}
 
     def preparation(self, group: str) -> Preparation:
-        return chosen_preparation(self.config, group == layout.AWAKE)
+        return Study(self.config).preparation(group == layout.AWAKE)
 
     def variant_reading(self, variant: str, group: str) -> Reading | None:
         """None if the recordings as the study prepared them serve this variant too."""
@@ -230,14 +224,14 @@ class Plan:
             return None
         own, usual = (
             Reading(
-                self.cohort.rows(group, one.input), chosen_preparation(one, group == layout.AWAKE)
+                self.cohort.rows(group, one.input), Study(one).preparation(group == layout.AWAKE)
             )
             for one in (self.variants[variant], self.config)
         )
         return None if own == usual else own
 
     def variant_indices(self, variant: str) -> tuple[Index, ...]:
-        indices = chosen_indices(self.variants[variant], self.cohort.has_eeg)
+        indices = Study(self.variants[variant], self.cohort.has_eeg).indices
         return tuple(index.primary for index in indices)
 
     def variant_scores(self, wildcards: Any) -> list[str]:
@@ -288,7 +282,7 @@ class Plan:
 
     @cached_property
     def _preparations(self) -> list[Preparation]:
-        return [chosen_preparation(self.config, awake) for awake in (False, True)]
+        return [Study(self.config).preparation(awake) for awake in (False, True)]
 
 
 def _own_or_all(wildcards: Any, batches: Callable[[], tuple[str, ...]]) -> tuple[str, ...]:

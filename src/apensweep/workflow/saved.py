@@ -8,10 +8,10 @@ import logging
 from pathlib import Path
 
 from apensweep.analysis.tidy import Tables
-from apensweep.config.choices import chosen_context
 from apensweep.config.load import load_config
 from apensweep.config.schema import Config
 from apensweep.config.stored import study_settings
+from apensweep.config.study import Study
 from apensweep.errors import InputError
 from apensweep.files import read_json
 from apensweep.workflow import layout
@@ -69,7 +69,7 @@ def _plan(config: Config, stored: Config, results: Path, simulated: bool) -> Fig
     has_eeg = "apen" in set(tables["indices"]["index"])
     check_shown_patient(config, patients)
     events = (results / layout.OBSERVATIONS).is_file()
-    context = chosen_context(config, simulated, has_eeg, events)
+    context = Study(config, has_eeg, events).context(simulated)
     batch_size = stored.sweep.patients_a_job(has_eeg)  # as `signals` was saved
     batches = layout.batch_names(len(patients), batch_size)
     signals = all((results / layout.SIGNALS.format(batch=batch)).is_dir() for batch in batches)

@@ -2,7 +2,7 @@
 
 No study is run: the jobs are those of Snakemake's dry run on empty files of a real size, and their
 times come from `workflow/work.py`. With --measure, two small simulated studies are run on one core,
-and each rule's predicted CPU time is set beside its measured one.
+and each rule's predicted CPU time is set beside its measured one. Each takes a few minutes.
 """
 
 import heapq
@@ -11,7 +11,7 @@ import re
 import subprocess
 import sys
 import tempfile
-from collections import Counter, defaultdict
+from collections import defaultdict
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -69,7 +69,8 @@ def planned_jobs(patients: int) -> dict[int, Job]:
         rows = "".join(f"p{number},{number}.edf\n" for number in range(patients))
         (folder / "recordings.csv").write_text(f"patient,eeg\n{rows}")
         said, needs = apensweep(folder, {"manifest": "recordings.csv"}, "--dry-run")
-        jobs, makers, inputs = {}, {}, {}
+        jobs, inputs = {}, {}
+        makers: dict[str, int] = {}
         pattern = r"(?m)^(?:local)?rule (\w+):\n((?:    .*\n)+)"
         for number, (rule, lines) in enumerate(re.findall(pattern, said)):
             stated = {key: text.split(", ") for key, text in re.findall(r"(\w+): (.*)", lines)}
@@ -91,7 +92,9 @@ def predicted_minutes(jobs: dict[int, Job], nodes: int) -> float:
     largest = max(job.megabytes for job in jobs.values() if job.rule == "built_in_indices")
     on_a_node = min(CORES_A_NODE, MEGABYTES_A_NODE // largest)
     free = {True: min(MOST_JOBS, nodes * on_a_node), False: 1}
-    waiting, running, done, now = dict(jobs), [], set(), 0.0
+    waiting, now = dict(jobs), 0.0
+    running: list[tuple[float, int]] = []
+    done: set[int] = set()
     while waiting or running:
         for number, job in list(waiting.items()):
             if job.after <= done and free[job.submitted]:
@@ -133,7 +136,8 @@ def measure() -> None:
         with tempfile.TemporaryDirectory() as name:
             simulation = {"patients": patients, "minutes": minutes, "volunteers": 0}
             _, needs = apensweep(Path(name), {"simulation": simulation})
-            logs, seconds = Path(name, "out", "logs"), defaultdict(Counter)
+            logs = Path(name, "out", "logs")
+            seconds: dict[str, dict[str, float]] = defaultdict(lambda: defaultdict(float))
             for log in logs.rglob("*.log"):
                 if work := work_of(Path(log.relative_to(logs).parts[0]).stem):
                     seconds["measured"][work] += float(log.read_text().rpartition(CPU_SECONDS)[2])

@@ -104,7 +104,7 @@ def test_a_refused_job_ends_the_run_with_its_cause(tmp_path, resource, cause):
 
 
 @pytest.mark.slow
-def test_every_rule_of_a_large_vitaldb_study_runs_on_a_node(tmp_path):
+def test_a_large_vitaldb_study_also_makes_its_tables_on_nodes(tmp_path):
     with VitalDBServer(seconds=600) as server:
         # The server has few cases, but the plan expects many.
         settings = from_vitaldb(server, filter=["caseid < 3000"], count=10_000)
@@ -114,7 +114,7 @@ def test_every_rule_of_a_large_vitaldb_study_runs_on_a_node(tmp_path):
             "sensitivity": [{"name": "raw", "smoothing": {"epochs": 1}}],
         }
         rules = compare_with_a_local_run(tmp_path, settings, None, kill=False)
-    assert rules >= {"gather", "summarise", "between_patients", "covariates", "patient_pages"}
+    assert rules >= {"variant", "summarise", "between_patients", "covariates", "patient_pages"}
 
 
 def test_a_vitaldb_study_outlives_a_node(tmp_path):

@@ -165,6 +165,15 @@ def eeg_of(bis, seconds):
     return awake * white + (1 - awake) * slow
 
 
+@pytest.mark.parametrize(
+    ("first_bis", "seconds", "is_kept"), [(55, 1500, True), (55, 2700, False), (50, 1500, False)]
+)
+def test_a_short_eeg_that_deepens_with_the_gas_is_a_gas_induction(first_bis, seconds, is_kept):
+    gas, eeg = np.where(TIME < 300, 0, 2.0), eeg_of(np.where(TIME < 330, first_bis, 50), seconds)
+    patient = STUDY.patient(concentration=(TIME, gas), eeg=eeg)
+    assert reasons(patient) == ([] if is_kept else ["unseen_induction"])
+
+
 @pytest.mark.parametrize("bolus", [True, False])
 def test_the_eeg_tells_where_bis_begins_late_and_all_indices_share_the_window(bolus):
     gas, bis = operation(bolus=bolus)

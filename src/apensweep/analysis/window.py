@@ -205,7 +205,19 @@ class _Judge:
             why = Unexplained.LATE_DOSES if modelled else Unexplained.OTHER_INDUCTION
         elif injected and full is not None and full - appears <= 300:
             return None  # only an induction's dose is that quick
+        elif np.isnan(effect) and self._records_only_induction(acts):
+            return None
         return LeftOut(why, start, acts + (_DOSES_WAIT_S if modelled else _WAIT_S))
+
+    def _records_only_induction(self, acts: float) -> bool:
+        """An EEG that ends within the wait is of no routine operation, and less proof will do."""
+        depth = self._eeg_depth
+        before = depth.value[(depth.time >= acts - 60) & (depth.time <= acts + 10)]
+        usual = _by_minute(depth, self.drug.at(depth.time) >= _NEAR_USUAL)
+        if not (before.size and usual.size) or depth.time[-1] > acts + _WAIT_S:
+            return False
+        deep = np.median(usual)
+        return bool(deep - np.median(before) > _CLEAR_SHARE / 2 * abs(deep))
 
     def early_end(self, end: float) -> LeftOut | None:
         """The drug's record stops, or the drug wears off and the patient does not lighten."""

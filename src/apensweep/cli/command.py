@@ -108,6 +108,8 @@ def main(argv: list[str] | None = None) -> int:
         return _dispatch(arguments, others)
     except InputError as error:
         print(f"Error: {error}", file=sys.stderr)
+    except BrokenPipeError:  # the reader of the output has had enough
+        return 141
     except OSError as error:
         cause = f"{error.filename}: {error.strerror}. Choose a folder that you can write to."
         print(f"Error: {FULL_DISK if is_full_disk(error) else cause}", file=sys.stderr)

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, Protocol
 
 import joblib
 import numpy as np
@@ -90,7 +90,12 @@ class _Estimator:
         return {"estimator": type(self.pipeline[-1]).__name__, "file": "model.joblib"}
 
 
-Predictor = Linear | _Estimator
+class Predictor(Protocol):
+    def predict(self, features: np.ndarray) -> np.ndarray: ...
+
+    def save(self, folder: Path, names: Sequence[str]) -> dict[str, Any]: ...
+
+
 Learner = Callable[[np.ndarray, np.ndarray], Predictor]
 
 

@@ -185,7 +185,7 @@ vitaldb:  # used if cases or a filter are given (docs/vitaldb.md)
   filter: []  # conditions on the clinical table, such as "age < 65"
   count: 12  # cases that a filter takes
   eeg: true  # false: a study of BIS and other recorded indices alone
-  url: https://api.vitaldb.net
+  url: https://api.vitaldb.net  # or a mirror
   cache: null  # folder that keeps downloads for other runs; null: the results folder
-  retries: 4
+  retries: 4  # of each download
   retry_wait: 2  # s before the first retry; it then doubles

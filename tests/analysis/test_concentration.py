@@ -35,7 +35,7 @@ def test_a_stated_unit_is_converted_or_refused():
     patient = study.patient(concentration=(TIME, DENSE * 1000, "ng/ml"), bis=BIS)
     np.testing.assert_allclose(patient.trend("concentration").value, DENSE)
     assert "converted from ng/ml" in patient.info.notes.remarks[0].text
-    with pytest.raises(InputError, match=r"is in vol%, but drug\.unit is µg/ml"):
+    with pytest.raises(InputError, match=r"is in vol%, which cannot become µg/ml"):
         study.patient(concentration=(TIME, DENSE, "vol%"), bis=BIS)
 
 

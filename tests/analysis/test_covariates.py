@@ -186,7 +186,7 @@ def test_a_vapor_becomes_mac_by_age(tmp_path, unit, first, mac):
     [
         ("", "isoflurane", "age is missing"),
         ("6 months", "isoflurane", "under 1"),
-        ("60", "xenon", "Only"),
+        ("60", "xenon", "the agent's MAC"),
     ],
 )
 def test_mac_is_refused_where_the_rule_does_not_hold(tmp_path, age, agent, message):

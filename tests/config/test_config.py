@@ -34,13 +34,11 @@ def test_the_defaults_file_and_the_schema_agree():
     assert len(config.sweep.m) * len(config.sweep.r) * len(config.sweep.n) == 120
 
 
-def test_every_setting_is_in_the_manual():
-    manual = "".join(
-        (ROOT / "docs" / f"{page}.md").read_text("utf-8")
-        for page in ("settings", "inputs", "vitaldb")
-    )
-    names = [re.sub(r"^(input|vitaldb)\.", "", key) for key in keys(load_config().model_dump())]
-    assert [name for name in names if f"`{name}`" not in manual] == []
+def test_every_setting_is_explained_beside_its_default_or_in_the_manual():
+    manual = "".join(page.read_text("utf-8") for page in (ROOT / "docs").glob("*.md"))
+    commented = re.findall(r"^ *(\w+):.*  # ", DEFAULTS.read_text("utf-8"), re.MULTILINE)
+    bare = [key for key in keys(load_config().model_dump()) if key.split(".")[-1] not in commented]
+    assert [key for key in bare if f"`{key}`" not in manual] == []
 
 
 @pytest.mark.parametrize(

@@ -182,10 +182,11 @@ def test_a_long_series_needs_little_memory():
     approximate_entropy(NOISE)  # so that the child finds the kernel compiled
     code = (
         "import apensweep, numpy as np\n"
-        "print(apensweep.approximate_entropy(np.random.default_rng(0).normal(size=200_000)))\n"
-        "print(open('/proc/self/status').read().split('VmHWM:')[1].split()[0])"
+        "for size in (100, 200_000):\n"
+        "    print(apensweep.approximate_entropy(np.random.default_rng(0).normal(size=size)))\n"
+        "    print(open('/proc/self/status').read().split('VmHWM:')[1].split()[0])"
     )
-    value, kilobytes = subprocess.check_output([sys.executable, "-c", code]).split()
+    _, before, value, kilobytes = subprocess.check_output([sys.executable, "-c", code]).split()
     # For long Gaussian noise, ApEn tends to the differential entropy minus ln 2r.
     assert float(value) == pytest.approx(0.5 * np.log(2 * np.pi * np.e) - np.log(0.4), abs=0.02)
-    assert int(kilobytes) < 300_000
+    assert int(kilobytes) - int(before) < 100_000

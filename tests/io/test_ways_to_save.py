@@ -113,7 +113,7 @@ def test_every_entry_reads_the_same(tmp_path, seed):
         [[patient, chart.name, chart.name, *row] for patient, row in PEOPLE.items()],
     )
 
-    entries = read_manifest(manifest, InputSettings())
+    entries = read_manifest(manifest, InputSettings(ignore_columns=["state"]))
     assert [entry.patient for entry in entries] == list(PEOPLE)
     (sites,) = read_characteristics(entries, [Covariate(name="site")])
     assert sites.values == {patient: site for patient, (_, site) in PEOPLE.items()}

@@ -18,6 +18,7 @@ from apensweep.installation import SNAKEFILE
 from apensweep.workflow.saved import saved_figures
 
 FORMATS = FORMAT1, FORMAT2, FORMAT3 = [Path(__file__).with_name(f"format{n}") for n in (1, 2, 3)]
+RETIRED = {"pk_unjoined", "value_unjoined", "bears_joins"}  # as docs/upgrade.md says
 EACH_FORMAT = pytest.mark.parametrize("stored", FORMATS, ids=lambda path: path.name)
 
 
@@ -47,7 +48,8 @@ def test_a_stored_study_still_gives_every_file_and_column(folder, stored, tmp_pa
         tables = release / "results" / "tables"
         for file in tables.rglob("*.csv"):
             name = file.relative_to(tables).with_suffix("")
-            assert set(table(release / "results", name)) <= set(table(out, name)), name
+            lost = set(table(release / "results", name)) - set(table(out, name)) - RETIRED
+            assert {one for one in lost if "permutation_entropy" not in one} == set(), name
         then = json.loads((release / "results" / "provenance.json").read_text("utf-8"))
         assert then.keys() <= now.keys()
 

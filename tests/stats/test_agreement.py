@@ -65,7 +65,9 @@ def test_another_scale_is_told_from_a_mere_bias():
 def test_stated_delays_are_removed_before_values_are_paired(reference):
     custom = [PSI | {"delay_s": 50}]
     indices = {"custom": custom, "bis": {"delay_s": 20}}
-    study = Study(indices=indices, reference=reference, agreement=[["psi", "bis"]])
+    study = Study(
+        indices=indices, reference=reference, agreement=[["psi", "bis"]], window={"after_min": 0}
+    )
     time = np.arange(0.0, 900, 10)
 
     def depth(delay):

@@ -63,7 +63,7 @@ def folder(tmp_path_factory):
 def out(folder):
     config = write_config(folder, **SETTINGS, on_unreadable="exclude")
     before = {path: path.read_bytes() for path in folder.iterdir()}
-    assert "Excluded as unreadable: 2 patients" in apensweep("run", config, "--out", folder / "out")
+    assert "Excluded: 2 patients" in apensweep("run", config, "--out", folder / "out")
     assert {path: path.read_bytes() for path in folder.iterdir() if path.name != "out"} == before
     return folder / "out"
 

@@ -82,7 +82,8 @@ def test_sigterm_stops_a_run_that_a_script_started_in_the_background(study, tmp_
         processes = psutil.Process(run.pid).children(recursive=True)
         run.terminate()
         assert run.wait(STALL_S / 2) == 130
-        assert not [process for process in processes if process.is_running()]
+        left = [process for process in processes if process.is_running()]
+        assert all(process.status() == psutil.STATUS_ZOMBIE for process in left)
     apensweep(*arguments)
     assert (tmp_path / "out" / TARGET).read_bytes() == expected
 

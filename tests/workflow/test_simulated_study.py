@@ -39,7 +39,7 @@ def copy(study, tmp_path):
 def test_the_terminal_gets_the_answer_and_the_report(study):
     _, out, said = study
     assert "has the highest mean PK against effect-site desflurane" in said
-    assert "cannot reach 0.05" in said
+    assert "a description and no evidence" in said
     assert f"Report: {out / 'report.html'}" in said
     assert len(said.splitlines()) < 25
 
@@ -113,7 +113,7 @@ def test_a_second_run_does_nothing_even_from_its_provenance(study):
 
 def test_provenance_gives_the_same_tables_however_the_work_is_divided(study, tmp_path):
     provenance = json.loads((study[1] / "provenance.json").read_text("utf-8"))
-    assert len(provenance["input_sha256"]["patients"]["sim01"]["sim01.edf"]) == 64
+    assert len(provenance["input_sha256"]["patients"]["sim01"]["eeg"]) == 64
     provenance["config"]["sweep"] |= {"fan_out": [], "batch_size": 2}
     (tmp_path / "again.json").write_text(json.dumps(provenance["config"]))
     snakemake("tables", "-s", SNAKEFILE, "--configfile", "again.json", cwd=tmp_path)

@@ -76,7 +76,7 @@ def test_the_public_example_against_bis(public_data, tmp_path):
     (tmp_path / "recordings.csv").write_text("\n".join(lines[:5]))
     fewer = "sweep.r=[0.2]", "sweep.n=[1024]", "indices.compare=[sef95]", "figures.dpi=60"
     said = apensweep("run", "config.yaml", "--config", *fewer, cwd=tmp_path)
-    assert "agreement with BIS, not with effect-site concentration" in said
+    assert "PK against BIS" in said
     out = tmp_path / "results"
     pk = table(out, "pk")
     assert len(pk) == 4 * (3 + 1)

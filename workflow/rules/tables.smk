@@ -15,6 +15,7 @@ rule tables:
     input:
         plan.tables.files,
         plan.tables.series,
+        plan.models,
         layout.PROVENANCE,
     localrule: True
 

@@ -43,7 +43,7 @@ input:  # how to read the files; each key can also be a manifest column (docs/in
   dose_unit: null  # of doses whose file states none, as NONMEM's: mg, µg, mg/kg or ml
   dose_time_unit: null  # s, min or h; null: as trend_time_unit
   ignore_columns: []  # of a table, which say nothing about its doses or observations
-  between_samples: linear  # or hold, for a concentration that was noted only when it changed
+  between_samples: null  # linear, or hold for settings noted only when they changed; null: as they look
   encoding: null  # code page of text that is not Unicode; null: cp1252
   decimal: null  # "." or ",", where a number can be read two ways
   check_ranges: true  # drop a lone impossible value, and refuse many

@@ -2,7 +2,10 @@ import numpy as np
 import pytest
 from in_memory import Study, response
 
+from apensweep.analysis.preparation import read_patient
 from apensweep.errors import InputError
+from apensweep.io.manifest import read_manifest
+from apensweep.io.settings import InputSettings
 
 PROPOFOL = {"agent": "propofol", "unit": "µg/ml"}
 TIME = np.arange(0.0, 3000)
@@ -45,3 +48,13 @@ def test_only_a_gas_is_cleaned_and_what_goes_is_named():
     assert (info.gas_spikes, info.gas_zeros) == (1, 0)
     patient = Study(drug=PROPOFOL).patient(concentration=(TIME, spiky), bis=BIS)
     assert patient.trend("concentration").value.max() == 18
+
+
+@pytest.mark.parametrize(("stated", "midway"), [(None, 2), ("hold", 2), ("linear", 3)])
+def test_settings_that_were_typed_on_change_are_held_unasked(tmp_path, stated, midway):
+    rows = "0,2,90", "300,4,60", "720,6,40", "1140,3,50", "1700,1.5,70"
+    (tmp_path / "a.csv").write_text("\n".join(["time,concentration,bis", *rows]))
+    (tmp_path / "cohort.csv").write_text("patient,trends\nA,a.csv")
+    (entry,) = read_manifest(tmp_path / "cohort.csv", InputSettings(between_samples=stated))
+    drug = read_patient(entry, Study().preparation).trend("concentration")
+    assert np.interp(150, drug.time, drug.value) == midway

@@ -166,7 +166,7 @@ def eeg_of(bis, seconds):
 
 
 @pytest.mark.parametrize(
-    ("first_bis", "seconds", "is_kept"), [(56, 1500, True), (56, 2700, False), (50, 1500, False)]
+    ("first_bis", "seconds", "is_kept"), [(56, 1500, True), (56, 3300, False), (50, 1500, False)]
 )
 def test_a_short_eeg_that_deepens_with_the_gas_is_a_gas_induction(first_bis, seconds, is_kept):
     gas, eeg = np.where(TIME < 300, 0, 2.0), eeg_of(np.where(TIME < 330, first_bis, 50), seconds)

@@ -543,7 +543,7 @@ CASES = [Case(*line) for line in [
     ("input.dose_offset", 60, DOSES, score("pk"), changes),
     ("input.dose_unit", "mg", DOSES | on("nonmem") | {"input.dose_unit": "ml",
      "input.dose_time_unit": "s"}, peak_concentration, falls),
-    ("input.dose_time_unit", "min", DOSES, score("pk"), changes),
+    ("input.dose_time_unit", "min", DOSES, concentration, changes),
     ("input.ignore_columns", ["valid"], on("flagged"), concentration, becomes([1, 2, 3])),
     ("input.between_samples", "hold", PLAIN, concentration, becomes([1, 1, 2, 2, 3])),
     ("input.encoding", "cp1251", on("cyrillic") | {"input.trend_names": {"concentration": "газ"}},

@@ -196,4 +196,4 @@ def test_a_likely_code_in_any_other_covariate_is_asked_about(save, name, cells, 
 
 def test_between_samples_can_differ_by_patient(entry):
     assert entry("between_samples", "Hold").settings.between_samples == "hold"
-    assert entry("between_samples", "").settings.between_samples == "linear"
+    assert entry("between_samples", "").settings.between_samples is None

@@ -34,6 +34,10 @@ from apensweep.preprocessing.gas import clean_gas
 from apensweep.preprocessing.trends import present
 
 _NO_MODEL = "To model the concentration from the manifest's doses, set drug.model."
+_HELD = (
+    "The concentration looks like settings that were noted only when they changed, so each holds"
+    " until the next. To confirm that, set `between_samples` to hold, or else to linear."
+)
 _STEPS = (
     "The concentration looks like settings that were noted only when they changed, but is read as"
     " ramps between them. If it is so, set `between_samples` to hold."
@@ -293,9 +297,13 @@ def _concentration(
             return modelled_concentration(doses, body, drug, span(recording))
     if "concentration" not in recording.trends:
         return None
-    until = span(recording)[1] if entry.settings.between_samples == "hold" else None
     has_own_file = isinstance(entry.trends, Path) and is_file(entry.trends)
     record = recording.trends["concentration"]
+    between = entry.settings.between_samples
+    if between is None and trends.looks_like_steps(record):
+        between = "hold"
+        recording.notes.warn(_HELD)
+    until = span(recording)[1] if between == "hold" else None
     mac = _own_mac(entry, record.unit, drug, recording.notes)
     with naming(as_named(entry.trends)[0].name if has_own_file else entry.main_file.name):
         return recorded_concentration(

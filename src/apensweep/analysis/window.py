@@ -210,11 +210,11 @@ class _Judge:
         return LeftOut(why, start, acts + (_DOSES_WAIT_S if modelled else _WAIT_S))
 
     def _records_only_induction(self, acts: float) -> bool:
-        """An EEG that ends within the wait is of no routine operation, and less proof will do."""
+        """Where the wait would leave too little EEG to fit, less proof will do."""
         depth = self._eeg_depth
         before = depth.value[(depth.time >= acts - 60) & (depth.time <= acts + 10)]
         usual = _by_minute(depth, self.drug.at(depth.time) >= _NEAR_USUAL)
-        if not (before.size and usual.size) or depth.time[-1] > acts + _WAIT_S:
+        if not (before.size and usual.size) or depth.time[-1] > acts + 1.5 * _WAIT_S:
             return False
         deep = np.median(usual)
         return bool(deep - np.median(before) > _CLEAR_SHARE / 2 * abs(deep))

@@ -12,6 +12,7 @@ _RETIRED = ("model.within_range", "signal.trend_hold_s", "indices.custom.bears_j
 _FORMER_DEFAULTS: dict[str, Any] = {
     "rejection.marked_bad": False,
     "drug.opioids": False,
+    "input.between_samples": "linear",
     "window.after_min": 0,
 }
 

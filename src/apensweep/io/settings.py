@@ -36,7 +36,7 @@ class InputSettings(Section):
     dose_unit: str | None = None
     dose_time_unit: Literal["s", "min", "h"] | None = None
     ignore_columns: list[str] = Field(default_factory=list)
-    between_samples: Literal["linear", "hold"] = "linear"
+    between_samples: Literal["linear", "hold"] | None = None
     encoding: str | None = None
     decimal: Literal[".", ","] | None = None
     date_order: Literal["dmy", "mdy", "ymd"] | None = None

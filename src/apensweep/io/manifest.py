@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from dataclasses import dataclass
 from difflib import get_close_matches
 from functools import cache
 from pathlib import Path
@@ -29,24 +30,26 @@ from apensweep.notes import Notes
 # A manifest may use these names for notes of any kind, so they are parsed only when needed.
 FREE_TEXT = ("age", "sex", "weight", "height", "loc", "roc", "exclude")
 
-_KNOWN = {
-    fold(name): name
-    for name in ("patient", "eeg", "trends", "start", "end", *InputSettings.model_fields)
-}
+_COLUMNS = ("patient", "eeg", "trends", "start", "end", "leave_out")
+_KNOWN = {fold(name): name for name in (*_COLUMNS, *InputSettings.model_fields)}
 # These may as well be notes, so neither they nor their look-alikes can make a manifest invalid.
-_OPTIONAL = {name: name for name in (*FREE_TEXT, "doses")}
+_OPTIONAL = {name: name for name in (*FREE_TEXT, "doses", "person")}
 _OPTIONAL |= {"gender": "sex", "bodyweight": "weight"}
-_PARSED = {*_KNOWN.values(), "doses"}
+_PARSED = {*_KNOWN.values(), "doses", "person"}
 _NUMBERS = ("start", "end", "rate", "scale", "offset", "dose_offset", "trend_interval")
 _LIKE_EEG = re.compile(r"(raw)?(eeg|edf|recording|signal|wave(form)?)?s?(file|path)?s?(name)?")
 _SYNONYMS = {"begin": "start", "stop": "end", "fs": "rate", "gas": "trends", "trend": "trends"}
+_SYNONYMS |= dict.fromkeys(["leftout", "leaveoutreason", "reasonleftout"], "leaveout")
 _FILLERS = {"file", "filename", "path", "name", "id", "time", "sampling", "sample", "eeg", "code"}
 _FILLERS |= {"window", "analysis", "hz", *SECONDS_PER}
 _MAX_PROBLEMS = 50
+_NO_REASON = "no reason given"
 
 
 class Entry(Section):
     patient: str
+    # The id of this person's first row, and never the cell, which may be a name. Empty: not given.
+    person: str = ""
     eeg: Files | None = None  # None: a study of recorded indices
     trends: Files | None = None  # None: in the EEG file, if anywhere
     doses: Path | None = None
@@ -92,8 +95,19 @@ class Entry(Section):
         return list(dict.fromkeys(named + [side for path in named for side in side_files(path)]))
 
 
+@dataclass(frozen=True)
+class Manifest:
+    entries: list[Entry]
+    left_out: dict[str, str]  # the reason, by patient
+
+
 def read_manifest(path: Path, defaults: InputSettings) -> list[Entry]:
-    """The patients in the manifest's order. The problems of all rows are one InputError."""
+    """The patients in the manifest's order, but for those whom it leaves out."""
+    return whole_manifest(path, defaults).entries
+
+
+def whole_manifest(path: Path, defaults: InputSettings) -> Manifest:
+    """Of a row that is left out, only the id is read. All rows' problems are one InputError."""
     with reading(path):
         table = read_table(path, defaults, lambda cells: any(map(known_column, cells)))
         _report(_header_problems(list(table.columns)))
@@ -102,19 +116,36 @@ def read_manifest(path: Path, defaults: InputSettings) -> list[Entry]:
         lines = {line: _cells(list(table.columns), cells) for line, *cells in texts}
         if not lines:
             raise InputError("it lists no patients. Add a row for each below the header.")
-        has_eeg = any(row.get("eeg") for row in lines.values())
+        kept = [row for row in lines.values() if not row.get("leave_out")]
+        if not kept:
+            raise InputError("leave_out takes out every patient. Empty its cell for those to keep.")
+        _rename_people(kept)
+        has_eeg = any(row.get("eeg") for row in kept)
         has_trends = "trends" in map(known_column, table.columns)
         main = "trends" if has_trends and not has_eeg else "eeg"
-        entries, problems, first_lines = [], [], dict[str, int]()
+        entries, left_out, problems, first_lines = [], {}, [], dict[str, int]()
         for line, row in lines.items():
-            entry, found = _entry(row, main, path.absolute().parent, defaults, table.attrs)
+            if row["patient"] and (reason := row.get("leave_out")):
+                left_out[row["patient"]] = _NO_REASON if rows.yes_or_no(reason) else reason
+                entry, found = None, list[str]()
+            else:
+                entry, found = _entry(row, main, path.absolute().parent, defaults, table.attrs)
             first = first_lines.setdefault(unicodedata.normalize("NFC", row["patient"]), line)
             if row["patient"] and first != line:
                 found.insert(0, f"patient {row['patient']!r} is also on line {first}. Rename one.")
             problems += [f"line {line}: {problem}" for problem in found]
             entries += [entry] if entry else []
         _report(problems)
-    return entries
+    return Manifest(entries, left_out)
+
+
+def _rename_people(kept: list[dict[str, str]]) -> None:
+    """Each person gets the id of their first row. A row without a person goes by its own id."""
+    named = {rows.plain_id(row["person"]) for row in kept if row.get("person")}
+    first_ids: dict[str, str] = {}
+    for row in kept:
+        if (key := rows.plain_id(row.get("person") or row["patient"])) in named:
+            row["person"] = first_ids.setdefault(key, row["patient"])
 
 
 def _report(problems: list[str]) -> None:
@@ -128,7 +159,10 @@ def _report(problems: list[str]) -> None:
 def _refuse_marked_rows(table: pd.DataFrame) -> None:
     """Such a row does not count in any table, but a patient must not vanish from a study."""
     if hidden := table.attrs["hidden_rows"]:
-        raise InputError(f"the sheet hides {counted(hidden, 'row')}. Show or delete each.")
+        raise InputError(
+            f"the sheet hides {counted(hidden, 'row')}. Show each. To take a patient out, give the "
+            "reason in a column leave_out."
+        )
     for header, column in table.items():
         is_flag = rows.is_flag_of(str(header)) and not rows.is_status(str(header))
         if is_flag and known_column(str(header)) in (None, "exclude"):
@@ -138,7 +172,8 @@ def _refuse_marked_rows(table: pd.DataFrame) -> None:
             refuse(
                 column,
                 rows.marked(column, Notes(), otherwise=note),
-                f"takes this patient out. Delete the row, or if the column is a note, {note}.",
+                "takes this patient out. Give the reason in a column leave_out instead, or if the "
+                f"column is a note, {note}.",
             )
 
 
@@ -148,7 +183,7 @@ def _cells(headers: list[str], row: list[str]) -> dict[str, str]:
     for header, cell in zip(headers, row, strict=True):
         key, unit = _column_key(header), _split(header)[1]
         texts.setdefault(key, [])
-        if key == "exclude" and rows.yes_or_no(cell) is False:
+        if key in ("exclude", "leave_out") and rows.yes_or_no(cell) is False:
             continue
         if cell.casefold() not in NO_VALUE or _is_word(key, cell):
             texts[key].append(f"{cell} ({unit})" if unit and key not in _PARSED else cell)
@@ -160,6 +195,8 @@ def _is_word(column: str, cell: str) -> bool:
     """Whether a cell counts though it is a word for no value."""
     if column == "patient":
         return bool(cell)
+    if column in ("person", "leave_out"):
+        return column == "leave_out" and cell.casefold() in ("missing", "unknown", "not known")
     if column not in _PARSED:
         return cell.casefold() == "none" and column not in FREE_TEXT  # the name of a group
     # A dot is a folder. For a setting that is not known, the default would be wrong.
@@ -175,8 +212,8 @@ def _entry(
         problems.append("patient is empty. Fill it in, or remove the row.")
     if not row.get(main):
         problems.append(
-            f"{main} is empty. Fill it in, or remove the row: a study has EEG for every patient, "
-            "or trends alone for every patient."
+            f"{main} is empty. Fill it in, or give a reason under leave_out: a study has EEG for "
+            "every patient, or trends alone for every patient."
         )
     for name, cell in row.items():
         try:

@@ -70,6 +70,12 @@ class PatientInfo:
     empty_bands: dict[str, str] = field(default_factory=dict)  # why, by `band_name`
     notes: Notes = field(default_factory=Notes)
     checksums: dict[str, str] = field(default_factory=dict)
+    first_recording: str = ""  # the id of this person's first row, if the manifest has `person`
+
+    @property
+    def person(self) -> str:
+        """The unit of every fold, interval and test. It is an id, and so may be published."""
+        return self.first_recording or self.patient
 
 
 @dataclass(frozen=True)

@@ -221,7 +221,8 @@ def read_patient(entry: Entry, settings: Preparation) -> Patient:
         patient = without_eeg(PatientInfo(entry.patient, excluded=reason), {})
     else:
         patient = with_users_trends(patient, recording, settings)
-    return replace(patient, info=replace(patient.info, checksums=checksums))
+    info = replace(patient.info, checksums=checksums, first_recording=entry.person)
+    return replace(patient, info=info)
 
 
 def with_users_trends(patient: Patient, recording: Recording, settings: Preparation) -> Patient:

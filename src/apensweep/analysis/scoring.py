@@ -46,7 +46,7 @@ def score_patient(
         aligned = scoring.align(patient, index, n, computed[place])
         awake_mean = known_mean(np.array([means[place] for means in awake]))
         rows.append(
-            {"patient": patient.info.patient, "index": index.name}
+            {"patient": patient.info.patient, "person": patient.info.person, "index": index.name}
             | named_point(index, configuration, n)
             | score_cells(aligned, index, scoring.reference, awake_mean)
             | {"absent": bool(aligned.series.lack)}

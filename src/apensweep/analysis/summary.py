@@ -74,6 +74,7 @@ def describe_quality(aligned: Aligned, reference: Reference, n: int) -> dict[str
         "rate": "; ".join(dict.fromkeys(f"{rate:g}" for rate in info.rates)),
         **{count.value: info.notes.counts.get(count, 0) for count in Count},
         **message_cells(info.excluded, info.notes, much_rejected(patient, n)),
+        "person": info.person,
     }
 
 

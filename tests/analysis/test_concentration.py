@@ -56,5 +56,5 @@ def test_settings_that_were_typed_on_change_are_held_unasked(tmp_path, stated, m
     (tmp_path / "a.csv").write_text("\n".join(["time,concentration,bis", *rows]))
     (tmp_path / "cohort.csv").write_text("patient,trends\nA,a.csv")
     (entry,) = read_manifest(tmp_path / "cohort.csv", InputSettings(between_samples=stated))
-    drug = read_patient(entry, Study().preparation).trend("concentration")
+    drug = read_patient(entry, Study().preparation()).trend("concentration")
     assert np.interp(150, drug.time, drug.value) == midway

@@ -205,7 +205,7 @@ class _Judge:
             why = Unexplained.LATE_DOSES if modelled else Unexplained.OTHER_INDUCTION
         elif injected and full is not None and full - appears <= 300:
             return None  # only an induction's dose is that quick
-        elif np.isnan(effect) and self._records_only_induction(acts):
+        elif self._records_only_induction(acts):
             return None
         return LeftOut(why, start, acts + (_DOSES_WAIT_S if modelled else _WAIT_S))
 

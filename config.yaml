@@ -27,6 +27,14 @@ drug:
   strength: null  # of the syringe, such as 10 mg/ml, for doses in ml
   opioids: null  # were given too, which only Eleveld asks; null: as the manifest or the doses say
 
+second_drug:  # given with the first, as an opioid or an induction bolus is (docs/second-drug.md)
+  agent: null  # null: there is none; the next four keys are as those of `drug`
+  unit: null
+  model: null
+  strength: null
+  opioids: null
+  ke0: null  # per minute, and never fitted; null: the published one of its kinetic model or gas
+
 input:  # how to read the files; each key can also be a manifest column (docs/inputs.md)
   channels: []  # labels, positions from 1, or pairs such as Fp1-Fz; empty: those that look like EEG
   rate: null  # Hz, for files with neither a rate nor times

@@ -23,7 +23,7 @@ class Study:
     def patient(self, eeg=None, rate=RATE, hold=False, more=None, **trends):
         channels = () if eeg is None else (Channel("Fp1", rate, (Stretch(0.0, eeg),)),)
         trends = {name: Trend(*trend) for name, trend in trends.items()}
-        recording, drug = Recording(channels, trends, **more or {}), None
+        recording, drug, second = Recording(channels, trends, **more or {}), None, None
         preparation = self.preparation()
         if "concentration" in trends:
             drug = recorded_concentration(
@@ -32,7 +32,12 @@ class Study:
                 hold_until=span(recording)[1] if hold else None,
                 clean=preparation.clean_gas,
             )
-        return prepare("P", recording, preparation, drug)
+        if record := trends.get("second_concentration"):
+            until = span(recording)[1] if hold else None
+            second = recorded_concentration(
+                record, self.config.second_drug, hold_until=until, clean=False
+            )
+        return prepare("P", recording, preparation, drug, second)
 
     def score(self, patient, index="bis"):
         """The first row of pk.csv, and the series behind it."""

@@ -5,18 +5,22 @@ from enum import StrEnum, auto
 
 import numpy as np
 
+from apensweep.analysis.settings import SECOND, StatedEffectSite
 from apensweep.io.recording import Trend
 from apensweep.notes import Message, Notes
-from apensweep.preprocessing.epochs import Cause, Signal
+from apensweep.pkpd.model import Observations, effect_site
+from apensweep.preprocessing.epochs import Cause, Signal, twelve_digits
+from apensweep.preprocessing.trends import covered
 
 Ends = tuple[float | None, float | None]  # None: that of the record
+NONE_GIVEN = "none given"  # the source of a second drug that a table of all drugs does not list
 
 
 @dataclass(frozen=True)
 class DrugInfo:
     """Where a patient's concentration came from, and what was dropped from it."""
 
-    source: str = ""  # "recorded", "held", or "modelled by" a model
+    source: str = ""  # "recorded", "held", "modelled by" a model, or NONE_GIVEN
     gapless: bool = False  # it is known at every time, however far apart its values lie
     gas_spikes: int = 0
     gas_zeros: int = 0
@@ -67,6 +71,8 @@ class PatientInfo:
     awake_until: float | None = None  # the end of an awake start without the drug
     excluded_periods: tuple[tuple[float, float], ...] = ()
     drug: DrugInfo = DrugInfo()
+    second_drug: DrugInfo = DrugInfo()
+    second_site: StatedEffectSite | None = None  # None: the study has one drug
     empty_bands: dict[str, str] = field(default_factory=dict)  # why, by `band_name`
     notes: Notes = field(default_factory=Notes)
     checksums: dict[str, str] = field(default_factory=dict)
@@ -110,6 +116,12 @@ class Patient:
     def trend(self, name: str) -> Trend:
         return self.trends.get(name, Trend(np.empty(0), np.empty(0)))
 
+    def second_ce(self, times: np.ndarray) -> np.ndarray:
+        """The second drug's Ce at rising times. NaN where it is not known."""
+        if (site := self.info.second_site) is None:
+            return np.full(times.size, np.nan)
+        return stated_ce(self.trend(SECOND), self.info.second_drug, site, times)
+
     def joined(self, n: int) -> np.ndarray:
         """Which epochs are usable only because they skip an artifact."""
         return self.signal.epoch_joined(n) if self.has_eeg else np.zeros(self.moments.size, bool)
@@ -123,6 +135,19 @@ class Patient:
         for start, end in self.info.excluded_periods:
             causes[(self.moments >= start) & (self.moments <= end)] = Cause.EXCLUDED_PERIOD
         return causes
+
+
+def stated_ce(drug: Trend, info: DrugInfo, site: StatedEffectSite, times: np.ndarray) -> np.ndarray:
+    """Ce at rising times. NaN outside the record, and in its long gaps."""
+    ce = np.full(times.size, np.nan)
+    known = covered(drug, times, np.inf if info.gapless else site.longest_gap_s)
+    if known.any():
+        record, wanted = ((each - drug.time[0]) / 60 for each in (drug.time, times[known]))
+        no_effect = np.zeros(wanted.size)  # nothing is fitted
+        observed = Observations(record, drug.value, wanted, no_effect, site.starts_at_zero)
+        # On a plateau Ce settles to within rounding error, which must not be ranked.
+        ce[known] = twelve_digits(effect_site(observed, site.ke0))
+    return ce
 
 
 def without_eeg(info: PatientInfo, trends: dict[str, Trend]) -> Patient:

@@ -8,8 +8,21 @@ from pathlib import Path
 
 import numpy as np
 
-from apensweep.analysis.patient import DrugInfo, Patient, PatientInfo, band_name, without_eeg
-from apensweep.analysis.settings import CONSCIOUSNESS, EFFECT_SITE, Preparation, StatedEffectSite
+from apensweep.analysis.patient import (
+    DrugInfo,
+    Patient,
+    PatientInfo,
+    band_name,
+    stated_ce,
+    without_eeg,
+)
+from apensweep.analysis.settings import (
+    CONSCIOUSNESS,
+    EFFECT_SITE,
+    SECOND,
+    Preparation,
+    StatedEffectSite,
+)
 from apensweep.analysis.window import with_window
 from apensweep.errors import InputError
 from apensweep.files import checksum, is_readable
@@ -26,10 +39,8 @@ from apensweep.io.units import kind_of
 from apensweep.notes import Count, Exclusion, Message, Notes, about, message_of
 from apensweep.pkpd.doses import needed_covariates, plasma_concentration
 from apensweep.pkpd.drug import Drug, patients_drug
-from apensweep.pkpd.model import Observations, effect_site
 from apensweep.preprocessing import trends
 from apensweep.preprocessing.conditioning import conditioned, in_own_band
-from apensweep.preprocessing.epochs import twelve_digits
 from apensweep.preprocessing.gas import clean_gas
 from apensweep.preprocessing.trends import present
 
@@ -104,7 +115,11 @@ def _mostly_steps(trend: Trend) -> bool:
 
 
 def prepare(
-    name: str, recording: Recording, settings: Preparation, drug: Concentration | None = None
+    name: str,
+    recording: Recording,
+    settings: Preparation,
+    drug: Concentration | None = None,
+    second: Concentration | None = None,
 ) -> Patient:
     trends = {name: present(trend) for name, trend in recording.trends.items()}
     info = PatientInfo(
@@ -119,6 +134,10 @@ def prepare(
         trends["concentration"] = drug.trend
         info = replace(info, drug=drug.info)
         info.notes.add(drug.notes)
+    if second:
+        trends[SECOND] = second.trend
+        info = replace(info, second_drug=second.info, second_site=settings.second_site)
+        info.notes.add(second.notes, role="second drug")
     if settings.events:
         trends[CONSCIOUSNESS] = consciousness_record(recording.loc, recording.roc)
     if recording.channels:
@@ -138,13 +157,7 @@ def _with_effect_site(patient: Patient, site: StatedEffectSite) -> Patient:
         return patient
     first, last = drug.time[[0, -1]]
     times = patient.moments if patient.moments.size else np.arange(np.ceil(first), last + 1)
-    longest_gap_s = np.inf if patient.info.drug.gapless else site.longest_gap_s
-    known = times[trends.covered(drug, times, longest_gap_s)]
-    minutes = (drug.time - first) / 60
-    no_effect = np.zeros(known.size)  # nothing is fitted
-    record = Observations(minutes, drug.value, (known - first) / 60, no_effect, site.starts_at_zero)
-    # On a plateau Ce settles to within rounding error, which must not be ranked.
-    ce = Trend(known, twelve_digits(effect_site(record, site.ke0)), drug.unit)
+    ce = present(Trend(times, stated_ce(drug, patient.info.drug, site, times), drug.unit))
     patient = replace(patient, trends=patient.trends | {EFFECT_SITE: ce})
     return patient if patient.has_eeg else replace(patient, moments=times)
 

@@ -4,12 +4,13 @@ from dataclasses import dataclass
 from typing import Annotated
 
 from apensweep.indices.index import Index
-from apensweep.pkpd.drug import Drug
+from apensweep.pkpd.drug import Drug, SecondDrug
 from apensweep.preprocessing.settings import Conditioning, Rejection
 from apensweep.validation import M, N, R, Real, Text, Whole, must, within
 
 CONSCIOUSNESS = "consciousness"  # the trend that is made from loc and roc
 EFFECT_SITE = "effect_site"  # the index, and its trend, that is made from the concentration
+SECOND = "second_concentration"  # the trend of the second drug
 
 
 @dataclass(frozen=True)
@@ -94,3 +95,5 @@ class Preparation:
     users_times: bool = True  # the manifest's start and end are the user's, and not a database's
     effect_site: StatedEffectSite | None = None  # to be scored as an index
     functions: tuple[Index, ...] = ()  # the user's, which make a trend from the whole recording
+    second_drug: SecondDrug | None = None
+    second_site: StatedEffectSite | None = None

@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass, fields
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self, TypeVar
 
@@ -16,8 +16,9 @@ from apensweep.datasets.vitaldb import VitalDBSettings
 from apensweep.indices.catalogue import APEN, COMPARATORS, PAPER_COMPARATORS
 from apensweep.indices.index import Direction
 from apensweep.io.characteristics import Covariate
+from apensweep.io.drugs import named_in
 from apensweep.io.settings import InputSettings, Section
-from apensweep.pkpd.drug import Drug
+from apensweep.pkpd.drug import Drug, SecondDrug
 from apensweep.preprocessing.settings import Conditioning, Rejection
 from apensweep.validation import (
     MAX_AXES,
@@ -277,7 +278,11 @@ class Indices(Section):
 STANDARD = "standard"
 Changes = dict[str, Any]
 # What a variant must share with its study: the patients, the indices and the kind of reference.
-_SHARED = {"indices": ("compare", "custom", "lead"), "reference_trend": ("kind", "words")}
+_SHARED = {
+    "indices": ("compare", "custom", "lead"),
+    "reference_trend": ("kind", "words"),
+    "second_drug": ("agent", "unit"),
+}
 
 
 class Variant(Section):
@@ -291,6 +296,7 @@ class Variant(Section):
     reference_trend: Changes = Field(default_factory=dict)
     window: Changes = Field(default_factory=dict)
     drug: Changes = Field(default_factory=dict)
+    second_drug: Changes = Field(default_factory=dict)
     input: Changes = Field(default_factory=dict)
 
     def changes(self) -> Changes:
@@ -418,6 +424,26 @@ Covariates = Annotated[
 ]
 
 
+def _if_given(section: Any) -> Any:
+    """A section whose keys are all null is not there."""
+    if not isinstance(section, Mapping):
+        return section
+    if all(value is None for value in section.values()):
+        return None
+    if not (section.get("agent") and section.get("unit")):
+        raise ValueError("must have an agent and a unit, as in {agent: remifentanil, unit: ng/ml}")
+    return section | {"ke0": None} if section.get("ke0") == "published" else section
+
+
+def _with_every_key(drug: SecondDrug | None) -> dict[str, Any]:
+    return asdict(drug) if drug else dict.fromkeys(key.name for key in fields(SecondDrug))
+
+
+_SecondDrug = Annotated[
+    SecondDrug | None, BeforeValidator(_if_given), PlainSerializer(_with_every_key)
+]
+
+
 class Config(Section):
     manifest: Path | None
     awake: Path | None
@@ -427,6 +453,7 @@ class Config(Section):
     window: Window
     covariates: Covariates
     drug: Drug
+    second_drug: _SecondDrug
     input: InputSettings
     signal: Conditioning
     rejection: Rejection
@@ -477,4 +504,22 @@ class Config(Section):
                 "indices.effect_site.ke0 would score the drug against itself. Leave it out, or "
                 "set `reference` to a clinical state"
             )
+        return self
+
+    @model_validator(mode="after")
+    def _two_drugs(self) -> Self:
+        if not (second := self.second_drug):
+            return self
+        if self.simulates:
+            raise ValueError(
+                "the simulated cohort has one drug. Give a manifest, or leave second_drug out"
+            )
+        if self.reference != "effect_site":
+            raise ValueError(
+                "second_drug is a part of the effect-site model, which a study against "
+                f"{self.reference} does not have. Leave it out"
+            )
+        ours, its = ({drug.agent.casefold(), *named_in(drug.agent)} for drug in (self.drug, second))
+        if ours & its:
+            raise ValueError(f"drug and second_drug are both {second.agent}. Change one")
         return self

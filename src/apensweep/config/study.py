@@ -6,7 +6,7 @@ from functools import cached_property
 
 from pydantic import ValidationError
 
-from apensweep.analysis.context import AS_CONFIGURED, Context, Sweep
+from apensweep.analysis.context import AS_CONFIGURED, Context, Second, Sweep
 from apensweep.analysis.eeg_views import ViewSettings
 from apensweep.analysis.references import (
     Assessments,
@@ -28,7 +28,7 @@ from apensweep.indices.index import Direction, Index
 from apensweep.io.drugs import named_in
 from apensweep.io.manifest import read_manifest
 from apensweep.io.scales import scale_of
-from apensweep.pkpd.drug import Drug
+from apensweep.pkpd.drug import Drug, SecondDrug
 from apensweep.pkpd.published import published_ke0
 
 _BIS_DELAY_S = 30.0
@@ -71,6 +71,10 @@ class Study:
     @property
     def drug(self) -> Drug:
         return as_recorded(self.config.drug) if self.config.vitaldb.enabled else self.config.drug
+
+    @property
+    def second_drug(self) -> SecondDrug | None:
+        return self.config.second_drug
 
     @property
     def view(self) -> ViewSettings:
@@ -127,7 +131,11 @@ class Study:
         of_states = reference.by_state or reference.trend == CONSCIOUSNESS
         wanted = reference.trend, *preparation.trends
         needs_drug = ke0 or "concentration" in wanted or None in config.window.columns
-        from_zero = model.initial_ce == "zero"
+        second = self.second_drug
+
+        def site(ke0: float) -> StatedEffectSite:
+            return StatedEffectSite(ke0, model.initial_ce == "zero", model.longest_gap_s)
+
         return replace(
             preparation,
             reference=reference.trend,
@@ -138,7 +146,9 @@ class Study:
             assessed=isinstance(reference, Assessments),
             window=config.window,
             users_times=not config.vitaldb.enabled,
-            effect_site=StatedEffectSite(ke0, from_zero, model.longest_gap_s) if ke0 else None,
+            effect_site=site(ke0) if ke0 else None,
+            second_drug=second,
+            second_site=site(second.used_ke0.value) if second else None,
         )
 
     def context(self, simulated: bool) -> Context:
@@ -162,14 +172,23 @@ class Study:
             tuple(sweeps),
             tuple(variants),
             phases=tuple(name for name, one in variants.items() if one.window != config.window),
-            like_paper=reference.has_model and named_in(drug.agent) == ["desflurane"],
+            like_paper=reference.has_model
+            and named_in(drug.agent) == ["desflurane"]
+            and not config.second_drug,
             has_covariates=bool(config.covariates),
             pairs=agreement_pairs(config, indices, reference, simulated),
             lead="" if config.indices.lead in (None, APEN.name) else indices[0].label,
             modelled=bool(drug.model),
             fixed_ke0=_fixed_ke0(config) if reference.has_model else None,
             published_ke0=published_ke0(drug.agent, drug.model),
+            agent=drug.agent,
+            second=_described(config.second_drug) if config.second_drug else None,
         )
+
+
+def _described(drug: SecondDrug) -> Second:
+    ke0 = drug.used_ke0
+    return Second(drug.agent, drug.unit, ke0.value, ke0.source, drug.model_title or "")
 
 
 def _bare(index: Index) -> Index:

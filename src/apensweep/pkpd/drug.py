@@ -1,7 +1,7 @@
-"""The config's `drug` section. Its defaults are in config.yaml."""
+"""The config's sections `drug` and `second_drug`. Their defaults are in config.yaml."""
 
 from dataclasses import dataclass, replace
-from typing import Annotated, Literal
+from typing import Annotated, ClassVar, Literal
 
 from pydantic import BeforeValidator
 
@@ -18,7 +18,8 @@ from apensweep.io.units import (
     strength_in,
 )
 from apensweep.notes import Exclusion, about
-from apensweep.validation import Text, must
+from apensweep.pkpd.published import Published, published_ke0
+from apensweep.validation import Real, Text, must, within
 
 ModelName = Annotated[
     Literal["marsh", "schnider", "eleveld", "minto"],
@@ -42,6 +43,7 @@ class Drug:
     model: ModelName | None  # turns doses into plasma concentration
     strength: Strength | None  # of the syringe, for doses in ml
     opioids: bool | None  # were given too, which only Eleveld's model asks; None: as recorded
+    section: ClassVar[str] = "drug"  # of the config
 
     def __post_init__(self) -> None:
         names = named_in(self.agent)
@@ -49,20 +51,20 @@ class Drug:
             fitting = [model for model, agent in AGENT_OF.items() if agent in names]
             raise ValueError(
                 f"the {self.model.title()} model is for {AGENT_OF[self.model]}, but the agent is "
-                f"{self.agent}. Set drug.agent to {AGENT_OF[self.model]}, or drug.model to "
-                f"{' or '.join(fitting) or 'null'}"
+                f"{self.agent}. Set {self.section}.agent to {AGENT_OF[self.model]}, or "
+                f"{self.section}.model to {' or '.join(fitting) or 'null'}"
             )
         usual = "µg/ml" if "propofol" in names else "ng/ml"
         if is_intravenous(self.agent) and self.exhaled:
             raise ValueError(
                 f"{self.agent} is given intravenously, but its unit is {self.unit}, which is for "
-                f"a gas. Write the unit of its concentration, as in `drug: {{agent: {self.agent}, "
-                f"unit: {usual}}}`"
+                f"a gas. Write the unit of its concentration, as in `{self.section}: "
+                f"{{agent: {self.agent}, unit: {usual}}}`"
             )
         if self.model and kind_of(self.unit) != MASS_CONCENTRATION:
             raise ValueError(
                 f"the {self.model.title()} model cannot give a concentration in {self.unit}. "
-                f"Set drug.unit to {usual}"
+                f"Set {self.section}.unit to {usual}"
             )
 
     @property
@@ -77,6 +79,29 @@ class Drug:
             opioids = {True: "with opioids", False: "without opioids", None: "opioids as recorded"}
             return f"the Eleveld model (arterial, {opioids[self.opioids]})"
         return f"the {self.model.title()} model" if self.model else None
+
+
+@dataclass(frozen=True)
+class SecondDrug(Drug):
+    """A drug whose course at the effect site is known, since its ke0 is never fitted."""
+
+    ke0: Annotated[Real, within(0.001, 100)] | None  # per minute; None: the published one
+    section: ClassVar[str] = "second_drug"
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if not (self.ke0 or published_ke0(self.agent, self.model)):
+            raise ValueError(
+                f"no ke0 is known for {self.agent} without a kinetic model. Give "
+                "second_drug.ke0, per minute, or second_drug.model if you have the doses"
+            )
+
+    @property
+    def used_ke0(self) -> Published:
+        """Its source is empty if the config states it."""
+        used = Published(self.ke0, "") if self.ke0 else published_ke0(self.agent, self.model)
+        assert used is not None
+        return used
 
 
 @about(kind=Exclusion.MANIFEST)

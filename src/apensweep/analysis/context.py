@@ -59,6 +59,17 @@ class Pair:
 
 
 @dataclass(frozen=True)
+class Second:
+    """The second drug."""
+
+    agent: str
+    unit: str
+    ke0: float  # per minute; never fitted
+    ke0_source: str  # where it is published; empty if the config states it
+    model: str  # as in "the Minto model"; empty if the concentration is recorded
+
+
+@dataclass(frozen=True)
 class Context:
     """The kind of study that was run, as far as its figures and report depend on it."""
 
@@ -80,6 +91,8 @@ class Context:
     modelled: bool = False  # the concentration comes from doses
     fixed_ke0: float | None = None  # per minute, by `model.ke0`
     published_ke0: Published | None = None
+    agent: str = ""  # the first drug
+    second: Second | None = None
 
     @property
     def measure(self) -> str:

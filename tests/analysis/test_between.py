@@ -1,5 +1,6 @@
 import itertools
 import math
+from dataclasses import replace
 
 import naive
 import numpy as np
@@ -19,10 +20,19 @@ LEVELS = [cycles(TIME, 900 + 170 * number, number) for number in range(8)]
 
 def cohort(levels, indices, study=STUDY, trend="concentration"):
     scored = [
-        study.score(study.patient(**{trend: level}, bis=index))
-        for level, index in zip(levels, indices, strict=True)
+        study.score(renamed(study.patient(**{trend: level}, bis=index), patient=f"P{number}"))
+        for number, (level, index) in enumerate(zip(levels, indices, strict=True))
     ]
     return [Scored(aligned, True, row["ke0"], 0.5, math.nan) for row, aligned in scored]
+
+
+def renamed(patient, /, **names):
+    return replace(patient, info=replace(patient.info, **names))
+
+
+def again(one):
+    patient = renamed(one.aligned.patient, patient=f"{one.person}b", first_recording=one.person)
+    return replace(one, aligned=replace(one.aligned, patient=patient))
 
 
 def responding(levels, sources, scales=np.ones(8)):  # noqa: B008
@@ -38,6 +48,14 @@ def test_the_own_record_wins_only_if_the_index_is_the_patients_own():
     assert own["p_swapped"] == pytest.approx(1 / 24**2)
     mixed_up = responding(LEVELS, LEVELS[1:] + LEVELS[:1])
     assert against_others(mixed_up, INDEX, REFERENCE, BOOTSTRAP)["p_swapped"] > 0.05
+
+
+def test_a_copy_of_a_persons_recording_is_no_further_evidence():
+    once = responding(LEVELS, LEVELS[:3] + LEVELS[:2:-1], np.linspace(0.4, 1.6, 8))
+    twice = [*once, *map(again, once)]
+    found = against_others(twice, INDEX, REFERENCE, BOOTSTRAP)
+    assert found == pytest.approx(against_others(once, INDEX, REFERENCE, BOOTSTRAP))
+    assert pooled(twice, INDEX, REFERENCE) == pytest.approx(pooled(once, INDEX, REFERENCE), 1e-3)
 
 
 def test_the_chance_of_a_held_out_pk_fits_no_ke0():

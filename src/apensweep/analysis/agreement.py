@@ -11,7 +11,7 @@ from apensweep.preprocessing.epochs import smooth
 from apensweep.preprocessing.trends import partners, present
 from apensweep.stats.agreement import agreement, on_one_scale
 
-PAIR_COLUMNS = ["patient", "index", "against", "time", "value", "against_value"]
+PAIR_COLUMNS = ["patient", "index", "against", "time", "value", "against_value", "person"]
 
 
 def paired_values(pair: Pair, own: Aligned, other: Aligned | None) -> pd.DataFrame:
@@ -28,7 +28,8 @@ def paired_values(pair: Pair, own: Aligned, other: Aligned | None) -> pd.DataFra
     else:
         record = present(Trend(other.series.time, _smoothed(other)))
         partner = partners(record, time[kept])
-    columns = own.patient.info.patient, pair.index, pair.against, time[kept], value[kept], partner
+    info = own.patient.info
+    columns = info.patient, pair.index, pair.against, time[kept], value[kept], partner, info.person
     return pd.DataFrame(dict(zip(PAIR_COLUMNS, columns, strict=True)))
 
 
@@ -47,12 +48,12 @@ def agreement_row(pair: Pair, values: pd.DataFrame, patients: int) -> Cells:
         "label": pair.label,
         "against_label": pair.against_label,
         "unit": pair.unit,
-        "patients": both["patient"].nunique(),
-        "patients_without_pairs": patients - both["patient"].nunique(),
+        "patients": both["person"].nunique(),
+        "patients_without_pairs": patients - both["person"].nunique(),
         "pairs": len(both),
         "unpaired": len(values) - len(both),
     }
-    for name, estimate in agreement(x, y, pd.factorize(both["patient"])[0])._asdict().items():
+    for name, estimate in agreement(x, y, pd.factorize(both["person"])[0])._asdict().items():
         row |= cells(name, estimate)
     return row | {"warnings": _warning(pair, x, y)}
 

@@ -18,8 +18,8 @@ from apensweep.stats.pooled import pooled_pk
 from apensweep.stats.swapped import (
     TRAINED_SPREAD,
     mean_swapped,
-    swap_blocks,
     swap_matrix,
+    swap_people,
     swap_test,
 )
 
@@ -35,6 +35,10 @@ class Scored:
     ke0: float
     ke0_others: float
     e0: float  # that the fit was given, or NaN
+
+    @property
+    def person(self) -> str:
+        return self.aligned.patient.info.person
 
 
 def without_signal(aligned: Aligned, reference: Reference) -> Aligned:
@@ -54,16 +58,19 @@ def against_others(
     """
     scored = [one for one in cohort if one.has_pk]
     series = [reference.swappable(one.aligned) for one in scored]
-    held_out: dict[bool, list[float]] = {True: [], False: []}  # by whether the record is their own
-    seen: dict[bool, list[np.ndarray]] = {True: [np.empty((2, 0))], False: [np.empty((2, 0))]}
+    held_out: list[tuple[bool, str, str, float]] = []
+    # By whether the record is their own, and then by the two recordings, which can meet twice.
+    seen: dict[bool, dict[tuple[str, str], np.ndarray]] = {True: {}, False: {}}
 
     def score(aligned: Aligned, source: Scored, is_own: bool) -> float:
         pk = reference.pk(aligned, index, source.e0)
         if reference.by_state:
             values = index.rising(aligned.value[aligned.scored])
-            seen[is_own].append(np.array([values, reference.depth(aligned, math.nan)]))
+            pair = source.aligned.patient.info.patient, aligned.patient.info.patient
+            seen[is_own][pair] = np.array([values, reference.depth(aligned, math.nan)])
         elif reference.has_model and not math.isnan(pk):
-            held_out[is_own].append(reference.held_out_pk(aligned, index, source.ke0_others))
+            value = reference.held_out_pk(aligned, index, source.ke0_others)
+            held_out.append((is_own, source.person, aligned.patient.info.person, value))
         return pk
 
     matrices = _swapped(scored, series, reference, score)
@@ -73,15 +80,24 @@ def against_others(
     p = swap_test(cautious, bootstrap, TRAINED_SPREAD if index.features else 1).p
     own, chance = found.own, found.swapped.value
     if reference.by_state:
-        own, chance = (prediction_probability(*np.hstack(seen[key])) for key in seen)
+        own, chance = (
+            prediction_probability(*np.hstack([np.empty((2, 0)), *pairs.values()]))
+            for pairs in seen.values()
+        )
     elif reference.has_model:
-        own, chance = (pd.Series(held_out[key], dtype=float).mean() for key in held_out)
+        own, chance = (_mean_of_people(held_out, is_own) for is_own in (True, False))
     return cells("pk_swapped", found.swapped) | {
         "pk_own": found.own,
         "p_swapped": math.nan if math.isnan(found.p) else p,
         "chance": chance,
         "chance_own": own,
     }
+
+
+def _mean_of_people(values: Sequence[tuple[bool, str, str, float]], is_own: bool) -> float:
+    """Each pair of people counts once, however many recordings they have."""
+    table = pd.DataFrame(values, columns=["is_own", "index", "record", "pk"]).astype({"pk": float})
+    return float(table[table["is_own"] == is_own].groupby(["index", "record"])["pk"].mean().mean())
 
 
 def likeness(cohort: Sequence[Scored], reference: Reference) -> float:
@@ -110,7 +126,7 @@ def _swapped(
 ) -> list[np.ndarray]:
     """`score` gets an index beside some record, whose index it is, and whether it is theirs."""
 
-    def of_block(block: np.ndarray) -> np.ndarray:
+    def of_block(block: list[int]) -> np.ndarray:
         def cell(own: int, other: int, time: np.ndarray) -> float:
             source = series[block[own]]
             laid = replace(source, time=time, value=source.value[: time.size])
@@ -120,7 +136,8 @@ def _swapped(
         starts = [reference.start(cohort[place].aligned) for place in block]
         return swap_matrix([series[place].time for place in block], cell, starts)
 
-    return list(map(of_block, swap_blocks(np.array([np.ptp(one.time) for one in series]))))
+    durations = [np.ptp(one.time) for one in series]
+    return swap_people([one.person for one in cohort], durations, of_block)
 
 
 def pooled(cohort: Sequence[Scored], index: Index, reference: Reference) -> dict[str, float]:
@@ -129,7 +146,8 @@ def pooled(cohort: Sequence[Scored], index: Index, reference: Reference) -> dict
     Each patient's Ce has the other patients' ke0, or their own if they are alone.
     """
     parts = [np.empty((3, 0))]
-    for number, one in enumerate(cohort):
+    numbers = pd.factorize(pd.Series([one.person for one in cohort]))[0]
+    for number, one in zip(numbers, cohort, strict=True):
         ke0 = one.ke0 if math.isnan(one.ke0_others) else one.ke0_others
         if one.aligned.scored.any() and not (reference.has_model and math.isnan(ke0)):
             values = index.rising(one.aligned.value[one.aligned.scored])

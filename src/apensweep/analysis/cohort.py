@@ -24,7 +24,7 @@ from apensweep.stats.intervals import Estimate
 from apensweep.stats.logistic import Logistic, logistic_curve
 from apensweep.stats.paired import FEWEST_PATIENTS, holm
 from apensweep.stats.roc import youden_cut_off
-from apensweep.stats.selection import ke0_of_others
+from apensweep.stats.selection import ke0_of_other_people
 
 AXES = ["m", "r", "n"]
 KEY = ["index", *AXES]
@@ -62,8 +62,9 @@ def join_scores(batches: list[pd.DataFrame], primaries: Mapping[str, str]) -> pd
         primary=scores["settings"] == scores["index"].map(primaries),
     )
     scores = scores.sort_values(["order", "slot", "place", "m", "r", "n"], ignore_index=True)
+    person = pd.factorize(scores["person"])[0]
     others = scores.groupby(["index", "settings"])["ke0"].transform(
-        lambda ke0: ke0_of_others(ke0.to_numpy())
+        lambda ke0: ke0_of_other_people(ke0.to_numpy(), person[ke0.index])
     )
     return scores.assign(ke0_others=others)
 
@@ -135,14 +136,14 @@ def paper_tables(
 
 def _indices(results: Comparison) -> pd.DataFrame:
     score_table = results.of_indices
-    held_out = score_table.table("pk_held_out")
+    optimism = score_table.recordings() - score_table.recordings("pk_held_out")
     parts = [
         pd.DataFrame(
             {"index": list(results.labels), "label": results.labels.values()}, list(results.labels)
         ),
         score_table.describe(),
-        score_table.summaries(held_out, "pk_held_out"),
-        score_table.summaries(score_table.table() - held_out, "optimism"),
+        score_table.summaries(score_table.table("pk_held_out"), "pk_held_out"),
+        score_table.summaries(score_table.by_person(optimism), "optimism"),
         pd.DataFrame(score_table.as_good_as_best(), list(results.labels)),
     ]
     for measure in MEASURES:
@@ -231,18 +232,14 @@ def sweep_tables(results: Comparison, index: str, has_model: bool) -> dict[str, 
 def _held_out(
     score_table: ScoreTable, axes: pd.DataFrame, primary: str, of_primary: dict
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
-    pk, with_others_ke0, choice = (
-        score_table.table(),
-        score_table.table("pk_held_out"),
-        score_table.choose(),
-    )
-    keys = [choice.chosen.get(patient) for patient in pk.index]
-    chosen = axes.reindex(keys).set_axis(pk.index)
+    pk, with_others_ke0 = score_table.recordings(), score_table.recordings("pk_held_out")
+    choice = score_table.choose()
+    took_part = score_table.people[choice.recordings]
+    keys = took_part.map(dict(choice.chosen)).dropna()
+    chosen = axes.reindex(keys).set_axis(keys.index).reindex(pk.index)
     for column, table in (("pk", pk), ("pk_held_out", with_others_ke0)):
-        chosen[column] = pd.Series(
-            {p: table.loc[p, key] for p, key in choice.chosen.items()}, dtype=float
-        )
-    naive = pk.loc[choice.patients, choice.best] if choice.best else chosen["pk"]
+        chosen[column] = pd.Series({p: table.loc[p, key] for p, key in keys.items()}, dtype=float)
+    naive = pk.loc[took_part.index, choice.best] if choice.best else chosen["pk"]
     estimates = {
         "primary": (primary, pk[primary]),
         "primary_held_out_ke0": (primary, with_others_ke0[primary]),
@@ -251,12 +248,11 @@ def _held_out(
         "fully_held_out": (None, chosen["pk_held_out"]),
     }
     special = {"primary": of_primary, **choice.cells}
-    selection = [
-        {"estimate": name, **axes.reindex([key]).to_dict("records")[0], "patients": values.count()}
-        | score_table.summary(values)
-        | special.get(name, {})
-        for name, (key, values) in estimates.items()
-    ]
+    selection = []
+    for name, (key, recordings) in estimates.items():
+        values, point = score_table.by_person(recordings), axes.reindex([key]).to_dict("records")[0]
+        named = {"estimate": name, **point, "patients": values.count()}
+        selection.append(named | score_table.summary(values) | special.get(name, {}))
     return pd.DataFrame(selection), chosen.rename_axis("patient").reset_index()
 
 

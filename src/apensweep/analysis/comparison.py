@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -16,6 +16,7 @@ from apensweep.stats.selection import best_of_others, p_of_being_best, resampled
 
 ALPHA = 0.05
 Cells = dict[str, Any]
+Values = TypeVar("Values", pd.DataFrame, pd.Series)
 
 
 @dataclass(frozen=True)
@@ -26,8 +27,8 @@ class Selection:
     """
 
     best: str | None = None  # in all patients
-    patients: Sequence[str] = ()  # who took part
-    chosen: Mapping[str, str] = field(default_factory=dict)  # for each, the best in the others
+    recordings: list[str] = field(default_factory=list)  # that took part
+    chosen: Mapping[str, str] = field(default_factory=dict)  # by person, the best in the others
     cells: Mapping[str, Cells] = field(default_factory=dict)
 
 
@@ -36,19 +37,26 @@ class ScoreTable:
     """Each patient's score for each candidate. Candidates are compared by their mean PK.
 
     A candidate is an index, or a configuration of one. `rows` are those of pk.csv, and `key` is
-    the column that names a candidate.
+    the column that names a candidate. Someone who was recorded twice counts once, with their mean.
     """
 
     rows: pd.DataFrame
     key: str
     candidates: Sequence[str]
-    patients: Sequence[str]
+    people: pd.Series  # the person of each recording, by its id
     bootstrap: Bootstrap
 
-    def table(self, column: str = "pk") -> pd.DataFrame:
-        """A row for each patient, and a column for each candidate."""
+    def recordings(self, column: str = "pk") -> pd.DataFrame:
+        """A row for each recording, and a column for each candidate."""
         table = self.rows.pivot(index="patient", columns=self.key, values=column)
-        return table.reindex(index=self.patients, columns=self.candidates).astype(float)
+        return table.reindex(index=self.people.index, columns=self.candidates).astype(float)
+
+    def by_person(self, recordings: Values) -> Values:
+        return recordings.groupby(self.people, sort=False).mean()
+
+    def table(self, column: str = "pk") -> pd.DataFrame:
+        """A row for each person, and a column for each candidate."""
+        return self.by_person(self.recordings(column))
 
     def summary(self, values: pd.Series, name: str = "pk") -> Cells:
         """The mean, SD and 95% interval of the patients' values, in columns named after `name`."""
@@ -84,25 +92,27 @@ class ScoreTable:
 
     def difference(self, first: str, second: str) -> Cells:
         """The mean PK of `first` minus that of `second`, with Wilcoxon's p."""
-        pk = self.table()
-        differences = (pk[first] - pk[second]).dropna()
+        pk = self.recordings()
+        differences = self.by_person(pk[first] - pk[second]).dropna()
         test = {"patients": differences.size, "p": wilcoxon(differences.to_numpy())}
         return test | self.summary(differences, "difference")
 
     def choose(self) -> Selection:
         """Choose the best candidate, among the patients who have a PK for every one."""
-        pk = self.table().dropna(axis=1, how="all").dropna()
+        complete = self.recordings().dropna(axis=1, how="all").dropna()
+        pk = self.by_person(complete)
         if not pk.size:
             return Selection()
         best = str(pk.mean().round(9).idxmax())
         if len(pk) < 2:
-            return Selection(best, list(pk.index))
+            return Selection(best, list(complete.index))
         chosen = dict(zip(pk.index, pk.columns[best_of_others(pk.to_numpy())], strict=True))
+        with_others_ke0 = self.by_person(self.recordings("pk_held_out").reindex_like(complete))
         intervals = {
             "held_out_configuration": self._interval(pk, pk),
-            "fully_held_out": self._interval(pk, self.table("pk_held_out").reindex_like(pk)),
+            "fully_held_out": self._interval(pk, with_others_ke0),
         }
-        return Selection(best, list(pk.index), chosen, intervals)
+        return Selection(best, list(complete.index), chosen, intervals)
 
     def _interval(self, pk: pd.DataFrame, scored: pd.DataFrame) -> Cells:
         means = resampled_held_out(pk.to_numpy(), scored.to_numpy(), self.bootstrap.counts(len(pk)))
@@ -115,7 +125,7 @@ class PooledScoreTable(ScoreTable):
 
     rising: np.ndarray  # a column for each candidate, turned so that it rises with depth
     depth: np.ndarray
-    patient: np.ndarray
+    patient: np.ndarray  # the person
 
     def values(self, candidate: str) -> np.ndarray:
         return self.rising[:, list(self.candidates).index(candidate)]
@@ -145,7 +155,7 @@ class PooledScoreTable(ScoreTable):
         naive, patients = _pooled_cells(found.naive), found.naive.patients.tolist()
         return Selection(
             self.candidates[found.best],
-            patients,
+            list(self.people.index[self.people.isin(patients)]),
             {
                 name: self.candidates[place]
                 for name, place in zip(patients, found.chosen, strict=True)
@@ -194,6 +204,12 @@ class Comparison:
         }
 
     @cached_property
+    def people(self) -> pd.Series:
+        """The person of each recording, by its id. A table for `score` knows only patients."""
+        rows = self.pk.drop_duplicates("patient")
+        return pd.Series(rows.get("person", rows["patient"]).to_numpy(), rows["patient"].to_numpy())
+
+    @cached_property
     def of_indices(self) -> ScoreTable:
         return self._score_table("primary", True, "index", list(self.labels))
 
@@ -209,8 +225,7 @@ class Comparison:
     def _score_table(
         self, column: str, value: object, key: str, candidates: Sequence[str]
     ) -> ScoreTable:
-        patients = list(self.pk["patient"].unique())
-        common = self.pk[self.pk[column] == value], key, candidates, patients, self.bootstrap
+        common = self.pk[self.pk[column] == value], key, candidates, self.people, self.bootstrap
         if self.observations is None:
             return ScoreTable(*common)
         seen = self.observations[self.observations[column] == value]
@@ -221,7 +236,8 @@ class Comparison:
         wide = seen.pivot(index=["patient", "number", "depth"], columns=key, values="rising")
         depth, patient = (wide.index.get_level_values(name) for name in ("depth", "patient"))
         rising = wide.reindex(columns=candidates).to_numpy(float)
-        return PooledScoreTable(*common, rising, depth.to_numpy(float), patient.to_numpy(str))
+        person = patient.map(self.people).to_numpy(str)
+        return PooledScoreTable(*common, rising, depth.to_numpy(float), person)
 
 
 def saved_comparison(tables: Tables, bootstrap: Bootstrap) -> Comparison:

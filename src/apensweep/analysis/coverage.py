@@ -27,7 +27,7 @@ def scored_levels(aligned: Aligned, reference: Reference, n: int) -> pd.DataFram
         known = aligned.scorable
         level, scored = aligned.level[known], aligned.scored[known]
         joined = aligned.patient.joined(n)[known]
-    patient = aligned.patient.info.patient
+    patient = aligned.patient.info.person
     return pd.DataFrame(
         {"patient": patient, "level": level, "scored": scored, "joined": scored & joined}
     )

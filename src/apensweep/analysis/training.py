@@ -20,7 +20,9 @@ from apensweep.analysis.series import Series, series_of
 from apensweep.errors import InputError
 from apensweep.indices.index import Index
 from apensweep.indices.trained import Predictor, Rows, held_out, learner
+from apensweep.io.manifest import Entry
 from apensweep.io.recording import Trend
+from apensweep.io.repeats import undeclared_repeats
 from apensweep.preprocessing.epochs import smooth, twelve_digits
 from apensweep.preprocessing.trends import interval, paired_at, partners
 
@@ -46,6 +48,10 @@ class Case:
     aligned: Aligned  # which gives those rows their target
     pk: np.ndarray  # of each feature
     ke0: np.ndarray
+
+    @property
+    def person(self) -> str:
+        return self.aligned.patient.info.person
 
 
 @dataclass(frozen=True)
@@ -94,7 +100,7 @@ def train(
 
     def rows_of(places: np.ndarray) -> Rows:
         teachers = [cases[place] for place in places if len(cases[place].rows)]
-        if len(teachers) < FEWEST_TO_TRAIN - 1:
+        if len({one.person for one in teachers}) < FEWEST_TO_TRAIN - 1:
             names = ", ".join(feature.name for feature in index.features)
             raise InputError(
                 f"The index {index.name} cannot be trained: it needs {FEWEST_TO_TRAIN} patients "
@@ -107,10 +113,11 @@ def train(
         return np.concatenate([one.rows for one in teachers]), index.rising(depth)
 
     learn = learner(index, seed)
-    values = held_out([one.features for one in cases], rows_of, learn, threads)
+    person = pd.factorize(pd.Series([one.person for one in cases]))[0]
+    values = held_out([one.features for one in cases], rows_of, learn, threads, person)
     features, target = rows_of(np.arange(len(cases)))
     teachers = [one for one in cases if len(one.rows)]
-    about: dict[str, Any] = {"patients": len(teachers), "rows": target.size}
+    about: dict[str, Any] = {"patients": len({one.person for one in teachers}), "rows": target.size}
     if reference.has_model:
         about["target_ke0_per_min"] = _target_ke0(teachers, index)
     return Trained(list(map(twelve_digits, values)), learn(features, target), about)
@@ -125,6 +132,11 @@ def _target_ke0(cases: Sequence[Case], index: Index) -> float:
             "the target needs. Run the study without it, and flagged.csv will say why."
         )
     return float(np.exp(np.median(np.log(ke0[means.idxmax()].dropna()))))
+
+
+def refuse_undeclared_repeats(entries: Sequence[Entry], index: str) -> None:
+    if evidence := undeclared_repeats(entries):
+        raise InputError(f"The index {index} would be tested on people it has learnt. {evidence}")
 
 
 def _refuse_twins(cases: Sequence[Case], index: Index) -> None:

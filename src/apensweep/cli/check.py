@@ -23,18 +23,19 @@ from apensweep.analysis.series import compute
 from apensweep.analysis.settings import Preparation
 from apensweep.analysis.summary import describe_quality, epochs_table, much_rejected
 from apensweep.analysis.tidy import Tables, write_parts
-from apensweep.analysis.training import FEWEST_TO_TRAIN
+from apensweep.analysis.training import FEWEST_TO_TRAIN, refuse_undeclared_repeats
 from apensweep.config.indices import check_functions
 from apensweep.config.load import load_config, upgrade_notes
 from apensweep.config.schema import Config
 from apensweep.config.study import Study
 from apensweep.errors import InputError
 from apensweep.files import can_write
-from apensweep.formatting import counted
+from apensweep.formatting import counted, first_few
 from apensweep.indices.index import Index, epoch_function
 from apensweep.indices.trained import learner
 from apensweep.io.characteristics import read_characteristics
-from apensweep.io.manifest import Entry, read_manifest
+from apensweep.io.manifest import Entry, read_manifest, whole_manifest
+from apensweep.io.repeats import undeclared_repeats
 from apensweep.io.scales import scale_of
 from apensweep.notes import Count, Message, Notes, message_of
 from apensweep.parallel import in_processes
@@ -305,6 +306,9 @@ class _Check:
             tasks = _tasks(self.config, manifest, awake)
             survey = Survey(self.config, any(task.entry.eeg for task in tasks), awake)
             examine = partial(_examine, survey, Study(self.config).preparation(awake), plots)
+            if left_out := whole_manifest(manifest, self.config.input).left_out:
+                who, ids = counted(len(left_out), survey.role), first_few([*left_out], _FEW_NOTES)
+                self.study.notes.tell(f"leave_out takes out {who}: {ids}.")
             if not awake:
                 self._cohort([task.entry for task in tasks])
             results: Iterable = in_processes(examine, tasks, max(1, min(self.cores, len(tasks))))
@@ -326,12 +330,21 @@ class _Check:
             with self._going_on():
                 (found,) = read_characteristics(entries, [covariate])
                 self.study.notes.tell(found.summary(len(entries)))
-        if len(entries) < FEWEST_PATIENTS:
+        people = len({entry.person or entry.patient for entry in entries})
+        if people < len(entries):
+            who = counted(people, "patient")
+            self.study.notes.tell(f"the {len(entries):,} recordings count as {who}, by person.")
+        if people < FEWEST_PATIENTS:
             self.study.notes.warn(TOO_FEW)
-        for index in self.config.indices.custom:
-            if index.model and len(entries) < FEWEST_TO_TRAIN:
-                text = f"training {index.name} needs {FEWEST_TO_TRAIN} patients. Add more."
-                self.study.problems.append(Message(text))
+        trained = [index.name for index in self.config.indices.custom if index.model]
+        if trained and people < FEWEST_TO_TRAIN:
+            text = f"training {trained[0]} needs {FEWEST_TO_TRAIN} patients. Add more."
+            self.study.problems.append(Message(text))
+        if trained:
+            with self._going_on():
+                refuse_undeclared_repeats(entries, trained[0])
+        elif evidence := undeclared_repeats(entries):
+            self.study.notes.warn(evidence)
 
     def lines(self, level: str) -> Iterator[str]:
         for role in ("patient", "volunteer"):

@@ -140,6 +140,7 @@ def held_out(
     rows_of: Callable[[np.ndarray], Rows],
     learn: Learner,
     threads: int = 1,
+    person: np.ndarray | None = None,
 ) -> list[np.ndarray]:
     """Each patient's values, from a model that has seen nothing of that patient.
 
@@ -155,6 +156,8 @@ def held_out(
         Fits a model to such rows.
     threads : int
         Folds that run at once.
+    person : array of int, optional
+        Whose each recording is, counted from 0. A person's recordings share a fold.
 
     Returns
     -------
@@ -166,6 +169,7 @@ def held_out(
     Brookshire and others 2024, doi:10.3389/fnins.2024.1373515, on what a split by epoch does.
     """
     folds = fold_numbers(len(features))
+    folds = folds if person is None else folds[person]
 
     def of_fold(fold: int) -> dict[int, np.ndarray]:
         model = learn(*rows_of(np.flatnonzero(folds != fold)))

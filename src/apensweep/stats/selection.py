@@ -82,6 +82,27 @@ def ke0_of_others(ke0: np.ndarray) -> np.ndarray:
     return np.where(others > 0, np.sqrt(middle), np.nan)
 
 
+def ke0_of_other_people(ke0: np.ndarray, person: np.ndarray) -> np.ndarray:
+    """`ke0_of_others` for each recording. A person counts once, with their geometric mean.
+
+    Parameters
+    ----------
+    ke0 : (recording,) array
+        Per minute. NaN is skipped.
+    person : (recording,) array of int
+        Whose each recording is, counted from 0.
+
+    Returns
+    -------
+    (recording,) array
+        Per minute. NaN if nobody else has a ke0.
+    """
+    known, products = np.isfinite(ke0), np.ones(person.max() + 1)
+    counts = np.bincount(person, known)
+    np.multiply.at(products, person[known], ke0[known] ** (1 / counts[person[known]]))
+    return ke0_of_others(np.where(counts > 0, products, np.nan))[person]
+
+
 def p_of_being_best(pk: np.ndarray, resamples: int, seed: int) -> np.ndarray:
     """For each candidate, the p value of "no other has a higher mean PK".
 

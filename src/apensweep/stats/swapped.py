@@ -32,9 +32,12 @@ class Swapped:
     p: float  # one-sided, for the own record doing no better
 
 
-def swap_blocks(durations: np.ndarray) -> list[np.ndarray]:
-    """Patients' places, in blocks of 4 to 7 of like duration. Fewer than 4 make one block."""
-    order = np.argsort(durations, kind="stable")
+def swap_blocks(*sizes: np.ndarray) -> list[np.ndarray]:
+    """Patients' places, in blocks of 4 to 7 of like size. Fewer than 4 make one block.
+
+    `sizes` are such as the duration. The first matters most.
+    """
+    order = np.lexsort(sizes[::-1])
     return np.array_split(order, max(order.size // SMALLEST_BLOCK, 1)) if order.size else []
 
 
@@ -74,6 +77,45 @@ def swap_matrix(
             laid = np.minimum(starts[record] + shared, times[record][-1])
             matrix[index, record] = score(index, record, laid)
     return matrix
+
+
+def swap_people(
+    person: Sequence[str], durations: Sequence[float], matrix_of: Callable[[list[int]], np.ndarray]
+) -> list[np.ndarray]:
+    """Each block's matrix, with a row and a column for each person.
+
+    A person's recordings are swapped together, so none meets another of their own. A block's
+    first recordings are swapped with each other, then its second ones, and so on, and the matrices
+    are averaged. Someone with fewer recordings starts again with their first.
+
+    Parameters
+    ----------
+    person, durations : sequence
+        Whose each recording is, and its length.
+    matrix_of : callable
+        Gives the `swap_matrix` of the recordings at these places.
+
+    Returns
+    -------
+    list of (person, person) arrays
+
+    References
+    ----------
+    Our own method. docs/validation/statistics.md gives its calibration on simulated studies.
+    """
+    places: dict[str, list[int]] = {}
+    for place, name in enumerate(person):
+        places.setdefault(name, []).append(place)
+    people = list(places.values())
+    counts = np.array([len(own) for own in people])
+    shortest = np.array([min(durations[place] for place in own) for own in people])
+
+    def of_block(block: np.ndarray) -> np.ndarray:
+        turns = range(counts[block].max())
+        matrices = [matrix_of([people[who][turn % counts[who]] for who in block]) for turn in turns]
+        return np.ma.masked_invalid(matrices).mean(axis=0).filled(np.nan)
+
+    return list(map(of_block, swap_blocks(counts, shortest)))
 
 
 def mean_swapped(matrices: Sequence[np.ndarray]) -> float:

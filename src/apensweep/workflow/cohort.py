@@ -10,6 +10,7 @@ from functools import cache, cached_property
 from pathlib import Path
 from typing import Any
 
+from apensweep.analysis.training import refuse_undeclared_repeats
 from apensweep.config.schema import Config
 from apensweep.config.study import Study
 from apensweep.datasets import simulator
@@ -94,6 +95,9 @@ class CohortPlan:
             self._read(manifest)
         if config.manifest:
             read_characteristics(self._read(config.manifest), config.covariates)
+        for index in config.indices.custom:
+            if config.manifest and index.model:
+                refuse_undeclared_repeats(self._read(config.manifest), index.name)
         if config.vitaldb.enabled:
             config.vitaldb.require_terms()
             as_recorded(config.drug)  # refuses a drug that VitalDB does not have

@@ -29,8 +29,7 @@ def agreement_tables(
     saved = SavedSeries(patients, series, indices, n, scoring)
     needed = {name for pair in pairs for name in (pair.index, pair.against)}
     found: dict[Pair, list[pd.DataFrame]] = {pair: [] for pair in pairs}
-    cohort = primary.groupby(["batch", "slot"], sort=False)
-    for _, rows in cohort:
+    for _, rows in primary.groupby(["batch", "slot"], sort=False):
         aligned = {r.index: saved.aligned(r) for r in rows.itertuples() if r.index in needed}
         for pair in pairs:  # BIS has no rows if nobody recorded it
             if pair.index in aligned and (pair.with_reference or pair.against in aligned):
@@ -40,6 +39,7 @@ def agreement_tables(
         pair: pd.concat(parts) if parts else pd.DataFrame(columns=PAIR_COLUMNS)
         for pair, parts in found.items()
     }
-    summary = pd.DataFrame(agreement_row(pair, joined[pair], cohort.ngroups) for pair in pairs)
+    people = primary["person"].nunique()
+    summary = pd.DataFrame(agreement_row(pair, joined[pair], people) for pair in pairs)
     write_tables({"agreement": summary}, [table], simulated)
     write_parts((part.dropna() for part in joined.values()), paired, simulated)

@@ -2,8 +2,9 @@
 # make test   set up, lint, type-check and test
 # make docs   set up, and build the manual into site/
 
+# Python 3.14 comes last, since Snakemake's `immutables` needs a C compiler there.
 RECENT = import sys; sys.exit(sys.version_info < (3, 11))
-PYTHON ?= $(shell for p in python3 python3.13 python3.12 python3.11; do \
+PYTHON ?= $(shell for p in python3.13 python3.12 python3.11 python3; do \
 	$$p -c '$(RECENT)' 2>/dev/null && echo $$p && break; done)
 VENV ?= .venv
 BIN = $(VENV)/bin

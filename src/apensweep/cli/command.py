@@ -9,7 +9,6 @@ from importlib.metadata import version
 from pathlib import Path
 
 from apensweep.errors import FULL_DISK, InputError, is_full_disk
-from apensweep.io.observations import ScoreOptions
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -134,6 +133,7 @@ def _dispatch(arguments: argparse.Namespace, others: list[str]) -> int:
         return verify(arguments.results, arguments.config)
     if arguments.command == "score":
         from apensweep.cli.score import score
+        from apensweep.io.observations import ScoreOptions
 
         options = ScoreOptions(
             **{one.name: getattr(arguments, one.name) for one in fields(ScoreOptions)}

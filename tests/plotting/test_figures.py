@@ -17,8 +17,8 @@ from apensweep.plotting import caption_file
 from apensweep.plotting.catalogue import draw
 from apensweep.plotting.cohort import colour_scale
 from apensweep.plotting.pages import PageLayout, saved_pages, write_pages
+from apensweep.plotting.saving import save
 from apensweep.plotting.spectrum import mean_spectra
-from apensweep.plotting.style import save
 
 WITHOUT_EEG = [*(f"figure{number}" for number in range(1, 7)), "goodness_of_fit", "ranking"]
 
@@ -37,7 +37,7 @@ def test_every_pdf_embeds_truetype_and_no_type_3(study_with, tmp_path, program):
     study = study_with()
     page = replace(next(iter(saved_pages(study, slice(1)))), patient="Ж $1$")
     write_pages(study, [page], tmp_path, ["pdf"], 40)
-    save(draw("ranking", study), tmp_path / "ranking.png", ["pdf"], 40)
+    save(draw("ranking", study), [tmp_path / "ranking.pdf"], 40)
     for pdf in (tmp_path / "001_1.pdf", tmp_path / "ranking.pdf"):
         assert b"/FontFile2" in pdf.read_bytes()
         assert b"/Type3" not in pdf.read_bytes()
@@ -50,7 +50,7 @@ def test_every_pdf_embeds_truetype_and_no_type_3(study_with, tmp_path, program):
 
 
 def test_a_minus_or_a_ligature_embeds_no_second_font(study_with, tmp_path):
-    save(study_with(simulated=False).placeholder("fit −1"), tmp_path / "a.png", ["pdf"], 40)
+    save(study_with(simulated=False).placeholder("fit −1"), [tmp_path / "a.pdf"], 40)
     assert (tmp_path / "a.pdf").read_bytes().count(b"/FontFile2") == 1
 
 
@@ -58,7 +58,7 @@ def test_a_minus_or_a_ligature_embeds_no_second_font(study_with, tmp_path):
 def test_figure_7s_markers_do_not_touch(study_with, tmp_path, lengths, tolerances):
     table = grid(m=range(lengths), r=np.geomspace(0.01, 1, tolerances), n=[1024]).assign(pk=0.8)
     figure = draw("figure7", study_with(tables={"configurations": table, "table2": table}))
-    save(figure, tmp_path / "figure.png", [], 72)  # a pixel is then a point
+    save(figure, [tmp_path / "figure.png"], 72)  # a pixel is then a point
     (axes,) = figure.axes
     lines = [container.lines[0] for container in axes.containers]
     x = np.sort([axes.transData.transform(line.get_xydata())[:, 0] for line in lines], axis=None)
@@ -244,7 +244,7 @@ def test_states_show_medians_and_quartiles_and_the_same_jitter_each_time(study_w
     write_parts([seen], tmp_path / "series" / "observations.csv", False)
     study = study_with(tmp_path, {"indices": study_with().tables["indices"]})
     for name in ("first.png", "second.png"):
-        save(figure := draw("states", study), tmp_path / name, [], 60)
+        save(figure := draw("states", study), [tmp_path / name], 60)
     assert (tmp_path / "first.png").read_bytes() == (tmp_path / "second.png").read_bytes()
     (axes,) = figure.axes
     points, bars = axes.collections

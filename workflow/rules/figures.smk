@@ -18,32 +18,36 @@ rule figures:
     localrule: True
 
 
-for group, names in figures.groups.items():
+def reported(file):
+    """Snakemake's own report shows each figure's PNG."""
+    name = Path(file).stem
+    if not file.endswith(".png"):
+        return file
+    caption = f"../report/{caption_file(name)}"
+    return report(file, caption=caption, category="Figures", labels={"figure": name})
+
+
+asked = invocation.asked_figures
+with plain_errors():
+    drawings = figures.drawings(asked, invocation.asks_only_for_single_figures)
+
+for group, files in drawings.items():
 
     rule:
-        """A group of figures, in each format."""
+        """A group of figures in each format, or only the files that were asked for."""
         name:
             f"draw_{group}"
         input:
             fresh_start,
             tables=figures.inputs[group],
-            signals=figures.signals if "spectrum" in names else [],
+            signals=figures.signals if "spectrum" in figures.groups[group] else [],
         output:
-            images=[
-                report(
-                    f"figures/{name}.png",
-                    caption=f"../report/{caption_file(name)}",
-                    category="Figures",
-                    labels={"figure": name},
-                )
-                for name in names
-            ],
-            vectors=expand("figures/{name}.{kind}", name=names, kind=figures.vector_formats),
+            files=[reported(file) for file in files],
         log:
             f"logs/draw_{group}.log",
         benchmark:
             f"logs/draw_{group}.tsv"
-        localrule: is_brief("draw")
+        localrule: is_brief("draw") or bool(asked)  # a job on a cluster is not told the targets
         resources:
             **needs_of("draw"),
         params:
@@ -51,7 +55,8 @@ for group, names in figures.groups.items():
                 "presentation",
                 context=figures.context,
                 patient=figures.settings.patient,
-                vector_formats=figures.vector_formats,
+                column_mm=figures.settings.column_mm,
+                font=figures.settings.font,
                 dpi=figures.settings.dpi,
             ),
         script:
@@ -79,7 +84,7 @@ rule patient_pages:
             context=figures.context,
             rows=figures.rows,
             vector_pages_up_to=figures.settings.vector_pages_up_to,
-            vector_formats=figures.vector_formats,
+            vector_formats=figures.page_formats,
             dpi=figures.settings.dpi,
         ),
     script:

@@ -14,7 +14,7 @@ from apensweep.analysis.context import SIMULATED, Context
 from apensweep.analysis.eeg_views import Views
 from apensweep.analysis.patient import Unexplained
 from apensweep.analysis.tidy import Tables
-from apensweep.plotting.style import ONE_COLUMN, RED, shortened, wrapped
+from apensweep.plotting.style import ONE_COLUMN, RED, TWO_COLUMNS, shortened, wrapped
 
 _MOST_SHOWN = 4
 
@@ -32,10 +32,11 @@ class SavedStudy:
     context: Context
     patient: str | None = None  # chosen for Figures 1 and 2
     views: Views = field(default_factory=Views)
+    widths: tuple[float, ...] = (ONE_COLUMN, TWO_COLUMNS)  # the journal's, in inches
 
     def figure(self, width: float, height: float, layout: Any = None) -> Figure:
-        """An empty figure of that size in inches, labelled if the data are simulated."""
-        figure = Figure(figsize=(width, height), layout=layout)
+        """An empty figure of ONE_COLUMN or TWO_COLUMNS, labelled if the data are simulated."""
+        figure = Figure(figsize=(self.widths[width > ONE_COLUMN], height), layout=layout)
         if self.context.simulated:
             # Not bold, which would embed a second font in every PDF.
             figure.supxlabel(SIMULATED, x=0.995, ha="right", fontsize=8, color=RED)

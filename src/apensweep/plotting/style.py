@@ -1,24 +1,20 @@
-"""One look for every figure: journal column widths, colours safe for the colour-blind, formats."""
+"""One look for every figure: journal column widths, and colours safe for the colour-blind."""
 
 import string
 import textwrap
-import warnings
-from collections.abc import Collection, Iterable
-from pathlib import Path
+from collections.abc import Iterable
 from typing import Any
 
 import matplotlib as mpl
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.backends.backend_agg import FigureCanvasAgg
-from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.text import Text
-from PIL import Image
 
-from apensweep.files import atomic
+from apensweep.plotting import OWN_FONT
 
-ONE_COLUMN, TWO_COLUMNS = 85 / 25.4, 174 / 25.4  # inches
+MM_PER_INCH = 25.4
+# In inches. `SavedStudy.figure` puts the journal's own widths in their place.
+ONE_COLUMN, TWO_COLUMNS = 85 / MM_PER_INCH, 174 / MM_PER_INCH
 PALETTE = (
     "#0173b2", "#de8f05", "#029e73", "#d55e00", "#cc78bc",
     "#ca9161", "#fbafe4", "#949494", "#ece133", "#56b4e9",
@@ -27,8 +23,6 @@ BLUE, ORANGE, GREEN, RED = PALETTE[:4]  # of seaborn's "colorblind"
 INK, GREY, PALE = "0.15", "0.55", "0.87"
 MARKERS = "osD^vP<>Xh"
 QUARTILES = ("pi", 50)  # as seaborn's `errorbar`: the middle half of the data, and no bootstrap
-# Each vector format, with the metadata that keeps the date out of its file.
-_VECTOR_FORMATS: dict[str, Any] = {"pdf": {"CreationDate": None}, "svg": {"Date": None}}
 
 _RC_PARAMS: dict[Any, Any] = {
     **dict.fromkeys(["font.size", "axes.labelsize", "axes.titlesize", "figure.titlesize"], 8),
@@ -38,7 +32,7 @@ _RC_PARAMS: dict[Any, Any] = {
     **dict.fromkeys(["axes.spines.top", "axes.spines.right", "legend.frameon"], False),
     **dict.fromkeys(["text.color", "axes.labelcolor", "axes.edgecolor"], INK),
     **dict.fromkeys(["xtick.color", "ytick.color"], INK),
-    "font.family": "DejaVu Sans",  # comes with Matplotlib, so it is the same on every machine
+    "font.family": OWN_FONT,
     "axes.axisbelow": True,
     "axes.titley": 1,  # a fixed place spares measuring every tick
     "legend.title_fontsize": 7,
@@ -94,34 +88,3 @@ def time_course(
         style |= {"marker": "o", "markevery": alone, "markeredgewidth": 0}
         style["markersize"] = 3 if sparse else 1.2
     return axes.plot(x, y, color=colour, **style)[0]
-
-
-def save(figure: Figure, png: Path, vectors: Collection[str], dpi: int) -> None:
-    """Write the PNG, and beside it a file in each of the `vectors` formats."""
-    if vectors:
-        _without_ligatures(figure)
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")  # shows as a box; tables have the id
-        with atomic(png) as scratch:
-            _pixels(figure, dpi).save(scratch, dpi=(dpi, dpi), compress_level=1)
-        for kind in vectors:
-            with atomic(png.with_suffix(f".{kind}")) as scratch:
-                figure.savefig(scratch, dpi=dpi, metadata=_VECTOR_FORMATS[kind])
-
-
-def _without_ligatures(figure: Figure) -> None:
-    """For a single "fi", a PDF would embed its font a second time, which is slow."""
-    if hasattr(Text, "set_fontfeatures"):  # before 3.11, Matplotlib makes no ligatures
-        for text in figure.findobj(Text):
-            text.set_fontfeatures(["-liga"])
-
-
-def _pixels(figure: Figure, dpi: int) -> Image.Image:
-    """Lay the figure out once for all formats, and draw it. `savefig` would do so for each."""
-    agg = figure.canvas if isinstance(figure.canvas, FigureCanvasAgg) else FigureCanvasAgg(figure)
-    figure.set_dpi(dpi)
-    if engine := figure.get_layout_engine():
-        engine.execute(figure)
-        figure.set_layout_engine(None)
-    agg.draw()
-    return Image.fromarray(np.asarray(agg.buffer_rgba())).convert("RGB")

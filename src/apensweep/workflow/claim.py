@@ -8,6 +8,7 @@ from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
 
+from apensweep.config import migration
 from apensweep.config.load import load_config
 from apensweep.config.schema import Config
 from apensweep.errors import InputError
@@ -164,13 +165,19 @@ def _recognised(results: Path, provenance: dict[str, Any]) -> Iterator[tuple[Pat
     if provenance:
         files.append(results / layout.PROVENANCE)
     if provenance or (results / "tables/pk.csv").exists():
-        has_svg = provenance.get("config", {}).get("figures", {}).get("svg")
-        kinds = (".png", ".pdf", ".svg") if has_svg else (".png", ".pdf")
+        formats = _stored_formats(provenance)
         for image in results.glob("figures/*.png"):
             has_our_name = any(one.could_have(image.stem) for one in layout.FIGURES)
-            if has_our_name and image.with_suffix(".pdf").exists():
-                files += map(image.with_suffix, kinds)
+            others = [image.with_suffix(f".{kind}") for kind in formats if kind != "png"]
+            if has_our_name and (not others or any(map(Path.exists, others))):
+                files += [image, *others]
     yield from ((file, [file]) for file in files if file.is_file())
+
+
+def _stored_formats(provenance: dict[str, Any]) -> list[str]:
+    settings = {"figures": {"formats": ["pdf"]} | provenance.get("config", {}).get("figures", {})}
+    migration.svg_as_format(settings)
+    return list(settings["figures"]["formats"])
 
 
 def _recognised_tables(results: Path, provenance: dict[str, Any]) -> Iterator[Path]:

@@ -180,6 +180,17 @@ class Invocation:
         targets = (command.allowed_rules or ()) if command.target_jobs else command.targets
         return bool(targets) and all(map(_is_figure, targets)) and not self.is_module
 
+    @property
+    def asked_figures(self) -> list[str]:
+        """The targets that are files of single figures."""
+        targets = () if self.is_module else self._command.targets
+        paths = (Path(os.path.relpath(target)) for target in targets)
+        return [path.as_posix() for path in paths if path.parent == Path("figures")]
+
+    @property
+    def asks_only_for_single_figures(self) -> bool:
+        return 0 < len(self.asked_figures) == len(self._command.targets)
+
 
 def _command_line() -> argparse.Namespace:
     """As if empty when another program runs the workflow through Snakemake's API."""

@@ -8,7 +8,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from apensweep.analysis.context import Context, page_name
+from apensweep.analysis.context import page_name
 from apensweep.analysis.scoring import primary_settings
 from apensweep.analysis.settings import Preparation
 from apensweep.config.indices import check_functions
@@ -21,6 +21,7 @@ from apensweep.stats.intervals import Bootstrap
 from apensweep.workflow import layout, work
 from apensweep.workflow.cohort import CohortPlan
 from apensweep.workflow.edits import function_digest
+from apensweep.workflow.figure_plan import FigurePlan, own_or_all
 from apensweep.workflow.reruns import digest, installed_packages
 from apensweep.workflow.steps.prepare import Reading
 
@@ -117,7 +118,7 @@ class BranchPlan:
     def files(self, names: tuple[str, ...], kind: str) -> Callable[[Any], list[str]]:
         return lambda wildcards: [
             f"branches/{name}/{batch}.{kind}"
-            for batch in _own_or_all(wildcards, self._cohort.batches)
+            for batch in own_or_all(wildcards, self._cohort.batches)
             for name in names
         ]
 
@@ -130,40 +131,6 @@ class BranchPlan:
             return self.files(names, kind)(wildcards)
 
         return listed
-
-
-class FigurePlan:
-    """The batches and `with_signals` come from the cohort, or from saved results."""
-
-    def __init__(
-        self,
-        config: Config,
-        context: Context,
-        batch_size: int,
-        batches: Callable[[], tuple[str, ...]],
-        with_signals: bool,
-    ) -> None:
-        self._batch_size, self._batches = batch_size, batches
-        self._with_signals = with_signals
-        self.context, self.settings = context, config.figures
-        self.groups, self.inputs = layout.figure_groups(context), layout.figure_inputs(context)
-        self.names = [name for names in self.groups.values() for name in names]
-        self.vector_formats = ("pdf", "svg") if config.figures.svg else ("pdf",)
-
-    def pages(self, wildcards: Any) -> list[str]:
-        return [layout.PAGES.format(batch=batch) for batch in self._batches()]
-
-    def files(self, wildcards: Any) -> list[str]:
-        kinds = ["png", *self.vector_formats]
-        images = [f"figures/{name}.{kind}" for name in self.names for kind in kinds]
-        return images + self.pages(wildcards)
-
-    def signals(self, wildcards: Any) -> list[str]:
-        batches = _own_or_all(wildcards, self._batches) if self._with_signals else ()
-        return [layout.SIGNALS.format(batch=batch) for batch in batches]
-
-    def rows(self, wildcards: Any) -> tuple[int, int]:
-        return layout.batch_rows(wildcards.batch, self._batch_size)
 
 
 class Plan:
@@ -269,7 +236,7 @@ class Plan:
 
     def prepared_digest(self, wildcards: Any) -> str:
         """Of the prepared volunteers, and the rule's own batch or else every batch."""
-        groups = [*_own_or_all(wildcards, self.cohort.batches), *self.cohort.awake_groups]
+        groups = [*own_or_all(wildcards, self.cohort.batches), *self.cohort.awake_groups]
         recordings = [(self.cohort.rows(group), self.cohort.checksum(group)) for group in groups]
         return digest(
             recordings, self._preparations, self.preparing_code, self.config.on_unreadable
@@ -283,11 +250,6 @@ class Plan:
     @cached_property
     def _preparations(self) -> list[Preparation]:
         return [Study(self.config).preparation(awake) for awake in (False, True)]
-
-
-def _own_or_all(wildcards: Any, batches: Callable[[], tuple[str, ...]]) -> tuple[str, ...]:
-    """The rule's own batch if it has one, or else every batch."""
-    return (wildcards.batch,) if wildcards.get("batch") else batches()
 
 
 def _one_of(names: list[str]) -> str:

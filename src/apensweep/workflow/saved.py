@@ -6,6 +6,7 @@ figures are asked of such a folder, the workflow has no rule that makes a table.
 
 import logging
 from pathlib import Path
+from typing import Any
 
 from apensweep.analysis.tidy import Tables
 from apensweep.config.load import load_config
@@ -17,7 +18,7 @@ from apensweep.files import read_json
 from apensweep.workflow import layout
 from apensweep.workflow.checksums import Checksums
 from apensweep.workflow.cohort import check_shown_patient
-from apensweep.workflow.plan import FigurePlan
+from apensweep.workflow.figure_plan import FigurePlan
 from apensweep.workflow.provenance import compare_inputs, compare_tables
 
 logger = logging.getLogger(__name__)
@@ -29,9 +30,8 @@ def saved_figures(config: Config, results: Path) -> FigurePlan | None:
     if not (file.is_file() and (results / layout.EPOCHS).is_file()):
         return None
     stored, provenance, checksums = load_config([file]), read_json(file), Checksums(results)
-    if not stored.simulates and study_settings(config) == study_settings(
-        load_config()
-    ):  # no config was given
+    no_config = not stored.simulates and study_settings(config) == study_settings(load_config())
+    if no_config:
         config = stored.model_copy(update={"figures": config.figures})
     now, then = study_settings(config), study_settings(stored)
     differences = [setting for setting, value in now.items() if value != then.get(setting)]
@@ -46,20 +46,21 @@ def saved_figures(config: Config, results: Path) -> FigurePlan | None:
             f"not there to compute new ones. To draw them as they are, give {file.absolute()} as "
             "the config."
         )
-    if differences or inputs & {"has changed", "is new"}:
+    if not no_config and (differences or inputs & {"has changed", "is new"}):
         return None
     tables = compare_tables(provenance, results, checksums.of)
     edited = [one.what for one in tables if one.state in ("has changed", "is missing")]
-    if not lacks_inputs and (edited or (results / layout.PREPARED).parent.is_dir()):
+    can_compute = not (no_config or lacks_inputs)
+    if can_compute and (edited or (results / layout.PREPARED).parent.is_dir()):
         return None
     release = provenance["packages"].get("apensweep")
     logger.warning(f"The figures come from the saved tables, which apensweep {release} computed.")
     if edited:
         logger.warning(f"These no longer match provenance.json: {', '.join(edited)}.")
-    return _plan(config, stored, results, provenance["simulated"])
+    return _plan(config, stored, results, provenance)
 
 
-def _plan(config: Config, stored: Config, results: Path, simulated: bool) -> FigurePlan:
+def _plan(config: Config, stored: Config, results: Path, provenance: dict[str, Any]) -> FigurePlan:
     """What the manifest would tell is read from the tables."""
     for name in layout.csv(layout.PATIENT_TABLES):
         if not (results / name).is_file():
@@ -69,8 +70,12 @@ def _plan(config: Config, stored: Config, results: Path, simulated: bool) -> Fig
     has_eeg = "apen" in set(tables["indices"]["index"])
     check_shown_patient(config, patients)
     events = (results / layout.OBSERVATIONS).is_file()
-    context = Study(config, has_eeg, events).context(simulated)
+    context = Study(config, has_eeg, events).context(provenance["simulated"])
     batch_size = stored.sweep.patients_a_job(has_eeg)  # as `signals` was saved
     batches = layout.batch_names(len(patients), batch_size)
     signals = all((results / layout.SIGNALS.format(batch=batch)).is_dir() for batch in batches)
-    return FigurePlan(config, context, batch_size, lambda: batches, with_signals=signals)
+
+    def has_table(file: str) -> bool:
+        return file in provenance.get("table_sha256", ()) or (results / file).is_file()
+
+    return FigurePlan(config, context, batch_size, lambda: batches, signals, has_table)

@@ -4,29 +4,43 @@ from pathlib import Path
 
 from apensweep.analysis.context import Context
 from apensweep.analysis.eeg_views import Views
+from apensweep.config.schema import FIGURE_FORMATS
 from apensweep.files import atomic
 from apensweep.plotting.catalogue import draw
+from apensweep.plotting.fonts import use_font
 from apensweep.plotting.migration import MigratedTables
 from apensweep.plotting.pages import saved_pages, write_pages
 from apensweep.plotting.saved_study import SavedStudy
-from apensweep.plotting.style import save
+from apensweep.plotting.saving import save
+from apensweep.plotting.style import MM_PER_INCH
 from apensweep.workflow.ownership import Record
 
 
 def draw_figures(
     tables: list[Path],
     signals: list[Path],
-    images: list[Path],
+    files: list[Path],
     context: Context,
     patient: str | None,
-    vector_formats: tuple[str, ...],
+    column_mm: tuple[float, float],
+    font: str,
     dpi: int,
 ) -> None:
-    study = SavedStudy(MigratedTables(tables, context.primary), context, patient, Views(signals))
-    for path in images:
-        if "svg" not in vector_formats and (record := Record.above(path)):
-            record.remove(path.with_suffix(".svg"))  # or an earlier one would pass as this figure
-        save(draw(path.stem, study), path, vector_formats, dpi)
+    use_font(font)
+    widths = tuple(width / MM_PER_INCH for width in column_mm)
+    saved = MigratedTables(tables, context.primary)
+    study = SavedStudy(saved, context, patient, Views(signals), widths)
+    for name in dict.fromkeys(path.stem for path in files):
+        own = [path for path in files if path.stem == name]
+        _remove_other_formats(own)
+        save(draw(name, study), own, dpi)
+
+
+def _remove_other_formats(files: list[Path]) -> None:
+    """The PNG is what the report shows. An earlier drawing must not pass as a new PNG's figure."""
+    if files[0].with_suffix(".png") in files and (record := Record.above(files[0])):
+        for other in {files[0].with_suffix(f".{kind}") for kind in FIGURE_FORMATS} - set(files):
+            record.remove(other)
 
 
 def draw_pages(

@@ -174,9 +174,11 @@ agreement: []  # pairs on one scale, as in [[psi, bis]]; the second can be the r
 sensitivity: []  # standard (band, smoothing, rejection), or named changes (docs/settings.md)
 
 figures:
-  svg: false  # also write SVG, beside PNG and PDF
+  formats: [png, pdf]  # any of png, pdf, svg, tiff and eps; PNG is always written, for the report
+  column_mm: [85, 174]  # the journal's widths of one and of two columns
+  font: DejaVu Sans  # or another TrueType font of this machine, such as Arial
   vector_pages_up_to: 50  # with more patients, their pages are PNG only; null: no limit
-  dpi: 300  # of the PNG files
+  dpi: 300  # of PNG and TIFF files
   patient: null  # shown in Figures 1 and 2; null: the one with the median PK
 
 simulation:  # used without a manifest

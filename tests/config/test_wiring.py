@@ -251,9 +251,9 @@ class Study:
     @cached_property
     def figure(self):
         plan, path = self.plan.figures, self.results / "figures/figure1.png"
-        saved = self.patient_tables
-        patient, dpi = plan.settings.patient, plan.settings.dpi
-        figures.draw_figures(saved, [], [path], plan.context, patient, plan.vector_formats, dpi)
+        files, given = [path.with_suffix(f".{kind}") for kind in plan.formats], plan.settings
+        look = given.patient, given.column_mm, given.font, given.dpi
+        figures.draw_figures(self.patient_tables, [], files, plan.context, *look)
         return path
 
     @cached_property
@@ -665,7 +665,10 @@ CASES = [Case(*line) for line in [
     ("statistics.covariate_level", 5.5, on("aged") | {"covariates": ["age"]},
         cells("covariates", "reference_level"), changes),
     ("figures.vector_pages_up_to", 1, COHORT, page_formats, becomes([".png"])),
-    ("figures.svg", True, COHORT, figure_formats, becomes([".pdf", ".png", ".svg"])),
+    ("figures.formats", ["tiff", "eps"], COHORT, figure_formats,
+        becomes([".eps", ".png", ".tiff"])),
+    ("figures.column_mm", [85, 190], COHORT, figure_width, rises),
+    ("figures.font", "DejaVu Serif", COHORT, figure_pixels, changes),
     ("figures.dpi", 100, COHORT, figure_width, rises),
     ("figures.patient", "B", COHORT, figure_pixels, changes),
 

@@ -36,8 +36,10 @@ def load_config(
         settings = merged(settings, given)
     given = _anchored(_nested(overrides or {}, "--config"), folder or Path.cwd())
     migration.drop_retired(given, "--config")
+    settings = merged(settings, given)
+    migration.svg_as_format(settings)
     try:
-        return Config.model_validate(merged(settings, given))
+        return Config.model_validate(settings)
     except ValidationError as error:
         sources = [path.name for path in paths] + (["--config"] if overrides else [])
         problems = "".join(f"\n  {problem}" for problem in explain(error))

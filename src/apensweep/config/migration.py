@@ -60,6 +60,16 @@ def drop_retired(settings: dict[str, Any], name: str) -> list[str]:
     return [f"{name}: no longer needed, and left out: {', '.join(dict.fromkeys(dropped))}."]
 
 
+def svg_as_format(settings: dict[str, Any]) -> None:
+    """`figures.svg: true` adds SVG to `figures.formats`."""
+    wanted = False
+    for section, key in _places(settings, "figures.svg"):
+        wanted = str(section.pop(key)).lower() in ("true", "yes", "on", "1")
+    for section, key in _places(settings, "figures.formats") if wanted else ():
+        formats = section[key] if isinstance(section[key], list | tuple) else [section[key]]
+        section[key] = formats if "svg" in formats else [*formats, "svg"]
+
+
 def _drop_from(settings: Any) -> list[str]:
     dropped = []
     for setting in _RETIRED:

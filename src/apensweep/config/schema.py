@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterator, Mapping
 from dataclasses import asdict, dataclass, fields
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self, TypeVar
+from typing import Annotated, Any, Literal, Self, TypeVar, get_args
 
 from pydantic import BeforeValidator, Field, PlainSerializer, model_validator
 
@@ -400,8 +400,26 @@ class Statistics(Section):
     covariate_level: Real | None
 
 
+FigureFormat = Literal["png", "pdf", "svg", "tiff", "eps"]
+FIGURE_FORMATS: tuple[str, ...] = get_args(FigureFormat)
+
+
+def _format_name(given: Any) -> Any:
+    name = str(given).lower().removeprefix(".")
+    return "tiff" if name == "tif" else name
+
+
 class Figures(Section):
-    svg: bool
+    formats: Distinct[Annotated[FigureFormat, BeforeValidator(_format_name)]]
+    column_mm: Annotated[
+        tuple[Real, ...],
+        BeforeValidator(lambda given: given if isinstance(given, list | tuple) else ()),
+        must(
+            "be the widths of one column (75 to 140) and of two (150 to 300), as in [84, 174]",
+            lambda mm: len(mm) == 2 and 75 <= mm[0] <= 140 and 150 <= mm[1] <= 300,
+        ),
+    ]
+    font: Text
     vector_pages_up_to: Annotated[Whole, within(0, 1_000_000)] | None
     dpi: Annotated[Whole, within(50, 1200)]
     patient: Text | None

@@ -28,6 +28,7 @@ from apensweep.plotting.eeg_panels import (
     spectrogram_keys,
 )
 from apensweep.plotting.saved_study import SavedStudy
+from apensweep.plotting.saving import save
 from apensweep.plotting.style import (
     BLUE,
     INK,
@@ -36,7 +37,6 @@ from apensweep.plotting.style import (
     RED,
     TWO_COLUMNS,
     patient_title,
-    save,
     shortened,
     time_course,
     wrapped,
@@ -92,7 +92,8 @@ def write_pages(
     for page in pages:
         paths.append(folder / f"{page_name(page.number, page.patient)}.png")
         layout.fill(page)
-        save(layout.figure, paths[-1], vectors, min(_SCREEN_DPI, dpi))
+        files = [paths[-1].with_suffix(f".{kind}") for kind in ("png", *vectors)]
+        save(layout.figure, files, min(_SCREEN_DPI, dpi))
     return paths
 
 

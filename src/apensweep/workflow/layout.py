@@ -126,23 +126,3 @@ class TableFiles:
         self.observations = [one for one in self.series if one == OBSERVATIONS]
         self.scores = [*csv(["pk", "indices"]), *self.observations]  # of each patient
         self.files = [f"tables/{name}.{kind}" for name in self.names for kind in TABLE_FORMATS]
-
-
-def figure_groups(context: Context) -> dict[str, list[str]]:
-    """The figures of a study, by the job that draws them."""
-    groups: dict[str, list[str]] = {}
-    for one in FIGURES:
-        if one.are_in(context):
-            groups.setdefault(one.job, []).extend(one.named(one.names, context))
-    return groups
-
-
-def figure_inputs(context: Context) -> dict[str, list[str]]:
-    """The files that each group of figures reads."""
-    inputs: dict[str, list[str]] = {}
-    for one in FIGURES:
-        if one.are_in(context):
-            names = one.named(one.reads, context)
-            files = [name if name.endswith(".csv") else f"tables/{name}.csv" for name in names]
-            inputs.setdefault(one.job, []).extend(files)
-    return inputs

@@ -36,6 +36,7 @@ class Exclusion(StrEnum):
     MANIFEST = "a fault in the manifest's row"
     NO_REFERENCE = "no record of the reference"
     DRUG_RECORD = "an unusable record of the drug"
+    SECOND_DRUG = "no usable record of the second drug"
     NO_COVARIATE = "no usable age, sex, weight or height"
     OUTSIDE_MODEL = "outside the drug's model"
 

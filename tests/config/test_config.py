@@ -79,7 +79,7 @@ def test_examples_are_valid(path):
         ("smoothing: {seconds: 1:30.5}", "smoothing.seconds is '1:30.5'"),
         ("figures: {colour: red}", "figures.colour is not a setting. Choose from "),
         ("author: me", "author is not a setting. Choose from manifest, awake"),
-        ("agent: propofol", "Did you mean drug.agent?"),
+        ("agent: propofol", "Did you mean drug.agent or second_drug.agent?"),
         ("figures: {patient: no}", "Put it in quotes"),
         pytest.param("a: " + "[" * 5000, "nested over 20 deep", id="brackets"),
         pytest.param("a: " + "{a: " * 30 + "}" * 30, "nested over 20 deep", id="sections"),

@@ -34,8 +34,8 @@ _COLUMNS = ("patient", "eeg", "trends", "start", "end", "leave_out")
 _KNOWN = {fold(name): name for name in (*_COLUMNS, *InputSettings.model_fields)}
 # These may as well be notes, so neither they nor their look-alikes can make a manifest invalid.
 _OPTIONAL = {name: name for name in (*FREE_TEXT, "doses", "person")}
-_OPTIONAL |= {"gender": "sex", "bodyweight": "weight"}
-_PARSED = {*_KNOWN.values(), "doses", "person"}
+_OPTIONAL |= {"gender": "sex", "bodyweight": "weight", "seconddoses": "second_doses"}
+_PARSED = {*_KNOWN.values(), "doses", "second_doses", "person"}
 _NUMBERS = ("start", "end", "rate", "scale", "offset", "dose_offset", "trend_interval")
 _LIKE_EEG = re.compile(r"(raw)?(eeg|edf|recording|signal|wave(form)?)?s?(file|path)?s?(name)?")
 _SYNONYMS = {"begin": "start", "stop": "end", "fs": "rate", "gas": "trends", "trend": "trends"}
@@ -53,6 +53,7 @@ class Entry(Section):
     eeg: Files | None = None  # None: a study of recorded indices
     trends: Files | None = None  # None: in the EEG file, if anywhere
     doses: Path | None = None
+    second_doses: Path | None = None  # None: the second drug's are in `doses`, if anywhere
     # Seconds, or the text of a clock time, which only the EEG's own start can turn into seconds.
     start: float | str | None = None
     end: float | str | None = None
@@ -91,7 +92,7 @@ class Entry(Section):
     def files(self) -> list[Path]:
         """Every file that reading depends on. Side files and doses are listed if they exist."""
         named = parts(self.eeg) + parts(self.trends)
-        named += [self.doses] if self.doses and is_file(self.doses) else []
+        named += [path for path in (self.doses, self.second_doses) if path and is_file(path)]
         return list(dict.fromkeys(named + [side for path in named for side in side_files(path)]))
 
 
@@ -250,7 +251,7 @@ def _value(
     match name:
         case "eeg" | "trends":
             return files_in(cell, folder)
-        case "doses":
+        case "doses" | "second_doses":
             return path_in(cell, folder)
         case "start" | "end" if re.search(r"\d:\d\d", cell):
             return cell
@@ -341,9 +342,8 @@ def _study_settings() -> set[str]:
     """The config's keys in full, and those last parts of them that are no ordinary word."""
     keys = pd.json_normalize(yaml.safe_load(DEFAULTS.read_text("utf-8"))).columns
     # The drug's settings are compared with the config, or used, where the drug is needed.
-    keys = [
-        key for key in keys if not key.startswith(("input.", "drug.", "simulation.", "vitaldb."))
-    ]
+    elsewhere = "input.", "drug.", "second_drug.", "simulation.", "vitaldb."
+    keys = [key for key in keys if not key.startswith(elsewhere)]
     last_parts = [key.rpartition(".")[2] for key in keys]
     return (
         {key for key in keys if "." in key}

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from apensweep.pkpd.model import E0, EFFECT, EMAX, NAMES, REMAINDER, RESIDUAL, SHARE, Cohort, Fit
+from apensweep.pkpd.model import E0, EFFECT, INSEPARABLE, NAMES, POTENCY, REMAINDER, SHARE, Cohort, Fit
 
-_PARAMETERS = (*NAMES, "e0", "emax")
+_PARAMETERS = (*NAMES, "e0", "emax", "c50_second")
 _Z = 1.96
 _FACTOR = 2  # for ke0, C50 and γ
 _SHARE_OF_EFFECT = 0.25  # for E0 and Emax
@@ -20,7 +20,8 @@ def undetermined(
     Too wide is beyond half or twice the estimate for ke0, C50 and γ, and beyond a quarter of the
     full effect for E0 and Emax. The intervals are those of the linearised model, widened for the
     residuals' autocorrelation. A parameter on a bound counts as free, since the bound is no
-    knowledge of this patient; it keeps the flag that it has.
+    knowledge of this patient; it keeps the flag that it has. A second drug's potency widens the
+    others' intervals, but gets no flag, since a drug without effect has no C50 to determine.
 
     Parameters
     ----------
@@ -34,20 +35,22 @@ def undetermined(
     if math.isnan(fitted.c50) or "flat" in fitted.flags:
         return ()
     logs = [math.log(getattr(fitted, name)) for name in NAMES]
-    products = cohort.linearise(np.array([[*logs, fitted.e0, fitted.emax]]))[0]
+    products = cohort.linearise(np.array([[*logs, fitted.e0, fitted.emax, fitted.potency]]))[0]
     points = cohort.points
     residuals = points[EFFECT] - fitted.e0 * points[REMAINDER] - fitted.emax * points[SHARE]
-    free = np.flatnonzero([ke0_free, True, True, e0_free, emax_free])
-    variance = products[RESIDUAL, RESIDUAL] / max(residuals.size - free.size, 1)
+    free = np.flatnonzero([ke0_free, True, True, e0_free, emax_free, fitted.c50_ratio >= 0])
+    variance = products[-1, -1] / max(residuals.size - free.size, 1)
     variance *= _correlation_time(residuals)
 
     # In units of the widest interval that is allowed. The ridge makes a singular matrix flag.
-    widest = np.full(EMAX + 1, math.log(_FACTOR))
-    widest[E0:] = _SHARE_OF_EFFECT * abs(fitted.e0 - fitted.emax)
-    information = (products[:RESIDUAL, :RESIDUAL] * np.outer(widest, widest))[np.ix_(free, free)]
+    widest = np.full(POTENCY + 1, math.log(_FACTOR))
+    widest[E0:POTENCY] = _SHARE_OF_EFFECT * abs(fitted.e0 - fitted.emax)
+    if cohort.has_second:
+        widest[POTENCY] = 1 / cohort.second_level()
+    information = products[np.ix_(free, free)] * np.outer(widest[free], widest[free])
     ridge = 1e-13 * information.trace() + 1e-300
     spread = np.diag(np.linalg.inv(information + ridge * np.eye(free.size)))
-    names = np.array(_PARAMETERS)[free][_Z**2 * variance * spread > 1]
+    names = np.array(_PARAMETERS)[free][(_Z**2 * variance * spread > 1) & (free != POTENCY)]
     return tuple(f"{name} undetermined" for name in names if f"{name} at bound" not in fitted.flags)
 
 
@@ -63,4 +66,5 @@ def doubted(flags: str) -> set[str]:
     """The parameters that a cell of the column `flags` leaves in doubt."""
     each = set(flags.split("; "))
     named = {flag.partition(" ")[0] for flag in each} & set(_PARAMETERS)
+    named |= {"c50"} if INSEPARABLE in each else set()
     return named | set(NAMES) if each & {"flat", "failed"} else named

@@ -1,22 +1,24 @@
 """The effect-site model, and its fit by least squares to one patient or to several.
 
 dCe/dt = ke0 (C - Ce), and E = E0 + (Emax - E0) Ce^γ / (C50^γ + Ce^γ). Times are in minutes.
+
+A second drug adds to the first: Ce / C50 becomes U = Ce / C50 + potency × Ce₂. Its potency is
+1 / C50₂, so that no effect is an ordinary value, zero.
 """
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
 from apensweep.validation import Range
 
 # Places in a parameter vector. The first three are held as logarithms.
-KE0, C50, GAMMA, E0, EMAX = range(5)
-RESIDUAL = 5  # its place beside the derivatives in a matrix of cross products
-# Rows of the compiled loops' table of points.
-TIME, EFFECT, WEIGHT, CE, LOG_CE, CE_SLOPE, SHARE, REMAINDER = range(8)
-POINT_ROWS = 8
+KE0, C50, GAMMA, E0, EMAX, POTENCY = range(6)
+# Rows of the compiled loops' table of points. POTENCY and SECOND exist only with a second drug.
+TIME, EFFECT, WEIGHT, CE, LOG_CE, CE_SLOPE, SHARE, REMAINDER, SECOND = range(9)
 
 # The fit
 NAMES = ("ke0", "c50", "gamma")
@@ -24,6 +26,9 @@ _KE0_STEPS = 20
 _BINS = 32
 _FLAT_R2 = 0.01
 _FOLLOWS_R2 = 0.3  # from which an index follows Ce, in some monotone way
+_SECOND_STARTS = (0.3, 1.5)  # the second drug's part of the effect, as a multiple of the first's
+_LEAST_APART = 0.07  # of the second drug's Ce, by which it must depart from a multiple of the first
+INSEPARABLE = "drugs inseparable"
 
 
 @dataclass(frozen=True)
@@ -35,6 +40,7 @@ class Observations:
     time: np.ndarray
     effect: np.ndarray
     starts_at_zero: bool = False  # otherwise Ce starts at the first concentration
+    second: np.ndarray | None = None  # the second drug's Ce at each `time`
 
 
 class Cohort:
@@ -47,7 +53,10 @@ class Cohort:
         self._patients = patients
         self.sizes = np.array([patient.time.size for patient in patients])
         self.record = np.array([joined("drug_time"), joined("concentration")])
-        self.points = np.zeros((POINT_ROWS, self.sizes.sum()))
+        self.has_second = patients[0].second is not None
+        self.points = np.zeros((SECOND + self.has_second, self.sizes.sum()))
+        if self.has_second:
+            self.points[SECOND] = joined("second")
         self.points[TIME], self.points[EFFECT] = joined("time"), joined("effect")
         self.points[WEIGHT] = 1 if weights is None else np.repeat(weights, self.sizes)
         ends = np.cumsum([[p.drug_time.size, p.time.size] for p in patients], axis=0)
@@ -61,21 +70,50 @@ class Cohort:
         mean = np.average(np.concatenate(levels), weights=self.points[WEIGHT])
         return float(mean or self.record[1].mean())
 
-    def effect_site(self, ke0: float) -> np.ndarray:
+    def without_second(self) -> "Cohort":
+        """For a cohort without weights."""
+        if not self.has_second:
+            return self
+        return Cohort([replace(patient, second=None) for patient in self._patients])
+
+    def second_level(self) -> float:
+        """The root mean square of the second drug's Ce, which suits a bolus too. 1 without any."""
+        squares = self.points[SECOND] ** 2 if self.has_second else np.zeros(self.sizes.sum())
+        return math.sqrt(np.average(squares, weights=self.points[WEIGHT])) or 1.0
+
+    def potency_limits(self, bounds: "Bounds") -> tuple[float, float]:
+        """A cohort's potency may be below zero, so that its interval can hold zero like any value."""
+        if not self.has_second:
+            return 0.0, 0.0
+        level = self.second_level()
+        return -1 / level if self.sizes.size > 1 else 0.0, 1 / (bounds.c50[0] * level)
+
+    def separable(self, ke0: float) -> bool:
+        """Whether the second drug's Ce is more than a multiple of the first's."""
+        first, second = self.effect_site(ke0), self.points[SECOND]
+        rest = second - first * (first @ second) / (first @ first)
+        return bool(rest @ rest > _LEAST_APART**2 * (second @ second))
+
+    def effect_site(self, ke0: float, c50_ratio: float = 0.0) -> np.ndarray:
+        """The first drug's Ce, or with a ratio of the C50s, the `combined` one."""
         from apensweep.pkpd import model_loops
 
         model_loops.effect_site(self.record, self.spans, self.points, float(ke0))
+        if self.has_second:
+            return combined(self.points[CE], self.points[SECOND], c50_ratio)
         return self.points[CE].copy()
 
     def linearise(self, parameters: np.ndarray, patients: np.ndarray | None = None) -> np.ndarray:
         """The cross products of derivatives and residuals, for each row of parameters.
 
-        `patients` says whose each row is. Without it, there is a row for each patient.
+        The residual is last. `patients` says whose each row is. Without it, there is a row for
+        each patient.
         """
         from apensweep.pkpd import model_loops
 
         spans = self.spans if patients is None else self.spans[patients]
-        products = np.empty((len(spans), RESIDUAL + 1, RESIDUAL + 1))
+        size = POTENCY + self.has_second
+        products = np.empty((len(spans), size + 1, size + 1))
         model_loops.linearise(self.record, spans, self.points, parameters, products)
         return products
 
@@ -130,6 +168,25 @@ def sigmoid(ce: np.ndarray, c50: float, gamma: float, e0: float, emax: float) ->
     return emax + (e0 - emax) / (1 + (ce / c50) ** gamma)
 
 
+def combined(first: Any, second: Any, c50_ratio: float) -> np.ndarray:
+    """The Ce of the first drug that alone would have the effect of both, which is U × its C50.
+
+    `c50_ratio` is the first drug's C50 divided by the second's. NaN counts as no effect.
+    """
+    return np.maximum(first + np.nan_to_num(c50_ratio) * second, 0)
+
+
+def predict(observed: Observations, parameters: np.ndarray) -> np.ndarray:
+    """The index for each row of ke0, C50, γ, E0, Emax and, with a second drug, its potency."""
+    cohort = Cohort([observed])
+    return np.array(
+        [
+            sigmoid(cohort.effect_site(row[KE0], row[C50] * row[POTENCY:].sum()), *row[C50:POTENCY])
+            for row in parameters
+        ]
+    )
+
+
 @dataclass(frozen=True)
 class Bounds:
     """The lowest and the highest value that a fit may give each parameter."""
@@ -161,6 +218,8 @@ class Fit:
         The share of the index's variance that the model explains.
     flags : tuple of str
         Doubts about the fit, such as "flat" or "ke0 at bound". docs/methods.md lists them.
+    c50_ratio : float
+        With a second drug, `c50` divided by that drug's C50. It is 0 if that has no effect.
     """
 
     ke0: float = math.nan
@@ -170,6 +229,12 @@ class Fit:
     emax: float = math.nan
     r2: float = math.nan
     flags: tuple[str, ...] = ()
+    c50_ratio: float = field(default=math.nan, kw_only=True)
+
+    @property
+    def potency(self) -> float:
+        """1 / the second drug's C50, or 0 where none was fitted."""
+        return 0.0 if math.isnan(self.c50_ratio) else self.c50_ratio / self.c50
 
 
 def fit(
@@ -185,6 +250,9 @@ def fit(
 
     The search is our own. It tries 20 values of ke0, each with a grid of sigmoids on data binned by
     Ce. Levenberg-Marquardt then refines the three deepest minima on all observations.
+
+    With a second drug, that search is repeated for two ratios of the C50s. If the two Ce rise and
+    fall in proportion, the fit of the first drug alone stands, with the flag "drugs inseparable".
 
     Parameters
     ----------
@@ -222,19 +290,37 @@ def fit(
     ends = [possible if fixed is None else (fixed, fixed) for fixed in (e0, emax)]
     c50 = np.multiply(bounds.c50, cohort.mean_concentration())
     logs = [[math.log(end) for end in pair] for pair in (bounds.ke0, c50, bounds.gamma)]
-    limits = np.array(logs + ends, dtype=np.float64).T.copy()
+    limits = np.array([*logs, *ends, (0, 0)], dtype=np.float64).T.copy()
 
-    best = np.array([0, 0, 0, e0 or 0, emax or 0, math.inf, 0, 0])
-    profile = np.tile(best, (0 if start else 1 if bounds.fixed_ke0 else _KE0_STEPS, 1))
-    profile[:, KE0] = np.linspace(limits[0, KE0], limits[1, KE0], len(profile))
+    best = np.array([0, 0, 0, e0 or 0, emax or 0, 0, math.inf, 0, 0])
+    grid = np.tile(best, (0 if start else 1 if bounds.fixed_ke0 else _KE0_STEPS, 1))
+    grid[:, KE0] = np.linspace(limits[0, KE0], limits[1, KE0], len(grid))
+    bins, work = np.empty((SECOND, _BINS)), np.zeros((3, POTENCY + 2, best.size))
+
+    def search(profile: np.ndarray, c50_ratio: float) -> np.ndarray:
+        """Improve `best`, and give the error of an isotonic regression at each ke0."""
+        profile = profile.copy()
+        profile[:, POTENCY] = c50_ratio
+        arrays = cohort.record, cohort.spans, cohort.points
+        model_loops.fit(*arrays, limits, profile, bins, work, best)
+        return profile[:, model_loops.ISOTONIC]
+
     if start:
+        limits[:, POTENCY] = cohort.potency_limits(bounds)
         best[:E0] = np.clip([math.log(getattr(start, name)) for name in NAMES], *limits[:, :E0])
-    bins, work = np.empty((POINT_ROWS, _BINS)), np.zeros((3, 6, best.size))
-    model_loops.fit(cohort.record, cohort.spans, cohort.points, limits, profile, bins, work, best)
+        best[POTENCY] = np.clip(start.potency, *limits[:, POTENCY])
+    unexplained = search(grid, 0)
+    apart = cohort.has_second and bool(start or cohort.separable(math.exp(best[KE0])))
+    if apart and not start:
+        limits[:, POTENCY] = cohort.potency_limits(bounds)
+        search(grid[:0], 0)
+        even = cohort.mean_concentration() / cohort.second_level()
+        for part in _SECOND_STARTS:
+            unexplained = np.minimum(unexplained, search(grid, part * even))
 
-    error, converged, _ = best[EMAX + 1 :]
+    error, converged, _ = best[model_loops.SSE :]
     total = np.sum(weight * (effect - np.average(effect, weights=weight)) ** 2)
-    r2, isotonic = float(1 - error / total), 1 - profile[:, model_loops.ISOTONIC] / total
+    r2, isotonic = float(1 - error / total), 1 - unexplained / total
     if or_isotonic and isotonic.max() >= max(_FOLLOWS_R2, 2 * r2):
         return replace(_best_of(isotonic, bounds), e0=math.nan if e0 is None else e0, r2=r2)
     if not math.isfinite(error):
@@ -250,9 +336,15 @@ def fit(
     for place, name, fixed in ((E0, "e0", e0), (EMAX, "emax", emax)):
         if fixed is None and best[place] in possible:
             flags.append(f"{name} at bound")
+    if cohort.has_second and not apart and cohort.points[SECOND].any():
+        flags.append(INSEPARABLE)
+    if apart and best[POTENCY] == limits[1, POTENCY]:
+        flags.append("c50_second at bound")
     ke0, fitted_c50, gamma = map(math.exp, best[:E0])
     ke0 = bounds.fixed_ke0 or ke0  # without the logarithm's rounding error
-    return Fit(ke0, fitted_c50, gamma, float(best[E0]), float(best[EMAX]), r2, tuple(flags))
+    curve = fitted_c50, gamma, float(best[E0]), float(best[EMAX])
+    c50_ratio = float(best[POTENCY]) * fitted_c50 if apart else math.nan
+    return Fit(ke0, *curve, r2, tuple(flags), c50_ratio=c50_ratio)
 
 
 def _best_of(r2: np.ndarray, bounds: Bounds) -> Fit:

@@ -2,7 +2,7 @@
 
 The fit searches over ke0, then takes Levenberg-Marquardt steps. `limits` has a row of lower and a
 row of upper bounds. Equal bounds fix a parameter. E0 and Emax enter linearly, so they are solved
-exactly at each trial of the other three.
+exactly at each trial of the others. POTENCY is a parameter only if `points` has a row SECOND.
 """
 
 import math
@@ -10,7 +10,7 @@ import math
 import numpy as np
 from numpy import uint64
 
-from apensweep.compiled import loop, stored
+from apensweep.compiled import inlined, loop, stored
 from apensweep.pkpd.model import (
     C50,
     CE,
@@ -21,8 +21,9 @@ from apensweep.pkpd.model import (
     GAMMA,
     KE0,
     LOG_CE,
+    POTENCY,
     REMAINDER,
-    RESIDUAL,
+    SECOND,
     SHARE,
     TIME,
     WEIGHT,
@@ -81,6 +82,22 @@ def effect_site(record: Array, spans: Array, points: Array, ke0: float) -> None:
 
 
 @loop
+def _size(points: Array) -> int:
+    """How many parameters there are, which is also the residual's place after them."""
+    return POTENCY + (points.shape[0] > SECOND)
+
+
+@loop
+def add_second(points: Array, first: int, end: int, ratio: float) -> None:
+    """Turn CE into that of the first drug which alone would have the effect of both."""
+    if points.shape[0] > SECOND:
+        for i in range(first, end):
+            points[CE, i] += ratio * points[SECOND, i]
+            if points[CE, i] <= TINY:
+                points[CE, i], points[CE_SLOPE, i] = TINY, 0.0
+
+
+@loop
 def take_logs(points: Array, first: int, end: int) -> None:
     for i in range(first, end):
         points[LOG_CE, i] = math.log(points[CE, i])
@@ -99,28 +116,42 @@ def shares(points: Array, first: int, end: int, parameters: Array) -> None:
         share[i] *= remainder[i]
 
 
+@inlined
+def _add_products(terms: tuple, weight: float, out: Array) -> None:
+    for row in range(len(terms)):
+        for column in range(len(terms)):
+            out[row, column] += weight * terms[row] * terms[column]
+
+
+@loop
+def _ratio(points: Array, parameters: Array) -> float:
+    """The first drug's C50, divided by the second's."""
+    return parameters[POTENCY] * math.exp(parameters[C50]) if _size(points) > POTENCY else 0.0
+
+
 @loop
 def cross_products(points: Array, first: int, end: int, parameters: Array, out: Array) -> None:
-    for row in range(RESIDUAL + 1):
-        for column in range(RESIDUAL + 1):
+    """The derivatives by each parameter, and then the residual, each times each."""
+    size = _size(points)
+    for row in range(size + 1):
+        for column in range(size + 1):
             out[row, column] = 0
     e0, emax, log_c50 = parameters[E0], parameters[EMAX], parameters[C50]
-    scale = (emax - e0) * math.exp(parameters[GAMMA])
+    scale, c50 = (emax - e0) * math.exp(parameters[GAMMA]), math.exp(log_c50)
     for i in range(uint64(first), uint64(end)):
         share, remainder = points[SHARE, i], points[REMAINDER, i]
         steepness = scale * share * remainder
-        terms = (
-            steepness * points[CE_SLOPE, i] / points[CE, i],
-            -steepness,
-            steepness * (points[LOG_CE, i] - log_c50),
-            remainder,
-            share,
-            points[EFFECT, i] - e0 * remainder - emax * share,
-        )
-        weight = points[WEIGHT, i]
-        for row in range(RESIDUAL + 1):
-            for column in range(RESIDUAL + 1):
-                out[row, column] += weight * terms[row] * terms[column]
+        by_ke0 = steepness * points[CE_SLOPE, i] / points[CE, i]
+        by_gamma = steepness * (points[LOG_CE, i] - log_c50)
+        residual, weight = points[EFFECT, i] - e0 * remainder - emax * share, points[WEIGHT, i]
+        if size == POTENCY:
+            _add_products((by_ke0, -steepness, by_gamma, remainder, share, residual), weight, out)
+            continue
+        ce = points[CE, i]
+        by_potency = steepness * c50 * points[SECOND, i] / ce if ce > TINY else 0.0
+        by_c50 = parameters[POTENCY] * by_potency - steepness
+        terms = by_ke0, by_c50, by_gamma, remainder, share, by_potency, residual
+        _add_products(terms, weight, out)
 
 
 @stored
@@ -130,13 +161,14 @@ def linearise(record: Array, spans: Array, points: Array, parameters: Array, out
         effect_site(
             record, spans[patient : patient + 1], points, math.exp(parameters[patient, KE0])
         )
+        add_second(points, first, end, _ratio(points, parameters[patient]))
         take_logs(points, first, end)
         shares(points, first, end, parameters[patient])
         cross_products(points, first, end, parameters[patient], out[patient])
 
 
 # Places after the parameters in a row of results. The last is an isotonic regression's error.
-SSE, CONVERGED, ISOTONIC = 5, 6, 7
+SSE, CONVERGED, ISOTONIC = 6, 7, 8
 _STARTS = 3
 
 
@@ -201,27 +233,30 @@ def _error(points: Array, count: int, limits: Array, trial: Array) -> float:
 
 @loop
 def _step(
-    products: Array, damping: float, limits: Array, now: Array, work: Array, trial: Array
-) -> None:
+    products: Array, size: int, damping: float, limits: Array, now: Array, work: Array,
+    trial: Array,
+) -> None:  # fmt: skip
     """One damped Gauss-Newton step from `now`. A parameter pressed against a bound stays there."""
-    damping *= max(products[KE0, KE0], products[C50, C50], products[GAMMA, GAMMA])
-    for row in range(RESIDUAL):
+    of_logs = damping * max(products[KE0, KE0], products[C50, C50], products[GAMMA, GAMMA])
+    for row in range(size):
         _copy(products[row], work[row])
-        work[row, row] += damping if row <= GAMMA else 1e-12 * work[row, row]
-    for pivot in range(RESIDUAL):
-        pull = products[pivot, RESIDUAL]
+        share = damping if row == POTENCY else 1e-12
+        work[row, row] += of_logs if row <= GAMMA else share * work[row, row]
+    for pivot in range(size):
+        pull = products[pivot, size]
         held = now[pivot] <= limits[0, pivot] if pull < 0 else now[pivot] >= limits[1, pivot]
         scale = 0.0 if held or not work[pivot, pivot] > 0 else 1 / work[pivot, pivot]
-        for column in range(RESIDUAL + 1):
+        for column in range(size + 1):
             work[pivot, column] *= scale
-        for row in range(RESIDUAL):
+        for row in range(size):
             factor = work[row, pivot] if row != pivot else 0.0
-            for column in range(RESIDUAL + 1):
+            for column in range(size + 1):
                 work[row, column] -= factor * work[pivot, column]
     _copy(now, trial)
-    for place in range(GAMMA + 1):
-        moved = now[place] + work[place, RESIDUAL]
-        trial[place] = min(max(moved, limits[0, place]), limits[1, place])
+    for place in range(size):
+        if place <= GAMMA or place == POTENCY:
+            moved = now[place] + work[place, size]
+            trial[place] = min(max(moved, limits[0, place]), limits[1, place])
 
 
 @loop
@@ -236,6 +271,7 @@ def _minimise(
     for _ in range(500):
         if spans.shape[0]:
             effect_site(record, spans, points, math.exp(trial[KE0]))
+            add_second(points, 0, count, _ratio(points, trial))
             take_logs(points, 0, count)
         trial[SSE] = _error(points, count, limits, trial)
         gain = best[SSE] - trial[SSE]
@@ -247,7 +283,7 @@ def _minimise(
         if gain > 0:
             cross_products(points, 0, count, best, products)
         damping = max(damping / 5, 1e-12) if gain > 0 else max(damping * 10, 1e-9)
-        _step(products, damping, limits, best, work[1], trial)
+        _step(products, _size(points), damping, limits, best, work[1], trial)
 
 
 @loop
@@ -319,15 +355,19 @@ def fit(
 ) -> None:  # fmt: skip
     """Each row of `profile` is a ke0 to try, on binned data. The best dips are then refined.
 
-    Without rows, `best` is refined from where it stands.
+    Without rows, `best` is refined from where it stands. A row's POTENCY comes in as the ratio of
+    the C50s, which alone decides the bins.
     """
     count, tried = points.shape[1], profile.shape[0]
     for row in range(tried):
         effect_site(record, spans, points, math.exp(profile[row, KE0]))
+        add_second(points, 0, count, profile[row, POTENCY])
         filled, scatter = _bin(points, bins)
         _best_curve(bins, filled, limits, profile[row], work[2, 0])
         _minimise(record, spans[:0], bins, filled, limits, profile[row], work, 1e-4)
         profile[row, SSE] += scatter
+        potency = profile[row, POTENCY] / math.exp(profile[row, C50])
+        profile[row, POTENCY] = min(potency, limits[1, POTENCY])
         either_way = min(_isotonic_error(bins, filled, 1.0), _isotonic_error(bins, filled, -1.0))
         profile[row, ISOTONIC] = scatter + either_way
     if not tried:

@@ -8,7 +8,7 @@ import numpy as np
 import scipy
 
 from apensweep.pkpd import foce
-from apensweep.pkpd.model import E0, EFFECT, RESIDUAL, Bounds, Cohort, Fit, Observations, fit
+from apensweep.pkpd.model import C50, E0, EFFECT, POTENCY, Bounds, Cohort, Fit, Observations, fit
 
 _RESAMPLE_TOLERANCE = 0.02  # standard errors; far below the bootstrap's own noise
 _MIXED_TOLERANCE = 0.005  # standard errors
@@ -31,8 +31,8 @@ PARAMETERS = {
     "e0": Parameter("E0", is_end=True),
     "emax": Parameter("Emax", is_end=True),
 }
-_ENDS = np.array([parameter.is_end for parameter in PARAMETERS.values()])
-_BEND = np.where(_ENDS, 0.005, 0.05)  # how gradually a value levels off at its limit
+# With a second drug, every row of parameters has its potency as a sixth.
+_BEND = np.array([0.05, 0.05, 0.05, 0.005, 0.005, 0.05])  # how gradually each levels off at a limit
 
 
 @dataclass(frozen=True)
@@ -65,7 +65,8 @@ class Model:
             "e0": possible if self.e0 is None else (self.e0, self.e0),
             "emax": possible if self.emax is None else (self.emax, self.emax),
         }
-        return np.array([limits[name] for name in PARAMETERS], float).T
+        second = [cohort.potency_limits(self.bounds)] if cohort.has_second else []
+        return np.array([*(limits[name] for name in PARAMETERS), *second], float).T
 
     def pooled(self, cohort: Cohort, start: Fit | None = None) -> Fit:
         """One curve through all patients."""
@@ -76,23 +77,27 @@ class Space:
     """The parameters as FOCE sees them: each as a logarithm, or as a multiple of the index's SD.
 
     A patient's φ holds those that are `varying` between patients. In the two steps, only the
-    log-normal ones do.
+    log-normal ones do, and a second drug's potency. That is held as its part of U at its usual Ce.
     """
 
     def __init__(self, cohort: Cohort, model: Model, pooled: Fit, mixed: bool) -> None:
         self.cohort, self.mixed, self._offsets = cohort, mixed, model.e0_offsets
         limits = model.limits(cohort)
         self.free, self.sd = limits[0] < limits[1], float(cohort.points[EFFECT].std())
-        self.logged = ~_ENDS
+        self._units = np.full(self.free.size, self.sd)  # of those that are not logged
+        self._units[POTENCY:] = 1 / cohort.second_level() if cohort.has_second else 1
+        self._linear = np.arange(self.free.size) >= E0  # as `Cohort.linearise` takes them
+        self.logged = ~self._linear
         self.logged[E0] = self.free[E0] and pooled.e0 > 0
         self.varying = self.free if mixed else self.free & self.logged
+        self.varying[POTENCY:] = True
         self.limits = self.working(limits)
 
     def working(self, values: np.ndarray) -> np.ndarray:
-        return np.where(self.logged, np.log(np.maximum(values, 1e-300)), values / self.sd)
+        return np.where(self.logged, np.log(np.maximum(values, 1e-300)), values / self._units)
 
     def natural(self, working: np.ndarray) -> np.ndarray:
-        return np.exp(working, out=working * self.sd, where=self.logged)
+        return np.exp(working, out=working * self._units, where=self.logged)
 
     def at_limit(self, working: np.ndarray) -> np.ndarray:
         return self.free & (np.abs(self.limits - working).min(axis=0) < 1e-3)
@@ -104,7 +109,7 @@ class Space:
 
         A parameter follows its φ, but levels off at its limits. FOCE needs that to be smooth.
         """
-        (low, high), bend = self.limits[:, self.varying], _BEND[self.varying]
+        (low, high), bend = self.limits[:, self.varying], _BEND[np.flatnonzero(self.varying)]
         under, over = (low - phi) / bend, (phi - high) / bend
         own = np.tile(typical, (len(phi), 1))
         own[:, self.varying] = phi + bend * (np.logaddexp(0, under) - np.logaddexp(0, over))
@@ -114,9 +119,9 @@ class Space:
 
     def products(self, working: np.ndarray, patients: np.ndarray | None = None) -> np.ndarray:
         """As `Cohort.linearise`, for parameters and derivatives on the working scale."""
-        natural, slopes = self.natural(working), np.ones((len(working), RESIDUAL + 1))
-        slopes[:, :RESIDUAL] = np.where(_ENDS, np.where(self.logged, natural, self.sd), 1)
-        products = self.cohort.linearise(np.where(_ENDS, natural, working), patients)
+        natural, slopes = self.natural(working), np.ones((len(working), self.free.size + 1))
+        slopes[:, :-1] = np.where(self._linear, np.where(self.logged, natural, self._units), 1)
+        products = self.cohort.linearise(np.where(self._linear, natural, working), patients)
         return products * slopes[:, :, None] * slopes[:, None]
 
     def subjects(self, typical: np.ndarray, weights: np.ndarray) -> foce.Subjects:
@@ -147,7 +152,8 @@ class Population:
 
     @property
     def values(self) -> np.ndarray:
-        return np.array([getattr(self.typical, name) for name in PARAMETERS])
+        second = [] if np.isnan(self.typical.c50_ratio) else [self.typical.potency]
+        return np.array([*(getattr(self.typical, name) for name in PARAMETERS), *second])
 
     @property
     def converged(self) -> bool:
@@ -189,6 +195,8 @@ def fit_population(cohort: Cohort, model: Model) -> Population:
     pooled, weights = Population(model.pooled(cohort)), np.ones(cohort.sizes.size)
     if weights.size < 2 or not _responds(pooled.typical):
         return pooled
+    if np.isnan(pooled.typical.c50_ratio):
+        cohort = cohort.without_second()
     space = Space(cohort, model, pooled.typical, mixed=False)
     typical = space.working(pooled.values)
     subjects, mu = space.subjects(typical, weights), typical[space.varying]
@@ -232,8 +240,8 @@ def outliers(fitted: Population) -> np.ndarray:
     if sizes.size < _FEWEST_TO_COMPARE:
         return np.zeros(sizes.size, bool)
     own = space.working(fitted.individuals(sizes.size))
-    variance = space.products(own)[:, RESIDUAL, RESIDUAL] / sizes
-    logs = np.column_stack([own[:, ~_ENDS], np.log(np.maximum(variance, 1e-300)) / 2])
+    variance = space.products(own)[:, -1, -1] / sizes
+    logs = np.column_stack([own[:, :E0], np.log(np.maximum(variance, 1e-300)) / 2])
     spread = scipy.stats.median_abs_deviation(logs, scale="normal")
     far = (logs - np.median(logs, axis=0)) / np.maximum(
         _OUTLIER_SDS * spread, np.log(_OUTLIER_FACTOR)
@@ -275,9 +283,11 @@ def _mixed(space: Space, start: Population, kept: np.ndarray, least_omega2: floa
     )
     typical[space.varying] = found.mu
     values = np.where(space.varying, space.natural(typical), start.values)
-    flags = [f"{name} at bound" for name in np.array(list(PARAMETERS))[space.at_limit(typical)]]
+    names = np.array([*PARAMETERS, "c50_second"])
+    flags = [f"{name} at bound" for name in names[np.flatnonzero(space.at_limit(typical))]]
     flags += [] if found.converged else ["not converged"]
-    fitted = Fit(**dict(zip(PARAMETERS, values.tolist(), strict=True)), flags=tuple(flags))
+    c50_ratio = float(values[C50] * values[POTENCY]) if space.cohort.has_second else np.nan
+    fitted = Fit(*values[:POTENCY].tolist(), flags=tuple(flags), c50_ratio=c50_ratio)
     return Population(fitted, Variability(space, found, subjects.weights))
 
 
@@ -298,23 +308,25 @@ class Equations:
         self.solved = np.r_[self.space.free & ~self.space.at_limit(typical), inside, True]
 
     def __call__(self, parameters: np.ndarray) -> np.ndarray:
-        typical, space, count = parameters[:RESIDUAL], self.space, self._weights.size
-        at = self._found.moved_to(np.r_[typical[space.varying], parameters[RESIDUAL:]])
+        space, count, size = self.space, self._weights.size, self.space.free.size
+        typical = parameters[:size]
+        at = self._found.moved_to(np.r_[typical[space.varying], parameters[size:]])
         gradients = foce.evaluate(space.subjects(typical, self._weights), at)[1]
         terms = np.zeros((count, parameters.size))
-        terms[:, RESIDUAL:] = gradients[:, at.mu.size :]
+        terms[:, size:] = gradients[:, at.mu.size :]
         if space.mixed:
             terms[:, np.flatnonzero(space.varying)] = gradients[:, : at.mu.size]
         else:
-            terms[:, :RESIDUAL] = space.products(np.tile(typical, (count, 1)))[:, :-1, RESIDUAL]
+            terms[:, :size] = space.products(np.tile(typical, (count, 1)))[:, :-1, -1]
         return terms[self._weights > 0]
 
     def numbers(self, parameters: np.ndarray) -> np.ndarray:
         """Two rows: the typical values and σ, and the ω² of each log-normal parameter."""
-        numbers = np.full((2, RESIDUAL + 1), np.nan)
+        size = self.space.free.size
+        numbers = np.full((2, size + 1), np.nan)
         with np.errstate(over="ignore"):  # the end of an interval may be infinite
-            numbers[0] = *self.space.natural(parameters[:RESIDUAL]), np.exp(parameters[-1] / 2)
-            numbers[1, np.flatnonzero(self.space.varying)] = np.exp(parameters[RESIDUAL:-1])
+            numbers[0] = *self.space.natural(parameters[:size]), np.exp(parameters[-1] / 2)
+            numbers[1, np.flatnonzero(self.space.varying)] = np.exp(parameters[size:-1])
         numbers[1, np.flatnonzero(~self.space.logged)] = np.nan
         return numbers
 

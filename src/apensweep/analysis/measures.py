@@ -5,7 +5,7 @@ measures.csv, and a column of the report.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Container
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -27,6 +27,8 @@ class Subject:
     ke0: float
     resolved_share: float  # of the mean depth, by which a resolved pair differs
     lead: tuple[Aligned, Index]
+    ke0_others: float = math.nan
+    c50_ratio_others: float = math.nan
 
     @cached_property
     def resolved(self) -> tuple[float, float]:
@@ -36,6 +38,11 @@ class Subject:
         depth = self.reference.depth(self.aligned, self.ke0)
         values = self.index.rising(self.aligned.value[self.aligned.scored])
         return resolved_pk(values, depth, self.resolved_share * float(np.abs(depth).mean()))
+
+    def combined(self) -> float:
+        """PK against both drugs' effect, with nothing from the patient's own fit."""
+        others = self.ke0_others, self.c50_ratio_others
+        return self.reference.held_out_pk(self.aligned, self.index, *others)
 
     def lag(self) -> float:
         """The seconds by which it trails the lead."""
@@ -61,6 +68,7 @@ class Shown:
 @dataclass(frozen=True, kw_only=True)
 class Measure(Shown):
     of: Callable[[Subject], float]
+    needs_second_drug: bool = False
 
     @property
     def count(self) -> str:
@@ -70,8 +78,21 @@ class Measure(Shown):
 
 _RESOLVED = "The resolved PK leaves out the pairs of moments whose reference hardly differs."
 _LAG = "The lag is the time by which an index trails the lead index, beyond any stated delay."
+_COMBINED = (
+    "The combined PK is against both drugs' effect, with ke0 and the ratio of their C50s from the"
+    " other patients."
+)
 MEASURES = [
     Measure("pk_resolved", "Resolved PK", _RESOLVED, of=lambda subject: subject.resolved[0]),
     Measure("resolved_share", "Share of pairs kept", "", 2, of=lambda subject: subject.resolved[1]),
     Measure("lag_s", "Lag (s)", _LAG, 0, of=Subject.lag),
+    Measure("pk_combined", "Combined PK", _COMBINED, of=Subject.combined, needs_second_drug=True),
 ]
+
+
+def measures_of(reference: Reference) -> list[Measure]:
+    return [one for one in MEASURES if reference.second or not one.needs_second_drug]
+
+
+def measures_in(columns: Container[str]) -> list[Measure]:
+    return [one for one in MEASURES if one.name in columns]

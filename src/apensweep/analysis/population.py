@@ -1,6 +1,6 @@
 """Table 1, and the individual estimates and residuals behind it."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from enum import StrEnum
 
@@ -10,7 +10,20 @@ from scipy.special import chdtri, stdtrit
 
 from apensweep.analysis.references import E0Source
 from apensweep.parallel import in_threads
-from apensweep.pkpd.model import E0, EMAX, Cohort, Fit, Observations, effect_site, sigmoid
+from apensweep.pkpd.model import (
+    C50,
+    E0,
+    EMAX,
+    GAMMA,
+    INSEPARABLE,
+    KE0,
+    POTENCY,
+    Cohort,
+    Fit,
+    Observations,
+    effect_site,
+    predict,
+)
 from apensweep.pkpd.population import (
     PARAMETERS,
     Equations,
@@ -19,12 +32,16 @@ from apensweep.pkpd.population import (
     fit_mixed,
     fit_population,
     refit,
+    synergy,
 )
 from apensweep.stats.intervals import Bootstrap, interval, variance_interval
+from apensweep.stats.paired import wilcoxon
 from apensweep.stats.sandwich import sandwich_margins
 
 # Numbers are laid out as by `Equations.numbers`. Table 1 has Emax in a column, and not in a row.
-_NAMES = [*PARAMETERS, "sigma"]
+# The place of c50_second holds its reciprocal, the potency, until the table is made.
+_NAMES = [*PARAMETERS, "c50_second", "sigma"]
+_SIGMA = POTENCY + 1
 _WIDEST = 2  # times the estimate, that an interval may reach before its parameter counts as open
 
 
@@ -34,6 +51,8 @@ class Standing(StrEnum):
     ESTIMATED = "estimated"
     GIVEN = "given"
     OPEN = "open"
+    NO_EFFECT = "no effect"  # of the second drug: the interval of its potency reaches zero
+    INSEPARABLE = "inseparable"  # the two drugs' Ce rise and fall in proportion
 
 
 @dataclass(frozen=True)
@@ -72,42 +91,58 @@ def population_tables(
     unit: str,
     threads: int = 1,
     sandwich_from: int | None = None,
+    persons: Sequence[str] | None = None,
+    second_unit: str = "",
 ) -> tuple[dict[str, pd.DataFrame], Iterator[pd.DataFrame]]:
     """The population model's tables by name, and its residuals, a patient at a time.
 
     `awake` takes the place of the model's E0, and `unit` is the concentration's. With
     `sandwich_from` patients or more, the two steps get sandwich intervals, as the mixed model does.
+    `persons` says whose each recording is, and intervals take the person as the unit. With a
+    `second_unit`, the tables have the second drug.
     """
-    observed, count = list(patients.values()), len(patients)
+    observed = list(patients.values())
+    person = pd.factorize(np.array(list(patients if persons is None else persons)))[0]
+    count = np.unique(person).size
     model = replace(model, e0=awake.value, e0_offsets=awake.offsets)
     paper = fit_population(Cohort(observed), model) if observed else Population(Fit())
     mixed = fit_mixed(model, paper)
+    if second_unit and paper.values.size == POTENCY:  # the first drug stands for both
+        observed = [replace(one, second=None) for one in observed]
 
     method, resampled = "", []
     if paper.variability and bootstrap.resamples:
         method = "sandwich" if sandwich_from is not None and count >= sandwich_from else "bootstrap"
     if method == "bootstrap":
-        resampled = _resampled(observed, model, awake, paper, bootstrap, threads)
+        resampled = _resampled(observed, person, model, awake, paper, bootstrap, threads)
     usable = [fit for fit in resampled if fit.converged]
-    of_paper = _sandwich(paper, awake) if method == "sandwich" else _bootstrap(paper, usable, count)
-    of_mixed = _sandwich(mixed, awake)
+    if method == "sandwich":
+        of_paper = _sandwich(paper, awake, person)
+    else:
+        of_paper = _bootstrap(paper, usable, count)
+    of_mixed = _sandwich(mixed, awake, person)
     if not paper.variability:
         residuals = pd.concat(_residuals(patients, paper, mixed))
         of_paper[0, 0, -1] = np.sqrt((residuals["residual"] ** 2).mean())
 
     # Without an awake value, the curve is only a means to find ke0.
-    hidden = np.array([awake.source == E0Source.UNKNOWN and name != "ke0" for name in PARAMETERS])
+    hidden = np.array([awake.source == E0Source.UNKNOWN and name != "ke0" for name in _NAMES[:-1]])
+    potencies = {"potency": of_paper[0, 0, POTENCY], "mixed_potency": of_mixed[0, 0, POTENCY]}
+    for numbers in (of_paper, of_mixed):
+        numbers[:, 0, POTENCY] = _as_c50(*numbers[:, 0, POTENCY])
     status = _status(mixed, of_mixed[:, 0], hidden)
+    if INSEPARABLE in paper.typical.flags:
+        status[C50] = status[POTENCY] = Standing.INSEPARABLE.value
     for numbers in (of_paper, of_mixed):
         numbers[..., np.flatnonzero(hidden)] = np.nan
     if not bootstrap.resamples:
         of_mixed[1:] = np.nan
-    outliers = mixed.variability.weights == 0 if mixed.variability else np.zeros(count, bool)
+    outliers = mixed.variability.weights == 0 if mixed.variability else np.zeros(person.size, bool)
     unconverged = ["FOCE not converged"] if paper.variability and not paper.converged else []
     table = pd.DataFrame(
         {
             "parameter": _NAMES,
-            "unit": [*(one.unit.format(unit) for one in PARAMETERS.values()), ""],
+            "unit": [*(one.unit.format(unit) for one in PARAMETERS.values()), second_unit, ""],
             **_with_interval("estimate", of_paper[:, 0]),
             **_with_interval("omega2", of_paper[:, 1]),
             "cv_percent": 100 * np.sqrt(of_paper[0, 1]),
@@ -126,13 +161,18 @@ def population_tables(
             "mixed_emax": of_mixed[0, 0, EMAX],
             "mixed_flags": "; ".join(mixed.typical.flags),
             "mixed_status": status,
-            "mixed_patients": np.sum(~outliers) if mixed.variability else 0,
+            "mixed_patients": np.unique(person[~outliers]).size if mixed.variability else 0,
         }
-    ).drop(index=EMAX)
+    ).loc[[KE0, C50, *([POTENCY] if second_unit else []), GAMMA, E0, _SIGMA]]
+    if second_unit:
+        table = table.assign(**potencies, **_additivity(observed, person, mixed))
     individuals = pd.DataFrame({"patient": list(patients)})
     for prefix, fit in (("", paper), ("mixed_", mixed)):
-        own = np.where(hidden, np.nan, fit.individuals(count))
-        individuals[[prefix + name for name in PARAMETERS]] = own
+        own = np.where(hidden, np.nan, _with_potency(fit.individuals(person.size), _SIGMA))
+        individuals[[prefix + name for name in PARAMETERS]] = own[:, :POTENCY]
+        if second_unit:
+            shown = np.isfinite(table.loc[POTENCY, "mixed" if prefix else "estimate"])
+            individuals[f"{prefix}c50_second"] = _reciprocal(own[:, POTENCY]) if shown else np.nan
     individuals["outlier"] = outliers
     return {"table1": table, "individuals": individuals}, _residuals(patients, paper, mixed)
 
@@ -141,27 +181,56 @@ def _with_interval(name: str, numbers: np.ndarray) -> dict[str, np.ndarray]:
     return dict(zip((name, f"{name}_low", f"{name}_high"), numbers, strict=True))
 
 
+def _with_potency(numbers: np.ndarray, size: int = len(_NAMES)) -> np.ndarray:
+    """With NaN in the potency's place, if rows are short of `size` because none was fitted."""
+    return numbers if numbers.shape[-1] == size else np.insert(numbers, POTENCY, np.nan, axis=-1)
+
+
+def _reciprocal(potency: np.ndarray) -> np.ndarray:
+    with np.errstate(divide="ignore"):
+        return 1 / np.maximum(potency, 0)
+
+
+def _as_c50(potency: float, low: float, high: float) -> np.ndarray:
+    """The estimate and its interval. Where no effect is shown, only the lower end is finite."""
+    return _reciprocal(np.array([0 if low <= 0 else potency, high, low]))
+
+
+def _additivity(
+    patients: list[Observations], person: np.ndarray, mixed: Population
+) -> dict[str, float]:
+    """The share of people in whom the drugs do more than add up, and Wilcoxon's p of a half."""
+    if not (mixed.variability and mixed.values.size > POTENCY):
+        return {"synergy_share": np.nan, "p_additive": np.nan}
+    scores = pd.Series(synergy(patients, mixed)).groupby(person).mean().dropna()
+    return {"synergy_share": (scores > 0).mean(), "p_additive": wilcoxon(scores.to_numpy())}
+
+
 def _status(mixed: Population, typical: np.ndarray, hidden: np.ndarray) -> list[str]:
     """`typical` has a row each for the estimates and for the two ends of their intervals."""
     if not mixed.variability:
         return [Standing.OPEN.value] * len(_NAMES)
     (estimate, _, high), space = typical[:, :-1], mixed.variability.space
-    is_open = space.free & space.logged & ~(high <= _WIDEST * estimate)
+    free, positive = (np.append(each[:POTENCY], True) for each in (space.free, space.logged))
+    is_open = free & positive & ~(high <= _WIDEST * estimate)
     status = np.select(
-        [is_open | hidden, space.free], [Standing.OPEN, Standing.ESTIMATED], Standing.GIVEN
+        [is_open | hidden, np.isinf(estimate), free],
+        [Standing.OPEN, Standing.NO_EFFECT, Standing.ESTIMATED],
+        Standing.GIVEN,
     )
     return [*status.tolist(), Standing.ESTIMATED.value]
 
 
 def _numbers(fit: Population) -> np.ndarray:
     if not fit.variability:
-        return np.array([[*fit.values, np.nan], np.full(len(_NAMES), np.nan)])
+        return _with_potency(np.append(fit.values, np.nan) * [[1], [np.nan]])
     equations = Equations(fit)
-    return equations.numbers(equations.estimates)
+    return _with_potency(equations.numbers(equations.estimates))
 
 
 def _resampled(
     patients: list[Observations],
+    person: np.ndarray,
     model: Model,
     awake: Awake,
     whole: Population,
@@ -174,7 +243,7 @@ def _resampled(
         replace(model, e0=float(rng.choice(sample, sample.size).mean())) if sample.size else model
         for _ in range(bootstrap.resamples)
     ]
-    draws = zip(bootstrap.counts(len(patients)), models, strict=True)
+    draws = zip(bootstrap.counts(person.max() + 1)[:, person], models, strict=True)
     return in_threads(lambda draw: refit(patients, *draw, whole), draws, threads)
 
 
@@ -190,25 +259,33 @@ def _bootstrap(whole: Population, resampled: list[Population], patients: int) ->
     return numbers
 
 
-def _sandwich(fit: Population, awake: Awake) -> np.ndarray:
+def _sandwich(fit: Population, awake: Awake, person: np.ndarray) -> np.ndarray:
     """As `_bootstrap`. A mean of awake values has Student's interval, and passes its error on."""
-    if not (fit.variability and fit.converged):
+    people, whose = np.unique(
+        person[fit.variability.weights > 0] if fit.variability else [], return_inverse=True
+    )
+    if not (fit.converged and people.size > 1):
         return _numbers(fit) * np.array([1, np.nan, np.nan])[:, None, None]
     equations, sample = Equations(fit), awake.sample
     space, given = equations.space, np.zeros(equations.estimates.size)
     if sample.size > 1:
         error = sample.std(ddof=1) / np.sqrt(sample.size)
         given[E0] = stdtrit(sample.size - 1, 0.975) * error / space.sd
-    margins = sandwich_margins(equations, equations.estimates, equations.solved, given)
+
+    def by_person(parameters: np.ndarray) -> np.ndarray:
+        sums = np.zeros((people.size, parameters.size))
+        np.add.at(sums, whose, equations(parameters))
+        return sums
+
+    margins = sandwich_margins(by_person, equations.estimates, equations.solved, given)
     sides = (0, -margins, margins)
     numbers = np.array([equations.numbers(equations.estimates + side) for side in sides])
     if space.mixed:  # a few patients who happen to be alike give too narrow an interval of ω²
-        count = int(fit.variability.weights.sum())
-        least, most = count * numbers[0, 1] / chdtri(count - 1, [[0.025], [0.975]])
+        least, most = people.size * numbers[0, 1] / chdtri(people.size - 1, [[0.025], [0.975]])
         numbers[1:, 1] = np.minimum(numbers[1, 1], least), np.maximum(numbers[2, 1], most)
     if space.free[E0]:
         numbers[1:, 0, E0] = np.clip(numbers[1:, 0, E0], *space.natural(space.limits)[:, E0])
-    return numbers
+    return _with_potency(numbers)
 
 
 def _residuals(
@@ -220,10 +297,12 @@ def _residuals(
     for place, (name, observed) in enumerate(patients.items()):
         values = [name, observed.time, observed.effect]
         for typical, individuals in fits:
-            for ke0, *curve in (typical, individuals[place]):
+            rows = np.array([typical, individuals[place]])
+            for ke0, predicted in zip(rows[:, KE0], predict(observed, rows), strict=True):
                 ce = effect_site(observed, ke0) if np.isfinite(ke0) else observed.time * np.nan
-                values += [ce, predicted := sigmoid(ce, *curve)]
+                values += [ce, predicted]
             values.append(observed.effect - predicted)
-        yield pd.DataFrame(dict(zip(columns, values, strict=True)))
+        second = {} if observed.second is None else {"ce_second": observed.second}
+        yield pd.DataFrame(dict(zip(columns, values, strict=True)) | second)
     if not patients:
         yield pd.DataFrame(columns=columns)

@@ -5,7 +5,7 @@ Each reference aligns an index with itself, says why it cannot score a patient, 
 
 import math
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from enum import StrEnum, auto
 from functools import cached_property
 from typing import Annotated, ClassVar, Literal, NamedTuple
@@ -19,7 +19,7 @@ from apensweep.analysis.settings import CONSCIOUSNESS
 from apensweep.analysis.window import NEGLIGIBLE
 from apensweep.indices.index import Direction, Index
 from apensweep.io.recording import Trend
-from apensweep.pkpd.drug import Drug
+from apensweep.pkpd.drug import Drug, SecondDrug
 from apensweep.pkpd.identifiability import doubted, undetermined
 from apensweep.pkpd.model import EFFECT, Bounds, Cohort, Fit, Observations, effect_site, fit
 from apensweep.pkpd.published import AWAKE
@@ -76,14 +76,17 @@ def score_against_model(
     return score
 
 
-def pk_at(patient: Cohort, direction: Direction, ke0: float) -> float:
-    """The PK of one patient's index against Ce, for a ke0 per minute."""
+def pk_at(patient: Cohort, direction: Direction, ke0: float, c50_ratio: float = 0.0) -> float:
+    """The PK of one patient's index against Ce, for a ke0 per minute.
+
+    With a ratio of the C50s, that is the combined Ce of two drugs.
+    """
     effect = patient.points[EFFECT]
     if np.ptp(effect) == 0:
         return 0.5  # at any ke0, and a constant index has none of its own
-    if math.isnan(ke0):
+    if math.isnan(ke0) or math.isnan(c50_ratio):
         return math.nan
-    ce = without_rounding_error(patient.effect_site(ke0))
+    ce = without_rounding_error(patient.effect_site(ke0, c50_ratio))
     return prediction_probability(effect if direction == "rises" else -effect, ce)
 
 
@@ -142,6 +145,7 @@ class Reference(ABC):
     fewest: int  # epochs that a PK needs
     has_model: ClassVar[bool] = False
     by_state: ClassVar[bool] = False  # a patient has only a few observations
+    second: SecondDrug | None = field(default=None, kw_only=True)  # only with a model
 
     @abstractmethod
     def levels(self, patient: Patient, series: Series) -> np.ndarray:
@@ -181,7 +185,8 @@ class Reference(ABC):
             return f"no {'whole epoch' if eeg else 'value'} lies in the analysis window"
         if not aligned.scorable.any():
             signal = "EEG" if eeg else "index"
-            return f"the {self.trend} record does not overlap the {signal} in the analysis window"
+            record = f"{self.trend} record" + " of both drugs" * bool(self.second)
+            return f"the {record} does not overlap the {signal} in the analysis window"
         if aligned.scored.sum() < self.fewest:
             return f"fewer than {self.fewest} usable {'epochs' if eeg else 'values'}"
         return ""
@@ -201,8 +206,10 @@ class Reference(ABC):
         pk = prediction_probability(values, self.depth(aligned, math.nan))
         return Score(epochs=values.size, pk=pk)
 
-    def held_out_pk(self, aligned: Aligned, index: Index, ke0: float) -> float:
-        """PK with the other patients' ke0. NaN where nothing is fitted."""
+    def held_out_pk(
+        self, aligned: Aligned, index: Index, ke0: float, c50_ratio: float = 0
+    ) -> float:
+        """PK with the other patients' ke0, and ratio of the C50s. NaN where nothing is fitted."""
         return math.nan
 
     def observed(self, aligned: Aligned) -> dict[str, np.ndarray]:
@@ -248,16 +255,20 @@ class EffectSite(Reference):
     has_model = True
 
     def levels(self, patient: Patient, series: Series) -> np.ndarray:
-        return concentration_at(patient, series.time, self.model.longest_gap_s)
+        levels = concentration_at(patient, series.time, self.model.longest_gap_s)
+        if self.second:
+            levels[np.isnan(patient.second_ce(series.time))] = np.nan
+        return levels
 
     def observations(self, aligned: Aligned) -> Observations:
-        drug = aligned.patient.trend(self.trend)
+        drug, times = aligned.patient.trend(self.trend), aligned.series.time[aligned.scored]
         return Observations(
             (drug.time - drug.time[0]) / 60,
             drug.value,
-            (aligned.series.time[aligned.scored] - drug.time[0]) / 60,
+            (times - drug.time[0]) / 60,
             aligned.value[aligned.scored],
             self.model.initial_ce == "zero",
+            aligned.patient.second_ce(times) if self.second else None,
         )
 
     def varies(self, aligned: Aligned) -> bool:
@@ -277,14 +288,13 @@ class EffectSite(Reference):
             return score
         if source != E0Source.UNKNOWN or math.isnan(score.e0):
             return replace(score, e0_source=source)
-        ce = effect_site(observed, score.ke0)
+        ce = Cohort([observed]).effect_site(score.ke0, score.c50_ratio)
         if ce.min() <= NEGLIGIBLE * np.percentile(ce, 90):  # as after the emergence
             return replace(score, e0_source=E0Source.FITTED)
         # The curve served to find ke0, but nothing tells where it starts.
         flags = tuple(flag for flag in score.flags if "ke0" in doubted(flag))
-        return Score(
-            score.ke0, r2=score.r2, flags=flags, epochs=score.epochs, pk=score.pk, e0_source=source
-        )
+        nan = math.nan
+        return replace(score, c50=nan, gamma=nan, e0=nan, emax=nan, flags=flags, e0_source=source)
 
     def pk(self, aligned: Aligned, index: Index, e0: float) -> float:
         if self.why_no_pk(aligned):
@@ -295,8 +305,10 @@ class EffectSite(Reference):
         )
         return pk_at(cohort, index.direction, fitted.ke0)
 
-    def held_out_pk(self, aligned: Aligned, index: Index, ke0: float) -> float:
-        return pk_at(Cohort([self.observations(aligned)]), index.direction, ke0)
+    def held_out_pk(
+        self, aligned: Aligned, index: Index, ke0: float, c50_ratio: float = 0
+    ) -> float:
+        return pk_at(Cohort([self.observations(aligned)]), index.direction, ke0, c50_ratio)
 
     def description(self, drug: Drug, simulated: bool) -> Description:
         low, high = self.model.bounds.ke0
@@ -310,6 +322,12 @@ class EffectSite(Reference):
             " best isotonic regression. Prediction probability (PK) was computed for each patient"
             f" against that fit's effect-site concentration{again}."
         )
+        if self.second:
+            method += (
+                f" The model took {self.second.agent} as a second drug, whose effect adds to the"
+                " first's. PK against the combined effect took ke0 and the ratio of the two C50s"
+                " from the other patients, as their medians."
+            )
         return _of_drug(drug, "effect-site", method)
 
 

@@ -4,7 +4,17 @@ import math
 
 import numpy as np
 
-from apensweep.pkpd.model import E0, EFFECT, INSEPARABLE, NAMES, POTENCY, REMAINDER, SHARE, Cohort, Fit
+from apensweep.pkpd.model import (
+    E0,
+    EFFECT,
+    INSEPARABLE,
+    NAMES,
+    POTENCY,
+    REMAINDER,
+    SHARE,
+    Cohort,
+    Fit,
+)
 
 _PARAMETERS = (*NAMES, "e0", "emax", "c50_second")
 _Z = 1.96

@@ -8,12 +8,26 @@ import numpy as np
 import scipy
 
 from apensweep.pkpd import foce
-from apensweep.pkpd.model import C50, E0, EFFECT, POTENCY, Bounds, Cohort, Fit, Observations, fit
+from apensweep.pkpd.model import (
+    C50,
+    E0,
+    EFFECT,
+    KE0,
+    POTENCY,
+    Bounds,
+    Cohort,
+    Fit,
+    Observations,
+    effect_site,
+    fit,
+    predict,
+)
 
 _RESAMPLE_TOLERANCE = 0.02  # standard errors; far below the bootstrap's own noise
 _MIXED_TOLERANCE = 0.005  # standard errors
 _NO_VARIANCE = 1e-5  # a CV of 0.3%
 _FEWEST_TO_COMPARE = 5
+_SMALL_STEP = 1e-6  # on the working scale
 _OUTLIER_SDS, _OUTLIER_FACTOR = 4, 3
 
 
@@ -289,6 +303,28 @@ def _mixed(space: Space, start: Population, kept: np.ndarray, least_omega2: floa
     c50_ratio = float(values[C50] * values[POTENCY]) if space.cohort.has_second else np.nan
     fitted = Fit(*values[:POTENCY].tolist(), flags=tuple(flags), c50_ratio=c50_ratio)
     return Population(fitted, Variability(space, found, subjects.weights))
+
+
+def synergy(patients: Sequence[Observations], fitted: Population) -> np.ndarray:
+    """For each patient, how far the second drug's potency rises with the first drug's Ce.
+
+    This is the score for α in U = U₁ + U₂ + α U₁ Ce₂, less what the patient's other parameters can
+    mimic. If the drugs add up, it is as often below zero as above. It is NaN without a second drug.
+    """
+    assert fitted.variability
+    space, scores = fitted.variability.space, np.full(len(patients), np.nan)
+    steps = _SMALL_STEP * np.eye(space.free.size)[space.free]
+    for place, own in enumerate(fitted.individuals(len(patients))):
+        observed = patients[place]
+        if observed.second is not None and observed.second.any():
+            at, *beside = predict(
+                observed, np.vstack([own, space.natural(space.working(own) + steps)])
+            )
+            slopes = (np.array(beside) - at).T
+            term = slopes[:, -1] * effect_site(observed, own[KE0])
+            term -= slopes @ np.linalg.lstsq(slopes, term)[0]
+            scores[place] = term @ (observed.effect - at) / (np.linalg.norm(term) or np.nan)
+    return scores
 
 
 class Equations:

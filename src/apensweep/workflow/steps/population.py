@@ -52,8 +52,9 @@ def fit_population(
     volunteers = pd.DataFrame(rows, columns=awake_columns(lead))
     e0 = awake_value(scored, volunteers[lead.name].dropna().to_numpy(float), lead.baseline)
     model = Model(reference.model.bounds, e0.value, lead.plateau, lead.range)
+    persons, second_unit = list(scored["person"]), reference.second.unit if reference.second else ""
     tables, residuals = population_tables(
-        observations, model, e0, bootstrap, unit, threads, sandwich_from
+        observations, model, e0, bootstrap, unit, threads, sandwich_from, persons, second_unit
     )
     with atomic(fitted) as folder:
         files = [folder / f"{name}.csv" for name in layout.POPULATION_TABLES]

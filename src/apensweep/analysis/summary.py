@@ -142,6 +142,8 @@ def epochs_table(
         "joined": patient.joined(n).astype(int),
         "reference": level,
     }
+    if reference.second:
+        columns["ce_second"] = patient.second_ce(times)
     for name, own in aligned.items():
         columns[f"{name}.value"] = own.value
         if reference.has_model:

@@ -82,7 +82,7 @@ class Cohort:
         return math.sqrt(np.average(squares, weights=self.points[WEIGHT])) or 1.0
 
     def potency_limits(self, bounds: "Bounds") -> tuple[float, float]:
-        """A cohort's potency may be below zero, so that its interval can hold zero like any value."""
+        """A cohort's potency may be below zero, so that zero is a value like any other."""
         if not self.has_second:
             return 0.0, 0.0
         level = self.second_level()

@@ -132,6 +132,7 @@ def population_tables(
         numbers[:, 0, POTENCY] = _as_c50(*numbers[:, 0, POTENCY])
     status = _status(mixed, of_mixed[:, 0], hidden)
     if INSEPARABLE in paper.typical.flags:
+        hidden[C50] = True  # it is that of the mixture
         status[C50] = status[POTENCY] = Standing.INSEPARABLE.value
     for numbers in (of_paper, of_mixed):
         numbers[..., np.flatnonzero(hidden)] = np.nan
@@ -261,9 +262,8 @@ def _bootstrap(whole: Population, resampled: list[Population], patients: int) ->
 
 def _sandwich(fit: Population, awake: Awake, person: np.ndarray) -> np.ndarray:
     """As `_bootstrap`. A mean of awake values has Student's interval, and passes its error on."""
-    people, whose = np.unique(
-        person[fit.variability.weights > 0] if fit.variability else [], return_inverse=True
-    )
+    counted = person[fit.variability.weights > 0] if fit.variability else person
+    people, whose = np.unique(counted, return_inverse=True)
     if not (fit.converged and people.size > 1):
         return _numbers(fit) * np.array([1, np.nan, np.nan])[:, None, None]
     equations, sample = Equations(fit), awake.sample

@@ -10,6 +10,7 @@ from apensweep.analysis.population import Standing
 from apensweep.analysis.references import E0Source
 from apensweep.analysis.tidy import Tables
 from apensweep.formatting import counted, estimate, first_few, fixed, significant
+from apensweep.pkpd.model import NAMES
 from apensweep.pkpd.population import PARAMETERS
 from apensweep.report.markup import Display, TableColumn, from_columns
 from apensweep.report.phrases import lead_label
@@ -62,6 +63,11 @@ def _value(row: Any) -> str:
     return value + unit + space + interval
 
 
+def _no_effect(least_c50: float) -> str:
+    bound = f" (above {significant(least_c50)})" if math.isfinite(least_c50) else ""
+    return f"No effect shown{bound}"
+
+
 def _listed(words: list[str]) -> str:
     return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
 
@@ -72,11 +78,19 @@ def _kinetic_error(context: Context) -> str:
     return ""
 
 
-def _title(name: str, context: Context) -> str:
+def parameter_title(name: str, context: Context) -> str:
     if name == "sigma":
         return "Residual SD σ"
-    symbol, unit = PARAMETERS[name].symbol, PARAMETERS[name].unit.format(context.unit)
+    if context.second and name == "c50_second":
+        return f"{_symbol(name, context)} ({context.second.unit})"
+    symbol, unit = _symbol(name, context), PARAMETERS[name].unit.format(context.unit)
     return f"{symbol} ({unit})" if unit else symbol
+
+
+def _symbol(name: str, context: Context) -> str:
+    if context.second and name in ("c50", "c50_second"):
+        return f"{context.agent if name == 'c50' else context.second.agent} C50"
+    return PARAMETERS[name].symbol
 
 
 def _table1(tables: Tables, context: Context) -> Display:
@@ -89,18 +103,28 @@ def _table1(tables: Tables, context: Context) -> Display:
     ):
         for place, row in enumerate(table.itertuples()):
             value = estimate(row, typical, significant)
-            if row.parameter == "ke0" and context.fixed_ke0:
+            if row.mixed_status == Standing.INSEPARABLE:
+                value = "Cannot be told apart"
+            elif math.isinf(getattr(row, typical)):
+                value = _no_effect(getattr(row, f"{typical}_low"))
+            elif row.parameter == "ke0" and context.fixed_ke0:
                 value = f"{context.fixed_ke0:g} (fixed)"
             elif row.parameter == "e0" and row.e0_source in (E0Source.FIXED, E0Source.PUBLISHED):
                 value = significant(getattr(row, typical))
             spread = estimate(row, variance, significant)
             cv = fixed(100 * math.sqrt(getattr(row, variance)), 0)
             rows.append(
-                ["" if place else model, _title(str(row.parameter), context), value, spread, cv]
+                [
+                    "" if place else model,
+                    parameter_title(str(row.parameter), context),
+                    value,
+                    spread,
+                    cv,
+                ]
             )
     if published:
         source = f"Published ({published.source})"
-        rows.append([source, _title("ke0", context), f"{published.value:g}", "", ""])
+        rows.append([source, parameter_title("ke0", context), f"{published.value:g}", "", ""])
     return Display(
         f"Table 1. Population model of {lead_label(tables, context)} against"
         f" {context.reference.name}",
@@ -143,14 +167,14 @@ def _individuals(tables: Tables, context: Context) -> Display:
     models = {"mixed_": ""} | ({"": ", two steps"} if context.like_paper else {})
 
     def parameter(column: str, title: str) -> TableColumn:
-        return TableColumn(title, lambda row: significant(getattr(row, column)))
+        return TableColumn(title, lambda row: significant(getattr(row, column)).replace("inf", "∞"))
 
     columns = [TableColumn("Patient", lambda row: row.patient + "*" * row.outlier, text=True)]
     columns += [
-        parameter(prefix + name, _title(name, context) + suffix)
+        parameter(prefix + name, parameter_title(name, context) + suffix)
         for prefix, suffix in models.items()
-        for name in PARAMETERS
-        if not PARAMETERS[name].is_end or table[prefix + name].nunique() > 1
+        for name in (*PARAMETERS, "c50_second")
+        if name in NAMES or (prefix + name in table and table[prefix + name].nunique() > 1)
     ]
     notes = [
         "Where a patient's data say little, these values are drawn towards Table 1's.",

@@ -11,6 +11,7 @@ from apensweep.analysis.comparison import cells
 from apensweep.analysis.patient import without_eeg
 from apensweep.analysis.references import Aligned, Reference, without_rounding_error
 from apensweep.analysis.series import Series
+from apensweep.analysis.settings import SECOND
 from apensweep.indices.index import Index
 from apensweep.stats.intervals import Bootstrap
 from apensweep.stats.pk import prediction_probability
@@ -44,7 +45,7 @@ class Scored:
 def without_signal(aligned: Aligned, reference: Reference) -> Aligned:
     """The same without the EEG's samples, so that a whole cohort fits in memory."""
     patient = aligned.patient
-    record = {reference.trend: patient.trend(reference.trend)}
+    record = {name: patient.trend(name) for name in (reference.trend, SECOND)}
     return replace(aligned, patient=without_eeg(patient.info, record))
 
 

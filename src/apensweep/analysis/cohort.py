@@ -15,7 +15,7 @@ from apensweep.analysis.comparison import (
     cells,
     sweep_points,
 )
-from apensweep.analysis.measures import MEASURES
+from apensweep.analysis.measures import MEASURES, measures_in
 from apensweep.analysis.references import Score
 from apensweep.analysis.settings import Primary
 from apensweep.indices.catalogue import APEN, MONITORED, PAPER_COMPARATORS
@@ -42,7 +42,7 @@ _RATES = [
 
 
 def join_scores(batches: list[pd.DataFrame], primaries: Mapping[str, str]) -> pd.DataFrame:
-    """All batches' scores as one table, with each patient's `ke0_others`.
+    """All batches' scores as one table, with the others' ke0 and ratio of the C50s.
 
     `primaries` has each index's primary settings. Rows are in the order of the manifest, and
     then in that of `primaries`.
@@ -63,14 +63,21 @@ def join_scores(batches: list[pd.DataFrame], primaries: Mapping[str, str]) -> pd
     )
     scores = scores.sort_values(["order", "slot", "place", "m", "r", "n"], ignore_index=True)
     person = pd.factorize(scores["person"])[0]
-    others = scores.groupby(["index", "settings"])["ke0"].transform(
-        lambda ke0: ke0_of_other_people(ke0.to_numpy(), person[ke0.index])
-    )
-    return scores.assign(ke0_others=others)
+    groups = scores.groupby(["index", "settings"])
+
+    def of_others(own: pd.Series) -> np.ndarray:
+        return ke0_of_other_people(own.to_numpy(), person[own.index])
+
+    ratios = groups["c50_ratio"].transform(of_others) if scores["c50_ratio"].count() else np.nan
+    return scores.assign(ke0_others=groups["ke0"].transform(of_others), c50_ratio_others=ratios)
 
 
 def pk_table(scores: pd.DataFrame) -> pd.DataFrame:
     """pk.csv, which has every measure of the joined scores."""
+    if "pk_combined" in scores:
+        scores = scores.assign(c50_second=scores["c50"] / scores["c50_ratio"])
+    else:
+        scores = scores.drop(columns=["c50_ratio", "c50_ratio_others"])
     return scores[[*_FIRST, *scores.columns.drop([*_FIRST, *_BOOKKEEPING])]]
 
 
@@ -146,7 +153,7 @@ def _indices(results: Comparison) -> pd.DataFrame:
         score_table.summaries(score_table.by_person(optimism), "optimism"),
         pd.DataFrame(score_table.as_good_as_best(), list(results.labels)),
     ]
-    for measure in MEASURES:
+    for measure in measures_in(results.pk):
         table = score_table.table(measure.name)
         parts += [score_table.summaries(table, measure.name), table.count().rename(measure.count)]
     return pd.concat(parts, axis=1)

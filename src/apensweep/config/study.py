@@ -50,7 +50,7 @@ class Study:
             ke0 = _fixed_ke0(config)
             bounds = replace(model.bounds, ke0=(ke0, ke0)) if ke0 else model.bounds
             settings = ModelSettings(bounds, model.initial_ce, model.longest_gap_s)
-            return EffectSite("concentration", fewest, settings)
+            return EffectSite("concentration", fewest, settings, second=self.second_drug)
         delay = _usual_delay(config) if given.delay_s is None else given.delay_s
         states = name, _FEWEST_OBSERVATIONS, given.window_s, delay
         if name == CONSCIOUSNESS and (_has_events(config) if self.events is None else self.events):

@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from apensweep.analysis.context import Context, Sweep
-from apensweep.analysis.measures import MEASURES, Shown
+from apensweep.analysis.measures import Shown, measures_in
 from apensweep.analysis.settings import CONSCIOUSNESS
 from apensweep.analysis.tidy import Tables
 from apensweep.formatting import DASH, estimate, fixed, interval, p_value, significant
@@ -89,7 +89,7 @@ def _ranking(tables: Tables, context: Context) -> Display:
 def _measures(tables: Tables, context: Context) -> Display:
     """Those that the study has, and that the ranking does not show."""
     table = tables["measures"]
-    offered = [_TUNED, *([] if context.by_state else [_POOLED]), *MEASURES]
+    offered = [_TUNED, *([] if context.by_state else [_POOLED]), *measures_in(table)]
     shown = [one for one in offered if table[one.name].fillna(0).any()]
 
     def column(one: Shown) -> TableColumn:

@@ -17,7 +17,7 @@ from apensweep.analysis import between, cohort, coverage, summary
 from apensweep.analysis.comparison import saved_comparison
 from apensweep.analysis.context import Context
 from apensweep.analysis.findings import findings
-from apensweep.analysis.measures import MEASURES, Subject
+from apensweep.analysis.measures import Subject, measures_of
 from apensweep.analysis.references import Aligned, E0Source, Reference, held_e0
 from apensweep.analysis.scoring import Scoring, score_cells
 from apensweep.analysis.shared_epochs import restricts, unshared, without
@@ -78,6 +78,7 @@ def summarise(
     saved, reference = SavedSeries([patients], series, indices, n, scoring), scoring.reference
     table = pd.read_parquet(scores, filters=[("batch", "==", patients.name)])
     shared, named = _SharedEpochs(saved, table, indices, n, reference), {i.name: i for i in indices}
+    measures = measures_of(reference)
     pk, quality, epochs, observed, levels = [], [], [], [], []
     for _, rows in itertools.groupby(table.itertuples(index=False), lambda row: row.slot):
         primary, ke0 = {}, {}
@@ -93,14 +94,17 @@ def summarise(
                 lead = next(iter(primary))
             if row.primary and has_pk:
                 against = primary[lead], named[lead]
-                subject = Subject(aligned, index, reference, cells["ke0"], resolved_share, against)
-                cells |= {measure.name: measure.of(subject) for measure in MEASURES}
+                others = row.ke0_others, row.c50_ratio_others
+                subject = Subject(
+                    aligned, index, reference, cells["ke0"], resolved_share, against, *others
+                )
+                cells |= {measure.name: measure.of(subject) for measure in measures}
             pk.append(cells)
             observed.append((cells, reference.observed(aligned)))
         quality.append(summary.describe_quality(primary[lead], reference, n))
         levels.append(coverage.scored_levels(primary[lead], reference, n))
         epochs.append(summary.epochs_table(primary, ke0, reference, n))
-    columns = [*table, "pk_held_out", *(measure.name for measure in MEASURES)]
+    columns = [*table, "pk_held_out", *(measure.name for measure in measures)]
     with atomic(summaries) as folder:
         folder.mkdir()
         pd.DataFrame(pk, columns=columns).to_parquet(folder / "pk.parquet")

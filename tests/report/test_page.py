@@ -1,9 +1,12 @@
 """report.html, rendered in memory from the tables of a small study."""
 
+import base64
 import re
+import shutil
 import subprocess
 from dataclasses import replace
 
+import numpy as np
 import pandas as pd
 import pytest
 from PIL import Image
@@ -12,26 +15,28 @@ from playwright.sync_api import sync_playwright
 from apensweep.analysis.context import page_name
 from apensweep.config.load import load_config
 from apensweep.files import read_json
-from apensweep.report.page import render
+from apensweep.report.page import embedded_pages, render
 from apensweep.report.tables import display
-
-NAMES = ["ranking", "measures", "wilcoxon", "indices", "pk_by_index", "table1", "quality"]
 
 
 @pytest.fixture
 def page(results, tables, context, tmp_path):
-    """Writes report.html with more tables, or changes to the context. Returns it without images."""
+    """Writes report.html with changes to the context. Returns it without images."""
 
     def image(name):
-        Image.new("RGB", (70, 20)).save(tmp_path / f"{name}.png", dpi=(10, 10))
-        return tmp_path / f"{name}.png"
+        Image.new("RGB", (70, 20)).save(tmp_path / f"figures/{name}.png", dpi=(10, 10))
+        return tmp_path / f"figures/{name}.png"
 
-    def page(*more, **changes):
+    (tmp_path / "figures").mkdir()
+    copies = shutil.copytree(results / "tables", tmp_path / "tables")
+    tables.files = {path.stem: path for path in copies.glob("*.csv")}
+
+    def page(**changes):
         own = replace(context, **{"sweeps": ()} | changes)
         figures = [image(f"figure{number}") for number in range(1, 8 if own.has_eeg else 7)]
         pages = [image(page_name(*each)) for each in enumerate(tables["quality"]["patient"], 1)]
         stored = read_json(results / "provenance.json") | {"config": load_config([]).model_dump()}
-        html = render(tables, own, stored, [*NAMES, *more], figures, pages, tmp_path)
+        html = render(tables, own, stored, figures, pages, [*copies.glob("*.tex")], tmp_path)
         (tmp_path / "report.html").write_text(html, encoding="utf-8")
         return re.sub(r'(?s)src="data:[^"]*"|<(style|script)>.*?</\1>', "", html)
 
@@ -45,6 +50,7 @@ def test_one_index_is_named_and_has_nothing_about_tests_between_indices(tables, 
     for name in ("pk", "ranking", "measures", "indices", "pk_by_index"):
         tables[name] = tables[name].query("index == 'bis'")
     tables["wilcoxon"] = tables["wilcoxon"][:0]
+    tables["awake"] = tables["awake"].assign(bis=97.0)
     tables["ranking"] = tables["ranking"].assign(patients=12)
     alone = page(has_eeg=False)
     assert [words for words in about_tests if words in alone] == []
@@ -147,8 +153,26 @@ def test_time_that_was_left_out_is_told_with_its_cause_and_patients(tables, page
 
 
 def test_the_methods_name_the_sources_of_e0_that_were_used(tables, page):
-    assert "E0 was the mean of 2 awake recordings." in page("awake")
+    assert "E0 was the mean of 2 awake recordings." in page()
     tables["pk"].loc[tables["pk"]["index"] == "bis", "e0_source"] = "published"
     assert "where a patient had none (BIS stand-in)." in page()
     tables["pk"].loc[tables["pk"]["index"] == "bis", ["e0_source", "e0"]] = "fixed", 97
     assert "E0 was fixed (BIS stand-in at 97)." in page()
+
+
+def test_the_report_takes_the_worst_pages_that_fit(tables, context, tmp_path):
+    pixels = np.random.default_rng(0).integers(0, 255, (600, 600, 3), np.uint8)
+    Image.fromarray(pixels).save(tmp_path / "page.png", dpi=(150, 150))
+    patients = list(map(str, range(30)))  # the first have the lowest PK, and the last lost most
+    tables["quality"] = pd.DataFrame(
+        {"patient": patients, "epochs": 30, "scored": range(30, 0, -1)}
+    )
+    tables["pk"] = pd.DataFrame(
+        {"patient": patients, "index": "apen", "primary": True, "pk": np.linspace(0.4, 0.9, 30)}
+    )
+    files = {f"{number + 1:03}_{number}": tmp_path / "page.png" for number in range(30)}
+    pages = embedded_pages(tables, context, files)
+    assert 3e6 < sum(len(page["data"]) for page in pages) <= 4e6
+    shown, each = [page["patient"] for page in pages], len(pages) // 2
+    assert shown == patients[: len(pages) - each] + patients[-each:]
+    assert base64.b64decode(pages[0]["data"]).startswith(b"\x89PNG")

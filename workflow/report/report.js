@@ -1,3 +1,42 @@
+// A report that was mailed alone has no files beside it. An image is all that a page may look for.
+if (document.body.dataset.probe) {
+  const probe = new Image();
+  probe.onload = () => {
+    for (const link of document.querySelectorAll("[data-file]")) link.href = link.dataset.file;
+    for (const line of document.querySelectorAll(".files")) line.hidden = false;
+  };
+  probe.src = document.body.dataset.probe;
+}
+
+// Copies the rows in view for Word or a spreadsheet, in which no text may become a formula.
+function copy(table) {
+  const bare = document.createElement("table");
+  const lines = [...table.querySelectorAll("tr:not([hidden])")].map((row) => {
+    const copied = bare.insertRow();
+    const texts = [...row.cells].map(({ textContent, classList }) => {
+      const cell = copied.insertCell();
+      cell.textContent = textContent;
+      const isText = classList.contains("text") || row.rowIndex === 0;
+      if (isText) cell.setAttribute("style", "mso-number-format:'\\@'");
+      return textContent.replace(/\s+/g, " ").replace(/^[=+\-@"]/, "'$&");
+    });
+    return texts.join("\t");
+  });
+  const forms = { "text/html": bare.outerHTML, "text/plain": lines.join("\n") };
+  for (const type in forms) forms[type] = new Blob([forms[type]], { type });
+  return navigator.clipboard.write([new ClipboardItem(forms)]);
+}
+
+for (const button of document.querySelectorAll(".copy")) {
+  button.hidden = !navigator.clipboard?.write;
+  button.onblur = () => (button.textContent = "Copy");
+  button.onclick = () =>
+    copy(button.closest(".table").querySelector("table")).then(
+      () => (button.textContent = "Copied"),
+      () => (button.textContent = "The browser does not allow copying"),
+    );
+}
+
 // Sorts and searches the tables of patients. Without it they still show in full.
 const words = new Intl.Collator("en", { numeric: true });
 const number = (text) => parseFloat(text.replace("−", "-").replaceAll(",", ""));

@@ -66,6 +66,12 @@ rule provenance:
         job.run(write_provenance, input, output, params, log, threads)
 
 
+def linked_files(wildcards):
+    """The other forms of each table and figure, so that no link of the report is dead."""
+    pages = set(figures.pages(wildcards))
+    return [file for file in (*plan.tables.files, *figures.files(wildcards)) if file not in pages]
+
+
 rule html_report:
     """One file that opens without a network."""
     input:
@@ -73,6 +79,7 @@ rule html_report:
         tables=layout.csv(plan.tables.names),
         images=[f"figures/{name}.png" for name in figures.names],
         pages=figures.pages,
+        linked=linked_files,
     output:
         page=layout.REPORT,
     log:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from apensweep.analysis.comparison import ALPHA
-from apensweep.analysis.context import SIMULATED, Context, Sweep
+from apensweep.analysis.context import SIMULATED, Context
 from apensweep.analysis.coverage import thinly_scored
 from apensweep.analysis.tidy import Tables
 from apensweep.formatting import counted, estimate, fixed, p_relation
@@ -13,14 +13,16 @@ from apensweep.report.covariate_tables import association
 from apensweep.report.patient_tables import level_range
 from apensweep.report.phrases import (
     SAME_PK,
+    axes_title,
     configuration,
     labels,
     lead_rows,
     left_out,
-    measure_name,
+    swept,
     too_few_for_holm,
 )
 from apensweep.report.population_tables import what_to_quote
+from apensweep.report.sentences import order_changes
 from apensweep.stats.paired import FEWEST_PATIENTS
 from apensweep.stats.pk import FEW_RESOLVED
 from apensweep.stats.swapped import SMALLEST_BLOCK, TOO_ALIKE
@@ -42,28 +44,62 @@ class Answer:
 
 def answer(tables: Tables, context: Context) -> Answer:
     """The study's result in words, for the top of the report and for the terminal."""
-    ranked = list(tables["ranking"].dropna(subset=context.measure).itertuples())
-    scope, cautions = _analysed(tables, context), _about_data(tables, context)
-    if not ranked:
+    ranked, scope = _ranked(tables, context), analysed(tables, context)
+    first, *details = _about_best(tables, context)
+    warned = (tables["quality"]["warnings"] != "").sum()
+    cautions = [
+        context.simulated and SIMULATED,
+        thin_levels(tables, context),
+        warned and f"See the warnings about {counted(warned, 'patient')} under Data quality.",
+    ]
+    if ranked:
+        details += [
+            _best_settings(tables, context),
+            what_to_quote(tables, context) if context.has_model else "",
+            association(tables, context) if context.has_covariates else "",
+        ]
+        cautions += [
+            *_limits_of_ranking(tables, context),
+            *(tables["agreement"]["warnings"] if context.pairs else []),
+            context.variants and order_changes(tables),
+        ]
+    return Answer(first, _said([*details, scope]), _said(cautions))
+
+
+def ranking(tables: Tables, context: Context) -> str:
+    """What the first box says of the ranking, as one paragraph."""
+    return " ".join(_said([*_about_best(tables, context), *_limits_of_ranking(tables, context)]))
+
+
+def _said(sentences: list[Any]) -> list[str]:
+    return [str(sentence) for sentence in sentences if sentence]
+
+
+def _ranked(tables: Tables, context: Context) -> list[Any]:
+    return list(tables["ranking"].dropna(subset=context.measure).itertuples())
+
+
+def _about_best(tables: Tables, context: Context) -> list[str]:
+    """The headline, the test against chance, and the other indices."""
+    if not (ranked := _ranked(tables, context)):
         reasons = "; ".join(tables["pk"].query("primary")["reason"].unique())
-        return Answer("No patient has a PK.", [f"The reasons: {reasons}.", scope], cautions)
+        return ["No patient has a PK.", f"The reasons: {reasons}."]
     best = ranked[0]
+
+    def own_chance(row: Any) -> str:
+        return "" if _chance(row, context) == _chance(best, context) else _chance(row, context)
+
     lead = [
         f"{context.label(row.index, row.label)} is number {number} of {len(ranked)}, with"
-        f" {_quoted(row, context)}. {_chance(row, context)}"
+        f" {_quoted(row, context)}. {own_chance(row)}"
         for number, row in enumerate(ranked[1:], 2)
         if row.index == tables.lead
     ]
-    details = [
+    return [
+        f"{headline(ranked, context)} {_chance(best, context)}".strip(),
         _against_chance(best, context),
         " ".join([*rivals(ranked, context), *lead]).strip(),
-        what_to_quote(tables, context) if context.has_model else "",
-        association(tables, context) if context.has_covariates else "",
-        scope,
     ]
-    cautions += _about_ranking(tables, ranked, context)
-    first = f"{headline(ranked, context)} {_chance(best, context)}".strip()
-    return Answer(first, list(filter(None, details)), cautions)
 
 
 def headline(ranked: list[Any], context: Context) -> str:
@@ -71,10 +107,22 @@ def headline(ranked: list[Any], context: Context) -> str:
     best, kind = ranked[0], "pooled PK" if context.by_state else "mean PK"
     name, against = context.label(best.index, best.label), f"against {context.reference.name}"
     found = f"{_quoted(best, context)}, in {counted(best.patients, 'patient')}."
+    is_held_out = _is_held_out(best, context)
     if not ranked[1:]:
-        return f"{name} has a {kind} {against} of {found}"
-    held_out = ". Its PK to quote is" if _is_held_out(best, context) else ":"
+        return f"{name} has a {'held-out PK' if is_held_out else kind} {against} of {found}"
+    held_out = ". Its held-out PK is" if is_held_out else ":"
     return f"{name} has the highest {kind} {against}{held_out} {found}"
+
+
+def _best_settings(tables: Tables, context: Context) -> str:
+    """Without its PK, which is optimistic. The sweep's own section has the one held out."""
+    found = [
+        f"for {sweep.label} is {axes_title(sweep)} = {configuration(row, sweep)}"
+        for sweep in swept(tables, context)
+        for row in tables[sweep.named("selection")].dropna(subset=context.measure).itertuples()
+        if row.estimate == "naive_best"
+    ]
+    return f"The best setting in these patients {', and '.join(found)}." if found else ""
 
 
 def _is_held_out(row: Any, context: Context) -> bool:
@@ -109,10 +157,6 @@ def _against_chance(best: Any, context: Context) -> str:
         said.append(f"That test needs at least {SMALLEST_BLOCK} patients.")
     elif best.p_swapped >= ALPHA and best.likeness >= TOO_ALIKE:
         said.append("The patients' protocols are so alike that this test may have no power.")
-    if _is_held_out(best, context):
-        said.append(
-            f"The ranking goes by the paper's PK, with each patient's own ke0: {fixed(best.pk)}."
-        )
     return " ".join(said)
 
 
@@ -131,7 +175,7 @@ def rivals(ranked: list[Any], context: Context) -> list[str]:
     return [f"These cannot be told apart from the best: {'; '.join(close)}."]
 
 
-def _analysed(tables: Tables, context: Context) -> str:
+def analysed(tables: Tables, context: Context) -> str:
     """What the result rests on. None of it needs anyone to act."""
     quality, lead = tables["quality"], lead_rows(tables, context)
     total, noun = quality["epochs"].sum(), "epoch" if context.has_eeg else "value"
@@ -147,58 +191,34 @@ def _analysed(tables: Tables, context: Context) -> str:
         f"Excluded: {counted(n, 'patient')} ({why})." for why, n in excluded.value_counts().items()
     ]
     if not context.by_state and (unscored := lead["pk"].isna().sum() - len(excluded)):
-        said.append(f"It has no PK in {counted(unscored, 'patient')}; flagged.csv says why.")
+        said.append(f"It has no PK in {counted(unscored, 'patient')}.")
     return " ".join(said)
 
 
-def _about_ranking(tables: Tables, ranked: list[Any], context: Context) -> list[str]:
-    best, changed = ranked[0], []
-    if context.variants:
-        changed = tables["sensitivity"].query("order_holds == 'no'")["variant"].unique().tolist()
+def _limits_of_ranking(tables: Tables, context: Context) -> list[Any]:
+    if not (ranked := _ranked(tables, context)):
+        return []
+    best = ranked[0]
     unscored = tables["ranking"].loc[tables["ranking"][context.measure].isna(), "label"]
-    cautions = [
+    return [
         f"With fewer than {FEWEST_PATIENTS} patients, this is a description and no evidence."
         if best.patients < FEWEST_PATIENTS
         else too_few_for_holm(tables, context),
         any(row.patients != best.patients for row in ranked)
         and "The indices were not all scored on the same patients.",
-        len(unscored) and f"No PK for {'; '.join(unscored)}: flagged.csv says why.",
+        len(unscored) and f"No PK for {'; '.join(unscored)}.",
         best.resolved_share < FEW_RESOLVED
         and not context.by_state
         and "The reference hardly varies, which lowers PK. Over the pairs that really differ, it"
         f" is {fixed(best.pk_resolved)}.",
-        *(tables["agreement"]["warnings"] if context.pairs else []),
-        changed and f"The order of the indices changes by setting or phase: {'; '.join(changed)}.",
     ]
-    return [str(sentence) for sentence in cautions if sentence]
 
 
-def _about_data(tables: Tables, context: Context) -> list[str]:
-    warned = (tables["quality"]["warnings"] != "").sum()
+def thin_levels(tables: Tables, context: Context) -> str:
     thin = "; ".join(
         f"{row.scored_share:.0%} at {level_range(row, context)}"
         for row in thinly_scored(tables["coverage"]).itertuples()
     )
-    cautions = [
-        context.simulated and SIMULATED,
-        thin and f"Little was scored at some levels of the reference, which can bias PK: {thin}.",
-        warned and f"See the warnings about {counted(warned, 'patient')} under Data quality.",
-    ]
-    return [str(sentence) for sentence in cautions if sentence]
-
-
-def about_sweep(sweep: Sweep, tables: Tables, context: Context) -> str:
-    """A sweep's best configuration, and its PK when it is chosen on the other patients."""
-    grid, selection = (tables[sweep.named(kind)] for kind in ("configurations", "selection"))
-    rows = {row.estimate: row for row in selection.dropna(subset=context.measure).itertuples()}
-    if not (held_out := rows.get("fully_held_out") or rows.get("held_out_configuration")):
+    if not thin:
         return ""
-    naive, found = rows["naive_best"], estimate(held_out, context.measure, prefix="95% CI ")
-    taken = "configuration and ke0" if "fully_held_out" in rows else "configuration"
-    close = (grid["as_good_as_best"] == "yes").sum() - 1
-    return (
-        f"The best of {len(grid)} configurations of {sweep.label} is {configuration(naive, sweep)},"
-        f" with {fixed(getattr(naive, context.measure))}; {close} of the others cannot be told"
-        f" apart from it. With the {taken} taken from the other patients,"
-        f" {measure_name(context, True)} is {found}."
-    )
+    return f"Little was scored at some levels of the reference, which can bias PK: {thin}."

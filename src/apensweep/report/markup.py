@@ -40,10 +40,11 @@ class Display:
     note: str = ""
     text_columns: tuple[int, ...] = (0,)  # aligned left; the others hold numbers
     cautions: Sequence[str] = ()  # what to know before quoting a number of the table
+    advice: str = ""  # to the user, and names of files and settings; the manuscript has none
 
     @property
     def footer(self) -> str:
-        return " ".join([*self.cautions, self.note]).strip()
+        return " ".join(filter(None, [*self.cautions, self.advice, self.note]))
 
 
 @dataclass(frozen=True)
@@ -54,7 +55,11 @@ class TableColumn:
 
 
 def from_columns(
-    title: str, columns: Sequence[TableColumn], table: pd.DataFrame, notes: Sequence[str] = ()
+    title: str,
+    columns: Sequence[TableColumn],
+    table: pd.DataFrame,
+    notes: Sequence[str] = (),
+    advice: str = "",
 ) -> Display:
     rows = [SimpleNamespace(**row) for row in table.to_dict("records")]
     return Display(
@@ -63,10 +68,17 @@ def from_columns(
         [[column.cell(row) for column in columns] for row in rows],
         " ".join(filter(None, notes)),
         tuple(place for place, column in enumerate(columns) if column.text),
+        advice=advice,
     )
 
 
+def _nothing(table: Display) -> str:
+    return f"{table.title}: none in this study."
+
+
 def markdown(table: Display) -> str:
+    if not table.rows:
+        return f"{_escaped(_nothing(table))}\n"
     rule = [":--" if place in table.text_columns else "--:" for place in range(len(table.header))]
     header, *rows = ([_escaped(cell) for cell in row] for row in (table.header, *table.rows))
     lines = "".join(f"| {' | '.join(row)} |\n" for row in (header, rule, *rows))
@@ -82,6 +94,8 @@ def _escaped(text: str) -> str:
 
 def latex(table: Display, name: str) -> str:
     """Fitted to a plain article's page, and labelled `tab:<name>`."""
+    if not table.rows:
+        return f"% {_latex(_nothing(table))}\n"
     columns = list(zip(table.header, *table.rows, strict=True))
     for breaks in _BREAKS:
         body = [_broken(row, breaks, table.text_columns) for row in table.rows]

@@ -66,6 +66,11 @@ def too_few_for_holm(tables: Tables, context: Context) -> str:
     )
 
 
+def swept(tables: Tables, context: Context) -> list[Sweep]:
+    """The sweeps that have more than one configuration to choose from."""
+    return [one for one in context.sweeps if len(tables[one.named("configurations")]) > 1]
+
+
 def axes_title(sweep: Sweep) -> str:
     return f"({', '.join('N' if axis == 'n' else axis for axis in sweep.axes)})"
 

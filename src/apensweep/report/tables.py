@@ -31,7 +31,8 @@ def display(name: str, tables: Tables, context: Context) -> Display:
         for kind, show in ranking_tables.SWEEP_DISPLAYS.items()
     }
     shown = (of_sweeps[name] if name in of_sweeps else _DISPLAYS[name])(tables, context)
-    shown = replace(shown, rows=shown.rows or [["None", *[""] * (len(shown.header) - 1)]])
+    if len(shown.header) < 2:  # the rows' names, and nothing about them
+        shown = replace(shown, rows=[])
     return labelled(shown, context)
 
 

@@ -31,13 +31,13 @@ def html_report(
     tables: list[Path],
     images: list[Path],
     pages: list[Path],
+    linked: list[Path],
     page: Path,
     context: Context,
 ) -> None:
-    saved, names = Tables.of(tables), [path.stem for path in tables]
+    saved, stored = Tables.of(tables), read_json(provenance)
     page_images = [path for folder in pages for path in folder.glob("*.png")]
-    stored = read_json(provenance)
-    write_text(page, render(saved, context, stored, names, images, page_images, page.parent))
+    write_text(page, render(saved, context, stored, images, page_images, linked, page.parent))
 
 
 def closing_message(results: Path, context: Context, started_at: float) -> str:

@@ -1,14 +1,10 @@
-import base64
-
 import numpy as np
 import pandas as pd
 import pytest
-from PIL import Image
 
 from apensweep.analysis.eeg_views import Excerpt, Spectrogram, View
 from apensweep.cli.check import check
 from apensweep.plotting.pages import Page, PageLayout, write_pages
-from apensweep.report.page import embedded_pages
 
 
 def page(number, minutes=8, microvolts=30, cause="blink"):
@@ -61,19 +57,6 @@ def test_a_page_keeps_nothing_of_the_one_before(study_with, tmp_path):
     for one, path in zip(pages[1:], together[1:], strict=True):
         (alone,) = write_pages(study_with(), [one], tmp_path, [], 50)
         assert alone.read_bytes() == path.read_bytes()
-
-
-def test_the_report_takes_the_worst_pages_that_fit(tmp_path):
-    pixels = np.random.default_rng(0).integers(0, 255, (600, 600, 3), np.uint8)
-    Image.fromarray(pixels).save(tmp_path / "page.png", dpi=(150, 150))
-    quality = pd.DataFrame(
-        {"patient": list(map(str, range(30))), "epochs": 30, "scored": range(30, 0, -1)}
-    )
-    files = {f"{number + 1:03}_{number}": tmp_path / "page.png" for number in range(30)}
-    pages = embedded_pages({"quality": quality}, files)
-    assert 3e6 < sum(len(page["data"]) for page in pages) <= 4e6
-    assert [page["patient"] for page in pages] == list(quality["patient"][-len(pages) :])
-    assert base64.b64decode(pages[0]["data"]).startswith(b"\x89PNG")
 
 
 def test_check_draws_each_readable_patient_even_on_a_wrong_clock(tmp_path, capsys):

@@ -94,4 +94,4 @@ def test_under_two_patients_there_is_nothing_to_quote(tables, context, tmp_path,
     write_tables(made, [tmp_path / f"{name}.csv" for name in made], True)
     tables.update({name: read_table(tmp_path / f"{name}.csv") for name in made})
     assert "There is no mixed model to quote" in display("table1", tables, context).footer
-    assert display("individuals", tables, context).rows[0][0] == ["None", "A"][count]
+    assert [row[0] for row in display("individuals", tables, context).rows] == ["A"] * count

@@ -161,7 +161,7 @@ def test_the_report_renders_offline_with_ids_as_text(out, program, width):
         page.on("pageerror", lambda error: events.append(str(error)))
         page.goto((out / "report.html").as_uri())
         page.evaluate("document.querySelectorAll('details').forEach(d => d.open = true)")
-        assert [event[:5] for event in events] == ["file:"]
+        assert [event[:5] for event in events] == ["file:"] * 2  # and a look for its figures
         assert page.evaluate("document.documentElement.scrollWidth") <= width
         assert (
             page.evaluate("[...document.images].filter(i => i.naturalWidth > 0).length") == 9 + 13

@@ -137,3 +137,7 @@ def test_a_format_is_1_unless_stated_and_a_later_one_is_refused(folder, stored):
     path.write_text(json.dumps(content | {"format": FORMAT + 1}))
     with pytest.raises(InputError, match="Upgrade apensweep"):
         load_config([path])
+
+
+def test_a_copy_of_the_released_defaults_is_still_a_config():
+    assert load_config([FORMAT3 / "defaults.yaml"]).simulates

@@ -500,7 +500,8 @@ class Config(Section):
     def _one_cohort(self) -> Self:
         if self.manifest and self.vitaldb.enabled:
             raise ValueError("manifest and vitaldb each give a cohort. Keep one")
-        if self.simulates and (self.awake or self.input != InputSettings()):
+        as_simulated = InputSettings(), InputSettings(between_samples="linear")
+        if self.simulates and (self.awake or self.input not in as_simulated):
             raise ValueError("awake and input describe your own files. Give their manifest too")
         if self.simulates and (self.drug.agent, self.drug.unit) != ("desflurane", "vol%"):
             raise ValueError(

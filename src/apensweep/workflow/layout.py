@@ -27,9 +27,10 @@ COVARIATE_POINTS = "tables/series/covariates.csv"
 RESIDUALS = "tables/series/population.csv"
 PROVENANCE = "provenance.json"
 REPORT = "report.html"
+MANUSCRIPT = "manuscript.docx"
 PREVIOUS = stored.PREVIOUS
 RECORD = ".apensweep"  # whose the folder is, and what was written to it
-RESULTS = (PROVENANCE, REPORT, "tables", "figures", "signals", "models")
+RESULTS = (PROVENANCE, REPORT, MANUSCRIPT, "tables", "figures", "signals", "models")
 INTERMEDIATE = ("work", "branches", "logs")
 WRITTEN = (*RESULTS, *INTERMEDIATE, SIMULATED, VITALDB)
 

@@ -47,7 +47,7 @@ def test_one_index_is_named_and_has_nothing_about_tests_between_indices(tables, 
     about_tests = ["p against the best", "Wilcoxon", "Holm", "told apart"]
     several = page()
     assert [words for words in about_tests if words not in several] == []
-    for name in ("pk", "ranking", "measures", "indices", "pk_by_index"):
+    for name in ("pk", "ranking", "measures", "indices", "pk_by_index", "flagged"):
         tables[name] = tables[name].query("index == 'bis'")
     tables["wilcoxon"] = tables["wilcoxon"][:0]
     tables["awake"] = tables["awake"].assign(bis=97.0)

@@ -3,7 +3,7 @@
 from apensweep.sources import code_digest
 from apensweep.workflow.provenance import describe_run
 from apensweep.workflow.steps.provenance import write_provenance
-from apensweep.workflow.steps.report import copy_model, format_tables, html_report
+from apensweep.workflow.steps.report import copy_model, format_tables, html_report, word_manuscript
 
 
 rule format_tables:
@@ -66,10 +66,21 @@ rule provenance:
         job.run(write_provenance, input, output, params, log, threads)
 
 
-def linked_files(wildcards):
-    """The other forms of each table and figure, so that no link of the report is dead."""
-    pages = set(figures.pages(wildcards))
-    return [file for file in (*plan.tables.files, *figures.files(wildcards)) if file not in pages]
+rule manuscript:
+    """The methods, results, tables and figures, for Word."""
+    input:
+        provenance=layout.PROVENANCE,
+        tables=layout.csv(plan.tables.names),
+        images=[f"figures/{name}.png" for name in figures.names],
+    output:
+        manuscript=layout.MANUSCRIPT,
+    log:
+        "logs/manuscript.log",
+    localrule: True
+    params:
+        **tracked("presentation", context=plan.context),
+    run:
+        job.run(word_manuscript, input, output, params, log, threads)
 
 
 rule html_report:
@@ -79,7 +90,11 @@ rule html_report:
         tables=layout.csv(plan.tables.names),
         images=[f"figures/{name}.png" for name in figures.names],
         pages=figures.pages,
-        linked=linked_files,
+        linked=[
+            layout.MANUSCRIPT,
+            *plan.tables.files,
+            *expand("figures/{name}.{kind}", name=figures.names, kind=figures.formats),
+        ],
     output:
         page=layout.REPORT,
     log:

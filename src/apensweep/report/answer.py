@@ -122,7 +122,7 @@ def _best_settings(tables: Tables, context: Context) -> str:
         for row in tables[sweep.named("selection")].dropna(subset=context.measure).itertuples()
         if row.estimate == "naive_best"
     ]
-    return f"The best setting in these patients {', and '.join(found)}." if found else ""
+    return f"In these patients, the best setting {', and '.join(found)}." if found else ""
 
 
 def _is_held_out(row: Any, context: Context) -> bool:

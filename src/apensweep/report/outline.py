@@ -109,6 +109,7 @@ def plan(tables: Tables, context: Context) -> dict[tuple[str, str], list[Item]]:
         ],
         ("choice", "Choosing settings"): [item for sweep in sweeps for item in _of_sweep(sweep)],
         ("data", "Data quality"): [
+            Sentence(sentences.rejected, "quality", in_report=False),
             Sentence(answer.thin_levels, "coverage", in_report=False),
             Figure("spectrum"),
             Table("coverage"),

@@ -17,13 +17,13 @@ from apensweep.report.answer import answer
 from apensweep.report.messages import SCREENFUL, groups_in
 from apensweep.report.methods import methods
 from apensweep.report.outline import Figure, Table, sections
-from apensweep.report.phrases import lead_label, lead_rows, left_out
+from apensweep.report.phrases import lead_label, lead_rows, left_out, question
 from apensweep.report.templates import whole_page
 
 _MOST_PAGES, _MOST_PAGE_BYTES = 40, 4_000_000  # which keeps the file small enough to mail
 _LEAST_WIDTH = 1000  # pixels; an image is reduced by a whole factor that leaves this many
 _PIXELS_PER_INCH = 125  # on the page
-_FORMS = {".md": "Markdown", ".tex": "LaTeX", ".docx": "Word"}  # others go by their suffix
+_FORMS = {".md": "Markdown", ".tex": "LaTeX"}  # others go by their suffix
 
 
 def render(
@@ -51,7 +51,7 @@ def render(
         is_table=lambda item: isinstance(item, Table),
         is_figure=lambda item: isinstance(item, Figure),
         lead=lead_label(tables, context),
-        alone=len(tables["indices"]) == 1,
+        question=question(tables, context),
         images={path.stem: _embedded(path) for path in images},
         forms=_forms([*tables.files.values(), *images, *linked], folder),
         probe=_address(images[0], folder),

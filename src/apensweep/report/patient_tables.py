@@ -12,6 +12,7 @@ from apensweep.pkpd.identifiability import doubted
 from apensweep.report.columns import PATIENT, PATIENTS
 from apensweep.report.markup import Display, TableColumn, from_columns
 from apensweep.report.phrases import labels, lead_label, lead_rows
+from apensweep.report.sentences import rejected
 
 _MOST_PATIENTS_NAMED = 6  # in a cell
 _MOST_INDEX_COLUMNS = 4
@@ -45,9 +46,9 @@ def _pk(tables: Tables, context: Context) -> Display:
             " One with a star (*) is undetermined or on a bound, and should not be quoted."
         )
     contents = "index and configuration" if context.has_eeg else "index"
-    notes.append(f"pk.csv has every {contents}.")
+    advice = f"pk.csv has every {contents}."
     title = f"Each patient's PK against {context.reference.name}"
-    return from_columns(title, columns, lead_rows(tables, context), notes)
+    return from_columns(title, columns, lead_rows(tables, context), notes, advice)
 
 
 def _quality(tables: Tables, context: Context) -> Display:
@@ -66,11 +67,17 @@ def _quality(tables: Tables, context: Context) -> Display:
     def count(name: str) -> TableColumn:
         return TableColumn(counts[name], lambda row: f"{getattr(row, name):,}")
 
+    def share_rejected(row: Any) -> str:
+        return f"{row.rejected / row.epochs:.1%}" if row.epochs else DASH
+
+    total, *others = map(count, counts)
+    share = [TableColumn("Share rejected", share_rejected)] if table["rejected"].any() else []
     levels = TableColumn("Range", lambda row: span(row.reference_min, row.reference_max, level))
     rows = f"Epochs of {context.primary.n} samples" if context.has_eeg else "Recorded moments"
     notes = [
-        f"{rows} in the analysis window; {table['rejected'].sum():,} of {table['epochs'].sum():,}"
-        " were rejected, each counted under one cause.",
+        f"{rows} in the analysis window.",
+        rejected(tables, context),
+        "Each is counted under one cause." if share else "",
     ]
     if context.has_eeg and "isolated" in counts:
         notes.append("An isolated epoch has too few usable neighbours to be smoothed.")
@@ -94,7 +101,7 @@ def _quality(tables: Tables, context: Context) -> Display:
             f"Dropped from the gas traces: {counted(table['gas_spikes'].sum(), 'spike')} and"
             f" {counted(table['gas_zeros'].sum(), 'calibration zero')}."
         )
-    return from_columns("Data quality", [PATIENT, *map(count, counts), levels], table, notes)
+    return from_columns("Data quality", [PATIENT, total, *share, *others, levels], table, notes)
 
 
 def _level(value: Any, context: Context) -> str:

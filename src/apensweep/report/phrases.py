@@ -35,6 +35,19 @@ def lead_label(tables: Tables, context: Context) -> str:
     return context.label(tables.lead, labels(tables)[tables.lead])
 
 
+def question(tables: Tables, context: Context) -> str:
+    """The title of the report and the manuscript."""
+    subject = "do EEG indices" if context.has_eeg else "do recorded indices"
+    if len(tables["indices"]) == 1:
+        subject = f"does {lead_label(tables, context)}"
+    return f"How well {subject} track {context.reference.name}?"
+
+
+def listed(words: list[str]) -> str:
+    """As in "a, b and c"."""
+    return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
+
+
 def lead_rows(tables: Tables, context: Context) -> pd.DataFrame:
     """Each patient's row of pk.csv for the lead index."""
     pk = tables["pk"]

@@ -51,6 +51,14 @@ def order_changes(tables: Tables) -> str:
     return changed and f"The order of the indices changes by setting or phase: {changed}."
 
 
+def rejected(tables: Tables, context: Context) -> str:
+    count, total = tables["quality"][["rejected", "epochs"]].sum()
+    share = f" ({count / total:.1%})" if count else ""
+    noun = "epoch" if context.has_eeg else "value"
+    verb = "was" if count == 1 else "were"
+    return f"Of {counted(total, noun)}, {count:,}{share} {verb} rejected."
+
+
 def about_sweep(sweep: Sweep, tables: Tables, context: Context) -> str:
     """A sweep's best configuration, and its PK when it is chosen on the other patients."""
     grid, selection = (tables[sweep.named(kind)] for kind in ("configurations", "selection"))

@@ -1,4 +1,4 @@
-"""What goes to a colleague: the tables for reading, the models, and report.html."""
+"""What goes to a colleague: the tables for reading, the models, manuscript and report."""
 
 import shutil
 from pathlib import Path
@@ -24,6 +24,14 @@ def format_tables(tables: list[Path], context: Context) -> None:
 def copy_model(trained: Path, model: Path) -> None:
     with atomic(model) as folder:
         shutil.copytree(trained, folder, ignore=shutil.ignore_patterns(".*"))
+
+
+def word_manuscript(
+    provenance: Path, tables: list[Path], images: list[Path], manuscript: Path, context: Context
+) -> None:
+    from apensweep.report.manuscript import write_manuscript  # every job loads this module
+
+    write_manuscript(manuscript, Tables.of(tables), context, read_json(provenance), images)
 
 
 def html_report(

@@ -1,0 +1,156 @@
+"""A Word document, written from top to bottom. All that is put into it stays text."""
+
+import io
+import re
+from datetime import UTC, datetime
+from pathlib import Path
+
+import docx
+import lxml.html
+from docx.enum.style import WD_STYLE_TYPE
+from docx.enum.text import WD_ALIGN_PARAGRAPH
+from docx.oxml import parse_xml
+from docx.oxml.ns import nsdecls
+from docx.shared import Emu, Mm, Pt, RGBColor
+from docx.text.paragraph import Paragraph
+
+from apensweep.report.markup import Display
+
+_A4, _MARGIN = (Mm(210), Mm(297)), Mm(18)  # which leaves the 174 mm of two columns
+_WIDTH = _A4[0] - 2 * _MARGIN
+_TALLEST_FIGURE = Mm(215)  # which leaves room for its caption
+_CHARACTER, _PADDING = Mm(1.55), Mm(4.5)  # in a table's cell
+_LONGEST_WORD = 16  # characters, past which a word may break
+_ROWS_OF_A_PAGE = 30  # up to which a table is kept together
+_NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
+_RULE = 'w:val="single" w:sz="6" w:color="000000"'
+
+
+class WordFile:
+    """`banner` stands at the top of every page."""
+
+    def __init__(self, title: str, banner: str, software: str) -> None:
+        self._document = document = docx.Document()
+        self._set_styles()
+        page = document.sections[0]
+        page.page_width, page.page_height = _A4
+        page.left_margin = page.right_margin = _MARGIN
+        page.header.paragraphs[0].text = banner
+        page.footer.paragraphs[0].alignment = WD_ALIGN_PARAGRAPH.CENTER
+        _append(page.footer.paragraphs[0]._p, "fldSimple", 'w:instr="PAGE"')
+        about = document.core_properties
+        about.title, about.author = _storable(title)[:255], software  # Word's limit
+        about.comments = banner
+        about.created = about.modified = datetime.now(UTC)
+        self.heading(title, 0)
+
+    def _set_styles(self) -> None:
+        styles = self._document.styles
+        styles["Normal"].font.name = "Times New Roman"
+        for name, size, after in [("Table Text", 8.5, 2), ("Note", 9, 14), ("Equation", 11, 10)]:
+            style = styles.add_style(name, WD_STYLE_TYPE.PARAGRAPH)
+            style.base_style, style.font.size = styles["Normal"], Pt(size)
+            style.paragraph_format.space_before = Pt(2)
+            style.paragraph_format.space_after = Pt(after)
+            style.paragraph_format.line_spacing = 1
+        styles["Equation"].paragraph_format.alignment = WD_ALIGN_PARAGRAPH.CENTER
+        for name in ("Title", "Heading 1", "Heading 2", "Caption"):
+            styles[name].font.color.rgb = RGBColor(0, 0, 0)
+        styles["Title"].font.size = Pt(18)
+        styles["Caption"].font.bold = False
+
+    def heading(self, text: str, level: int, new_page: bool = False) -> None:
+        heading = self._document.add_heading(_storable(text), level)
+        heading.paragraph_format.page_break_before = new_page or None
+
+    def paragraph(self, text: str, style: str | None = None) -> None:
+        self._document.add_paragraph(_storable(text), style)
+
+    def html(self, markup: str) -> None:
+        """Of h3, p, and p.equation, within which i, sub and sup may stand."""
+        for block in lxml.html.fragments_fromstring(_storable(markup)):
+            if block.tag == "h3":
+                self.heading(block.text_content(), 2)
+            elif block.text_content().strip():
+                style = "Equation" if "equation" in block.classes else None
+                paragraph = self._document.add_paragraph((block.text or "").lstrip(), style)
+                for part in block:
+                    font = paragraph.add_run(part.text_content()).font
+                    font.italic = part.tag == "i"
+                    font.subscript, font.superscript = part.tag == "sub", part.tag == "sup"
+                    paragraph.add_run(part.tail)
+
+    def figure(self, label: str, caption: str, image: Path) -> None:
+        """At the size at which it was drawn, if that fits."""
+        paragraph = self._document.add_paragraph()
+        paragraph.alignment = WD_ALIGN_PARAGRAPH.CENTER
+        paragraph.paragraph_format.keep_with_next = True
+        # From a stream, or Word would keep the file's name.
+        picture = paragraph.add_run().add_picture(io.BytesIO(image.read_bytes()))
+        scale = min(1, _WIDTH / picture.width, _TALLEST_FIGURE / picture.height)
+        picture.width = Emu(int(scale * picture.width))
+        picture.height = Emu(int(scale * picture.height))
+        self._caption(label, caption).paragraph_format.keep_together = True
+
+    def table(self, label: str, shown: Display) -> None:
+        """With three rules, as journals set it. The header repeats on each page."""
+        self._caption(label, shown.title).paragraph_format.keep_with_next = True
+        table = self._document.add_table(0, len(shown.header))
+        table.autofit = False
+        for column, width in zip(table.columns, _widths(shown), strict=True):
+            column.width = Emu(width)
+        style = self._document.styles["Table Text"].style_id
+        is_short = len(shown.rows) <= _ROWS_OF_A_PAGE
+        for number, texts in enumerate([shown.header, *shown.rows]):
+            row, is_header, is_last = table.add_row(), number == 0, number == len(shown.rows)
+            _append(row._tr.get_or_add_trPr(), "cantSplit")
+            if is_header:
+                _append(row._tr.get_or_add_trPr(), "tblHeader")
+            for place, (cell, content) in enumerate(zip(row.cells, texts, strict=True)):
+                paragraph = cell.paragraphs[0]
+                paragraph._p.style = style  # by its id: finding a name takes most of the time
+                text = _storable(content).replace("< ", "<\N{NO-BREAK SPACE}")
+                paragraph.add_run(text).bold = is_header or None
+                paragraph.paragraph_format.keep_with_next = is_short or is_header
+                if place not in shown.text_columns:
+                    paragraph.alignment = WD_ALIGN_PARAGRAPH.RIGHT
+                if is_header or is_last:
+                    rules = f"<w:top {_RULE}/>" * is_header + f"<w:bottom {_RULE}/>"
+                    _append(cell._tc.get_or_add_tcPr(), "tcBorders", content=rules)
+        self.paragraph(" ".join([*shown.cautions, shown.note]), "Note")
+
+    def _caption(self, label: str, text: str) -> Paragraph:
+        paragraph = self._document.add_paragraph(style="Caption")
+        paragraph.add_run(f"{label}. ").bold = True
+        paragraph.add_run(_storable(text))
+        return paragraph
+
+    def text(self) -> str:
+        """All that has been written."""
+        return "\n".join(one.text for one in self._document.element.xpath("//w:p"))
+
+    def save(self, path: Path) -> None:
+        self._document.save(str(path))
+
+
+def _append(parent: lxml.etree._Element, tag: str, attributes: str = "", content: str = "") -> None:
+    """For what python-docx has no call for."""
+    parent.append(parse_xml(f"<w:{tag} {nsdecls('w')} {attributes}>{content}</w:{tag}>"))
+
+
+def _storable(text: str) -> str:
+    return _NOT_IN_XML.sub("\ufffd", " ".join(text.split()))
+
+
+def _widths(shown: Display) -> list[int]:
+    """Each column gets room for its longest word, and shares the rest by what its cells lack."""
+    least, whole = [], []
+    for header, *cells in zip(shown.header, *shown.rows, strict=True):
+        words = " ".join([header, *cells]).replace("< ", "<<").split()
+        word = min(max(map(len, words), default=0), _LONGEST_WORD)
+        least.append(_PADDING + _CHARACTER * word)
+        whole.append(_PADDING + _CHARACTER * max(word, *map(len, cells)))
+    lacking = sum(whole) - sum(least)
+    share = min(1, max(0, _WIDTH - sum(least)) / lacking) if lacking else 0
+    widths = [low + share * (high - low) for low, high in zip(least, whole, strict=True)]
+    return [int(width * _WIDTH / sum(widths)) for width in widths]

@@ -44,3 +44,10 @@ def test_exclusions_are_counted_by_cause_and_are_no_caution(tables, context):
         "Excluded: 2 patients (not downloaded). Excluded: 1 patient (unreadable files)."
     )
     assert "xcluded" not in " ".join(found.cautions)
+
+
+def test_the_best_setting_is_named_if_there_was_a_choice(tables, context):
+    tables["selection"].loc[tables["selection"]["estimate"] == "naive_best", ["m", "r"]] = 3, 0.7
+    assert "for ApEn is (m, r, N) = (3, 0.7, 1024)." in answer(tables, context).as_text()
+    tables["configurations"] = tables["configurations"][:1]
+    assert "best setting" not in answer(tables, context).as_text()

@@ -5,7 +5,10 @@ import re
 import shutil
 import subprocess
 from dataclasses import replace
+from pathlib import Path
+from urllib.parse import unquote, urlparse
 
+import lxml.html
 import numpy as np
 import pandas as pd
 import pytest
@@ -15,6 +18,7 @@ from playwright.sync_api import sync_playwright
 from apensweep.analysis.context import page_name
 from apensweep.config.load import load_config
 from apensweep.files import read_json
+from apensweep.report.markup import latex, markdown
 from apensweep.report.page import embedded_pages, render
 from apensweep.report.tables import display
 
@@ -176,3 +180,84 @@ def test_the_report_takes_the_worst_pages_that_fit(tables, context, tmp_path):
     shown, each = [page["patient"] for page in pages], len(pages) // 2
     assert shown == patients[: len(pages) - each] + patients[-each:]
     assert base64.b64decode(pages[0]["data"]).startswith(b"\x89PNG")
+
+
+def links_of(browser):
+    return browser.evaluate("[...document.links].map(link => link.href)")
+
+
+def test_links_lead_to_the_files_and_none_is_dead_once_mailed(tables, page, phone, tmp_path):
+    quality = tables["quality"].iloc[[0] * 45].reset_index(drop=True)  # more than are embedded
+    tables["quality"] = quality.assign(patient=[f"case{number}" for number in range(45)])
+    page()
+    phone.goto((tmp_path / "report.html").as_uri())
+    phone.locator("#figure-figure4").get_by_role("link", name="PNG").wait_for()
+    files = {Path(unquote(urlparse(link).path)) for link in links_of(phone)}
+    assert all(file.is_file() for file in files)
+    wanted = ["figures/figure4.png", "figures/045_case44.png"]
+    wanted += ["tables/ranking.csv", "tables/ranking.tex"]
+    assert {tmp_path / name for name in wanted} <= files
+    assert phone.evaluate("document.documentElement.scrollWidth") <= 360
+
+    (tmp_path / "inbox").mkdir()
+    mailed = shutil.copy(tmp_path / "report.html", tmp_path / "inbox")
+    phone.goto(Path(mailed).as_uri(), wait_until="networkidle")
+    assert {link.partition("#")[0] for link in links_of(phone)} == {phone.url}
+    targets = "[...document.links].map(link => document.getElementById(link.hash.slice(1)))"
+    assert phone.evaluate(f"{targets}.every(Boolean)")
+    assert not re.search("Files:|Full size:", phone.inner_text("body"))
+
+
+def test_a_wide_table_keeps_its_first_column_and_is_copied_whole(tables, page, phone, tmp_path):
+    tables["ranking"].loc[tables["ranking"]["index"] == "bis", "label"] = "=1+1 <b>"
+    page()
+    phone.context.grant_permissions(["clipboard-read", "clipboard-write"])
+    phone.goto((tmp_path / "report.html").as_uri())
+    first, second = (phone.locator("#ranking td").nth(place) for place in (0, 1))
+    before = first.bounding_box(), second.bounding_box()
+    phone.locator("#ranking .scroll").evaluate("box => box.scrollLeft = 200")
+    assert first.bounding_box()["x"] == before[0]["x"]
+    assert second.bounding_box()["x"] == before[1]["x"] - 200
+    assert before[0]["width"] < 180
+
+    phone.click("#ranking .copy")
+    phone.get_by_text("Copied").wait_for()
+    text, markup = phone.evaluate(
+        """async () => {
+            const [item] = await navigator.clipboard.read();
+            const read = async type => (await item.getType(type)).text();
+            return [await read("text/plain"), await read("text/html")];
+        }"""
+    )
+    cells = phone.locator("#ranking tr").evaluate_all(
+        "rows => rows.map(row => [...row.cells].map(cell => cell.textContent))"
+    )
+    assert text.splitlines() == ["\t".join(row).replace("=1+1", "'=1+1") for row in cells]
+    copied = lxml.html.fromstring(markup)
+    assert [[cell.text_content() for cell in row] for row in copied.iter("tr")] == cells
+
+
+def test_the_papers_comparisons_have_their_p_in_their_section(tables, page):
+    tables["wilcoxon"] = tables["wilcoxon"].assign(p_holm=[0.012, 0.034, 0.056])
+    section = page().split('<h2 id="paper">')[1].split("<h2")[0]
+    assert re.findall(r"against ([\w -]+), p = ([\d.]*\d)", section) == [
+        ("SEF95", "0.012"),
+        ("BIS stand-in", "0.034"),
+    ]
+
+
+def test_the_table_of_quality_gives_the_share_rejected(tables, context):
+    tables["quality"] = tables["quality"].assign(epochs=[200, 50, 0, 8], rejected=[3, 50, 0, 0])
+    shown = display("quality", tables, context)
+    place = shown.header.index("Share rejected")
+    assert [row[place] for row in shown.rows] == ["1.5%", "100.0%", "–", "0.0%"]
+    assert "Of 258 epochs, 53 (20.5%) were rejected." in shown.note
+
+
+def test_a_table_without_rows_is_neither_shown_nor_written_as_one(tables, page, context):
+    assert 'id="awake"' in page()
+    tables["awake"] = tables["awake"][:0]
+    assert 'id="awake"' not in page()
+    shown = display("awake", tables, context)
+    assert markdown(shown) == "Awake recordings (simulated): none in this study.\n"
+    assert latex(shown, "awake") == f"% {markdown(shown)}"

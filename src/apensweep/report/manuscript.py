@@ -43,7 +43,7 @@ def write_manuscript(
             if isinstance(item, Sentence):
                 word.paragraph(str(content))
         if own := [labels[item] for item, _ in section.items if not isinstance(item, Sentence)]:
-            word.paragraph(f"The results are shown in {listed(own)}.")
+            word.paragraph(f"The results are shown in {_in_one_phrase(own)}.")
 
     def renumbered(text: str) -> str:
         """The report keeps the numbers of the paper, which a manuscript cannot."""
@@ -85,3 +85,14 @@ def _labels(results: list[Section]) -> dict[Table | Figure, str]:
             counts[kind] += 1
             labels[item] = f"{kind}{counts[kind]}"
     return labels
+
+
+def _in_one_phrase(labels: list[str]) -> str:
+    """As in "Figure 4, and in Tables 2, 3 and S1"."""
+    numbers: dict[str, list[str]] = {}
+    for label in sorted(labels, key=lambda label: label.startswith(_SUPPLEMENT)):
+        kind, number = label.split()
+        numbers.setdefault(kind, []).append(number)
+    return ", and in ".join(
+        f"{kind}{'s' * (len(own) > 1)} {listed(own)}" for kind, own in numbers.items()
+    )

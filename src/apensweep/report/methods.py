@@ -13,7 +13,7 @@ from apensweep.report.templates import filled
 
 _UNITS = {"uv": "µV", "s": "s", "hz": "Hz"}  # as the names of settings end
 # Of the built-in indices, and of the kinetic models.
-_SOURCES = {
+SOURCES = {
     "sample_entropy": "Richman 2000",
     "permutation_entropy": "Bandt 2002",
     "spectral_entropy": "Inouye 1991",
@@ -54,8 +54,8 @@ def methods(
         baselines=_baselines(tables),
         left_out=left_out(tables),
         interval_method=tables["table1"]["interval_method"].iloc[0] if context.has_model else "",
-        indices=_described(tables, _SOURCES if for_manuscript else {}),
-        sources=_SOURCES,
+        indices=_described(tables, SOURCES if for_manuscript else {}),
+        sources=SOURCES,
         apen=APEN.name,
         recorded=tables["pk"]["n"].isna().any(),
         window=smoothing_width(

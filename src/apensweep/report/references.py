@@ -9,7 +9,7 @@ _LIST = ROOT / "workflow" / "report" / "references.txt"  # one a line, first aut
 
 def cited_in(text: str) -> list[str]:
     """The full references of those that it cites, in alphabetical order."""
-    cited = set(re.findall(r"(\w+) \(?(\d{4})\b", text))
+    cited = set(re.findall(r"(\w+)(?: and others)? \(?(\d{4})\b", text))
     return [
         reference
         for reference in sorted(_LIST.read_text("utf-8").splitlines())

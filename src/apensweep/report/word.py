@@ -20,7 +20,7 @@ _A4, _MARGIN = (Mm(210), Mm(297)), Mm(18)  # which leaves the 174 mm of two colu
 _WIDTH = _A4[0] - 2 * _MARGIN
 _TALLEST_FIGURE = Mm(215)  # which leaves room for its caption
 _CHARACTER, _PADDING = Mm(1.55), Mm(4.5)  # in a table's cell
-_LONGEST_WORD = 16  # characters, past which a word may break
+_LONGEST_WORD = 20  # characters, past which a word may break
 _ROWS_OF_A_PAGE = 30  # up to which a table is kept together
 _NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 _RULE = 'w:val="single" w:sz="6" w:color="000000"'
@@ -85,6 +85,7 @@ class WordFile:
         paragraph = self._document.add_paragraph()
         paragraph.alignment = WD_ALIGN_PARAGRAPH.CENTER
         paragraph.paragraph_format.keep_with_next = True
+        paragraph.paragraph_format.space_before = Pt(12)
         # From a stream, or Word would keep the file's name.
         picture = paragraph.add_run().add_picture(io.BytesIO(image.read_bytes()))
         scale = min(1, _WIDTH / picture.width, _TALLEST_FIGURE / picture.height)
@@ -106,11 +107,10 @@ class WordFile:
             _append(row._tr.get_or_add_trPr(), "cantSplit")
             if is_header:
                 _append(row._tr.get_or_add_trPr(), "tblHeader")
-            for place, (cell, content) in enumerate(zip(row.cells, texts, strict=True)):
+            for place, (cell, text) in enumerate(zip(row.cells, texts, strict=True)):
                 paragraph = cell.paragraphs[0]
                 paragraph._p.style = style  # by its id: finding a name takes most of the time
-                text = _storable(content).replace("< ", "<\N{NO-BREAK SPACE}")
-                paragraph.add_run(text).bold = is_header or None
+                paragraph.add_run(_unbroken(_storable(text))).bold = is_header or None
                 paragraph.paragraph_format.keep_with_next = is_short or is_header
                 if place not in shown.text_columns:
                     paragraph.alignment = WD_ALIGN_PARAGRAPH.RIGHT
@@ -142,12 +142,17 @@ def _storable(text: str) -> str:
     return _NOT_IN_XML.sub("\ufffd", " ".join(text.split()))
 
 
+def _unbroken(text: str) -> str:
+    """A line breaks before an interval, and not within it or within "< 0.001"."""
+    return re.sub(r"(?<=\d) to (?=[−+]?\d)|< (?=\d)", lambda one: one[0].replace(" ", "\xa0"), text)
+
+
 def _widths(shown: Display) -> list[int]:
     """Each column gets room for its longest word, and shares the rest by what its cells lack."""
     least, whole = [], []
     for header, *cells in zip(shown.header, *shown.rows, strict=True):
-        words = " ".join([header, *cells]).replace("< ", "<<").split()
-        word = min(max(map(len, words), default=0), _LONGEST_WORD)
+        words = _unbroken(" ".join([header, *cells])).split(" ")
+        word = min(max(map(len, words)), _LONGEST_WORD)
         least.append(_PADDING + _CHARACTER * word)
         whole.append(_PADDING + _CHARACTER * max(word, *map(len, cells)))
     lacking = sum(whole) - sum(least)

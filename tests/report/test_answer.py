@@ -20,12 +20,11 @@ PLANTED = {"pk": 0.91, "pk_held_out": 0.87, "pk_pooled": 0.83, "pk_swapped": 0.7
 def test_the_headline_has_the_pk_to_quote_beside_its_own_chance(tables, context, kind, quoted):
     ends = {f"{name}_{end}": np.nan for name in PLANTED for end in ("low", "high")}
     tables["ranking"] = tables["ranking"].assign(**PLANTED, **ends, chance_own=quoted)
-    said = answer(tables, replace(context, **kind)).headline
+    context = replace(context, sweeps=(), **kind)
+    said = answer(tables, context).headline
     assert said.endswith(f"{quoted:.3f}, in 4 patients. Chance gives 0.610.")
     tables["ranking"]["chance_own"] = 0.7  # as when records of unequal length are cut
-    assert (
-        "it has 0.700 and chance gives 0.610" in answer(tables, replace(context, **kind)).headline
-    )
+    assert "it has 0.700 and chance gives 0.610" in answer(tables, context).headline
 
 
 @pytest.mark.parametrize("tests", [1, 2, 3, 10, 13])

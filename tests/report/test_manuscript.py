@@ -24,7 +24,7 @@ from apensweep.workflow import layout
 def manuscript(results, tables, context, tmp_path):
     def manuscript(**changes):
         own, path = replace(context, **changes), tmp_path / "manuscript.docx"
-        names = [name for group in layout.figure_groups(own).values() for name in group]
+        names = [name for one in layout.FIGURES if one.are_in(own) for name in one.names]
         images = [tmp_path / f"{name}.png" for name in names]
         for image in images:
             Image.new("RGB", (840, 300)).save(image, dpi=(254, 254))

@@ -33,6 +33,13 @@ def grid(**axes):
     return table.assign(pk=pk, pk_sd=0.05, as_good_as_best="no", primary=table.index == 1)
 
 
+def own_sweep(study_with, table, axes):
+    """With its last configuration as the best one."""
+    best = table.dropna(subset="pk").tail(1).assign(estimate="naive_best")
+    tables = {"configurations_own": table, "selection_own": best}
+    return study_with(tables=tables, sweeps=(Sweep("own", "Own", tuple(axes)),))
+
+
 def test_every_pdf_embeds_truetype_and_no_type_3(study_with, tmp_path, program):
     study = study_with()
     page = replace(next(iter(saved_pages(study, slice(1)))), patient="Ж $1$")
@@ -75,6 +82,18 @@ def test_figure_4_shows_many_patients_as_a_density_over_their_whole_range(study_
     assert (y.min(), y.max()) == (0.3, 0.9)
     assert np.ptp(x[y > 0.89]) > 20 * np.ptp(x[y < 0.31])
     assert np.abs(x).max() < 0.5  # in the column of ApEn
+
+
+def test_figure_4_joins_each_patients_own_pks(study_with):
+    pk, order = study_with().scores.copy(), study_with().tables["pk_by_index"]["index"]
+    pk.loc[(pk["index"] == order[1]) & (pk["patient"] == pk["patient"].min()), "pk"] = np.nan
+    (axes,) = draw("figure4", study_with(tables={"pk": pk})).axes
+    points, lines = axes.collections[:2]
+    joined = np.array([path.vertices for path in lines.get_paths()])
+    expected = pk.set_index(["patient", "index"])["pk"].unstack()[order]
+    np.testing.assert_array_equal(joined[..., 1], expected)
+    ends = joined[np.isfinite(joined[..., 1])]
+    assert sorted(ends.tolist()) == sorted(points.get_offsets().tolist())
 
 
 @pytest.mark.parametrize("flags", ["", "gamma undetermined", "ke0 at bound", "flat"])
@@ -131,8 +150,11 @@ def test_figure_3_draws_each_model_at_its_own_ke0(study_with):
 
 
 def test_the_heatmaps_colours_go_to_where_configurations_differ():
-    scale = colour_scale(np.r_[0.2, 0.5, np.nan, np.linspace(0.85, 0.9, 20)])
-    assert scale(0.9) - scale(0.87) > 0.5
+    scale = colour_scale(np.r_[0.27, 0.72, np.nan, np.linspace(0.85, 0.9, 20)])
+    assert scale(0.9) - scale(0.87) > 0.3
+    assert scale(0.72) - scale(0.27) > 0.3
+    even = np.linspace(0.6, 0.8, 9)
+    np.testing.assert_allclose(colour_scale(even)(even), np.linspace(0, 1, 9), atol=1e-9)
     assert np.ptp(colour_scale(np.array([0.8, 0.8001]))(np.array([0.8, 0.8001]))) < 0.01
 
 
@@ -142,8 +164,7 @@ def test_any_sweep_has_each_pk_in_its_own_cell(study_with, count):
         list({"a": [3, 1], "b": ["y", "x", "z"], "c": [0.5, 1], "d": [7, 8]}.items())[:count]
     )
     table = grid(**axes)
-    sweep = Sweep("own", "Own", tuple(axes))
-    figure = draw("heatmap_own", study_with(tables={"configurations_own": table}, sweeps=(sweep,)))
+    figure = draw("heatmap_own", own_sweep(study_with, table, axes))
     shown = {}
     for panel in figure.axes[:-1]:
         across, down = (
@@ -159,16 +180,21 @@ def test_any_sweep_has_each_pk_in_its_own_cell(study_with, count):
         for row in table.itertuples(index=False)
     }
     assert shown == pytest.approx(expected)
-    assert sum(len(panel.patches) for panel in figure.axes[:-1]) == 1
+    framed = [
+        (frame.get_linewidth(), float(text.get_text()))
+        for panel in figure.axes[:-1]
+        for frame, text in itertools.product(panel.patches, panel.texts)
+        if frame.get_bbox().contains(*text.get_position())
+    ]
+    (thin, primary), (thick, best) = sorted(framed)
+    assert (primary, best) == pytest.approx((0.701, table["pk"].max()))
+    assert thick > 2 * thin
 
 
 def test_a_heatmap_leaves_settings_without_a_pk_empty(study_with):
     table = grid(a=[1, 2], b=[1, 2], c=[1, 2]).assign(as_good_as_best="yes")
     table.loc[(table["c"] == 1) | (table.index == 7), "pk"] = np.nan
-    study = study_with(
-        tables={"configurations_own": table}, sweeps=(Sweep("own", "Own", (*"abc",)),)
-    )
-    empty, other, _ = draw("heatmap_own", study).axes
+    empty, other, _ = draw("heatmap_own", own_sweep(study_with, table, "abc")).axes
     assert not empty.texts
     assert [text.get_text() for text in other.texts] == ["0.701", "0.703", "0.705"]
     assert other.collections[1].get_offsets().astype(int).tolist() == [[0, 0], [1, 0], [0, 1]]
@@ -193,10 +219,23 @@ def test_the_ranking_shows_chance_and_tuning_only_where_they_exist(study_with):
     table = usual.assign(pk_swapped=[0.61, 0.62, 0.63, 0.64], pk_tuned=np.nan)
     table = table.assign(pk_swapped_low=0.6, pk_swapped_high=0.7, chance=0.55)
     (axes,) = draw("ranking", study_with(tables={"ranking": table})).axes
-    lines = {line.get_label(): line.get_xydata().tolist() for line in axes.lines}
-    assert lines["Chance, with an own fit of ke0"] == [[0.61, 0], [0.62, 1], [0.63, 2], [0.64, 3]]
-    assert lines["Chance, with ke0 from the others"] == [[0.55, row] for row in range(4)]
-    assert not any("Settings" in label for label in lines)
+    lines = {line.get_label(): line for line in axes.lines}
+    for ke0, column, level in [
+        ("the others'", "pk_held_out", "chance"),
+        ("each patient's own", "pk", "pk_swapped"),
+    ]:
+        pk, chance = (lines[f"{what} with {ke0} ke0"] for what in ("PK", "Chance"))
+        assert (list(pk.get_xdata()), list(chance.get_xdata())) == (
+            list(table[column]),
+            list(table[level]),
+        )
+        assert (pk.get_color(), *pk.get_ydata()) == (chance.get_color(), *chance.get_ydata())
+    bars = [bar.tolist() for bar in axes.collections[2].get_segments()]
+    assert bars == [[[0.6, y], [0.7, y]] for y in chance.get_ydata()]
+    assert not any("settings" in label for label in lines)
+    fixed = words(draw("ranking", study_with(tables={"ranking": table}, fixed_ke0=0.5)))
+    assert "Chance" in fixed
+    assert not any("ke0" in text for text in fixed)
 
 
 def test_each_variant_keeps_the_rows_of_the_study(study_with):

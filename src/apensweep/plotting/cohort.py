@@ -5,18 +5,19 @@ error bars are drawn with Matplotlib.
 """
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 import seaborn as sns
 from matplotlib.axes import Axes
-from matplotlib.colors import Normalize
+from matplotlib.collections import LineCollection
+from matplotlib.colors import TwoSlopeNorm
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Rectangle
 
-from apensweep.analysis.context import Context, Sweep
+from apensweep.analysis.context import Sweep
 from apensweep.plotting.saved_study import SavedStudy
 from apensweep.plotting.style import (
     BLUE,
@@ -44,6 +45,8 @@ _VERDICTS = {"yes": "\n(order holds)", "no": "\n(order changes)"}
 _MOST_LABELLED_COLUMNS = 12
 _MOST_TICKS = 10
 _NARROWEST_SCALE = 0.02  # so that a trifle does not look like a difference
+_BEST_FRAME: dict[str, Any] = {"fill": False, "edgecolor": RED, "linewidth": 2}
+_PRIMARY_FRAME: dict[str, Any] = {"fill": False, "linestyle": (0, (2, 1.5)), "linewidth": 0.7}
 _AXIS_TITLES = {("apen", "m"): "m (samples)", ("apen", "r"): "Tolerance r (SD)", ("apen", "n"): "N"}
 
 
@@ -67,7 +70,7 @@ def figure4(study: SavedStudy) -> Figure:
 
 
 def _patients(axes: Axes, scores: pd.DataFrame, places: dict[str, float]) -> None:
-    """A point for each patient, or their density where the points would hide each other."""
+    """Each patient's points, joined by a line, or their density where they are too many."""
     rows = scores[scores["index"].isin(places)].dropna(subset="pk")
     patients, ids = rows["patient"].factorize()
     if len(ids) > _MOST_PATIENT_POINTS:
@@ -83,6 +86,10 @@ def _patients(axes: Axes, scores: pd.DataFrame, places: dict[str, float]) -> Non
     sns.scatterplot(
         x=x, y=rows["pk"], s=11, alpha=0.7, linewidth=0, color=BLUE, label="Patient", ax=axes
     )
+    points = rows.assign(x=x).pivot(index="patient", columns="index", values=["x", "pk"])
+    # A line breaks at an index for which the patient has no PK.
+    lines = np.dstack([points[axis].reindex(columns=list(places)) for axis in ("x", "pk")])
+    axes.add_collection(LineCollection(list(lines), color=BLUE, alpha=0.3, lw=0.4, zorder=0.9))
 
 
 def figure7(study: SavedStudy) -> Figure:
@@ -128,35 +135,65 @@ def _pk_axis_and_legend(axes: Axes, study: SavedStudy, legend_columns: int) -> N
     axes.legend(ncols=legend_columns, loc="lower center", bbox_to_anchor=(0.5, 1), columnspacing=1)
 
 
+class _Kind(NamedTuple):
+    """A PK of the ranking, with the column that holds its own level of chance."""
+
+    column: str
+    label: str
+    colour: str
+    marker: str
+    chance: str = ""
+
+
 def ranking(study: SavedStudy) -> Figure:
     """Each index's PK with its interval, beside its level of chance."""
-    context = study.context
-    table = study.tables["ranking"].dropna(subset=context.measure)
+    table = study.tables["ranking"].dropna(subset=study.context.measure)
     if table.empty:
         return study.placeholder()
-    own = "Pooled PK" if context.by_state else "Own fit of ke0" if context.has_model else "Mean PK"
-    series = [
-        (context.measure, own, BLUE, "o"),
-        ("pk_held_out", "ke0 from the other patients", ORANGE, "D"),
-        ("pk_tuned", "Settings chosen on the other patients", GREEN, "s"),
-    ]
-    series = [entry for entry in series if table[entry[0]].notna().any()]
-    figure, (axes,) = study.subplots(TWO_COLUMNS, 1.1 + (0.17 + 0.05 * len(series)) * len(table))
-    places = np.arange(len(table))
-    shown = table[[column for column, *_ in series]].notna().to_numpy()
+    kinds = [kind for kind in _kinds_of_pk(study) if table[kind.column].notna().any()]
+    figure, (axes,) = study.subplots(TWO_COLUMNS, 1.1 + (0.17 + 0.05 * len(kinds)) * len(table))
+    shown = table[[kind.column for kind in kinds]].notna().to_numpy()
     lanes = shown.cumsum(axis=1) - (shown.sum(axis=1, keepdims=True) + 1) / 2
-    keys = [
-        _intervals(axes, table, column, places + 0.26 * lane, colour, marker, label)
-        for lane, (column, label, colour, marker) in zip(lanes.T, series, strict=True)
-    ]
-    keys += _chance(axes, table, places, context)
+    keys, chance_keys = [], []
+    for lane, kind in zip(lanes.T, kinds, strict=True):
+        y = np.arange(len(table)) + 0.28 * lane
+        keys.append(_intervals(axes, table, kind.column, y, kind.colour, kind.marker, kind.label))
+        if kind.chance and table[kind.chance].notna().any():
+            chance_keys.append(_chance(axes, table, y, kind))
     _index_rows(axes, study, table, 44)
     for text, best in zip(axes.get_yticklabels(), table["as_good_as_best"], strict=True):
         text.set_fontweight("bold" if best == "yes" else "normal")
     axes.set_xlabel(f"{study.pk_axis(60)}, with 95% interval")
-    if len(keys) > 1:
-        figure.legend(handles=keys, ncols=2, loc="outside upper right")
+    if len(handles := keys + chance_keys) > 1:
+        labels = [(key[-1] if isinstance(key, tuple) else key).get_label() for key in handles]
+        figure.legend(handles, labels, ncols=2, loc="outside upper right", columnspacing=1)
     return figure
+
+
+def _kinds_of_pk(study: SavedStudy) -> list[_Kind]:
+    """The first is the one that the report quotes."""
+    tuned = _Kind("pk_tuned", "PK with settings chosen on the others", GREEN, "s")
+    if study.context.by_state:
+        return [_Kind(study.context.measure, "Pooled PK", BLUE, "o", "chance"), tuned]
+    if not study.context.has_model or study.context.fixed_ke0:
+        return [_Kind("pk", "Mean PK", BLUE, "o", "pk_swapped"), tuned]
+    return [
+        _Kind("pk_held_out", "PK with the others' ke0", ORANGE, "D", "chance"),
+        _Kind("pk", "PK with each patient's own ke0", BLUE, "o", "pk_swapped"),
+        tuned,
+    ]
+
+
+def _chance(axes: Axes, table: pd.DataFrame, y: np.ndarray, kind: _Kind) -> Any:
+    """The PK with other patients' records, in the lane and colour of the PK that it belongs to."""
+    label = f"Chance{kind.label.partition('PK')[2]}"
+    (tick,) = axes.plot(table[kind.chance], y, "|", color=kind.colour, ms=6, mew=1.5, label=label)
+    if f"{kind.chance}_low" not in table:
+        return tick
+    pale = sns.set_hls_values(kind.colour, l=0.87, s=0.6)
+    low, high = table[f"{kind.chance}_low"], table[f"{kind.chance}_high"]
+    axes.hlines(y, low, high, color=pale, linewidth=3.5, zorder=1)
+    return Line2D([], [], color=pale, linewidth=3.5), tick
 
 
 def sensitivity(study: SavedStudy) -> Figure:
@@ -199,25 +236,6 @@ def _intervals(
     return axes.plot(table[column], y, marker, color=colour, label=label, zorder=3)[0]
 
 
-def _chance(axes: Axes, table: pd.DataFrame, places: np.ndarray, context: Context) -> list[Line2D]:
-    """The PK with other patients' records. Each kind of PK has a level of chance of its own."""
-    ticks = []
-    if context.has_model:
-        ticks.append(("chance", ORANGE, "Chance, with ke0 from the others"))
-    if context.by_state:
-        ticks.append(("chance", INK, "Chance: with other patients' records"))
-    elif table["pk_swapped"].notna().any():
-        low, high = table["pk_swapped_low"], table["pk_swapped_high"]
-        axes.hlines(places, low, high, color=PALE, linewidth=9, zorder=1)
-        how = ", with an own fit of ke0" if context.has_model else ": with other patients' records"
-        ticks.insert(0, ("pk_swapped", INK, f"Chance{how}"))
-    return [
-        axes.plot(table[column], places, "|", color=colour, ms=9, mew=1.3, label=label)[0]
-        for column, colour, label in ticks
-        if table[column].notna().any()
-    ]
-
-
 def _index_rows(
     axes: Axes, study: SavedStudy, table: pd.DataFrame, width: int, labelled: bool = True
 ) -> None:
@@ -237,7 +255,7 @@ def _index_rows(
 def heatmap(study: SavedStudy, sweep: Sweep) -> Figure:
     """PK over a sweep: its first setting down, its second across, and a panel for any others."""
     table = study.tables[sweep.named("configurations")]
-    table = table.assign(shown=table[study.context.measure])
+    table = table.assign(shown=table[study.context.measure], best=_is_best(study, sweep))
     if table["shown"].isna().all():
         return study.placeholder()
     names = {axis: _AXIS_TITLES.get((sweep.index, axis), axis) for axis in sweep.axes}
@@ -248,7 +266,7 @@ def heatmap(study: SavedStudy, sweep: Sweep) -> Figure:
     columns = min(len(groups), 2 if len(levels[across]) > 5 or len(groups) == 4 else 3)
     rows = math.ceil(len(groups) / columns)
     narrow = columns == 1 and len(levels[across]) <= 5
-    height = max(1.8, 0.4 + rows * (0.7 + 0.27 * len(levels[down])))
+    height = max(2, 0.55 + rows * (0.7 + 0.27 * len(levels[down])))
     width = ONE_COLUMN if narrow else TWO_COLUMNS
     figure, panels = study.subplots(width, height, len(groups), columns)
     scale = colour_scale(table["shown"].to_numpy())
@@ -261,28 +279,47 @@ def heatmap(study: SavedStudy, sweep: Sweep) -> Figure:
             axes.set_ylabel(shortened(names[down], 30))
         settings = (f"{names[a]} = {_text(v)}" for a, v in zip(apart, values, strict=True))
         axes.set_title(wrapped(", ".join(settings), 90 // columns))
-    figure.suptitle(shortened(sweep.label, 45))
+    keys = {
+        "Best": Rectangle((0, 0), 1, 1, **_BEST_FRAME),
+        "Not shown to be worse": Line2D([], [], color=INK, linestyle="", marker="o", ms=1.5),
+        "Primary": Rectangle((0, 0), 1, 1, edgecolor=INK, **_PRIMARY_FRAME),
+    }
+    figure.legend(
+        keys.values(), keys, title=shortened(sweep.label, 45), title_fontsize=8, ncols=3,
+        loc="outside upper center", columnspacing=1, handlelength=1.4, handletextpad=0.5,
+    )  # fmt: skip
+    ticks = scale.inverse(np.linspace(0, 1, 5))
     figure.colorbar(
         panels[0].collections[0],
         ax=panels,
-        label=study.pk_axis(round(13 * height)),
-        extend="min" if table["shown"].min() < scale.vmin else "neither",
+        label=study.pk_axis(round(11 * height)),
+        ticks=ticks,
+        format="{x:.2f}" if ticks[-1] - ticks[-2] > 0.02 else "{x:.3f}",
         fraction=0.04,
         pad=0.02,
     ).outline.set_visible(False)
     return figure
 
 
-def colour_scale(pk: np.ndarray) -> Normalize:
-    """From the best down to the lower quartile: a few hopeless settings would flatten the rest."""
+def _is_best(study: SavedStudy, sweep: Sweep) -> pd.Series:
+    """Which configuration the report names, among the patients who have a PK for every one."""
+    table, selection = (study.tables[sweep.named(name)] for name in ("configurations", "selection"))
+    best = selection[selection["estimate"] == "naive_best"].dropna(subset=study.context.measure)
+    return pd.concat([table[axis].isin(best[axis]) for axis in sweep.axes], axis=1).all(axis=1)
+
+
+def colour_scale(pk: np.ndarray) -> TwoSlopeNorm:
+    """Over all PKs. The poorest quarter gets at most half the colours, so the rest stay apart."""
     high = np.nanmax(pk)
-    return Normalize(min(np.nanquantile(pk, 0.25, method="lower"), high - _NARROWEST_SCALE), high)
+    low = min(np.nanmin(pk), high - _NARROWEST_SCALE)
+    middle = np.clip(np.nanquantile(pk, 0.25), (low + high) / 2, high - _NARROWEST_SCALE / 2)
+    return TwoSlopeNorm(middle, low, high)
 
 
 def _heatmap_panel(
-    axes: Axes, cells: pd.DataFrame, down: list[Any], across: list[Any], scale: Normalize
+    axes: Axes, cells: pd.DataFrame, down: list[Any], across: list[Any], scale: TwoSlopeNorm
 ) -> None:
-    """A dot marks each cell that is as good as the best, and a frame the primary one."""
+    """A thick frame marks the best cell, a dot each that is as good, and dashes the primary one."""
     grid = np.full((len(down), len(across)), np.nan)
     grid[cells["y"], cells["x"]] = cells["shown"]
     sns.heatmap(
@@ -295,14 +332,18 @@ def _heatmap_panel(
     )  # fmt: skip
     axes.tick_params(length=0, labelrotation=0)
     cells = cells.dropna(subset="shown")
-    best = cells[cells["as_good_as_best"] == "yes"]
+    good = cells[cells["as_good_as_best"] == "yes"]
     ink = np.where(np.asarray(scale(grid)) > 0.6, "black", "white")
     for text in axes.texts:  # seaborn's own choice is white on the middle colours, which is faint
         x, y = map(int, text.get_position())
         text.set_color(ink[y, x])
-    axes.scatter(best["x"] + 0.5, best["y"] + 0.17, s=5, c=ink[best["y"], best["x"]], linewidth=0)
-    for cell in cells[cells["primary"].astype(bool)].itertuples():
-        frame = Rectangle((cell.x, cell.y), 1, 1, fill=False, color=RED, linewidth=1.3)
+    axes.scatter(good["x"] + 0.5, good["y"] + 0.2, s=3, c=ink[good["y"], good["x"]], linewidth=0)
+    frames = []
+    for x, y in cells.loc[cells["best"], ["x", "y"]].to_numpy():
+        frames.append(Rectangle((x, y), 1, 1, **_BEST_FRAME))
+    for x, y in cells.loc[cells["primary"].astype(bool), ["x", "y"]].to_numpy():
+        frames.append(Rectangle((x + 0.05, y + 0.08), 0.9, 0.84, ec=ink[y, x], **_PRIMARY_FRAME))
+    for frame in frames:
         axes.add_artist(frame).set(clip_on=False, in_layout=False, zorder=3)
 
 

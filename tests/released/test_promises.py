@@ -91,11 +91,13 @@ def test_figures_need_no_manifest_and_take_another_dpi_format_and_patient(tmp_pa
         "run", "--out", out, "figures", "-C", "figures.dpi=60"
     )
     assert missing_files(out, FORMAT2, "figures/") == []
-    pixels = len(Image.open(out / "figures" / "figure1.png").tobytes())
+    before = {file: file.stat().st_mtime_ns for file in out.glob("figures/*.*")}
     changes = "figures={dpi: 120, svg: true, patient: 'B 2'}"
     plain = "-s", SNAKEFILE, "-d", out, "--configfile", out / "provenance.json"
-    snakemake("figures/figure1.svg", *plain, "--config", changes)
-    assert len(Image.open(out / "figures" / "figure1.png").tobytes()) > 3 * pixels
+    snakemake("figures/figure1.svg", "figures/figure4.tiff", *plain, "--config", changes)
+    drawn = [one for one in out.glob("figures/*.*") if one.stat().st_mtime_ns != before.pop(one, 0)]
+    assert ({file.name for file in drawn}, before) == ({"figure1.svg", "figure4.tiff"}, {})
+    assert Image.open(out / "figures" / "figure4.tiff").width == round(85 / 25.4 * 120)
     assert "B 2" in (out / "figures" / "figure1.svg").read_text("utf-8")
     assert table(out, "pk").equals(table(FORMAT2 / "results", "pk"))
 

@@ -62,9 +62,8 @@ def drop_retired(settings: dict[str, Any], name: str) -> list[str]:
 
 def svg_as_format(settings: dict[str, Any]) -> None:
     """`figures.svg: true` adds SVG to `figures.formats`."""
-    wanted = False
-    for section, key in _places(settings, "figures.svg"):
-        wanted = str(section.pop(key)).lower() in ("true", "yes", "on", "1")
+    given = [str(section.pop(key)).lower() for section, key in _places(settings, "figures.svg")]
+    wanted = bool(given) and given[0] in ("true", "yes", "on", "1")  # that of --config comes first
     for section, key in _places(settings, "figures.formats") if wanted else ():
         formats = section[key] if isinstance(section[key], list | tuple) else [section[key]]
         section[key] = formats if "svg" in formats else [*formats, "svg"]

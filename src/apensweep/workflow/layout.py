@@ -85,7 +85,7 @@ FIGURES = (
     Outputs("patients", ("states",), "by_state", reads=(OBSERVATIONS, "cut_offs")),
     Outputs("cohort", ("figure4",), reads=("pk", "indices", "pk_by_index")),
     Outputs("cohort", ("figure7",), "has_eeg", reads=("table2",)),
-    Outputs("cohort", ("heatmap",), "sweeps", reads=("configurations",)),
+    Outputs("cohort", ("heatmap",), "sweeps", reads=("configurations", "selection")),
     Outputs("cohort", ("ranking",), reads=("ranking",)),
     Outputs("cohort", ("sensitivity",), "variants", reads=("sensitivity",)),
     Outputs(

@@ -34,6 +34,7 @@ checkpoint vitaldb_manifest:
             "analysis",
             source=settings.vitaldb,
             drug=settings.drug,
+            second=settings.second_drug,
             covariates=[one.name for one in settings.covariates],
         ),
     run:

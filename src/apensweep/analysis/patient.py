@@ -5,8 +5,8 @@ from enum import StrEnum, auto
 
 import numpy as np
 
-from apensweep.analysis.settings import SECOND, StatedEffectSite
-from apensweep.io.recording import Trend
+from apensweep.analysis.settings import StatedEffectSite
+from apensweep.io.recording import SECOND, Trend
 from apensweep.notes import Message, Notes
 from apensweep.pkpd.model import Observations, effect_site
 from apensweep.preprocessing.epochs import Cause, Signal, twelve_digits

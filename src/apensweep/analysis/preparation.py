@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from apensweep.analysis.patient import (
+    NONE_GIVEN,
     DrugInfo,
     Patient,
     PatientInfo,
@@ -19,7 +20,6 @@ from apensweep.analysis.patient import (
 from apensweep.analysis.settings import (
     CONSCIOUSNESS,
     EFFECT_SITE,
-    SECOND,
     Preparation,
     StatedEffectSite,
 )
@@ -28,13 +28,13 @@ from apensweep.errors import InputError
 from apensweep.files import checksum, is_readable
 from apensweep.indices.whole_recording import trend_from
 from apensweep.io.characteristics import Covariates, covariates
-from apensweep.io.drugs import conversion, is_mac_of_vapor, mac_at_age
+from apensweep.io.drugs import conversion, is_mac_of_vapor, mac_at_age, names_opioid
 from apensweep.io.failures import naming
 from apensweep.io.file_patterns import as_named
 from apensweep.io.file_sets import is_file
 from apensweep.io.manifest import Entry
 from apensweep.io.read import files_by_role, read_recording
-from apensweep.io.recording import Doses, Recording, Span, Trend
+from apensweep.io.recording import SECOND, Doses, Recording, Span, Trend
 from apensweep.io.units import kind_of
 from apensweep.notes import Count, Exclusion, Message, Notes, about, message_of
 from apensweep.pkpd.doses import needed_covariates, plasma_concentration
@@ -92,7 +92,7 @@ def recorded_concentration(
 ) -> Concentration:
     """With `hold_until`, each value stands until the next, and the last one until then."""
     notes, possible = Notes(), record.value >= 0
-    factor = conversion(record.unit, drug.unit, notes, mac)
+    factor = conversion(record.unit, drug.unit, notes, mac, drug.section)
     notes.count(Count.IMPOSSIBLE_VALUES, np.sum(record.value < 0))
     typed = present(Trend(record.time[possible], record.value[possible]))
     trend = Trend(typed.time, typed.value * factor, drug.unit)
@@ -135,9 +135,11 @@ def prepare(
         info = replace(info, drug=drug.info)
         info.notes.add(drug.notes)
     if second:
-        trends[SECOND] = second.trend
+        trends[SECOND] = _known_course(second, span(recording)[0])
         info = replace(info, second_drug=second.info, second_site=settings.second_site)
         info.notes.add(second.notes, role="second drug")
+        if second.info.log_ends is not None:
+            info.notes.tell("The end is not scored, since the second drug's log breaks off.")
     if settings.events:
         trends[CONSCIOUSNESS] = consciousness_record(recording.loc, recording.roc)
     if recording.channels:
@@ -148,6 +150,14 @@ def prepare(
         patient = replace(without_eeg(info, trends), moments=_all_times(indices))
     patient = with_window(patient, settings, span(recording))
     return _with_effect_site(patient, settings.effect_site) if settings.effect_site else patient
+
+
+def _known_course(drug: Concentration, start: float) -> Trend:
+    """Before a first value of zero there was none. After a pump's log breaks off, none is known."""
+    trend, ends = drug.trend, drug.info.log_ends
+    if ends is not None:
+        return Trend(trend.time[trend.time <= ends], trend.value[trend.time <= ends], trend.unit)
+    return trend if trend.value[0] else trends.zero_since(trend, start)
 
 
 def _with_effect_site(patient: Patient, site: StatedEffectSite) -> Patient:
@@ -224,11 +234,15 @@ def read_patient(entry: Entry, settings: Preparation) -> Patient:
     try:
         if settings.drug:
             settings = replace(settings, drug=patients_drug(settings.drug, entry))
+        if settings.second_drug:
+            settings = replace(settings, second_drug=patients_drug(settings.second_drug, entry))
         recording = _read(entry, settings)
+        with about(kind=Exclusion.SECOND_DRUG):
+            second = _second_concentration(entry, recording, settings)
         with about(kind=Exclusion.DRUG_RECORD):
-            drug = _concentration(entry, recording, settings)
+            drug = _first_concentration(entry, recording, settings, second)
         with naming(entry.main_file.name):
-            patient = prepare(entry.patient, recording, settings, drug)
+            patient = prepare(entry.patient, recording, settings, drug, second)
     except InputError as error:
         reason = message_of(error).about(kind=Exclusion.UNREADABLE)
         patient = without_eeg(PatientInfo(entry.patient, excluded=reason), {})
@@ -268,7 +282,7 @@ def _read(entry: Entry, settings: Preparation) -> Recording:
             recording = read_recording(entry.model_copy(update={"trends": None}))
             recording.notes.warnings.append(message_of(error))
             return recording
-    modelled = bool(settings.drug and settings.drug.model)
+    modelled, second = bool(settings.drug and settings.drug.model), settings.second_drug
     derived = {"concentration": modelled, CONSCIOUSNESS: settings.events}
     wanted = [reference, *settings.trends, *(["concentration"] if settings.drug else [])]
     recording = read_recording(
@@ -280,12 +294,13 @@ def _read(entry: Entry, settings: Preparation) -> Recording:
         words={reference: settings.words} if settings.words else None,
         doses=modelled,
         strength=settings.drug.strength if settings.drug else None,
+        second=second.as_read if second else None,
         events=settings.events,
         window_columns=settings.window.columns,
     )
     if reference not in recording.trends and not derived.get(reference):
         raise InputError(_without_reference(entry, recording.absent[reference], reference))
-    if settings.drug and entry.doses and not modelled:
+    if settings.drug and entry.doses and not (modelled or (second and second.model)):
         recording.notes.tell(f"The recorded concentration is used. {_NO_MODEL}")
     return recording
 
@@ -299,20 +314,63 @@ def _without_reference(entry: Entry, lack: Message, reference: str) -> Message:
     return replace(lack, text=f"{lack.text} {advice}", kind=Exclusion.NO_REFERENCE)
 
 
-def _concentration(
-    entry: Entry, recording: Recording, settings: Preparation
+def _first_concentration(
+    entry: Entry, recording: Recording, settings: Preparation, second: Concentration | None
 ) -> Concentration | None:
     if (drug := settings.drug) is None:
         return None
     if doses := recording.doses:
-        drug = replace(drug, opioids=doses.opioids) if drug.opioids is None else drug
-        body = covariates(entry, needed_covariates(doses.rates, doses.boluses, drug))
-        with naming((entry.doses or entry.main_file).name):
-            return modelled_concentration(doses, body, drug, span(recording))
+        beside = settings.second_drug
+        if beside and second and names_opioid(beside.agent) and second.trend.value.any():
+            doses = replace(doses, opioids=True)
+        return _from_doses(entry, entry.doses, recording, drug, doses)
     if "concentration" not in recording.trends:
         return None
+    return _from_trend(
+        entry, recording, drug, recording.trends["concentration"], settings.clean_gas
+    )
+
+
+def _second_concentration(
+    entry: Entry, recording: Recording, settings: Preparation
+) -> Concentration | None:
+    """A record that is missing is never taken for a drug that was not given."""
+    if (drug := settings.second_drug) is None:
+        return None
+    if doses := recording.second_doses:
+        if doses.rates.value.any() or doses.boluses.value.any():
+            return _from_doses(entry, entry.second_doses or entry.doses, recording, drug, doses)
+    elif (record := recording.trends.get(SECOND)) is None:
+        lack = recording.absent[SECOND]
+        advice = f"Without it, nothing tells whether {drug.agent} was given."
+        if entry.second_doses or entry.doses:
+            advice += " To model it from the doses, set second_drug.model."
+        raise InputError(replace(lack, text=f"{lack.text} {advice}", kind=Exclusion.SECOND_DRUG))
+    elif present(record).time.size < 2:
+        raise InputError(
+            f"the concentration of {drug.agent} has fewer than two values. If none was given, "
+            "write 0 at the start and at the end."
+        )
+    elif present(record).value.any():
+        return _from_trend(entry, recording, drug, record, settings.clean_second_gas)
+    notes, none = Notes(), Trend(np.array(span(recording)), np.zeros(2), drug.unit)
+    notes.tell(f"By the record, no {drug.agent} was given.")
+    return Concentration(none, DrugInfo(NONE_GIVEN, gapless=True), notes)
+
+
+def _from_doses(
+    entry: Entry, file: Path | None, recording: Recording, drug: Drug, doses: Doses
+) -> Concentration:
+    drug = replace(drug, opioids=doses.opioids) if drug.opioids is None else drug
+    body = covariates(entry, needed_covariates(doses.rates, doses.boluses, drug))
+    with naming((file or entry.main_file).name):
+        return modelled_concentration(doses, body, drug, span(recording))
+
+
+def _from_trend(
+    entry: Entry, recording: Recording, drug: Drug, record: Trend, clean: bool
+) -> Concentration:
     has_own_file = isinstance(entry.trends, Path) and is_file(entry.trends)
-    record = recording.trends["concentration"]
     between = entry.settings.between_samples
     if between is None and trends.looks_like_steps(record):
         between = "hold"
@@ -320,9 +378,7 @@ def _concentration(
     until = span(recording)[1] if between == "hold" else None
     mac = _own_mac(entry, record.unit, drug, recording.notes)
     with naming(as_named(entry.trends)[0].name if has_own_file else entry.main_file.name):
-        return recorded_concentration(
-            record, drug, hold_until=until, clean=settings.clean_gas, mac=mac
-        )
+        return recorded_concentration(record, drug, hold_until=until, clean=clean, mac=mac)
 
 
 def _own_mac(entry: Entry, stated: str, drug: Drug, notes: Notes) -> float | None:

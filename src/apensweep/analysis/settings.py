@@ -10,7 +10,6 @@ from apensweep.validation import M, N, R, Real, Text, Whole, must, within
 
 CONSCIOUSNESS = "consciousness"  # the trend that is made from loc and roc
 EFFECT_SITE = "effect_site"  # the index, and its trend, that is made from the concentration
-SECOND = "second_concentration"  # the trend of the second drug
 
 
 @dataclass(frozen=True)
@@ -97,3 +96,4 @@ class Preparation:
     functions: tuple[Index, ...] = ()  # the user's, which make a trend from the whole recording
     second_drug: SecondDrug | None = None
     second_site: StatedEffectSite | None = None
+    clean_second_gas: bool = False

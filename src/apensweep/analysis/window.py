@@ -2,7 +2,8 @@
 
 In routine care another drug, which is not in the record, often induces the anesthesia. A model
 that credits its effect to the recorded drug finds a ke0 that is several times too high. So an
-induction is scored only if the record shows that it is the recorded drug's.
+induction is scored only if the record shows that it is a recorded drug's: the first's, or
+that of a second drug which can induce anesthesia, as propofol can and an opioid cannot.
 """
 
 from collections.abc import Iterator
@@ -15,9 +16,10 @@ from apensweep.analysis.patient import WHY_LEFT_OUT, Ends, LeftOut, Patient, Une
 from apensweep.analysis.settings import Preparation, Window
 from apensweep.errors import InputError
 from apensweep.indices.complexity import permutation_entropy
-from apensweep.io.recording import Span, Trend
+from apensweep.io.drugs import can_induce
+from apensweep.io.recording import SECOND, Span, Trend
 from apensweep.preprocessing.epochs import runs
-from apensweep.preprocessing.trends import present
+from apensweep.preprocessing.trends import present, zero_since
 
 _WAIT_S = 30 * 60  # for an unrecorded induction to wear off
 _DOSES_WAIT_S = 60 * 60  # unrecorded doses of the drug itself linger in the model's compartments
@@ -42,7 +44,8 @@ def with_window(patient: Patient, settings: Preparation, whole: Span) -> Patient
         return replace(patient, info=replace(patient.info, window=(start, end)))
     judge = _Judge(patient, drug, settings)
     info = replace(patient.info, awake_until=judge.awake_until())
-    for found in filter(None, (judge.induction(whole[0]), judge.early_end(whole[1]))):
+    induction = None if judge.second_induces else judge.induction(whole[0])
+    for found in filter(None, (induction, judge.early_end(whole[1]))):
         lost = replace(
             found,
             start=found.start if start is None else max(found.start, start),
@@ -62,7 +65,7 @@ def with_window(patient: Patient, settings: Preparation, whole: Span) -> Patient
                 f"The stated window is scored, although {why}. For a true ke0 and C50, move its"
                 f" {'end' if at_end else 'start'}, or state none."
             )
-    trends = patient.trends | {"concentration": judge.from_zero()}
+    trends = patient.trends | {"concentration": judge.from_zero(whole[0])}
     return replace(patient, info=replace(info, window=(start, end)), trends=trends)
 
 
@@ -161,17 +164,50 @@ class _Judge:
         washing_in = shares[0] < shares[time <= time[0] + _LASTING_S].max() / 2
         return float(time[0]), float(shares[0]), bool(washing_in)
 
-    def from_zero(self) -> Trend:
-        """Whoever is awake at a high first concentration had none just before it."""
+    @cached_property
+    def _second(self) -> DrugCourse:
+        return DrugCourse(self.patient.trend(SECOND))
+
+    @property
+    def _has_second_anesthetic(self) -> bool:
+        second = self.settings.second_drug
+        return bool(second and can_induce(second.agent) and self._second.usual)
+
+    @cached_property
+    def second_induces(self) -> bool:
+        """Whether the second drug rises before the first acts, and the patient goes under then."""
+        if not self._has_second_anesthetic:
+            return False
+        (_, share, washing_in), acts = self._first, self.drug.reaches(_BEGINS_TO_ACT)
+        if acts is None or (share >= _BEGINS_TO_ACT and not washing_in):
+            return False  # the first drug's record misses its beginning
+        time, value = self._second.trend.time, self._second.trend.value
+        early = value[time <= acts]
+        if not early.size or early[0] >= _BEGINS_TO_ACT * early.max():
+            return False
+        rises, peak = time[np.argmax(early >= NEGLIGIBLE * early.max())], time[early.argmax()]
+        was_asleep = self.effect(rises - 60, rises - 10) >= _ASLEEP
+        stays_awake = self.effect(peak + 60, peak + 180) <= _AWAKE
+        return not (was_asleep or stays_awake)
+
+    def from_zero(self, start: float) -> Trend:
+        """Whoever is awake at a high first concentration had none just before it.
+
+        Nor had they any during the second drug's induction, though a gas is measured only after it.
+        """
         (time, share, washing_in), record = self._first, self.drug.trend
+        if self.second_induces:
+            return zero_since(record, start)
         if share and (washing_in or share >= _ACTS) and self.effect(time - 20, time + 10) <= _AWAKE:
             return replace(record, time=np.r_[time, record.time], value=np.r_[0, record.value])
         return record
 
     def awake_until(self) -> float | None:
-        """The end of an awake start without the drug."""
+        """The end of an awake start without any recorded drug."""
         if (onset := self.drug.reaches(NEGLIGIBLE)) is None:
             return None
+        if (second := self._second.reaches(NEGLIGIBLE)) is not None:
+            onset = min(onset, second)
         for effect in self._effects():
             awake = np.flatnonzero((effect.time < onset) & (effect.value <= _AWAKE))
             if awake.size and 2 * awake.size > awake[-1]:
@@ -225,6 +261,8 @@ class _Judge:
         if drug.log_ends is not None:
             return LeftOut(Unexplained.EARLY_END, drug.log_ends, end)
         last = min(self.drug.trend.time[-1], end, self.drug.last_above(_BEGINS_TO_ACT) + _WAKING_S)
+        if self._has_second_anesthetic and self._second.at(np.array(last)) >= _NEAR_USUAL:
+            return None  # it has taken over
         if last >= halved + _WAKING_S and self._is_no_lighter(last - 300, last):
             return LeftOut(Unexplained.EARLY_END, min(halved, drug.given_until or halved), end)
         return None

@@ -74,7 +74,8 @@ class Study:
 
     @property
     def second_drug(self) -> SecondDrug | None:
-        return self.config.second_drug
+        second = self.config.second_drug
+        return as_recorded(second) if second and self.config.vitaldb.enabled else second
 
     @property
     def view(self) -> ViewSettings:
@@ -148,6 +149,7 @@ class Study:
             users_times=not config.vitaldb.enabled,
             effect_site=site(ke0) if ke0 else None,
             second_drug=second,
+            clean_second_gas=bool(second and second.exhaled and model.clean_gas),
             second_site=site(second.used_ke0.value) if second else None,
         )
 

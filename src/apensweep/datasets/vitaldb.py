@@ -28,7 +28,7 @@ from apensweep.io.formats.vital import is_whole
 from apensweep.io.manifest import FREE_TEXT
 from apensweep.io.tables.read import read_table
 from apensweep.io.units import read_strength, read_unit
-from apensweep.pkpd.drug import Drug
+from apensweep.pkpd.drug import AnyDrug, Drug
 from apensweep.validation import Real, Whole, must, within
 
 logger = logging.getLogger(__name__)
@@ -128,28 +128,36 @@ def agent_of(drug: Drug) -> Agent:
         if named_in(drug.agent) == [agent.name]:
             return agent
     raise InputError(
-        f"VitalDB has no track for {drug.agent!r}. Set drug.agent to one of "
+        f"VitalDB has no track for {drug.agent!r}. Set {drug.section}.agent to one of "
         f"{', '.join(agent.name for agent in _AGENTS)}."
     )
+
+
+def _together(first: Agent, second: Agent) -> Agent:
+    """The first agent, in the cases that had the second too. An agent's own list leads `given`."""
+    given = first.given[0], second.given[0]
+    others = {*first.not_given, *second.not_given} - {*given}
+    regimen = f"{first.name} with {second.name} alone"
+    return replace(first, given=given, not_given=tuple(sorted(others)), regimen=regimen)
 
 
 def _in_mac(drug: Drug) -> bool:
     return is_mac_of_vapor(drug.unit, drug.agent)
 
 
-def as_recorded(drug: Drug) -> Drug:
+def as_recorded(drug: AnyDrug) -> AnyDrug:
     """The drug with the strength of VitalDB's syringes. Refuses what contradicts the data set."""
     agent = agent_of(drug)
     if not drug.model:
         if read_unit(drug.unit) != read_unit(agent.unit) and not _in_mac(drug):
             raise InputError(
-                f"VitalDB records {agent.name} in {agent.unit}. Set drug.unit to that."
+                f"VitalDB records {agent.name} in {agent.unit}. Set {drug.section}.unit to that."
             )
         return drug
     if drug.strength and read_strength(drug.strength) != read_strength(agent.strength or ""):
         raise InputError(
             f"VitalDB's syringes hold {agent.strength} of {agent.name}, not {drug.strength}. "
-            "Remove drug.strength."
+            f"Remove {drug.section}.strength."
         )
     return replace(drug, strength=agent.strength)
 
@@ -323,6 +331,7 @@ def write_manifest(
     case_folder: Path,
     destination: Path,
     covariates: Sequence[str] = (),
+    second: Drug | None = None,
 ) -> None:
     """Write the chosen cases as a manifest, and the notes on their choice to choice.txt.
 
@@ -330,17 +339,19 @@ def write_manifest(
     """
     with reading(clinical_table):
         cases = read_cases(clinical_table)
-    columns = [name.lower() for name in (*covariates, *(["age"] if _in_mac(drug) else []))]
+    in_mac = _in_mac(drug) or (second and _in_mac(second))
+    columns = [name.lower() for name in (*covariates, *(["age"] if in_mac else []))]
     for name in columns:
         _require_column(name, next(iter(cases.values())), "covariates")
-    chosen, notes = choose(settings, agent_of(drug), cases)
+    agent = _together(agent_of(drug), agent_of(second)) if second else agent_of(drug)
+    chosen, notes = choose(settings, agent, cases)
     for note in notes:
         logger.warning("VitalDB: %s", note)
     write_text(destination.with_name("choice.txt"), "".join(f"{note}\n" for note in notes))
     folder = Path(os.path.relpath(case_folder.resolve(), destination.parent.resolve()))
     rows = [
         {"patient": case}
-        | _row(cases[case], folder / f"{case}.vital", settings.eeg, drug)
+        | _row(cases[case], folder / f"{case}.vital", settings.eeg, drug, second)
         | {name if name in FREE_TEXT else f"note {name}": cases[case][name] for name in columns}
         for case in chosen
     ]
@@ -353,15 +364,22 @@ def _require_column(name: str, example: Case, setting: str) -> None:
         raise InputError(f"{setting}: VitalDB has no column {name!r}. Did you mean {close}?")
 
 
-def _row(case: Case, file: Path, eeg: bool, drug: Drug) -> dict[str, object]:
+def _row(case: Case, file: Path, eeg: bool, drug: Drug, second: Drug | None) -> dict[str, object]:
     """No channels are named, so that a case with only one of the two EEG tracks is read too."""
-    agent, path = agent_of(drug), file.as_posix()
+    path, names = file.as_posix(), []
     row: dict[str, object] = {"eeg": path, "unit": "uV"} if eeg else {"trends": path}
     row |= {"start": case["opstart"], "end": case["opend"]}
-    if not drug.model:
-        return row | {"trend_names": f"concentration={agent.track}"}
-    row |= {"doses": path, "trend_names": f"rate={agent.rate_track}", "sex": case.get("sex")}
-    if drug.model == "eleveld" and drug.opioids is None:
-        had_remifentanil = any(int(case["caseid"]) in _listed(name) for name in ("rft20", "rft50"))
-        row["opioids"] = "yes" if had_remifentanil else "no"
-    return row | {name: case.get(name, "") for name in ("age", "weight", "height")}
+    for prefix, each in (("", drug), ("second_", second)):
+        if each is None:
+            continue
+        agent = agent_of(each)
+        if not each.model:
+            names.append(f"{prefix}concentration={agent.track}")
+            continue
+        names.append(f"{prefix}rate={agent.rate_track}")
+        row[f"{prefix}doses"] = path
+        row |= {name: case.get(name, "") for name in ("sex", "age", "weight", "height")}
+        if each.model == "eleveld" and each.opioids is None:
+            had_opioid = any(int(case["caseid"]) in _listed(name) for name in ("rft20", "rft50"))
+            row["opioids"] = "yes" if had_opioid else "no"
+    return row | {"trend_names": "; ".join(names)}

@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from typing import NamedTuple
 
 from apensweep.errors import InputError
 from apensweep.io.units import (
@@ -38,6 +39,7 @@ _INTRAVENOUS = {
     "alfentanil": "alfenta rapifen",
     "fentanyl": "sublimaze",
 }
+_ADJUNCTS = {"midazolam", "dexmedetomidine", "nitrous oxide"}
 _OPIOIDS = re.compile(
     r"\w*fentan[iy]l|\w*morph(ine?|one)|pethidine?|meperidine|piritramide?|oxycodone?|methadone?"
 )
@@ -55,6 +57,21 @@ _KPA_PER_VOL_PERCENT = 1.01325
 _CONCENTRATIONS = (MASS_CONCENTRATION, "moles/volume", *GAS_KINDS)
 
 
+class Agent(NamedTuple):
+    """A drug, as far as reading its record depends on it."""
+
+    name: str
+    unit: str = ""  # of a concentration that states none
+    from_doses: bool = False
+    strength: str | None = None  # of a syringe for which the doses state none
+    section: str = "drug"  # of the config
+    at_site: bool = False  # its trend may be an effect-site concentration, since no lag is added
+
+    @property
+    def is_second(self) -> bool:
+        return self.section != "drug"
+
+
 def named_in(text: str) -> list[str]:
     """The generic names of the agents in a text such as 'Diprivan 1%'."""
     plain = unicodedata.normalize("NFKD", text).encode("ascii", "ignore").decode().lower()
@@ -70,6 +87,12 @@ def is_intravenous(text: str) -> bool:
     """False for an unknown agent, and for 'sevoflurane after propofol'."""
     names = named_in(text)
     return bool(names) and all(name in _INTRAVENOUS for name in names)
+
+
+def can_induce(text: str) -> bool:
+    """Whether it is a drug that anesthesia is induced with, and no opioid or premedication."""
+    names = named_in(text)
+    return bool(names) and not (names_opioid(text) or _ADJUNCTS & {*names})
 
 
 def names_opioid(text: str) -> bool:
@@ -97,13 +120,15 @@ def mac_at_age(agent: str, age: float) -> float:
     if age < 1:
         why = (
             f"the age is {age:.2g} years, and Mapleson's rule for MAC does not hold under 1. "
-            "Leave the patient out, or set drug.unit to the unit of the file."
+            "Leave the patient out, or set the drug's unit to that of the file."
         )
         raise InputError(Message(why, Exclusion.OUTSIDE_MODEL))
     return _MAC_AT_40[named_in(agent)[0]] * 10 ** (-0.00269 * (age - 40))
 
 
-def conversion(stated: str, wanted: str, notes: Notes, mac: float | None = None) -> float:
+def conversion(
+    stated: str, wanted: str, notes: Notes, mac: float | None = None, section: str = "drug"
+) -> float:
     """The factor from the unit that a file states to `drug.unit`.
 
     With `mac`, the patient's own in vol%, a fraction or a pressure can become MAC.
@@ -115,12 +140,12 @@ def conversion(stated: str, wanted: str, notes: Notes, mac: float | None = None)
         if kind_of_dose(stated) == "rate":
             raise InputError(
                 f"the concentration is in {stated}, which is a rate of dosing. Give the file "
-                "under `doses` in the manifest, with that column as `rate`, and set drug.model."
+                f"under `doses` in the manifest, with that column as `rate`, and set {section}.model."
             )
         if "/" in stated or (source and source.kind in _CONCENTRATIONS):
             raise InputError(
                 f"the concentration is in {stated!r}, which cannot be converted to {wanted}. "
-                "Correct the unit in the file, or set drug.unit to it."
+                f"Correct the unit in the file, or set {section}.unit to it."
             )
         notes.tell(f"{stated!r} is no unit of concentration, so the values are read in {wanted}.")
         return 1.0
@@ -129,8 +154,8 @@ def conversion(stated: str, wanted: str, notes: Notes, mac: float | None = None)
     if source.kind != target.kind:
         raise InputError(
             f"the concentration is in {stated}, which cannot become {wanted} without such facts as "
-            f"the barometric pressure or the agent's MAC. Set drug.unit to {stated}, or convert "
-            "the values and correct the unit in the file."
+            f"the barometric pressure or the agent's MAC. Set {section}.unit to {stated}, or "
+            "convert the values and correct the unit in the file."
         )
     if (factor := float(f"{source.size / target.size:.12g}")) != 1:  # mg/l is exactly µg/ml
         notes.tell(f"The concentration was converted from {stated} to {wanted} (× {factor:.4g}).")

@@ -9,7 +9,7 @@ import numpy as np
 
 from apensweep.errors import InputError
 from apensweep.io.clock import Clock, Moment, Span
-from apensweep.io.drugs import implied_unit
+from apensweep.io.drugs import Agent, implied_unit
 from apensweep.io.extraction import clean_trend, derive
 from apensweep.io.failures import naming, reading
 from apensweep.io.file_sets import main_file
@@ -19,7 +19,7 @@ from apensweep.io.formats.table import TableSource
 from apensweep.io.marks import bids_bad_periods, with_bids_marks
 from apensweep.io.names import time_column_advice
 from apensweep.io.ranges import Ranges
-from apensweep.io.recording import Channel, Trend
+from apensweep.io.recording import SECOND, Channel, Trend
 from apensweep.io.selection import (
     choose_channels,
     describe,
@@ -35,6 +35,10 @@ _MONITORED = ("concentration", "bis", "signal_quality")  # found under a monitor
 _HAS_KE0 = (
     "is an effect-site concentration, with a ke0 in it already, and a second one is fitted to it. "
     "Give the plasma concentration, or make this column the `reference` under a name of its own."
+)
+_SECOND_HAS_KE0 = (
+    "is an effect-site concentration, with a ke0 in it already. So that it is not delayed again, "
+    "set second_drug.ke0 to 100."
 )
 
 _DAY_NUMBER_OF_1982 = 30_000
@@ -53,9 +57,15 @@ class Request:
     patient: str
     ranges: Ranges
     trends: Sequence[str]
-    agent: str
     words: Mapping[str, Sequence[str]]  # of the trends that hold any
     eeg: bool = False
+    second: Agent | None = None
+
+    def meaning(self, name: str) -> tuple[str, Ranges]:
+        """What kind of trend it is, and what is known of it. Both drugs are read alike."""
+        if name == SECOND and (drug := self.second):
+            return "concentration", replace(self.ranges, agent=drug.name, unit=drug.unit)
+        return name, self.ranges
 
 
 @dataclass
@@ -132,7 +142,7 @@ def read_file(path: Path, request: Request) -> InputFile:
             return file
         if isinstance(source, TableSource):
             words = {at: request.words[n] for n, (at, _) in found.items() if n in request.words}
-            names = {at: name for name, (at, _) in found.items()}
+            names = {at: request.meaning(name)[0] for name, (at, _) in found.items()}
             source.select(request.patient, names, words)
         positions = sorted({position for derivation in derivations for position in derivation})
         contents = source.load(positions, trends)
@@ -140,14 +150,17 @@ def read_file(path: Path, request: Request) -> InputFile:
 
         for (name, (at, unit)), series in zip(found.items(), contents.trends, strict=True):
             trend = Trend(_times(name, series, request), series.value, unit or "")
-            codes, ranges = settings.missing, request.ranges
+            codes, (kind, ranges) = settings.missing, request.meaning(name)
             if name in request.words:  # Its values are places in a list.
                 codes, ranges = [], Ranges(checked=False)
             file.trends[name] = clean_trend(
-                name, trend, codes, signals[at].step, ranges, file.notes
+                kind, trend, codes, signals[at].step, ranges, file.notes
             )
-            if name == "concentration" and is_effect_site(signals[at].label):
-                file.notes.warn(f"{signals[at].label!r} {_HAS_KE0}")
+            if kind == "concentration" and is_effect_site(signals[at].label):
+                if name != SECOND:
+                    file.notes.warn(f"{signals[at].label!r} {_HAS_KE0}")
+                elif request.second and not request.second.at_site:
+                    raise InputError(f"{signals[at].label!r} {_SECOND_HAS_KE0}")
             if series.time is None:
                 file.untimed.add(name)
         stored = dict(zip(positions, contents.channels, strict=True))
@@ -165,16 +178,22 @@ def _find_trends(
     """The position and the stated unit of each trend that the file has."""
     found = {}
     for name in request.trends:
-        meaning = request.agent if name == "concentration" else name
-        if (at := find_trend(name, signals, request.settings, request.agent)) is not None:
+        kind, drug = request.meaning(name)
+        meaning = drug.agent if kind == "concentration" else name
+        if (at := find_trend(name, signals, request.settings, drug.agent)) is not None:
             found[name] = at, signals[at].unit
         elif name in request.settings.trend_names:
             continue
-        elif name in _MONITORED and (known := find_by_meaning(meaning, signals)):
+        elif kind in _MONITORED and (known := find_by_meaning(meaning, signals)):
             found[name] = known
-        if name == "concentration" and name in found:
+        if kind == "concentration" and name in found:
             at, unit = found[name]
-            found[name] = at, unit or implied_unit(signals[at].label, request.ranges.unit)
+            found[name] = at, unit or implied_unit(signals[at].label, drug.unit)
+    if SECOND in found and (at := found[SECOND][0]) == found.get("concentration", [None])[0]:
+        raise InputError(
+            f"{signals[at].label!r} is taken for both drugs. Give each its own in `trend_names`, "
+            f"as concentration and {SECOND}."
+        )
     return found
 
 
@@ -211,14 +230,17 @@ def check_times(name: str, time: np.ndarray, clock: Clock, file: InputFile) -> N
         file.notes.warn(f"{spans} That is {ratio}. {_UNIT_ADVICE}", kind="unit of time")
 
 
-def check_dose_times(time: np.ndarray, clock: Clock, setting: str, notes: Notes) -> None:
+def check_dose_times(
+    time: np.ndarray, clock: Clock, setting: str, notes: Notes, may_be_brief: bool = False
+) -> None:
     """Doses may all come before the recording, or at its very start."""
     if not len(time) or clock.span[0] == clock.span[1]:
         return
     spans, length = _spans("the dosing", time, clock), np.ptp(clock.span)
+    is_brief = len(time) > 2 and np.ptp(time) < length / 20 and not may_be_brief
     if time[0] > clock.span[1] or time[-1] < clock.span[0] - max(length, 3600):
         notes.warn(f"{spans} Check both clocks, and `{setting}`.", kind="clocks")
-    elif (len(time) > 2 and np.ptp(time) < length / 20) or np.ptp(time) > _MANY_TIMES * length:
+    elif is_brief or np.ptp(time) > _MANY_TIMES * length:
         notes.warn(f"{spans} {_UNIT_ADVICE}", kind="unit of time")
 
 

@@ -9,6 +9,7 @@ import numpy as np
 from apensweep.errors import InputError
 from apensweep.io.clock import Clock, merged
 from apensweep.io.doses.read import read_doses
+from apensweep.io.drugs import Agent, is_intravenous, named_in
 from apensweep.io.events import consciousness, excluded_periods, window
 from apensweep.io.extraction import without_false_zeros
 from apensweep.io.failures import reading
@@ -18,7 +19,7 @@ from apensweep.io.input_file import InputFile, Request, check_dose_times, check_
 from apensweep.io.joining import read_parts
 from apensweep.io.manifest import Entry
 from apensweep.io.ranges import Ranges
-from apensweep.io.recording import Channel, Doses, Recording, Trend
+from apensweep.io.recording import SECOND, Channel, Doses, Recording, Trend
 from apensweep.io.scales import Range
 from apensweep.notes import Exclusion, Message, Notes, about
 
@@ -35,6 +36,7 @@ def read_recording(
     words: Mapping[str, Sequence[str]] | None = None,
     doses: bool = False,
     strength: str | None = None,
+    second: Agent | None = None,
     events: bool = False,
     window_columns: tuple[str | None, str | None] = ("start", "end"),
 ) -> Recording:
@@ -45,12 +47,14 @@ def read_recording(
     hold words, which count as 0, 1, 2 and so on. `events` insists on a valid loc and roc.
     `unit` is that of a concentration which states none. `ranges` are those of the user's indices.
     `strength` is that of a syringe for which the doses state none.
+    `second` is a second drug, whose trend or doses are read too.
     `window_columns` are those that hold the start and the end of the analysis window.
     """
+    trends = [*trends, *([SECOND] if second and not second.from_doses else [])]
     # The signal quality tells a true BIS of 0 from a lost signal.
     wanted = list(dict.fromkeys([*trends, *(["signal_quality"] if "bis" in trends else [])]))
     possible = Ranges(agent, unit, ranges or {}, entry.settings.check_ranges)
-    request = Request(entry.settings, entry.patient, possible, wanted, agent, words or {})
+    request = Request(entry.settings, entry.patient, possible, wanted, words or {}, second=second)
     files = _read_files(entry, request)
     main = files[-1]
     clock = main.clock
@@ -58,11 +62,18 @@ def read_recording(
     absent = _absent(trends, found, files, entry)
     notes = Notes()
 
-    given = None
+    def read(drug: Agent, row: Entry, beside: str, is_shared: bool) -> Doses:
+        file, opioids = _read_doses(row, request, drug, beside, is_shared)
+        files.append(file)
+        return Doses(*_place_doses(file, row, drug, clock, files[0], trend_shift), opioids)
+
+    first, given, second_given = Agent(agent, unit, doses, strength), None, None
     if doses:
-        dose_file, opioids = _read_doses(entry, request, strength)
-        given = Doses(*_place_doses(dose_file, entry, clock, files[0], trend_shift), opioids)
-        files.append(dose_file)
+        given = read(first, entry, second.name if second else "", False)
+    if second and second.from_doses:
+        with about(kind=Exclusion.SECOND_DRUG):
+            row = entry.model_copy(update={"doses": entry.second_doses or entry.doses})
+            second_given = read(second, row, agent, _shares_doses(entry, first))
     with about(kind=Exclusion.MANIFEST), main.naming():
         start, end = window(entry, window_columns, clock, main.notes)
         excluded = excluded_periods(entry, clock, main.notes)
@@ -83,6 +94,7 @@ def read_recording(
         end=end,
         notes=notes,
         doses=given,
+        second_doses=second_given,
         loc=loc,
         roc=roc,
         excluded=excluded,
@@ -93,7 +105,10 @@ def read_recording(
 
 def _read_files(entry: Entry, request: Request) -> list[InputFile]:
     """The trends file, if there is one, and then the EEG file, if there is one."""
-    files, taken = [], [*as_named(entry.eeg), *as_named(entry.trends), entry.doses]
+    files, taken = (
+        [],
+        [*as_named(entry.eeg), *as_named(entry.trends), entry.doses, entry.second_doses],
+    )
     if entry.trends is not None and entry.trends != entry.eeg:
         files.append(read_parts(entry.trends, "trends file", request, taken))
     if entry.eeg is not None:
@@ -124,25 +139,37 @@ def _place_trends(
     return found, shift
 
 
+def _shares_doses(entry: Entry, first: Agent) -> bool:
+    """Whether the second drug's file of doses may hold the first's too. A gas has no doses."""
+    if entry.second_doses:
+        return first.from_doses and entry.second_doses == entry.doses
+    return is_intravenous(first.name) or not named_in(first.name)
+
+
 def _read_doses(
-    entry: Entry, request: Request, strength: str | None
+    entry: Entry, request: Request, drug: Agent, beside: str, is_shared: bool
 ) -> tuple[InputFile, bool | None]:
+    if entry.doses is None and drug.is_second:
+        raise InputError(
+            f"the manifest names no file with the doses of {drug.name}. Give it in a column called "
+            "second_doses. If none was given, write a dose of 0 in it."
+        )
     if entry.doses is None:
         text = "the manifest names no file of doses. Give it in a column called doses."
         raise InputError(Message(text, Exclusion.NO_REFERENCE))
-    path = main_file(entry.doses)
-    file = InputFile((path.name,), "dose file")
+    path, is_own = main_file(entry.doses), entry.doses == entry.second_doses and drug.is_second
+    file = InputFile((path.name,), "second dose file" if is_own else "dose file")
     # In a file of their own, the doses share their rows with no trend of the study.
     trends = request.trends if entry.doses in (entry.trends, entry.eeg) else ()
     with about(role=file.role), reading(path):
         file.trends, file.origin, opioids = read_doses(
-            path, entry, request.agent, strength, trends, file.notes
+            path, entry, drug, beside, is_shared, trends, file.notes
         )
     return file, opioids
 
 
 def _place_doses(
-    file: InputFile, entry: Entry, clock: Clock, first: InputFile, first_shift: float
+    file: InputFile, entry: Entry, drug: Agent, clock: Clock, first: InputFile, first_shift: float
 ) -> tuple[Trend, Trend]:
     offset, setting = entry.settings.dose_offset, "dose_offset"
     if offset is None and entry.doses == (entry.trends or entry.eeg) and first.trends:
@@ -157,8 +184,9 @@ def _place_doses(
                 "these, or to 0 to confirm it."
             )
     placed = file.moved(shift).trends
-    times = np.unique(np.concatenate([trend.time for trend in placed.values()]))
-    check_dose_times(times, clock, setting, file.notes)
+    times = np.unique(np.concatenate([[], *(trend.time for trend in placed.values())]))
+    induces = drug.is_second and "rate" not in placed
+    check_dose_times(times, clock, setting, file.notes, may_be_brief=induces)
     nothing = Trend(np.empty(0), np.empty(0))
     return placed.get("rate", nothing), placed.get("bolus", nothing)
 
@@ -171,10 +199,9 @@ def _absent(
     with files[0].naming():
         for name in [*asked, *(["signal_quality"] if "bis" in found else [])]:
             if name not in found and name in chosen:
-                raise InputError(
-                    f"there is no {chosen[name]!r}, which `trend_names` gives for {name}. Correct "
-                    f"it: {has}."
-                )
+                text = f"there is no {chosen[name]!r}, which `trend_names` gives for {name}."
+                kind = Exclusion.SECOND_DRUG if name == SECOND else ""
+                raise InputError(Message(f"{text} Correct it: {has}.", kind))
     advice = f"If it has another name, give that in `trend_names`: {has}."
     return {
         name: Message(f"there is no trend called {name}. {advice}", kind=f"no {name}").about(
@@ -197,10 +224,10 @@ def _distinct_labels(channels: list[Channel]) -> tuple[Channel, ...]:
 
 
 def files_by_role(entry: Entry) -> dict[str, Path]:
-    """Each of `entry.files()` under a name that can be published: eeg, eeg 2, trends or doses."""
+    """Each of `entry.files()` under a name that can be published, such as eeg 2 or doses."""
     roles: dict[Path, str] = {}
-    for role, cell in (("eeg", entry.eeg), ("trends", entry.trends), ("doses", entry.doses)):
-        named = [file for path in parts(cell) for file in (path, *side_files(path))]
+    for role in ("eeg", "trends", "doses", "second_doses"):
+        named = [file for path in parts(getattr(entry, role)) for file in (path, *side_files(path))]
         for number, file in enumerate((f for f in dict.fromkeys(named) if f not in roles), 1):
             roles[file] = role if number == 1 else f"{role} {number}"
     return {roles[file]: file for file in entry.files()}

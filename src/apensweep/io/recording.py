@@ -7,6 +7,7 @@ import numpy as np
 from apensweep.notes import Message, Notes
 
 Span = tuple[float, float]
+SECOND = "second_concentration"  # the trend of the second drug
 
 
 @dataclass(frozen=True)
@@ -57,6 +58,7 @@ class Recording:
     end: float | None = None
     notes: Notes = field(default_factory=Notes)
     doses: Doses | None = None
+    second_doses: Doses | None = None  # empty if the record shows that none was given
     loc: tuple[float, ...] = ()  # each loss of consciousness
     roc: tuple[float, ...] = ()  # and each return
     excluded: tuple[Span, ...] = ()  # by the manifest

@@ -113,16 +113,17 @@ def _spellings(label: str) -> tuple[str, ...]:
 def find_trend(
     name: str, signals: list[StoredSignal], settings: InputSettings, agent: str = ""
 ) -> int | None:
-    chosen = settings.trend_names.get(name)
+    """A plain name such as rate is the first drug's, so `second_rate` never finds it."""
+    chosen, kind = settings.trend_names.get(name), name.removeprefix("second_")
     usual = list(_USUAL_NAMES.get(name, (name,)))
-    if agent and name in ("concentration", "rate", "bolus"):
-        usual = [f"{agent}{LEVEL}{name}", *usual, f"{agent} {name}", f"{name} {agent}"]
+    if agent and kind in ("concentration", "rate", "bolus"):
+        usual = [f"{agent}{LEVEL}{kind}", *usual, f"{agent} {kind}", f"{kind} {agent}"]
     for candidate in [chosen] if chosen else usual:
         if (position := find(candidate, signals)) is not None:
             return position
     if chosen:
         return None
-    position = _named_after_agent(name, signals, agent)
+    position = _named_after_agent(kind, signals, agent)
     # NONMEM's name for whatever was observed.
     is_free = "dv" not in map(fold, settings.trend_names.values())
     if position is None and name == "concentration" and is_free:

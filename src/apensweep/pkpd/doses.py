@@ -66,7 +66,9 @@ def plasma_concentration(
         The curve in `drug.unit`, with notes on an unusual age or concentration.
     """
     if drug.model is None:
-        raise InputError(f"doses need a model. Set drug.model to one of {', '.join(AGENT_OF)}.")
+        raise InputError(
+            f"doses need a model. Set {drug.section}.model to one of {', '.join(AGENT_OF)}."
+        )
     rates, boluses = _entries(rates, end), _entries(boluses, end)
     given = {name: each for name, each in (("rate", rates), ("bolus", boluses)) if each.value.any()}
     if not given:
@@ -82,8 +84,8 @@ def plasma_concentration(
     if drug.model == "eleveld" and drug.opioids is None:
         raise InputError(
             "the Eleveld model depends on whether opioids were given, and the doses do not tell. "
-            "Set drug.opioids to true or false, or write yes or no in the manifest's column "
-            "opioids."
+            f"Set {drug.section}.opioids to true or false, or write yes or no in the manifest's "
+            "column opioids."
         )
     with about(kind=Exclusion.OUTSIDE_MODEL):
         model = _compartments(patient, weight, drug)
@@ -115,8 +117,8 @@ def _scale(stated: str, name: str, drug: Drug) -> tuple[float, bool]:
     strength = read_strength(drug.strength or "") if unit.kind.startswith("volume") else 1.0
     if strength is None:
         raise InputError(
-            f"the {name} is in {stated}, so the syringe's strength is needed. Set drug.strength, "
-            "for example to 10 mg/ml or 50 µg/ml."
+            f"the {name} is in {stated}, so the syringe's strength is needed. Set "
+            f"{drug.section}.strength, for example to 10 mg/ml or 50 µg/ml."
         )
     return unit.size * strength, unit.kind.endswith("weight")
 
@@ -173,7 +175,7 @@ def _check_level(curve: Trend, drug: Drug, unit_size: float, notes: Notes) -> No
         finding = f"never exceeds {peak / unit_size:.2g} {drug.unit}"
     else:
         return
-    advice = "Check the doses, their units and drug.strength."
+    advice = f"Check the doses, their units and {drug.section}.strength."
     if sustained > highest * _IMPOSSIBLE or peak < lowest / _IMPOSSIBLE:
         raise InputError(f"the modelled concentration {finding}, which is not plausible. {advice}")
     notes.warn(

@@ -1,13 +1,14 @@
 """The config's sections `drug` and `second_drug`. Their defaults are in config.yaml."""
 
 from dataclasses import dataclass, replace
-from typing import Annotated, ClassVar, Literal
+from typing import Annotated, ClassVar, Literal, TypeVar
 
 from pydantic import BeforeValidator
 
 from apensweep.errors import InputError
-from apensweep.io.drugs import is_intravenous, named_in
+from apensweep.io.drugs import Agent, is_intravenous, named_in
 from apensweep.io.manifest import Entry
+from apensweep.io.names import fold
 from apensweep.io.tables.rows import yes_or_no
 from apensweep.io.units import (
     GAS_KINDS,
@@ -28,6 +29,7 @@ ModelName = Annotated[
 Strength = Annotated[
     Text, must("be a number with its unit, such as 10 mg/ml or 50 µg/ml", read_strength)
 ]
+_NO_LAG = 100  # a ke0 per minute
 AGENT_OF = {
     "marsh": "propofol",
     "schnider": "propofol",
@@ -73,6 +75,10 @@ class Drug:
         return kind_of(self.unit) in GAS_KINDS
 
     @property
+    def as_read(self) -> Agent:
+        return Agent(self.agent, self.unit, bool(self.model), self.strength, self.section)
+
+    @property
     def model_title(self) -> str | None:
         """For 'modelled from the doses by …'."""
         if self.model == "eleveld":
@@ -85,7 +91,7 @@ class Drug:
 class SecondDrug(Drug):
     """A drug whose course at the effect site is known, since its ke0 is never fitted."""
 
-    ke0: Annotated[Real, within(0.001, 100)] | None  # per minute; None: the published one
+    ke0: Annotated[Real, within(0.001, _NO_LAG)] | None  # per minute; None: the published one
     section: ClassVar[str] = "second_drug"
 
     def __post_init__(self) -> None:
@@ -97,6 +103,10 @@ class SecondDrug(Drug):
             )
 
     @property
+    def as_read(self) -> Agent:
+        return super().as_read._replace(at_site=self.ke0 == _NO_LAG)
+
+    @property
     def used_ke0(self) -> Published:
         """Its source is empty if the config states it."""
         used = Published(self.ke0, "") if self.ke0 else published_ke0(self.agent, self.model)
@@ -104,12 +114,18 @@ class SecondDrug(Drug):
         return used
 
 
+AnyDrug = TypeVar("AnyDrug", bound=Drug)
+
+
 @about(kind=Exclusion.MANIFEST)
-def patients_drug(drug: Drug, entry: Entry) -> Drug:
+def patients_drug(drug: AnyDrug, entry: Entry) -> AnyDrug:
     """With the manifest's strength and opioids. The rest of the drug is the whole study's."""
 
     def cell(name: str, bare: bool = True) -> str:
-        keys = [f"drug.{name}", f"drug{name}", *([name] if bare else [])]
+        # A plain column is the first drug's, but opioids are the patient's.
+        bare = bare and (drug.section == "drug" or name == "opioids")
+        section = fold(drug.section)
+        keys = [f"{section}.{name}", f"{section}{name}", *([name] if bare else [])]
         return next(filter(None, map(entry.columns.get, keys)), "")
 
     agent, model, unit = cell("agent") or cell(""), cell("model"), cell("unit", bare=False)
@@ -121,8 +137,9 @@ def patients_drug(drug: Drug, entry: Entry) -> Drug:
     ):
         if differs:
             raise InputError(
-                f"{name} is {text!r} in the manifest, but drug.{name} is {getattr(drug, name)} for "
-                f"the whole study. Run a study for each, or call that column 'note {name}'."
+                f"{name} is {text!r} in the manifest, but {drug.section}.{name} is "
+                f"{getattr(drug, name)} for the whole study. Run a study for each, or call that "
+                f"column 'note {name}'."
             )
     if drug.model and (text := cell("strength")):
         if not (per_litre := strength_in(text.replace("(", ""))):  # before the header's unit

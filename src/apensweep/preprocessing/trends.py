@@ -69,6 +69,15 @@ def held(trend: Trend, until: float) -> Trend:
     return Trend(time, value, trend.unit)
 
 
+def zero_since(trend: Trend, start: float) -> Trend:
+    """With zeros from `start` up to its first value, close enough to leave no gap."""
+    if not start < trend.time[0]:
+        return trend
+    before = np.append(np.arange(start, trend.time[0], _SPARSE_S), trend.time[0])
+    before = before if trend.value[0] else before[:-1]
+    return Trend(np.r_[before, trend.time], np.r_[np.zeros(before.size), trend.value], trend.unit)
+
+
 def looks_like_steps(trend: Trend) -> bool:
     """Whether these seem to be settings, typed only when they changed. Give the file's numbers.
 

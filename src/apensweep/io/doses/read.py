@@ -10,15 +10,15 @@ from apensweep.errors import InputError
 from apensweep.io.clock import Moment
 from apensweep.io.doses import schedule, words
 from apensweep.io.doses.schedule import KINDS
-from apensweep.io.doses.table import DoseTable
-from apensweep.io.drugs import names_opioid
+from apensweep.io.doses.table import NONE_AS_ZERO, DoseTable
+from apensweep.io.drugs import Agent, names_opioid
 from apensweep.io.extraction import is_code
 from apensweep.io.formats.catalogue import open_source
 from apensweep.io.formats.source import Source, StoredSignal
 from apensweep.io.formats.table import TableSource
 from apensweep.io.manifest import Entry
 from apensweep.io.ranges import Ranges
-from apensweep.io.recording import Trend
+from apensweep.io.recording import SECOND, Trend
 from apensweep.io.selection import describe, find, find_trend
 from apensweep.io.settings import InputSettings
 from apensweep.notes import Count, Notes
@@ -33,41 +33,89 @@ class DoseRecord(NamedTuple):
 
 
 def read_doses(
-    path: Path, entry: Entry, agent: str, strength: str | None, trends: Sequence[str], notes: Notes
+    path: Path,
+    entry: Entry,
+    agent: Agent,
+    beside: str,
+    is_shared: bool,
+    trends: Sequence[str],
+    notes: Notes,
 ) -> DoseRecord:
-    """One agent's doses.
+    """One agent's doses. There are none if a table of all drugs has no row of the second.
 
-    `strength` is that of a syringe for which the file states none. `trends` are those that the
-    study reads from the same file.
+    `beside` is the study's other drug, and `is_shared` whether the file holds the doses of both.
+    `trends` are those that the study reads from the same file.
     """
     unit = entry.settings.dose_time_unit or entry.settings.trend_time_unit
     settings = entry.settings.model_copy(update={"trend_time_unit": unit})
     source = open_source(path, settings, notes)
-    found = _find(source.signals, settings, agent)
+    signals, (first, second) = source.signals, (agent.name, beside)[:: -1 if agent.is_second else 1]
+    seconds = _named(signals, settings, second, "second_", agent.is_second) if second else {}
+    if not agent.is_second:
+        found, theirs = _find(signals, settings, agent), {*seconds.values()}
+    elif seconds:
+        plain = (find_trend(kind, signals, settings, first) for kind in KINDS if is_shared)
+        found, theirs = seconds, {at for at in plain if at is not None}
+    else:  # In a file of its own, the names that were given for the first drug do not hold.
+        own = settings if is_shared else settings.model_copy(update={"trend_names": {}})
+        found, theirs = _find(signals, own, agent), set()
+    needs_rows = agent.is_second and is_shared and not seconds
     if isinstance(source, TableSource):
-        shared = {find_trend(name, source.signals, settings, agent) for name in trends} - {None}
-        table = DoseTable(source, found, shared, entry.patient, agent)
-        given = schedule.from_rows(table.read(strength), entry, notes)
+        others = {
+            find_trend(n, signals, settings, second if n == SECOND else first) for n in trends
+        }
+        table = DoseTable(
+            source, found, others - {None}, entry.patient, agent, beside, theirs,
+            is_shared and agent.is_second,
+        )  # fmt: skip
+        if needs_rows and not table.names_drugs:
+            raise _not_told_apart(agent)
+        if table.none_given and not seconds:
+            return DoseRecord({}, table.origin, table.opioids)
+        given = schedule.from_rows(table.read(agent.strength), entry, agent.section, notes)
         record = DoseRecord(given, table.origin, table.opioids)
+    elif needs_rows:
+        raise _not_told_apart(agent)
     else:
         record = _from_tracks(source, found, settings, notes)
     if not record.given:
-        raise InputError("it holds no rate and no bolus. Fill them in.")
-    ranges = Ranges(agent, checked=settings.check_ranges)
+        advice = f" {NONE_AS_ZERO}" if agent.is_second else ""
+        raise InputError(f"it holds no rate and no bolus. Fill them in.{advice}")
+    ranges = Ranges(agent.name, checked=settings.check_ranges)
     given = {kind: ranges.possible_doses(kind, each, notes) for kind, each in record.given.items()}
     return record._replace(given=given)
 
 
-def _find(signals: list[StoredSignal], settings: InputSettings, agent: str) -> dict[str, int]:
+def _not_told_apart(agent: Agent) -> InputError:
+    return InputError(
+        f"nothing in it is marked as {agent.name}. Name each row's drug in a column drug, call a "
+        f"column '{agent.name} rate' or '{agent.name} bolus', or give its own file in the "
+        "manifest's column second_doses."
+    )
+
+
+def _named(
+    signals: list[StoredSignal],
+    settings: InputSettings,
+    agent: str,
+    prefix: str = "",
+    insist: bool = True,
+) -> dict[str, int]:
+    """The rate and the bolus. With `insist`, what `trend_names` gives must be there."""
     found = {}
     for kind in KINDS:
-        if (at := find_trend(kind, signals, settings, agent)) is not None:
+        if (at := find_trend(name := prefix + kind, signals, settings, agent)) is not None:
             found[kind] = at
-        elif kind in settings.trend_names:
+        elif insist and name in settings.trend_names:
             raise InputError(
-                f"there is no {settings.trend_names[kind]!r}, which `trend_names` gives for "
-                f"{kind}. Correct it: the file has {describe(signals)}."
+                f"there is no {settings.trend_names[name]!r}, which `trend_names` gives for "
+                f"{name}. Correct it: the file has {describe(signals)}."
             )
+    return found
+
+
+def _find(signals: list[StoredSignal], settings: InputSettings, agent: Agent) -> dict[str, int]:
+    found = _named(signals, settings, agent.name)
     if not found and (unnamed := [at for n in _UNNAMED if (at := find(n, signals)) is not None]):
         found = dict.fromkeys(KINDS, unnamed[0])
     if not found:
@@ -76,8 +124,10 @@ def _find(signals: list[StoredSignal], settings: InputSettings, agent: str) -> d
             f"their names in `trend_names`: it has {describe(signals)}."
         )
     for label in (signals[at].label for at in found.values()):
-        if words.names_other_drug(label, agent):
-            raise InputError(f"{label!r} is not of {agent}. Correct `trend_names` or drug.agent.")
+        if words.names_other_drug(label, agent.name):
+            raise InputError(
+                f"{label!r} is not of {agent.name}. Correct `trend_names` or {agent.section}.agent."
+            )
     return found
 
 

@@ -62,8 +62,8 @@ def boluses(stored: Trend, notes: Notes) -> Trend:
     return Trend(time, value, stored.unit)
 
 
-def from_rows(rows: Rows, entry: Entry, notes: Notes) -> dict[str, Trend]:
-    """Each kind that the rows hold."""
+def from_rows(rows: Rows, entry: Entry, section: str, notes: Notes) -> dict[str, Trend]:
+    """Each kind that the rows hold. `section` is the drug's in the config."""
     time, doses = rows["time"], {}
     # An amount that is given over a time is an infusion, on a pump of its own.
     slow = (rows["bolus"] > 0) & ~(rows["rate"] > 0) & (rows["end"] > time)
@@ -72,7 +72,7 @@ def from_rows(rows: Rows, entry: Entry, notes: Notes) -> dict[str, Trend]:
     rows["pump"][slow], rows["bolus"][slow] = rows["line"][slow], np.nan
     if (runs := ~np.isnan(rows["rate"])).any():
         infusions = chosen(rows, runs)
-        given = _in_one_unit("rate", infusions, entry)
+        given = _in_one_unit("rate", infusions, entry, section)
         infusions["rate"], names = given.value, infusions["pump"]
         pumps = [chosen(infusions, names == name) for name in dict.fromkeys(names)]
         doses["rate"] = total = _summed([_pump(each, given.unit, notes) for each in pumps])
@@ -80,11 +80,13 @@ def from_rows(rows: Rows, entry: Entry, notes: Notes) -> dict[str, Trend]:
         if (idle := rows["resumes"] & (time > total.time[0]) & (_rate_at(total, time) == 0)).any():
             raise InputError(f"line {rows['line'][idle][0]} starts the pump with no rate. Add it.")
     if (instant := ~np.isnan(rows["bolus"])).any():
-        doses["bolus"] = boluses(_in_one_unit("bolus", chosen(rows, instant), entry), notes)
+        doses["bolus"] = boluses(
+            _in_one_unit("bolus", chosen(rows, instant), entry, section), notes
+        )
     return doses
 
 
-def _in_one_unit(kind: str, rows: Rows, entry: Entry) -> Trend:
+def _in_one_unit(kind: str, rows: Rows, entry: Entry, section: str) -> Trend:
     """The file's own unit if the rows share it and drug.strength; else mg or mg/h."""
     value, units = rows[kind], rows[f"{kind}_unit"]
     per_hour = "/h" if kind == "rate" else ""
@@ -103,7 +105,7 @@ def _in_one_unit(kind: str, rows: Rows, entry: Entry) -> Trend:
         if "weight" in unit.kind and not per_kg:
             value[which] *= covariates(entry, ["weight"]).weight or np.nan
     if np.isnan(value).any():
-        raise InputError(f"some of the {kind}s are volumes. Set drug.strength.")
+        raise InputError(f"some of the {kind}s are volumes. Set {section}.strength.")
     return Trend(doses.time, value, f"{'mg/kg' if per_kg else 'mg'}{per_hour}")
 
 

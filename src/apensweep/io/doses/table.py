@@ -1,6 +1,7 @@
 """From a table of doses, as people keep it, to plain rows. No column is passed over in silence."""
 
 from collections.abc import Callable, Collection
+from difflib import get_close_matches
 from typing import Any
 
 import numpy as np
@@ -11,10 +12,10 @@ from apensweep.io.clock import DAY
 from apensweep.io.doses import schedule, words
 from apensweep.io.doses.schedule import KINDS, Rows
 from apensweep.io.doses.words import Role, Status
-from apensweep.io.drugs import names_opioid
+from apensweep.io.drugs import Agent, names_opioid
 from apensweep.io.extraction import is_code
 from apensweep.io.formats.table import TableSource
-from apensweep.io.names import fold, split_unit, stated_seconds
+from apensweep.io.names import fold, split_unit, stated_seconds, words_of
 from apensweep.io.ranges import SHORTEST_LOG
 from apensweep.io.scales import UNKNOWN
 from apensweep.io.tables import nonmem, rows, times
@@ -30,10 +31,15 @@ from apensweep.io.units import (
 from apensweep.notes import Count
 
 _OR_IGNORE = f"If the column does not change the doses, {rows.IGNORE}."
+NONE_AS_ZERO = "If none was given, write a dose of 0."
 
 
 class DoseTable:
-    """One patient's rows of one drug. `found` and `trends` are positions among the signals."""
+    """One patient's rows of one drug. `found`, `trends` and `theirs` are positions of signals.
+
+    `beside` is the study's other drug, and `theirs` are its own columns. A table that `is_shared`
+    holds the first drug's doses too, so only what names the second drug is the second's.
+    """
 
     rows: Rows  # what has been understood of each row of `table`
 
@@ -43,10 +49,14 @@ class DoseTable:
         found: dict[str, int],
         trends: Collection[Any],
         patient: str,
-        drug: str,
+        agent: Agent,
+        beside: str = "",
+        theirs: Collection[int] = (),
+        is_shared: bool = False,
     ):
         self.settings, self.notes = source.settings, source.notes
-        self.patient, self.drug = patient, drug
+        self.patient, self.drug, self.section = patient, agent.name, agent.section
+        self.beside = beside
         names, self.title = source.table.names, source.table.attrs["title"]
         starts = (at for at, name in enumerate(names) if words.is_start(name))
         if (time := next(starts, None) if source.time is None else source.time) is None:
@@ -56,7 +66,7 @@ class DoseTable:
             at
             for signal, at in enumerate(source.positions)
             if at not in (time, *given.values())
-            and signal not in trends
+            and signal not in (*trends, *theirs)
             and not words.is_harmless(names[at])
             and not rows.is_ignored(names[at], signal + 1, self.settings.ignore_columns)
         ]
@@ -69,17 +79,23 @@ class DoseTable:
         self.is_nonmem = nonmem.has_doses(names, names[given["bolus"]] if "bolus" in given else "")
         self.given = {kind: wanted.index(at) for kind, at in given.items()}
         self.roles = {
-            at: words.role_of(names[wanted[at]], _distinct(table.iloc[:, at]), drug, self.is_nonmem)
+            at: words.role_of(
+                names[wanted[at]], _distinct(table.iloc[:, at]), self.drug, self.is_nonmem
+            )
             for at in map(wanted.index, further)
         }
         self.table = table
         lists_others = bool(self._other_drugs()) or Role.OTHER_DRUG in self.roles.values()
+        lists_all = any(not self._is_beside(name) for name in self._drugs())
         self.table = table[rows.patient_rows(table, patient, self.notes, of_doses=True)]
+        self.none_given = agent.is_second and lists_all and self._has_no_row()
+        if is_shared and not self._columns(Role.DRUG):
+            self._keep_own_columns()
         self.opioids = self._names_opioid() if lists_others else None
         # Before the other drugs' rows go, so that second 0 is that of the trends in the same file.
         dates = None if source.date is None else self._column(wanted.index(source.date))
         self._read_times(self._column(wanted.index(time)), dates)
-        kept = self._rows_of_drug() & ~np.isnan(self.rows["time"])
+        kept = (not self.none_given and self._rows_of_drug()) & ~np.isnan(self.rows["time"])
         for flag in self._columns(Role.FLAG):
             marked = rows.marked(flag, self.notes)
             if not trends:
@@ -91,6 +107,10 @@ class DoseTable:
                     "not, give them a file of their own."
                 )
         self.table, self.rows = self.table[kept], schedule.chosen(self.rows, kept)
+
+    @property
+    def names_drugs(self) -> bool:
+        return bool(self._columns(Role.DRUG))
 
     def read(self, strength: str | None) -> Rows:
         self._read_values()
@@ -117,9 +137,29 @@ class DoseTable:
     def _has(self, *kinds: str) -> np.ndarray:
         return np.logical_or.reduce([self.rows[kind] > 0 for kind in kinds])
 
+    def _drugs(self) -> list[str]:
+        return [cell for column in self._columns(Role.DRUG) for cell in _distinct(column)]
+
     def _other_drugs(self) -> list[str]:
-        cells = [cell for column in self._columns(Role.DRUG) for cell in _distinct(column)]
-        return [cell for cell in cells if words.names_other_drug(cell, self.drug)]
+        return [cell for cell in self._drugs() if words.names_other_drug(cell, self.drug)]
+
+    def _is_beside(self, name: str) -> bool:
+        return words.names_drug(name, self.beside)
+
+    def _has_no_row(self) -> bool:
+        """Whether the patient has rows, and none that is or may be of this drug."""
+        names = [name for name in self._drugs() if not words.names_other_drug(name, self.drug)]
+        spellings = [word for name in names for word in (fold(name), *words_of(name))]
+        may_be_ours = get_close_matches(fold(self.drug), spellings, cutoff=0.7)
+        is_ours = any(words.names_drug(name, self.drug) for name in names)
+        return bool(self._drugs()) and not (is_ours or may_be_ours)
+
+    def _keep_own_columns(self) -> None:
+        """Where each drug has its columns, a plain strength or end is the first drug's."""
+        for at, role in self.roles.items():
+            is_own = words.names_drug(str(self._column(at).name), self.drug)
+            if role not in (Role.FLAG, Role.REMARK) and not is_own:
+                self.roles[at] = Role.NONE
 
     def _names_opioid(self) -> bool:
         columns = self._columns(Role.OTHER_DRUG)
@@ -153,9 +193,12 @@ class DoseTable:
             if others and not ours(_distinct(column)):
                 raise InputError(
                     f"the column {column.name!r} has {listed}, and no row for {self.drug!r}. "
-                    f"Check the file, and drug.agent. {_OR_IGNORE}"
+                    f"Check the file, and {self.section}.agent. "
+                    f"{_OR_IGNORE if self.section == 'drug' else NONE_AS_ZERO}"
                 )
-            if others:  # A name that is not known may be a misspelling of ours.
+            # A name that is not known may be a misspelling of ours.
+            if others := [name for name in others if not self._is_beside(name)]:
+                listed = ", ".join(map(repr, others[:10]))
                 are_known = all(words.names_other_drug(name, self.drug) for name in others)
                 say = self.notes.tell if are_known else self.notes.warn
                 say(f"the rows of {self.drug} are read, and not those of {listed}.", kind="drugs")
@@ -294,7 +337,7 @@ class DoseTable:
         if is_own and (lacks := used & np.isnan(strength)).any():
             raise InputError(
                 f"{place(self.table, lacks.argmax())} gives no strength, and other rows give one "
-                "that is not drug.strength. State it in every row."
+                f"that is not {self.section}.strength. State it in every row."
             )
         self.rows["strength"] = strength = np.where(np.isnan(strength), configured, strength)
         self.rows["has_own_strength"] = self._filled(is_own)
@@ -304,7 +347,7 @@ class DoseTable:
             if told and used.any() and not np.isclose(told, strength[used]).any():
                 raise InputError(
                     f"its title or a remark gives {told / 1000:g} mg/ml, and neither its rows nor "
-                    "drug.strength do. Give it a column strength, or reword that."
+                    f"{self.section}.strength do. Give it a column strength, or reword that."
                 )
 
     def _account_for_the_rest(self) -> None:

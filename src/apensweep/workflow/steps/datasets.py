@@ -15,11 +15,15 @@ def simulate(cohort: Path, simulation: simulator.Simulation, threads: int) -> No
 
 
 def choose_cases(
-    manifest: Path, source: vitaldb.VitalDBSettings, drug: Drug, covariates: Sequence[str] = ()
+    manifest: Path,
+    source: vitaldb.VitalDBSettings,
+    drug: Drug,
+    covariates: Sequence[str] = (),
+    second: Drug | None = None,
 ) -> None:
     folder = manifest.parent / source.server_folder
     vitaldb.download_clinical_table(source, folder / "cases.csv")
-    vitaldb.write_manifest(source, drug, folder / "cases.csv", folder, manifest, covariates)
+    vitaldb.write_manifest(source, drug, folder / "cases.csv", folder, manifest, covariates, second)
 
 
 def download_case(

@@ -140,7 +140,8 @@ def conversion(
         if kind_of_dose(stated) == "rate":
             raise InputError(
                 f"the concentration is in {stated}, which is a rate of dosing. Give the file "
-                f"under `doses` in the manifest, with that column as `rate`, and set {section}.model."
+                f"under `doses` in the manifest, with that column as `rate`, and set "
+                f"{section}.model."
             )
         if "/" in stated or (source and source.kind in _CONCENTRATIONS):
             raise InputError(

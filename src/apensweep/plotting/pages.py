@@ -17,7 +17,7 @@ from apensweep.analysis.context import page_name
 from apensweep.analysis.eeg_views import View
 from apensweep.analysis.patient import WHY_LEFT_OUT, Unexplained
 from apensweep.formatting import fixed
-from apensweep.pkpd.model import sigmoid
+from apensweep.pkpd.model import combined, sigmoid
 from apensweep.plotting.eeg_panels import (
     SPECTRAL_EDGES,
     colour_bar,
@@ -71,6 +71,7 @@ def saved_pages(study: SavedStudy, rows: slice) -> Iterable[Page]:
     lead = study.tables.lead
     columns = ["patient", "time", "in_window", "rejected", "joined", "reference", f"{lead}.ce"]
     columns += [f"{name}.value" for name in study.shown]
+    columns += ["ce_second"] if study.context.second else []
     series = study.tables.series("epochs", columns, [patient for _, patient in numbered])
     fits = study.scores[study.scores["index"] == lead].set_index("patient")
     places = series.groupby("patient").indices
@@ -108,6 +109,9 @@ class PageLayout:
         study.mark_states(self._reference.yaxis)
         if study.context.reference.states:
             self._reference.set_ylabel("")
+        self._drugs = [self._reference]
+        if second := study.context.second:
+            self._drugs.append(self._panel(wrapped(f"Ce of {second.agent} ({second.unit})", 18)))
         self._spectrogram, self._causes = self._panel("Frequency (Hz)"), self._panel("")
         self._indices = {name: self._panel(study.axis_label(name, 18)) for name in names}
         self._causes.tick_params(axis="y", length=0, labelsize=6.5)
@@ -155,15 +159,19 @@ class PageLayout:
         minutes = epochs["time"] / 60
         lines = [(self._reference, epochs["reference"], ORANGE, False)]
         lines += [(a, epochs[f"{name}.value"], BLUE, False) for name, a in self._indices.items()]
+        lines += [(axes, epochs["ce_second"], ORANGE, False) for axes in self._drugs[1:]]
         if self._is_fitted(page):
             ce = epochs[f"{lead}.ce"].to_numpy()
-            predicted = sigmoid(ce, fit.c50, fit.gamma, fit.e0, fit.emax)
+            acting = ce
+            if self._study.context.second:
+                acting = combined(ce, epochs["ce_second"].to_numpy(), fit.c50_ratio)
+            predicted = sigmoid(acting, fit.c50, fit.gamma, fit.e0, fit.emax)
             lines += [(self._reference, ce, INK, True), (self._indices[lead], predicted, INK, True)]
         drawn: list[Artist] = [
             time_course(axes, minutes, values, colour, model, linewidth=0.8)
             for axes, values, colour, model in lines
         ]
-        for axes in (self._reference, *self._indices.values()):
+        for axes in (*self._drugs, *self._indices.values()):
             axes.set_ylim(0, 1, auto=True)  # for a patient without values, not the last one's
             axes.relim()
             axes.autoscale_view(scalex=False)
@@ -194,7 +202,7 @@ class PageLayout:
 
     def _arrange(self, causes: int, view: View | None) -> list[Axes]:
         """Stack the panels that this patient needs, and fit the figure's height to them."""
-        heights = {self._reference: _REFERENCE}
+        heights = dict.fromkeys(self._drugs, _PANEL) | {self._reference: _REFERENCE}
         if view:
             heights[self._spectrogram] = _SPECTROGRAM
         if self._study.context.has_eeg:

@@ -10,7 +10,8 @@ import pandas as pd
 
 from apensweep.errors import InputError
 from apensweep.io.discovery.demographics import Demographics, demographics_in
-from apensweep.io.drugs import is_intravenous
+from apensweep.io.doses.words import is_drug_column
+from apensweep.io.drugs import is_intravenous, named_in
 from apensweep.io.failures import reading
 from apensweep.io.file_sets import HIDDEN, main_files, natural_order
 from apensweep.io.formats.arrays import ArraySource
@@ -19,7 +20,7 @@ from apensweep.io.formats.source import Source, StoredSignal
 from apensweep.io.formats.table import TableSource
 from apensweep.io.limits import SlowSignalError
 from apensweep.io.names import listing
-from apensweep.io.selection import AGENTS, choose_channels, find_by_meaning, find_trend
+from apensweep.io.selection import AGENTS, choose_channels, find, find_by_meaning, find_trend
 from apensweep.io.settings import InputSettings
 from apensweep.io.tables.columns import text
 from apensweep.io.tables.rows import is_id
@@ -42,6 +43,7 @@ class FileContents:
     has_eeg: bool = False
     has_bis: bool = False
     has_doses: bool = False
+    dosed: list[str] = field(default_factory=list)  # the agents of its doses, if it names them
     concentrations: list[ConcentrationTrend] = field(default_factory=list)
     patients: list[str] = field(default_factory=list)  # of a table that holds several
     demographics: Demographics = field(default_factory=dict)
@@ -112,7 +114,10 @@ def _find_trends(source: Source, found: FileContents) -> set[int]:
         if (at := find_trend(kind, signals, _NO_SETTINGS, agent)) is not None
         and kind_of_dose(signals[at].unit or "")
     }
-    found.has_doses = bool(doses)
+    listed = _listed_drugs(source)
+    found.has_doses = bool(doses or listed)
+    labels = " ".join(signals[at].label for at in doses)
+    found.dosed = (listed or named_in(labels) or named_in(found.path.name)) * found.has_doses
     positions = sorted({*candidates, *([] if bis is None else [bis])})
     try:
         series = source.load([], positions).trends if positions else []
@@ -126,6 +131,17 @@ def _find_trends(source: Source, found: FileContents) -> set[int]:
     found.has_bis = bis in filled
     found.concentrations = [each for at, each in candidates.items() if at in filled]
     return {*positions, *doses}
+
+
+def _listed_drugs(source: Source) -> list[str]:
+    """Those of a table that has a row for each dose, and names its drug."""
+    if not isinstance(source, TableSource):
+        return []
+    columns = [at for at, name in enumerate(source.table.names) if is_drug_column(name)]
+    amounts = (find(name, source.signals) for name in ("rate", "bolus", "dose", "amount"))
+    if not columns or all(at is None for at in amounts):
+        return []
+    return named_in(" ".join(text(source.table.read(columns[:1]).iloc[:, 0]).dropna().unique()))
 
 
 def _position(name: str, signals: list[StoredSignal]) -> int | None:

@@ -21,14 +21,20 @@ from apensweep.io.discovery.contents import (
 )
 from apensweep.io.discovery.demographics import BODY
 from apensweep.io.discovery.pairing import Pairing, PatientFiles, pair
-from apensweep.io.drugs import is_intravenous, named_in
+from apensweep.io.drugs import is_intravenous, named_in, names_opioid
 from apensweep.io.file_patterns import parts
 from apensweep.io.manifest import known_column
+from apensweep.io.selection import AGENTS
 from apensweep.io.units import GAS_KINDS, MASS_CONCENTRATION, kind_of
 
 _NEEDED = {
     "rate": "the EEG's sampling rate in Hz, which its files do not state",
     "trend_interval": "the seconds between the values of trends, which have no times",
+}
+_NO_MODEL = "null  # marsh, schnider or eleveld; minto for remifentanil"
+_PUMPS_KE0 = {
+    "propofol": "0.456  # per minute, for a pump with Schnider's model; 0.26 for Marsh's",
+    "remifentanil": "0.595  # per minute, for a pump with Minto's model",
 }
 
 _SHOWN = 8  # of a long list
@@ -56,12 +62,10 @@ def _propose(cases: list[PatientFiles], folder: Path) -> Proposal:
     elif any(has_doses):
         agent = agent if is_intravenous(agent) else "propofol"
         proposal.config += ["drug:", f"  agent: {agent}", f"  unit: {_usual_unit(agent)}"]
-        proposal.config += ["  model: null  # marsh, schnider or eleveld; minto for remifentanil"]
+        proposal.config += [f"  model: {_NO_MODEL}"]
         proposal.guesses.append(f"The doses are of {agent}.")
         proposal.to_do.append("Set drug.model.")
-        given = {known_column(name) for case in cases for name in case.body}
-        if lacking := [name for name in BODY if name not in given]:
-            proposal.to_do.append(f"Add the columns {', '.join(lacking)} to the manifest.")
+        _ask_for_body(cases, proposal)
         _name_lacking(cases, has_doses, "doses", proposal)
     elif any(has_bis):
         proposal.config.append("reference: bis")
@@ -72,9 +76,54 @@ def _propose(cases: list[PatientFiles], folder: Path) -> Proposal:
             "Nothing was found to score against. Name each patient's table of time and "
             "concentration in the column trends, and set drug.agent and drug.unit."
         )
+    second = _describe_second(agent, cases, proposal) if agent else ""
     columns = _ask_for_settings(cases, proposal)
-    proposal.manifest = _table([_row(case, folder) for case in cases], columns)
+    proposal.manifest = _table([_row(case, second, folder) for case in cases], columns)
     return proposal
+
+
+def _ask_for_body(cases: list[PatientFiles], proposal: Proposal) -> None:
+    given = {known_column(name) for case in cases for name in case.body}
+    lacking = [name for name in BODY if name not in given]
+    task = f"Add the columns {', '.join(lacking)} to the manifest."
+    if lacking and task not in proposal.to_do:
+        proposal.to_do.append(task)
+
+
+def _describe_second(first: str, cases: list[PatientFiles], proposal: Proposal) -> str:
+    """The other agent that most patients have. Its lines are comments unless all have it."""
+    recorded = [{c.agent: c.unit for f in case.files for c in f.concentrations} for case in cases]
+    dosed = [{name for f in case.files for name in f.dosed if name in AGENTS} for case in cases]
+    found = [
+        (sum(agent in own for own in record), record is recorded, agent)
+        for record in (recorded, dosed)
+        for agent in {name for own in record for name in own} - {first, ""}
+        # One gas in place of another is no second drug, and a gas has no doses.
+        if is_intravenous(agent) or (record is recorded and is_intravenous(first))
+    ]
+    if not found:
+        return ""
+    count, is_recorded, agent = max(found)
+    unit = _unit([own[agent] for own in recorded if agent in own], agent)
+    lines = ["second_drug:", f"  agent: {agent}", f"  unit: {json.dumps(unit, ensure_ascii=False)}"]
+    own = Proposal(guesses=[f"The second drug is {agent}."], to_do=proposal.to_do.copy())
+    if is_recorded and is_intravenous(agent):
+        lines.append(f"  ke0: {_PUMPS_KE0[agent]}")
+        own.guesses.append("Its ke0 is a guess at the pump's kinetic model. Check it.")
+    elif not is_recorded:
+        lines.append(f"  model: {'minto' if agent == 'remifentanil' else _NO_MODEL}")
+        own.to_do += ["Set second_drug.model."] * (agent != "remifentanil")
+        _ask_for_body(cases, own)
+    if count < len(cases):
+        lines = [f"# {line}" for line in lines]
+        proposal.guesses.append(
+            f"Only {count} of {len(cases)} patients have a record of {agent}, so second_drug is "
+            "a comment in the config (docs/second-drug.md)."
+        )
+    else:
+        proposal.guesses, proposal.to_do = proposal.guesses + own.guesses, own.to_do
+    proposal.config += ["", *lines]
+    return agent
 
 
 def _ask_for_settings(cases: list[PatientFiles], proposal: Proposal) -> list[str]:
@@ -96,6 +145,9 @@ def _ask_for_settings(cases: list[PatientFiles], proposal: Proposal) -> list[str
 def _agent(files: list[FileContents]) -> str:
     """The agent of most files. An opioid is seldom the drug that is studied."""
     agents = Counter(each.agent for file in files for each in file.concentrations if each.agent)
+    is_named = all(each.agent for file in files for each in file.concentrations)
+    if is_named and all(map(names_opioid, agents)):
+        agents += Counter(name for file in files for name in file.dosed if name in AGENTS)
     agents = agents or Counter(name for file in files for name in named_in(file.path.name))
     return max(agents, key=lambda name: (name != "remifentanil", agents[name]), default="")
 
@@ -109,12 +161,20 @@ def _usual_unit(agent: str) -> str:
     return "ng/ml" if agent == "remifentanil" else "µg/ml" if is_intravenous(agent) else "vol%"
 
 
+def _unit(stated: list[str], agent: str) -> str:
+    known = Counter(unit for unit in stated if _is_concentration(unit))
+    unit = known.most_common(1)[0][0] if known else _usual_unit(agent)
+    return "vol%" if kind_of(unit) == "fraction" else unit
+
+
+def _is_concentration(unit: str) -> bool:
+    return kind_of(unit) in (*GAS_KINDS, MASS_CONCENTRATION)
+
+
 def _describe_drug(
     agent: str, chosen: list[ConcentrationTrend], files: list[FileContents], proposal: Proposal
 ) -> None:
-    stated = Counter(c.unit for c in chosen if kind_of(c.unit) in (*GAS_KINDS, MASS_CONCENTRATION))
-    unit = stated.most_common(1)[0][0] if stated else _usual_unit(agent)
-    unit = "vol%" if kind_of(unit) == "fraction" else unit
+    unit = _unit([each.unit for each in chosen], agent)
     if agent:
         others = sorted({c.agent for file in files for c in file.concentrations} - {agent, ""})
         also = f" The files also hold {' and '.join(others)}." if others else ""
@@ -122,7 +182,7 @@ def _describe_drug(
     else:
         agent = "propofol" if kind_of(unit) == MASS_CONCENTRATION else "desflurane"
         proposal.to_do.append(f"The files do not name the drug. Correct drug.agent ({agent}).")
-    if not stated:
+    if not any(_is_concentration(each.unit) for each in chosen):
         proposal.guesses.append(f"The concentration is in {unit}. The files state no such unit.")
     proposal.config += ["drug:", f"  agent: {agent}"]
     proposal.config += [f"  unit: {json.dumps(unit, ensure_ascii=False)}"]
@@ -138,12 +198,14 @@ def _name_lacking(
         )
 
 
-def _row(case: PatientFiles, folder: Path) -> dict[str, str]:
+def _row(case: PatientFiles, second: str, folder: Path) -> dict[str, str]:
+    seconds = [file for file in case.files if file.dosed == [second]]
     return {
         "patient": case.patient,
         "eeg": _cell([file for file in case.files if file.has_eeg], folder),
         "trends": _cell([f for f in case.files if f.has_trends and not f.has_eeg], folder),
-        "doses": _cell([file for file in case.files if file.has_doses], folder),
+        "doses": _cell([f for f in case.files if f.has_doses and f not in seconds], folder),
+        "second_doses": _cell(seconds, folder),
     } | {name: cell.lstrip("=+@") for name, cell in case.body.items()}  # no formulas
 
 

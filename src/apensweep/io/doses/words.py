@@ -91,8 +91,7 @@ def role_of(header: str, cells: list[str], drug: str, is_nonmem: bool) -> Role:
         Role.NONMEM: is_nonmem and nonmem.item(header) in nonmem.ITEMS,
         Role.REMARK: _has_word(_REMARK, header) and not are_statuses,
         Role.FLAG: rows.is_flag_of(header) and not rows.is_status(header),
-        Role.DRUG: re.fullmatch(_DRUG, name)
-        or (any(map(_is_drug, cells)) and not _is_status(header)),
+        Role.DRUG: is_drug_column(header) or (any(map(_is_drug, cells)) and not _is_status(header)),
         Role.UNIT: re.fullmatch(r"(rate|bolus|dose|amount|infusion)? ?(units?|uom|einheit)", name),
         Role.END: re.fullmatch("(end(ed|e)?|stop(ped|p)?|finish(ed)?|off|until|to)(time)?", timing)
         and not are_answers,
@@ -104,6 +103,10 @@ def role_of(header: str, cells: list[str], drug: str, is_nonmem: bool) -> Role:
         or (are_answers and _asked(header)),
     }
     return next((role for role, does_fit in fits.items() if does_fit), Role.UNKNOWN)
+
+
+def is_drug_column(header: str) -> bool:
+    return re.fullmatch(_DRUG, _phrase(header)) is not None
 
 
 def is_start(header: str) -> bool:

@@ -11,8 +11,8 @@ from apensweep.analysis.comparison import cells
 from apensweep.analysis.patient import without_eeg
 from apensweep.analysis.references import Aligned, Reference, without_rounding_error
 from apensweep.analysis.series import Series
-from apensweep.analysis.settings import SECOND
 from apensweep.indices.index import Index
+from apensweep.io.recording import SECOND
 from apensweep.stats.intervals import Bootstrap
 from apensweep.stats.pk import prediction_probability
 from apensweep.stats.pooled import pooled_pk

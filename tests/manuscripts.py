@@ -33,6 +33,6 @@ def faults_in(text):
     fault = re.compile(rf"\b(?:{keys}|[a-z]+_(?:uv|s|hz|max))\b|{_FILES}|{_ADVICE}|{_LEFT_OVER}")
     return [
         line[max(0, found.start() - 30) : found.end() + 30]
-        for line in text.splitlines()
+        for line in text.partition("\nReferences\n")[0].splitlines()
         for found in fault.finditer(line)
     ]

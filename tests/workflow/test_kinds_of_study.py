@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from in_memory import response
+from manuscripts import faults_in, text_of
 from studies import apensweep, table, write_config
 
 from apensweep import prediction_probability
@@ -68,6 +69,8 @@ def test_a_monitors_index_beside_a_pump_log(tmp_path):
         4, 0.01
     )
     assert "modelled by Marsh" in words_in(out)
+    assert faults_in(text_of(out / "manuscript.docx")) == []
+    assert "\nMarsh B, " in text_of(out / "manuscript.docx")
     assert not re.findall(r"EEG|ApEn|\bsweep|configuration", words_in(out) + said)
     assert not [
         *out.glob("tables/table2.*"),
@@ -96,6 +99,7 @@ def test_scores_in_words_from_one_chart_of_all_patients(tmp_path):
     )
     out = tmp_path / "out"
     assert "a pooled PK against sedation" in apensweep("run", config, "--out", out)
+    assert faults_in(text_of(out / "manuscript.docx")) == []
     (row,) = table(out, "ranking").itertuples()
     assert (row.observations, row.pk_pooled) == (
         24,

@@ -77,7 +77,8 @@ def test_no_published_file_of_a_run_holds_a_name(tmp_path):
         for path in out.rglob("*")
         if path.is_file() and not re.match(r"work|\.", path.relative_to(out).parts[0])
     ]
-    assert {"report.html", "provenance.json", "quality.csv"} <= {path.name for path in published}
+    expected = {"report.html", "manuscript.docx", "provenance.json", "quality.csv"}
+    assert expected <= {path.name for path in published}
     assert [path for path in published if PLANTED.search(bytes(path) + content_of(path))] == []
 
 

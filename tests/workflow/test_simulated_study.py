@@ -7,6 +7,7 @@ import naive
 import numpy as np
 import pandas as pd
 import pytest
+from manuscripts import faults_in, text_of
 from scipy import signal
 from studies import TINY_COHORT, apensweep, planned, snakemake, table, table_bytes, write_config
 
@@ -49,6 +50,10 @@ def test_every_output_says_that_it_is_simulated(study):
     files = [*out.glob("tables/**/*.*"), *out.glob("figures/**/*.svg"), out / "report.html"]
     assert len(files) > 60
     assert [path.name for path in files if "simulated" not in path.read_text("utf-8").lower()] == []
+
+
+def test_the_manuscript_holds_nothing_for_the_user(study):
+    assert faults_in(text_of(study[1] / "manuscript.docx")) == []
 
 
 def test_pk_has_a_row_for_each_patient_and_series(study):
@@ -182,6 +187,7 @@ def test_a_new_reference_leaves_no_model_behind(study, copy):
         *copy.glob("figures/figure*"),
         *copy.glob("figures/patients/*"),
         *copy.glob("report.html"),
+        *copy.glob("manuscript.docx"),
         *copy.glob("*/*permutation_entropy.*"),
     ]
     assert (copy / "figures" / "heatmap_final.png").exists()

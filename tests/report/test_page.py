@@ -240,7 +240,9 @@ def test_a_wide_table_keeps_its_first_column_and_is_copied_whole(tables, page, p
 def test_the_papers_comparisons_have_their_p_in_their_section(tables, page):
     tables["wilcoxon"] = tables["wilcoxon"].assign(p_holm=[0.012, 0.034, 0.056])
     section = page().split('<h2 id="paper">')[1].split("<h2")[0]
-    assert re.findall(r"against ([\w -]+), p = ([\d.]*\d)", section) == [
+    assert re.findall(
+        r"against ([\w -]+), with p = \S+ and Holm&#39;s p = ([\d.]*\d)", section
+    ) == [
         ("SEF95", "0.012"),
         ("BIS stand-in", "0.034"),
     ]

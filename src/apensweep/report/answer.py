@@ -87,7 +87,8 @@ def _about_best(tables: Tables, context: Context) -> list[str]:
     best = ranked[0]
 
     def own_chance(row: Any) -> str:
-        return "" if _chance(row, context) == _chance(best, context) else _chance(row, context)
+        is_alike = abs(row.chance - best.chance) < SAME_PK and _holds_in_shared_time(row, context)
+        return "" if is_alike else _chance(row, context)
 
     lead = [
         f"{context.label(row.index, row.label)} is number {number} of {len(ranked)}, with"
@@ -135,12 +136,16 @@ def _quoted(row: Any, context: Context) -> str:
     return estimate(row, measure, prefix="95% CI ")
 
 
-def _chance(row: Any, context: Context) -> str:
+def _holds_in_shared_time(row: Any, context: Context) -> bool:
     """Records are swapped over the time that they share, in which the own PK can be another."""
+    quoted = row.pk_held_out if _is_held_out(row, context) else getattr(row, context.measure)
+    return abs(row.chance_own - quoted) < SAME_PK
+
+
+def _chance(row: Any, context: Context) -> str:
     if math.isnan(row.chance):
         return ""
-    quoted = row.pk_held_out if _is_held_out(row, context) else getattr(row, context.measure)
-    if abs(row.chance_own - quoted) < SAME_PK:
+    if _holds_in_shared_time(row, context):
         return f"Chance gives {fixed(row.chance)}."
     return (
         f"Over the time that the records share, it has {fixed(row.chance_own)} and chance gives"

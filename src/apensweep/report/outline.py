@@ -67,6 +67,7 @@ def plan(tables: Tables, context: Context) -> dict[tuple[str, str], list[Item]]:
             Sentence(answer.ranking, "ranking", in_report=False),
             Figure("ranking"),
             Table("ranking"),
+            Sentence(sentences.cut_off, "cut_offs", in_report=False),
             Figure("states"),
             Table("cut_offs"),
             Table("measures", folded=True),

@@ -1,5 +1,7 @@
 """The results of single sections in words, for the report and the manuscript."""
 
+from functools import partial
+
 from apensweep.analysis.context import Context, Sweep
 from apensweep.analysis.tidy import Tables
 from apensweep.formatting import counted, estimate, fixed, p_relation, significant
@@ -15,14 +17,26 @@ def papers_comparisons(tables: Tables, context: Context) -> str:
         return ""
     parts = [
         f"{estimate(row, 'difference', prefix=_CI)} against {context.label(row.index, row.label)},"
-        f" p {p_relation(row.p_holm)}"
+        f" with p {p_relation(row.p)} and Holm's p {p_relation(row.p_holm)}"
         for row in tests[tests["family"] == "paper"].itertuples()
     ]
     return (
         f"The difference in {measure_name(context, True)} in favour of"
-        f" {lead_label(tables, context)} is {'; '.join(parts)}. Each p has Holm's correction."
+        f" {lead_label(tables, context)} is {'; '.join(parts)}."
         f" {too_few_for_holm(tables, context)}"
     ).strip()
+
+
+def cut_off(tables: Tables, context: Context) -> str:
+    """That of the index with the highest PK."""
+    table, share = tables["cut_offs"].dropna(subset="cut_off"), partial(fixed, decimals=2)
+    return "".join(
+        f"With values {row.deeper_if} {significant(row.cut_off)} taken as the deeper state,"
+        f" {context.label(row.index, row.label)} has a held-out sensitivity of"
+        f" {estimate(row, 'sensitivity', share, _CI)} and specificity of"
+        f" {estimate(row, 'specificity', share, _CI)}."
+        for row in table[table["index"] == tables["ranking"]["index"].iloc[0]].itertuples()
+    )
 
 
 def agreement(tables: Tables, context: Context) -> str:

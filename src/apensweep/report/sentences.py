@@ -31,9 +31,9 @@ def cut_off(tables: Tables, context: Context) -> str:
     """That of the index with the highest PK."""
     table, share = tables["cut_offs"].dropna(subset="cut_off"), partial(fixed, decimals=2)
     return "".join(
-        f"With values {row.deeper_if} {significant(row.cut_off)} taken as the deeper state,"
-        f" {context.label(row.index, row.label)} has a held-out sensitivity of"
-        f" {estimate(row, 'sensitivity', share, _CI)} and specificity of"
+        f"The cut-off of {context.label(row.index, row.label)} takes values {row.deeper_if}"
+        f" {significant(row.cut_off)} for the deeper state. With the cut-off of the other patients,"
+        f" sensitivity is {estimate(row, 'sensitivity', share, _CI)} and specificity is"
         f" {estimate(row, 'specificity', share, _CI)}."
         for row in table[table["index"] == tables["ranking"]["index"].iloc[0]].itertuples()
     )

@@ -80,8 +80,9 @@ def _labels(results: list[Section]) -> dict[Table | Figure, str]:
     labels = {}
     for item in (item for section in results for item, _ in section.items):
         if not isinstance(item, Sentence):
-            is_figure = isinstance(item, Figure)
-            kind = "Figure " if is_figure else _SUPPLEMENT if item.folded else "Table "
+            kind = "Figure "
+            if isinstance(item, Table):
+                kind = _SUPPLEMENT if item.folded else "Table "
             counts[kind] += 1
             labels[item] = f"{kind}{counts[kind]}"
     return labels

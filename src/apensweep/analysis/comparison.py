@@ -90,10 +90,17 @@ class ScoreTable:
         p = p_of_being_best(pk, self.bootstrap.resamples, self.bootstrap.seed)
         return ~np.isnan(pk).all(axis=0), p
 
+    def _differences(self, first: str, second: str) -> pd.Series:
+        pk = self.recordings()
+        return self.by_person(pk[first] - pk[second]).dropna()
+
+    def spread(self, first: str, second: str) -> float:
+        """The SD between patients of what `difference` tests."""
+        return float(self._differences(first, second).std())
+
     def difference(self, first: str, second: str) -> Cells:
         """The mean PK of `first` minus that of `second`, with Wilcoxon's p."""
-        pk = self.recordings()
-        differences = self.by_person(pk[first] - pk[second]).dropna()
+        differences = self._differences(first, second)
         test = {"patients": differences.size, "p": wilcoxon(differences.to_numpy())}
         return test | self.summary(differences, "difference")
 
@@ -142,9 +149,16 @@ class PooledScoreTable(ScoreTable):
         p = pooled.pooled_p_of_being_best(found, self.bootstrap)
         return ~np.isnan([one.pk for one in found]), p
 
-    def difference(self, first: str, second: str) -> Cells:
+    def _paired(self, first: str, second: str) -> pooled.Difference:
         both = self.values(first), self.values(second)
-        found = pooled.pooled_difference(*both, self.depth, self.patient)
+        return pooled.pooled_difference(*both, self.depth, self.patient)
+
+    def _differences(self, first: str, second: str) -> pd.Series:
+        found = self._paired(first, second)
+        return pd.Series(found.first.pseudo_values - found.second.pseudo_values)
+
+    def difference(self, first: str, second: str) -> Cells:
+        found = self._paired(first, second)
         test = {"patients": found.first.patients.size, "p": found.p}
         return test | cells("difference", found.estimate, np.nan)
 

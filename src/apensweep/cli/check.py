@@ -34,6 +34,7 @@ from apensweep.formatting import counted, first_few
 from apensweep.indices.index import Index, epoch_function
 from apensweep.indices.trained import learner
 from apensweep.io.characteristics import read_characteristics
+from apensweep.io.demographics import demographics
 from apensweep.io.manifest import Entry, read_manifest, whole_manifest
 from apensweep.io.repeats import undeclared_repeats
 from apensweep.io.scales import scale_of
@@ -307,7 +308,8 @@ class _Check:
             survey = Survey(self.config, any(task.entry.eeg for task in tasks), awake)
             examine = partial(_examine, survey, Study(self.config).preparation(awake), plots)
             if left_out := whole_manifest(manifest, self.config.input).left_out:
-                who, ids = counted(len(left_out), survey.role), first_few([*left_out], _FEW_NOTES)
+                who = counted(len(left_out), "row")
+                ids = first_few([row.patient for row in left_out], _FEW_NOTES)
                 self.study.notes.tell(f"leave_out takes out {who}: {ids}.")
             if not awake:
                 self._cohort([task.entry for task in tasks])
@@ -330,6 +332,7 @@ class _Check:
             with self._going_on():
                 (found,) = read_characteristics(entries, [covariate])
                 self.study.notes.tell(found.summary(len(entries)))
+        demographics(entries, self.config.covariates, self.study.notes)
         people = len({entry.person or entry.patient for entry in entries})
         if people < len(entries):
             who = counted(people, "patient")

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from difflib import get_close_matches
 from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 import yaml
@@ -96,10 +96,16 @@ class Entry(Section):
         return list(dict.fromkeys(named + [side for path in named for side in side_files(path)]))
 
 
+class LeftOutRow(NamedTuple):
+    patient: str
+    person: str
+    reason: str
+
+
 @dataclass(frozen=True)
 class Manifest:
     entries: list[Entry]
-    left_out: dict[str, str]  # the reason, by patient
+    left_out: list[LeftOutRow]
 
 
 def read_manifest(path: Path, defaults: InputSettings) -> list[Entry]:
@@ -120,14 +126,16 @@ def whole_manifest(path: Path, defaults: InputSettings) -> Manifest:
         kept = [row for row in lines.values() if not row.get("leave_out")]
         if not kept:
             raise InputError("leave_out takes out every patient. Empty its cell for those to keep.")
-        _rename_people(kept)
+        _rename_people(sorted(lines.values(), key=lambda row: bool(row.get("leave_out"))))
         has_eeg = any(row.get("eeg") for row in kept)
         has_trends = "trends" in map(known_column, table.columns)
         main = "trends" if has_trends and not has_eeg else "eeg"
-        entries, left_out, problems, first_lines = [], {}, [], dict[str, int]()
+        entries, left_out, problems, first_lines = [], [], [], dict[str, int]()
         for line, row in lines.items():
             if row["patient"] and (reason := row.get("leave_out")):
-                left_out[row["patient"]] = _NO_REASON if rows.yes_or_no(reason) else reason
+                person = row.get("person") or row["patient"]
+                reason = _NO_REASON if rows.yes_or_no(reason) else " ".join(reason.split())
+                left_out.append(LeftOutRow(row["patient"], person, reason))
                 entry, found = None, list[str]()
             else:
                 entry, found = _entry(row, main, path.absolute().parent, defaults, table.attrs)
@@ -140,11 +148,11 @@ def whole_manifest(path: Path, defaults: InputSettings) -> Manifest:
     return Manifest(entries, left_out)
 
 
-def _rename_people(kept: list[dict[str, str]]) -> None:
+def _rename_people(lines: list[dict[str, str]]) -> None:
     """Each person gets the id of their first row. A row without a person goes by its own id."""
-    named = {rows.plain_id(row["person"]) for row in kept if row.get("person")}
+    named = {rows.plain_id(row["person"]) for row in lines if row.get("person")}
     first_ids: dict[str, str] = {}
-    for row in kept:
+    for row in lines:
         if (key := rows.plain_id(row.get("person") or row["patient"])) in named:
             row["person"] = first_ids.setdefault(key, row["patient"])
 

@@ -17,8 +17,10 @@ from apensweep.datasets import simulator
 from apensweep.datasets.vitaldb import as_recorded
 from apensweep.errors import InputError
 from apensweep.io.characteristics import read_characteristics
-from apensweep.io.manifest import Entry, read_manifest
+from apensweep.io.demographics import demographics
+from apensweep.io.manifest import Entry, Manifest, read_manifest, whole_manifest
 from apensweep.io.settings import InputSettings
+from apensweep.notes import Notes
 from apensweep.workflow import layout
 from apensweep.workflow.checksums import Checksums
 from apensweep.workflow.edits import job_reads
@@ -45,6 +47,11 @@ class ManifestRows:
         entries = read_manifest(self.manifest, self.settings)[self.first : self.end]
         job_reads([self.manifest, *(file for entry in entries for file in entry.files())])
         return entries
+
+    def whole(self) -> Manifest:
+        """With the rows that are left out."""
+        job_reads([self.manifest])
+        return whole_manifest(self.manifest, self.settings)
 
 
 def manifests(config: Config, results: Path) -> tuple[Path, Path | None]:
@@ -85,8 +92,11 @@ class CohortPlan:
         self.prepared_awake = [layout.PREPARED.format(batch=one) for one in self.awake_groups]
         self._check()
         self.has_eeg = config.vitaldb.eeg or not config.vitaldb.enabled
+        self.has_demographics = config.vitaldb.enabled and bool(config.drug.model)
         if config.manifest:
-            self.has_eeg = any(entry.eeg for entry in self._read(config.manifest))
+            entries = self._read(config.manifest)
+            self.has_eeg = any(entry.eeg for entry in entries)
+            self.has_demographics = bool(demographics(entries, config.covariates, Notes()))
         self.batch_size = config.sweep.patients_a_job(self.has_eeg)
 
     def _check(self) -> None:

@@ -17,6 +17,7 @@ from apensweep.analysis import cohort
 from apensweep.analysis.comparison import saved_comparison
 from apensweep.analysis.context import AS_CONFIGURED, Context
 from apensweep.analysis.patient import Patient, PatientInfo
+from apensweep.analysis.people import takes_part
 from apensweep.analysis.preparation import read_patient
 from apensweep.analysis.scoring import ScoreRow, Scoring, awake_means, score_patient
 from apensweep.analysis.series import compute
@@ -149,12 +150,7 @@ def sensitivity(
 
 def _lost(study: pd.DataFrame, variant: pd.DataFrame, by_state: bool) -> dict[str, str]:
     """For each index, who takes part in the study but not in the variant, and why."""
-
-    def takes_part(scores: pd.DataFrame) -> pd.Series:
-        # One observation counts in a pooled PK, though it gives the patient none of their own.
-        return scores["epochs"] > 0 if by_state else scores["pk"].notna()
-
-    before = study[study["primary"] & takes_part(study)]
-    rows = variant[~takes_part(variant)].merge(before[["patient", "index"]])
+    before = study[study["primary"] & takes_part(study, by_state)]
+    rows = variant[~takes_part(variant, by_state)].merge(before[["patient", "index"]])
     said = rows["patient"] + " (" + rows["reason"].str.rstrip(".") + ")"
     return said.groupby(rows["index"]).agg("; ".join).to_dict()

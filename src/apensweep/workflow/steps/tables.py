@@ -19,6 +19,7 @@ from apensweep.analysis.context import Context
 from apensweep.analysis.findings import findings
 from apensweep.analysis.measures import Subject, measures_of
 from apensweep.analysis.references import Aligned, E0Source, Reference, held_e0
+from apensweep.analysis.sample_size import sample_size
 from apensweep.analysis.scoring import Scoring, score_cells
 from apensweep.analysis.shared_epochs import restricts, unshared, without
 from apensweep.analysis.tidy import Tables, write_parts, write_tables
@@ -193,6 +194,7 @@ def cohort_tables(
         if len(made[sweep.named("configurations")]) > 1
     }
     made |= cohort.index_tables(results, pd.read_parquet(between), selections, context.measure)
+    made["sample_size"] = sample_size(results, made["wilcoxon"])
     if "configurations" in made:  # of ApEn
         made |= cohort.paper_tables(made["configurations"], context.primary, lengths)
         made["findings"] = findings(results, context.like_paper, context.simulated)

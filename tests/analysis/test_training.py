@@ -107,6 +107,21 @@ def scored(study, patients):
     return found
 
 
+def test_no_recording_of_a_person_teaches_another_of_theirs():
+    study = study_of()
+
+    def values_of_first(other_reference):
+        second = person(study, 4, other_reference)
+        second = replace(second, info=replace(second.info, first_recording="P0"))
+        found = trained(study, [*(person(study, number) for number in range(4)), second])
+        assert found.about["patients"] == 4
+        return found.values[:2]
+
+    (own, other), (own_after, other_after) = values_of_first(False), values_of_first(True)
+    assert np.array_equal(own, own_after)
+    assert not np.allclose(other, other_after)
+
+
 def test_the_linear_model_is_ridge_regression_on_standardised_features():
     rng = np.random.default_rng(0)
     features = rng.normal([0, 50, 3, 0.1], [1, 20, 0.01, 0], (200, 4))

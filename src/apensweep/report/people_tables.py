@@ -123,7 +123,9 @@ def _sample_size(tables: Tables, context: Context) -> Display:
     needed = table.set_index(["index", "difference"])["patients_needed"]
 
     def needed_for(difference: float) -> TableColumn:
-        return TableColumn(f"n for {difference:g}", lambda row: _whole(needed[row.index, difference]))
+        return TableColumn(
+            f"n for {difference:g}", lambda row: _whole(needed[row.index, difference])
+        )
 
     columns = [
         TableColumn("Against", lambda row: context.label(row.index, row.label), text=True),

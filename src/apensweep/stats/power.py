@@ -9,7 +9,7 @@ from scipy.special import nctdtrinc, ndtri, stdtrit
 
 _EFFICIENCY = 3 / math.pi  # of Wilcoxon's test beside the t test, for normal differences
 _SIMULATED_UP_TO = 25  # patients, beyond which that ratio is accurate
-_STUDIES = 4000
+_STUDIES = 10_000
 
 
 class Reach(Protocol):

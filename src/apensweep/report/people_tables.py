@@ -40,7 +40,8 @@ def _has_repeats(tables: Tables) -> bool:
 
 def is_eventful(tables: Tables) -> bool:
     """Whether the manifest leaves someone out, or has someone twice."""
-    return _has_repeats(tables) or len(_stage(tables, Stage.LEFT_OUT)) > 0
+    stages = {Stage.LEFT_OUT, Stage.VOLUNTEER_LEFT_OUT}
+    return _has_repeats(tables) or not stages.isdisjoint(tables["flow"]["stage"])
 
 
 def who_was_listed(tables: Tables, context: Context) -> str:

@@ -25,7 +25,8 @@ from apensweep.report.phrases import (
 )
 
 _SAME_COUNT = 0.98  # a monitor's delay alone costs or gains a few values
-_HELD_OUT = "Quote the held-out PK. It takes ke0 from the other patients, as for a new patient."
+_HELD_OUT = "The held-out PK takes ke0 from the other patients, as for a new patient."
+_QUOTE = "Quote the held-out PK."
 _TUNED = Shown(
     "pk_tuned", "Tuned PK", "The tuned PK uses the settings that did best in the other patients."
 )
@@ -83,7 +84,7 @@ def _ranking(tables: Tables, context: Context) -> Display:
     ]
     ranked = f"All indices, ranked by {measure_name(context, True)}"
     title = f"{ranked if compared else measure_name(context)} against {context.reference.name}"
-    return from_columns(title, columns, table, notes)
+    return from_columns(title, columns, table, notes, advice=_QUOTE * bool(held_out))
 
 
 def _measures(tables: Tables, context: Context) -> Display:
@@ -124,7 +125,8 @@ def _wilcoxon(tables: Tables, context: Context) -> Display:
         too_few_for_holm(tables, context),
     ]
     kind = "Paired jackknife" if context.by_state else "Wilcoxon signed-rank"
-    return from_columns(f"{kind} tests of {lead} against each other index", columns, table, notes)
+    title = f"{kind} tests of {lead} against each other index"
+    return from_columns(title, columns, table, notes, advice="For the power, see sample_size.csv.")
 
 
 def _cut_offs(tables: Tables, context: Context) -> Display:
@@ -230,12 +232,13 @@ def _sensitivity(tables: Tables, context: Context) -> Display:
         "Brackets hold the rank. The order holds unless an index (*) has fallen below one that it"
         " beat, as configured, with p under 0.05. The fall itself is not tested.",
         "Each phase is scored alone. PK depends on how widely the reference varies in it, so"
-        " compare indices within a column." * bool(context.phases),
-        *(f"{name} loses patients; sensitivity.csv says why." for name in losing),
+        " indices are comparable only within a column." * bool(context.phases),
+        *(f"{name} loses patients." for name in losing),
     ]
     where = "by phase or setting" if context.phases else "under other settings"
     title = f"{measure_name(context)} against {context.reference.name} {where}"
-    return Display(title, ["Index", *variants["variant"]], rows, " ".join(filter(None, notes)))
+    note, advice = " ".join(filter(None, notes)), "sensitivity.csv says why." * bool(len(losing))
+    return Display(title, ["Index", *variants["variant"]], rows, note, advice=advice)
 
 
 def _configurations(sweep: Sweep, tables: Tables, context: Context) -> Display:
@@ -252,6 +255,7 @@ def _configurations(sweep: Sweep, tables: Tables, context: Context) -> Display:
         columns,
         table.sort_values(context.measure, ascending=False, kind="stable"),
         [_HELD_OUT if held_out else "", AS_GOOD, intervals(context)],
+        advice=_QUOTE * bool(held_out),
     )
 
 

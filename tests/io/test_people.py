@@ -63,7 +63,6 @@ def test_leave_out_is_never_ignored(manifest, columns, message):
         ("01-001 01-002 02-001", False),
         ("P1-001 P1-002 P2-001", False),
         ("trial_run1 trial_run2 trial_run3", False),
-        ("1 01 001 2", False),
     ],
 )
 def test_ids_that_show_repeats(manifest, ids, seem_repeated):

@@ -106,7 +106,7 @@ def test_people_and_recordings_both_add_up(saved):
         ["left_out", "", "Ketamine", 0, 2, "a3; e1"],
         ["left_out", "", "no consent", 1, 1, "e2"],
         ["excluded", "", "unreadable files", 1, 2, "a1; b"],
-        ["read", "", "", 3, 3, ""],
+        ["included", "", "", 3, 3, ""],
         ["scored", "X", "", 2, 2, ""],
         ["not_scored", "X", "no value", 1, 1, "d"],
     ]

@@ -25,7 +25,7 @@ class Stage(StrEnum):
     LISTED = auto()
     LEFT_OUT = auto()  # by the manifest
     EXCLUDED = auto()  # by the run
-    READ = auto()
+    INCLUDED = auto()
     SCORED = auto()  # with one index
     NOT_SCORED = auto()
     COMPARED = auto()  # with two indices
@@ -45,7 +45,7 @@ def flow(
         _counts(Stage.LISTED, people) | {"warnings": undeclared_repeats(manifest.entries)},
         *_losses(Stage.LEFT_OUT, people, left_out["reason"]),
         *_losses(Stage.EXCLUDED, kept, quality["exclusion"].drop(read.index)),
-        _counts(Stage.READ, read),
+        _counts(Stage.INCLUDED, read),
         *_indices(tables, context, read),
     ]
     lead = tables["indices"]["label"].iloc[0]

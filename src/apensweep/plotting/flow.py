@@ -64,7 +64,7 @@ def _boxes(table: pd.DataFrame) -> list[Box]:
     for stage, title in ((Stage.LEFT_OUT, "Left out"), (Stage.EXCLUDED, "Excluded")):
         if len(lost := rows[stage]):
             boxes.append(_box(_SIDE, f"{title}: {size(lost, is_loss=True)}", _reasons(lost)))
-    boxes.append(_box(0, f"Read: {size(rows[Stage.READ])}"))
+    boxes.append(_box(0, f"Included: {size(rows[Stage.INCLUDED])}"))
     if len(unscored := rows[Stage.NOT_SCORED]):
         boxes.append(_box(_SIDE, "Not scored", _unscored(unscored)))
     items = [(_names(part["analysis"]), n) for n, part in _by_size(rows[Stage.SCORED])]

@@ -19,7 +19,7 @@ _STAGES = {
     Stage.LISTED: "Listed",
     Stage.LEFT_OUT: "Left out: {reason}",
     Stage.EXCLUDED: "Excluded: {reason}",
-    Stage.READ: "Read",
+    Stage.INCLUDED: "Included",
     Stage.SCORED: "Scored with {analysis}",
     Stage.NOT_SCORED: "Not scored with {analysis}: {reason}",
     Stage.COMPARED: "{analysis}",
@@ -54,7 +54,7 @@ def who_was_listed(tables: Tables, context: Context) -> str:
             f"Left out beforehand: {out['recordings'].sum():,.0f} of {counted(listed, noun)}"
             f" ({reasons})."
         )
-    read = _stage(tables, Stage.READ).iloc[0]
+    read = _stage(tables, Stage.INCLUDED).iloc[0]
     if read["recordings"] > read["patients"]:
         said.append(
             f"The {read['recordings']:,.0f} recordings are of"
@@ -102,7 +102,7 @@ def _characteristics(tables: Tables, context: Context) -> Display:
                 span(row.lowest, row.highest, significant) + " or more" * is_hidden,
             ]
         rows.append([*cells, f"{row.missing:,}"])
-    read = counted(_stage(tables, Stage.READ)["patients"].item(), "patient")
+    read = counted(_stage(tables, Stage.INCLUDED)["patients"].item(), "patient")
     notes = [
         f"Of the {read} whose recordings were read. A share is of those without a missing value.",
         "Someone with several recordings counts once, by the first." * _has_repeats(tables),

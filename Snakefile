@@ -71,6 +71,7 @@ if plan:
     include: "workflow/rules/tables.smk"
     include: "workflow/rules/sensitivity.smk"
     include: "workflow/rules/covariates.smk"
+    include: "workflow/rules/people.smk"
     include: "workflow/rules/report.smk"
 
 

@@ -6,6 +6,7 @@ import pytest
 from calibrations.covariates import effect_on_ke0, own_fits
 
 from apensweep.analysis.covariates import Course, associations, common_level, patient_measures
+from apensweep.analysis.people import characteristics
 from apensweep.analysis.preparation import read_patient
 from apensweep.analysis.tidy import Tables
 from apensweep.config.load import load_config
@@ -134,6 +135,9 @@ def run(folder, **settings):
         plan.scoring, False,
     )  # fmt: skip
     saved = Tables(folder / "tables")
+    quality = pd.DataFrame({"patient": [f"{number:03}" for number in range(14)], "exclusion": ""})
+    given = read_characteristics(rows.read(), plan.config.covariates)
+    saved["characteristics"] = characteristics(given, quality.assign(person=quality["patient"]), ())
     saved["indices"] = pd.DataFrame({"index": ["bis"], "label": "BIS", "unit": ""})
     return saved, plan.context
 

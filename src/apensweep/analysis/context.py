@@ -91,8 +91,13 @@ class Context:
     modelled: bool = False  # the concentration comes from doses
     fixed_ke0: float | None = None  # per minute, by `model.ke0`
     published_ke0: Published | None = None
+    has_demographics: bool = False  # in the manifest, besides the covariates
     agent: str = ""  # the first drug
     second: Second | None = None
+
+    @property
+    def describes_cohort(self) -> bool:
+        return self.has_covariates or self.has_demographics
 
     @property
     def measure(self) -> str:

@@ -6,6 +6,7 @@ from apensweep.plotting.agreement import agreement
 from apensweep.plotting.cohort import figure4, figure7, heatmap, ranking, sensitivity
 from apensweep.plotting.covariates import covariates
 from apensweep.plotting.fits import figure1, figure2, figure5, figure6
+from apensweep.plotting.flow import flow
 from apensweep.plotting.population import figure3, goodness_of_fit
 from apensweep.plotting.saved_study import SavedStudy
 from apensweep.plotting.spectrum import spectrum
@@ -15,7 +16,7 @@ _FIGURES = {
     function.__name__: function
     for function in (
         figure1, figure2, figure3, figure4, figure5, figure6, figure7,
-        agreement, covariates, goodness_of_fit, ranking, sensitivity, spectrum, states,
+        agreement, covariates, flow, goodness_of_fit, ranking, sensitivity, spectrum, states,
     )
 }  # fmt: skip
 

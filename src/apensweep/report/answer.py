@@ -11,6 +11,7 @@ from apensweep.analysis.tidy import Tables
 from apensweep.formatting import counted, estimate, fixed, p_relation
 from apensweep.report.covariate_tables import association
 from apensweep.report.patient_tables import level_range
+from apensweep.report.people_tables import undeclared, who_was_listed
 from apensweep.report.phrases import (
     SAME_PK,
     axes_title,
@@ -50,6 +51,7 @@ def answer(tables: Tables, context: Context) -> Answer:
     cautions = [
         context.simulated and SIMULATED,
         thin_levels(tables, context),
+        undeclared(tables),
         warned and f"See the warnings about {counted(warned, 'patient')} under Data quality.",
     ]
     if ranked:
@@ -197,7 +199,7 @@ def analysed(tables: Tables, context: Context) -> str:
     ]
     if not context.by_state and (unscored := lead["pk"].isna().sum() - len(excluded)):
         said.append(f"It has no PK in {counted(unscored, 'patient')}.")
-    return " ".join(said)
+    return " ".join([*said, who_was_listed(tables, context)]).strip()
 
 
 def _limits_of_ranking(tables: Tables, context: Context) -> list[Any]:

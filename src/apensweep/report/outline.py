@@ -14,6 +14,7 @@ from apensweep.plotting import caption_file
 from apensweep.report import answer, sentences
 from apensweep.report.covariate_tables import association
 from apensweep.report.markup import Display
+from apensweep.report.people_tables import how_many, is_eventful
 from apensweep.report.phrases import lead_label, swept
 from apensweep.report.population_tables import what_to_quote
 from apensweep.report.tables import display
@@ -27,6 +28,7 @@ class Table:
     name: str
     folded: bool = False  # closed in the report, and in the manuscript's supplement
     in_manuscript: bool = True  # which has no row for each patient
+    in_report: bool = True
 
 
 @dataclass(frozen=True)
@@ -34,6 +36,7 @@ class Figure:
     """A figure, by the name of its file."""
 
     name: str
+    in_report: bool = True
 
 
 @dataclass(frozen=True)
@@ -61,6 +64,8 @@ def plan(tables: Tables, context: Context) -> dict[tuple[str, str], list[Item]]:
     return {
         ("patients", "Patients"): [
             Sentence(answer.analysed, "quality", in_report=False),
+            Figure("flow", in_report=is_eventful(tables)),
+            Table("flow", folded=True, in_report=is_eventful(tables)),
             Table("characteristics"),
         ],
         ("all", overview): [
@@ -72,6 +77,8 @@ def plan(tables: Tables, context: Context) -> dict[tuple[str, str], list[Item]]:
             Table("cut_offs"),
             Table("measures", folded=True),
             Table("wilcoxon", folded=True),
+            Sentence(how_many, "sample_size", in_report=False),
+            Table("sample_size", folded=True, in_report=False),
             _working("indices"),
         ],
         ("pairs", "Agreement"): [
@@ -151,6 +158,8 @@ def sections(
     """Those of this study, which has the named figures and the tables whose files are given."""
 
     def content(item: Item) -> Display | str:
+        if not (item.in_report or for_manuscript):
+            return ""
         match item:
             case Figure(name) if name in figures:
                 return _caption(name, tables, context)
@@ -158,7 +167,7 @@ def sections(
                 shown = display(name, tables, context)
                 return shown if shown.rows else ""
             case Sentence(say, needs) if needs in tables.files:
-                return say(tables, context) if item.in_report or for_manuscript else ""
+                return say(tables, context)
         return ""
 
     found = [

@@ -9,6 +9,7 @@ from apensweep.report import (
     covariate_tables,
     paper_tables,
     patient_tables,
+    people_tables,
     population_tables,
     ranking_tables,
 )
@@ -19,6 +20,7 @@ _DISPLAYS = (
     | paper_tables.DISPLAYS
     | ranking_tables.DISPLAYS
     | patient_tables.DISPLAYS
+    | people_tables.DISPLAYS
     | population_tables.DISPLAYS
 )
 

@@ -36,7 +36,7 @@ WRITTEN = (*RESULTS, *INTERMEDIATE, SIMULATED, VITALDB)
 
 PATIENT_TABLES = ("pk", "quality", "indices")
 COVERAGE = "coverage"
-COVARIATE_TABLES = ("covariates", "characteristics")
+COVARIATE_TABLES = ("covariates",)
 POPULATION_TABLES = ("table1", "individuals", "awake")
 TABLE_FORMATS = ("csv", "md", "tex")
 
@@ -67,6 +67,7 @@ class Outputs:
 TABLES = (
     Outputs("patient_tables", (*PATIENT_TABLES, COVERAGE), series=EPOCHS),
     Outputs("cohort_tables", ("pk_by_index", "wilcoxon", "ranking", "measures", "flagged")),
+    Outputs("cohort_tables", ("sample_size",)),
     Outputs("cohort_tables", ("table2", "pk_by_n", "findings"), "has_eeg"),
     Outputs("cohort_tables", ("configurations", "selection", "held_out"), "sweeps"),
     Outputs("cohort_tables", ("cut_offs",), "by_state"),
@@ -75,6 +76,8 @@ TABLES = (
     Outputs("covariates", COVARIATE_TABLES, "has_covariates", series=COVARIATE_POINTS),
     Outputs("sensitivity", ("sensitivity",), "variants"),
     Outputs("agreement", ("agreement",), "pairs", series=PAIRS),
+    Outputs("people", ("flow",)),
+    Outputs("people", ("characteristics",), "describes_cohort"),
 )
 # One job draws each group, since starting Matplotlib takes longer than drawing a figure.
 FIGURES = (
@@ -89,9 +92,13 @@ FIGURES = (
     Outputs("cohort", ("ranking",), reads=("ranking",)),
     Outputs("cohort", ("sensitivity",), "variants", reads=("sensitivity",)),
     Outputs(
-        "cohort", ("covariates",), "has_covariates", reads=(*COVARIATE_TABLES, COVARIATE_POINTS)
+        "cohort",
+        ("covariates",),
+        "has_covariates",
+        reads=("covariates", "characteristics", COVARIATE_POINTS),
     ),
     Outputs("cohort", ("agreement",), "pairs", reads=("agreement", PAIRS)),
+    Outputs("cohort", ("flow",), reads=("flow",)),
     Outputs(
         "population",
         ("figure3", "goodness_of_fit"),
@@ -123,6 +130,7 @@ class TableFiles:
         named = [(one.job, name) for one in kept for name in one.named(one.names, context)]
         self.names = [name for _, name in named]
         self.cohort = [name for job, name in named if job == "cohort_tables"]
+        self.people = [name for job, name in named if job == "people"]
         self.series = [one.series for one in kept if one.series]
         self.observations = [one for one in self.series if one == OBSERVATIONS]
         self.scores = [*csv(["pk", "indices"]), *self.observations]  # of each patient

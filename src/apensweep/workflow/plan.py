@@ -148,7 +148,8 @@ class Plan:
     ) -> None:
         check_functions(config)
         self.cohort = cohort = CohortPlan(config, results, checkpoints)
-        self.context = Study(config, cohort.has_eeg).context(config.is_simulated)
+        context = Study(config, cohort.has_eeg).context(config.is_simulated)
+        self.context = replace(context, has_demographics=cohort.has_demographics)
         self.scoring = Study(config).scoring
         self.indices = tuple(Study(config, cohort.has_eeg).indices)
         # A new label or unit then repeats no branch.

@@ -30,8 +30,6 @@ def covariate_tables(
     simulated: bool,
 ) -> None:
     saved, reference = SavedSeries(patients, series, indices, n, scoring), scoring.reference
-    everyone = [info for batch in saved.batches.values() for info in batch.info]
-    read = [info.patient for info in everyone if not info.excluded]
     table = pd.read_parquet(scores, filters=[("primary", "==", True)])
     parts: list[pd.DataFrame] = []
     for _, own in table.groupby("index", sort=False):  # one at a time, to spare memory
@@ -43,9 +41,5 @@ def covariate_tables(
     fitted = [name for name in analysis.FITTED if table[name].nunique() > 1]
     measures = analysis.patient_measures(pd.concat(parts), fitted)
     given = read_characteristics(rows.read(), covariates)
-    made = {
-        "covariates": analysis.associations(measures, given, level),
-        "characteristics": analysis.characteristics(given, read),
-    }
-    write_tables(made, tables, simulated)
+    write_tables({"covariates": analysis.associations(measures, given, level)}, tables, simulated)
     write_parts([analysis.series_table(measures, given)], points, simulated)

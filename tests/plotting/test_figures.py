@@ -96,6 +96,13 @@ def test_figure_4_joins_each_patients_own_pks(study_with):
     assert sorted(ends.tolist()) == sorted(points.get_offsets().tolist())
 
 
+def test_figure_4_shows_a_person_with_two_recordings_once(study_with):
+    pk = study_with().scores.assign(person=lambda rows: rows["patient"], pk=0.9)
+    twice = pd.concat([pk, pk.assign(patient=pk["patient"] + " again", pk=0.7)])
+    points = draw("figure4", study_with(tables={"pk": twice})).axes[0].collections[0]
+    assert points.get_offsets()[:, 1].tolist() == pytest.approx([0.8] * len(pk))
+
+
 @pytest.mark.parametrize("flags", ["", "gamma undetermined", "ke0 at bound", "flat"])
 def test_figure_2_says_when_its_ke0_is_in_doubt(study_with, flags):
     study = study_with(tables={"pk": study_with().tables["pk"].assign(flags=flags)})

@@ -72,6 +72,8 @@ def figure4(study: SavedStudy) -> Figure:
 def _patients(axes: Axes, scores: pd.DataFrame, places: dict[str, float]) -> None:
     """Each patient's points, joined by a line, or their density where they are too many."""
     rows = scores[scores["index"].isin(places)].dropna(subset="pk")
+    people = rows.get("person", rows["patient"]).rename("patient")  # each counts once in the mean
+    rows = rows.groupby([people, "index"], sort=False)["pk"].mean().reset_index()
     patients, ids = rows["patient"].factorize()
     if len(ids) > _MOST_PATIENT_POINTS:
         names, pks = zip(*rows.groupby("index")["pk"], strict=True)
@@ -103,7 +105,7 @@ def figure7(study: SavedStudy) -> Figure:
     figure, (axes,) = study.subplots(width, 2.9)
     # Values of r are evenly spaced and each m has its own lane, which its marker fits.
     lane = _GROUP / max(lengths, 3)
-    size = min(4, 0.7 * lane * 72 * (width - _MARGINS) / tolerances.size)
+    size = min(4, 0.7 * lane * 72 * (figure.get_figwidth() - _MARGINS) / tolerances.size)
     for place, (m, rows) in enumerate(table.groupby("m")):
         x = np.searchsorted(tolerances, rows["r"]) + (place - (lengths - 1) / 2) * lane
         _error_bars(

@@ -10,9 +10,8 @@ from matplotlib import font_manager
 from apensweep.errors import InputError
 from apensweep.plotting import OWN_FONT
 
-# Listed first, since journals ask for these or for their doubles.
+# Journals ask for these. The Liberation fonts are the doubles of Arial and Times on Linux.
 _USUAL = ("Arial", "Helvetica", "Liberation Sans", "Times New Roman", "Liberation Serif", OWN_FONT)
-_MOST_LISTED = 8
 
 
 def use_font(name: str) -> None:
@@ -29,8 +28,7 @@ def installed_font(name: str) -> str:
         return fonts[name.casefold()]
     alike = [fonts[one] for one in difflib.get_close_matches(name.casefold(), fonts)]
     usual = [one for one in _USUAL if one.casefold() in fonts]
-    others = sorted(one for one in fonts.values() if one.istitle())
-    listed = list(dict.fromkeys([*alike, *usual, *others]))[:_MOST_LISTED]
+    listed = dict.fromkeys([*alike, *usual])
     raise InputError(
         f"figures.font: this machine has no TrueType font called {name!r}. Install it, or name "
         f"one that it has, such as {', '.join(listed)}."
@@ -38,7 +36,7 @@ def installed_font(name: str) -> str:
 
 
 def _embeddable() -> dict[str, str]:
-    """Matplotlib embeds each font as TrueType, and an EPS with any other cannot be opened."""
+    """An OpenType font is embedded as if it were TrueType, and such an EPS cannot be opened."""
     entries = font_manager.fontManager.ttflist
     others = {one.name for one in entries if Path(one.fname).suffix.lower() == ".otf"}
     return {one.name.casefold(): one.name for one in entries if one.name not in others}

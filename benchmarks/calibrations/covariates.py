@@ -17,6 +17,7 @@ from calibrations.rates import ALPHA, coverage, rate
 
 STUDIES, FAMILIES = 2000, 1000
 KE0_STUDIES, KE0_POOL = 300, 3000
+ADJUSTED_STUDIES = 400
 
 
 def designs(rng: np.random.Generator) -> dict[str, np.ndarray]:
@@ -92,7 +93,7 @@ def own_fits(rng: np.random.Generator, typical_ke0: np.ndarray) -> pd.DataFrame:
 def effect_on_ke0(fits: pd.DataFrame, x: np.ndarray, groups: tuple[str, ...] = ()) -> pd.Series:
     """The last row of covariates.csv, for these patients with this covariate."""
     names = [str(number) for number in range(len(fits))]
-    measures = patient_measures(fits.assign(patient=names), ["ke0"])
+    measures = patient_measures(fits.assign(patient=names, person=names), ["ke0"])
     covariate = Characteristic("x", dict(zip(names, x, strict=True)), groups)
     return associations(measures.query("measure == 'ke0'"), [covariate], np.nan).iloc[-1]
 
@@ -121,4 +122,54 @@ def covariate_ke0(rng: np.random.Generator) -> None:
                 f"second group {found['mean'].median():.3f},",
                 f"covered {coverage(found[['estimate_low', 'estimate_high']].to_numpy(), truth)},",
                 f"p < 0.05 {rate(found['p'].to_numpy() < ALPHA)}",
+            )
+
+
+def confounded(
+    rng: np.random.Generator, people: int, effect: float, visits: int = 1
+) -> pd.DataFrame:
+    """The rows of covariates.csv for age, adjusted for sex and BMI, which go with age and both act.
+
+    `value` is normal, and `c50` log-normal. `effect` is in SDs over half the range of age. Every
+    other person has several `visits`, each a year later than the last.
+    """
+    age = rng.uniform(20, 80, people)
+    male = rng.random(people) < 0.5 + (age - 50) / 120
+    bmi = 26 + (age - 50) / 10 + rng.normal(0, 3, people)
+    person = np.arange(people).repeat(np.where(np.arange(people) % 2, visits, 1))
+    own = (male + (bmi - 26) / 4 + rng.normal(size=people))[person]
+    age = age[person] + np.arange(person.size) - np.searchsorted(person, person)
+    value = own + effect * (age - 50) / 30 + rng.normal(0, 0.3, person.size)
+    names = [str(number) for number in range(person.size)]
+    scores = pd.DataFrame({"patient": names, "person": person, "index": "bis", "flags": ""})
+    scores = scores.assign(value=value, pk=np.nan, c50=np.exp(0.2 * value))
+    columns = [
+        Characteristic("age", dict(zip(names, age, strict=True))),
+        Characteristic(
+            "sex", dict(zip(names, np.where(male, "m", "f")[person], strict=True)), ("f", "m")
+        ),
+        Characteristic("bmi", dict(zip(names, bmi[person], strict=True))),
+    ]
+    measures = patient_measures(scores, ["c50"]).query("measure != 'pk'")
+    table = associations(measures, columns[:1], np.nan, columns[1:]).set_index("measure")
+    typical = np.exp(0.2 * (male + (bmi - 26) / 4)).mean() * np.exp(0.2 * effect * (age - 50) / 30)
+    return table.assign(planted=[effect / 30, np.polyfit(age, typical, 1)[0]])
+
+
+def covariate_adjusted(rng: np.random.Generator) -> None:
+    print(f"{ADJUSTED_STUDIES} studies each. The planted effect is one SD.")
+    for people, visits in ((12, 1), (40, 1), (20, 3)):
+        none, planted = (
+            pd.concat([confounded(rng, people, effect, visits) for _ in range(ADJUSTED_STUDIES)])
+            for effect in (0, 1)
+        )
+        for measure in ("value", "c50"):
+            null, real = none.loc[measure], planted.loc[measure]
+            ends = real[["adjusted_low", "adjusted_high"]].to_numpy()
+            print(
+                f"{people} people, up to {visits} visits; {measure}:",
+                f"false {rate(null['p'] < ALPHA)} unadjusted,",
+                f"{rate(null['p_adjusted'] < ALPHA)} adjusted;",
+                f"covered {coverage(ends, real['planted'].to_numpy())},",
+                f"found {rate(real['p_adjusted'] < ALPHA)}",
             )

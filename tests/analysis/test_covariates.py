@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from calibrations.covariates import effect_on_ke0, own_fits
+from calibrations.covariates import confounded, effect_on_ke0, own_fits
 
 from apensweep.analysis.covariates import Course, associations, common_level, patient_measures
 from apensweep.analysis.people import characteristics
@@ -73,7 +73,7 @@ def test_a_doubtful_column_is_refused(tmp_path, cells, wanted, message):
 
 def test_flat_fits_missing_values_and_small_groups_are_left_out_and_counted():
     names = list("ABCDEFGHIJ")
-    scores = pd.DataFrame({"patient": names, "index": "bis", "pk": 0.8})
+    scores = pd.DataFrame({"patient": names, "person": names, "index": "bis", "pk": 0.8})
     scores["ke0"] = [0.2, 0.4, 0.8, 0.4, 0.8, 0.8, 1.6, 10, 0.1, 0.1]
     scores["value"] = [np.nan, *range(9)]
     scores["flags"] = [*[""] * 5, "e0 undetermined", "ke0 undetermined", "flat", "", ""]
@@ -131,8 +131,8 @@ def run(folder, **settings):
     made = [folder / name for name in layout.csv(layout.COVARIATE_TABLES)]
     covariate_tables(
         gathered, [batch], [series], made,
-        folder / layout.COVARIATE_POINTS, rows, plan.config.covariates, None, plan.indices, n,
-        plan.scoring, False,
+        folder / layout.COVARIATE_POINTS, rows, plan.config.covariates, plan.config.adjust_for,
+        None, plan.indices, n, plan.scoring, False,
     )  # fmt: skip
     saved = Tables(folder / "tables")
     quality = pd.DataFrame({"patient": [f"{number:03}" for number in range(14)], "exclusion": ""})
@@ -157,15 +157,73 @@ def test_a_planted_effect_of_age_is_found_against_every_kind_of_reference(tmp_pa
     assert row.patients == 14
     sentence = association(saved, context)
     assert "10 years more of age" in sentence
-    assert "sex" not in sentence
+    assert "no association is shown with sex" in sentence
     assert "not adjusted" in sentence
     cohort = saved["characteristics"]
     assert list(cohort["level"]) == ["", "-x", "=x"]
     assert list(cohort["patients"]) == [14, 7, 7]
     assert list(cohort.loc[0, ["mean", "median", "highest"]]) == [52.5, 52.5, 85]
     assert len(display("covariates", saved, context).rows) == len(saved["covariates"])
-    line = draw("covariates", SavedStudy(saved, context)).axes[0].lines[0]
-    assert np.diff(line.get_ydata()) == pytest.approx(65 * row.estimate)
+    axes = draw("covariates", SavedStudy(saved, context)).axes[0]
+    line = axes.lines[0].get_ydata()
+    assert line[-1] - line[0] == pytest.approx(65 * row.estimate)
+    band = axes.collections[-1].get_paths()[0].vertices
+    ages = np.arange(20, 90, 5)  # the textbook's margin at the youngest, from the slope's
+    margin = (row.estimate_high - row.estimate) * np.sqrt(ages.var() + 32.5**2)
+    assert np.ptp(band[band[:, 0] == 20, 1]) == pytest.approx(2 * margin)
+
+
+def test_adjusting_reaches_the_table_the_sentence_and_the_figure(tmp_path):
+    saved, context = run(tmp_path, adjust_for=["Age", "sex"])
+    table = saved["covariates"].query("measure == 'value' and p == p").set_index("covariate")
+    assert list(table["adjusted_for"]) == ["sex", "age"]
+    assert table.loc["age", "adjusted"] == pytest.approx(0.3, abs=0.05)
+    # The sexes alternate, so one is five years younger.
+    assert table.loc["sex", "estimate"] < -1 < table.loc["sex", "adjusted"] < 1
+    assert saved["covariates"]["p_adjusted_holm"].count() == saved["covariates"]["p"].count()
+    sentence = association(saved, context)
+    assert "more of age after adjusting for sex" in sentence
+    assert "no association is shown with sex after adjusting for age" in sentence
+    assert display("covariates", saved, context).header[-3:] == [
+        "Adjusted (95% CI)", "Adjusted p", "Holm's p",
+    ]  # fmt: skip
+    assert "Adjusted" in draw("covariates", SavedStudy(saved, context)).axes[0].get_title()
+
+
+@pytest.mark.parametrize("effect", [0, 1])
+def test_adjusting_removes_a_planted_confounder_and_keeps_a_planted_effect(effect):
+    for row in confounded(np.random.default_rng(0), 400, effect).itertuples():
+        assert row.estimate_low > row.planted
+        assert row.adjusted_low < row.planted < row.adjusted_high
+        assert (row.p_adjusted < 0.05) == bool(effect)
+
+
+def adjusted(values, x, other, people=None):
+    names = [str(number) for number in range(len(values))]
+    scores = pd.DataFrame({"patient": names, "person": people or names, "index": "bis"})
+    measures = scores.assign(measure="c50", value=values, flagged=False)
+    x, other = (
+        Characteristic(name, dict(zip(names, cells, strict=False)))
+        for name, cells in (("x", x), ("other", other))
+    )
+    return associations(measures, [x], np.nan, [other]).iloc[0]
+
+
+def test_too_few_patients_and_twin_columns_get_a_reason_in_place_of_a_number():
+    values, x, other = np.random.default_rng(0).lognormal(size=(3, 12))
+    assert adjusted(values, x, other[:7])[["patients", "adjusted_patients"]].tolist() == [12, 7]
+    assert np.isfinite(adjusted(values, x, other[:7])["p_adjusted"])
+    for column, reason in ((other[:6], "too few"), (12 * x + 0.01 * other, "told apart")):
+        row = adjusted(values, x, column)
+        assert reason in row["adjusted_reason"]
+        assert np.isfinite(row["p"])
+        assert np.isnan(row["adjusted"])
+
+
+def test_a_second_recording_of_the_same_person_adds_no_evidence():
+    once = np.random.default_rng(0).lognormal(size=(3, 10))
+    twice = adjusted(*np.c_[once, once[:, :6]], people=list("ABCDEFGHIJABCDEF"))
+    pd.testing.assert_series_equal(twice, adjusted(*once))
 
 
 def in_mac(folder, header, age, agent="isoflurane"):

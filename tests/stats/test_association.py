@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from scipy import stats
+from scipy import linalg, stats
 
 from apensweep.stats.association import slope, value_at
 
@@ -26,6 +26,34 @@ def test_a_slope_is_that_of_the_whole_matrices(seed):
     x = rng.lognormal(3, 0.5, 15)
     y = 0.1 * x + rng.normal(size=15) * x ** (seed % 2)
     assert slope(x, y) == pytest.approx(naive(x, y))
+
+
+@pytest.mark.parametrize("people", [np.arange(18), np.r_[np.arange(10), 0, 0, 1:7]])
+def test_an_adjusted_slope_is_that_of_the_whole_matrices(people):
+    rng = np.random.default_rng(0)
+    x, y, number = rng.lognormal(size=(3, 18))
+    group = np.arange(18) % 2
+    design = np.c_[x, np.ones(18), number, group]
+    solver = np.linalg.pinv(design)
+    maker = np.eye(18) - design @ solver
+    parts = np.zeros((18, people.max() + 1))
+    for person in set(people):
+        own = people == person
+        parts[own, person] = linalg.inv(linalg.sqrtm(maker[np.ix_(own, own)])) @ solver[0, own]
+    roots = np.linalg.eigvalsh(parts.T @ maker @ parts)
+    tests = [(np.linalg.norm(y @ maker @ parts), roots.sum() ** 2 / np.sum(roots**2))]
+    if len(set(people)) == 18:
+        tests.append((np.linalg.norm(solver[0]) * np.sqrt(y @ maker @ y / 14), 14))
+    estimate = solver[0] @ y
+    reach = max(error * stats.t.ppf(0.975, freedom) for error, freedom in tests)
+    p = max(2 * stats.t.sf(abs(estimate) / error, freedom) for error, freedom in tests)
+    found = slope(x, y, np.c_[1e6 * number, group, 1 - group], people)
+    assert found == pytest.approx((estimate, estimate - reach, estimate + reach, p))
+
+
+def test_a_patient_alone_in_a_group_that_is_adjusted_for_has_no_say():
+    x, y = np.random.default_rng(0).normal(size=(2, 12))
+    assert slope(x, y, np.eye(12, 1)) == pytest.approx(slope(x[1:], y[1:]))
 
 
 def test_two_groups_of_one_size_give_students_test():

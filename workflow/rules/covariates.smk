@@ -24,6 +24,7 @@ if settings.covariates:
                 "analysis",
                 rows=ManifestRows(plan.cohort.manifest, settings.input),
                 covariates=settings.covariates,
+                adjust_for=settings.adjust_for,
                 stated_level=settings.statistics.covariate_level,
                 indices=plan.indices,
                 n=settings.primary.n,

@@ -1,11 +1,12 @@
 """Whether an index holds in everyone: each patient's measures against their age, group and so on.
 
-Every patient gives one value of each measure. A number and a group are then treated alike: a group
+Every person gives one value of each measure. A number and a group are then treated alike: a group
 is a number that is 1 within it, and 0 in the first group.
 """
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
+from enum import StrEnum
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,7 +16,7 @@ from apensweep.analysis.comparison import ALPHA
 from apensweep.analysis.references import Aligned, Reference
 from apensweep.io.characteristics import Characteristic
 from apensweep.pkpd.identifiability import doubted
-from apensweep.stats.association import slope, steadied, value_at
+from apensweep.stats.association import basis_of, in_own_unit, slope, steadied, value_at
 from apensweep.stats.paired import FEWEST_PATIENTS, holm
 
 FITTED = ("ke0", "c50")  # the measures that come from a patient's own fit
@@ -25,10 +26,25 @@ COLUMNS = [
     "estimate_high", "p", "p_holm", "compared_with", "mean", "sd", "no_covariate", "no_measure",
     "flagged_fits", "reference_level", "reason",
 ]  # fmt: skip
-_DESCRIBED = {"mean": "mean", "std": "sd", "50%": "median", "25%": "q1", "75%": "q3"}
-_DESCRIBED |= {"min": "lowest", "max": "highest"}
+_ADJUSTED = {
+    "estimate": "adjusted", "estimate_low": "adjusted_low", "estimate_high": "adjusted_high",
+    "p": "p_adjusted", "p_holm": "p_adjusted_holm", "patients": "adjusted_patients",
+    "reason": "adjusted_reason",
+}  # fmt: skip
+_LEAST_OWN = 0.01  # of a covariate's variance, that what it is adjusted for must leave
 _FEW_LEVELS = 8  # a reference with so few is a scale, with nothing between its levels
 _REACH = 0.15  # of the span of the middle 90% of the reference
+
+
+class NoTest(StrEnum):
+    """Why a row of covariates.csv has no p."""
+
+    FEW = f"fewer than {FEWEST_PATIENTS} patients"
+    SMALL_GROUP = f"fewer than {SMALLEST_GROUP} patients"
+    SMALL_FIRST = "the first group is too small"
+    NO_VARIATION = "too little variation"
+    FEW_TO_ADJUST = "too few patients for so many columns"
+    COLLINEAR = "it cannot be told apart from what it is adjusted for"
 
 
 class Course(NamedTuple):
@@ -88,105 +104,166 @@ def patient_measures(scores: pd.DataFrame, fitted: Sequence[str]) -> pd.DataFram
         flagged = [measure in fitted and "flat" in cell.split("; ") for cell in scores["flags"]]
         value = scores[measure].mask(flagged)
         parts.append(
-            scores[["patient", "index"]].assign(measure=measure, value=value, flagged=flagged)
+            scores[["patient", "person", "index"]].assign(
+                measure=measure, value=value, flagged=flagged
+            )
         )
     return pd.concat(parts, ignore_index=True)
 
 
 def associations(
-    measures: pd.DataFrame, covariates: Sequence[Characteristic], level: float
+    measures: pd.DataFrame,
+    covariates: Sequence[Characteristic],
+    level: float,
+    adjust_for: Sequence[Characteristic] = (),
 ) -> pd.DataFrame:
-    """covariates.csv. All its tests are one family for Holm's correction."""
+    """covariates.csv. All its tests are one family for Holm's correction.
+
+    With `adjust_for`, the adjusted tests take their places in a family of the same size.
+    """
+    table = _effects(measures, covariates, ())
+    table["reference_level"] = np.where(table["measure"] == "value", level, math.nan)
+    if not adjust_for:
+        return table
+    adjusted = _effects(measures, covariates, adjust_for)[list(_ADJUSTED)]
+    names = {
+        one.name: "; ".join(other.name for other in _others(one, adjust_for)) for one in covariates
+    }
+    table["adjusted_for"] = table["covariate"].map(names)
+    return table.join(adjusted.rename(columns=_ADJUSTED))
+
+
+def _others(
+    covariate: Characteristic, adjust_for: Sequence[Characteristic]
+) -> list[Characteristic]:
+    return [one for one in adjust_for if one.name != covariate.name]
+
+
+def _effects(
+    measures: pd.DataFrame,
+    covariates: Sequence[Characteristic],
+    adjust_for: Sequence[Characteristic],
+) -> pd.DataFrame:
     rows = []
     for covariate in covariates:
+        columns = [covariate, *_others(covariate, adjust_for)]
         for index, of_index in measures.groupby("index", sort=False):
             for measure, own in of_index.groupby("measure", sort=False):
-                x, y = own["patient"].map(covariate.values), own["value"]
-                known = x.notna() & y.notna()
+                has = own["patient"].isin(covariate.values)
                 shared = {
                     "index": index,
                     "covariate": covariate.name,
                     "measure": measure,
                     **dict.fromkeys(["level", "compared_with", "reason"], ""),
-                    "no_covariate": x.isna().sum(),
-                    "no_measure": (x.notna() & y.isna() & ~own["flagged"]).sum(),
-                    "flagged_fits": (x.notna() & own["flagged"]).sum(),
-                    "reference_level": level if measure == "value" else math.nan,
+                    "no_covariate": (~has).sum(),
+                    "no_measure": (has & own["value"].isna() & ~own["flagged"]).sum(),
+                    "flagged_fits": (has & own["flagged"]).sum(),
                 }
-                pairs = x[known].to_numpy(), y[known].to_numpy(float)
-                if measure in FITTED:
-                    pairs = pairs[0], steadied(_design(pairs[0], covariate.groups), pairs[1])
-                found = _groups(*pairs, covariate.groups) if covariate.groups else _number(*pairs)
+                sample = Sample.of(own, columns, measure in FITTED)
+                found = _groups(sample, covariate.groups) if covariate.groups else [_number(sample)]
                 rows += [shared | row for row in found]
     table = pd.DataFrame(rows).reindex(columns=COLUMNS)
     return table.assign(p_holm=holm(table["p"].to_numpy(float)))
 
 
-def _design(x: np.ndarray, groups: Sequence[str]) -> np.ndarray:
-    return x[:, None] == np.unique(x) if groups else np.vander(x.astype(float), 2)
+class Sample(NamedTuple):
+    """The rows of one regression. A person has several only if their covariates differ."""
+
+    person: np.ndarray
+    x: np.ndarray
+    others: np.ndarray  # (row, term): what is adjusted for
+    y: np.ndarray
+    fitted: np.ndarray  # of a robust fit, the logarithms that `y` scatters about; otherwise NaN
+
+    @classmethod
+    def of(cls, own: pd.DataFrame, columns: Sequence[Characteristic], robust: bool) -> "Sample":
+        """From one measure's rows, those with all `columns`. The first column is the covariate."""
+        keys = [own["person"], *(own["patient"].map(one.values) for one in columns)]
+        values = np.log(own["value"]) if robust else own["value"]
+        means = values.groupby(keys, sort=False).mean().dropna()
+        person, *cells = (means.index.get_level_values(key).to_numpy() for key in range(len(keys)))
+        terms = [
+            (cell[:, None] == np.array(one.groups, object) if one.groups else cell[:, None]).astype(
+                float
+            )
+            for cell, one in zip(cells, columns, strict=True)
+        ]
+        y, fitted = means.to_numpy(float), np.full(means.size, math.nan)
+        if robust and y.size:
+            fitted, influence = steadied(np.hstack(terms), y)
+            y = fitted + influence
+        return cls(person, cells[0], np.hstack([np.empty((y.size, 0)), *terms[1:]]), y, fitted)
+
+    def where(self, kept: np.ndarray) -> "Sample":
+        return Sample(*(column[kept] for column in self))
+
+    @property
+    def people(self) -> int:
+        return len(set(self.person))
+
+    @property
+    def robust(self) -> bool:
+        return bool(np.isfinite(self.fitted).any())
 
 
-def _number(x: np.ndarray, y: np.ndarray) -> Iterator[dict[str, Any]]:
-    if y.size < FEWEST_PATIENTS:
-        yield _summary(y) | {"reason": f"fewer than {FEWEST_PATIENTS} patients"}
-    else:
-        yield _summary(y) | _tested(x.astype(float), y)
+def _number(sample: Sample) -> dict[str, Any]:
+    if sample.people < FEWEST_PATIENTS:
+        return _summary(sample) | {"reason": NoTest.FEW.value}
+    return _summary(sample) | _tested(sample, sample.x.astype(float))
 
 
-def _groups(x: np.ndarray, y: np.ndarray, groups: Sequence[str]) -> Iterator[dict[str, Any]]:
+def _groups(sample: Sample, groups: Sequence[str]) -> Iterator[dict[str, Any]]:
     """The first group is the same for every measure, so that a sign always means the same."""
-    first = x == groups[0]
+    first = sample.x == groups[0]
     for group in groups:
-        own = x == group
-        row = _summary(y[own]) | {"level": group}
-        if own.sum() < SMALLEST_GROUP:
-            row["reason"] = f"fewer than {SMALLEST_GROUP} patients"
-        elif first.sum() < SMALLEST_GROUP:
-            row["reason"] = "the first group is too small"
+        own = sample.x == group
+        row = _summary(sample.where(own)) | {"level": group}
+        if sample.where(own).people < SMALLEST_GROUP:
+            row["reason"] = NoTest.SMALL_GROUP.value
+        elif sample.where(first).people < SMALLEST_GROUP:
+            row["reason"] = NoTest.SMALL_FIRST.value
         elif group != groups[0]:
-            row |= _tested(own[own | first].astype(float), y[own | first])
+            row |= _tested(sample.where(own | first), own[own | first].astype(float))
         yield row | {"compared_with": "" if group == groups[0] else groups[0]}
 
 
-def _summary(y: np.ndarray) -> dict[str, Any]:
-    mean, sd = y.mean() if y.size else math.nan, y.std(ddof=1) if y.size > 1 else math.nan
-    return {"patients": y.size, "mean": mean, "sd": sd}
+def _summary(sample: Sample) -> dict[str, Any]:
+    y = np.exp(sample.fitted) * (1 + sample.y - sample.fitted) if sample.robust else sample.y
+    each = pd.Series(y).groupby(sample.person).mean()
+    return {"patients": each.size, "mean": each.mean(), "sd": each.std()}
 
 
-def _tested(x: np.ndarray, y: np.ndarray) -> dict[str, Any]:
-    found = slope(x, y)
-    return found._asdict() | {"reason": "too little variation" if math.isnan(found.p) else ""}
-
-
-def characteristics(covariates: Sequence[Characteristic], patients: Sequence[str]) -> pd.DataFrame:
-    """characteristics.csv: a row for each number, and for each group."""
-    rows = []
-    for covariate in covariates:
-        known = pd.Series([covariate.values[one] for one in patients if one in covariate.values])
-        shared = {
-            "covariate": covariate.name,
-            "level": "",
-            "unit": covariate.unit,
-            "patients": known.size,
-            "missing": len(patients) - known.size,
-        }
-        for group in covariate.groups:
-            own = known == group
-            rows.append(shared | {"level": group, "patients": own.sum(), "share": own.mean()})
-        if not covariate.groups:
-            rows.append(shared | known.astype(float).describe().rename(_DESCRIBED).to_dict())
-    columns = ["covariate", "level", "unit", "patients", "missing", "share", *_DESCRIBED.values()]
-    return pd.DataFrame(rows).reindex(columns=columns)
+def _tested(sample: Sample, x: np.ndarray) -> dict[str, Any]:
+    known = basis_of(sample.others)
+    if terms := known.shape[1] - 1:
+        if sample.people < FEWEST_PATIENTS + terms:
+            return {"reason": NoTest.FEW_TO_ADJUST.value}
+        if np.ptp(x) and np.var(x - known @ (x @ known)) < _LEAST_OWN * np.var(x):
+            return {"reason": NoTest.COLLINEAR.value}
+    found = slope(x, sample.y, sample.others, sample.person)
+    if sample.robust and np.ptp(x):
+        found = in_own_unit(found, x, sample.fitted)
+    return found._asdict() | {"reason": NoTest.NO_VARIATION.value if math.isnan(found.p) else ""}
 
 
 def series_table(measures: pd.DataFrame, covariates: Sequence[Characteristic]) -> pd.DataFrame:
-    """series/covariates.csv: every patient's measures beside each covariate."""
+    """series/covariates.csv: every person's measures beside each covariate."""
     parts = []
     for covariate in covariates:
         own = measures["patient"].map(covariate.values)
         level, number = (own.fillna(""), math.nan) if covariate.groups else ("", own)
         parts.append(measures.assign(covariate=covariate.name, level=level, number=number))
-    return pd.concat(parts)
+    keys = ["person", "index", "measure", "covariate", "level", "number"]
+    each = pd.concat(parts).groupby(keys, sort=False, dropna=False, as_index=False)
+    joined = each.agg({"patient": "first", "value": "mean", "flagged": "all"})
+    return joined[parts[0].columns.drop("person")]
+
+
+def decisive(table: pd.DataFrame) -> pd.DataFrame:
+    """covariates.csv, with the adjusted effects in the place of the plain ones if it has any."""
+    if "adjusted" not in table:
+        return table.assign(adjusted_for="")
+    return table.assign(**{plain: table[adjusted] for plain, adjusted in _ADJUSTED.items()})
 
 
 def clearest(table: pd.DataFrame, lead: str) -> Mapping[str, Any]:

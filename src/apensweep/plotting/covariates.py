@@ -6,13 +6,13 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import LogLocator
+from matplotlib.ticker import LogLocator, MaxNLocator
 
-from apensweep.analysis.covariates import FITTED, clearest
-from apensweep.formatting import p_relation
+from apensweep.analysis.covariates import FITTED, clearest, decisive
+from apensweep.formatting import p_relation, p_value
 from apensweep.plotting.points import scatter, strips
 from apensweep.plotting.saved_study import SavedStudy
-from apensweep.plotting.style import GREY, INK, QUARTILES, TWO_COLUMNS, shortened, wrapped
+from apensweep.plotting.style import GREY, INK, PALE, QUARTILES, TWO_COLUMNS, shortened, wrapped
 
 _COLUMNS = ["covariate", "index", "measure", "level", "number", "value"]
 
@@ -21,8 +21,9 @@ def covariates(study: SavedStudy) -> Figure:
     """A row for each covariate. It shows the lead, unless the covariate matters only to another."""
     table, lead = study.tables["covariates"], study.tables.lead
     points = study.tables.series("covariates", _COLUMNS).dropna(subset="value")
-    units = dict(study.tables["characteristics"][["covariate", "unit"]].to_numpy())
-    shown = {name: row.index for name, row in clearest(table, lead).items()}
+    described = dict(study.tables["characteristics"][["covariate", "unit"]].to_numpy())
+    units = {name: described[name] for name in table["covariate"].unique()}
+    shown = {name: row.index for name, row in clearest(decisive(table), lead).items()}
     measures = table["measure"].unique()
     height, count = 0.3 + 1.9 * len(units), len(units) * len(measures)
     figure, panels = study.subplots(TWO_COLUMNS, height, count, len(measures))
@@ -41,11 +42,13 @@ def covariates(study: SavedStudy) -> Figure:
             if measure in FITTED and rows["patients"].any():
                 axes.set_yscale("log")
                 axes.yaxis.set_major_formatter("{x:g}")
-                axes.yaxis.set_major_locator(LogLocator(subs=(1, 3), numticks=20))
+                narrow = own["value"].max() < 10 * own["value"].min()
+                ticks = MaxNLocator(5) if narrow else LogLocator(subs=(1, 3), numticks=20)
+                axes.yaxis.set_major_locator(ticks)
                 axes.minorticks_off()
             axes.set_xlabel(wrapped(f"{name} ({unit})" if unit else name, 24, 2), fontsize=7)
             axes.set_ylabel(_axis(study, next(rows.itertuples())), fontsize=7)
-            axes.set_title(_p_title(rows["p_holm"].dropna()), fontsize=7)
+            axes.set_title(_p_title(rows), fontsize=7)
     return figure
 
 
@@ -57,20 +60,30 @@ def _axis(study: SavedStudy, row: Any) -> str:
     return wrapped(f"{names[row.measure]} of {study.name(row.index)}", 26)
 
 
-def _p_title(p: pd.Series) -> str:
-    if p.empty:
+def _p_title(rows: pd.DataFrame) -> str:
+    """The p of what is drawn, and Holm's of the test that decides."""
+    if not rows["p"].count():
         return "No test"
-    return f"{'Smallest p' if p.size > 1 else 'p'} (Holm) {p_relation(p.min())}"
+    own = f"{'Smallest p' if rows['p'].count() > 1 else 'p'} {p_relation(rows['p'].min())}"
+    corrected = decisive(rows)["p_holm"].min()
+    label = "Adjusted, Holm" if "adjusted" in rows else "Holm"
+    return f"{own}\n{label}: {p_value(corrected)}"
 
 
 def _regression(axes: Axes, own: pd.DataFrame, row: pd.Series) -> None:
+    """The line with its 95% band, which is as wide as the slope's interval makes it."""
     scatter(axes, own["number"], own["value"])
-    ends = own["number"].agg(["min", "max"])
-    rise = row["estimate"] * (ends - own["number"].mean())
+    x = own["number"].to_numpy()
+    along = np.linspace(x.min(), x.max(), 50)
+    margin = (row["estimate_high"] - row["estimate"]) * np.hypot(x.std(), along - x.mean())
+    rises = row["estimate"] * (along - x.mean()) + np.outer([0, -1, 1], margin)
     if row["measure"] in FITTED:  # a straight line on the log scale
-        axes.plot(ends, row["mean"] * np.exp(rise / row["mean"]), color=INK)
+        centre = row["mean"] / np.exp(row["estimate"] * (x - x.mean()) / row["mean"]).mean()
+        line, low, high = centre * np.exp(rises / row["mean"])
     else:
-        axes.plot(ends, row["mean"] + rise, color=INK)
+        line, low, high = row["mean"] + rises
+    axes.plot(along, line, color=INK)
+    axes.fill_between(along, low, high, color=PALE, linewidth=0, zorder=0)
 
 
 def _groups(axes: Axes, own: pd.DataFrame, rows: pd.DataFrame, characters: int) -> None:

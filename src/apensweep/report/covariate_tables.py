@@ -4,10 +4,9 @@ import math
 from typing import Any
 
 from apensweep.analysis.context import Context
-from apensweep.analysis.covariates import FITTED, SMALLEST_GROUP, clearest
+from apensweep.analysis.covariates import FITTED, SMALLEST_GROUP, clearest, decisive
 from apensweep.analysis.tidy import Tables
-from apensweep.formatting import DASH, counted, estimate, fixed, p_value, significant, span
-from apensweep.report.columns import PATIENTS
+from apensweep.formatting import counted, estimate, p_value, significant
 from apensweep.report.markup import Display, TableColumn, from_columns
 from apensweep.report.phrases import labels
 
@@ -22,13 +21,13 @@ def _step(covariate: str, tables: Tables) -> tuple[float, str]:
     return step, f"{step:g} {row.unit}".strip()
 
 
-def _effect(row: Any, tables: Tables, prefix: str = "") -> str:
+def _effect(row: Any, tables: Tables, prefix: str = "", column: str = "estimate") -> str:
     step = 1.0 if row.level else _step(row.covariate, tables)[0]
 
     def signed(value: float) -> str:
         return ("+" if value > 0 else "") + significant(step * value)
 
-    return estimate(row, "estimate", signed, prefix)
+    return estimate(row, column, signed, prefix)
 
 
 def _measure(row: Any, context: Context) -> str:
@@ -37,21 +36,40 @@ def _measure(row: Any, context: Context) -> str:
 
 
 def association(tables: Tables, context: Context) -> str:
-    """One sentence on the covariates that matter, or none."""
-    parts, names = [], labels(tables)
-    for covariate, row in clearest(tables["covariates"], tables.lead).items():
-        measure = f"the {_measure(row, context)} of {names[row.index]}"
-        if row.measure == "value":
-            measure = f"{names[row.index]} {context.reference.at(row.reference_level)}"
-        if row.level:
-            contrast = f"in {covariate} {row.level} against {row.compared_with}"
+    """One sentence that says of each covariate whether it matters."""
+    table = decisive(tables["covariates"])
+    found, unadjusted = clearest(table, tables.lead), clearest(tables["covariates"], tables.lead)
+    parts, unproven = [], []
+    for name, rows in table.groupby("covariate", sort=False):
+        adjusted_for = rows["adjusted_for"].iloc[0].replace("; ", ", ")
+        after = f" after adjusting for {adjusted_for}" if adjusted_for else ""
+        if name in found:
+            parts.append(_finding(found[str(name)], tables, context) + after)
+        elif not rows["p"].count():
+            why = rows.loc[rows["reason"] != "", "reason"].mode()
+            parts.append(f"{name} could not be tested{after} ({next(iter(why), 'one group')})")
+        elif name in unadjusted:
+            parts.append(f"an association with {name} is no longer shown{after}")
         else:
-            contrast = f"with every {_step(covariate, tables)[1]} more of {covariate}"
-        parts.append(f"{measure} differs by {_effect(row, tables, '95% CI ')} {contrast}")
-    if not parts:
-        return ""
-    kind = "these are associations" if parts[1:] else "this is an association"
-    return f"Between patients, {'; '.join(parts)}: {kind}, not adjusted for any other covariate."
+            unproven.append(f"{name}{after}")
+    if unproven:
+        parts.append(
+            f"no association is shown with {' or '.join(unproven)}, which does not rule one out"
+        )
+    caveat = "" if "adjusted" in tables["covariates"] else ", not adjusted for any other covariate"
+    return f"Between patients{caveat if found else ''}, {'; '.join(parts)}."
+
+
+def _finding(row: Any, tables: Tables, context: Context) -> str:
+    label = labels(tables)[row.index]
+    measure = f"the {_measure(row, context)} of {label}"
+    if row.measure == "value":
+        measure = f"{label} {context.reference.at(row.reference_level)}"
+    if row.level:
+        contrast = f"in {row.covariate} {row.level} against {row.compared_with}"
+    else:
+        contrast = f"with every {_step(row.covariate, tables)[1]} more of {row.covariate}"
+    return f"{measure} differs by {_effect(row, tables, '95% CI ')} {contrast}"
 
 
 def _covariates(tables: Tables, context: Context) -> Display:
@@ -62,32 +80,57 @@ def _covariates(tables: Tables, context: Context) -> Display:
             return f"{row.covariate}: {row.level}"
         return f"{row.covariate}, per {_step(row.covariate, tables)[1]}"
 
-    def effect(row: Any) -> str:
-        if row.reason:
-            return f"No test: {row.reason}"
-        return "First group" if row.level and not row.compared_with else _effect(row, tables)
+    def effect(row: Any, column: str = "estimate", reason: str = "reason") -> str:
+        if why := getattr(row, reason):
+            return f"No test: {why}"
+        if row.level and not row.compared_with:
+            return "First group"
+        return _effect(row, tables, column=column)
+
+    def patients(row: Any) -> str:
+        complete = getattr(row, "adjusted_patients", row.patients)
+        return f"{row.patients:,}" + (
+            f" ({complete:,} adjusted)" if complete < row.patients else ""
+        )
 
     columns = [
         TableColumn("Covariate", covariate, text=True),
         TableColumn("Index", lambda row: names[row.index], text=True),
         TableColumn("Measure", lambda row: _measure(row, context), text=True),
-        PATIENTS,
+        TableColumn("Patients", patients),
         TableColumn("Mean", lambda row: significant(row.mean)),
         TableColumn("Slope or difference (95% CI)", effect, text=True),
-        TableColumn("p (Holm)", lambda row: p_value(row.p_holm)),
+        TableColumn("p", lambda row: p_value(row.p)),
     ]
+    corrected, kind, adjustment = "p_holm", "test", "not adjusted for any other covariate"
+    if "adjusted" in table:
+        corrected, kind = "p_adjusted_holm", "adjusted test"
+        others = dict.fromkeys(table["adjusted_for"].str.split("; ").explode())
+        adjustment = (
+            f"without and with adjustment for {', '.join(filter(None, others)) or 'nothing'}"
+        )
+        columns += [
+            TableColumn(
+                "Adjusted (95% CI)", lambda row: effect(row, "adjusted", "adjusted_reason"), True
+            ),
+            TableColumn("Adjusted p", lambda row: p_value(row.p_adjusted)),
+        ]
+    columns.append(TableColumn("Holm's p", lambda row: p_value(getattr(row, corrected))))
     notes = [
         "A number has a slope, and a group its difference from the first. Each is an association,"
-        " not adjusted for any other covariate. A large p does not show that there is none: read"
-        f" the interval. Holm's correction is over {counted(table['p'].count(), 'test')}; the"
-        " intervals are not corrected.",
+        f" {adjustment}. An interval and the p beside it are of that test alone. Holm's p allows"
+        f" for all {counted(table[corrected].count(), kind)}.",
         *_left_out(tables, context),
     ]
-    return from_columns("The indices by covariate", columns, table, notes)
+    advice = "A large p does not show that there is no effect: read the interval."
+    if table.loc[table["measure"] == "value", "no_measure"].any():
+        advice += " statistics.covariate_level sets another level."
+    return from_columns("The indices by covariate", columns, table, notes, advice=advice)
 
 
 def _left_out(tables: Tables, context: Context) -> list[str]:
-    cohort, table = tables["characteristics"], tables["covariates"]
+    table, cohort = tables["covariates"], tables["characteristics"]
+    cohort = cohort[cohort["covariate"].isin(table["covariate"])]
     each = cohort.drop_duplicates("covariate")
     missing = [f"{row.covariate} in {row.missing:,}" for row in each.itertuples() if row.missing]
     groups = cohort[(cohort["level"] != "") & (cohort["patients"] < SMALLEST_GROUP)]
@@ -100,7 +143,7 @@ def _left_out(tables: Tables, context: Context) -> list[str]:
         (
             values["no_measure"].any(),
             "A patient who was not scored at that level has no value there, which holds for up to"
-            f" {values['no_measure'].max():,}; statistics.covariate_level sets another level.",
+            f" {values['no_measure'].max():,}.",
         ),
         (
             table["measure"].isin(FITTED).any(),
@@ -118,28 +161,4 @@ def _left_out(tables: Tables, context: Context) -> list[str]:
     return [sentence for applies, sentence in notes if applies]
 
 
-def _characteristics(tables: Tables, context: Context) -> Display:
-    table, rows = tables["characteristics"], []
-    for row in table.itertuples():
-        if row.level:
-            share = "" if math.isnan(row.share) else f" ({fixed(100 * row.share, 0)}%)"
-            cells = [f"{row.covariate}: {row.level}", f"{row.patients:,}{share}", DASH, DASH, DASH]
-        else:
-            cells = [
-                f"{row.covariate} ({row.unit})" if row.unit else row.covariate,
-                f"{row.patients:,}",
-                f"{significant(row.mean)} ({significant(row.sd)})",
-                f"{significant(row.median)} ({span(row.q1, row.q3, significant)})",
-                span(row.lowest, row.highest, significant),
-            ]
-        rows.append([*cells, f"{row.missing:,}"])
-    read = counted((tables["quality"]["excluded"] == "").sum(), "patient")
-    return Display(
-        "Characteristics of the patients",
-        ["Characteristic", "Patients", "Mean (SD)", "Median (quartiles)", "Range", "Missing"],
-        rows,
-        f"Of the {read} whose recordings were read. A share is of those without a missing value.",
-    )
-
-
-DISPLAYS = {"covariates": _covariates, "characteristics": _characteristics}
+DISPLAYS = {"covariates": _covariates}

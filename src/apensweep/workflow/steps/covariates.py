@@ -23,6 +23,7 @@ def covariate_tables(
     points: Path,
     rows: ManifestRows,
     covariates: Sequence[Covariate],
+    adjust_for: Sequence[Covariate],
     stated_level: float | None,
     indices: Sequence[Index],
     n: int,
@@ -40,6 +41,9 @@ def covariate_tables(
     # A study without a model, with a fixed ke0 or with no awake value lacks some of these.
     fitted = [name for name in analysis.FITTED if table[name].nunique() > 1]
     measures = analysis.patient_measures(pd.concat(parts), fitted)
-    given = read_characteristics(rows.read(), covariates)
-    write_tables({"covariates": analysis.associations(measures, given, level)}, tables, simulated)
+    entries, declared = rows.read(), {one.column: one for one in covariates}
+    given = read_characteristics(entries, covariates)
+    others = read_characteristics(entries, [declared.get(one.column, one) for one in adjust_for])
+    effects = analysis.associations(measures, given, level, others)
+    write_tables({"covariates": effects}, tables, simulated)
     write_parts([analysis.series_table(measures, given)], points, simulated)

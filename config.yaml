@@ -19,6 +19,7 @@ window:  # what is scored; Ce keeps its earlier history (docs/routine.md)
   after_min: null  # minutes to wait after that start; null: an induction by another drug is left out
 
 covariates: []  # columns of the manifest, such as [age, sex] (docs/covariates.md)
+adjust_for: []  # columns that each covariate's effect is adjusted for, such as [sex, bmi]
 
 drug:
   agent: desflurane

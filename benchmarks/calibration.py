@@ -14,6 +14,7 @@ from calibrations import (
     curves,
     lags,
     means,
+    model_checks,
     people,
     pooling,
     population,
@@ -50,11 +51,14 @@ PARTS = {
         covariates.covariate_slopes,
         covariates.covariate_family,
         covariates.covariate_ke0,
+        covariates.covariate_adjusted,
         verdicts.verdicts,
         verdicts.largest,
         population.table1,
         population.mixed_model,
         population.sandwich,
+        model_checks.model_checks,
+        model_checks.shrinkage,
     )
 }
 

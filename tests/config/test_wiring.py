@@ -233,7 +233,8 @@ class Study:
         covariates.covariate_tables(
             self.gathered, [self.prepared], self.branches[1], made,
             self.results / layout.COVARIATE_POINTS, plan.cohort.rows("batch1"), config.covariates,
-            config.statistics.covariate_level, plan.indices, config.primary.n, plan.scoring, False,
+            config.adjust_for, config.statistics.covariate_level, plan.indices, config.primary.n,
+            plan.scoring, False,
         )  # fmt: skip
         return made
 
@@ -662,6 +663,8 @@ CASES = [Case(*line) for line in [
     ("statistics.sandwich_from", 2, COHORT | {"statistics.population_resamples": 10},
         cells("table1", "estimate_low"), changes),
     ("covariates", ["age"], on("aged"), planned_tables, rises),
+    ("adjust_for", ["age"], on("aged") | {"covariates": ["age"]},
+        lambda run: run.table("covariates").shape[1], rises),
     ("statistics.covariate_level", 5.5, on("aged") | {"covariates": ["age"]},
         cells("covariates", "reference_level"), changes),
     ("figures.vector_pages_up_to", 1, COHORT, page_formats, becomes([".png"])),

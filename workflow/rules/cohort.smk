@@ -35,7 +35,7 @@ checkpoint vitaldb_manifest:
             source=settings.vitaldb,
             drug=settings.drug,
             second=settings.second_drug,
-            covariates=[one.name for one in settings.covariates],
+            covariates=[one.name for one in settings.covariates + settings.adjust_for],
         ),
     run:
         job.run(choose_cases, input, output, params, log, threads)

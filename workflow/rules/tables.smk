@@ -214,7 +214,7 @@ if plan.context.has_model:
             rules.gather.output.scores,
             fitted=rules.population.output.fitted,
         output:
-            tables=[*layout.csv(layout.POPULATION_TABLES), layout.RESIDUALS],
+            tables=[*layout.csv(layout.POPULATION_TABLES), layout.RESIDUALS, layout.VPC],
         log:
             "logs/population_tables.log",
         localrule: True

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import chdtri, stdtrit
 
+from apensweep.analysis.model_checks import ModelChecks
 from apensweep.analysis.references import E0Source
 from apensweep.parallel import in_threads
 from apensweep.pkpd.model import (
@@ -93,16 +94,18 @@ def population_tables(
     sandwich_from: int | None = None,
     persons: Sequence[str] | None = None,
     second_unit: str = "",
+    checked: bool = False,
 ) -> tuple[dict[str, pd.DataFrame], Iterator[pd.DataFrame]]:
     """The population model's tables by name, and its residuals, a patient at a time.
 
     `awake` takes the place of the model's E0, and `unit` is the concentration's. With
     `sandwich_from` patients or more, the two steps get sandwich intervals, as the mixed model does.
     `persons` says whose each recording is, and intervals take the person as the unit. With a
-    `second_unit`, the tables have the second drug.
+    `second_unit`, the tables have the second drug. If `checked`, they have the model's checks.
     """
     observed = list(patients.values())
-    person = pd.factorize(np.array(list(patients if persons is None else persons)))[0]
+    persons = list(patients if persons is None else persons)
+    person = pd.factorize(np.array(persons))[0]
     count = np.unique(person).size
     model = replace(model, e0=awake.value, e0_offsets=awake.offsets)
     paper = fit_population(Cohort(observed), model) if observed else Population(Fit())
@@ -175,7 +178,17 @@ def population_tables(
             shown = np.isfinite(table.loc[POTENCY, "mixed" if prefix else "estimate"])
             individuals[f"{prefix}c50_second"] = _reciprocal(own[:, POTENCY]) if shown else np.nan
     individuals["outlier"] = outliers
-    return {"table1": table, "individuals": individuals}, _residuals(patients, paper, mixed)
+    tables, series = (
+        {"table1": table, "individuals": individuals},
+        _residuals(patients, paper, mixed),
+    )
+    if checked:
+        checks = ModelChecks(observed, persons, mixed)
+        tables |= checks.tables(
+            bootstrap.seed, set(table["parameter"][np.isfinite(table["mixed"])])
+        )
+        series = checks.with_weighted_residuals(series)
+    return tables, series
 
 
 def _with_interval(name: str, numbers: np.ndarray) -> dict[str, np.ndarray]:

@@ -19,6 +19,7 @@ _TEXT = (
     "mixed_flags", "interval_method", "finding", "paper", "rule", "verdict", "data", "settings",
     "band", "concentration", "deeper_if", "curve_reason", "overtaken_by", "order_holds",
     "left_out", "person", "patient_ids", "stage", "analysis", "test",
+    "adjusted_for", "adjusted_reason", "trend_axis",
 )  # fmt: skip
 _ROWS_AT_ONCE = 20_000
 # A spreadsheet would run such a cell as a formula. An apostrophe in front keeps it text.

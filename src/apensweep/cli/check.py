@@ -328,7 +328,7 @@ class _Check:
                 self.study.notes.tell(f"Drew {counted(drawn, 'page')} in {plots}.")
 
     def _cohort(self, entries: list[Entry]) -> None:
-        for covariate in self.config.covariates:
+        for covariate in dict.fromkeys(self.config.covariates + self.config.adjust_for):
             with self._going_on():
                 (found,) = read_characteristics(entries, [covariate])
                 self.study.notes.tell(found.summary(len(entries)))

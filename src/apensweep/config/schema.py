@@ -470,6 +470,7 @@ class Config(Section):
     reference_trend: ReferenceTrend
     window: Window
     covariates: Covariates
+    adjust_for: Covariates
     drug: Drug
     second_drug: _SecondDrug
     input: InputSettings
@@ -507,11 +508,17 @@ class Config(Section):
             raise ValueError(
                 "the simulated cohort has desflurane in vol%. Give a manifest, or leave drug out"
             )
-        simulated = () if self.simulation.age_effect is None else ("age", "sex")
-        if self.simulates and any(one.column not in simulated for one in self.covariates):
+        if self.adjust_for and not self.covariates:
             raise ValueError(
-                "covariates name columns of a manifest. The simulated cohort has only age and sex, "
-                "and only if simulation.age_effect is set"
+                "adjust_for adjusts the effects of covariates, and there are none. Name what to "
+                "test, as in `covariates: [age]`"
+            )
+        simulated = () if self.simulation.age_effect is None else ("age", "sex")
+        named = self.covariates + self.adjust_for
+        if self.simulates and any(one.column not in simulated for one in named):
+            raise ValueError(
+                "covariates and adjust_for name columns of a manifest. The simulated cohort has "
+                "only age and sex, and only if simulation.age_effect is set"
             )
         if self.reference_trend.kind == "assessments" and self.reference == "effect_site":
             raise ValueError(

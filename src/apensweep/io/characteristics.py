@@ -146,7 +146,7 @@ def read_characteristics(
         try:
             found.append(_characteristic(entries, covariate))
         except InputError as error:
-            raise InputError(f"covariates, {covariate.name}: {error}") from None
+            raise InputError(f"The covariate {covariate.name}: {error}") from None
     return found
 
 

@@ -11,12 +11,13 @@ from apensweep.plotting.population import figure3, goodness_of_fit
 from apensweep.plotting.saved_study import SavedStudy
 from apensweep.plotting.spectrum import spectrum
 from apensweep.plotting.states import states
+from apensweep.plotting.vpc import vpc
 
 _FIGURES = {
     function.__name__: function
     for function in (
         figure1, figure2, figure3, figure4, figure5, figure6, figure7,
-        agreement, covariates, flow, goodness_of_fit, ranking, sensitivity, spectrum, states,
+        agreement, covariates, flow, goodness_of_fit, ranking, sensitivity, spectrum, states, vpc,
     )
 }  # fmt: skip
 

@@ -14,6 +14,7 @@ from apensweep.plotting import caption_file
 from apensweep.report import answer, sentences
 from apensweep.report.covariate_tables import association
 from apensweep.report.markup import Display
+from apensweep.report.model_checks import how_it_fits
 from apensweep.report.people_tables import how_many, is_eventful
 from apensweep.report.phrases import lead_label, swept
 from apensweep.report.population_tables import what_to_quote
@@ -37,6 +38,7 @@ class Figure:
 
     name: str
     in_report: bool = True
+    folded: str = ""  # the words under which the report keeps it closed
 
 
 @dataclass(frozen=True)
@@ -101,7 +103,10 @@ def plan(tables: Tables, context: Context) -> dict[tuple[str, str], list[Item]]:
             Sentence(what_to_quote, "table1", in_report=False),
             Table("table1"),
             Figure("figure3"),
-            Figure("goodness_of_fit"),
+            Sentence(how_it_fits, "model_checks"),
+            Figure("vpc"),
+            Figure("goodness_of_fit", folded="Predictions and residuals, value by value"),
+            Table("model_checks", folded=True),
             _working("individuals"),
             _working("awake"),
         ],

@@ -7,6 +7,7 @@ from apensweep.analysis.context import SIMULATED, Context
 from apensweep.analysis.tidy import Tables
 from apensweep.report import (
     covariate_tables,
+    model_checks,
     paper_tables,
     patient_tables,
     people_tables,
@@ -17,6 +18,7 @@ from apensweep.report.markup import Display
 
 _DISPLAYS = (
     covariate_tables.DISPLAYS
+    | model_checks.DISPLAYS
     | paper_tables.DISPLAYS
     | ranking_tables.DISPLAYS
     | patient_tables.DISPLAYS

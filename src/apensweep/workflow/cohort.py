@@ -104,7 +104,7 @@ class CohortPlan:
         for manifest in filter(None, (config.manifest, config.awake)):
             self._read(manifest)
         if config.manifest:
-            read_characteristics(self._read(config.manifest), config.covariates)
+            read_characteristics(self._read(config.manifest), config.covariates + config.adjust_for)
         for index in config.indices.custom:
             if config.manifest and index.model:
                 refuse_undeclared_repeats(self._read(config.manifest), index.name)

@@ -25,6 +25,7 @@ OBSERVATIONS = "tables/series/observations.csv"
 PAIRS = "tables/series/pairs.csv"
 COVARIATE_POINTS = "tables/series/covariates.csv"
 RESIDUALS = "tables/series/population.csv"
+VPC = "tables/series/vpc.csv"
 PROVENANCE = "provenance.json"
 REPORT = "report.html"
 MANUSCRIPT = "manuscript.docx"
@@ -37,7 +38,7 @@ WRITTEN = (*RESULTS, *INTERMEDIATE, SIMULATED, VITALDB)
 PATIENT_TABLES = ("pk", "quality", "indices")
 COVERAGE = "coverage"
 COVARIATE_TABLES = ("covariates",)
-POPULATION_TABLES = ("table1", "individuals", "awake")
+POPULATION_TABLES = ("table1", "individuals", "awake", "model_checks")
 TABLE_FORMATS = ("csv", "md", "tex")
 
 
@@ -73,6 +74,7 @@ TABLES = (
     Outputs("cohort_tables", ("cut_offs",), "by_state"),
     Outputs("patient_tables", (), "by_state", series=OBSERVATIONS),
     Outputs("population", POPULATION_TABLES, "has_model", series=RESIDUALS),
+    Outputs("population", (), "has_model", series=VPC),
     Outputs("covariates", COVARIATE_TABLES, "has_covariates", series=COVARIATE_POINTS),
     Outputs("sensitivity", ("sensitivity",), "variants"),
     Outputs("agreement", ("agreement",), "pairs", series=PAIRS),
@@ -105,6 +107,7 @@ FIGURES = (
         "has_model",
         reads=("table1", "indices", RESIDUALS),
     ),
+    Outputs("population", ("vpc",), "has_model", reads=(VPC,)),
 )
 
 

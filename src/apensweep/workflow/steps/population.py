@@ -54,10 +54,19 @@ def fit_population(
     model = Model(reference.model.bounds, e0.value, lead.plateau, lead.range)
     persons, second_unit = list(scored["person"]), reference.second.unit if reference.second else ""
     tables, residuals = population_tables(
-        observations, model, e0, bootstrap, unit, threads, sandwich_from, persons, second_unit
+        observations,
+        model,
+        e0,
+        bootstrap,
+        unit,
+        threads,
+        sandwich_from,
+        persons,
+        second_unit,
+        checked=True,
     )
     with atomic(fitted) as folder:
-        files = [folder / f"{name}.csv" for name in layout.POPULATION_TABLES]
+        files = [folder / f"{name}.csv" for name in (*layout.POPULATION_TABLES, "vpc")]
         write_tables(tables | {"awake": volunteers}, files, simulated)
         write_parts(residuals, folder / Path(layout.RESIDUALS).name, simulated)
 

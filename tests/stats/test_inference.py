@@ -8,7 +8,7 @@ from model_cohort import noise_study
 from scipy import stats
 
 from apensweep.stats.intervals import Bootstrap, interval, variance_interval
-from apensweep.stats.paired import holm, wilcoxon
+from apensweep.stats.paired import holm, median_difference, wilcoxon
 from apensweep.stats.selection import (
     best_of_others,
     ke0_of_others,
@@ -122,3 +122,15 @@ def test_a_variance_between_twelve_patients_is_covered():
     plain, widened = np.mean(covered, axis=0)
     assert plain < 0.88
     assert 0.94 < widened < 0.99
+
+
+@pytest.mark.parametrize("patients", [6, 12, 25])
+def test_the_median_differences_interval_ends_where_the_rank_test_turns(patients):
+    differences = np.random.default_rng(patients).lognormal(size=patients)
+    estimate, low, high = median_difference(differences)
+    pairs = itertools.combinations_with_replacement(differences, 2)
+    assert estimate == pytest.approx(np.median([np.mean(pair) for pair in pairs]))
+    for inside, outside in ((low + 1e-7, low - 1e-7), (high - 1e-7, high + 1e-7)):
+        p_inside, p_outside = (stats.wilcoxon(differences - at).pvalue for at in (inside, outside))
+        assert p_outside < 0.05 <= p_inside
+    assert np.isnan(median_difference(differences[:5])[1:]).all()

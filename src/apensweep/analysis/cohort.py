@@ -183,7 +183,7 @@ def _tests(results: Comparison) -> pd.DataFrame:
     ]
     table = pd.DataFrame(rows, columns=["index", "label", "family", "patients", *_DIFFERENCE, "p"])
     adjusted = table.groupby("family")["p"].transform(lambda p: holm(p.to_numpy(np.float64)))
-    return table.assign(p_holm=adjusted)
+    return table.assign(p_holm=adjusted).join(pd.DataFrame(rows).filter(like="median_difference"))
 
 
 def cut_offs(results: Comparison) -> pd.DataFrame:

@@ -11,7 +11,7 @@ import pandas as pd
 from apensweep.analysis.tidy import Tables
 from apensweep.stats import pooled
 from apensweep.stats.intervals import Bootstrap, Estimate, interval
-from apensweep.stats.paired import wilcoxon
+from apensweep.stats.paired import median_difference, wilcoxon
 from apensweep.stats.selection import best_of_others, p_of_being_best, resampled_held_out
 
 ALPHA = 0.05
@@ -99,9 +99,11 @@ class ScoreTable:
         return float(self._differences(first, second).std())
 
     def difference(self, first: str, second: str) -> Cells:
-        """The mean PK of `first` minus that of `second`, with Wilcoxon's p."""
+        """The mean PK of `first` minus that of `second`, with Wilcoxon's p and its interval."""
         differences = self._differences(first, second)
         test = {"patients": differences.size, "p": wilcoxon(differences.to_numpy())}
+        names = ("median_difference", "median_difference_low", "median_difference_high")
+        test |= zip(names, median_difference(differences.to_numpy()), strict=True)
         return test | self.summary(differences, "difference")
 
     def choose(self) -> Selection:

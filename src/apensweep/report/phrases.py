@@ -64,6 +64,11 @@ def left_out(tables: Tables) -> dict[str, list[str]]:
     }
 
 
+def tested_difference(context: Context) -> str:
+    """The column of wilcoxon.csv whose interval belongs to the p."""
+    return "difference" if context.by_state else "median_difference"
+
+
 def too_few_for_holm(tables: Tables, context: Context) -> str:
     """If some family of Wilcoxon's tests could not reach 0.05 whatever the data."""
     if context.by_state:

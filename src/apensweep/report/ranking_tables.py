@@ -21,6 +21,7 @@ from apensweep.report.phrases import (
     intervals,
     lead_label,
     measure_name,
+    tested_difference,
     too_few_for_holm,
 )
 
@@ -105,13 +106,17 @@ def _measures(tables: Tables, context: Context) -> Display:
 
 def _wilcoxon(tables: Tables, context: Context) -> Display:
     table, lead = tables["wilcoxon"], lead_label(tables, context)
+    tested = tested_difference(context)
     has_families = "family" in table and (table["family"] == "paper").any()
     columns = [
         index_column(context),
         *([TableColumn("Family", lambda row: row.family, text=True)] if has_families else []),
         PATIENTS,
-        TableColumn(f"{measure_name(context)} difference", lambda row: fixed(row.difference)),
-        TableColumn("95% CI", lambda row: interval(row, "difference")),
+        TableColumn(
+            f"{measure_name(context)} difference" if context.by_state else "Median difference",
+            lambda row: fixed(getattr(row, tested)),
+        ),
+        TableColumn("95% CI", lambda row: interval(row, tested)),
         TableColumn("p", lambda row: p_value(row.p)),
         TableColumn("Holm's p", lambda row: p_value(row.p_holm)),
     ]
@@ -121,7 +126,9 @@ def _wilcoxon(tables: Tables, context: Context) -> Display:
         if context.by_state
         else "Tests are exact, two-sided and paired by patient.",
         "Holm's correction is made within each family." if has_families else "",
-        intervals(context),
+        intervals(context)
+        if context.by_state
+        else "The median PK difference and its interval (Hodges–Lehmann) belong to the first p.",
         too_few_for_holm(tables, context),
     ]
     kind = "Paired jackknife" if context.by_state else "Wilcoxon signed-rank"

@@ -5,7 +5,13 @@ from functools import partial
 from apensweep.analysis.context import Context, Sweep
 from apensweep.analysis.tidy import Tables
 from apensweep.formatting import counted, estimate, fixed, p_relation, significant
-from apensweep.report.phrases import configuration, lead_label, measure_name, too_few_for_holm
+from apensweep.report.phrases import (
+    configuration,
+    lead_label,
+    measure_name,
+    tested_difference,
+    too_few_for_holm,
+)
 
 _CI = "95% CI "
 
@@ -16,13 +22,14 @@ def papers_comparisons(tables: Tables, context: Context) -> str:
     if "family" not in tests or not (tests["family"] == "paper").any():
         return ""
     parts = [
-        f"{estimate(row, 'difference', prefix=_CI)} against {context.label(row.index, row.label)},"
+        f"{estimate(row, tested_difference(context), prefix=_CI)} against"
+        f" {context.label(row.index, row.label)},"
         f" with p {p_relation(row.p)} and Holm's p {p_relation(row.p_holm)}"
         for row in tests[tests["family"] == "paper"].itertuples()
     ]
     return (
-        f"The difference in {measure_name(context, True)} in favour of"
-        f" {lead_label(tables, context)} is {'; '.join(parts)}."
+        f"The {'' if context.by_state else 'median '}difference in {measure_name(context, True)}"
+        f" in favour of {lead_label(tables, context)} is {'; '.join(parts)}."
         f" {too_few_for_holm(tables, context)}"
     ).strip()
 

@@ -1,6 +1,7 @@
 """The exact Wilcoxon signed-rank test, and Holm's correction."""
 
 import math
+from functools import cache
 
 import numpy as np
 
@@ -38,12 +39,49 @@ def wilcoxon(differences: np.ndarray) -> float:
     _, group, sizes = np.unique(np.abs(nonzero), return_inverse=True, return_counts=True)
     doubled_ranks = (2 * np.cumsum(sizes) - sizes + 1)[group]
     smaller = min(doubled_ranks[nonzero > 0].sum(), doubled_ranks[nonzero < 0].sum())
-    chance = np.zeros(smaller + 1)  # of each rank sum up to the observed one
+    return min(1.0, 2 * float(_chances(np.sort(doubled_ranks), smaller).sum()))
+
+
+def _chances(ranks: np.ndarray, largest: int) -> np.ndarray:
+    """Of each sum of ranks up to the largest, if each rank counts as often as not."""
+    chance = np.zeros(largest + 1)
     chance[0] = 1
-    for rank in np.sort(doubled_ranks):
+    for rank in ranks:
         chance[rank:] += chance[:-rank].copy()
         chance /= 2
-    return min(1.0, 2 * float(chance.sum()))
+    return chance
+
+
+def median_difference(differences: np.ndarray) -> tuple[float, float, float]:
+    """Hodges and Lehmann's estimate, and the 95% interval that belongs to `wilcoxon`.
+
+    The estimate is the median of the means of all pairs. Zeros are left out, as in the test. So the
+    interval leaves out zero exactly when p is under 0.05, unless some differences tie in size.
+
+    Parameters
+    ----------
+    differences : (patient,) array
+        In any unit, without NaN.
+
+    Returns
+    -------
+    three floats
+        The estimate, and the ends of its interval. Those are NaN under 6 patients.
+    """
+    nonzero = differences[np.round(differences, _DECIMALS) != 0]
+    if not nonzero.size:
+        return 0.0 if differences.size else math.nan, math.nan, math.nan
+    means = np.sort((nonzero[:, None] + nonzero)[np.tri(nonzero.size, dtype=bool)]) / 2
+    beyond = _rare_sums(nonzero.size)
+    ends = (means[beyond - 1], means[-beyond]) if beyond else (math.nan, math.nan)
+    return float(np.median(means)), float(ends[0]), float(ends[1])
+
+
+@cache
+def _rare_sums(patients: int) -> int:
+    """How many of the smallest sums of ranks give a p under 0.05."""
+    chance = _chances(np.arange(1, patients + 1), patients * (patients + 1) // 4)
+    return int(np.sum(chance.cumsum() < 0.025))
 
 
 def fewest_for_holm(tests: int) -> int:

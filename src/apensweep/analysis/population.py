@@ -130,7 +130,6 @@ def population_tables(
 
     # Without an awake value, the curve is only a means to find ke0.
     hidden = np.array([awake.source == E0Source.UNKNOWN and name != "ke0" for name in _NAMES[:-1]])
-    potencies = {"potency": of_paper[0, 0, POTENCY], "mixed_potency": of_mixed[0, 0, POTENCY]}
     for numbers in (of_paper, of_mixed):
         numbers[:, 0, POTENCY] = _as_c50(*numbers[:, 0, POTENCY])
     status = _status(mixed, of_mixed[:, 0], hidden)
@@ -169,7 +168,8 @@ def population_tables(
         }
     ).loc[[KE0, C50, *([POTENCY] if second_unit else []), GAMMA, E0, _SIGMA]]
     if second_unit:
-        table = table.assign(**potencies, **_additivity(observed, person, mixed))
+        ratios = {"c50_ratio": paper.typical.c50_ratio, "mixed_c50_ratio": mixed.typical.c50_ratio}
+        table = table.assign(**ratios, **_additivity(observed, person, mixed))
     individuals = pd.DataFrame({"patient": list(patients)})
     for prefix, fit in (("", paper), ("mixed_", mixed)):
         own = np.where(hidden, np.nan, _with_potency(fit.individuals(person.size), _SIGMA))

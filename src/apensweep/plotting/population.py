@@ -8,13 +8,13 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from apensweep.formatting import counted
-from apensweep.pkpd.model import sigmoid
+from apensweep.pkpd.model import combined, sigmoid
 from apensweep.plotting.points import scatter
 from apensweep.plotting.saved_study import SavedStudy
 from apensweep.plotting.style import GREY, INK, ONE_COLUMN, TWO_COLUMNS, letter_panels, wrapped
 
 _RESIDUAL_BINS = 20
-_NO_MODEL = "The population model could not be fitted."
+NO_MODEL = "The population model could not be fitted."
 
 
 class _Model(NamedTuple):
@@ -26,12 +26,13 @@ class _Model(NamedTuple):
 _MODELS = (_Model("Mixed model", "mixed_", "mixed"), _Model("Two steps", "", "estimate"))
 
 
-def _shown(study: SavedStudy, columns: list[str]) -> dict[_Model, pd.DataFrame]:
+def fitted_series(study: SavedStudy, columns: list[str]) -> dict[_Model, pd.DataFrame]:
     """The first model that could be fitted, with its series. A study like the paper shows both."""
     shown = {}
     for model in _MODELS:
         names = {model.prefix + column: column for column in columns}
-        series = study.tables.series("population", ["minutes", "observed", *names]).dropna()
+        common = ["minutes", "observed", "ce_second"]
+        series = study.tables.series("population", [*common, *names]).dropna()
         if len(series):
             shown[model] = series.rename(columns=names)
             if not study.context.like_paper:
@@ -39,24 +40,35 @@ def _shown(study: SavedStudy, columns: list[str]) -> dict[_Model, pd.DataFrame]:
     return shown
 
 
+def combined_axis(study: SavedStudy) -> str:
+    return f"Both drugs, as effect-site {study.context.agent} ({study.context.unit})"
+
+
 def figure3(study: SavedStudy) -> Figure:
     """All patients' values against Ce at the typical ke0, with the typical curve."""
-    if not (shown := _shown(study, ["ce_typical"])):
-        return study.placeholder(_NO_MODEL)
+    if not (shown := fitted_series(study, ["ce_typical", "typical"])):
+        return study.placeholder(NO_MODEL)
     table = study.tables["table1"].set_index("parameter")
     width, count = ONE_COLUMN if len(shown) == 1 else TWO_COLUMNS, len(shown)
     figure, panels = study.subplots(width, 2.9, count, count, sharex=True, sharey=True)
     for axes, (model, series) in zip(panels, shown.items(), strict=True):
-        scatter(axes, series["ce_typical"], series["observed"])
         typical, emax = table[model.typical], table[f"{model.prefix}emax"].iloc[0]
         ce = np.linspace(0, series["ce_typical"].max(), 200)
         curve = sigmoid(ce, typical.c50, typical.gamma, typical.e0, emax)
+        observed_ce, label = series["ce_typical"], study.context.reference.depth_axis
+        if study.context.second:
+            ratio = table[f"{model.prefix}c50_ratio"].iloc[0]
+            observed_ce = combined(observed_ce, series["ce_second"], ratio)
+            label = label if np.isnan(ratio) else combined_axis(study)
+            order = np.argsort(observed_ce.to_numpy())[:: max(1, len(series) // 2000)]
+            ce, curve = observed_ce.iloc[order], series["typical"].iloc[order]
+        scatter(axes, observed_ce, series["observed"])
         axes.plot(ce, curve, color=INK, linewidth=1.4)
         values = counted(len(series), "epoch" if study.context.has_eeg else "value")
         axes.set_title(
             f"{model.title}\n{values} of {counted(table['patients'].iloc[0], 'patient')}"
         )
-        axes.set_xlabel(wrapped(study.context.reference.depth_axis, 45))
+        axes.set_xlabel(wrapped(label, 45))
     panels[0].set_ylabel(study.axis_label(study.tables.lead))
     letter_panels(panels if len(panels) > 1 else [])
     return figure
@@ -64,8 +76,8 @@ def figure3(study: SavedStudy) -> Figure:
 
 def goodness_of_fit(study: SavedStudy) -> Figure:
     """Each model's predictions against the observations, and its residuals."""
-    if not (shown := _shown(study, ["typical", "ce", "individual", "residual"])):
-        return study.placeholder(_NO_MODEL)
+    if not (shown := fitted_series(study, ["typical", "ce", "individual", "residual"])):
+        return study.placeholder(NO_MODEL)
     # One model has two rows. Two stand side by side, so that each panel has its like beside it.
     height = 5.2 if len(shown) == 1 else 8.4
     figure, panels = study.subplots(TWO_COLUMNS, height, 4 * len(shown), columns=2)

@@ -5,11 +5,12 @@ from typing import Any
 
 import pandas as pd
 
+from apensweep.analysis.comparison import ALPHA
 from apensweep.analysis.context import Context
 from apensweep.analysis.population import Standing
 from apensweep.analysis.references import E0Source
 from apensweep.analysis.tidy import Tables
-from apensweep.formatting import counted, estimate, first_few, fixed, significant
+from apensweep.formatting import counted, estimate, first_few, fixed, p_relation, significant
 from apensweep.pkpd.model import NAMES
 from apensweep.pkpd.population import PARAMETERS
 from apensweep.report.markup import Display, TableColumn, from_columns
@@ -26,34 +27,68 @@ _E0_NOTES = {
 
 def what_to_quote(tables: Tables, context: Context) -> str:
     """The typical values to quote, those that the data leave open, and the published ke0."""
-    published = context.published_ke0
+    table, lead, published = tables["table1"], lead_label(tables, context), context.published_ke0
+    values = [
+        f"{_symbol(row.parameter, context)} of {_value(row)}"
+        for row in _with(Standing.ESTIMATED, table)
+    ]
+    found = f"a {_listed(values)}" if values else "no typical value"
     sentences = [
-        _advice(tables["table1"], f" of {lead_label(tables, context)}", with_values=True),
+        f"The mixed model of {lead} gives {found}{_reservations(table, context)}."
+        if table["mixed_patients"].iloc[0]
+        else f"There is no mixed model of {lead}: it needs two patients who respond.",
+        _second_drug(table, context),
         f"The published ke0 is {published.value:g}/min ({published.source})." if published else "",
         _kinetic_error(context),
     ]
     return " ".join(filter(None, sentences))
 
 
-def _advice(table: pd.DataFrame, subject: str = "", with_values: bool = False) -> str:
+def _advice(table: pd.DataFrame, context: Context) -> str:
     if not table["mixed_patients"].iloc[0]:
-        return f"There is no mixed model{subject} to quote: it needs two patients who respond."
-    curve = [name for name, parameter in PARAMETERS.items() if not parameter.is_end]
-    named: dict[str, list[str]] = {status: [] for status in Standing}
-    for row in table[table["parameter"].isin(curve)].itertuples():
-        words = PARAMETERS[str(row.parameter)].symbol
-        if with_values and row.mixed_status == Standing.ESTIMATED:
-            words += f" of {_value(row)}"
-        named[str(row.mixed_status)].append(words)
-    quoted, left_open = _listed(named[Standing.ESTIMATED]), _listed(named[Standing.OPEN])
-    advice = f"Quote {'' if quoted else 'nothing of '}the mixed model{subject}"
-    advice += f" for {'its ' * with_values}{quoted}" if quoted else ""
-    if named[Standing.GIVEN]:
-        advice += f", with {_listed(named[Standing.GIVEN])} fixed"
-    if left_open:
-        no_awake = table["e0_source"].iloc[0] == E0Source.UNKNOWN
-        advice += f"; the data{', with no awake value,' * no_awake} leave {left_open} open"
-    return f"{advice}."
+        return "There is no mixed model to quote: it needs two patients who respond."
+    quoted = _symbols(Standing.ESTIMATED, table, context)
+    what = f"the mixed model for {quoted}" if quoted else "nothing of the mixed model"
+    return f"Quote {what}{_reservations(table, context)}."
+
+
+def _with(status: Standing, table: pd.DataFrame) -> list[Any]:
+    """The rows of the curve's parameters that have this status."""
+    of_curve = table["parameter"].isin([*NAMES, "c50_second"])
+    return list(table[of_curve & (table["mixed_status"] == status)].itertuples())
+
+
+def _symbols(status: Standing, table: pd.DataFrame, context: Context) -> str:
+    return _listed([_symbol(row.parameter, context) for row in _with(status, table)])
+
+
+def _reservations(table: pd.DataFrame, context: Context) -> str:
+    given, left_open = (_symbols(one, table, context) for one in (Standing.GIVEN, Standing.OPEN))
+    no_awake = ", with no awake value," * (table["e0_source"].iloc[0] == E0Source.UNKNOWN)
+    words = f", with {given} fixed" if given else ""
+    return words + (f"; the data{no_awake} leave {left_open} open" if left_open else "")
+
+
+def _second_drug(table: pd.DataFrame, context: Context) -> str:
+    """Why it has no C50, and whether the data contradict the additive model."""
+    if not context.second:
+        return ""
+    agent, run = context.second.agent, table.iloc[0]
+    if _with(Standing.INSEPARABLE, table):
+        return (
+            f"The concentrations of {context.agent} and {agent} rise and fall together, so the data"
+            " cannot part their effects, and give neither a C50."
+        )
+    sentences = []
+    if _with(Standing.NO_EFFECT, table):
+        sentences.append(f"No deepening of the index by {agent} is shown, so it has no C50.")
+    if run.p_additive < ALPHA:
+        more = "more" if run.synergy_share > 0.5 else "less"
+        sentences.append(
+            f"The additive model does not fit: together the drugs do {more} than their sum"
+            f" (p {p_relation(run.p_additive)}), so its C50s hold only for the mixtures observed."
+        )
+    return " ".join(sentences)
 
 
 def _value(row: Any) -> str:
@@ -132,6 +167,7 @@ def _table1(tables: Tables, context: Context) -> Display:
         rows,
         " ".join(filter(None, _table1_notes(tables, context))),
         text_columns=(0, 1),
+        advice=_advice(table, context),
     )
 
 
@@ -149,8 +185,8 @@ def _table1_notes(tables: Tables, context: Context) -> list[str]:
     }
     ends = f"Emax is {significant(run.mixed_emax)} (two steps: {significant(run.emax)})."
     return [
-        _advice(tables["table1"]),
         _kinetic_error(context),
+        _second_drug(tables["table1"], context),
         f"{patients}.",
         f"E0 is the mean of {counted(run.volunteers, 'awake recording')}."
         if run.volunteers

@@ -6,12 +6,17 @@ Ce and the index are computed here, and not by the product's model.
 from typing import Literal
 
 import numpy as np
-from model_cohort import drift
+import pandas as pd
+from model_cohort import BOUNDS, drift
 from scipy.signal import lfilter
 
+from apensweep.analysis.population import Awake, population_tables
+from apensweep.analysis.references import E0Source
 from apensweep.pkpd.model import Observations
+from apensweep.pkpd.population import Model
+from apensweep.stats.intervals import Bootstrap
 
-Kind = Literal["additive", "inert", "correlated", "synergistic"]
+Kind = Literal["additive", "inert", "correlated", "premixed", "synergistic"]
 
 TYPICAL = {"ke0": 0.3, "c50": 4.0, "gamma": 2.0, "c50_second": 12.0}
 OMEGA = np.array([0.25, 0.2, 0.15, 0.25])
@@ -34,12 +39,31 @@ def lagged(level: np.ndarray, ke0: float) -> np.ndarray:
     return lfilter([1 - mean_left, mean_left - left], [1, -left], level)
 
 
-def operation(rng: np.random.Generator, kind: Kind, noise: float = 4) -> Observations:
-    ke0, c50, gamma, c50_second = np.exp(rng.normal(0, OMEGA)) * list(TYPICAL.values())
+def table1(
+    patients: list[Observations], resamples: int = 1, persons: list[str] | None = None
+) -> pd.DataFrame:
+    """With one resample, the two steps get sandwich intervals."""
+    seen = {str(place): one for place, one in enumerate(patients)}
+    model, awake = Model(BOUNDS, None, 0.0, (0, 100)), Awake(E0Source.FIXED, E0)
+    sandwich_from = 2 if resamples == 1 else None
+    tables, _ = population_tables(
+        seen, model, awake, Bootstrap(resamples, 0), "µg/ml", 1, sandwich_from, persons, "ng/ml"
+    )
+    return tables["table1"].set_index("parameter")
+
+
+def operation(
+    rng: np.random.Generator, kind: Kind, noise: float = 4, eta: np.ndarray | None = None
+) -> Observations:
+    """Correlated drugs are in proportion at the effect site, and premixed ones in the plasma."""
+    eta = rng.normal(0, OMEGA) if eta is None else eta
+    ke0, c50, gamma, c50_second = np.exp(eta) * list(TYPICAL.values())
     level = targets(rng, 1.5, 5)
     first, second = lagged(level, ke0), lagged(targets(rng, 0.5, 8), SECOND_KE0)
     if kind == "correlated":
         second = 1.5 * first
+    if kind == "premixed":
+        second = lagged(1.5 * level, SECOND_KE0)
     u1, u2 = first / c50, second / c50_second * (kind != "inert")
     u = u1 + u2 + ALPHA * u1 * u2 * (kind == "synergistic")
     effect = E0 / (1 + u**gamma) + drift(rng, TIME.size, noise, 0.7)

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 from two_drugs import OMEGA, TYPICAL, Kind, lagged, operation, table1
 
+from apensweep.analysis.population import beyond_additive
 from apensweep.analysis.second_drug import BAND, by_third
 from calibrations.rates import ALPHA, PATIENTS, coverage, rate
 
@@ -17,7 +18,7 @@ def _covered(studies: list[pd.DataFrame], name: str, column: str = "mixed") -> s
 def second_c50(rng: np.random.Generator) -> None:
     designs: list[tuple[Kind, int, int]] = [
         ("additive", PATIENTS, 300),
-        ("additive", 100, 60),
+        ("additive", 100, 200),
         ("inert", PATIENTS, 300),
         ("correlated", PATIENTS, 60),
         ("premixed", PATIENTS, 60),
@@ -31,11 +32,13 @@ def second_c50(rng: np.random.Generator) -> None:
             f"{kind}: {replicates} studies of {count}",
             dict(rows["mixed_status"].value_counts().items()),
         )
-        print(f"  additivity rejected in {rate(rows['p_additive'] < ALPHA)}", flush=True)
+        misfits = [beyond_additive(row) != 0 for row in rows.itertuples()]
+        print(f"  p of additivity under {ALPHA} in {rate(rows['p_additive'] < ALPHA)}")
+        print(f"  said not to fit in {rate(misfits)}", flush=True)
         if parted := [one for one in studies if one.loc["c50", "mixed_status"] != "inseparable"]:
             for name in ("c50", "c50_second")[: 1 if kind == "inert" else 2]:
                 print(f"  {_covered(parted, name)}")
-            print(f"  two steps' {_covered(parted, 'c50_second', 'estimate')}")
+                print(f"  two steps' {_covered(parted, name, 'estimate')}")
 
 
 def recorded_twice(rng: np.random.Generator) -> None:

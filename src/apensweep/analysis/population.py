@@ -3,11 +3,13 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from enum import StrEnum
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy.special import chdtri, stdtrit
 
+from apensweep.analysis.comparison import ALPHA
 from apensweep.analysis.model_checks import ModelChecks
 from apensweep.analysis.references import E0Source
 from apensweep.parallel import in_threads
@@ -44,6 +46,7 @@ from apensweep.stats.sandwich import sandwich_margins
 _NAMES = [*PARAMETERS, "c50_second", "sigma"]
 _SIGMA = POTENCY + 1
 _WIDEST = 2  # times the estimate, that an interval may reach before its parameter counts as open
+_LEAST_EXCESS = 0.1  # over half the patients, who must depart from additivity in one direction
 
 
 class Standing(StrEnum):
@@ -218,6 +221,15 @@ def _additivity(
         return {"synergy_share": np.nan, "p_additive": np.nan}
     scores = pd.Series(synergy(patients, mixed)).groupby(person).mean().dropna()
     return {"synergy_share": (scores > 0).mean(), "p_additive": wilcoxon(scores.to_numpy())}
+
+
+def beyond_additive(row: Any) -> int:
+    """From a row of Table 1: 1 if the two drugs do more than their sum, −1 if less, or else 0.
+
+    A fit leaves a slight bias in the scores, which the p alone would find in a large cohort.
+    """
+    excess = row.synergy_share - 0.5
+    return int(np.sign(excess)) if row.p_additive < ALPHA and abs(excess) > _LEAST_EXCESS else 0
 
 
 def _status(mixed: Population, typical: np.ndarray, hidden: np.ndarray) -> list[str]:

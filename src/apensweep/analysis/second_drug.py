@@ -19,9 +19,9 @@ BAND = 0.25  # of the first drug's level, within which a value counts as near it
 _FEWEST_PEOPLE = 3  # in a third
 _ENDS = ("", "_low", "_high")
 LEVEL_COLUMNS = [
-    "level",
-    "level_patients",
-    *(f"second_{third}" for third in THIRDS),
+    "ce_first",
+    "shift_patients",
+    *(f"ce_second_{third}" for third in THIRDS),
     *(f"value_{name}{end}" for name in (*THIRDS, "shift") for end in _ENDS),
 ]
 
@@ -40,7 +40,9 @@ def by_level(cohort: Sequence[Scored], reference: Reference) -> dict[str, float]
         second = aligned.patient.second_ce(aligned.series.time[aligned.scored])
         rows = [first - level, second, aligned.value[aligned.scored], np.full(first.size, person)]
         parts.append(np.array(rows)[:, np.abs(first - level) <= BAND * level])
-    return dict.fromkeys(LEVEL_COLUMNS, math.nan) | {"level": level} | by_third(*np.hstack(parts))
+    return (
+        dict.fromkeys(LEVEL_COLUMNS, math.nan) | {"ce_first": level} | by_third(*np.hstack(parts))
+    )
 
 
 def by_third(
@@ -72,11 +74,13 @@ def by_third(
     if {"lowest", "highest"} <= set(members):
         means["shift"] = means["highest"] - means["lowest"]
     count = len(products)
-    found = {f"second_{name}": float(np.median(second[inside])) for name, inside in members.items()}
+    found = {
+        f"ce_second_{name}": float(np.median(second[inside])) for name, inside in members.items()
+    }
     for name, (mean, *without) in means.items():
         margin = stdtrit(count - 1, 0.975) * math.sqrt((count - 1) * np.var(without))
         found |= cells(f"value_{name}", Estimate(mean, mean - margin, mean + margin))
-    return found | {"level_patients": count}
+    return found | {"shift_patients": count}
 
 
 def second_drug_tables(

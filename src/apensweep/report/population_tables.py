@@ -5,9 +5,8 @@ from typing import Any
 
 import pandas as pd
 
-from apensweep.analysis.comparison import ALPHA
 from apensweep.analysis.context import Context
-from apensweep.analysis.population import Standing
+from apensweep.analysis.population import Standing, beyond_additive
 from apensweep.analysis.references import E0Source
 from apensweep.analysis.tidy import Tables
 from apensweep.formatting import counted, estimate, first_few, fixed, p_relation, significant
@@ -82,8 +81,8 @@ def _second_drug(table: pd.DataFrame, context: Context) -> str:
     sentences = []
     if _with(Standing.NO_EFFECT, table):
         sentences.append(f"No deepening of the index by {agent} is shown, so it has no C50.")
-    if run.p_additive < ALPHA:
-        more = "more" if run.synergy_share > 0.5 else "less"
+    if beyond := beyond_additive(run):
+        more = "more" if beyond > 0 else "less"
         sentences.append(
             f"The additive model does not fit: together the drugs do {more} than their sum"
             f" (p {p_relation(run.p_additive)}), so its C50s hold only for the mixtures observed."
@@ -124,7 +123,7 @@ def parameter_title(name: str, context: Context) -> str:
 
 def _symbol(name: str, context: Context) -> str:
     if context.second and name in ("c50", "c50_second"):
-        return f"{context.agent if name == 'c50' else context.second.agent} C50"
+        return f"C50 for {context.agent if name == 'c50' else context.second.agent}"
     return PARAMETERS[name].symbol
 
 

@@ -41,11 +41,11 @@ def level_result(tables: Tables, context: Context) -> str:
         )
     low, high = (
         f"{significant(row[f'value_{third}'])} with {second.agent}"
-        f" {significant(row[f'second_{third}'])} {second.unit}"
+        f" {significant(row[f'ce_second_{third}'])} {second.unit}"
         for third in ("lowest", "highest")
     )
     return (
-        f"At {context.agent} {row.level:g} {context.unit}, {lead} was {low} and {high}, a"
+        f"At {context.agent} {row.ce_first:g} {context.unit}, {lead} was {low} and {high}, a"
         f" difference of {estimate(row, 'value_shift', significant, '95% CI ')}. {_ASSOCIATION}"
     )
 
@@ -79,7 +79,7 @@ def _levels(tables: Tables, context: Context) -> Display:
 
     def value(third: str) -> TableColumn:
         def cell(row: Any) -> str:
-            if math.isnan(ce := getattr(row, f"second_{third}")):
+            if math.isnan(ce := getattr(row, f"ce_second_{third}")):
                 return DASH
             return f"{estimate(row, f'value_{third}', significant)} at {significant(ce)}"
 
@@ -87,7 +87,9 @@ def _levels(tables: Tables, context: Context) -> Display:
 
     columns = [
         index_column(context),
-        TableColumn(f"{context.agent} ({context.unit})", lambda row: significant(row.level)),
+        TableColumn(
+            f"Ce of {context.agent} ({context.unit})", lambda row: significant(row.ce_first)
+        ),
         *map(value, THIRDS),
         TableColumn("Highest − lowest", lambda row: estimate(row, "value_shift", significant)),
     ]

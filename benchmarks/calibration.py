@@ -12,6 +12,7 @@ from calibrations import (
     agreements,
     covariates,
     curves,
+    interaction,
     lags,
     means,
     model_checks,
@@ -59,6 +60,9 @@ PARTS = {
         population.sandwich,
         model_checks.model_checks,
         model_checks.shrinkage,
+        interaction.second_c50,
+        interaction.recorded_twice,
+        interaction.level_shift,
     )
 }
 

@@ -36,6 +36,7 @@ class Scored:
     ke0: float
     ke0_others: float
     e0: float  # that the fit was given, or NaN
+    c50_ratio_others: float = math.nan
 
     @property
     def person(self) -> str:
@@ -76,9 +77,7 @@ def against_others(
 
     matrices = _swapped(scored, series, reference, score)
     found = swap_test(matrices, bootstrap)
-    # A swap that could not be scored must not count for the own record.
-    cautious = [np.where(np.isnan(matrix), np.diag(matrix), matrix) for matrix in matrices]
-    p = swap_test(cautious, bootstrap, TRAINED_SPREAD if index.features else 1).p
+    p = _p_against_chance(matrices, index, bootstrap)
     own, chance = found.own, found.swapped.value
     if reference.by_state:
         own, chance = (
@@ -93,6 +92,33 @@ def against_others(
         "chance": chance,
         "chance_own": own,
     }
+
+
+def combined_against_others(
+    cohort: Sequence[Scored], index: Index, reference: Reference, bootstrap: Bootstrap
+) -> dict[str, float]:
+    """The PK against the combined effect by chance: against others' records of both drugs."""
+    scored = [one for one in cohort if one.has_pk]
+
+    def score(aligned: Aligned, source: Scored, is_own: bool) -> float:
+        if reference.why_no_pk(aligned):
+            return math.nan
+        return reference.held_out_pk(aligned, index, source.ke0_others, source.c50_ratio_others)
+
+    series = [reference.swappable(one.aligned) for one in scored]
+    matrices = _swapped(scored, series, reference, score)
+    found, p = swap_test(matrices, bootstrap), _p_against_chance(matrices, index, bootstrap)
+    return {
+        "chance_combined": found.swapped.value,
+        "chance_combined_own": found.own,
+        "p_combined_swapped": math.nan if math.isnan(found.p) else p,
+    }
+
+
+def _p_against_chance(matrices: list[np.ndarray], index: Index, bootstrap: Bootstrap) -> float:
+    """A swap that could not be scored must not count for the own record."""
+    cautious = [np.where(np.isnan(matrix), np.diag(matrix), matrix) for matrix in matrices]
+    return swap_test(cautious, bootstrap, TRAINED_SPREAD if index.features else 1).p
 
 
 def _mean_of_people(values: Sequence[tuple[bool, str, str, float]], is_own: bool) -> float:

@@ -11,6 +11,7 @@ from apensweep.plotting.population import figure3, goodness_of_fit
 from apensweep.plotting.saved_study import SavedStudy
 from apensweep.plotting.spectrum import spectrum
 from apensweep.plotting.states import states
+from apensweep.plotting.surface import surface
 from apensweep.plotting.vpc import vpc
 
 _FIGURES = {
@@ -18,6 +19,7 @@ _FIGURES = {
     for function in (
         figure1, figure2, figure3, figure4, figure5, figure6, figure7,
         agreement, covariates, flow, goodness_of_fit, ranking, sensitivity, spectrum, states, vpc,
+        surface,
     )
 }  # fmt: skip
 

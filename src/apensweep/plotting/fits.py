@@ -9,8 +9,9 @@ from matplotlib.figure import Figure
 
 from apensweep.formatting import fixed
 from apensweep.pkpd.identifiability import doubted
-from apensweep.pkpd.model import sigmoid
+from apensweep.pkpd.model import combined, sigmoid
 from apensweep.plotting.points import scatter
+from apensweep.plotting.population import combined_axis
 from apensweep.plotting.saved_study import SavedStudy
 from apensweep.plotting.style import (
     BLUE,
@@ -60,12 +61,15 @@ def figure2(study: SavedStudy) -> Figure:
     figure, (loop, closed) = study.subplots(
         TWO_COLUMNS, 2.9, 2, columns=2, sharex=True, sharey=True
     )
+    fit, depth_axis = scores.loc[lead], study.context.reference.depth_axis
+    if study.context.second and pd.notna(fit.c50_ratio):
+        both = combined(epochs[f"{lead}.ce"], epochs["ce_second"], fit.c50_ratio)
+        epochs, depth_axis = epochs.assign(**{f"{lead}.ce": both}), combined_axis(study)
     for axes, x in ((loop, "reference"), (closed, f"{lead}.ce")):
         axes.plot(
             epochs[x], epochs[f"{lead}.value"], color=BLUE, linewidth=0.4, alpha=0.6, zorder=0.9
         )
         scatter(axes, epochs[x], epochs[f"{lead}.value"])
-    fit = scores.loc[lead]
     _curve(closed, epochs[f"{lead}.ce"], fit)
     remark = " (without a curve)" if pd.isna(fit.c50) else ""
     if study.context.fixed_ke0 or "ke0" in doubted(fit["flags"]):
@@ -76,7 +80,7 @@ def figure2(study: SavedStudy) -> Figure:
         title=patient_title(patient),
     )
     closed.set(
-        xlabel=wrapped(study.context.reference.depth_axis, 48),
+        xlabel=wrapped(depth_axis, 48),
         title=f"ke0 = {fixed(fit.ke0, 2)}/min{remark}",
     )
     letter_panels([loop, closed])
@@ -108,7 +112,7 @@ def _epochs_and_scores(
     study: SavedStudy, patient: str, whole: bool = False
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The epochs in the analysis window or the `whole` record, and the scores by index."""
-    columns = ["patient", "time", "in_window", "reference"]
+    columns = ["patient", "time", "in_window", "reference", "ce_second"]
     columns += [f"{name}.{kind}" for name in study.shown for kind in ("value", "ce")]
     epochs = study.tables.series("epochs", columns, [patient])
     scores = study.scores[study.scores["patient"] == patient]
@@ -127,7 +131,9 @@ def _indices_against_reference(study: SavedStudy, patient: str | None, rank: str
     for number, (axes, name) in enumerate(zip(panels, names, strict=True)):
         x, y = scored[name]
         scatter(axes, x, y)
-        _curve(axes, x, scores.loc[name])
+        _curve(
+            axes, x, scores.loc[name], epochs["ce_second"].median() if study.context.second else 0
+        )
         axes.set(ylabel=study.axis_label(name), title=f"PK = {fixed(scores.loc[name, 'pk'], 2)}")
         axes.locator_params(nbins=5)
         study.mark_states(axes.xaxis)
@@ -155,6 +161,7 @@ def _scored(
     return {name: (rows["state"], rows["value"]) for name, rows in own.items()}
 
 
-def _curve(axes: Axes, ce: pd.Series, fit: Any) -> None:
+def _curve(axes: Axes, ce: pd.Series, fit: Any, second_ce: float = 0) -> None:
     grid = np.linspace(ce.min(), ce.max(), 200)
-    axes.plot(grid, sigmoid(grid, fit.c50, fit.gamma, fit.e0, fit.emax), color=INK, linewidth=1.2)
+    both = combined(grid, second_ce, fit.c50_ratio) if second_ce else grid
+    axes.plot(grid, sigmoid(both, fit.c50, fit.gamma, fit.e0, fit.emax), color=INK, linewidth=1.2)

@@ -11,7 +11,7 @@ from apensweep.analysis.context import Context, Sweep
 from apensweep.analysis.tidy import Tables
 from apensweep.indices.catalogue import APEN
 from apensweep.plotting import caption_file
-from apensweep.report import answer, sentences
+from apensweep.report import answer, second_drug, sentences
 from apensweep.report.covariate_tables import association
 from apensweep.report.markup import Display
 from apensweep.report.model_checks import how_it_fits
@@ -109,6 +109,13 @@ def plan(tables: Tables, context: Context) -> dict[tuple[str, str], list[Item]]:
             Table("model_checks", folded=True),
             _working("individuals"),
             _working("awake"),
+        ],
+        ("second", "The second drug"): [
+            Sentence(second_drug.combined_result, "combined"),
+            Table("combined"),
+            Sentence(second_drug.level_result, "second_levels"),
+            Table("second_levels"),
+            Figure("surface"),
         ],
         ("paper", analysis): [
             Sentence(sentences.papers_comparisons, "wilcoxon"),

@@ -13,6 +13,7 @@ from apensweep.report import (
     people_tables,
     population_tables,
     ranking_tables,
+    second_drug,
 )
 from apensweep.report.markup import Display
 
@@ -24,6 +25,7 @@ _DISPLAYS = (
     | patient_tables.DISPLAYS
     | people_tables.DISPLAYS
     | population_tables.DISPLAYS
+    | second_drug.DISPLAYS
 )
 
 

@@ -72,6 +72,7 @@ TABLES = (
     Outputs("cohort_tables", ("table2", "pk_by_n", "findings"), "has_eeg"),
     Outputs("cohort_tables", ("configurations", "selection", "held_out"), "sweeps"),
     Outputs("cohort_tables", ("cut_offs",), "by_state"),
+    Outputs("cohort_tables", ("combined", "second_levels"), "second"),
     Outputs("patient_tables", (), "by_state", series=OBSERVATIONS),
     Outputs("population", POPULATION_TABLES, "has_model", series=RESIDUALS),
     Outputs("population", (), "has_model", series=VPC),
@@ -108,6 +109,7 @@ FIGURES = (
         reads=("table1", "indices", RESIDUALS),
     ),
     Outputs("population", ("vpc",), "has_model", reads=(VPC,)),
+    Outputs("population", ("surface",), "second", reads=("table1", "indices", RESIDUALS)),
 )
 
 

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from apensweep.analysis import between, cohort, coverage, summary
+from apensweep.analysis import between, cohort, coverage, second_drug, summary
 from apensweep.analysis.comparison import saved_comparison
 from apensweep.analysis.context import Context
 from apensweep.analysis.findings import findings
@@ -135,12 +135,15 @@ def between_patients(
         aligned = between.without_signal(shared.aligned(row), reference)
         has_pk = pd.notna(row.pk) and not reference.why_no_pk(aligned)
         e0 = held_e0(row.e0, row.e0_source)
-        return between.Scored(aligned, has_pk, row.ke0, row.ke0_others, e0)
+        return between.Scored(aligned, has_pk, row.ke0, row.ke0_others, e0, row.c50_ratio_others)
 
     def work(index: Index) -> dict[str, float]:
         everyone = [scored(row) for row in table[table["index"] == index.name].itertuples()]
         found = between.against_others(everyone, index, reference, bootstrap)
         found |= between.pooled(everyone, index, reference)
+        if reference.second:
+            found |= between.combined_against_others(everyone, index, reference, bootstrap)
+            found |= second_drug.by_level(everyone, reference)
         if index is present[0]:
             found["likeness"] = between.likeness(everyone, reference)
         return found
@@ -195,6 +198,8 @@ def cohort_tables(
     }
     made |= cohort.index_tables(results, pd.read_parquet(between), selections, context.measure)
     made["sample_size"] = sample_size(results, made["wilcoxon"])
+    if context.second:
+        made |= second_drug.second_drug_tables(results, made["ranking"], made["wilcoxon"])
     if "configurations" in made:  # of ApEn
         made |= cohort.paper_tables(made["configurations"], context.primary, lengths)
         made["findings"] = findings(results, context.like_paper, context.simulated)

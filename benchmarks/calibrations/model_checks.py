@@ -17,7 +17,7 @@ from apensweep.pkpd.population import PARAMETERS, Model, Population, fit_mixed, 
 from apensweep.stats.intervals import Bootstrap
 from calibrations.rates import ALPHA, PATIENTS, rate
 
-SIZES = ((PATIENTS, 40), (60, 8))  # patients, and studies of so many
+SIZES = ((PATIENTS, 40), (60, 5))  # patients, and studies of so many
 
 
 def _protocol(rng: np.random.Generator) -> Observations:

@@ -132,7 +132,8 @@ class ModelChecks:
         drawn = rng.permuted(np.tile(np.arange(SIMULATIONS) % curves, (len(eta), 1)), axis=1)
         points, simulated = [], []
         for person, one in zip(self._people, each, strict=True):
-            at = thinned(one.observed, int(np.clip(share * one.residuals.size, 1, _MOST_OF_ONE)))
+            count = int(np.clip(share * one.residuals.size, 1, _MOST_OF_ONE))
+            at = thinned(one.observed, count, rng.random())  # so that no minute is missed in all
             root = np.linalg.cholesky(noise.correlations(at.time))
             values = one.predictions(eta[person], at)[drawn[person]]
             values += one.sigma * rng.normal(size=values.shape) @ root.T
@@ -158,11 +159,10 @@ class ModelChecks:
     ) -> dict[tuple[Axis, int], dict[str, float]]:
         """Each person has one mean in a bin, so the residuals may correlate in any way."""
         cwres = np.concatenate([one.weighted_residuals() for one in each])
-        people = self._people.repeat([one.residuals.size for one in each])
-        places, found = [self._axes(one.observed) for one in each], {}
+        people, found = self._people.repeat([one.residuals.size for one in each]), {}
         for axis, ends in edges.items():
-            bins = _bin_of(np.concatenate([one[axis] for one in places]), ends)
-            for number in np.unique(bins):
+            bins = np.concatenate([_bin_of(self._axes(one.observed)[axis], ends) for one in each])
+            for number in np.unique(bins).tolist():
                 inside = bins == number
                 means = pd.Series(cwres[inside]).groupby(people[inside]).mean()
                 low, high = np.percentile(cwres[inside], [5, 95])
@@ -182,7 +182,7 @@ def _edges(values: np.ndarray) -> np.ndarray:
 
 
 def _bin_of(values: np.ndarray, edges: np.ndarray) -> np.ndarray:
-    return np.searchsorted(edges[1:-1], values, side="right")
+    return np.searchsorted(edges[1:-1], values, side="right").astype(np.int8)
 
 
 def _percentiles(points: pd.DataFrame, simulated: np.ndarray) -> dict[str, float]:

@@ -51,16 +51,16 @@ def noise_of(times: Sequence[np.ndarray], residuals: Sequence[np.ndarray]) -> No
     return Noise(*found.x.tolist())
 
 
-def thinned(observed: Observations, most: int) -> Observations:
-    """At most so many of the observations, evenly spaced."""
-    kept = _evenly(observed.time.size, most)
+def thinned(observed: Observations, most: int, phase: float) -> Observations:
+    """At most so many of the observations, evenly spaced from that share of the first step."""
+    kept = _evenly(observed.time.size, most, phase)
     second = None if observed.second is None else observed.second[kept]
     return replace(observed, time=observed.time[kept], effect=observed.effect[kept], second=second)
 
 
-def _evenly(size: int, most: int) -> np.ndarray:
+def _evenly(size: int, most: int, phase: float = 0.5) -> np.ndarray:
     count = min(size, most)
-    return ((np.arange(count) + 0.5) * size / count).astype(int)
+    return ((np.arange(count) + phase) * size / count).astype(int)
 
 
 class Individual:

@@ -48,7 +48,9 @@ nav:
       - docs/glossary.md
       - docs/problems.md
   - Guides:
+      - docs/manuscript.md
       - docs/routine.md
+      - docs/second-drug.md
       - docs/covariates.md
       - docs/own-index.md
       - docs/score.md

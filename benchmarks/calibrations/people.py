@@ -1,6 +1,7 @@
 """People who were recorded more than once, and the number of patients that a study needs."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 import pandas as pd
@@ -58,7 +59,7 @@ def _swap_p(rng: np.random.Generator, gain: float, unit: np.ndarray) -> float:
             [[prediction_probability(index[own], record[to]) for to in places] for own in places]
         )
 
-    return swap_test(swap_people(unit.astype(str), np.ones(unit.size), matrix_of), BOOTSTRAP).p
+    return swap_test(swap_people([*map(str, unit)], [1] * unit.size, matrix_of), BOOTSTRAP).p
 
 
 def repeats(rng: np.random.Generator) -> None:
@@ -81,7 +82,7 @@ def repeats(rng: np.random.Generator) -> None:
 
 def sample_size(rng: np.random.Generator) -> None:
     """The power that the stated number of patients really has. Differences are in SDs."""
-    shapes = {
+    shapes: dict[str, Callable[[tuple[int, int]], np.ndarray]] = {
         "normal": rng.standard_normal,
         "heavy tails": lambda size: rng.standard_t(4, size) / math.sqrt(2),
     }

@@ -20,9 +20,9 @@ def manifest(save):
 
 
 def test_a_person_goes_by_their_first_id_and_never_by_name(manifest):
-    people = ["Ann Lee", "007", "ann  lee", "", "7", "n/a", "f"]
+    people = ["Ann Lee", "007", "ann  lee", "", "7", "n/a", "Li"]
     entries = read_manifest(*manifest("abcdefg", Person=people))
-    assert [entry.person for entry in entries] == ["a", "b", "a", "", "b", "f", "f"]
+    assert [entry.person for entry in entries] == ["a", "b", "a", "", "b", "", "g"]
     assert "lee" not in repr(entries).casefold()
 
 
@@ -41,11 +41,12 @@ def test_a_row_that_is_left_out_is_not_parsed(save):
     ("columns", "message"),
     [
         ({"leave_out": ["ill", "ill"]}, "takes out every patient"),
+        ({"person": ["", "a"]}, "a has no person, but their id is the person of b"),
         ({"left_out": ["ill", ""]}, "Did you mean leave_out"),
         ({"leave_ot": ["ill", ""]}, "Did you mean leave_out"),
     ],
 )
-def test_leave_out_is_never_ignored(manifest, columns, message):
+def test_what_is_in_doubt_is_refused(manifest, columns, message):
     with pytest.raises(InputError, match=message):
         read_manifest(*manifest("ab", **columns))
 

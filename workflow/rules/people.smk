@@ -7,7 +7,8 @@ from apensweep.workflow.steps.people import people_tables
 rule people:
     """Where each row of the manifest went, and the description of the cohort."""
     input:
-        analyses=layout.csv(name for name in plan.tables.names if name not in plan.tables.people),
+        analyses=layout.csv(name for name in plan.tables.names if name not in plan.tables.people)
+        + [layout.COVARIATE_POINTS] * plan.context.has_covariates,
     output:
         tables=layout.csv(plan.tables.people),
     log:
@@ -18,7 +19,7 @@ rule people:
             "analysis",
             rows=ManifestRows(plan.cohort.manifest, settings.input),
             awake_rows=plan.cohort.rows(layout.AWAKE) if plan.cohort.awake else None,
-            covariates=settings.covariates,
+            covariates=settings.covariates + settings.adjust_for,
             context=plan.context,
             manifests=plan.manifest_checksums(),
         ),

@@ -100,12 +100,15 @@ def _analyses(tables: Tables, context: Context, lead: str) -> Iterator[tuple[str
             patients = tables[sweep.named("selection")].set_index("estimate")["patients"]
             yield f"Choice of settings for {sweep.label}", patients["held_out_configuration"]
     if context.has_model:
-        yield "Population model", tables["table1"]["patients"].iloc[0]
+        everyone, mixed = tables["table1"][["patients", "mixed_patients"]].iloc[0]
+        yield "Population model", everyone
+        if 0 < mixed < everyone:
+            yield "Mixed model, without outliers", mixed
+    if context.second:
+        combined = tables["combined"].set_index("index")["pk_combined_patients"]
+        yield f"PK of {lead} against both drugs", combined[tables.lead]
     if context.has_covariates:
-        rows = tables["covariates"].query("measure == 'pk'")
-        by_covariate = rows[rows["index"] == tables.lead].groupby("covariate", sort=False)
-        for covariate, patients in by_covariate["patients"].sum().items():
-            yield f"PK of {lead} by {covariate}", patients
+        yield from _by_covariate(tables, context, lead)
     for row in tables["agreement"].itertuples() if context.pairs else ():
         yield f"Agreement of {row.label} with {row.against_label}", row.patients
     for row in tables["sensitivity"].itertuples() if context.variants else ():
@@ -113,21 +116,39 @@ def _analyses(tables: Tables, context: Context, lead: str) -> Iterator[tuple[str
             yield f"{lead} in the variant {row.variant}", row.patients
 
 
+def _by_covariate(tables: Tables, context: Context, lead: str) -> Iterator[tuple[str, int]]:
+    """People are counted from the points, since one can be in several groups."""
+    measure = "value" if context.by_state else "pk"
+    points, effects = (
+        table[(table["index"] == tables.lead) & (table["measure"] == measure)]
+        for table in (tables["series/covariates"], tables["covariates"])
+    )
+    points = points[points["value"].notna() & (points["number"].notna() | (points["level"] != ""))]
+    people = points["patient"].map(tables["quality"].set_index("patient")["person"])
+    for covariate, rows in effects.groupby("covariate", sort=False):
+        patients = people[points["covariate"] == covariate].nunique()
+        yield f"{lead} by {covariate}", patients
+        if "adjusted" in rows and (complete := rows["adjusted_patients"].sum()) < patients:
+            yield f"{lead} by {covariate}, adjusted", complete
+
+
 def characteristics(
     found: Sequence[Characteristic], quality: pd.DataFrame, asked_for: Collection[str]
 ) -> pd.DataFrame:
     """characteristics.csv: a row for each number, and for each group.
 
-    It describes those whose recordings were read, each by the first value that they have.
+    It describes those whose recordings were read, each by their first number, or in each of their
+    groups.
     """
     read, rows = quality[quality["exclusion"] == ""], []
     for one in found:
-        values = read["patient"].map(one.values).groupby(read["person"]).first()
+        recordings = read["patient"].map(one.values)
+        values = recordings.groupby(read["person"]).first()
         known = values.dropna()
         shared = {"covariate": one.name, "level": "", "unit": one.unit, "patients": known.size}
         shared["missing"] = values.size - known.size
         for group in one.groups:
-            own = known == group
+            own = (recordings == group).groupby(read["person"]).any()[known.index]
             rows.append(shared | {"level": group, "patients": own.sum(), "share": own.mean()})
         if not one.groups:
             described = known.astype(float).describe().rename(_DESCRIBED)

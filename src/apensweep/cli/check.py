@@ -328,11 +328,12 @@ class _Check:
                 self.study.notes.tell(f"Drew {counted(drawn, 'page')} in {plots}.")
 
     def _cohort(self, entries: list[Entry]) -> None:
-        for covariate in dict.fromkeys(self.config.covariates + self.config.adjust_for):
+        named = self.config.covariates + self.config.adjust_for
+        for covariate in dict.fromkeys(named):
             with self._going_on():
                 (found,) = read_characteristics(entries, [covariate])
                 self.study.notes.tell(found.summary(len(entries)))
-        demographics(entries, self.config.covariates, self.study.notes)
+        demographics(entries, named, self.study.notes)
         people = len({entry.person or entry.patient for entry in entries})
         if people < len(entries):
             who = counted(people, "patient")

@@ -134,8 +134,7 @@ def whole_manifest(path: Path, defaults: InputSettings) -> Manifest:
         for line, row in lines.items():
             if row["patient"] and (reason := row.get("leave_out")):
                 person = row.get("person") or row["patient"]
-                reason = _NO_REASON if rows.yes_or_no(reason) else " ".join(reason.split())
-                left_out.append(LeftOutRow(row["patient"], person, reason))
+                left_out.append(LeftOutRow(row["patient"], person, _as_published(reason)))
                 entry, found = None, list[str]()
             else:
                 entry, found = _entry(row, main, path.absolute().parent, defaults, table.attrs)
@@ -148,13 +147,23 @@ def whole_manifest(path: Path, defaults: InputSettings) -> Manifest:
     return Manifest(entries, left_out)
 
 
+def _as_published(reason: str) -> str:
+    """On one line, and without the control characters that a Word file cannot hold."""
+    return _NO_REASON if rows.yes_or_no(reason) else re.sub(r"[\x00-\x20]+", " ", reason)
+
+
 def _rename_people(lines: list[dict[str, str]]) -> None:
-    """Each person gets the id of their first row. A row without a person goes by its own id."""
-    named = {rows.plain_id(row["person"]) for row in lines if row.get("person")}
+    """Each person gets the id of their first row."""
     first_ids: dict[str, str] = {}
     for row in lines:
-        if (key := rows.plain_id(row.get("person") or row["patient"])) in named:
-            row["person"] = first_ids.setdefault(key, row["patient"])
+        if row.get("person"):
+            row["person"] = first_ids.setdefault(rows.plain_id(row["person"]), row["patient"])
+    for row in lines:
+        if not row.get("person") and (other := first_ids.get(rows.plain_id(row["patient"]))):
+            raise InputError(
+                f"patient {row['patient']} has no person, but their id is the person of {other}. "
+                "Fill it in, with the same value if they are one person, or else with another."
+            )
 
 
 def _report(problems: list[str]) -> None:

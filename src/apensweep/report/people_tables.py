@@ -105,7 +105,8 @@ def _characteristics(tables: Tables, context: Context) -> Display:
     read = counted(_stage(tables, Stage.INCLUDED)["patients"].item(), "patient")
     notes = [
         f"Of the {read} whose recordings were read. A share is of those without a missing value.",
-        "Someone with several recordings counts once, by the first." * _has_repeats(tables),
+        "Someone with several recordings counts by their first number, and once in each of their"
+        " groups." * _has_repeats(tables),
     ]
     return Display(
         "Characteristics of the patients",

@@ -23,7 +23,10 @@ def people_tables(
 ) -> None:
     saved, manifest, notes = Tables.of(analyses), rows.whole(), Notes()
     made = {"flow": flow(manifest, awake_rows.whole() if awake_rows else None, saved, context)}
-    asked_for = read_characteristics(manifest.entries, covariates)
+    distinct: dict[str, Covariate] = {}
+    for covariate in covariates:
+        distinct.setdefault(covariate.column, covariate)
+    asked_for = read_characteristics(manifest.entries, list(distinct.values()))
     found = [*asked_for, *demographics(manifest.entries, covariates, notes)]
     if context.describes_cohort:
         names = [one.name for one in asked_for]

@@ -312,3 +312,54 @@ def test_a_custom_range_bounds_the_fit():
     assert (row["e0"], row["flags"]) == (80, "e0 at bound")
     with pytest.raises(InputError, match="baseline must lie within range"):
         Study(indices={"custom": [own | {"baseline": 97}]})
+
+
+def induced(folder, seed, dose="120,propofol,140", agent="propofol", model="marsh", rows=ALL):
+    """The operation's gas, after 140 mg of propofol at 2 min. The doses may record another."""
+    gas = operation(seed)[0]
+    flows = np.array([[-0.2729, 0.055, 0.0033], [0.112, -0.055, 0], [0.0419, 0, -0.0033]]) / 60
+    start = [140 / (0.228 * 70), 0, 0]
+    system = flows, np.zeros((3, 1)), [[1, 0, 0]], 0
+    plasma = scipy.signal.lsim(system, 0 * TIME, TIME, start)[1]
+    propofol = np.r_[np.zeros(12), lagged(plasma, 0.26)[:-12]]
+    noise = np.random.default_rng(seed).normal(0, 3, TIME.size)
+    bis = 97 / (1 + (lagged(gas, 0.3) / 1.5 + propofol / 2) ** 2) + noise
+    table = pd.DataFrame({"time": TIME, "bis": bis.clip(1, 100)})
+    table.assign(concentration=pd.Series(gas)[rows]).to_csv(folder / "A.csv", index=False)
+    (folder / "doses.csv").write_text(f"time,drug,bolus (mg)\n{dose}\n")
+    (folder / "m.csv").write_text(
+        "patient,trends,doses,age,sex,weight,height\nA,A.csv,doses.csv,40,F,70,170\n"
+    )
+    study = Study(
+        drug={"agent": "sevoflurane"}, second_drug={"agent": agent, "unit": "µg/ml", "model": model}
+    )
+    (entry,) = read_manifest(folder / "m.csv", InputSettings())
+    return study, read_patient(entry, study.preparation())
+
+
+@pytest.mark.parametrize("rows", [ALL, np.s_[29:]], ids=["whole", "gas is measured later"])
+def test_a_recorded_bolus_gives_the_gas_its_ke0_over_the_whole_case(tmp_path, rows):
+    found = []
+    for seed in range(5):
+        study, patient = induced(tmp_path, seed, rows=rows)
+        row, aligned = study.score(patient)
+        assert (reasons(patient), patient.info.notes.warnings) == ([], [])
+        assert aligned.scored.all()
+        assert patient.info.awake_until <= 120
+        found.append([row["ke0"], row["c50"], row["c50"] / row["c50_ratio"]])
+    print(found)
+    assert np.median(found, axis=0) == pytest.approx([0.3, 1.5, 2], rel=0.1)
+
+
+@pytest.mark.parametrize(
+    "record",
+    [
+        {"dose": "100,remifentanil,0.07", "agent": "remifentanil", "model": "minto"},
+        {"dose": "280,propofol,30"},
+        {"dose": "4000,propofol,50"},
+        {"dose": "100,fentanyl,0.1"},
+    ],
+    ids=["an opioid", "once asleep", "during the operation", "no propofol"],
+)
+def test_other_doses_do_not_explain_an_induction(tmp_path, record):
+    assert reasons(induced(tmp_path, 0, **record)[1]) == ["other_induction"]

@@ -7,6 +7,9 @@ from pydantic import TypeAdapter, ValidationError
 from recording_writers import import_vitaldb
 from vitaldb_server import EEG_BEGINS, ONE_EEG_TRACK, VitalDBServer, case_signals, clinical_table
 
+from apensweep.analysis.preparation import read_patient
+from apensweep.config.load import load_config
+from apensweep.config.study import Study
 from apensweep.datasets.vitaldb import (
     VitalDBSettings,
     as_recorded,
@@ -23,6 +26,8 @@ from apensweep.io.read import read_recording
 from apensweep.io.settings import InputSettings
 from apensweep.pkpd.doses import plasma_concentration
 from apensweep.pkpd.drug import Drug, patients_drug
+from apensweep.pkpd.pharmacokinetics import Body, minto, plasma_curve
+from apensweep.workflow.steps.datasets import choose_cases
 
 PROJECT = Path(__file__).parents[2]
 SECONDS = 100
@@ -319,3 +324,25 @@ def test_covariates_and_the_age_for_mac_come_from_the_clinical_table(tmp_path):
         assert entry.column(name) == read_cases(table)[183][name]
     with pytest.raises(InputError, match=r"no column 'agee'\. Did you mean age"):
         write_manifest(*given, ["agee"])
+
+
+@pytest.mark.parametrize("model", [None, "minto"])
+def test_remifentanil_as_the_second_drug(server, tmp_path, model):
+    second = {"agent": "remifentanil", "unit": "ng/ml", "model": model, "ke0": 0.6}
+    chosen = {"accept_terms": True, "url": server.url, "filter": ["age > 0"], "eeg": False}
+    first = {"agent": "propofol", "unit": "µg/ml"}
+    config = load_config(overrides={"drug": first, "second_drug": second, "vitaldb": chosen})
+    choose_cases(tmp_path / "m.csv", config.vitaldb, config.drug, (), config.second_drug)
+    entries = read_manifest(tmp_path / "m.csv", config.input)
+    assert {int(entry.patient) for entry in entries} <= import_vitaldb().caseids_rft20
+    download_case(config.vitaldb, 3, entries[0].trends)
+    patient = read_patient(entries[0], Study(config, has_eeg=False).preparation())
+    assert (patient.info.excluded, patient.info.notes.warnings) == (None, [])
+    found = patient.trend("second_concentration")
+    if model:  # 60 ml/h of 20 µg/ml
+        doses = np.array([0, SECONDS]), np.array([1.2 / 3600, 0]), np.zeros(2)
+        curve = plasma_curve(minto(Body(33, False, 60, 160.5)), *doses)
+        expected = 1000 * np.interp(found.time, curve.time, curve.value)
+    else:
+        expected = case_signals(3, SECONDS)[1]["Orchestra/RFTN20_CP"][1]
+    np.testing.assert_allclose(found.value, expected, rtol=0.003)

@@ -347,7 +347,6 @@ def test_a_recorded_bolus_gives_the_gas_its_ke0_over_the_whole_case(tmp_path, ro
         assert aligned.scored.all()
         assert patient.info.awake_until <= 120
         found.append([row["ke0"], row["c50"], row["c50"] / row["c50_ratio"]])
-    print(found)
     assert np.median(found, axis=0) == pytest.approx([0.3, 1.5, 2], rel=0.1)
 
 

@@ -13,7 +13,8 @@ from apensweep.preprocessing.epochs import Cause, Signal, twelve_digits
 from apensweep.preprocessing.trends import covered
 
 Ends = tuple[float | None, float | None]  # None: that of the record
-NONE_GIVEN = "none given"  # the source of a second drug that a table of all drugs does not list
+NONE_GIVEN = "none given"  # the source of a second drug of which the record shows none
+_NO_DRUG = 1e-11  # the model's Ce is never quite zero
 
 
 @dataclass(frozen=True)
@@ -120,7 +121,8 @@ class Patient:
         """The second drug's Ce at rising times. NaN where it is not known."""
         if (site := self.info.second_site) is None:
             return np.full(times.size, np.nan)
-        return stated_ce(self.trend(SECOND), self.info.second_drug, site, times)
+        ce = stated_ce(self.trend(SECOND), self.info.second_drug, site, times)
+        return np.where(ce < _NO_DRUG, 0, ce)
 
     def joined(self, n: int) -> np.ndarray:
         """Which epochs are usable only because they skip an artifact."""

@@ -450,7 +450,7 @@ def _if_given(section: Any) -> Any:
         return None
     if not (section.get("agent") and section.get("unit")):
         raise ValueError("must have an agent and a unit, as in {agent: remifentanil, unit: ng/ml}")
-    return section | {"ke0": None} if section.get("ke0") == "published" else section
+    return {**section, "ke0": None} if section.get("ke0") == "published" else section
 
 
 def _with_every_key(drug: SecondDrug | None) -> dict[str, Any]:

@@ -57,7 +57,7 @@ _KPA_PER_VOL_PERCENT = 1.01325
 _CONCENTRATIONS = (MASS_CONCENTRATION, "moles/volume", *GAS_KINDS)
 
 
-class Agent(NamedTuple):
+class DrugRequest(NamedTuple):
     """A drug, as far as reading its record depends on it."""
 
     name: str

@@ -9,7 +9,7 @@ import numpy as np
 
 from apensweep.errors import InputError
 from apensweep.io.clock import Clock, Moment, Span
-from apensweep.io.drugs import Agent, implied_unit
+from apensweep.io.drugs import DrugRequest, implied_unit
 from apensweep.io.extraction import clean_trend, derive
 from apensweep.io.failures import naming, reading
 from apensweep.io.file_sets import main_file
@@ -59,7 +59,7 @@ class Request:
     trends: Sequence[str]
     words: Mapping[str, Sequence[str]]  # of the trends that hold any
     eeg: bool = False
-    second: Agent | None = None
+    second: DrugRequest | None = None
 
     def meaning(self, name: str) -> tuple[str, Ranges]:
         """What kind of trend it is, and what is known of it. Both drugs are read alike."""
@@ -189,10 +189,11 @@ def _find_trends(
         if kind == "concentration" and name in found:
             at, unit = found[name]
             found[name] = at, unit or implied_unit(signals[at].label, drug.unit)
-    if SECOND in found and (at := found[SECOND][0]) == found.get("concentration", [None])[0]:
+    first, second = found.get("concentration"), found.get(SECOND)
+    if first and second and first[0] == second[0]:
         raise InputError(
-            f"{signals[at].label!r} is taken for both drugs. Give each its own in `trend_names`, "
-            f"as concentration and {SECOND}."
+            f"{signals[first[0]].label!r} is taken for both drugs. Give each its own in "
+            f"`trend_names`, as concentration and {SECOND}."
         )
     return found
 

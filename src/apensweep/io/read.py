@@ -9,7 +9,7 @@ import numpy as np
 from apensweep.errors import InputError
 from apensweep.io.clock import Clock, merged
 from apensweep.io.doses.read import read_doses
-from apensweep.io.drugs import Agent, is_intravenous, named_in
+from apensweep.io.drugs import DrugRequest, is_intravenous, named_in
 from apensweep.io.events import consciousness, excluded_periods, window
 from apensweep.io.extraction import without_false_zeros
 from apensweep.io.failures import reading
@@ -36,7 +36,7 @@ def read_recording(
     words: Mapping[str, Sequence[str]] | None = None,
     doses: bool = False,
     strength: str | None = None,
-    second: Agent | None = None,
+    second: DrugRequest | None = None,
     events: bool = False,
     window_columns: tuple[str | None, str | None] = ("start", "end"),
 ) -> Recording:
@@ -62,12 +62,12 @@ def read_recording(
     absent = _absent(trends, found, files, entry)
     notes = Notes()
 
-    def read(drug: Agent, row: Entry, beside: str, is_shared: bool) -> Doses:
+    def read(drug: DrugRequest, row: Entry, beside: str, is_shared: bool) -> Doses:
         file, opioids = _read_doses(row, request, drug, beside, is_shared)
         files.append(file)
         return Doses(*_place_doses(file, row, drug, clock, files[0], trend_shift), opioids)
 
-    first, given, second_given = Agent(agent, unit, doses, strength), None, None
+    first, given, second_given = DrugRequest(agent, unit, doses, strength), None, None
     if doses:
         given = read(first, entry, second.name if second else "", False)
     if second and second.from_doses:
@@ -139,7 +139,7 @@ def _place_trends(
     return found, shift
 
 
-def _shares_doses(entry: Entry, first: Agent) -> bool:
+def _shares_doses(entry: Entry, first: DrugRequest) -> bool:
     """Whether the second drug's file of doses may hold the first's too. A gas has no doses."""
     if entry.second_doses:
         return first.from_doses and entry.second_doses == entry.doses
@@ -147,7 +147,7 @@ def _shares_doses(entry: Entry, first: Agent) -> bool:
 
 
 def _read_doses(
-    entry: Entry, request: Request, drug: Agent, beside: str, is_shared: bool
+    entry: Entry, request: Request, drug: DrugRequest, beside: str, is_shared: bool
 ) -> tuple[InputFile, bool | None]:
     if entry.doses is None and drug.is_second:
         raise InputError(
@@ -169,7 +169,12 @@ def _read_doses(
 
 
 def _place_doses(
-    file: InputFile, entry: Entry, drug: Agent, clock: Clock, first: InputFile, first_shift: float
+    file: InputFile,
+    entry: Entry,
+    drug: DrugRequest,
+    clock: Clock,
+    first: InputFile,
+    first_shift: float,
 ) -> tuple[Trend, Trend]:
     offset, setting = entry.settings.dose_offset, "dose_offset"
     if offset is None and entry.doses == (entry.trends or entry.eeg) and first.trends:

@@ -6,7 +6,7 @@ from typing import Annotated, ClassVar, Literal, TypeVar
 from pydantic import BeforeValidator
 
 from apensweep.errors import InputError
-from apensweep.io.drugs import Agent, is_intravenous, named_in
+from apensweep.io.drugs import DrugRequest, is_intravenous, named_in
 from apensweep.io.manifest import Entry
 from apensweep.io.names import fold
 from apensweep.io.tables.rows import yes_or_no
@@ -75,8 +75,8 @@ class Drug:
         return kind_of(self.unit) in GAS_KINDS
 
     @property
-    def as_read(self) -> Agent:
-        return Agent(self.agent, self.unit, bool(self.model), self.strength, self.section)
+    def as_read(self) -> DrugRequest:
+        return DrugRequest(self.agent, self.unit, bool(self.model), self.strength, self.section)
 
     @property
     def model_title(self) -> str | None:
@@ -103,7 +103,7 @@ class SecondDrug(Drug):
             )
 
     @property
-    def as_read(self) -> Agent:
+    def as_read(self) -> DrugRequest:
         return super().as_read._replace(at_site=self.ke0 == _NO_LAG)
 
     @property

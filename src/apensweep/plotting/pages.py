@@ -111,7 +111,7 @@ class PageLayout:
             self._reference.set_ylabel("")
         self._drugs = [self._reference]
         if second := study.context.second:
-            self._drugs.append(self._panel(wrapped(f"Ce of {second.agent} ({second.unit})", 18)))
+            self._drugs.append(self._panel(wrapped(f"Ce of {second.agent} ({second.unit})", 14)))
         self._spectrogram, self._causes = self._panel("Frequency (Hz)"), self._panel("")
         self._indices = {name: self._panel(study.axis_label(name, 18)) for name in names}
         self._causes.tick_params(axis="y", length=0, labelsize=6.5)

@@ -11,7 +11,7 @@ from apensweep.io.clock import Moment
 from apensweep.io.doses import schedule, words
 from apensweep.io.doses.schedule import KINDS
 from apensweep.io.doses.table import NONE_AS_ZERO, DoseTable
-from apensweep.io.drugs import Agent, names_opioid
+from apensweep.io.drugs import DrugRequest, names_opioid
 from apensweep.io.extraction import is_code
 from apensweep.io.formats.catalogue import open_source
 from apensweep.io.formats.source import Source, StoredSignal
@@ -35,7 +35,7 @@ class DoseRecord(NamedTuple):
 def read_doses(
     path: Path,
     entry: Entry,
-    agent: Agent,
+    agent: DrugRequest,
     beside: str,
     is_shared: bool,
     trends: Sequence[str],
@@ -43,38 +43,39 @@ def read_doses(
 ) -> DoseRecord:
     """One agent's doses. There are none if a table of all drugs has no row of the second.
 
-    `beside` is the study's other drug, and `is_shared` whether the file holds the doses of both.
+    `beside` is the study's other drug, and `is_shared` whether the second's file may hold the
+    first's doses too.
     `trends` are those that the study reads from the same file.
     """
     unit = entry.settings.dose_time_unit or entry.settings.trend_time_unit
     settings = entry.settings.model_copy(update={"trend_time_unit": unit})
     source = open_source(path, settings, notes)
-    signals, (first, second) = source.signals, (agent.name, beside)[:: -1 if agent.is_second else 1]
-    seconds = _named(signals, settings, second, "second_", agent.is_second) if second else {}
+    signals = source.signals
+    first, second = (beside, agent.name) if agent.is_second else (agent.name, beside)
+    # Columns that are named as the second drug's. A plain rate or bolus may be either drug's.
+    seconds = _named(signals, settings, second, "second_", insist=agent.is_second) if second else {}
+    by_rows = agent.is_second and not seconds
     if not agent.is_second:
-        found, theirs = _find(signals, settings, agent), {*seconds.values()}
+        found, theirs = _find(signals, settings, agent), seconds
     elif seconds:
-        plain = (find_trend(kind, signals, settings, first) for kind in KINDS if is_shared)
-        found, theirs = seconds, {at for at in plain if at is not None}
+        found, theirs = seconds, _named(signals, settings, first, insist=False) if is_shared else {}
     else:  # In a file of its own, the names that were given for the first drug do not hold.
         own = settings if is_shared else settings.model_copy(update={"trend_names": {}})
-        found, theirs = _find(signals, own, agent), set()
-    needs_rows = agent.is_second and is_shared and not seconds
+        found, theirs = _find(signals, own, agent), {}
+
     if isinstance(source, TableSource):
-        others = {
-            find_trend(n, signals, settings, second if n == SECOND else first) for n in trends
-        }
+        agents = {name: second if name == SECOND else first for name in trends}
+        read = {find_trend(name, signals, settings, agents[name]) for name in trends} - {None}
         table = DoseTable(
-            source, found, others - {None}, entry.patient, agent, beside, theirs,
-            is_shared and agent.is_second,
-        )  # fmt: skip
-        if needs_rows and not table.names_drugs:
+            source, found, read, entry.patient, agent, beside, theirs.values(), is_shared
+        )
+        if by_rows and is_shared and not table.names_drugs:
             raise _not_told_apart(agent)
-        if table.none_given and not seconds:
+        if by_rows and table.none_given:
             return DoseRecord({}, table.origin, table.opioids)
         given = schedule.from_rows(table.read(agent.strength), entry, agent.section, notes)
         record = DoseRecord(given, table.origin, table.opioids)
-    elif needs_rows:
+    elif by_rows and is_shared:
         raise _not_told_apart(agent)
     else:
         record = _from_tracks(source, found, settings, notes)
@@ -86,7 +87,7 @@ def read_doses(
     return record._replace(given=given)
 
 
-def _not_told_apart(agent: Agent) -> InputError:
+def _not_told_apart(agent: DrugRequest) -> InputError:
     return InputError(
         f"nothing in it is marked as {agent.name}. Name each row's drug in a column drug, call a "
         f"column '{agent.name} rate' or '{agent.name} bolus', or give its own file in the "
@@ -114,7 +115,9 @@ def _named(
     return found
 
 
-def _find(signals: list[StoredSignal], settings: InputSettings, agent: Agent) -> dict[str, int]:
+def _find(
+    signals: list[StoredSignal], settings: InputSettings, agent: DrugRequest
+) -> dict[str, int]:
     found = _named(signals, settings, agent.name)
     if not found and (unnamed := [at for n in _UNNAMED if (at := find(n, signals)) is not None]):
         found = dict.fromkeys(KINDS, unnamed[0])

@@ -12,7 +12,7 @@ from apensweep.io.clock import DAY
 from apensweep.io.doses import schedule, words
 from apensweep.io.doses.schedule import KINDS, Rows
 from apensweep.io.doses.words import Role, Status
-from apensweep.io.drugs import Agent, names_opioid
+from apensweep.io.drugs import DrugRequest, names_opioid
 from apensweep.io.extraction import is_code
 from apensweep.io.formats.table import TableSource
 from apensweep.io.names import fold, split_unit, stated_seconds, words_of
@@ -49,14 +49,14 @@ class DoseTable:
         found: dict[str, int],
         trends: Collection[Any],
         patient: str,
-        agent: Agent,
+        agent: DrugRequest,
         beside: str = "",
         theirs: Collection[int] = (),
         is_shared: bool = False,
     ):
         self.settings, self.notes = source.settings, source.notes
         self.patient, self.drug, self.section = patient, agent.name, agent.section
-        self.beside = beside
+        self.beside, self.is_second = beside, agent.is_second
         names, self.title = source.table.names, source.table.attrs["title"]
         starts = (at for at, name in enumerate(names) if words.is_start(name))
         if (time := next(starts, None) if source.time is None else source.time) is None:
@@ -89,7 +89,7 @@ class DoseTable:
         lists_all = any(not self._is_beside(name) for name in self._drugs())
         self.table = table[rows.patient_rows(table, patient, self.notes, of_doses=True)]
         self.none_given = agent.is_second and lists_all and self._has_no_row()
-        if is_shared and not self._columns(Role.DRUG):
+        if is_shared and not self.names_drugs:
             self._keep_own_columns()
         self.opioids = self._names_opioid() if lists_others else None
         # Before the other drugs' rows go, so that second 0 is that of the trends in the same file.
@@ -194,7 +194,7 @@ class DoseTable:
                 raise InputError(
                     f"the column {column.name!r} has {listed}, and no row for {self.drug!r}. "
                     f"Check the file, and {self.section}.agent. "
-                    f"{_OR_IGNORE if self.section == 'drug' else NONE_AS_ZERO}"
+                    f"{NONE_AS_ZERO if self.is_second else _OR_IGNORE}"
                 )
             # A name that is not known may be a misspelling of ours.
             if others := [name for name in others if not self._is_beside(name)]:

@@ -67,6 +67,15 @@ def test_from_a_trend(read, column, value, names):
     assert patient.info.notes.warnings == []
 
 
+def test_a_trend_in_a_file_of_its_own(read):
+    pump = "time,remifentanil (ng/ml)\n300,0\n600,4\n1200,4\n"
+    cells = {"trends": "trends.csv; note.csv"}
+    patient = read(RECORDED, cells, trends=trends(concentration=3), note=pump)
+    ce = patient.second_ce(TIME)
+    assert (ce[TIME <= 300] == 0).all()  # since it begins at zero
+    assert ce[-1] == pytest.approx(4, rel=0.01)
+
+
 def test_a_pumps_effect_site_is_not_delayed_again(read):
     files = {"trends": trends(concentration=3, **{"remi Ce": 4})}
     names = {"trend_names": "second_concentration=remi Ce"}
@@ -85,6 +94,16 @@ LAYOUTS = {
         "doses": "time,rate (ml/h),strength (mg/ml),second_rate (ml/h)\n"
         "0,60,10,0\n60,60,10,12\n600,30,10,24\n",
         "cells": {"second_drug.strength": "50 µg/ml"},
+    },
+    "one name for both": {
+        "doses": OF_PROPOFOL.replace("rate", "flow"),
+        "second_doses": OF_REMIFENTANIL.replace("rate", "flow"),
+        "cells": {"trend_names": "rate=flow"},
+    },
+    "a name for the first": {
+        "doses": OF_PROPOFOL.replace("rate", "flow"),
+        "second_doses": OF_REMIFENTANIL,
+        "cells": {"trend_names": "rate=flow"},
     },
     "own names": {
         "doses": OF_PROPOFOL.replace("rate", "left"),

@@ -36,6 +36,6 @@ def test_both_planted_c50s_are_found(tmp_path):
     manuscript = text_of(out / "manuscript.docx")
     assert faults_in(manuscript) == []
     for text in (manuscript, (out / "report.html").read_text("utf-8")):
-        assert "1 of the patients were given none" in text
+        assert "not given to 1 of the patients" in text
         assert "Its ke0 was set to 0.595" in text
         assert "Lovelace" not in text

@@ -59,9 +59,12 @@ def read_doses(
         found, theirs = _find(signals, settings, agent), seconds
     elif seconds:
         found, theirs = seconds, _named(signals, settings, first, insist=False) if is_shared else {}
-    else:  # In a file of its own, the names that were given for the first drug do not hold.
-        own = settings if is_shared else settings.model_copy(update={"trend_names": {}})
-        found, theirs = _find(signals, own, agent), {}
+    else:  # A file of its own need not have the names that were given for the first drug's.
+        names = {k: v for k, v in settings.trend_names.items() if find(v, signals) is not None}
+        found, theirs = (
+            _find(signals, settings.model_copy(update={"trend_names": names}), agent),
+            {},
+        )
 
     if isinstance(source, TableSource):
         agents = {name: second if name == SECOND else first for name in trends}

@@ -86,9 +86,9 @@ class DoseTable:
         }
         self.table = table
         lists_others = bool(self._other_drugs()) or Role.OTHER_DRUG in self.roles.values()
-        lists_all = any(not self._is_beside(name) for name in self._drugs())
+        lists_all = self.is_second and any(not self._is_beside(name) for name in self._drugs())
         self.table = table[rows.patient_rows(table, patient, self.notes, of_doses=True)]
-        self.none_given = agent.is_second and lists_all and self._has_no_row()
+        self.none_given = lists_all and self._has_no_row()
         if is_shared and not self.names_drugs:
             self._keep_own_columns()
         self.opioids = self._names_opioid() if lists_others else None

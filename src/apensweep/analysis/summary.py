@@ -66,6 +66,7 @@ def describe_quality(aligned: Aligned, reference: Reference, n: int) -> dict[str
         "gas_spikes": info.drug.gas_spikes,
         "gas_zeros": info.drug.gas_zeros,
         "concentration": info.drug.source,
+        **({"second_concentration": info.second_drug.source} if reference.second else {}),
         "mac_vol_percent": info.drug.mac or np.nan,
         "reference_min": levels.min() if levels.size else np.nan,
         "reference_max": levels.max() if levels.size else np.nan,

@@ -17,7 +17,8 @@ _TEXT = (
     "excluded", "warnings", "problems", "notes", "indices", "reason", "variant", "lost",
     "covariate", "level", "compared_with", "flags", "exclusion", "warning_kinds", "e0_source",
     "mixed_flags", "interval_method", "finding", "paper", "rule", "verdict", "data", "settings",
-    "band", "concentration", "deeper_if", "curve_reason", "overtaken_by", "order_holds",
+    "band", "concentration", "second_concentration",
+    "deeper_if", "curve_reason", "overtaken_by", "order_holds",
     "left_out", "person", "patient_ids", "stage", "analysis", "test",
     "adjusted_for", "adjusted_reason", "trend_axis",
 )  # fmt: skip

@@ -76,6 +76,7 @@ def test_figure_7s_markers_do_not_touch(study_with, tmp_path, lengths, tolerance
 def test_figure_4_shows_many_patients_as_a_density_over_their_whole_range(study_with):
     pk = study_with().scores
     many = pd.concat([pk.drop_duplicates("index").assign(patient=str(one)) for one in range(60)])
+    many["person"] = many["patient"]
     many["pk"] = np.where(many["index"] == "apen", np.where(many["patient"] == "7", 0.3, 0.9), 0.8)
     (axes,) = draw("figure4", study_with(tables={"pk": many})).axes
     x, y = axes.collections[0].get_paths()[0].vertices.T
@@ -100,7 +101,8 @@ def test_figure_4_shows_a_person_with_two_recordings_once(study_with):
     pk = study_with().scores.assign(person=lambda rows: rows["patient"], pk=0.9)
     twice = pd.concat([pk, pk.assign(patient=pk["patient"] + " again", pk=0.7)])
     points = draw("figure4", study_with(tables={"pk": twice})).axes[0].collections[0]
-    assert points.get_offsets()[:, 1].tolist() == pytest.approx([0.8] * len(pk))
+    shown = pk["index"].isin(study_with().tables["pk_by_index"]["index"]).sum()
+    assert points.get_offsets()[:, 1].tolist() == pytest.approx([0.8] * shown)
 
 
 @pytest.mark.parametrize("flags", ["", "gamma undetermined", "ke0 at bound", "flat"])
@@ -225,21 +227,21 @@ def test_the_ranking_shows_chance_and_tuning_only_where_they_exist(study_with):
     assert not any("Chance" in text for text in words(draw("ranking", old)))
     table = usual.assign(pk_swapped=[0.61, 0.62, 0.63, 0.64], pk_tuned=np.nan)
     table = table.assign(pk_swapped_low=0.6, pk_swapped_high=0.7, chance=0.55)
-    (axes,) = draw("ranking", study_with(tables={"ranking": table})).axes
-    lines = {line.get_label(): line for line in axes.lines}
-    for ke0, column, level in [
-        ("the others'", "pk_held_out", "chance"),
-        ("each patient's own", "pk", "pk_swapped"),
+    figure = draw("ranking", study_with(tables={"ranking": table}))
+    (axes,), (legend,) = figure.axes, figure.legends
+    keys = dict(zip((text.get_text() for text in legend.texts), legend.legend_handles, strict=True))
+    assert len(keys) == 4  # and none for tuning
+    for ke0, columns in [
+        ("the others'", ["pk_held_out", "chance"]),
+        ("each patient's own", ["pk", "pk_swapped"]),
     ]:
-        pk, chance = (lines[f"{what} with {ke0} ke0"] for what in ("PK", "Chance"))
-        assert (list(pk.get_xdata()), list(chance.get_xdata())) == (
-            list(table[column]),
-            list(table[level]),
-        )
-        assert (pk.get_color(), *pk.get_ydata()) == (chance.get_color(), *chance.get_ydata())
+        assert f"Chance with {ke0} ke0" in keys
+        colour = keys[f"PK with {ke0} ke0"].get_color()
+        pk, chance = (line for line in axes.lines if line.get_color() == colour)
+        np.testing.assert_array_equal([pk.get_xdata(), chance.get_xdata()], table[columns].T)
+        np.testing.assert_array_equal(pk.get_ydata(), chance.get_ydata())
     bars = [bar.tolist() for bar in axes.collections[2].get_segments()]
     assert bars == [[[0.6, y], [0.7, y]] for y in chance.get_ydata()]
-    assert not any("settings" in label for label in lines)
     fixed = words(draw("ranking", study_with(tables={"ranking": table}, fixed_ke0=0.5)))
     assert "Chance" in fixed
     assert not any("ke0" in text for text in fixed)

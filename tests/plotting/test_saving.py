@@ -19,6 +19,8 @@ from apensweep.plotting.catalogue import draw
 from apensweep.plotting.fonts import installed_font, use_font
 from apensweep.plotting.saving import save
 from apensweep.plotting.style import BLUE, ORANGE
+from apensweep.workflow.ownership import Record
+from apensweep.workflow.steps.figures import draw_figures
 
 
 @pytest.mark.parametrize(("mm", "pixels"), [(84, 992), (85, 1004)])  # of 992.1 and 1003.9
@@ -65,6 +67,18 @@ def test_no_text_is_cut_off_at_the_narrowest_columns(study_with, name):
     drawn, (width, height) = figure.get_tightbbox(), figure.get_size_inches()
     assert round(width * 25.4) in (75, 150)
     assert min(drawn.x0, drawn.y0, width - drawn.x1, height - drawn.y1) > -0.005
+
+
+def test_a_new_png_removes_only_the_formats_that_are_no_longer_asked_for(study_with, tmp_path):
+    png, pdf, svg, tiff = (tmp_path / f"figure4.{kind}" for kind in ("png", "pdf", "svg", "tiff"))
+    with Record(tmp_path).writing([pdf, svg]):
+        pdf.touch()
+        svg.touch()
+    study = study_with()
+    tables, look = list(study.tables.files.values()), (None, (84, 174), OWN_FONT, 50)
+    for file, left in ((tiff, {pdf, svg, tiff}), (png, {png, pdf, tiff})):  # the TIFF has no record
+        draw_figures(tables, [], [file], study.context, ("png", "pdf"), *look)
+        assert set(tmp_path.glob("figure4.*")) == left
 
 
 def test_the_font_is_embedded_whatever_the_case_of_its_name(study_with, tmp_path):

@@ -145,6 +145,7 @@ class _Kind(NamedTuple):
     colour: str
     marker: str
     chance: str = ""
+    chance_label: str = "Chance"
 
 
 def ranking(study: SavedStudy) -> Figure:
@@ -156,19 +157,18 @@ def ranking(study: SavedStudy) -> Figure:
     figure, (axes,) = study.subplots(TWO_COLUMNS, 1.1 + (0.17 + 0.05 * len(kinds)) * len(table))
     shown = table[[kind.column for kind in kinds]].notna().to_numpy()
     lanes = shown.cumsum(axis=1) - (shown.sum(axis=1, keepdims=True) + 1) / 2
-    keys, chance_keys = [], []
+    keys, chance_keys = {}, {}
     for lane, kind in zip(lanes.T, kinds, strict=True):
         y = np.arange(len(table)) + 0.28 * lane
-        keys.append(_intervals(axes, table, kind.column, y, kind.colour, kind.marker, kind.label))
+        keys[kind.label] = _intervals(axes, table, kind.column, y, kind.colour, kind.marker)
         if kind.chance and table[kind.chance].notna().any():
-            chance_keys.append(_chance(axes, table, y, kind))
+            chance_keys[kind.chance_label] = _chance(axes, table, y, kind)
     _index_rows(axes, study, table, 44)
     for text, best in zip(axes.get_yticklabels(), table["as_good_as_best"], strict=True):
         text.set_fontweight("bold" if best == "yes" else "normal")
     axes.set_xlabel(f"{study.pk_axis(60)}, with 95% interval")
-    if len(handles := keys + chance_keys) > 1:
-        labels = [(key[-1] if isinstance(key, tuple) else key).get_label() for key in handles]
-        figure.legend(handles, labels, ncols=2, loc="outside upper right", columnspacing=1)
+    if len(keys := keys | chance_keys) > 1:
+        figure.legend(keys.values(), keys, ncols=2, loc="outside upper right", columnspacing=1)
     return figure
 
 
@@ -179,17 +179,17 @@ def _kinds_of_pk(study: SavedStudy) -> list[_Kind]:
         return [_Kind(study.context.measure, "Pooled PK", BLUE, "o", "chance"), tuned]
     if not study.context.has_model or study.context.fixed_ke0:
         return [_Kind("pk", "Mean PK", BLUE, "o", "pk_swapped"), tuned]
+    others, own = "with the others' ke0", "with each patient's own ke0"
     return [
-        _Kind("pk_held_out", "PK with the others' ke0", ORANGE, "D", "chance"),
-        _Kind("pk", "PK with each patient's own ke0", BLUE, "o", "pk_swapped"),
+        _Kind("pk_held_out", f"PK {others}", ORANGE, "D", "chance", f"Chance {others}"),
+        _Kind("pk", f"PK {own}", BLUE, "o", "pk_swapped", f"Chance {own}"),
         tuned,
     ]
 
 
 def _chance(axes: Axes, table: pd.DataFrame, y: np.ndarray, kind: _Kind) -> Any:
     """The PK with other patients' records, in the lane and colour of the PK that it belongs to."""
-    label = f"Chance{kind.label.partition('PK')[2]}"
-    (tick,) = axes.plot(table[kind.chance], y, "|", color=kind.colour, ms=6, mew=1.5, label=label)
+    (tick,) = axes.plot(table[kind.chance], y, "|", color=kind.colour, ms=6, mew=1.5)
     if f"{kind.chance}_low" not in table:
         return tick
     pale = sns.set_hls_values(kind.colour, l=0.87, s=0.6)
@@ -231,11 +231,10 @@ def sensitivity(study: SavedStudy) -> Figure:
 
 
 def _intervals(
-    axes: Axes, table: pd.DataFrame, column: str, y: np.ndarray, colour: str, marker: str,
-    label: str = "",
-) -> Line2D:  # fmt: skip
+    axes: Axes, table: pd.DataFrame, column: str, y: np.ndarray, colour: str, marker: str
+) -> Line2D:
     axes.hlines(y, table[f"{column}_low"], table[f"{column}_high"], color=colour, linewidth=1.2)
-    return axes.plot(table[column], y, marker, color=colour, label=label, zorder=3)[0]
+    return axes.plot(table[column], y, marker, color=colour, zorder=3)[0]
 
 
 def _index_rows(

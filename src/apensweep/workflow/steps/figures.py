@@ -21,6 +21,7 @@ def draw_figures(
     signals: list[Path],
     files: list[Path],
     context: Context,
+    formats: tuple[str, ...],
     patient: str | None,
     column_mm: tuple[float, float],
     font: str,
@@ -32,15 +33,17 @@ def draw_figures(
     study = SavedStudy(saved, context, patient, Views(signals), widths)
     for name in dict.fromkeys(path.stem for path in files):
         own = [path for path in files if path.stem == name]
-        _remove_other_formats(own)
+        _remove_other_formats(own, formats)
         save(draw(name, study), own, dpi)
 
 
-def _remove_other_formats(files: list[Path]) -> None:
-    """The PNG is what the report shows. An earlier drawing must not pass as a new PNG's figure."""
-    if files[0].with_suffix(".png") in files and (record := Record.above(files[0])):
-        for other in {files[0].with_suffix(f".{kind}") for kind in FIGURE_FORMATS} - set(files):
-            record.remove(other)
+def _remove_other_formats(files: list[Path], formats: tuple[str, ...]) -> None:
+    """No rule renews those, so an earlier drawing would pass as the figure of the new PNG."""
+    png = files[0].with_suffix(".png")
+    if png in files and (record := Record.above(png)):
+        others = {png.with_suffix(f".{kind}") for kind in FIGURE_FORMATS if kind not in formats}
+        for file in others - set(files):
+            record.remove(file)
 
 
 def draw_pages(

@@ -253,7 +253,7 @@ class Study:
     def figure(self):
         plan, path = self.plan.figures, self.results / "figures/figure1.png"
         files, given = [path.with_suffix(f".{kind}") for kind in plan.formats], plan.settings
-        look = given.patient, given.column_mm, given.font, given.dpi
+        look = plan.formats, given.patient, given.column_mm, given.font, given.dpi
         figures.draw_figures(self.patient_tables, [], files, plan.context, *look)
         return path
 

@@ -21,8 +21,8 @@ import platformdirs
 import psutil
 import yaml
 
-from apensweep.config.load import load_config, parse_overrides, upgrade_notes
-from apensweep.config.schema import Config
+from apensweep.config.load import load_config, parse_overrides, read_settings, upgrade_notes
+from apensweep.config.schema import Config, merged
 from apensweep.errors import InputError
 from apensweep.files import can_write, write_text
 from apensweep.installation import DEFAULT_PROFILE, SLURM_PROFILE, SNAKEFILE
@@ -54,7 +54,7 @@ def run(out: Path, words: list[str]) -> int:
     out = out.absolute()
     arguments = sort_arguments(words, out)
     overrides = parse_overrides(arguments.overrides)
-    config = load_config(arguments.files, overrides)
+    config = load_config(arguments.files, merged(_stored_look(arguments, out), overrides))
     check_folder(out)
     for note in upgrade_notes(arguments.files, overrides):
         print(note, file=sys.stderr)
@@ -77,6 +77,14 @@ def run(out: Path, words: list[str]) -> int:
     if status and (out / layout.PREVIOUS).is_dir() and not (out / layout.PROVENANCE).exists():
         print(f"The last whole results are in {out / layout.PREVIOUS}", file=sys.stderr)
     return status
+
+
+def _stored_look(arguments: RunArguments, out: Path) -> dict[str, object]:
+    """Figures that are asked for without a config keep the widths and font of their study."""
+    stored = out / layout.PROVENANCE
+    if arguments.files or not arguments.has("figures") or not stored.is_file():
+        return {}
+    return {"figures": read_settings(stored).get("figures")}
 
 
 def sort_arguments(words: list[str], out: Path) -> RunArguments:

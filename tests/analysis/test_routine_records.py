@@ -362,3 +362,19 @@ def test_a_recorded_bolus_gives_the_gas_its_ke0_over_the_whole_case(tmp_path, ro
 )
 def test_other_doses_do_not_explain_an_induction(tmp_path, record):
     assert reasons(induced(tmp_path, 0, **record)[1]) == ["other_induction"]
+
+
+@pytest.mark.parametrize(
+    ("agent", "remains", "left_out"),
+    [("remifentanil", 0.4, []), ("remifentanil", 0, ["early_end"]), ("ketamine", 0, [])],
+)
+def test_a_second_drug_can_explain_why_the_patient_stays_asleep(agent, remains, left_out):
+    study = Study(
+        drug={"agent": "propofol", "unit": "µg/ml"},
+        second_drug={"agent": agent, "unit": "ng/ml", "ke0": 0.6},
+    )
+    first = 3.0 * (TIME >= 120) * np.where(TIME < 6000, 1, remains)
+    second = (TIME >= 120) * np.where(TIME < 6000, 2.0, 8.0)
+    bis = np.where(TIME < 160, 95.0, 45.0)
+    patient = patient_of(study, first, bis, second_concentration=(TIME, second))
+    assert reasons(patient) == left_out

@@ -261,11 +261,18 @@ class _Judge:
         if drug.log_ends is not None:
             return LeftOut(Unexplained.EARLY_END, drug.log_ends, end)
         last = min(self.drug.trend.time[-1], end, self.drug.last_above(_BEGINS_TO_ACT) + _WAKING_S)
-        if self._has_second_anesthetic and self._second.at(np.array(last)) >= _NEAR_USUAL:
-            return None  # it has taken over
+        if self._second_makes_up(last):
+            return None
         if last >= halved + _WAKING_S and self._is_no_lighter(last - 300, last):
             return LeftOut(Unexplained.EARLY_END, min(halved, drug.given_until or halved), end)
         return None
+
+    def _second_makes_up(self, time: float) -> bool:
+        """Another anesthetic can replace the first drug, and an opioid only a part of it."""
+        if not self._second.usual or self._second.at(np.array(time)) < _ACTS:
+            return False
+        takes_over = self._has_second_anesthetic and self._second.at(np.array(time)) >= _NEAR_USUAL
+        return bool(takes_over or self.drug.at(np.array(time)) >= _BEGINS_TO_ACT)
 
     def _is_no_lighter(self, start: float, end: float) -> bool:
         if not np.isnan(effect := self.effect(start, end)):

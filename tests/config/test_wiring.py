@@ -100,6 +100,7 @@ def write_cohort(folder):
 SMALL_TABLES = {
     "plain": "time,concentration,bis,sevoflurane gauge\n0,1,90,7\n10,2,80,8\n20,3,70,9",
     "two_gases": "time,desflurane,sevoflurane,bis\n0,6,2,90\n10,6,2,80",
+    "three_gases": "time,desflurane,sevoflurane (kPa),isoflurane,bis\n0,6,2,1,90\n10,6,2,1,80",
     "in_kpa": "time,concentration (kPa),bis\n0,1,90\n10,2,80",
     "flagged": "time,concentration,bis,valid\n0,1,90,1\n10,2,80,0\n20,3,70,1",
     "no_times": "concentration,bis\n1,90\n2,80",
@@ -306,6 +307,15 @@ def concentration(study):
     return study.patient.trend("concentration").value.tolist()
 
 
+def second_concentration(study):
+    return study.patient.trend("second_concentration").value.tolist()
+
+
+def second_ce(study):
+    """A minute after the first dose."""
+    return study.patient.second_ce(np.array([60.0])).item()
+
+
 def peak_concentration(study):
     return max(concentration(study))
 
@@ -487,6 +497,10 @@ DOSES = on("doses") | {
     "window.after_min": 0,
     "drug.strength": "10 mg/ml",
 }
+SECOND_DOSES = on("doses") | {
+    key.replace("drug", "second_drug"): value for key, value in DOSES.items() if "drug" in key
+}
+SECOND_GAS = on("three_gases") | {"second_drug.agent": "sevoflurane", "second_drug.unit": "kPa"}
 AGAINST_PSI = ONE | {"reference": "psi"}
 AGAINST_SCORE = ONE | {"reference": "score", "reference_trend.direction": "falls"}
 ASSESSED = AGAINST_SCORE | {"reference_trend.kind": "assessments"}
@@ -561,6 +575,12 @@ CASES = [Case(*line) for line in [
     ("drug.model", "marsh", DOSES, peak_concentration, falls),
     ("drug.strength", "20 mg/ml", DOSES, peak_concentration, rises),
     ("drug.opioids", True, DOSES, concentration, changes),
+    ("second_drug.agent", "isoflurane", SECOND_GAS, second_concentration, becomes([1, 1])),
+    ("second_drug.unit", "mmHg", SECOND_GAS, second_concentration, is_near([15, 15])),
+    ("second_drug.model", "marsh", SECOND_DOSES, second_ce, changes),
+    ("second_drug.strength", "20 mg/ml", SECOND_DOSES, second_ce, rises),
+    ("second_drug.opioids", True, SECOND_DOSES, second_concentration, changes),
+    ("second_drug.ke0", 1, SECOND_DOSES, second_ce, rises),
     ("model.clean_gas", False, on("spike"), peak_concentration, becomes(18)),
 
     # The prepared EEG

@@ -111,10 +111,24 @@ def test_people_and_recordings_both_add_up(saved):
         ["not_scored", "X", "no value", 1, 1, "d"],
     ]
     assert who_was_listed(saved, CONTEXT) == (
-        "Left out beforehand: 3 of 8 recordings (Ketamine: 2; no consent: 1)."
+        "Left out by the investigators: 3 of 8 recordings (Ketamine: 2; no consent: 1)."
     )
     texts = [text.get_text() for text in draw_flow(SavedStudy(saved, CONTEXT)).axes[0].texts]
     assert {"Listed: 8 recordings of 5 patients", "Left out: 3 recordings"} <= {*texts}
+
+
+def test_someone_in_two_groups_counts_once_in_a_covariates_analysis(saved):
+    names = {"index": "x", "measure": "pk", "covariate": "visit"}
+    points = {"patient": ["a1", "a2", "c", "d"], "level": [*"ABAB"], "value": [1, 1, 1, np.nan]}
+    saved["series/covariates"] = pd.DataFrame(points | names).assign(number=np.nan)
+    effects = {"patients": [2, 1], "adjusted_patients": [1, 1], "adjusted": np.nan}
+    saved["covariates"] = pd.DataFrame(effects | names)
+    manifest = Manifest([Entry(patient="a1")], [])
+    table = flow(manifest, None, saved, replace(CONTEXT, has_covariates=True))
+    assert table[["analysis", "patients"]].tail(2).to_numpy().tolist() == [
+        ["X by visit", 2],
+        ["X by visit, adjusted", 1],
+    ]
 
 
 def test_the_description_counts_each_person_once_and_hides_a_great_age(saved):

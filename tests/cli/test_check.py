@@ -4,6 +4,9 @@ import pytest
 from crashing import examine_or_die
 
 from apensweep.cli import check, main
+from apensweep.config.load import load_config
+from apensweep.errors import InputError
+from apensweep.workflow.plan import Plan
 
 
 @pytest.fixture
@@ -59,3 +62,23 @@ def test_a_cell_that_only_a_variant_reads_is_checked(study, capfd):
     first, second = (line for line in lines if line.startswith("Problem"))
     assert "patient P2: 2.csv: in the variant surgery, incision is 'soon'" in first
     assert "patient P3: 3.csv: in the variant surgery, incision is empty" in second
+
+
+def test_repeats_stop_training_until_the_manifest_names_each_person(study, capsys):
+    def checked(indices, last_column):
+        rows = [f"sub-{at // 2}_ses-{at % 2},{at + 1}.csv,{at // 2}," for at in range(6)]
+        rows = [f"patient,trends,{last_column},leave_out", *rows, "gone,absent.csv,,no consent"]
+        study.with_name("manifest.csv").write_text("\n".join(rows))
+        study.write_text(f"manifest: manifest.csv\nindices: {{custom: {indices}}}")
+        main(["check", str(study), "--cores", "1"])
+        return capsys.readouterr().out
+
+    trained = "[{name: own, model: linear, features: [bis]}]"
+    assert "Warning: sub-0_ses-0 and sub-0_ses-1 seem to be one person" in checked("[]", "site")
+    assert "Problem: The index own would be tested on people" in checked(trained, "site")
+    with pytest.raises(InputError, match="seem to be one person"):
+        Plan(load_config([study]), study.parent / "out")
+    said = checked(trained, "person")
+    assert "leave_out takes out 1 row: gone." in said
+    assert "the 6 recordings count as 3 patients" in said
+    assert "0 problems" in said

@@ -128,8 +128,8 @@ def _by_covariate(tables: Tables, context: Context, lead: str) -> Iterator[tuple
     for covariate, rows in effects.groupby("covariate", sort=False):
         patients = people[points["covariate"] == covariate].nunique()
         yield f"{lead} by {covariate}", patients
-        if "adjusted" in rows and (complete := rows["adjusted_patients"].sum()) < patients:
-            yield f"{lead} by {covariate}, adjusted", complete
+        if "adjusted" in rows and (lost := (rows["patients"] - rows["adjusted_patients"]).sum()):
+            yield f"{lead} by {covariate}, adjusted", patients - lost
 
 
 def characteristics(

@@ -27,6 +27,7 @@ _STAGES = {
     Stage.VOLUNTEER_LEFT_OUT: "Awake volunteers left out: {reason}",
 }
 _USUAL_DIFFERENCE = 0.05
+_MOST_REASONS = 4  # in a sentence
 
 
 def _stage(tables: Tables, stage: Stage) -> pd.DataFrame:
@@ -49,11 +50,10 @@ def who_was_listed(tables: Tables, context: Context) -> str:
     noun, said = "recording" if _has_repeats(tables) else "patient", []
     if len(out := _stage(tables, Stage.LEFT_OUT)):
         listed = _stage(tables, Stage.LISTED)["recordings"].item()
+        share = f"{out['recordings'].sum():,.0f} of {counted(listed, noun)}"
         reasons = "; ".join(f"{row.reason}: {row.recordings:,.0f}" for row in out.itertuples())
-        said.append(
-            f"Left out beforehand: {out['recordings'].sum():,.0f} of {counted(listed, noun)}"
-            f" ({reasons})."
-        )
+        why = f"({reasons})" if len(out) <= _MOST_REASONS else f"for {len(out):,} reasons"
+        said.append(f"Left out by the investigators: {share} {why}.")
     read = _stage(tables, Stage.INCLUDED).iloc[0]
     if read["recordings"] > read["patients"]:
         said.append(

@@ -23,7 +23,6 @@ def jackknife_reach(patients: int, alpha: float, power: float) -> float:
     return _t_reach(patients, alpha, power) if 0.5 ** (patients - 1) < alpha else math.inf
 
 
-@cache
 def wilcoxon_reach(patients: int, alpha: float, power: float) -> float:
     """The `Reach` of the exact signed-rank test, if the differences are normal.
 
@@ -47,15 +46,24 @@ def wilcoxon_reach(patients: int, alpha: float, power: float) -> float:
     """
     if patients > _SIMULATED_UP_TO:
         return _t_reach(patients * _EFFICIENCY, alpha, power)
+    shifts = _significant_from(patients, alpha)
+    return float(np.quantile(shifts, power)) if shifts.size else math.inf
+
+
+@cache
+def _significant_from(patients: int, alpha: float) -> np.ndarray:
+    """The least shift with which each simulated study is significant. Empty if none can be."""
     chance = np.ones(1)  # of each rank sum
     for rank in range(1, patients + 1):
         chance = (np.pad(chance, (0, rank)) + np.pad(chance, (rank, 0))) / 2
     if (most := np.count_nonzero(2 * np.cumsum(chance) < alpha) - 1) < 0:
-        return math.inf
+        return np.empty(0)
     noise = np.random.default_rng(0).standard_normal((_STUDIES, patients), np.float32)
     first, second = np.triu_indices(patients)
-    sums = noise.take(first, axis=1) + noise.take(second, axis=1)
-    return float(np.quantile(-np.partition(sums, most)[:, most] / 2, power))
+    sums = noise.take(first, axis=1)
+    sums += noise.take(second, axis=1)
+    sums.partition(most)
+    return -sums[:, most] / 2
 
 
 def _t_reach(patients: float, alpha: float, power: float) -> float:

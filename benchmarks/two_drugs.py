@@ -16,7 +16,7 @@ from apensweep.pkpd.model import Observations
 from apensweep.pkpd.population import Model
 from apensweep.stats.intervals import Bootstrap
 
-Kind = Literal["additive", "inert", "correlated", "premixed", "synergistic"]
+Kind = Literal["additive", "inert", "inert, given first", "correlated", "premixed", "synergistic"]
 
 TYPICAL = {"ke0": 0.3, "c50": 4.0, "gamma": 2.0, "c50_second": 12.0}
 OMEGA = np.array([0.25, 0.2, 0.15, 0.25])
@@ -55,16 +55,21 @@ def table1(
 def operation(
     rng: np.random.Generator, kind: Kind, noise: float = 4, eta: np.ndarray | None = None
 ) -> Observations:
-    """Correlated drugs are in proportion at the effect site, and premixed ones in the plasma."""
+    """Correlated drugs are in proportion at the effect site, and premixed ones in the plasma.
+
+    A drug that is given first meets a shallow curve, which is the hardest case for the fit.
+    """
     eta = rng.normal(0, OMEGA) if eta is None else eta
     ke0, c50, gamma, c50_second = np.exp(eta) * list(TYPICAL.values())
     level = targets(rng, 1.5, 5)
+    if kind == "inert, given first":
+        level, gamma = level * (TIME > 7), gamma / 2
     first, second = lagged(level, ke0), lagged(targets(rng, 0.5, 8), SECOND_KE0)
     if kind == "correlated":
         second = 1.5 * first
     if kind == "premixed":
         second = lagged(1.5 * level, SECOND_KE0)
-    u1, u2 = first / c50, second / c50_second * (kind != "inert")
+    u1, u2 = first / c50, second / c50_second * ("inert" not in kind)
     u = u1 + u2 + ALPHA * u1 * u2 * (kind == "synergistic")
     effect = E0 / (1 + u**gamma) + drift(rng, TIME.size, noise, 0.7)
     return Observations(TIME, level, TIME, effect, second=second)

@@ -20,6 +20,7 @@ def second_c50(rng: np.random.Generator) -> None:
         ("additive", PATIENTS, 300),
         ("additive", 100, 200),
         ("inert", PATIENTS, 300),
+        ("inert, given first", PATIENTS, 100),
         ("correlated", PATIENTS, 60),
         ("premixed", PATIENTS, 60),
         ("synergistic", PATIENTS, 100),
@@ -32,11 +33,13 @@ def second_c50(rng: np.random.Generator) -> None:
             f"{kind}: {replicates} studies of {count}",
             dict(rows["mixed_status"].value_counts().items()),
         )
+        print(f"  an effect shown in {rate(np.isfinite(rows['mixed']))}")
+        print(f"  not converged in {rate(rows['mixed_flags'].str.contains('not converged'))}")
         misfits = [beyond_additive(row) != 0 for row in rows.itertuples()]
         print(f"  p of additivity under {ALPHA} in {rate(rows['p_additive'] < ALPHA)}")
         print(f"  said not to fit in {rate(misfits)}", flush=True)
         if parted := [one for one in studies if one.loc["c50", "mixed_status"] != "inseparable"]:
-            for name in ("c50", "c50_second")[: 1 if kind == "inert" else 2]:
+            for name in ("c50", "c50_second")[: 1 if "inert" in kind else 2]:
                 print(f"  {_covered(parted, name)}")
                 print(f"  two steps' {_covered(parted, name, 'estimate')}")
 

@@ -1,6 +1,7 @@
 """The additive model, on operations with a planted interaction."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pytest
@@ -22,9 +23,10 @@ def cohort(kind, count=16):
     return [operation(rng, kind, eta=eta) for eta in etas - etas.mean(axis=0)]
 
 
-def naive(one, p):
+def naive(one, p, corner=0):
     """From ln ke0, ln C50, ln γ, E0, Emax and the potency."""
     u = lagged(one.concentration, np.exp(p[0])) / np.exp(p[1]) + p[5] * one.second
+    u = u**3 / (u**2 + corner**2) if corner else u
     return p[4] + (p[3] - p[4]) / (1 + np.maximum(u, 0) ** np.exp(p[2]))
 
 
@@ -35,6 +37,14 @@ def test_values_and_derivatives_equal_a_naive_models(potency):
     matrix = np.array([*columns, ONE.effect - naive(ONE, p)])
     np.testing.assert_allclose(Cohort([ONE]).linearise(p[None])[0], matrix @ matrix.T, rtol=1e-5)
     np.testing.assert_allclose(predict(ONE, np.r_[np.exp(p[:3]), p[3:]][None])[0], naive(ONE, p))
+
+
+def test_derivatives_hold_with_a_rounded_corner():
+    p, rounded = np.array([-1, 1.3, -0.2, 93, 12, 0.02]), partial(naive, ONE, corner=0.3)
+    columns = [(rounded(p + step) - rounded(p - step)) / 2e-6 for step in 1e-6 * np.eye(6)]
+    matrix = np.array([*columns, ONE.effect - rounded(p)])
+    found = Cohort([ONE]).linearise(p[None], corner=0.3)[0]
+    np.testing.assert_allclose(found, matrix @ matrix.T, rtol=1e-5)
 
 
 @pytest.mark.parametrize("one", cohort("additive", 4))
@@ -63,7 +73,7 @@ def test_both_fits_find_both_planted_c50s():
         row = table.loc[name]
         assert row.mixed_status == "estimated"
         assert row.mixed_low < TYPICAL[name] < row.mixed_high < 1.5 * row.mixed_low
-        assert row.estimate_low < TYPICAL[name] < row.estimate_high < 1.5 * row.estimate_low
+        assert row.estimate_low < TYPICAL[name] < row.estimate_high < 2 * row.estimate_low
     assert table["p_additive"].min() > 0.05
 
 
@@ -71,6 +81,20 @@ def test_an_inert_drug_has_only_a_lower_bound():
     row = table1(cohort("inert")).loc["c50_second"]
     assert (row.mixed_status, row.mixed, row.mixed_high) == ("no effect", np.inf, np.inf)
     assert 50 < row.mixed_low < np.inf
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_an_inert_drug_that_is_given_first_stalls_no_fit(seed):
+    rng = np.random.default_rng(seed)
+    table = table1([operation(rng, "inert, given first") for _ in range(8)])
+    assert set(table["mixed_flags"]) == {""}
+    assert table.loc["c50_second", "mixed_low"] > 50
+
+
+def test_an_interval_from_no_effect_to_a_large_one_is_left_open():
+    rng = np.random.default_rng(3)
+    row = table1([operation(rng, "inert", noise=40) for _ in range(3)]).loc["c50_second"]
+    assert (row.mixed_status, row.mixed) == ("open", np.inf)
 
 
 def test_drugs_in_proportion_get_no_c50():

@@ -46,6 +46,7 @@ from apensweep.stats.sandwich import sandwich_margins
 _NAMES = [*PARAMETERS, "c50_second", "sigma"]
 _SIGMA = POTENCY + 1
 _WIDEST = 2  # times the estimate, that an interval may reach before its parameter counts as open
+_NO_EFFECT = 0.2  # the most that a drug without effect may add to U, at its usual Ce
 _LEAST_EXCESS = 0.1  # over half the patients, who must depart from additivity in one direction
 
 
@@ -55,7 +56,7 @@ class Standing(StrEnum):
     ESTIMATED = "estimated"
     GIVEN = "given"
     OPEN = "open"
-    NO_EFFECT = "no effect"  # of the second drug: the interval of its potency reaches zero
+    NO_EFFECT = "no effect"  # of the second drug: its potency's interval holds zero, and is narrow
     INSEPARABLE = "inseparable"  # the two drugs' Ce rise and fall in proportion
 
 
@@ -239,6 +240,8 @@ def _status(mixed: Population, typical: np.ndarray, hidden: np.ndarray) -> list[
     (estimate, _, high), space = typical[:, :-1], mixed.variability.space
     free, positive = (np.append(each[:POTENCY], True) for each in (space.free, space.logged))
     is_open = free & positive & ~(high <= _WIDEST * estimate)
+    if np.isinf(estimate[POTENCY]):  # an interval that also holds a large effect shows nothing
+        is_open[POTENCY] = not space.cohort.second_level() / typical[1, POTENCY] <= _NO_EFFECT
     status = np.select(
         [is_open | hidden, np.isinf(estimate), free],
         [Standing.OPEN, Standing.NO_EFFECT, Standing.ESTIMATED],

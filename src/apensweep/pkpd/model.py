@@ -103,18 +103,22 @@ class Cohort:
             return combined(self.points[CE], self.points[SECOND], c50_ratio)
         return self.points[CE].copy()
 
-    def linearise(self, parameters: np.ndarray, patients: np.ndarray | None = None) -> np.ndarray:
+    def linearise(
+        self, parameters: np.ndarray, patients: np.ndarray | None = None, corner: float = 0.0
+    ) -> np.ndarray:
         """The cross products of derivatives and residuals, for each row of parameters.
 
         The residual is last. `patients` says whose each row is. Without it, there is a row for
-        each patient.
+        each patient. With two drugs, a `corner` rounds the curve's start: U becomes
+        U³ / (U² + corner²).
         """
         from apensweep.pkpd import model_loops
 
         spans = self.spans if patients is None else self.spans[patients]
         size = POTENCY + self.has_second
         products = np.empty((len(spans), size + 1, size + 1))
-        model_loops.linearise(self.record, spans, self.points, parameters, products)
+        corner = corner if self.has_second else 0.0
+        model_loops.linearise(self.record, spans, self.points, parameters, corner, products)
         return products
 
 

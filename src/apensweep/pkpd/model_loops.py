@@ -130,7 +130,9 @@ def _ratio(points: Array, parameters: Array) -> float:
 
 
 @loop
-def cross_products(points: Array, first: int, end: int, parameters: Array, out: Array) -> None:
+def cross_products(
+    points: Array, first: int, end: int, parameters: Array, corner: float, out: Array
+) -> None:
     """The derivatives by each parameter, and then the residual, each times each."""
     size = _size(points)
     for row in range(size + 1):
@@ -141,13 +143,15 @@ def cross_products(points: Array, first: int, end: int, parameters: Array, out: 
     for i in range(uint64(first), uint64(end)):
         share, remainder = points[SHARE, i], points[REMAINDER, i]
         steepness = scale * share * remainder
-        by_ke0 = steepness * points[CE_SLOPE, i] / points[CE, i]
+        ce = points[CE, i]
         by_gamma = steepness * (points[LOG_CE, i] - log_c50)
         residual, weight = points[EFFECT, i] - e0 * remainder - emax * share, points[WEIGHT, i]
         if size == POTENCY:
+            by_ke0 = steepness * points[CE_SLOPE, i] / ce
             _add_products((by_ke0, -steepness, by_gamma, remainder, share, residual), weight, out)
             continue
-        ce = points[CE, i]
+        steepness *= 1 + 2 * corner**2 / (corner**2 + (ce / c50) ** 2)
+        by_ke0 = steepness * points[CE_SLOPE, i] / ce
         by_potency = steepness * c50 * points[SECOND, i] / ce if ce > TINY else 0.0
         by_c50 = parameters[POTENCY] * by_potency - steepness
         terms = by_ke0, by_c50, by_gamma, remainder, share, by_potency, residual
@@ -155,7 +159,9 @@ def cross_products(points: Array, first: int, end: int, parameters: Array, out: 
 
 
 @stored
-def linearise(record: Array, spans: Array, points: Array, parameters: Array, out: Array) -> None:
+def linearise(
+    record: Array, spans: Array, points: Array, parameters: Array, corner: float, out: Array
+) -> None:
     for patient in range(spans.shape[0]):
         first, end = spans[patient, 1], spans[patient, 3]
         effect_site(
@@ -163,8 +169,12 @@ def linearise(record: Array, spans: Array, points: Array, parameters: Array, out
         )
         add_second(points, first, end, _ratio(points, parameters[patient]))
         take_logs(points, first, end)
+        if corner:
+            width = corner * math.exp(parameters[patient, C50])
+            for i in range(first, end):
+                points[LOG_CE, i] -= math.log1p((width / points[CE, i]) ** 2)
         shares(points, first, end, parameters[patient])
-        cross_products(points, first, end, parameters[patient], out[patient])
+        cross_products(points, first, end, parameters[patient], corner, out[patient])
 
 
 # Places after the parameters in a row of results. The last is an isotonic regression's error.
@@ -281,7 +291,7 @@ def _minimise(
             best[CONVERGED] = 1
             return
         if gain > 0:
-            cross_products(points, 0, count, best, products)
+            cross_products(points, 0, count, best, 0.0, products)
         damping = max(damping / 5, 1e-12) if gain > 0 else max(damping * 10, 1e-9)
         _step(products, _size(points), damping, limits, best, work[1], trial)
 

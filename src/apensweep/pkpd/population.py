@@ -27,6 +27,9 @@ _RESAMPLE_TOLERANCE = 0.02  # standard errors; far below the bootstrap's own noi
 _MIXED_TOLERANCE = 0.005  # standard errors
 _NO_VARIANCE = 1e-5  # a CV of 0.3%
 _FEWEST_TO_COMPARE = 5
+# Where only the second drug is present, a shallow curve has a corner at a potency of zero, and FOCE
+# would stall on it. Rounding it lowers U by 2% at 0.3, and by 0.2% at 1.
+_CORNER = 0.04
 _SMALL_STEP = 1e-6  # on the working scale
 _OUTLIER_SDS, _OUTLIER_FACTOR = 4, 3
 
@@ -135,7 +138,9 @@ class Space:
         """As `Cohort.linearise`, for parameters and derivatives on the working scale."""
         natural, slopes = self.natural(working), np.ones((len(working), self.free.size + 1))
         slopes[:, :-1] = np.where(self._linear, np.where(self.logged, natural, self._units), 1)
-        products = self.cohort.linearise(np.where(self._linear, natural, working), patients)
+        products = self.cohort.linearise(
+            np.where(self._linear, natural, working), patients, _CORNER
+        )
         return products * slopes[:, :, None] * slopes[:, None]
 
     def subjects(self, typical: np.ndarray, weights: np.ndarray) -> foce.Subjects:

@@ -76,7 +76,7 @@ def _second_drug(table: pd.DataFrame, context: Context) -> str:
     if _with(Standing.INSEPARABLE, table):
         return (
             f"The concentrations of {context.agent} and {agent} rise and fall together, so the data"
-            " cannot part their effects, and give neither a C50."
+            " cannot part their effects. Neither has a C50, and ke0 and γ are the mixture's."
         )
     sentences = []
     if _with(Standing.NO_EFFECT, table):

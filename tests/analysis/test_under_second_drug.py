@@ -79,7 +79,8 @@ def test_the_combined_pk_beats_chance_only_with_the_own_record():
     depths = [ce(first, 0.5) + 0.45 * ce(second, 0.6) for first, second in map(levels, range(8))]
     swapped = [
         naive.pk(-scored(one)[1].aligned.value[::5], depths[other][::5])
-        for one, other in permutations(range(8), 2)
+        for block in (range(4), range(4, 8))
+        for one, other in permutations(block, 2)
     ]
     assert own["chance_combined"] == pytest.approx(np.mean(swapped), abs=0.01)
     assert own["chance_combined_own"] > 0.95

@@ -44,7 +44,7 @@ def surface(study: SavedStudy) -> Figure:
     if has_surface := np.isfinite(effect).any():
         lines = axes.contour(x, y, effect, levels, colors=INK, linewidths=0.8, linestyles="solid")
         for label in axes.clabel(lines, fmt="%g", fontsize=7):
-            label.set_path_effects([withStroke(linewidth=1.5, foreground="white")])
+            label.set(clip_on=False, path_effects=[withStroke(linewidth=1.5, foreground="white")])
     axes.set_title(model.title if has_surface else "The data determine no surface")
     axes.set_xlabel(wrapped(study.context.reference.depth_axis, 40))
     axes.set_ylabel(f"Effect-site {second.agent} ({second.unit})")

@@ -74,9 +74,7 @@ def join_scores(batches: list[pd.DataFrame], primaries: Mapping[str, str]) -> pd
 
 def pk_table(scores: pd.DataFrame) -> pd.DataFrame:
     """pk.csv, which has every measure of the joined scores."""
-    if "pk_combined" in scores:
-        scores = scores.assign(c50_second=scores["c50"] / scores["c50_ratio"])
-    else:
+    if "pk_combined" not in scores:
         scores = scores.drop(columns=["c50_ratio", "c50_ratio_others"])
     return scores[[*_FIRST, *scores.columns.drop([*_FIRST, *_BOOKKEEPING])]]
 

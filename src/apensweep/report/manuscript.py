@@ -12,7 +12,7 @@ from apensweep.analysis.tidy import Tables
 from apensweep.files import atomic
 from apensweep.report.markup import Display
 from apensweep.report.methods import methods
-from apensweep.report.outline import Figure, Section, Sentence, Table, sections
+from apensweep.report.outline import Figure, ResultSection, Sentence, Table, sections
 from apensweep.report.phrases import listed, question
 from apensweep.report.references import cited_in
 from apensweep.report.word import WordFile
@@ -74,7 +74,7 @@ def write_manuscript(
         word.save(scratch)
 
 
-def _labels(results: list[Section]) -> dict[Table | Figure, str]:
+def _labels(results: list[ResultSection]) -> dict[Table | Figure, str]:
     """As in "Figure 2" or "Table S1", in the order in which the results name them."""
     counts: Counter[str] = Counter()
     labels = {}

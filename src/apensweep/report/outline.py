@@ -156,7 +156,7 @@ def _variants_title(context: Context) -> str:
 
 
 @dataclass(frozen=True)
-class Section:
+class ResultSection:
     """Each item with its content: a table's display, a figure's caption in HTML, or plain text."""
 
     anchor: str
@@ -166,7 +166,7 @@ class Section:
 
 def sections(
     tables: Tables, context: Context, figures: Collection[str], for_manuscript: bool = False
-) -> list[Section]:
+) -> list[ResultSection]:
     """Those of this study, which has the named figures and the tables whose files are given."""
 
     def content(item: Item) -> Display | str:
@@ -183,7 +183,7 @@ def sections(
         return ""
 
     found = [
-        Section(anchor, title, [(item, shown) for item in items if (shown := content(item))])
+        ResultSection(anchor, title, [(item, shown) for item in items if (shown := content(item))])
         for (anchor, title), items in plan(tables, context).items()
     ]
     return [section for section in found if section.items]

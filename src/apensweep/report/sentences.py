@@ -61,10 +61,11 @@ def order_of_indices(tables: Tables, context: Context) -> str:
     """Whether it holds in the variants. Nothing if there is no order to hold."""
     if changed := order_changes(tables):
         return changed
-    held = tables["sensitivity"].query("order_holds == 'yes'")["variant"].unique()
-    if not len(held) or len(tables["indices"]) < 2:
+    variants = tables["sensitivity"].query("order_holds == 'yes'")["variant"]
+    held = [name for name in context.variants if name in set(variants)]
+    if not held or len(tables["indices"]) < 2:
         return ""
-    return f"The order of the indices holds in each of these: {'; '.join(held)}."
+    return f"The order of the indices holds by setting or phase: {'; '.join(held)}."
 
 
 def order_changes(tables: Tables) -> str:

@@ -15,8 +15,10 @@ from apensweep.installation import ROOT
 from apensweep.report import methods, outline
 from apensweep.report.answer import answer
 from apensweep.report.manuscript import write_manuscript
+from apensweep.report.markup import Display
 from apensweep.report.references import cited_in
 from apensweep.report.tables import display
+from apensweep.report.word import WordFile
 from apensweep.workflow import layout
 
 
@@ -87,6 +89,17 @@ def test_users_text_stays_text_and_simulated_data_is_labelled(
         packed = b"".join(map(archive.read, archive.namelist()))
     assert tmp_path.name.encode() not in packed
     assert b"figure1" not in packed
+
+
+def test_only_a_table_that_is_too_wide_turns_its_page(tmp_path):
+    word = WordFile("Title", "", "")
+    for columns in (3, 14, 14, 3):
+        word.table("Table", Display("", ["PK"] * columns, [["0.81 to 0.89"] * columns]))
+    word.save(tmp_path / "a.docx")
+    document = docx.Document(tmp_path / "a.docx")
+    assert [round(page.page_width.mm) for page in document.sections] == [210, 297, 210]
+    widths = [sum(column.width.mm for column in table.columns) for table in document.tables]
+    assert list(map(round, widths)) == [174, 261, 261, 174]
 
 
 def test_every_table_and_figure_has_its_place(tables, context):

@@ -65,7 +65,7 @@ def order_of_indices(tables: Tables, context: Context) -> str:
     held = [name for name in context.variants if name in set(variants)]
     if not held or len(tables["indices"]) < 2:
         return ""
-    return f"The order of the indices holds by setting or phase: {'; '.join(held)}."
+    return f"The order of the indices holds in each of these analyses: {'; '.join(held)}."
 
 
 def order_changes(tables: Tables) -> str:

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import docx
 import lxml.html
+from docx.enum.section import WD_ORIENTATION
 from docx.enum.style import WD_STYLE_TYPE
 from docx.enum.text import WD_ALIGN_PARAGRAPH
 from docx.oxml import parse_xml
@@ -17,7 +18,7 @@ from docx.text.paragraph import Paragraph
 from apensweep.report.markup import Display
 
 _A4, _MARGIN = (Mm(210), Mm(297)), Mm(18)  # which leaves the 174 mm of two columns
-_WIDTH = _A4[0] - 2 * _MARGIN
+_WIDTH, _TURNED_WIDTH = (side - 2 * _MARGIN for side in _A4)
 _TALLEST_FIGURE = Mm(215)  # which leaves room for its caption
 _CHARACTER, _PADDING = Mm(1.55), Mm(4.5)  # in a table's cell
 _LONGEST_WORD = 20  # characters, past which a word may break
@@ -59,9 +60,20 @@ class WordFile:
         styles["Title"].font.size = Pt(18)
         styles["Caption"].font.bold = False
 
+    def _turn(self, landscape: bool) -> bool:
+        """Whether that took a new page."""
+        wanted = WD_ORIENTATION.LANDSCAPE if landscape else WD_ORIENTATION.PORTRAIT
+        if self._document.sections[-1].orientation == wanted:
+            return False
+        page = self._document.add_section()
+        page.orientation = wanted
+        page.page_width, page.page_height = page.page_height, page.page_width
+        return True
+
     def heading(self, text: str, level: int, new_page: bool = False) -> None:
+        turned = self._turn(landscape=False)
         heading = self._document.add_heading(_storable(text), level)
-        heading.paragraph_format.page_break_before = new_page or None
+        heading.paragraph_format.page_break_before = new_page and not turned
 
     def paragraph(self, text: str, style: str | None = None) -> None:
         self._document.add_paragraph(_storable(text), style)
@@ -95,13 +107,17 @@ class WordFile:
 
     def table(self, label: str, shown: Display) -> None:
         """With three rules, as journals set it. The header repeats on each page."""
+        least, whole = _needed_widths(shown)
+        is_wide = sum(least) > _WIDTH
+        self._turn(landscape=is_wide)
+        widths = _shared(_TURNED_WIDTH if is_wide else _WIDTH, least, whole)
         self._caption(label, shown.title).paragraph_format.keep_with_next = True
         table = self._document.add_table(0, len(shown.header))
         table.autofit = False
-        for column, width in zip(table.columns, _widths(shown), strict=True):
+        for column, width in zip(table.columns, widths, strict=True):
             column.width = Emu(width)
         style = self._document.styles["Table Text"].style_id
-        is_short = len(shown.rows) <= _ROWS_OF_A_PAGE
+        is_short = len(shown.rows) <= _ROWS_OF_A_PAGE and not is_wide
         for number, texts in enumerate([shown.header, *shown.rows]):
             row, is_header, is_last = table.add_row(), number == 0, number == len(shown.rows)
             _append(row._tr.get_or_add_trPr(), "cantSplit")
@@ -147,15 +163,20 @@ def _unbroken(text: str) -> str:
     return re.sub(r"(?<=\d) to (?=[−+]?\d)|< (?=\d)", lambda one: one[0].replace(" ", "\xa0"), text)
 
 
-def _widths(shown: Display) -> list[int]:
-    """Each column gets room for its longest word, and shares the rest by what its cells lack."""
+def _needed_widths(shown: Display) -> tuple[list[int], list[int]]:
+    """Of each column: for its longest word, and for its longest cell."""
     least, whole = [], []
     for header, *cells in zip(shown.header, *shown.rows, strict=True):
         words = _unbroken(" ".join([header, *cells])).split(" ")
         word = min(max(map(len, words)), _LONGEST_WORD)
         least.append(_PADDING + _CHARACTER * word)
         whole.append(_PADDING + _CHARACTER * max(word, *map(len, cells)))
+    return least, whole
+
+
+def _shared(room: int, least: list[int], whole: list[int]) -> list[int]:
+    """Each column gets the least that it needs, and of the rest by what it lacks."""
     lacking = sum(whole) - sum(least)
-    share = min(1, max(0, _WIDTH - sum(least)) / lacking) if lacking else 0
+    share = min(1, max(0, room - sum(least)) / lacking) if lacking else 0
     widths = [low + share * (high - low) for low, high in zip(least, whole, strict=True)]
-    return [int(width * _WIDTH / sum(widths)) for width in widths]
+    return [int(width * room / sum(widths)) for width in widths]

@@ -84,7 +84,8 @@ def test_users_text_stays_text_and_simulated_data_is_labelled(
     for place in (f"compared with {label}", f"\n{label}\ufffd\n", f"(A) and {label}"):
         assert place in text
     assert ("Simulated data" in document.sections[0].header.paragraphs[0].text) == simulated
-    assert ("simulated" in text.lower()) == simulated
+    labels = ["Simulated: How", "were simulated", "(simulated)", "Simulated data."]
+    assert [one in text for one in labels] == [simulated] * 4
     with zipfile.ZipFile(path) as archive:
         packed = b"".join(map(archive.read, archive.namelist()))
     assert tmp_path.name.encode() not in packed

@@ -50,9 +50,9 @@ def test_weighted_residuals_and_shrinkage_are_those_of_the_whole_matrices():
     assert individual.weighted_residuals() == pytest.approx(
         axes @ (deviations @ axes / np.sqrt(sizes)), abs=1e-3
     )
-    information = slopes.T @ linalg.solve(found.sigma2 * noise.correlations(one.time), slopes)
-    unknown = np.diag(linalg.inv(information + linalg.inv(omega))) / found.omega2
-    assert individual.unknown_share(noise) == pytest.approx(unknown, rel=0.03)
+    to_eta = linalg.solve(covariance, slopes @ omega).T
+    error = found.sigma2 * np.diag(to_eta @ noise.correlations(one.time) @ to_eta.T)
+    assert individual.error_variance(noise) == pytest.approx(error / found.omega2, rel=1e-3)
 
 
 def test_the_planted_memory_of_the_noise_is_found():

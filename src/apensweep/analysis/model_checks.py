@@ -84,8 +84,11 @@ class ModelChecks:
     ) -> Iterator[dict[str, object]]:
         """For each parameter that varies, a row for each of the people who move it most."""
         assert self._mixed.variability
-        usual = 1 - np.std([one.eta for one in each], axis=0) / each[0].omega
-        correlated = 1 - np.sqrt(1 - np.mean([one.unknown_share(noise) for one in each], axis=0))
+        spread = np.var([one.eta for one in each], axis=0) / each[0].omega ** 2
+        by_noise = np.mean([one.error_variance(noise) for one in each], axis=0)
+        # Either is one minus the correlation of the patients' own values with their true ones.
+        usual = 1 - np.sqrt(spread)
+        correlated = np.maximum(usual, 1 - np.sqrt(1 - by_noise / np.maximum(spread, by_noise)))
         values = np.vstack([typical_without(self._mixed, each, self._people), self._mixed.values])
         moves = np.abs(values[:-1] - values[-1])
         with np.errstate(divide="ignore"):  # from the second drug's potency to its C50

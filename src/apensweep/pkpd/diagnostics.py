@@ -15,7 +15,6 @@ from apensweep.pkpd.population import Population
 
 _STEP = 1e-5  # of φ, for a derivative
 _LAGS = 12
-_MOST_POINTS = 150  # of one patient, whose correlations are held as a matrix
 
 
 @dataclass(frozen=True)
@@ -53,14 +52,10 @@ def noise_of(times: Sequence[np.ndarray], residuals: Sequence[np.ndarray]) -> No
 
 def thinned(observed: Observations, most: int, phase: float) -> Observations:
     """At most so many of the observations, evenly spaced from that share of the first step."""
-    kept = _evenly(observed.time.size, most, phase)
+    count = min(observed.time.size, most)
+    kept = ((np.arange(count) + phase) * observed.time.size / count).astype(int)
     second = None if observed.second is None else observed.second[kept]
     return replace(observed, time=observed.time[kept], effect=observed.effect[kept], second=second)
-
-
-def _evenly(size: int, most: int, phase: float = 0.5) -> np.ndarray:
-    count = min(size, most)
-    return ((np.arange(count) + phase) * size / count).astype(int)
 
 
 class Individual:
@@ -103,14 +98,18 @@ class Individual:
         deviations = self._deviations
         return deviations - axes @ ((1 - 1 / np.hypot(1, sizes)) * (deviations @ axes))
 
-    def unknown_share(self, noise: Noise) -> np.ndarray:
-        """Of the variance of each η, what these observations leave unknown under that noise."""
-        kept = _evenly(self.residuals.size, _MOST_POINTS)
-        # The white part averages out over the neighbours that each kept point stands for.
-        covariance = noise.correlations(self.observed.time[kept])
-        covariance -= (1 - noise.slow) * (1 - kept.size / self.residuals.size) * np.eye(kept.size)
-        information = self._slopes[kept].T @ np.linalg.solve(covariance, self._slopes[kept])
-        return np.diag(np.linalg.inv(information + np.eye(self.eta.size)))
+    def error_variance(self, noise: Noise) -> np.ndarray:
+        """What that noise adds to the variance of each most probable η, as a share of ω².
+
+        The observations are taken to be evenly spaced.
+        """
+        time, slopes = self.observed.time, self._slopes
+        left = np.exp(-np.median(np.diff(time)) / noise.memory) if time.size > 1 else 0
+        with_earlier = slopes.T @ scipy.signal.lfilter([0, left], [1, -left], slopes, axis=0)
+        information = slopes.T @ slopes
+        weight = np.linalg.inv(information + np.eye(self.eta.size))
+        scatter = information + noise.slow * (with_earlier + with_earlier.T)
+        return np.diag(weight @ scatter @ weight)
 
     def pull(self) -> tuple[np.ndarray, np.ndarray]:
         """This patient's score and information on the typical values, in units of ω."""

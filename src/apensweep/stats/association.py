@@ -137,15 +137,22 @@ def steadied(terms: np.ndarray, logs: np.ndarray) -> tuple[np.ndarray, np.ndarra
 def in_own_unit(of_logs: Slope, x: np.ndarray, fitted: np.ndarray) -> Slope:
     """A slope of logarithms, as that of the typical value in patients who differ only in x.
 
-    `fitted` has the patients' fitted logarithms. The interval is scaled with the slope, so that it
-    holds zero exactly when p is over 0.05.
+    `fitted` has the patients' fitted logarithms. The typical value is uncertain too, by the slope's
+    margin times the SD of x. That widens each end in proportion to its distance from zero, so the
+    interval still holds zero exactly when p is over 0.05.
     """
-    centred = x - x.mean()
-    rise = of_logs.estimate * centred
-    steepness = centred**2 @ scipy.special.exprel(rise) / (centred @ centred)
-    scale = float(np.exp(fitted - rise).mean() * steepness)
     estimate, low, high, p = of_logs
-    return Slope(scale * estimate, scale * low, scale * high, p)
+    centred, margin = x - x.mean(), high - estimate
+    typical = np.exp(fitted - estimate * centred).mean()
+
+    def converted(of_log: float) -> float:
+        return float(typical * (centred @ np.expm1(of_log * centred)) / (centred @ centred))
+
+    def end(of_log: float, side: int) -> float:
+        widened = of_log + side * (math.hypot(margin, margin * x.std() * of_log) - margin)
+        return converted(widened if widened * of_log > 0 else of_log)
+
+    return Slope(converted(estimate), end(low, -1), end(high, 1), p)
 
 
 def value_at(levels: np.ndarray, values: np.ndarray, level: float, reach: float) -> float:

@@ -110,16 +110,22 @@ class ModelChecks:
 
     def _bins(self, each: list[Individual], noise: Noise, rng: np.random.Generator) -> pd.DataFrame:
         points, simulated = self._simulated(each, noise, rng)
-        axes = [axis for axis in Axis if axis in points and np.ptp(points[axis]) > 0]
-        edges = {axis: _edges(points[axis].to_numpy()) for axis in axes}
-        residuals = self._binned_residuals(each, edges)
-        rows = []
-        for axis, ends in edges.items():
-            for number, own in points.groupby(_bin_of(points[axis].to_numpy(), ends)):
-                start, end = ends[number : number + 2]
-                row = {"axis": axis.value, "start": start, "end": end, "middle": own[axis].median()}
-                row |= _percentiles(own, simulated[:, own.index]) | residuals[axis, number]
-                rows.append(row)
+        cwres = np.concatenate([one.weighted_residuals() for one in each])
+        people, rows = self._people.repeat([one.residuals.size for one in each]), []
+        for axis in [axis for axis in Axis if axis in points]:
+            # The bins are of all observations, so that the seed has no part in a trend.
+            places = np.concatenate([self._axes(one.observed)[axis] for one in each])
+            edges = np.unique(np.quantile(places, np.linspace(0, 1, _BINS + 1)))
+            bins, of_points = _bin_of(places, edges), _bin_of(points[axis].to_numpy(), edges)
+            for number in np.unique(of_points).tolist() if edges.size > 1 else ():
+                inside, own = bins == number, points[of_points == number]
+                start, end = edges[number : number + 2]
+                rows.append(
+                    {"axis": axis.value, "start": start, "end": end}
+                    | {"middle": np.median(places[inside])}
+                    | _percentiles(own, simulated[:, own.index])
+                    | _residuals(cwres[inside], people[inside])
+                )
         return _with_intervals(pd.DataFrame(rows))
 
     def _simulated(
@@ -157,31 +163,19 @@ class ModelChecks:
             axes[Axis.SECOND_SHARE] = 100 * second / (ce / typical.c50 + second)
         return axes
 
-    def _binned_residuals(
-        self, each: list[Individual], edges: dict[Axis, np.ndarray]
-    ) -> dict[tuple[Axis, int], dict[str, float]]:
-        """Each person has one mean in a bin, so the residuals may correlate in any way."""
-        cwres = np.concatenate([one.weighted_residuals() for one in each])
-        people, found = self._people.repeat([one.residuals.size for one in each]), {}
-        for axis, ends in edges.items():
-            bins = np.concatenate([_bin_of(self._axes(one.observed)[axis], ends) for one in each])
-            for number in np.unique(bins).tolist():
-                inside = bins == number
-                means = pd.Series(cwres[inside]).groupby(people[inside]).mean()
-                low, high = np.percentile(cwres[inside], [5, 95])
-                found[axis, number] = {
-                    "patients": means.size,
-                    "cwres": means.mean(),
-                    "error": means.sem() if means.size >= FEWEST_PEOPLE else np.nan,
-                    "cwres_5": low,
-                    "cwres_95": high,
-                }
-        return found
 
-
-def _edges(values: np.ndarray) -> np.ndarray:
-    """Of bins that hold about equal numbers of observations."""
-    return np.unique(np.quantile(values, np.linspace(0, 1, _BINS + 1)))
+def _residuals(cwres: np.ndarray, people: np.ndarray) -> dict[str, float]:
+    """Each person has one mean in a bin, so the residuals may correlate in any way."""
+    means = pd.Series(cwres).groupby(people).mean()
+    low, high = np.percentile(cwres, [5, 95])
+    error = means.sem() if means.size >= FEWEST_PEOPLE else np.nan
+    return {
+        "patients": means.size,
+        "cwres": means.mean(),
+        "error": error,
+        "cwres_5": low,
+        "cwres_95": high,
+    }
 
 
 def _bin_of(values: np.ndarray, edges: np.ndarray) -> np.ndarray:

@@ -52,6 +52,7 @@ nav:
       - docs/routine.md
       - docs/second-drug.md
       - docs/covariates.md
+      - docs/model-fit.md
       - docs/own-index.md
       - docs/score.md
       - docs/vitaldb.md

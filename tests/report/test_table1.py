@@ -5,7 +5,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from model_cohort import BOUNDS, simulate
+from two_drugs import operation, table1
 
+from apensweep.analysis.context import Second
 from apensweep.analysis.population import Awake, population_tables
 from apensweep.analysis.references import E0Source
 from apensweep.analysis.tidy import read_table, write_tables
@@ -61,6 +63,27 @@ def test_the_mixed_model_comes_first_and_the_published_ke0_beside_it(tables, con
     for text in (shown.footer, said):
         assert "error goes into ke0" in text
     assert "goes into ke0" not in what_to_quote(tables, replace(context, fixed_ke0=0.456))
+
+
+@pytest.mark.parametrize(
+    ("kind", "cell", "words"),
+    [
+        ("additive", "1", "C50 for remifentanil of 1"),
+        ("inert", "No effect shown (above ", "No deepening of the index by remifentanil"),
+        ("correlated", "Cannot be told apart", "rise and fall together"),
+        ("synergistic", "", "does not fit: together the drugs do more than their sum"),
+    ],
+)
+def test_a_second_drug_gets_a_c50_or_the_reason_for_none(tables, context, kind, cell, words):
+    rng = np.random.default_rng(0)
+    tables["table1"] = table1([operation(rng, kind) for _ in range(20)]).reset_index()
+    context = replace(context, agent="propofol", second=Second("remifentanil", "ng/ml", 1, "", ""))
+    _, title, value, *_ = display("table1", tables, context).rows[2]
+    assert title == "C50 for remifentanil (ng/ml)"
+    assert value.startswith(cell)
+    said = what_to_quote(tables, context)
+    assert words in said
+    assert ("does not fit" in said) == (kind == "synergistic")
 
 
 def test_an_outlier_is_named(tables, context):

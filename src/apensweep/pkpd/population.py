@@ -306,7 +306,8 @@ def _mixed(space: Space, start: Population, kept: np.ndarray, least_omega2: floa
     flags = [f"{name} at bound" for name in names[np.flatnonzero(space.at_limit(typical))]]
     flags += [] if found.converged else ["not converged"]
     c50_ratio = float(values[C50] * values[POTENCY]) if space.cohort.has_second else np.nan
-    fitted = Fit(*values[:POTENCY].tolist(), flags=tuple(flags), c50_ratio=c50_ratio)
+    named = dict(zip(PARAMETERS, values[:POTENCY].tolist(), strict=True))
+    fitted = Fit(**named, flags=tuple(flags), c50_ratio=c50_ratio)
     return Population(fitted, Variability(space, found, subjects.weights))
 
 

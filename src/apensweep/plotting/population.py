@@ -55,13 +55,14 @@ def figure3(study: SavedStudy) -> Figure:
         typical, emax = table[model.typical], table[f"{model.prefix}emax"].iloc[0]
         ce = np.linspace(0, series["ce_typical"].max(), 200)
         curve = sigmoid(ce, typical.c50, typical.gamma, typical.e0, emax)
-        observed_ce, label = series["ce_typical"], study.context.reference.depth_axis
+        observed_ce, label = series["ce_typical"].to_numpy(), study.context.reference.depth_axis
         if study.context.second:
             ratio = table[f"{model.prefix}c50_ratio"].iloc[0]
-            observed_ce = combined(observed_ce, series["ce_second"], ratio)
+            observed_ce = combined(observed_ce, series["ce_second"].to_numpy(), ratio)
             label = label if np.isnan(ratio) else combined_axis(study)
-            order = np.argsort(observed_ce.to_numpy())[:: max(1, len(series) // 2000)]
-            ce, curve = observed_ce.iloc[order], series["typical"].iloc[order]
+            # The predictions trace the curve even where the drugs have no C50.
+            order = np.argsort(observed_ce)[:: max(1, len(series) // 2000)]
+            ce, curve = observed_ce[order], series["typical"].to_numpy()[order]
         scatter(axes, observed_ce, series["observed"])
         axes.plot(ce, curve, color=INK, linewidth=1.4)
         values = counted(len(series), "epoch" if study.context.has_eeg else "value")

@@ -13,7 +13,7 @@ from apensweep.formatting import counted, estimate, first_few, fixed, p_relation
 from apensweep.pkpd.model import NAMES
 from apensweep.pkpd.population import PARAMETERS
 from apensweep.report.markup import Display, TableColumn, from_columns
-from apensweep.report.phrases import lead_label
+from apensweep.report.phrases import lead_label, listed
 
 _MOST_OUTLIERS_NAMED = 3
 _E0_NOTES = {
@@ -31,7 +31,7 @@ def what_to_quote(tables: Tables, context: Context) -> str:
         f"{_symbol(row.parameter, context)} of {_value(row)}"
         for row in _with(Standing.ESTIMATED, table)
     ]
-    found = f"a {_listed(values)}" if values else "no typical value"
+    found = f"a {listed(values)}" if values else "no typical value"
     sentences = [
         f"The mixed model of {lead} gives {found}{_reservations(table, context)}."
         if table["mixed_patients"].iloc[0]
@@ -58,7 +58,7 @@ def _with(status: Standing, table: pd.DataFrame) -> list[Any]:
 
 
 def _symbols(status: Standing, table: pd.DataFrame, context: Context) -> str:
-    return _listed([_symbol(row.parameter, context) for row in _with(status, table)])
+    return listed([_symbol(row.parameter, context) for row in _with(status, table)])
 
 
 def _reservations(table: pd.DataFrame, context: Context) -> str:
@@ -100,10 +100,6 @@ def _value(row: Any) -> str:
 def _no_effect(least_c50: float) -> str:
     bound = f" (above {significant(least_c50)})" if math.isfinite(least_c50) else ""
     return f"No effect shown{bound}"
-
-
-def _listed(words: list[str]) -> str:
-    return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
 
 
 def _kinetic_error(context: Context) -> str:

@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 
 from apensweep.analysis.cohort import cut_offs
-from apensweep.analysis.comparison import Comparison
+from apensweep.analysis.comparison import PooledScoreTable, sign_of
 from apensweep.io.observations import ObservedTable
 from apensweep.stats.intervals import Bootstrap
 from apensweep.stats.paired import FEWEST_PATIENTS, holm
-from apensweep.stats.pk import prediction_probability
+from apensweep.stats.pooled import pk_by_patient
 
 _TEST_COLUMNS = ["patients", "difference", "difference_low", "difference_high", "p"]
 
@@ -27,10 +27,11 @@ class TableScores:
 
 
 def score_observed(table: ObservedTable, bootstrap: Bootstrap) -> TableScores:
-    results = _comparison(table, bootstrap)
-    scores, (lead, *others) = results.of_indices, results.labels
+    names, directions = list(table.directions), list(table.directions.values())
+    indices = pd.DataFrame({"index": names, "label": names, "direction": directions})
+    scores, (lead, *others) = _score_table(table, bootstrap), names
     ranking = (
-        results.indices.set_axis(list(results.labels))
+        indices.set_axis(names)
         .join(scores.describe().drop(columns=["r2", "r2_sd"]))
         .assign(missing=table.values.isna().sum(), **scores.as_good_as_best())
         .sort_values("pk_pooled", ascending=False, kind="stable", ignore_index=True)
@@ -44,29 +45,30 @@ def score_observed(table: ObservedTable, bootstrap: Bootstrap) -> TableScores:
     )
     tests["p_holm"] = holm(tests["p"].to_numpy(float))
     cautions = table.remarks.cautions + _cautions(ranking, table)
-    return TableScores(ranking, tests, cut_offs(results), table.remarks.assumptions, cautions)
+    return TableScores(
+        ranking, tests, cut_offs(scores, indices), table.remarks.assumptions, cautions
+    )
 
 
-def _comparison(table: ObservedTable, bootstrap: Bootstrap) -> Comparison:
-    names, directions = list(table.directions), list(table.directions.values())
-    indices = pd.DataFrame({"index": names, "label": names, "direction": directions})
-    rows = pd.DataFrame({"patient": table.patient, "depth": table.depth, "primary": True})
-    observations = pd.concat(rows.assign(index=name, value=table.values[name]) for name in names)
-    own = []
-    for name in names:
-        rising = table.values[name].to_numpy() * (1 if table.directions[name] == "rises" else -1)
-        for patient, places in rows.groupby("patient").indices.items():
-            known = places[np.isfinite(rising[places])]
-            pk = prediction_probability(rising[known], table.depth[known])
-            own.append({"patient": patient, "index": name, "pk": pk})
-    pk_rows = pd.DataFrame(own).assign(primary=True, r2=np.nan)
-    return Comparison(pk_rows, indices, bootstrap, observations.reset_index(drop=True))
+def _score_table(table: ObservedTable, bootstrap: Bootstrap) -> PooledScoreTable:
+    names, order = list(table.directions), np.argsort(table.patient, kind="stable")
+    patient, depth = table.patient[order], table.depth[order]
+    rising, own = np.empty((order.size, len(names)), order="F"), []
+    for name, column in zip(names, rising.T, strict=True):
+        column[:] = table.values[name].to_numpy()[order] * sign_of(table.directions[name])
+        patients, pk = pk_by_patient(column, depth, patient)
+        own.append(pd.DataFrame({"patient": patients, "index": name, "pk": pk, "r2": np.nan}))
+    people = pd.Series(range(patient[-1] + 1))
+    return PooledScoreTable(
+        pd.concat(own), "index", names, people, bootstrap, rising, depth, patient
+    )
 
 
 def _cautions(ranking: pd.DataFrame, table: ObservedTable) -> list[str]:
     backwards = ", ".join(ranking.loc[ranking["pk_pooled"] < 0.5, "label"])
     unscored = ", ".join(ranking.loc[ranking["pk_pooled"].isna(), "label"])
     perfect = ", ".join(ranking.loc[ranking["pk_pooled"].isin([0, 1]), "label"])
+    missing = table.values.isna().to_numpy()
     cautions = [
         (
             backwards,
@@ -82,7 +84,7 @@ def _cautions(ranking: pd.DataFrame, table: ObservedTable) -> list[str]:
             " is little evidence about an index.",
         ),
         (
-            table.values.isna().nunique(axis=1).max() > 1,
+            (missing != missing[:, :1]).any(),
             "The indices' PKs rest on different rows. A paired test uses the rows that both have.",
         ),
     ]

@@ -66,7 +66,7 @@ class Remarks:
 class ObservedTable:
     """The rows that have a patient and a state."""
 
-    patient: np.ndarray
+    patient: np.ndarray  # numbered from 0, in the order of their ids
     depth: np.ndarray  # rises as anesthesia deepens
     values: pd.DataFrame  # a column for each index, with NaN where it has no value
     directions: dict[str, str]  # whether each falls or rises as anesthesia deepens
@@ -111,11 +111,16 @@ def observations(table: pd.DataFrame, options: ScoreOptions) -> ObservedTable:
                 " its own, or rename this one if it means something else."
             )
     directions = _directions(others, named, options, remarks)
-    values = {name: _index(others, _header(others, name), options, remarks) for name in directions}
+    flags = others.loc[:, [rows.is_flag(str(name)) for name in others]]
+    values = {
+        name: _index(others[_header(others, name)], flags, options, remarks) for name in directions
+    }
     remarks.assumptions.append(
-        f"Used: {counted(depth.size, 'row')} of {counted(np.unique(ids).size, 'patient')}."
+        f"Used: {counted(depth.size, 'row')} of {counted(ids.max() + 1, 'patient')}."
     )
-    return ObservedTable(ids, depth, pd.DataFrame(values), directions, state, simulated, remarks)
+    return ObservedTable(
+        ids, depth, pd.DataFrame(values, copy=False), directions, state, simulated, remarks
+    )
 
 
 def _header(table: pd.DataFrame, name: str) -> str:
@@ -258,19 +263,20 @@ def _marked(flag: pd.Series, among: np.ndarray, remarks: Remarks) -> np.ndarray:
 
 
 def _patients(column: pd.Series, remarks: Remarks) -> np.ndarray:
-    ids = _texts(column).reset_index(drop=True)
+    spelling, spellings = _texts(column).factorize()
+    ids = pd.Series(spellings)
     patient = ids.groupby(ids.map(rows.plain_id)).transform("first")
     if (other := ids != patient).any():
         remarks.assumptions.append(
             "Ids that differ only in case, spaces or leading zeros are one patient, such as"
             f" {ids[other].iloc[0]!r} and {patient[other].iloc[0]!r}."
         )
-    if patient.is_unique:
+    if patient.nunique() == len(column):
         remarks.cautions.append(
             f"Each row has its own {column.name!r}, so the rows count as independent. If a"
             " patient has several rows, give them one id."
         )
-    return patient.to_numpy(str)
+    return np.unique(patient.to_numpy(str), return_inverse=True)[1][spelling]
 
 
 def _depths(column: pd.Series, options: ScoreOptions, remarks: Remarks) -> np.ndarray:
@@ -350,7 +356,9 @@ def _directions(
     stated = dict.fromkeys(rises, "rises") | dict.fromkeys(falls, "falls")
 
     def may_be_index(name: str, column: pd.Series) -> bool:
-        is_flag = any(rows.is_flag_of(name, other) for other in table.columns if other != name)
+        is_flag = rows.is_flag(name) and any(
+            rows.is_flag_of(name, other) for other in table.columns if other != name
+        )
         is_other = not name or is_flag or "concentration" in words_of(name)
         return name in stated or (not is_other and _has_numbers(column, options.missing))
 
@@ -367,9 +375,11 @@ def _directions(
     return found
 
 
-def _index(table: pd.DataFrame, name: str, options: ScoreOptions, remarks: Remarks) -> np.ndarray:
-    column = table[name]
-    for header, flag in table.items():
+def _index(
+    column: pd.Series, flags: pd.DataFrame, options: ScoreOptions, remarks: Remarks
+) -> np.ndarray:
+    name = str(column.name)
+    for header, flag in flags.items():
         if (
             header != name
             and rows.is_flag_of(str(header), name)

@@ -93,24 +93,58 @@ def pooled_pk(indicator: np.ndarray, state: np.ndarray, patient: np.ndarray) -> 
     Smith, Dutton and Smith, Anesthesiology 1996;84:38. doi:10.1097/00000542-199601000-00005
     Leaving out whole patients is our own choice.
     """
+    labels, who, x, y = _ranked(indicator, state, patient)
+    below, above = _by_patient(pairs_below(x, y), who), _by_patient(pairs_below(-x, -y), who)
+    halves, pairs = below.sum(axis=1).tolist()
+    own_halves, own_pairs = below + above - _pairs_within(x, y, who)
+    left_out = (halves - own_halves) / np.where(own_pairs < pairs, 2 * (pairs - own_pairs), np.nan)
+    return Pooled(halves / (2 * pairs) if pairs else math.nan, who.size, labels, left_out)
+
+
+def pk_by_patient(
+    indicator: np.ndarray, state: np.ndarray, patient: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """`prediction_probability` within each patient, for all patients in one pass.
+
+    Parameters
+    ----------
+    indicator, state, patient : (observation,) array
+        As for `pooled_pk`.
+
+    Returns
+    -------
+    patients : (patient,) array
+        The sorted labels of those who have an observation.
+    pk : (patient,) array
+        From 0 to 1. NaN for a patient with only one state.
+    """
+    labels, who, x, y = _ranked(indicator, state, patient)
+    halves, pairs = _pairs_within(x, y, who)
+    return labels, halves / np.where(pairs > 0, 2 * pairs, np.nan)
+
+
+def _ranked(
+    indicator: np.ndarray, state: np.ndarray, patient: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    """The patients' labels, and each known observation's rank by patient, indicator and state."""
     known = ~(np.isnan(indicator) | np.isnan(state))
     labels, who = np.unique(patient[known], return_inverse=True)
     x, y = (np.unique(values[known], return_inverse=True)[1] for values in (indicator, state))
+    return labels, who, x, y
 
-    def by_patient(counts: np.ndarray) -> np.ndarray:
-        return np.array([np.bincount(who, row) for row in counts])
 
-    below, above = by_patient(pairs_below(x, y)), by_patient(pairs_below(-x, -y))
+def _by_patient(counts: np.ndarray, who: np.ndarray) -> np.ndarray:
+    return np.array([np.bincount(who, row) for row in counts])
+
+
+def _pairs_within(x: np.ndarray, y: np.ndarray, who: np.ndarray) -> np.ndarray:
+    """Of each patient's own pairs: 2 × concordant + tied, and their number. Overwrites x and y."""
     # Lifting each patient above all earlier ones makes the pairs between them concordant.
     x += who * who.size
     y += who * who.size
     sizes = np.bincount(who)
     lifted = sizes * (np.cumsum(sizes) - sizes)
-    within = by_patient(pairs_below(x, y)) - [2 * lifted, lifted]
-    halves, pairs = below.sum(axis=1).tolist()
-    own_halves, own_pairs = below + above - within
-    left_out = (halves - own_halves) / np.where(own_pairs < pairs, 2 * (pairs - own_pairs), np.nan)
-    return Pooled(halves / (2 * pairs) if pairs else math.nan, who.size, labels, left_out)
+    return _by_patient(pairs_below(x, y), who) - [2 * lifted, lifted]
 
 
 def pooled_difference(

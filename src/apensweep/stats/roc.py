@@ -89,11 +89,12 @@ def youden_cut_off(indicator: np.ndarray, positive: np.ndarray, patient: np.ndar
     threshold, midway = _youden(levels, tally)
     if math.isnan(threshold):
         return CutOff()
-    labels, who = np.unique(patient[known], return_inverse=True)
+    who = np.unique(patient[known], return_inverse=True)[1]
+    by_patient = np.split(np.argsort(who), np.cumsum(np.bincount(who))[:-1])
     of_others = np.array(
         [
-            _youden(levels, tally - _tally(rank[who == one], truth[who == one], levels.size))[1]
-            for one in range(labels.size)
+            _youden(levels, tally - _tally(rank[own], truth[own], levels.size))[1]
+            for own in by_patient
         ]
     )[who]
     right, tried = (x >= of_others) == truth, ~np.isnan(of_others)
@@ -118,14 +119,19 @@ def _tally(rank: np.ndarray, positive: np.ndarray, levels: int) -> np.ndarray:
 def _youden(levels: np.ndarray, tally: np.ndarray) -> tuple[float, float]:
     """The threshold and its midway form. Of equally good ones, the middle one."""
     seen = tally.any(axis=0)
-    levels, totals = levels[seen], tally.sum(axis=1)
-    if levels.size < 2 or not totals.all():
+    levels = levels[seen]
+    if levels.size < 2 or not tally.any(axis=1).all():
         return math.nan, math.nan
-    negatives_below, positives_below = np.cumsum(tally[:, seen], axis=1)[:, :-1]
-    merit = negatives_below * totals[1] - positives_below * totals[0]  # whole, so ties are exact
+    merit = _merit(tally)[seen][:-1]
     best = np.flatnonzero(merit == merit.max())
     under, over = levels[best[best.size // 2] :][:2].tolist()
     return over, (under + over) / 2
+
+
+def _merit(tally: np.ndarray) -> np.ndarray:
+    """Youden's index of a cut above each value, scaled to whole numbers so that ties are exact."""
+    negatives, positives = tally.sum(axis=1)
+    return np.cumsum(tally[0] * positives - tally[1] * negatives)
 
 
 def _variance_by_cut_off(rank: np.ndarray, positive: np.ndarray, who: np.ndarray) -> np.ndarray:
@@ -133,14 +139,12 @@ def _variance_by_cut_off(rank: np.ndarray, positive: np.ndarray, who: np.ndarray
 
     Leaving out one patient seldom moves it, so the jackknife misses most of this.
     """
-    order = np.argsort(rank)
-    ends = np.cumsum(np.bincount(rank)) - 1
-    weights = _CUT_OFF_DRAWS.counts(int(who.max()) + 1)[:, who[order]]
-    states = np.array([~positive[order], positive[order]])
-    negatives, positives = (np.cumsum(weights * one, axis=1)[:, ends] for one in states)
-    best = np.argmax(negatives * positives[:, -1:] - positives * negatives[:, -1:], axis=1)
-    below = np.cumsum(states, axis=1)
-    return np.var(below[:, ends[best]] / below[:, -1:], axis=1)
+    levels, draws = int(rank.max()) + 1, _CUT_OFF_DRAWS.counts(int(who.max()) + 1)
+    cell = rank + levels * positive
+    tallies = (np.bincount(cell, copies[who], 2 * levels) for copies in draws.astype(float))
+    best = [_merit(tally.reshape(2, -1).astype(int)).argmax() for tally in tallies]
+    below = np.cumsum(_tally(rank, positive, levels), axis=1)
+    return np.var(below[:, best] / below[:, -1:], axis=1)
 
 
 def _rate(right: np.ndarray, patient: np.ndarray, added_variance: float) -> Estimate:

@@ -3,6 +3,8 @@
 from importlib.metadata import version
 from pathlib import Path
 
+from threadpoolctl import threadpool_limits
+
 from apensweep.analysis.context import Context, Description
 from apensweep.analysis.observed import score_observed
 from apensweep.analysis.tidy import Tables, write_tables
@@ -22,7 +24,8 @@ def score(path: Path, options: ScoreOptions, out: Path) -> int:
     with reading(path):
         table = read_observations(path, options)
     bootstrap = Bootstrap(defaults.statistics.resamples, defaults.statistics.seed)
-    scores = score_observed(table, bootstrap)
+    with threadpool_limits(1):  # The matrices are so small that more threads only wait.
+        scores = score_observed(table, bootstrap)
     reference = Description(table.state, table.state, table.state, "")
     context = Context(
         table.simulated, reference, has_model=False, unit="", exhaled=False,

@@ -151,11 +151,13 @@ def test_pooled_pk_leads_for_states():
     assert test["difference_high"] - test["difference"] == pytest.approx(
         2.0687 * 0.070118, rel=1e-3
     )
-    assert cut_offs(one_observation_each(Y)).empty
+    three = one_observation_each(Y)
+    assert cut_offs(three.of_indices, three.indices).empty
 
 
 def test_two_states_get_a_cut_off_in_the_indexs_own_unit():
-    row = cut_offs(one_observation_each(1.0 * (Y >= 2))).set_index("index").loc["x"]
+    two = one_observation_each(1.0 * (Y >= 2))
+    row = cut_offs(two.of_indices, two.indices).set_index("index").loc["x"]
     found = row[["cut_off", "deeper_if", "sensitivity_naive", "specificity_naive"]]
     assert list(found) == [-3.5, "below", 0.8125, 0.875]
     curve = row[["value50", "value95", "intercept", "slope"]]  # statsmodels', for a falling index

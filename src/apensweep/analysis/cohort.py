@@ -13,6 +13,7 @@ from apensweep.analysis.comparison import (
     PooledScoreTable,
     ScoreTable,
     cells,
+    sign_of,
     sweep_points,
 )
 from apensweep.analysis.measures import MEASURES, measures_in
@@ -184,16 +185,16 @@ def _tests(results: Comparison) -> pd.DataFrame:
     return table.assign(p_holm=adjusted).join(pd.DataFrame(rows).filter(like="median_difference"))
 
 
-def cut_offs(results: Comparison) -> pd.DataFrame:
+def cut_offs(score_table: ScoreTable, indices: pd.DataFrame) -> pd.DataFrame:
     """Each index's cut-off between two states. The table is empty for any other number of states.
 
     Sensitivity is for the deeper state, in patients who did not choose the cut-off. The logistic
     curve is that of the deeper state too.
     """
-    score_table, rows = results.of_indices, []
     assert isinstance(score_table, PooledScoreTable)
-    for name, label in results.labels.items() if np.unique(score_table.depth).size == 2 else ():
-        deeper, sign = score_table.depth == score_table.depth.max(), results.signs[name]
+    rows, named = [], indices[["index", "label", "direction"]].to_numpy()
+    for name, label, direction in named if np.unique(score_table.depth).size == 2 else ():
+        deeper, sign = score_table.depth == score_table.depth.max(), sign_of(direction)
         found = youden_cut_off(score_table.values(name), deeper, score_table.patient)
         rows.append(
             {"index": name, "label": label, "cut_off": sign * found.midway}

@@ -139,17 +139,17 @@ class PooledScoreTable(ScoreTable):
     def values(self, candidate: str) -> np.ndarray:
         return self.rising[:, list(self.candidates).index(candidate)]
 
+    @cached_property
     def _pooled(self) -> list[pooled.Pooled]:
         return [pooled.pooled_pk(column, self.depth, self.patient) for column in self.rising.T]
 
     def describe(self) -> pd.DataFrame:
-        found = pd.DataFrame(map(_pooled_cells, self._pooled()), list(self.candidates))
+        found = pd.DataFrame(map(_pooled_cells, self._pooled), list(self.candidates))
         return super().describe().assign(**found)
 
     def _against_best(self) -> tuple[np.ndarray, np.ndarray]:
-        found = self._pooled()
-        p = pooled.pooled_p_of_being_best(found, self.bootstrap)
-        return ~np.isnan([one.pk for one in found]), p
+        p = pooled.pooled_p_of_being_best(self._pooled, self.bootstrap)
+        return ~np.isnan([one.pk for one in self._pooled]), p
 
     def _paired(self, first: str, second: str) -> pooled.Difference:
         both = self.values(first), self.values(second)
@@ -194,6 +194,11 @@ def cells(name: str, estimate: Estimate, sd: float | None = None) -> Cells:
     }
 
 
+def sign_of(direction: str) -> int:
+    """The factor that makes an index rise with depth."""
+    return 1 if direction == "rises" else -1
+
+
 def _pooled_cells(found: pooled.Pooled) -> Cells:
     counts = {"patients": found.patients.size, "observations": found.observations}
     return counts | cells("pk_pooled", found.estimate)
@@ -215,13 +220,11 @@ class Comparison:
 
     @cached_property
     def signs(self) -> dict[str, int]:
-        return {
-            row.index: 1 if row.direction == "rises" else -1 for row in self.indices.itertuples()
-        }
+        return {row.index: sign_of(row.direction) for row in self.indices.itertuples()}
 
     @cached_property
     def people(self) -> pd.Series:
-        """The person of each recording, by its id. A table for `score` knows only patients."""
+        """The person of each recording, by its id."""
         rows = self.pk.drop_duplicates("patient")
         return pd.Series(rows.get("person", rows["patient"]).to_numpy(), rows["patient"].to_numpy())
 

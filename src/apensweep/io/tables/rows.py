@@ -66,7 +66,7 @@ def says_which_rows(headers: Sequence[str]) -> list[bool]:
     is_nonmem = nonmem.is_nonmem(headers)
     return [
         any(names.fullmatch(_key(header)) for names in (_ID, _MAY_BE_ID, _DRUG))
-        or bool(_parts(header)[0])
+        or is_flag(header)
         or (is_nonmem and (at == 0 or nonmem.item(header) in nonmem.ITEMS))
         for at, header in enumerate(headers)
     ]
@@ -153,6 +153,11 @@ def _parts(header: str) -> tuple[list[str], set[str]]:
     patterns = (_GOOD, _BAD, _BELOW_LIMIT, _STATUS)
     marks = [word for word in words if any(each.fullmatch(word) for each in patterns)]
     return marks, set(words) - {*marks, "not"}
+
+
+def is_flag(header: str) -> bool:
+    """Of any column, or of whole rows."""
+    return bool(_parts(header)[0])
 
 
 def is_flag_of(header: str, column: str = "", trend: str = "") -> bool:

@@ -204,5 +204,5 @@ def cohort_tables(
         made |= cohort.paper_tables(made["configurations"], context.primary, lengths)
         made["findings"] = findings(results, context.like_paper, context.simulated)
     if results.observations is not None:
-        made["cut_offs"] = cohort.cut_offs(results)
+        made["cut_offs"] = cohort.cut_offs(results.of_indices, results.indices)
     write_tables(made, tables, context.simulated)

@@ -8,14 +8,14 @@ on_unreadable: stop  # or exclude: go on without that patient, and list them in 
 reference: effect_site  # or consciousness (the manifest's loc and roc), or a recorded trend such as bis
 reference_trend:  # used when the reference is not the effect site
   delay_s: null  # by which the trend trails the EEG; null: its delay as an index, or 30 for bis
-  direction: null  # falls or rises as anesthesia deepens; null: as docs/settings.md says
+  direction: null  # falls or rises as anesthesia deepens; null: that of a known scale
   kind: null  # continuous, or assessments for a score taken at single moments; null: continuous
   words: []  # of a score that is written in words, from awake to deep
   window_s: 60  # an assessment, or a change of consciousness, takes its index from within this
 
 window:  # what is scored; Ce keeps its earlier history (docs/routine.md)
   start: start  # the manifest's column with that time, or drug: when the drug first appears
-  end: end
+  end: end  # the same, for the end
   after_min: null  # minutes to wait after that start; null: an induction by another drug is left out
 
 covariates: []  # columns of the manifest, such as [age, sex] (docs/covariates.md)
@@ -95,7 +95,7 @@ primary:  # the configuration that is compared with other indices; computed even
   n: 1024
 
 indices:  # docs/indices.md
-  compare:
+  compare:  # the built-in ones that are scored beside ApEn
     - sef95
     - bis
     - median_frequency
@@ -129,7 +129,7 @@ indices:  # docs/indices.md
     shortest_s: 0.5  # for at least this long
   power_fast_slow:
     band: [1, 47]  # Hz
-    fast_from_hz: 40
+    fast_from_hz: 40  # where the fast part of the band begins
   spectral_slope:
     band: [1, 40]  # Hz
   higuchi_dimension:
@@ -139,24 +139,24 @@ indices:  # docs/indices.md
   # These are computed only if `compare` lists them.
   beta_ratio:
     band: [11, 47]  # Hz
-    slow_to_hz: 20
+    slow_to_hz: 20  # where the slow part of the band ends
     fast_from_hz: 30
   weighted_median_frequency:
     band: [8, 30]  # Hz
     exponent: 0.4  # of the amplitude spectrum
   band_power:  # for alpha_power, relative_alpha_power and their kin
     band: [1, 30]  # Hz; a relative power is a share of this
-    delta: [1, 4]
-    theta: [4, 8]
-    alpha: [8, 12]
-    beta: [12, 30]
+    delta: [1, 4]  # Hz
+    theta: [4, 8]  # Hz
+    alpha: [8, 12]  # Hz
+    beta: [12, 30]  # Hz
 
 model:
   ke0: null  # per minute, or published: it is fixed; null: it is fitted (docs/methods.md)
   bounds:  # a fit that ends on one is flagged
     ke0: [0.02, 10]  # per minute
     c50: [0.05, 20]  # times the mean concentration at the patient's scored epochs
-    gamma: [0.1, 20]
+    gamma: [0.1, 20]  # the curve's steepness
   initial_ce: first  # Ce starts at the first recorded concentration, or at zero
   longest_gap_s: 300  # epochs in a longer gap of the concentration record are not scored
   clean_gas: true  # drop spikes and calibration zeros, if the unit is vol%, kPa, mmHg or MAC
@@ -164,7 +164,7 @@ model:
 statistics:
   fewest_epochs: 10  # a patient with fewer scored epochs has no PK
   resolved_share: 0.05  # pk_resolved counts pairs whose Ce differ by this share of the mean Ce
-  seed: 2000
+  seed: 2000  # of every random sample in the statistics
   resamples: 2000  # bootstrap samples for PK, and sign changes for "as good as the best"
   population_resamples: 200  # bootstrap samples for Table 1; 0: no intervals
   sandwich_from: 100  # patients from which Table 1 needs no bootstrap; null: always resample
@@ -184,10 +184,10 @@ figures:
 
 simulation:  # used without a manifest
   seed: 1
-  patients: 12
-  minutes: 90
+  patients: 12  # under cycles of desflurane
+  minutes: 90  # of each patient's recording
   volunteers: 12  # awake; 0: E0 is fitted
-  volunteer_minutes: 5
+  volunteer_minutes: 5  # of each volunteer's recording
   age_effect: null  # share by which C50 falls in ten years; null: the cohort has no covariates
 
 vitaldb:  # used if cases or a filter are given (docs/vitaldb.md)

@@ -8,6 +8,7 @@ from pathlib import Path
 import pytest
 
 from apensweep.config.load import load_config, read_settings
+from apensweep.workflow import layout
 
 ROOT = Path(__file__).parents[1]
 PAGES = sorted([*ROOT.glob("*.md"), *ROOT.glob("docs/**/*.md"), *ROOT.glob("examples/*/*.md")])
@@ -45,3 +46,13 @@ def test_the_example_runs(text, tmp_path, monkeypatch):
     example = tmp_path / "example.py"
     example.write_text(text, encoding="utf-8")
     runpy.run_path(str(example), run_name="__main__")
+
+
+def test_the_page_of_outputs_names_every_table_and_figure():
+    page = (ROOT / "docs" / "outputs.md").read_text(encoding="utf-8")
+    figures, tables = page.split("## Figures")[1].split("## Tables")
+    for outputs, text in ((layout.FIGURES, figures), (layout.TABLES, tables)):
+        named = set(re.findall(r"(?:`|### )(?:series/)?(\w+)", text))
+        expected = {name for one in outputs for name in one.names}
+        expected |= {Path(one.series).stem for one in outputs if one.series}
+        assert expected - named == set()

@@ -82,12 +82,19 @@ def resolved_pk(indicator: np.ndarray, state: np.ndarray, margin: float) -> tupl
 
 def pairs_below(indicator: np.ndarray, state: np.ndarray, margin: float = 0.0) -> np.ndarray:
     """Of each observation's pairs with lower states: 2 × concordant + tied, and their number."""
-    from apensweep.stats.pk_loops import count_pairs
-
     if indicator.ndim != 1 or indicator.shape != state.shape:
         raise ValueError(f"The series have shapes {indicator.shape} and {state.shape}.")
-    levels, ranks = np.unique(indicator, return_inverse=True)
-    order, tree = np.argsort(state), np.zeros(levels.size + 1, dtype=np.int64)
-    states, counts = state[order].astype(float, copy=False), np.empty((2, order.size), np.int64)
-    count_pairs(ranks, order, states, float(margin), tree, counts)
+    ranks, order = np.unique(indicator, return_inverse=True)[1], np.argsort(state)
+    return ranked_pairs_below(ranks, order, state[order], margin)
+
+
+def ranked_pairs_below(
+    ranks: np.ndarray, order: np.ndarray, states: np.ndarray, margin: float = 0.0
+) -> np.ndarray:
+    """`pairs_below` from the indicator's ranks, and from states that `order` has sorted."""
+    from apensweep.stats.pk_loops import count_pairs
+
+    tree = np.zeros(ranks.max(initial=0) + 2, np.int64)
+    counts = np.empty((2, order.size), np.int64)
+    count_pairs(ranks, order, states.astype(float, copy=False), float(margin), tree, counts)
     return counts

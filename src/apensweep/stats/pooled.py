@@ -18,7 +18,7 @@ from apensweep.stats.intervals import (
     share_estimate,
     standard_error,
 )
-from apensweep.stats.pk import pairs_below
+from apensweep.stats.pk import ranked_pairs_below
 from apensweep.stats.selection import p_of_being_best, resampled_held_out
 
 
@@ -93,10 +93,13 @@ def pooled_pk(indicator: np.ndarray, state: np.ndarray, patient: np.ndarray) -> 
     Smith, Dutton and Smith, Anesthesiology 1996;84:38. doi:10.1097/00000542-199601000-00005
     Leaving out whole patients is our own choice.
     """
-    labels, who, x, y = _ranked(indicator, state, patient)
-    below, above = _by_patient(pairs_below(x, y), who), _by_patient(pairs_below(-x, -y), who)
-    halves, pairs = below.sum(axis=1).tolist()
-    own_halves, own_pairs = below + above - _pairs_within(x, y, who)
+    labels, who, x, y = _by_indicator(indicator, state, patient)
+    # A pair is counted at both of its observations.
+    lead = np.bincount(who, _lead(x, y) - _lead(-x[::-1], y[::-1].copy())[::-1])
+    paired = np.bincount(who, y.size - np.bincount(y)[y])
+    halves, pairs = float(paired.sum() + lead.sum()) / 2, float(paired.sum()) / 2
+    halves_within, pairs_within = _pairs_within(x, y, who)
+    own_halves, own_pairs = paired + lead - halves_within, paired - pairs_within
     left_out = (halves - own_halves) / np.where(own_pairs < pairs, 2 * (pairs - own_pairs), np.nan)
     return Pooled(halves / (2 * pairs) if pairs else math.nan, who.size, labels, left_out)
 
@@ -118,33 +121,45 @@ def pk_by_patient(
     pk : (patient,) array
         From 0 to 1. NaN for a patient with only one state.
     """
-    labels, who, x, y = _ranked(indicator, state, patient)
+    labels, who, x, y = _by_indicator(indicator, state, patient)
     halves, pairs = _pairs_within(x, y, who)
     return labels, halves / np.where(pairs > 0, 2 * pairs, np.nan)
 
 
-def _ranked(
+def _by_indicator(
     indicator: np.ndarray, state: np.ndarray, patient: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-    """The patients' labels, and each known observation's rank by patient, indicator and state."""
+    """The patients' labels, and the known observations' patient, indicator and state.
+
+    The observations are sorted by the indicator. Patient and state are ranks.
+    """
     known = ~(np.isnan(indicator) | np.isnan(state))
+    order = np.argsort(indicator[known])
     labels, who = np.unique(patient[known], return_inverse=True)
-    x, y = (np.unique(values[known], return_inverse=True)[1] for values in (indicator, state))
-    return labels, who, x, y
+    y = np.unique(state[known], return_inverse=True)[1]
+    return labels, who[order], indicator[known][order].astype(float, copy=False), y[order]
 
 
-def _by_patient(counts: np.ndarray, who: np.ndarray) -> np.ndarray:
-    return np.array([np.bincount(who, row) for row in counts])
+def _lead(x: np.ndarray, y: np.ndarray) -> np.ndarray:
+    """Of each observation's pairs with a lower x, the concordant less the discordant. x is sorted.
+
+    Indicator and state can change places in this count, which is far quicker with few states.
+    """
+    halves, pairs = ranked_pairs_below(y, np.arange(y.size), x)
+    return halves - pairs
 
 
-def _pairs_within(x: np.ndarray, y: np.ndarray, who: np.ndarray) -> np.ndarray:
-    """Of each patient's own pairs: 2 × concordant + tied, and their number. Overwrites x and y."""
-    # Lifting each patient above all earlier ones makes the pairs between them concordant.
-    x += who * who.size
-    y += who * who.size
+def _pairs_within(x: np.ndarray, y: np.ndarray, who: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Of each patient's own pairs: 2 × concordant + tied, and their number. x is sorted."""
     sizes = np.bincount(who)
-    lifted = sizes * (np.cumsum(sizes) - sizes)
-    return _by_patient(pairs_below(x, y), who) - [2 * lifted, lifted]
+    cells, alike = np.unique(who * y.size + y, return_counts=True)
+    pairs = (sizes**2 - np.bincount(cells // y.size, alike**2)) / 2
+    del cells, alike  # a thousand patients have millions of values
+    # Each patient is lifted above all earlier ones, and the pairs with those are taken off again.
+    order = np.argsort(who.astype(np.min_scalar_type(sizes.size)), kind="stable")
+    x, y, who = (who * float(x.size) + np.searchsorted(x, x))[order], y[order], who[order]
+    del order
+    return pairs + np.bincount(who, _lead(x, y)) - np.bincount(who, _lead(who, y)), pairs
 
 
 def pooled_difference(

@@ -11,6 +11,7 @@ from typing import Literal
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from apensweep.errors import InputError
 from apensweep.formatting import counted, first_few
@@ -79,9 +80,10 @@ def read_observations(path: Path, options: ScoreOptions) -> ObservedTable:
     def is_header(cells: list[str]) -> bool:
         return bool(named_columns(cells, options.patient))
 
-    return observations(
-        read_table(path, InputSettings(decimal=options.decimal), is_header), options
-    )
+    settings = InputSettings(decimal=options.decimal)
+    observed = observations(read_table(path, settings, is_header), options)
+    pa.default_memory_pool().release_unused()  # Arrow would keep the memory of the cells' text.
+    return observed
 
 
 def observations(table: pd.DataFrame, options: ScoreOptions) -> ObservedTable:

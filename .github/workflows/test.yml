@@ -27,6 +27,6 @@ jobs:
         run: |
           sudo apt-get update
           sudo apt-get install -y --no-install-recommends \
-            texlive-latex-base texlive-latex-recommended lmodern poppler-utils
+            texlive-latex-base texlive-latex-recommended lmodern poppler-utils ghostscript
       - run: make test
       - run: make docs

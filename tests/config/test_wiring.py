@@ -487,6 +487,7 @@ def comparing(index, manifest="clean"):
 
 PSI = [{"name": "psi", "trend": "psi", "direction": "falls"}]
 EEG, PLAIN, ONE = on("clean"), on("plain"), on("one")
+AS_SAMPLES = {"input.between_samples": "linear"}
 SPOILT = on("spoilt") | {"rejection.skip_share": 0}
 GRID = EEG | {"sweep.m": [2], "sweep.r": [0.2], "sweep.n": [1024], "indices.compare": []}
 DOSES = on("doses") | {
@@ -552,7 +553,7 @@ CASES = [Case(*line) for line in [
     ("input.trend_names", {"concentration": "sevoflurane gauge"}, PLAIN, concentration,
         becomes([7, 8, 9])),
     ("input.trend_interval", 5, on("no_times"), trend_times, becomes([0, 5])),
-    ("input.trend_time_unit", "min", PLAIN, trend_times, becomes([0, 600, 1200])),
+    ("input.trend_time_unit", "min", PLAIN | AS_SAMPLES, trend_times, becomes([0, 600, 1200])),
     ("input.time_column", "moment", on("odd_times"), trend_times, becomes([0, 7])),
     ("input.offset", 3, PLAIN, trend_times, becomes([3, 13, 23])),
     ("input.dose_offset", 60, DOSES, score("pk"), changes),
@@ -567,7 +568,7 @@ CASES = [Case(*line) for line in [
         becomes([1.234, 2.345])),
     ("input.check_ranges", False, on("stray") | {"model.clean_gas": False}, concentration,
         becomes([1, 500, 2])),
-    ("input.date_order", "dmy", on("dates"), trend_times, becomes([0, 86400])),
+    ("input.date_order", "dmy", on("dates") | AS_SAMPLES, trend_times, becomes([0, 86400])),
 
     # The concentration
     ("drug.agent", "sevoflurane", on("two_gases"), concentration, becomes([2, 2])),

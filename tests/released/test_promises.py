@@ -37,6 +37,7 @@ def missing_files(out, stored, within=""):
     return [name for name in files if not (out / name).is_file()]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("stored", [FORMAT3])
 def test_a_stored_study_still_gives_every_file_and_column(folder, stored, tmp_path):
     out = tmp_path / "out"
@@ -70,7 +71,8 @@ def test_its_provenance_keeps_each_setting_that_it_does_not_name(folder, stored)
     now = dict(leaves(config.model_dump(mode="json")))
     changed = {key for key, value in then.items() if now.get(key, "retired") != value}
     unnamed = {key for key in changed if re.sub(r"\.\d+", "", key) not in notes}
-    assert unnamed <= {"manifest", "awake", "indices.custom.0.function"}  # now absolute
+    paths, renamed = {"manifest", "awake", "indices.custom.0.function"}, {"figures.svg"}
+    assert unnamed <= paths | renamed
     assert config.manifest == folder / "data" / "cohort.csv"
     assert f"only 0.{stored.name[-1]} gives its exact numbers" in notes
 
@@ -97,7 +99,8 @@ def test_figures_need_no_manifest_and_take_another_dpi_format_and_patient(tmp_pa
     snakemake("figures/figure1.svg", "figures/figure4.tiff", *plain, "--config", changes)
     drawn = [one for one in out.glob("figures/*.*") if one.stat().st_mtime_ns != before.pop(one, 0)]
     assert ({file.name for file in drawn}, before) == ({"figure1.svg", "figure4.tiff"}, {})
-    assert Image.open(out / "figures" / "figure4.tiff").width == round(85 / 25.4 * 120)
+    with Image.open(out / "figures" / "figure4.tiff") as image:
+        assert image.width == round(85 / 25.4 * 120)
     assert "B 2" in (out / "figures" / "figure1.svg").read_text("utf-8")
     assert table(out, "pk").equals(table(FORMAT2 / "results", "pk"))
 

@@ -104,6 +104,7 @@ def lose_the_intermediates(study):
         shutil.rmtree(study.out / name)
 
 
+@pytest.mark.slow
 def test_a_sequence_of_changes_gives_the_tables_of_a_fresh_run(study, tmp_path):
     # One change at a time, since a change that is noticed would cover for one that is not.
     steps = [
@@ -150,6 +151,7 @@ def test_a_partial_run_leaves_the_tables_and_cannot_make_them_current(study):
     assert study.planned("tables/pk.csv")["apen"] == 1
 
 
+@pytest.mark.slow
 def test_snakemakes_own_ways_to_skip_a_rerun_work(study):
     change_a_setting(study)
     assert not study.planned("tables", "--rerun-triggers", "mtime")

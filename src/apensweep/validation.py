@@ -15,6 +15,7 @@ MAX_EPOCH_SAMPLES = 65_536
 MAX_SERIES_SAMPLES = 1_000_000  # time grows with the square of the length
 MAX_AXES = 4  # of a sweep; a heatmap can show no more
 MAX_CONFIGURATIONS = 2_000
+MAX_PATIENTS = 50_000  # of a table for `score`, whose resamples need memory for each
 
 
 Item = TypeVar("Item")

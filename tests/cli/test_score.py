@@ -243,3 +243,11 @@ def test_an_index_without_a_test_is_not_called_worse(sheet, tmp_path, capsys):
     one_awake.to_csv(tmp_path / "sheet.csv", index=False)
     command(tmp_path / "sheet.csv")
     assert "No other index can be told apart from the best" in capsys.readouterr().out
+
+
+def test_more_patients_than_the_limit_are_refused(tmp_path, capsys):
+    rows = "".join(f"P{row},{row % 6},{row % 97}\n" for row in range(50_001))
+    (tmp_path / "rows.csv").write_text(f"patient,MOAAS,BIS\n{rows}")
+    columns = "--patient", "patient", "--state", "MOAAS"
+    assert main(["score", str(tmp_path / "rows.csv"), *columns, "--out", str(tmp_path / "out")])
+    assert "the limit is 50,000 patients" in capsys.readouterr().err

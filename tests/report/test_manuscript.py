@@ -11,7 +11,7 @@ from PIL import Image
 
 from apensweep.config.load import load_config
 from apensweep.files import read_json
-from apensweep.installation import ROOT
+from apensweep.installation import PACKAGE, ROOT
 from apensweep.report import methods, outline
 from apensweep.report.answer import answer
 from apensweep.report.manuscript import write_manuscript
@@ -112,7 +112,7 @@ def test_every_table_and_figure_has_its_place(tables, context):
 
 
 def test_every_source_that_a_text_can_cite_is_listed():
-    files = [*ROOT.glob("workflow/report/*.html"), ROOT / "src/apensweep/pkpd/published.py"]
+    files = [*ROOT.glob("workflow/report/*.html"), PACKAGE / "pkpd/published.py"]
     texts = "".join(file.read_text("utf-8") for file in files)
     sources = {*re.findall(r"[(\"]([A-Z][a-z]+ (?:19|20)\d\d)[,)\"]", texts)}
     sources |= {*methods.SOURCES.values()}

@@ -100,7 +100,7 @@ def test_everyone_has_a_row_and_a_pk_or_a_reason(out):
     assert (pk.loc[pk["patient"].isin(SCORED), "pk"] > 0.6).all()
     apen = pk[pk["index"] == "apen"].set_index("patient")
     assert list(apen.index[:8]) == SCORED
-    assert set(apen["e0_source"]) == {"fitted", ""}
+    assert set(apen["e0_source"]) == {"unknown", ""}  # nobody is seen awake
     reasons = apen.loc[apen["pk"].isna(), "reason"]
     for patient, reason in {
         "steady": "never varies",
@@ -164,7 +164,7 @@ def test_the_report_renders_offline_with_ids_as_text(out, program, width):
         assert [event[:5] for event in events] == ["file:"] * 2  # and a look for its figures
         assert page.evaluate("document.documentElement.scrollWidth") <= width
         assert (
-            page.evaluate("[...document.images].filter(i => i.naturalWidth > 0).length") == 9 + 13
+            page.evaluate("[...document.images].filter(i => i.naturalWidth > 0).length") == 10 + 13
         )
         assert page.locator("#quality td:first-child").all_text_contents()[:8] == SCORED
         assert page.locator("i, u, td b").count() == 0

@@ -22,6 +22,7 @@ from apensweep.io.tables import rows
 from apensweep.io.tables.columns import TEXT, matches, numbers, place, refuse, text
 from apensweep.io.tables.read import read_table
 from apensweep.notes import Notes
+from apensweep.validation import MAX_PATIENTS
 
 _USUAL_DEPTHS = {
     **dict.fromkeys(["awake", "alert", "conscious", "responsive"], 0),
@@ -273,7 +274,12 @@ def _patients(column: pd.Series, remarks: Remarks) -> np.ndarray:
             "Ids that differ only in case, spaces or leading zeros are one patient, such as"
             f" {ids[other].iloc[0]!r} and {patient[other].iloc[0]!r}."
         )
-    if patient.nunique() == len(column):
+    if (count := patient.nunique()) > MAX_PATIENTS:
+        raise InputError(
+            f"the column {column.name!r} has {count:,} different ids, and the limit is "
+            f"{MAX_PATIENTS:,} patients. If it numbers the rows, name the patients' column instead."
+        )
+    if count == len(column):
         remarks.cautions.append(
             f"Each row has its own {column.name!r}, so the rows count as independent. If a"
             " patient has several rows, give them one id."

@@ -233,7 +233,7 @@ class Fit:
     emax: float = math.nan
     r2: float = math.nan
     flags: tuple[str, ...] = ()
-    c50_ratio: float = field(default=math.nan, kw_only=True)
+    c50_ratio: float = field(default=math.nan, kw_only=True, compare=False)
 
     @property
     def potency(self) -> float:

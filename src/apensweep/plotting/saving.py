@@ -29,8 +29,7 @@ def save(figure: Figure, paths: Iterable[Path], dpi: int) -> None:
     """Write each file in the format of its suffix. An EPS leaves the figure opaque."""
     paths = sorted(paths, key=lambda path: path.suffix == ".eps")
     rasters = [path for path in paths if path.suffix in _RASTERS]
-    if rasters != paths:
-        _without_ligatures(figure)
+    _without_ligatures(figure)  # in every format, so that a PNG is the same beside any other
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # shows as a box; tables have the id
         canvas = _laid_out(figure, dpi)

@@ -122,7 +122,7 @@ def plan(tables: Tables, context: Context) -> dict[tuple[str, str], list[Item]]:
             Figure("figure4"),
             Table("pk_by_index"),
             Figure("figure5"),
-            Figure("figure6"),
+            Figure("figure6", folded="The same for the patient with the lowest PK"),
             *(apen_sweep if any(sweep.index == APEN.name for sweep in sweeps) else []),
             Table("findings", folded=not context.like_paper),
             _working("pk"),

@@ -209,7 +209,7 @@ def _iso_seconds(column: pd.Series) -> tuple[np.ndarray, Moment] | None:
         with suppress(pa.ArrowInvalid):
             cells = pa.array(column.astype(TEXT)).cast(pa.timestamp("ns"))
             stamps = cells.to_numpy(zero_copy_only=False)
-            if (np.diff(stamps) >= np.timedelta64(0)).all():
+            if (np.diff(stamps) >= np.timedelta64(0, "s")).all():
                 day = stamps[0].astype("M8[D]")
                 origin = Moment(float((stamps[0] - day) / _SECOND), day.item().toordinal())
                 return (stamps - stamps[0]) / _SECOND, origin

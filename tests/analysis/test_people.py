@@ -101,7 +101,7 @@ def saved():
 
 
 def test_people_and_recordings_both_add_up(saved):
-    assert saved["flow"].fillna("").drop(columns="warnings").to_numpy().tolist() == [
+    assert saved["flow"].fillna("").to_numpy().tolist() == [
         ["listed", "", "", 5, 8, ""],
         ["left_out", "", "Ketamine", 0, 2, "a3; e1"],
         ["left_out", "", "no consent", 1, 1, "e2"],

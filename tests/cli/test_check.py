@@ -64,7 +64,7 @@ def test_a_cell_that_only_a_variant_reads_is_checked(study, capfd):
     assert "patient P3: 3.csv: in the variant surgery, incision is empty" in second
 
 
-def test_repeats_stop_training_until_the_manifest_names_each_person(study, capsys):
+def test_repeats_stop_a_study_until_the_manifest_names_each_person(study, capsys):
     def checked(indices, last_column):
         rows = [f"sub-{at // 2}_ses-{at % 2},{at + 1}.csv,{at // 2}," for at in range(6)]
         rows = [f"patient,trends,{last_column},leave_out", *rows, "gone,absent.csv,,no consent"]
@@ -74,10 +74,11 @@ def test_repeats_stop_training_until_the_manifest_names_each_person(study, capsy
         return capsys.readouterr().out
 
     trained = "[{name: own, model: linear, features: [bis]}]"
-    assert "Warning: sub-0_ses-0 and sub-0_ses-1 seem to be one person" in checked("[]", "site")
-    assert "Problem: The index own would be tested on people" in checked(trained, "site")
-    with pytest.raises(InputError, match="seem to be one person"):
-        Plan(load_config([study]), study.parent / "out")
+    for indices in ("[]", trained):
+        said = checked(indices, "site")
+        assert "Problem: sub-0_ses-0 and sub-0_ses-1 seem to be one person" in said
+        with pytest.raises(InputError, match="seem to be one person"):
+            Plan(load_config([study]), study.parent / "out")
     said = checked(trained, "person")
     assert "leave_out takes out 1 row: gone." in said
     assert "the 6 recordings count as 3 patients" in said

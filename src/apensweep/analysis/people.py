@@ -9,10 +9,9 @@ from apensweep.analysis.context import AS_CONFIGURED, Context
 from apensweep.analysis.tidy import Tables
 from apensweep.io.characteristics import Characteristic
 from apensweep.io.manifest import Manifest
-from apensweep.io.repeats import undeclared_repeats
 
 OLDEST_SHOWN = 90  # years; a higher age could identify a patient
-_FLOW = ["stage", "analysis", "reason", "patients", "recordings", "patient_ids", "warnings"]
+_FLOW = ["stage", "analysis", "reason", "patients", "recordings", "patient_ids"]
 _DESCRIBED = {"mean": "mean", "std": "sd", "50%": "median", "25%": "q1", "75%": "q3"}
 _DESCRIBED |= {"min": "lowest", "max": "highest"}
 
@@ -42,7 +41,7 @@ def flow(
     people, kept = pd.concat([left_out["person"], quality["person"]]), quality["person"]
     read = kept[quality["exclusion"] == ""]
     rows = [
-        _counts(Stage.LISTED, people) | {"warnings": undeclared_repeats(manifest.entries)},
+        _counts(Stage.LISTED, people),
         *_losses(Stage.LEFT_OUT, people, left_out["reason"]),
         *_losses(Stage.EXCLUDED, kept, quality["exclusion"].drop(read.index)),
         _counts(Stage.INCLUDED, read),

@@ -20,9 +20,7 @@ from apensweep.analysis.series import Series, series_of
 from apensweep.errors import InputError
 from apensweep.indices.index import Index
 from apensweep.indices.trained import Predictor, Rows, held_out, learner
-from apensweep.io.manifest import Entry
 from apensweep.io.recording import Trend
-from apensweep.io.repeats import undeclared_repeats
 from apensweep.preprocessing.epochs import smooth, twelve_digits
 from apensweep.preprocessing.trends import interval, paired_at, partners
 
@@ -132,11 +130,6 @@ def _target_ke0(cases: Sequence[Case], index: Index) -> float:
             "the target needs. Run the study without it, and flagged.csv will say why."
         )
     return float(np.exp(np.median(np.log(ke0[means.idxmax()].dropna()))))
-
-
-def refuse_undeclared_repeats(entries: Sequence[Entry], index: str) -> None:
-    if evidence := undeclared_repeats(entries):
-        raise InputError(f"The index {index} would be tested on people it has learnt. {evidence}")
 
 
 def _refuse_twins(cases: Sequence[Case], index: Index) -> None:

@@ -23,7 +23,7 @@ from apensweep.analysis.series import compute
 from apensweep.analysis.settings import Preparation
 from apensweep.analysis.summary import describe_quality, epochs_table, much_rejected
 from apensweep.analysis.tidy import Tables, write_parts
-from apensweep.analysis.training import FEWEST_TO_TRAIN, refuse_undeclared_repeats
+from apensweep.analysis.training import FEWEST_TO_TRAIN
 from apensweep.config.indices import check_functions
 from apensweep.config.load import load_config, upgrade_notes
 from apensweep.config.schema import Config
@@ -36,7 +36,7 @@ from apensweep.indices.trained import learner
 from apensweep.io.characteristics import read_characteristics
 from apensweep.io.demographics import demographics
 from apensweep.io.manifest import Entry, read_manifest, whole_manifest
-from apensweep.io.repeats import undeclared_repeats
+from apensweep.io.repeats import refuse_undeclared_repeats
 from apensweep.io.scales import scale_of
 from apensweep.notes import Count, Message, Notes, message_of
 from apensweep.parallel import in_processes
@@ -344,11 +344,8 @@ class _Check:
         if trained and people < FEWEST_TO_TRAIN:
             text = f"training {trained[0]} needs {FEWEST_TO_TRAIN} patients. Add more."
             self.study.problems.append(Message(text))
-        if trained:
-            with self._going_on():
-                refuse_undeclared_repeats(entries, trained[0])
-        elif evidence := undeclared_repeats(entries):
-            self.study.notes.warn(evidence)
+        with self._going_on():
+            refuse_undeclared_repeats(entries)
 
     def lines(self, level: str) -> Iterator[str]:
         for role in ("patient", "volunteer"):

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator, Sequence
 
+from apensweep.errors import InputError
 from apensweep.io.manifest import Entry
 from apensweep.io.tables.rows import is_id, plain_id
 
@@ -13,6 +14,12 @@ _REPEATED_ID = re.compile(
     r"|(.*\d)[-_. ]?(?:[ab]|pre|post|v\d|repeat)",
     re.IGNORECASE,
 )
+
+
+def refuse_undeclared_repeats(entries: Sequence[Entry]) -> None:
+    """Intervals would be too narrow, and a trained index would be tested on people it knows."""
+    if evidence := undeclared_repeats(entries):
+        raise InputError(evidence)
 
 
 def undeclared_repeats(entries: Sequence[Entry]) -> str:

@@ -11,7 +11,7 @@ from apensweep.analysis.tidy import Tables
 from apensweep.formatting import counted, estimate, fixed, p_relation
 from apensweep.report.covariate_tables import association
 from apensweep.report.patient_tables import level_range
-from apensweep.report.people_tables import undeclared, who_was_listed
+from apensweep.report.people_tables import who_was_listed
 from apensweep.report.phrases import (
     SAME_PK,
     axes_title,
@@ -51,7 +51,6 @@ def answer(tables: Tables, context: Context) -> Answer:
     cautions = [
         context.simulated and SIMULATED,
         thin_levels(tables, context),
-        undeclared(tables),
         warned and f"See the warnings about {counted(warned, 'patient')} under Data quality.",
     ]
     if ranked:

@@ -63,12 +63,6 @@ def who_was_listed(tables: Tables, context: Context) -> str:
     return " ".join(said)
 
 
-def undeclared(tables: Tables) -> str:
-    """The caution about repeats that the manifest does not declare, if there seem to be any."""
-    evidence = _stage(tables, Stage.LISTED)["warnings"].item()
-    return evidence and f"The intervals may be too narrow. {evidence}"
-
-
 def _flow(tables: Tables, context: Context) -> Display:
     columns = [
         TableColumn("Stage or analysis", lambda row: _STAGES[row.stage].format(**vars(row)), True),

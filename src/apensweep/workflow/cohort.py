@@ -10,7 +10,6 @@ from functools import cache, cached_property
 from pathlib import Path
 from typing import Any
 
-from apensweep.analysis.training import refuse_undeclared_repeats
 from apensweep.config.schema import Config
 from apensweep.config.study import Study
 from apensweep.datasets import simulator
@@ -19,6 +18,7 @@ from apensweep.errors import InputError
 from apensweep.io.characteristics import read_characteristics
 from apensweep.io.demographics import demographics
 from apensweep.io.manifest import Entry, Manifest, read_manifest, whole_manifest
+from apensweep.io.repeats import refuse_undeclared_repeats
 from apensweep.io.settings import InputSettings
 from apensweep.notes import Notes
 from apensweep.workflow import layout
@@ -105,9 +105,7 @@ class CohortPlan:
             self._read(manifest)
         if config.manifest:
             read_characteristics(self._read(config.manifest), config.covariates + config.adjust_for)
-        for index in config.indices.custom:
-            if config.manifest and index.model:
-                refuse_undeclared_repeats(self._read(config.manifest), index.name)
+            refuse_undeclared_repeats(self._read(config.manifest))
         if config.vitaldb.enabled:
             config.vitaldb.require_terms()
             as_recorded(config.drug)  # refuses a drug that VitalDB does not have

@@ -70,6 +70,42 @@ class Second:
 
 
 @dataclass(frozen=True)
+class KindOfPk:
+    """How the patients are brought together into one PK, and the words that go with it."""
+
+    column: str
+    title: str  # of a column or an axis
+    name: str  # within a sentence
+    in_full: str
+    difference_column: str  # that of wilcoxon.csv whose interval belongs to the p
+    difference: str
+    test: str  # of one index against another
+    intervals: str
+
+
+MEAN_PK = KindOfPk(
+    column="pk",
+    title="PK",
+    name="PK",
+    in_full="mean PK",
+    difference_column="median_difference",
+    difference="median difference",
+    test="Wilcoxon signed-rank",
+    intervals="Intervals are from a bootstrap over patients.",
+)
+POOLED_PK = KindOfPk(
+    column="pk_pooled",
+    title="Pooled PK",
+    name="pooled PK",
+    in_full="pooled PK",
+    difference_column="difference",
+    difference="difference",
+    test="paired jackknife",
+    intervals="Intervals are from leaving out one whole patient at a time.",
+)
+
+
+@dataclass(frozen=True)
 class Context:
     """The kind of study that was run, as far as its figures and report depend on it."""
 
@@ -100,9 +136,29 @@ class Context:
         return self.has_covariates or self.has_demographics
 
     @property
+    def pk(self) -> KindOfPk:
+        """A patient with a few observations has no PK to speak of, so they are pooled."""
+        return POOLED_PK if self.by_state else MEAN_PK
+
+    @property
     def measure(self) -> str:
-        """The column that leads: a patient with a few observations has no PK to speak of."""
-        return "pk_pooled" if self.by_state else "pk"
+        """The column of PK that leads."""
+        return self.pk.column
+
+    @property
+    def holds_out_ke0(self) -> bool:
+        """Whether there is a PK with the other patients' ke0. A fixed ke0 is the same in all."""
+        return self.has_model and not self.fixed_ke0
+
+    @property
+    def row_noun(self) -> str:
+        """What a row of an index's series is."""
+        return "epoch" if self.has_eeg else "value"
+
+    @property
+    def scored_noun(self) -> str:
+        """What is counted as scored."""
+        return "observation" if self.by_state else self.row_noun
 
     @property
     def lead_name(self) -> str:

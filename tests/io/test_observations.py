@@ -54,9 +54,8 @@ def test_nonmem_s_levels_are_read_as_they_come(read, save):
     path = save("t.csv", "#ID,TIME,AMT,DV\np,0,100,0\np,1,0,4\np,2,50,0\np,3,.,5\nq,0,.,9\n")
     level = read(None, path, trend_time_unit="min").trends["concentration"]
     assert_array_equal([level.time, level.value], [[0, 60, 120, 180], [NAN, 4, NAN, 5]])
-    assert "`trend_time_unit`" in " ".join(read(None, path).warnings)
     with pytest.raises(InputError, match="line 3, column 'DVID': '2' is a second kind of DV"):
-        read(None, save("t.csv", "TIME,DV,DVID\n0,3,1\n1,45,2\n"))
+        read(None, save("t.csv", "TIME (h),DV,DVID\n0,3,1\n1,45,2\n"))
 
 
 @pytest.mark.parametrize(

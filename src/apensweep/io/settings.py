@@ -1,14 +1,22 @@
-"""The config's `input` section, which describes users' files. config.yaml explains each key."""
+"""The config's `input` section, which describes users' files. config.yaml has its defaults."""
 
 import codecs
-from typing import Annotated, Any, Literal
+from functools import cache
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
-from pydantic import BaseModel, ConfigDict, Field, field_validator
+import yaml
+from pydantic import BaseModel, ConfigDict, Field, PositiveFloat, field_validator, model_validator
 
+from apensweep.installation import DEFAULTS
 from apensweep.io.units import kind_of
 
 MIN_RATE = 50
 MAX_RATE = 50_000
+
+
+@cache
+def _defaults() -> dict[str, Any]:
+    return yaml.safe_load(DEFAULTS.read_text("utf-8"))["input"]
 
 
 class Section(BaseModel):
@@ -20,26 +28,35 @@ class Section(BaseModel):
 class InputSettings(Section):
     """Each key can also be a manifest column, which overrides it for one patient."""
 
-    channels: list[Annotated[str, Field(coerce_numbers_to_str=True)]] = Field(default_factory=list)
-    rate: float | None = Field(default=None, ge=MIN_RATE, le=MAX_RATE)
-    unit: Literal["V", "mV", "µV", "nV"] | None = None
-    scale: float | None = Field(default=None, gt=0)
-    missing: list[float] = Field(default_factory=list)
-    eeg_missing: list[float] = Field(default_factory=list)
-    check_ranges: bool = True
-    trend_names: dict[str, str] = Field(default_factory=dict)
-    trend_interval: float | None = Field(default=None, gt=0, le=3600)
-    trend_time_unit: Literal["ms", "s", "min", "h"] | None = None
-    time_column: str | None = None
-    offset: float | None = None
-    dose_offset: float | None = None
-    dose_unit: str | None = None
-    dose_time_unit: Literal["s", "min", "h"] | None = None
-    ignore_columns: list[str] = Field(default_factory=list)
-    between_samples: Literal["linear", "hold"] | None = None
-    encoding: str | None = None
-    decimal: Literal[".", ","] | None = None
-    date_order: Literal["dmy", "mdy", "ymd"] | None = None
+    channels: list[Annotated[str, Field(coerce_numbers_to_str=True)]]
+    rate: Annotated[float, Field(ge=MIN_RATE, le=MAX_RATE)] | None
+    unit: Literal["V", "mV", "µV", "nV"] | None
+    scale: PositiveFloat | None
+    missing: list[float]
+    eeg_missing: list[float]
+    check_ranges: bool
+    trend_names: dict[str, str]
+    trend_interval: Annotated[float, Field(gt=0, le=3600)] | None
+    trend_time_unit: Literal["ms", "s", "min", "h"] | None
+    time_column: str | None
+    offset: float | None
+    dose_offset: float | None
+    dose_unit: str | None
+    dose_time_unit: Literal["s", "min", "h"] | None
+    ignore_columns: list[str]
+    between_samples: Literal["linear", "hold"] | None
+    encoding: str | None
+    decimal: Literal[".", ","] | None
+    date_order: Literal["dmy", "mdy", "ymd"] | None
+
+    if TYPE_CHECKING:  # A type checker cannot see that every key has a default.
+
+        def __init__(self, **given: Any) -> None: ...
+
+    @model_validator(mode="before")
+    @classmethod
+    def _over_the_defaults(cls, given: Any) -> Any:
+        return _defaults() | given if isinstance(given, dict) else given
 
     @field_validator("channels", "missing", "eeg_missing", "ignore_columns", mode="before")
     @classmethod

@@ -1,15 +1,45 @@
-# The fan-out. A branch computes its index, fits the model and scores, so that it is one job.
+# The fan-out. A branch takes one setting of an index, fits the model and scores, as one job.
 
-from apensweep.workflow.steps.branches import score_branch
-from apensweep.workflow.steps.shared import score_branches
+from apensweep.workflow.steps.branches import save_grid, score_branch, score_branches
 
 
-rule apen:
-    """ApEn for one m, r and N. An axis that is not in `fan_out` is named `all`."""
+def unless_from_grids(files):
+    """A grid has waited for these already, and each input slows Snakemake's scheduler."""
+    return lambda wildcards: [] if plan.branches.of(wildcards).grids else files
+
+
+rule apen_grid:
+    """What the branches of one N share: a pass over the epochs, which counts for every m and r."""
     input:
         layout.COMPILED,
         patients=plan.cohort.prepared,
         awake=plan.cohort.prepared_awake,
+    output:
+        grid="work/grids/{branch}/{batch}.npz",
+    log:
+        "logs/apen_grid/{branch}/{batch}.log",
+    threads: needs.branch_threads
+    resources:
+        **needs.of("apen_grid"),
+    params:
+        **tracked(
+            "analysis",
+            eeg_index=plan.branches.index,
+            n=lambda wildcards: plan.branches.lengths(wildcards)[0],
+            prepared=plan.prepared_digest,
+        ),
+    run:
+        job.run(save_grid, input, output, params, log, threads)
+
+
+rule apen:
+    """One point of an index's sweep. An axis of ApEn that is not in `fan_out` is named `all`."""
+    input:
+        unless_from_grids(layout.COMPILED),
+        patients=plan.cohort.prepared,
+        awake=unless_from_grids(plan.cohort.prepared_awake),
+        # Not `ancient`: behind a job that repeats, Snakemake would then miss outdated ones.
+        grids=plan.branches.grid_files,
     output:
         scores="branches/{branch}/{batch}.json",
         series="branches/{branch}/{batch}.npz",
@@ -17,6 +47,8 @@ rule apen:
         "logs/{branch}/{batch}.log",
     wildcard_constraints:
         branch=plan.branches.pattern("apen"),
+    # Long jobs wait for the main branches. The rest precede the next grid, so that few are ready.
+    priority: lambda wildcards: 1 + (wildcards.branch in plan.branches.main)
     threads: needs.branch_threads
     resources:
         **needs.of("apen"),
@@ -32,31 +64,10 @@ rule apen:
         job.run(score_branch, input, output, params, log, threads)
 
 
-rule comparator:
-    """Another built-in index, or a recorded one, at one point of its sweep."""
-    input:
-        layout.COMPILED,
-        patients=plan.cohort.prepared,
-        awake=plan.cohort.prepared_awake,
-    output:
-        scores="branches/{branch}/{batch}.json",
-        series="branches/{branch}/{batch}.npz",
-    log:
-        "logs/{branch}/{batch}.log",
+# Another built-in index, or a recorded one.
+use rule apen as comparator with:
     wildcard_constraints:
         branch=plan.branches.pattern("comparator"),
-    resources:
-        **needs.of("comparator"),
-    params:
-        **tracked(
-            "analysis",
-            eeg_index=plan.branches.index,
-            lengths=plan.branches.lengths,
-            scoring=plan.scoring,
-            prepared=plan.prepared_digest,
-        ),
-    run:
-        job.run(score_branch, input, output, params, log, threads)
 
 
 rule custom_index:
@@ -65,6 +76,7 @@ rule custom_index:
         layout.COMPILED,
         patients=plan.cohort.prepared,
         awake=plan.cohort.prepared_awake,
+        grids=[],
     output:
         scores="branches/{branch}/{batch}.json",
         series="branches/{branch}/{batch}.npz",

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from apensweep.indices.index import Index, settings_text
 from apensweep.preprocessing.epochs import Cause
 
 ScoreRow = dict[str, object]  # of a table
+Scored = tuple[list[ScoreRow], np.ndarray]  # a row and a series for each configuration
 
 
 @dataclass(frozen=True)
@@ -35,13 +36,15 @@ def score_patient(
     scoring: Scoring,
     awake: Sequence[np.ndarray] = (),
     computed: np.ndarray | None = None,
-) -> tuple[list[ScoreRow], np.ndarray]:
-    """A row of pk.csv and a series for each configuration. `awake` has each `awake_means`.
+    kept: np.ndarray | None = None,
+) -> Scored:
+    """The patient's rows of pk.csv. `awake` has each volunteer's `awake_means`.
 
-    `computed` takes the place of `compute`, for values that come from the whole cohort.
+    The values, and which epochs are not rejected, are found here unless they are given.
     """
     computed = compute(patient, index, n) if computed is None else computed
-    kept, rows = patient.rejections(n) == Cause.NONE, []
+    kept = patient.rejections(n) == Cause.NONE if kept is None else kept
+    rows = []
     for place, configuration in enumerate(index.configurations()):
         aligned = scoring.align(patient, index, n, computed[place])
         awake_mean = known_mean(np.array([means[place] for means in awake]))
@@ -59,7 +62,7 @@ def score_cells(
     aligned: Aligned, index: Index, reference: Reference, awake_mean: float
 ) -> ScoreRow:
     score = reference.score(aligned, index, awake_mean)
-    return asdict(score) | {"flags": "; ".join(score.flags), "e0_source": str(score.e0_source)}
+    return vars(score) | {"flags": "; ".join(score.flags), "e0_source": str(score.e0_source)}
 
 
 def named_point(index: Index, configuration: ScoreRow, n: int) -> ScoreRow:

@@ -1,7 +1,7 @@
-"""Files that jobs hand to each other: prepared patients, and each branch's scores and series."""
+"""Files that jobs hand to each other: prepared patients, grids, and branches' scores and series."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import asdict, fields, replace
+from dataclasses import asdict, dataclass, fields, replace
 from functools import lru_cache
 from pathlib import Path
 from typing import Any
@@ -13,7 +13,7 @@ from pydantic import TypeAdapter
 from apensweep.analysis.cohort import join_scores
 from apensweep.analysis.patient import Patient, PatientInfo
 from apensweep.analysis.references import Aligned
-from apensweep.analysis.scoring import ScoreRow, Scoring
+from apensweep.analysis.scoring import Scored, ScoreRow, Scoring
 from apensweep.files import atomic, read_json, write_json
 from apensweep.indices.index import Index
 from apensweep.io.recording import Trend
@@ -84,9 +84,34 @@ class Batch:
         return map(self.open, self.slots)
 
 
-def save_branch(
-    scored: Mapping[tuple[int, int], tuple[list[ScoreRow], np.ndarray]], scores: Path, series: Path
-) -> None:
+@dataclass(frozen=True)
+class Grid:
+    """An index in each of its configurations, for one batch and one length of epochs."""
+
+    values: Sequence[np.ndarray]  # each patient's, as (configuration, epoch)
+    kept: Sequence[np.ndarray]  # each patient's epochs that are not rejected
+    awake: Sequence[np.ndarray]  # each volunteer's mean in each configuration
+
+    def save(self, file: Path, index: Index) -> None:
+        """Each configuration has an array of its own, so that a branch reads no other."""
+        rows: dict[str, Any] = {str(at): row for at, row in enumerate(np.hstack(self.values))}
+        rows["configurations"] = list(map(str, index.configurations()))
+        rows["starts"] = np.cumsum([one.size for one in self.kept])[:-1]
+        with atomic(file) as scratch:
+            np.savez(scratch, kept=np.hstack(self.kept), awake=self.awake, **rows)
+
+    @classmethod
+    def load(cls, file: Path, index: Index) -> "Grid":
+        """The part with that index's configurations."""
+        with np.load(file) as stored:
+            names, starts = stored["configurations"].tolist(), stored["starts"]
+            places = [names.index(str(point)) for point in index.configurations()]
+            values = np.hsplit(np.array([stored[str(at)] for at in places]), starts)
+            awake = [means[places] for means in stored["awake"]]
+            return cls(values, np.split(stored["kept"], starts), awake)
+
+
+def save_branch(scored: Mapping[tuple[int, int], Scored], scores: Path, series: Path) -> None:
     """`scored` is by slot and epoch length."""
     arrays: dict[str, Any] = {_key(*key): values for key, (_, values) in scored.items()}
     with atomic(series) as scratch:
@@ -96,7 +121,7 @@ def save_branch(
         for (slot, _), (rows, _) in scored.items()
         for place, row in enumerate(rows)
     ]
-    write_json(scores, rows, indent=1)
+    write_json(scores, rows)
 
 
 def load_scores(files: Sequence[Path], primaries: Mapping[str, str]) -> pd.DataFrame:

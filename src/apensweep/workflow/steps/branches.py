@@ -1,18 +1,25 @@
-"""The fan-out. A branch computes its index, fits the model and scores, for a batch of patients."""
+"""The fan-out. A branch takes one index's values, fits the model and scores, for a batch.
 
+One pass of the kernel over an epoch serves every m and r, in far less time than a pass for each
+would take. So ApEn's branches of one N read their values from a grid that they share.
+"""
+
+from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 from apensweep.analysis.references import score_against_model
-from apensweep.analysis.scoring import ScoreRow, Scoring, awake_means, score_patient
+from apensweep.analysis.scoring import Scored, Scoring, awake_means, score_patient
+from apensweep.analysis.series import compute
 from apensweep.files import write_text
 from apensweep.indices.entropy import approximate_entropy
 from apensweep.indices.index import Index
 from apensweep.parallel import in_threads
 from apensweep.pkpd.model import Bounds, Observations
-from apensweep.workflow.intermediates import Batch, save_branch
+from apensweep.preprocessing.epochs import Cause
+from apensweep.workflow.intermediates import Batch, Grid, save_branch
 
 
 def compile_loops(done: Path) -> None:
@@ -26,6 +33,12 @@ def compile_loops(done: Path) -> None:
     write_text(done, "compiled\n")
 
 
+def save_grid(
+    patients: Path, awake: list[Path], grid: Path, eeg_index: Index, n: int, threads: int
+) -> None:
+    _computed(Batch(patients), awake, eeg_index, n, threads).save(grid, eeg_index)
+
+
 def score_branch(
     patients: Path,
     awake: list[Path],
@@ -35,16 +48,45 @@ def score_branch(
     lengths: tuple[int, ...],
     scoring: Scoring,
     threads: int,
+    grids: Sequence[Path] = (),
 ) -> None:
-    batch = Batch(patients)
-    scored: dict[tuple[int, int], tuple[list[ScoreRow], np.ndarray]] = {}
-    volunteers = [Batch(folder) for folder in awake] if eeg_index.baseline is None else []
+    """With one of `grids` for each length, it computes no values itself."""
+    batch, scored = Batch(patients), {}
 
-    def work(n: int, means: list[np.ndarray], slot: int) -> tuple[list[ScoreRow], np.ndarray]:
-        return score_patient(batch.open(slot), eeg_index, n, scoring, means)
+    def score(n: int, grid: Grid, slot: int) -> Scored:
+        found = grid.awake, grid.values[slot], grid.kept[slot]
+        return score_patient(batch.open(slot), eeg_index, n, scoring, *found)
 
-    for n in lengths:
-        means = [awake_means(one, eeg_index, n) for group in volunteers for one in group]
-        found = in_threads(partial(work, n, means), batch.slots, threads)
-        scored |= {(slot, n): one for slot, one in enumerate(found)}
+    for place, n in enumerate(lengths):
+        if grids:
+            grid = Grid.load(grids[place], eeg_index)
+        else:
+            grid = _computed(batch, awake, eeg_index, n, threads)
+        for slot, one in enumerate(in_threads(partial(score, n, grid), batch.slots, threads)):
+            scored[slot, n] = one
     save_branch(scored, scores, series)
+
+
+def score_branches(
+    patients: Path,
+    awake: list[Path],
+    scores: list[Path],
+    series: list[Path],
+    branches: Sequence[tuple[Index, tuple[int, ...]]],
+    scoring: Scoring,
+    threads: int,
+) -> None:
+    """Many branches in one job, where starting a job takes longer than a branch does."""
+    for own_scores, own_series, (index, lengths) in zip(scores, series, branches, strict=True):
+        score_branch(patients, awake, own_scores, own_series, index, lengths, scoring, threads)
+
+
+def _computed(batch: Batch, awake: list[Path], index: Index, n: int, threads: int) -> Grid:
+    def of_patient(slot: int) -> tuple[np.ndarray, np.ndarray]:
+        patient = batch.open(slot)
+        return compute(patient, index, n), patient.rejections(n) == Cause.NONE
+
+    groups = map(Batch, awake if index.baseline is None else [])
+    means = [awake_means(volunteer, index, n) for group in groups for volunteer in group]
+    values, kept = zip(*in_threads(of_patient, batch.slots, threads), strict=True)
+    return Grid(values, kept, means)

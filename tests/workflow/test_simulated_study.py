@@ -126,15 +126,16 @@ def test_provenance_gives_the_same_tables_however_the_work_is_divided(study, tmp
 
 
 def test_the_default_dag_has_120_branches_and_each_is_a_target(tmp_path):
-    assert planned("--out", tmp_path)["apen"] == 120
+    jobs = planned("--out", tmp_path)
+    assert (jobs["apen"], jobs["apen_grid"]) == (120, 4)
     one = planned("--out", tmp_path, "branches/apen_m3_r0.7_n256/batch1.json")
-    assert (one["apen"], one["comparator"]) == (1, 0)
+    assert (one["apen"], one["apen_grid"], one["comparator"]) == (1, 1, 0)
 
 
 @pytest.mark.parametrize(
     ("change", "expected"),
     [
-        ("sweep.r=[0.0,0.2,0.4]", {"apen": 4, "comparator": 0, "prepare": 0, "population": 0}),
+        ("sweep.r=[0.0,0.2,0.4]", {"apen": 11, "comparator": 0, "prepare": 0, "population": 0}),
         ("signal.band=[1,30]", {"apen": 8, "comparator": 14, "simulate": 0}),
         ("indices.sample_entropy.m=3", {"apen": 0, "comparator": 1}),
         ("figures.dpi=90", {"gather": 0, "cohort_tables": 0, "draw_cohort": 1}),

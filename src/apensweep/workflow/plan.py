@@ -32,6 +32,7 @@ class Branch:
 
     index: Index
     lengths: tuple[int, ...]
+    grids: tuple[str, ...] = ()  # that hold its values at each length; without, it computes them
 
     @property
     def rule(self) -> str:
@@ -62,20 +63,26 @@ def _branches(index: Index, config: Config) -> tuple[dict[str, Branch], str]:
 
     primary = index.configurations()[0] | {"n": config.primary.n}
     grid = {axis: getattr(config.sweep, axis) for axis in primary}
-
-    def branch(point: dict[str, Any]) -> tuple[str, Branch]:
-        """The axes that `point` leaves out are computed whole."""
-        name = "_".join([index.name, *(f"{axis}{point.get(axis, 'all')}" for axis in grid)])
-        sweep = grid | {axis: (value,) for axis, value in point.items()}
-        lengths = sweep.pop("n")
-        return name, Branch(replace(index, sweep=sweep), lengths)
-
     apart = [axis for axis in grid if axis in config.sweep.fan_out]
     values = itertools.product(*(grid[axis] for axis in apart))
-    parts = [branch(dict(zip(apart, point, strict=True))) for point in values]
+    parts = dict(_part(index, config, dict(zip(apart, one, strict=True))) for one in values)
+    if set(apart) - {"n"}:
+        for name, part in parts.items():
+            grids = tuple(_part(index, config, {"n": n})[0] for n in part.lengths)
+            parts[name] = replace(part, grids=grids)
     on_grid = all(primary[axis] in grid[axis] for axis in grid)
-    main = branch({axis: primary[axis] for axis in (apart if on_grid else grid)})
-    return dict([*parts, main]), main[0]
+    name, main = _part(index, config, {one: primary[one] for one in (apart if on_grid else grid)})
+    # The primary branch reads no grid, so what follows it starts early and outlasts a new sweep.
+    return parts | {name: main}, name
+
+
+def _part(index: Index, config: Config, point: dict[str, Any]) -> tuple[str, Branch]:
+    """Of ApEn's sweep, with its name. The axes that `point` leaves out are computed whole."""
+    grid = {axis: getattr(config.sweep, axis) for axis in (*index.sweep, "n")}
+    name = "_".join([index.name, *(f"{axis}{point.get(axis, 'all')}" for axis in grid)])
+    sweep = grid | {axis: (value,) for axis, value in point.items()}
+    lengths = sweep.pop("n")
+    return name, Branch(replace(index, sweep=sweep), lengths)
 
 
 class BranchPlan:
@@ -89,6 +96,8 @@ class BranchPlan:
         found = [_branches(index, config) for index in indices]
         self.by_name = {name: branch for parts, _ in found for name, branch in parts.items()}
         self.names, self.main = tuple(self.by_name), tuple(main for _, main in found)
+        swept = itertools.product((one for one in indices if one.one_pass), config.sweep.n)
+        self._grids = dict(_part(index, config, {"n": n}) for index, n in swept)
         self.shared = self._of_rules("apen", "comparator") if on_cluster else {}
         # BIS leads only if it turns out to have been recorded.
         self.leads = self.main[: 2 if self.main[0] == "bis" else 1]
@@ -101,7 +110,12 @@ class BranchPlan:
         return _one_of([name for name in self._of_rules(rule) if name not in self.shared])
 
     def of(self, wildcards: Any) -> Branch:
-        return self.by_name[wildcards.get("branch") or wildcards.get("trained_name")]
+        """The work of a branch, or of a grid."""
+        name = wildcards.get("branch") or wildcards.get("trained_name")
+        return self.by_name.get(name) or self._grids[name]
+
+    def grid_files(self, wildcards: Any) -> list[str]:
+        return [f"work/grids/{name}/{wildcards.batch}.npz" for name in self.of(wildcards).grids]
 
     def index(self, wildcards: Any) -> Index:
         return self.of(wildcards).index

@@ -1,13 +1,17 @@
 import numpy as np
+import pytest
 from matplotlib.figure import Figure
 
 from apensweep.plotting.points import scatter
 
 
 def test_a_density_counts_every_point_and_rounded_values_leave_no_stripes():
-    x, y = np.meshgrid(np.linspace(0, 3, 700), np.arange(100))
+    x, y = np.meshgrid(np.arange(70), np.arange(100).repeat(12))
     axes = Figure().subplots()
-    scatter(axes, [*x.flat, np.nan], [*y.flat, 1])
-    counts = axes.collections[0].get_array()
-    assert counts.sum() == x.size
-    assert set(counts.sum(axis=1).compressed()) == {700}
+    scatter(axes, [*x.flat, np.nan, 70], [*y.flat, 1, 0])
+    (image,), (_, bar) = axes.images, axes.figure.axes
+    assert image.get_extent() == pytest.approx((-0.5, 70.5, -0.5, 99.5))
+    assert bar.get_ylim() == pytest.approx((1, 12))
+    cells = image.get_array()
+    assert (cells[:, :70] == (1, 115, 178, 255)).all()  # the darkest shade
+    assert cells[:, 70, 3].tolist() == [255] + [0] * 99  # the lone point, and nothing above it

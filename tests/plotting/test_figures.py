@@ -15,7 +15,7 @@ from apensweep.analysis.tidy import read_table, write_parts
 from apensweep.installation import ROOT
 from apensweep.plotting import caption_file
 from apensweep.plotting.catalogue import draw
-from apensweep.plotting.cohort import colour_scale
+from apensweep.plotting.heatmap import colour_scale
 from apensweep.plotting.pages import PageLayout, saved_pages, write_pages
 from apensweep.plotting.saving import save
 from apensweep.plotting.spectrum import mean_spectra

@@ -49,7 +49,7 @@ def test_an_eps_looks_like_the_png_without_transparency(tmp_path, program, caplo
     axes.scatter([4], [0.5], s=200, color=ORANGE, alpha=0.5)
     axes.plot([5.5, 5.5], [0, 1], color=BLUE, alpha=0.3, linewidth=9)
     axes.axvspan(7, 10, color=ORANGE, alpha=0.2, zorder=0)
-    axes.pcolormesh([7, 8.5, 10], [0, 1], np.ma.masked_equal([[0, 1]], 0), rasterized=True)
+    axes.imshow(np.uint8([[(0, 0, 0, 0), (90, 0, 90, 255)]]), extent=(7, 10, 0, 1), aspect="auto")
     save(figure, [tmp_path / "a.eps", tmp_path / "a.png"], 100)
     flags = ["-q", "-dEPSCrop", "-r100", "-sDEVICE=png16m", "-o", tmp_path / "b.png"]
     subprocess.run([program("gs"), *flags, tmp_path / "a.eps"], check=True)
@@ -87,6 +87,17 @@ def test_the_font_is_embedded_whatever_the_case_of_its_name(study_with, tmp_path
         save(study_with().placeholder(), [tmp_path / "a.pdf"], 50)
     fonts = re.findall(rb"/BaseFont /(?:\w+\+)?(\w+)", (tmp_path / "a.pdf").read_bytes())
     assert set(fonts) == {b"DejaVuSerif"}
+
+
+def test_the_default_font_has_any_character_and_its_own_name(study_with, tmp_path, program):
+    files = [tmp_path / f"a.{kind}" for kind in ("pdf", "svg", "eps")]
+    save(study_with(simulated=False).placeholder("fit Ж"), files, 50)
+    pdf, svg, eps = (file.read_bytes() for file in files)
+    assert set(re.findall(rb"/BaseFont /(?:\w+\+)?(\w+)", pdf)) == {b"DejaVuSans"}
+    assert "fit Ж" in subprocess.check_output([program("pdftotext"), files[0], "-"], text=True)
+    assert b"DejaVu Sans" in svg
+    assert b"Latin" not in svg
+    assert eps.count(b"/FontType 42") == 1  # a second font of that name would replace the first
 
 
 def test_a_missing_font_is_refused_with_some_that_exist():

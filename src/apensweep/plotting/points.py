@@ -3,33 +3,35 @@
 from typing import Any
 
 import numpy as np
-import seaborn as sns
 from matplotlib.axes import Axes
-from matplotlib.colors import LogNorm
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import LinearSegmentedColormap, LogNorm
 from matplotlib.ticker import NullLocator
 
 from apensweep.plotting.style import BLUE, INK
 
 _MOST_POINTS = 5000  # past which they hide each other
 _DENSITY_BINS = 70
+# From 50 shades on, a PDF draws each colour bar on a bitmap as large as the whole figure.
+_SHADES = LinearSegmentedColormap.from_list("density", ["#d3e6f3", "#6db3dc", BLUE], 48)
 
 
 def scatter(axes: Axes, x: Any, y: Any) -> None:
     """Points, or their density where they are so many that they would hide each other."""
     x, y = np.asarray(x, float), np.asarray(y, float)
     known = np.isfinite(x) & np.isfinite(y)
-    count = max(int(known.sum()), 1)
-    if count > _MOST_POINTS:
-        _density(axes, x[known], y[known])
-        return
-    diameter = 3.5 if count < 60 else 2.2 if count < 3000 else 1.3
-    sns.scatterplot(
-        x=x, y=y, ax=axes, color=BLUE, s=diameter**2, linewidth=0, alpha=min(0.6, 25 / count**0.5)
-    )
+    x, y = x[known], y[known]
+    if x.size > _MOST_POINTS:
+        _density(axes, x, y)
+    elif x.size:
+        diameter = 3.5 if x.size < 60 else 2.2 if x.size < 3000 else 1.3
+        axes.scatter(x, y, diameter**2, color=BLUE, linewidth=0, alpha=min(0.6, 25 / x.size**0.5))
 
 
 def strips(axes: Axes, place: np.ndarray, values: Any, estimator: str, errorbar: Any) -> None:
     """The values of groups 0, 1, 2 and so on, each group with seaborn's estimate beside it."""
+    import seaborn as sns  # which takes longer to import than a figure to draw
+
     # seaborn's strip plot takes no seed, so the same table would not give the same figure.
     scatter(axes, place + np.random.default_rng(0).uniform(-0.3, 0.05, place.size), values)
     sns.lineplot(
@@ -41,12 +43,16 @@ def strips(axes: Axes, place: np.ndarray, values: Any, estimator: str, errorbar:
 def _density(axes: Axes, x: np.ndarray, y: np.ndarray) -> None:
     """The scale is logarithmic and starts at a visible colour, so a single outlier shows."""
     counts, across, up = np.histogram2d(x, y, [_edges(x), _edges(y)])
-    mesh = axes.pcolormesh(
-        across, up, np.ma.masked_equal(counts.T, 0), norm=LogNorm(1, max(counts.max(), 10)),
-        cmap=sns.blend_palette(["#d3e6f3", "#6db3dc", BLUE], as_cmap=True), rasterized=True,
+    scale = ScalarMappable(LogNorm(1, max(counts.max(), 10)), _SHADES)
+    axes.imshow(
+        scale.to_rgba(np.ma.masked_equal(counts.T, 0), bytes=True),
+        extent=(across[0], across[-1], up[0], up[-1]),
+        origin="lower", aspect="auto", interpolation="nearest", zorder=1,
     )  # fmt: skip
     axes.use_sticky_edges = False
-    bar = axes.figure.colorbar(mesh, ax=axes, format="{x:,.0f}", aspect=30, pad=0.02, shrink=0.7)
+    axes.autoscale()
+    bar = axes.figure.colorbar(scale, ax=axes, format="{x:,.0f}", aspect=30, pad=0.02, shrink=0.7)
+    bar.ax.collections[-1].set_edgecolor("face")  # or a PDF shows seams between the shades
     bar.set_label("Values in a cell", size=7)
     bar.ax.yaxis.set_minor_locator(NullLocator())
     bar.outline.set_visible(False)

@@ -7,6 +7,7 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
+import matplotlib as mpl
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
@@ -19,9 +20,10 @@ from matplotlib.text import Text
 from PIL import Image
 
 from apensweep.files import atomic
+from apensweep.plotting import OWN_FONT
 
 _RASTERS: dict[str, Any] = {".png": {"compress_level": 1}, ".tiff": {"compression": "tiff_lzw"}}
-_WITHOUT_DATE: dict[str, Any] = {".pdf": {"CreationDate": None}, ".svg": {"Date": None}}
+_WHOLE_FONT: dict[Any, Any] = {"font.sans-serif": [OWN_FONT]}  # SVG and EPS refer to it by name
 _BAND_ZORDER, _OUTLINE_ZORDER = 0.6, 0.7  # below points and lines
 
 
@@ -29,7 +31,6 @@ def save(figure: Figure, paths: Iterable[Path], dpi: int) -> None:
     """Write each file in the format of its suffix. An EPS leaves the figure opaque."""
     paths = sorted(paths, key=lambda path: path.suffix == ".eps")
     rasters = [path for path in paths if path.suffix in _RASTERS]
-    _without_ligatures(figure)  # in every format, so that a PNG is the same beside any other
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # shows as a box; tables have the id
         canvas = _laid_out(figure, dpi)
@@ -38,17 +39,14 @@ def save(figure: Figure, paths: Iterable[Path], dpi: int) -> None:
             with atomic(path) as scratch:
                 if pixels and path in rasters:
                     pixels.save(scratch, dpi=(dpi, dpi), **_RASTERS[path.suffix])
-                elif path.suffix == ".eps":
-                    scratch.write_bytes(_postscript(figure, dpi))
+                elif path.suffix == ".pdf":
+                    figure.savefig(scratch, dpi=dpi, metadata={"CreationDate": None})
+                elif path.suffix == ".svg":
+                    with mpl.rc_context(_WHOLE_FONT):
+                        figure.savefig(scratch, dpi=dpi, metadata={"Date": None})
                 else:
-                    figure.savefig(scratch, dpi=dpi, metadata=_WITHOUT_DATE[path.suffix])
-
-
-def _without_ligatures(figure: Figure) -> None:
-    """For a single "fi", a PDF would embed its font a second time, which is slow."""
-    if hasattr(Text, "set_fontfeatures"):  # before 3.11, Matplotlib makes no ligatures
-        for text in figure.findobj(Text):
-            text.set_fontfeatures(["-liga"])
+                    with mpl.rc_context(_WHOLE_FONT):
+                        scratch.write_bytes(_postscript(figure, dpi))
 
 
 def _laid_out(figure: Figure, dpi: int) -> FigureCanvasAgg:
@@ -74,11 +72,9 @@ def _postscript(figure: Figure, dpi: int) -> bytes:
     """PostScript has no transparency, so each colour becomes what it looks like on white."""
     for axes in figure.axes:
         _bands_to_the_back(axes)
+        _images_to_cells(axes)
     for artist in figure.findobj():
-        if isinstance(artist, QuadMesh):
-            if np.ma.is_masked(artist.get_array()):  # an image's empty cells would hide the rest
-                artist.set_rasterized(False)
-        elif isinstance(artist, Collection | Patch | Line2D | Text):
+        if isinstance(artist, Collection | Patch | Line2D | Text):
             _make_opaque(artist)
     text = io.BytesIO()
     figure.savefig(text, format="eps", dpi=dpi)
@@ -103,7 +99,21 @@ def _bands_to_the_back(axes: Axes) -> None:
         axes.add_collection(outline, autolim=False)
 
 
+def _images_to_cells(axes: Axes) -> None:
+    """The empty cells of an image would hide what is behind them."""
+    for image in list(axes.images):
+        colours: Any = image.get_array()
+        if not colours[..., 3].all():
+            left, right, bottom, top = image.get_extent()
+            rows, columns = colours.shape[:2]
+            x, y = np.linspace(left, right, columns + 1), np.linspace(bottom, top, rows + 1)
+            axes.pcolormesh(x, y, colours / 255, zorder=image.get_zorder())
+            image.remove()
+
+
 def _make_opaque(artist: Collection | Patch | Line2D | Text) -> None:
+    if isinstance(artist, QuadMesh):
+        return
     if isinstance(artist, Line2D):
         parts = ["color", "markerfacecolor", "markeredgecolor"]
     else:

@@ -1,17 +1,18 @@
 """The cohort's EEG spectrum by level of the reference."""
 
+from collections import defaultdict
 from itertools import pairwise
 
 import numpy as np
 import pandas as pd
-import seaborn as sns
+from matplotlib import colormaps
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from apensweep.analysis.eeg_views import Spectrogram, fitted_column, levels
 from apensweep.formatting import counted
 from apensweep.plotting.saved_study import SavedStudy
-from apensweep.plotting.style import QUARTILES, TWO_COLUMNS, wrapped
+from apensweep.plotting.style import TWO_COLUMNS, wrapped
 
 _MOST_BANDS = 6
 _MOST_STATES = 11
@@ -25,25 +26,23 @@ def spectrum(study: SavedStudy) -> Figure:
     epochs = study.tables.series("epochs", columns)
     column, description = fitted_column(epochs), study.context.reference
     group, names = _groups(levels(epochs, column), study)
-    spectra = []
+    spectra: dict[int, list[pd.Series]] = defaultdict(list)  # each patient's, by group
     for patient, own in epochs.assign(group=group).groupby("patient"):
         if view := study.views.get(str(patient)):
             hz = view.spectrogram.frequencies
             for number, mean in mean_spectra(view.spectrogram, own["time"], own["group"]).items():
-                rows = pd.DataFrame({"patient": patient, "group": number, "hz": hz, "power": mean})
-                spectra.append(rows[hz >= view.band[0]])
+                spectra[number].append(pd.Series(mean, hz)[hz >= view.band[0]])
     if not spectra:
         return study.placeholder("No clean EEG has a level of the reference.")
-    table = pd.concat(spectra, ignore_index=True)
     figure, (axes,) = study.subplots(TWO_COLUMNS, 3.1)
-    colours = sns.color_palette("viridis", 8 * len(names))[::8]  # short of the palest yellow
-    for number, rows in table.groupby("group"):
-        sns.lineplot(
-            rows, x="hz", y="power", estimator="median", errorbar=QUARTILES, ax=axes,
-            color=colours[number], linewidth=1.3, err_kws={"alpha": 0.15, "linewidth": 0},
-            label=f"{names[number]} ({counted(rows['patient'].nunique(), 'patient')})",
-        )  # fmt: skip
-    axes.set(xlabel="Frequency (Hz)", ylabel="Power (dB of 1 µV²/Hz)", xlim=(0, table["hz"].max()))
+    for number, means in sorted(spectra.items()):
+        power = pd.concat(means, axis=1)
+        low, median, high = np.nanpercentile(power, [25, 50, 75], axis=1)
+        colour = colormaps["viridis"]((8 * number + 1) / (8 * len(names) + 1))  # no pale yellow
+        label = f"{names[number]} ({counted(len(means), 'patient')})"
+        axes.plot(power.index, median, color=colour, linewidth=1.3, label=label)
+        axes.fill_between(power.index, low, high, color=colour, alpha=0.15, linewidth=0)
+    axes.set(xlabel="Frequency (Hz)", ylabel="Power (dB of 1 µV²/Hz)", xlim=(0, hz[-1]))
     title = description.level_axis if column == "reference" else description.depth_axis
     axes.legend(title=wrapped(title, 28), loc="upper left", bbox_to_anchor=(1, 1), alignment="left")
     return figure

@@ -11,6 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
 from apensweep.plotting import OWN_FONT
+from apensweep.plotting.fonts import use_font
 
 MM_PER_INCH = 25.4
 # In inches. `SavedStudy.figure` puts the journal's own widths in their place.
@@ -32,7 +33,6 @@ _RC_PARAMS: dict[Any, Any] = {
     **dict.fromkeys(["axes.spines.top", "axes.spines.right", "legend.frameon"], False),
     **dict.fromkeys(["text.color", "axes.labelcolor", "axes.edgecolor"], INK),
     **dict.fromkeys(["xtick.color", "ytick.color"], INK),
-    "font.family": OWN_FONT,
     "axes.axisbelow": True,
     "axes.titley": 1,  # a fixed place spares measuring every tick
     "legend.title_fontsize": 7,
@@ -49,6 +49,7 @@ _RC_PARAMS: dict[Any, Any] = {
 mpl.rcdefaults()  # whatever the user's matplotlibrc says
 mpl.use("agg")
 mpl.rcParams.update(_RC_PARAMS)
+use_font(OWN_FONT)
 
 
 def wrapped(text: str, width: int, lines: int = 3) -> str:

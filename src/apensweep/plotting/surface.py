@@ -1,12 +1,10 @@
 """The two drugs' fitted surface, as lines of equal effect over the observed values."""
 
 import numpy as np
-from matplotlib.colors import BoundaryNorm
+from matplotlib.colors import BoundaryNorm, LinearSegmentedColormap
 from matplotlib.figure import Figure
 from matplotlib.patheffects import withStroke
 from matplotlib.ticker import MaxNLocator
-from scipy.stats import binned_statistic_2d
-from seaborn import blend_palette
 
 from apensweep.pkpd.model import combined, sigmoid
 from apensweep.plotting.population import NO_MODEL, fitted_series
@@ -23,14 +21,18 @@ def surface(study: SavedStudy) -> Figure:
         return study.placeholder(NO_MODEL)
     (model, series), second = next(iter(shown.items())), study.context.second
     assert second
-    means, across, up, _ = binned_statistic_2d(
-        series["ce_typical"], series["ce_second"], series["observed"], bins=_CELLS
-    )
-    levels = MaxNLocator(8).tick_values(np.nanmin(means), np.nanmax(means))
-    colours = blend_palette([BLUE, "#6db3dc", "#e3eff7"], as_cmap=True)
+    drugs = series["ce_typical"], series["ce_second"]
+    counts, across, up = np.histogram2d(*drugs, _CELLS)
+    sums = np.histogram2d(*drugs, _CELLS, weights=series["observed"])[0]
+    means = sums / np.where(counts > 0, counts, np.nan)
+    # The outer shades end where the means do. A round number may lie beyond the index's scale.
+    low, high = np.nanmin(means), np.nanmax(means)
+    levels = np.asarray(MaxNLocator(8, steps=[1, 2, 2.5, 5, 10]).tick_values(low, high))
+    bounds = np.unique(levels.clip(low, high)) if low < high else levels
+    colours = LinearSegmentedColormap.from_list("effect", [BLUE, "#6db3dc", "#e3eff7"])
     figure, (axes,) = study.subplots(ONE_COLUMN, 3)
-    mesh = axes.pcolormesh(across, up, means.T, cmap=colours, norm=BoundaryNorm(levels, colours.N))
-    bar = figure.colorbar(mesh, ax=axes, aspect=30, pad=0.02)
+    mesh = axes.pcolormesh(across, up, means.T, cmap=colours, norm=BoundaryNorm(bounds, colours.N))
+    bar = figure.colorbar(mesh, ax=axes, ticks=levels, spacing="proportional", aspect=30, pad=0.02)
     bar.set_label(f"Mean observed {study.axis_label(study.tables.lead, 36)}")
     bar.outline.set_visible(False)
 

@@ -35,8 +35,10 @@ class FigurePlan:
             reads = one.named(one.reads, context)
             files = [name if name.endswith(".csv") else f"tables/{name}.csv" for name in reads]
             if one.are_in(context) and all(map(has_table, files)):
-                self.groups.setdefault(one.job, []).extend(one.named(one.names, context))
-                self.inputs.setdefault(one.job, []).extend(files)
+                # Without a model to wait for, the flow diagram needs no job of its own.
+                job = "cohort" if one.job == "population" and not context.has_model else one.job
+                self.groups.setdefault(job, []).extend(one.named(one.names, context))
+                self.inputs.setdefault(job, []).extend(files)
         self.names = [name for names in self.groups.values() for name in names]
         self.formats = tuple(dict.fromkeys(["png", *config.figures.formats]))  # PNG for the report
         self.page_formats = ("pdf", "svg") if "svg" in self.formats else ("pdf",)

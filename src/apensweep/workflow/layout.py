@@ -88,7 +88,8 @@ FIGURES = (
     Outputs("patients", ("figure2",), "has_model"),
     Outputs("patients", ("figure5", "figure6")),
     Outputs("patients", ("spectrum",), "has_eeg"),
-    Outputs("patients", ("states",), "by_state", reads=(OBSERVATIONS, "cut_offs")),
+    Outputs("patients", (), "by_state", reads=(OBSERVATIONS,)),
+    Outputs("cohort", ("states",), "by_state", reads=(OBSERVATIONS, "cut_offs")),
     Outputs("cohort", ("figure4",), reads=("pk", "indices", "pk_by_index")),
     Outputs("cohort", ("figure7",), "has_eeg", reads=("table2",)),
     Outputs("cohort", ("heatmap",), "sweeps", reads=("configurations", "selection")),
@@ -101,7 +102,7 @@ FIGURES = (
         reads=("covariates", "characteristics", COVARIATE_POINTS),
     ),
     Outputs("cohort", ("agreement",), "pairs", reads=("agreement", PAIRS)),
-    Outputs("cohort", ("flow",), reads=("flow",)),
+    Outputs("population", ("flow",), reads=("flow",)),  # which counts the model's patients
     Outputs(
         "population",
         ("figure3", "goodness_of_fit"),

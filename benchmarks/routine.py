@@ -1,4 +1,4 @@
-"""Time and memory for 1,000 simulated routine operations of four hours, without EEG.
+"""Time and memory for 1,361 simulated routine operations of four hours, without EEG.
 
 Each has a monitor's index and sevoflurane every 10 s. The gas stays on long plateaus. A bolus that
 is not in the record induces the anesthesia, and surgery moves the index, so the model fits badly.
@@ -12,12 +12,13 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 from model_cohort import drift
-from runs import run_study
+from runs import by_rule, run, warm_up
 from scipy.signal import lfilter
 
 from apensweep.datasets.simulator import NOTICE
 from apensweep.pkpd.model import Observations, effect_site, sigmoid
 
+CASES = 1361
 TYPICAL = {"ke0": 0.3, "c50": 1.5, "gamma": 1.6, "e0": 95.0}
 OMEGA2 = {"ke0": 0.15, "c50": 0.1, "gamma": 0.08}
 _GAS_ON, _BOLUS_AT = 8, 3  # minutes
@@ -63,13 +64,13 @@ def write_cohort(folder: Path, patients: int) -> Path:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("patients", nargs="?", type=int, default=1000)
+    parser.add_argument("patients", nargs="?", type=int, default=CASES)
     patients = parser.parse_args().patients
-    run_study("work/compiled/kernel.txt", "work/compiled/scoring.txt")
+    warm_up()
     with tempfile.TemporaryDirectory() as folder:
-        run = run_study(str(write_cohort(Path(folder), patients)))
-    print(f"{patients} simulated cases: {run.seconds:.0f} s, and {run.cpu_seconds:.0f} s of CPU")
-    print(f"The largest process had {run.megabytes:.0f} MB.\n\n{run.by_rule()}")
+        out = Path(folder, "results")
+        used = run(out, write_cohort(Path(folder), patients))
+        print(f"{patients} simulated cases: {used}\n\n{by_rule(out)}")
 
 
 if __name__ == "__main__":

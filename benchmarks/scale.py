@@ -1,27 +1,16 @@
-"""How time and memory grow with the cohort. Takes about half an hour on two cores."""
+"""Time, memory and disk space for 1,000 simulated patients of 30 minutes."""
 
-from runs import run_study
+import tempfile
+from pathlib import Path
 
-QUICK = "sweep.fan_out=[n]"
+from runs import by_rule, run, warm_up
 
-
-def main() -> None:
-    run_study("work/compiled/kernel.txt", "work/compiled/scoring.txt")
-    print("| Study | Time | CPU time | Largest process | Disk |\n|:--|--:|--:|--:|--:|")
-    studies = {
-        "12 patients of 90 min": [QUICK],
-        "1,000 patients of 30 min": [QUICK, "simulation.patients=1000", "simulation.minutes=30"],
-    }
-    for name, settings in studies.items():
-        run = run_study("--config", *settings)
-        print(
-            f"| {name} | {run.seconds:.0f} s | {run.cpu_seconds:.0f} s | "
-            f"{run.megabytes:.0f} MB | {run.megabytes_on_disk:.0f} MB |",
-            flush=True,
-        )
-    print("\nThe last of these, by rule:\n")
-    print(run.by_rule())
-
+SETTINGS = "sweep.fan_out=[n]", "simulation.patients=1000", "simulation.minutes=30"
 
 if __name__ == "__main__":
-    main()
+    warm_up()
+    with tempfile.TemporaryDirectory() as folder:
+        out = Path(folder)
+        used = run(out, "--config", *SETTINGS)
+        size = sum(path.stat().st_size for path in out.rglob("*") if path.is_file())
+        print(f"{used}, and {size / 1e9:.1f} GB on disk\n\n{by_rule(out)}")

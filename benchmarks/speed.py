@@ -1,17 +1,26 @@
-"""apensweep beside antropy and neurokit2, in one run of about ten minutes: `make benchmark`."""
+"""apensweep beside antropy and neurokit2, and beside another release: `make benchmark`.
 
+The installations take turns at each job, so that a change in the machine's speed hits all.
+"""
+
+import argparse
 import os
 import subprocess
 import sys
+import tempfile
+from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
 from joblib import Parallel, delayed
 from peers import seconds_an_epoch
-from runs import CORES, run_study
+from routine import CASES, write_cohort
+from runs import CORES, Used, apensweep, measure, run, warm_up
 
 from apensweep.config.load import load_config
 
+Job = Callable[[Path, str], Used]  # of an empty folder, and the Python of an installation
+_QUICK = "--config", "sweep.fan_out=[n]"
 _LONG_SERIES = """
 import time, apensweep, numpy as np
 from memory import peak_megabytes
@@ -44,25 +53,75 @@ def kernel() -> None:
     )
 
 
-def studies() -> None:
-    peers, quick = [peers_seconds()], ("--config", "sweep.fan_out=[n]")
-    runs = {"Default study, first run ever": run_study(compiled=False)}
-    runs["`fan_out: [n]`, first run ever"] = run_study(*quick, compiled=False)
-    peers.append(peers_seconds())
-    run_study("work/compiled/kernel.txt", "work/compiled/scoring.txt")
-    runs["Default study"] = run_study()
-    runs["`fan_out: [n]`"] = run_study(*quick)
-    peers.append(peers_seconds())
+def in_turns(job: Job, pythons: list[str], rounds: int) -> list[Used]:
+    """Each installation's round of median length."""
+    found: dict[str, list[Used]] = {python: [] for python in pythons}
+    for python in pythons * rounds:
+        with tempfile.TemporaryDirectory() as folder:
+            found[python].append(job(Path(folder), python))
+    return [sorted(each, key=lambda used: used.seconds)[rounds // 2] for each in found.values()]
 
-    print(
-        f"\nThe peers on {CORES} cores: {np.mean(peers):.0f} s ({min(peers):.0f} to"
-        f" {max(peers):.0f})\n"
-    )
-    print("| Work | Time | Ratio |\n|:--|--:|--:|")
-    for name, run in runs.items():
-        print(f"| {name} | {run.seconds:.0f} s | {np.mean(peers) / run.seconds:.0f}× |")
+
+def report(name: str, found: list[Used]) -> None:
+    print(f"| {name} | {' | '.join(map(str, found))} |", flush=True)
+
+
+def default_study(out: Path, python: str) -> Used:
+    return run(out, python=python)
+
+
+def quick_study(out: Path, python: str) -> Used:
+    return run(out, *_QUICK, python=python)
+
+
+def first_study(folder: Path, python: str) -> Used:
+    return run(folder / "results", python=python, NUMBA_CACHE_DIR=str(folder / "cache"))
+
+
+def routine_cases(folder: Path, python: str) -> Used:
+    return run(folder / "results", write_cohort(folder, CASES), python=python)
+
+
+def one_figure(out: Path, python: str) -> Used:
+    run(out, *_QUICK, python=python)
+    (out / "figures/figure1.png").unlink()
+    return run(out, "figures/figure1.png", *_QUICK, python=python)
+
+
+def studies(pythons: list[str]) -> None:
+    peers, seconds = [peers_seconds()], {}
+    for name, job in (("The default study", default_study), ("With `fan_out: [n]`", quick_study)):
+        report(name, found := in_turns(job, pythons, 3))
+        seconds[name] = [used.seconds for used in found]
+        peers.append(peers_seconds())
+    report("A machine's first run", in_turns(first_study, pythons[:1], 1))
+    mean = float(np.mean(peers))
+    print(f"\nThe peers on {CORES} cores: {mean:.0f} s ({min(peers):.0f} to {max(peers):.0f})")
+    for name, times in seconds.items():
+        print(f"{name}: {' and '.join(f'{mean / one:.0f}×' for one in times)}\n")
+
+
+def waits(pythons: list[str]) -> None:
+    report(f"{CASES:,} routine cases", in_turns(routine_cases, pythons, 1))
+    report("One figure again", in_turns(one_figure, pythons, 1))
+    report("`--help`", in_turns(lambda _, one: apensweep("--help", python=one), pythons, 9))
+    report("`import`", in_turns(lambda _, one: measure(one, "-c", "import apensweep"), pythons, 9))
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--against", metavar="PYTHON", help="that of another release")
+    parser.add_argument("--only", choices=["kernel", "studies", "waits"])
+    given = parser.parse_args()
+    pythons = [sys.executable, *filter(None, [given.against])]
+    if given.only in (None, "kernel"):
+        kernel()
+    for part in (studies, waits):
+        if given.only in (None, part.__name__):
+            for python in pythons:
+                warm_up(python)
+            part(pythons)
 
 
 if __name__ == "__main__":
-    kernel()
-    studies()
+    main()

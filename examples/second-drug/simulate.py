@@ -62,13 +62,13 @@ def write_patient(folder: Path, name: str, opioid: bool, rng: np.random.Generato
     }
 
 
-def write_cohort(folder: Path) -> None:
+def write_cohort(folder: Path, patients: int = PATIENTS) -> None:
     folder.mkdir(exist_ok=True)
     notice = "These recordings are simulated, and no evidence for any finding.\n"
     (folder / NOTICE).write_text(notice)
     rng = np.random.default_rng(1)
-    numbers = range(1, PATIENTS + 1)
-    cohort = [write_patient(folder, f"sim{n:02}", n < PATIENTS, rng) for n in numbers]
+    numbers = range(1, patients + 1)
+    cohort = [write_patient(folder, f"sim{n:02}", n < patients, rng) for n in numbers]
     doses = pd.concat(patient["doses"] for patient in cohort)
     doses = doses[["patient", "time", "drug", "rate", "unit", "bolus"]]
     doses.rename(columns={"bolus": "bolus (mg)"}).to_csv(folder / "doses.csv", index=False)

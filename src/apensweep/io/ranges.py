@@ -46,8 +46,18 @@ _UNCHECKED: dict[str, Range] = {
 }
 
 _SAMPLED_S, SHORTEST_LOG = 30.0, 20  # of a rate that a pump logs by the clock
-_IF_TRUE = "If the file is right, set `check_ranges` to false."
-IF_CODE_OR_TRUE = f"List codes for 'no value' in `missing`. {_IF_TRUE}"
+IF_TRUE = "If the file is right, set `check_ranges` to false."
+IF_CODE_OR_TRUE = f"List codes for 'no value' in `missing`. {IF_TRUE}"
+
+
+def highest(agent: str, unit: str) -> float:
+    """The highest concentration, bolus or rate of a drug, whichever the unit is of."""
+    agents, wanted = named_in(agent), read_unit(unit)
+    own = _HIGHEST.get(agents[0], "") if len(agents) == 1 else ""
+    for number, its_unit in re.findall(r"(\d+) ([^,]+)", f"{own}, {_OF_ANY_AGENT}"):
+        if wanted and (known := read_unit(its_unit)) and known.kind == wanted.kind:
+            return float(f"{float(number) * known.size / wanted.size:.12g}")
+    return np.inf
 
 
 @dataclass(frozen=True)
@@ -63,17 +73,8 @@ class Ranges:
         if not self.checked:
             return _UNCHECKED.get(name, UNBOUNDED)
         if name == "concentration":
-            return 0, self._highest(unit if read_unit(unit) else self.unit)
+            return 0, highest(self.agent, unit if read_unit(unit) else self.unit)
         return self.indices.get(name) or range_of(name)
-
-    def _highest(self, unit: str) -> float:
-        agents = named_in(self.agent)
-        own = _HIGHEST.get(agents[0], "") if len(agents) == 1 else ""
-        wanted = read_unit(unit)
-        for number, its_unit in re.findall(r"(\d+) ([^,]+)", f"{own}, {_OF_ANY_AGENT}"):
-            if wanted and (known := read_unit(its_unit)) and known.kind == wanted.kind:
-                return float(f"{float(number) * known.size / wanted.size:.12g}")
-        return np.inf
 
     def impossible(self, name: str, trend: Trend, step: float, notes: Notes) -> np.ndarray:
         """Where a trend is beyond its range, by more than the `step` in which it is stored."""
@@ -89,8 +90,8 @@ class Ranges:
 
     def possible_doses(self, kind: str, doses: Trend, notes: Notes) -> Trend:
         """A pump's log can spare a stray value. Any other dose changes all that follows it."""
-        time, value, highest = doses.time, doses.value, self._highest(doses.unit)
-        beyond = value > highest
+        time, value, most = doses.time, doses.value, highest(self.agent, doses.unit)
+        beyond = value > most
         if not (self.checked and beyond.any()):
             return doses
         lasts = np.diff(time, append=np.inf)
@@ -100,11 +101,11 @@ class Ranges:
                 notes.count(Count.IMPOSSIBLE_VALUES, beyond.sum())
                 return Trend(time[~beyond], value[~beyond], doses.unit)
         elif kind == "rate":  # A bolus may be written as a very short infusion.
-            beyond &= value > highest * _SAMPLED_S / np.maximum(lasts, 1e-3)
+            beyond &= value > most * _SAMPLED_S / np.maximum(lasts, 1e-3)
         if beyond.any():
             raise InputError(
-                f"the {kind} can be up to {highest:g} {doses.unit}, but is beyond that in "
+                f"the {kind} can be up to {most:g} {doses.unit}, but is beyond that in "
                 f"{beyond.sum():,} of {len(value):,} values, such as {value[beyond][0]:g} at "
-                f"{time[beyond][0]:g} s. Correct those, or the unit in its header. {_IF_TRUE}"
+                f"{time[beyond][0]:g} s. Correct those, or the unit in its header. {IF_TRUE}"
             )
         return doses

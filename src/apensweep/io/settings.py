@@ -5,7 +5,7 @@ from functools import cache
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import yaml
-from pydantic import BaseModel, ConfigDict, Field, PositiveFloat, field_validator, model_validator
+from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
 
 from apensweep.installation import DEFAULTS
 from apensweep.io.units import kind_of
@@ -29,14 +29,14 @@ class InputSettings(Section):
     """Each key can also be a manifest column, which overrides it for one patient."""
 
     channels: list[Annotated[str, Field(coerce_numbers_to_str=True)]]
-    rate: Annotated[float, Field(ge=MIN_RATE, le=MAX_RATE)] | None
+    rate: float | None = Field(ge=MIN_RATE, le=MAX_RATE)
     unit: Literal["V", "mV", "µV", "nV"] | None
-    scale: PositiveFloat | None
+    scale: float | None = Field(gt=0)
     missing: list[float]
     eeg_missing: list[float]
     check_ranges: bool
     trend_names: dict[str, str]
-    trend_interval: Annotated[float, Field(gt=0, le=3600)] | None
+    trend_interval: float | None = Field(gt=0, le=3600)
     trend_time_unit: Literal["ms", "s", "min", "h"] | None
     time_column: str | None
     offset: float | None

@@ -97,7 +97,8 @@ def test_the_default_font_has_any_character_and_its_own_name(study_with, tmp_pat
     assert "fit Ж" in subprocess.check_output([program("pdftotext"), files[0], "-"], text=True)
     assert b"DejaVu Sans" in svg
     assert b"Latin" not in svg
-    assert eps.count(b"/FontType 42") == 1  # a second font of that name would replace the first
+    names = re.findall(rb"/FontName /(\S+)", eps)
+    assert len(names) == len(set(names)) > 0  # a second font of one name would replace the first
 
 
 def test_a_missing_font_is_refused_with_some_that_exist():

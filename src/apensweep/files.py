@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import IO, Any
 
 SCRATCH_PREFIX = ".part-"
+PREVIOUS_RESULTS = "previous_results"  # a folder within the results, which keeps their paths
 
 
 @contextmanager

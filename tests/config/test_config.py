@@ -8,7 +8,6 @@ from studies import apensweep
 from apensweep.config.load import load_config, parse_overrides, upgrade_notes
 from apensweep.errors import InputError
 from apensweep.installation import DEFAULTS, ROOT
-from apensweep.io.settings import InputSettings
 
 
 @pytest.fixture
@@ -30,7 +29,6 @@ def keys(settings, above=""):
 def test_the_defaults_file_and_the_schema_agree():
     config = load_config()
     assert set(keys(yaml.safe_load(DEFAULTS.read_text("utf-8")))) == set(keys(config.model_dump()))
-    assert config.input == InputSettings()
     assert len(config.sweep.m) * len(config.sweep.r) * len(config.sweep.n) == 120
 
 

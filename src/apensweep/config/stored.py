@@ -9,9 +9,8 @@ from pathlib import Path
 from typing import Any
 
 from apensweep.config.schema import Config
-from apensweep.files import read_json, write_json
+from apensweep.files import PREVIOUS_RESULTS, read_json, write_json
 
-PREVIOUS = "previous_results"  # a folder within the results, which keeps their paths
 _PLACES = "work/places.json"  # the absolute paths, which stay out of provenance.json
 _NO_EFFECT_ON_TABLES = (
     "figures", "sweep.fan_out", "sweep.batch_size", "vitaldb.cache", "vitaldb.url",
@@ -60,7 +59,7 @@ def remember_places(config: Config, results: Path, others: Mapping[str, Path] = 
 
 def origin(results: Path) -> Path:
     """The folder in which those results were made."""
-    return results.parent if results.name == PREVIOUS else results
+    return results.parent if results.name == PREVIOUS_RESULTS else results
 
 
 def locate(name: str, start: Path, results: Path) -> Path:

@@ -51,7 +51,6 @@ def run(step: Step, input: Any, output: Any, params: Any, log: Any, threads: int
 def run_script(step: Step, snakemake: Any) -> None:
     """For a `script:` rule. Notes reach the terminal, and all else that is printed the log."""
     set_up_process()
-    gc.freeze()  # the imported modules stay, and searching them for garbage slows every job
     job = snakemake.input, snakemake.output, snakemake.params, snakemake.log, snakemake.threads
     with (
         job_alive(),
@@ -105,3 +104,4 @@ def set_up_process() -> None:
     logger.propagate = False
     # Jobs have threads of their own, and a sum must not depend on the number of cores.
     threadpool_limits(1)
+    gc.freeze()  # the imported modules stay, and searching them for garbage slows every job

@@ -1,10 +1,15 @@
 """The files of a study, as paths within its results folder."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
-from apensweep.analysis.context import Context
-from apensweep.config import stored
+from apensweep.files import PREVIOUS_RESULTS
+
+if TYPE_CHECKING:  # every job imports this file, and not every job needs the analysis
+    from apensweep.analysis.context import Context
 
 SIMULATED = "simulated"
 VITALDB = "vitaldb"
@@ -29,7 +34,7 @@ VPC = "tables/series/vpc.csv"
 PROVENANCE = "provenance.json"
 REPORT = "report.html"
 MANUSCRIPT = "manuscript.docx"
-PREVIOUS = stored.PREVIOUS
+PREVIOUS = PREVIOUS_RESULTS
 RECORD = ".apensweep"  # whose the folder is, and what was written to it
 RESULTS = (PROVENANCE, REPORT, MANUSCRIPT, "tables", "figures", "signals", "models")
 INTERMEDIATE = ("work", "branches", "logs")

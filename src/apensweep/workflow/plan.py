@@ -4,7 +4,7 @@ import itertools
 import re
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cache, cached_property
 from pathlib import Path
 from typing import Any
 
@@ -176,6 +176,7 @@ class Plan:
             cohort.batch_size = work.batch_size(self.branches.longest_seconds(patient))
             config = _with_sweep(config, batch_size=cohort.batch_size)
         self.config, self._results = config, results
+        self._digest_of_groups = cache(self._digest_groups)
         self.lead_indices = unlabelled[: len(self.branches.leads)]
         self.trained = [index.name for index in self.indices if index.features]
         self.models = [layout.MODEL.format(trained_name=name) for name in self.trained]
@@ -251,20 +252,18 @@ class Plan:
 
     def prepared_digest(self, wildcards: Any) -> str:
         """Of the prepared volunteers, and the rule's own batch or else every batch."""
-        groups = [*own_or_all(wildcards, self.cohort.batches), *self.cohort.awake_groups]
-        recordings = [(self.cohort.rows(group), self.cohort.checksum(group)) for group in groups]
-        return digest(
-            recordings, self._preparations, self.preparing_code, self.config.on_unreadable
-        )
+        batches = own_or_all(wildcards, self.cohort.batches)
+        return self._digest_of_groups(*batches, *self.cohort.awake_groups)
 
     def study_digest(self, wildcards: Any) -> str:
         """Of every input and setting on which a table depends."""
         prepared = self.prepared_digest({})
         return digest(prepared, study_settings(self.config), self.users_code(*self.indices))
 
-    @cached_property
-    def _preparations(self) -> list[Preparation]:
-        return [Study(self.config).preparation(awake) for awake in (False, True)]
+    def _digest_groups(self, *groups: str) -> str:
+        recordings = [(self.cohort.rows(group), self.cohort.checksum(group)) for group in groups]
+        preparations = [Study(self.config).preparation(awake) for awake in (False, True)]
+        return digest(recordings, preparations, self.preparing_code, self.config.on_unreadable)
 
 
 def _one_of(names: list[str]) -> str:

@@ -62,7 +62,7 @@ def test_a_discontinuous_file_keeps_true_times(read, write, samples):
 
 def test_records_that_overlap_are_refused(read, write, samples):
     changes = [(b"EDF+C", b"EDF+D"), (b"+9\x14\x14", b"+2\x14\x14")]
-    with pytest.raises(InputError, match="begin before"):
+    with pytest.raises(InputError, match="begins before"):
         read(write(signal(samples), annotations=[], replace=changes))
 
 

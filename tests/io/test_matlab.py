@@ -37,6 +37,12 @@ def test_a_matrix_lies_either_way(read, write, samples, turn):
     assert_array_equal(channel.stretches[0].samples, data[1])
 
 
+def test_a_rate_that_the_file_contradicts_is_refused(read, write, samples):
+    with pytest.raises(InputError, match="Fs gives 256 Hz, but `rate` is 128"):
+        read(write(eeg=samples, Fs=256.0), rate=128)
+    assert read(write(eeg=samples, rate=6.0), rate=128).channels[0].rate == 128  # a pump's
+
+
 def test_each_variable_finds_its_own_times(read, write, samples):
     time = np.arange(1280) / 128 + 60 * (np.arange(1280) >= 640)
     trends = {"bis": [50.0, 40], "t_bis": [1.0, 70], "gas": [1.0, 2], "gas_time": [2.0, 60]}

@@ -12,7 +12,7 @@ from numpy.testing import assert_allclose
 
 from apensweep.errors import InputError
 from apensweep.io import limits
-from apensweep.io.formats.text_export import TextExport
+from apensweep.io.formats.text_export import TextSource
 from apensweep.io.manifest import Entry
 from apensweep.io.read import read_recording
 from apensweep.io.settings import InputSettings
@@ -212,7 +212,7 @@ def test_a_file_past_the_limit_is_refused_before_its_samples_are_read(name, tmp_
     kind = KINDS[name]
     path = kind.write(tmp_path)
     monkeypatch.setattr(limits, "MAX_SAMPLES", 1000)
-    monkeypatch.setattr(TextExport, "blocks", None)
+    monkeypatch.setattr(TextSource, "blocks", None)
     monkeypatch.setattr("apensweep.io.formats.sampling.Sampling.channel", None)
     with pytest.raises(InputError, match="limit"):
         read(kind, path)

@@ -8,7 +8,7 @@ from recording_writers import VITAL_BEGAN, import_vitaldb, save_vital
 
 from apensweep.errors import InputError
 from apensweep.io import limits
-from apensweep.io.formats.vital import VitalSource
+from apensweep.io.formats.catalogue import open_source
 from apensweep.io.settings import InputSettings
 from apensweep.notes import Notes
 
@@ -109,7 +109,7 @@ def test_a_monitor_s_file(read, public_data):
 @pytest.mark.filterwarnings("ignore")  # vitaldb leaves the file open
 def test_every_track_of_real_files_is_as_vitaldb_reads_it(public_data):
     for path in (public_data / "vital").glob("*.vital"):
-        source = VitalSource(path, InputSettings(), Notes())
+        source = open_source(path, InputSettings(), Notes())
         peer = import_vitaldb().VitalFile(str(path)).trks
         labels = [signal.label for signal in source.signals]
         assert labels == [name for name, track in peer.items() if track.type in (1, 2)]

@@ -6,7 +6,9 @@ from collections.abc import Callable, Iterable
 from itertools import combinations
 from pathlib import Path, PureWindowsPath
 
+from apensweep.errors import InputError
 from apensweep.io.encoding import decode
+from apensweep.notes import about
 
 HIDDEN = (".", "~$")  # how hidden files begin, and the lock files of Excel
 _MOST_ENTITIES = 8  # parts of a name in BIDS, such as sub-01 and task-rest
@@ -26,6 +28,12 @@ _MAIN_SUFFIXES = {
 def is_file(path: Path) -> bool:
     """Unlike Path.is_file, this also answers for a name that is too long or may not be reached."""
     return os.path.isfile(path)  # noqa: PTH113
+
+
+def require(data_files: Iterable[Path]) -> None:
+    if absent := [file.name for file in data_files if not is_file(file)]:
+        with about(*absent):
+            raise InputError("this data file is missing. Put it beside its header.")
 
 
 def natural_order(name: str) -> str:

@@ -1,36 +1,52 @@
 """The formats that can be read, and advice for those that are known but cannot."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
 from pathlib import Path
 
 from apensweep.errors import InputError
-from apensweep.io.formats import (
-    arrays,
-    biopac,
-    bis,
-    edf,
-    eeg_analyzer,
-    labchart,
-    matlab,
-    mne_raw,
-    openbci,
-    queensland,
-    table,
-    vital,
-    vitaldb_track,
-    vscapture,
-    wfdb_record,
-)
+from apensweep.io.formats import biopac, bis, labchart, text_layouts, vscapture
+from apensweep.io.formats.arrays import ArraySource
+from apensweep.io.formats.edf import EdfSource
+from apensweep.io.formats.mne_raw import MneSource
 from apensweep.io.formats.source import Head, Source, inner_suffix
+from apensweep.io.formats.table import TableSource
+from apensweep.io.formats.vital import VitalSource
+from apensweep.io.formats.wfdb_record import WfdbSource
 from apensweep.io.limits import check_text
 from apensweep.io.packed import is_packed
 from apensweep.io.settings import InputSettings
 from apensweep.notes import Notes
 
-_TEXT, _MAT = (".csv", ".tsv", ".txt"), (".mat",)
-_UNKNOWN = "?"  # any suffix that no format has
-_ANY_TEXT = (*_TEXT, _UNKNOWN)
+_TEXT = (".csv", ".tsv", ".txt")
+_SOURCES: dict[str, type[Source]] = {
+    **dict.fromkeys([".edf", ".bdf"], EdfSource),
+    **dict.fromkeys([".vhdr", ".set", ".fif"], MneSource),
+    ".vital": VitalSource,
+    ".hea": WfdbSource,
+    ".acq": biopac.AcqSource,
+    **dict.fromkeys([".r2a", ".r4a"], bis.RawSource),
+    ".spa": bis.SpaSource,
+    **dict.fromkeys([".mat", ".npy", ".npz"], ArraySource),
+    **dict.fromkeys([*_TEXT, ".xlsx", ".xlsm", ".xls", ".parquet"], TableSource),
+}
+SUFFIXES = tuple(_SOURCES)
+
+# These are known by their content, and are tried in this order.
+_TEXT_EXPORTS = (
+    bis.SpaSource,
+    text_layouts.AnalyzerSource,
+    vscapture.NumericsSource,
+    vscapture.ValuesSource,
+    vscapture.WaveSource,
+    text_layouts.QueenslandSource,
+    text_layouts.TrackSource,
+    labchart.LabChartTextSource,
+    biopac.BiopacTextSource,
+    text_layouts.OpenBciSource,
+)
+_EXPORTS: dict[str, tuple[type[Source], ...]] = {
+    **dict.fromkeys(_TEXT, _TEXT_EXPORTS),
+    ".mat": (labchart.MatlabSource, labchart.SimpleMatlabSource, biopac.BiopacMatlabSource),
+}
 
 _AS_EDF = "Export it from there as EDF."
 _AS_CSV = "Save it as .csv or .xlsx."
@@ -75,83 +91,20 @@ _WITHOUT_HEADER = {
 }
 
 
-def advice(head: Head) -> str | None:
-    """What this file is and what to do about it, if it is known not to be readable."""
-    suffix = inner_suffix(head.path)
+def open_source(path: Path, settings: InputSettings, notes: Notes) -> Source:
+    """A file is of the first format that recognises its content, or else of its suffix's."""
+    head, suffix = Head(path, settings.encoding), inner_suffix(path)
     by_start = (known for start, known in _BY_START.items() if head.start.startswith(start))
     if known := next(by_start, _BY_SUFFIX.get(suffix)):
-        return "this is {}, and cannot be read as it is. {}".format(*known)
+        raise InputError("this is {}, and cannot be read as it is. {}".format(*known))
     if suffix in _WITHOUT_HEADER and not head.lines:
-        return f"it does not say what it holds. {_WITHOUT_HEADER[suffix]}"
-    return None
-
-
-@dataclass(frozen=True)
-class Format:
-    """A file is of the first format that recognises its content, or else of its suffix's."""
-
-    name: str
-    open: Callable[[Path, InputSettings, Notes], Source]
-    suffixes: tuple[str, ...] = ()
-    recognises: Callable[[Head], bool] | None = None
-    found_in: tuple[str, ...] = _ANY_TEXT  # the suffixes under which `recognises` is asked
-
-
-FORMATS = (
-    Format("EDF", edf.EdfSource, (".edf", ".bdf"), edf.is_edf, found_in=(_UNKNOWN,)),
-    Format("BrainVision, EEGLAB or FIF", mne_raw.MneSource, (".vhdr", ".set", ".fif")),
-    Format("Vital Recorder", vital.VitalSource, (".vital",)),
-    Format("WFDB", wfdb_record.WfdbSource, (".hea",)),
-    Format("AcqKnowledge", biopac.AcqSource, (".acq",)),
-    Format("BIS export", bis.RawSource, (".r2a", ".r4a")),
-    Format("BIS values", bis.SpaSource, (".spa",), bis.is_spa),
-    Format("EEG Analyzer", eeg_analyzer.AnalyzerSource, recognises=eeg_analyzer.is_export),
-    Format("VSCapture numerics", vscapture.NumericsSource, recognises=vscapture.is_numerics),
-    Format("VSCapture values", vscapture.ValuesSource, recognises=vscapture.is_values),
-    Format("VSCapture wave", vscapture.WaveSource, recognises=vscapture.is_wave),
-    Format("Queensland", queensland.QueenslandSource, recognises=queensland.is_export),
-    Format("VitalDB track", vitaldb_track.TrackSource, recognises=vitaldb_track.is_wave),
-    Format("LabChart text", labchart.LabChartTextSource, recognises=labchart.is_text),
-    Format("Biopac text", biopac.BiopacTextSource, recognises=biopac.is_text),
-    Format("OpenBCI", openbci.OpenBciSource, recognises=openbci.is_export),
-    Format(
-        "LabChart MATLAB",
-        labchart.LabChartMatlabSource,
-        recognises=labchart.is_matlab,
-        found_in=_MAT,
-    ),
-    Format(
-        "LabChart simple MATLAB",
-        labchart.SimpleMatlabSource,
-        recognises=labchart.is_simple_matlab,
-        found_in=_MAT,
-    ),
-    Format("Biopac MATLAB", biopac.BiopacMatlabSource, recognises=biopac.is_matlab, found_in=_MAT),
-    Format("MATLAB", matlab.open_matlab, _MAT),
-    Format("NumPy", arrays.open_numpy, (".npy", ".npz")),
-    Format("table", table.TableSource, (*_TEXT, ".xlsx", ".xlsm", ".xls", ".parquet")),
-)
-SUFFIXES = tuple(dict.fromkeys(suffix for each in FORMATS for suffix in each.suffixes))
-
-
-def identify(path: Path, settings: InputSettings) -> Format:
-    head, suffix = Head(path, settings.encoding), inner_suffix(path)
-    if told := advice(head):
-        raise InputError(told)
-    suffix = suffix if suffix in SUFFIXES else _UNKNOWN
-    if suffix not in (*_ANY_TEXT, ".spa", ".vital") and is_packed(path):
+        raise InputError(f"it does not say what it holds. {_WITHOUT_HEADER[suffix]}")
+    if suffix in _SOURCES and suffix not in (*_TEXT, ".spa", ".vital") and is_packed(path):
         raise InputError("it is packed with gzip, and only text is read that way. Unpack it.")
-    for each in FORMATS:
-        if each.recognises and suffix in each.found_in and each.recognises(head):
-            return each
-    for each in FORMATS:
-        if suffix in each.suffixes:
-            return each
-    raise InputError(f"its format is not known. Save it as one of {', '.join(SUFFIXES)}.")
-
-
-def open_source(path: Path, settings: InputSettings, notes: Notes) -> Source:
-    found = identify(path, settings)
-    if inner_suffix(path) in _TEXT or (found.recognises and found.found_in == _ANY_TEXT):
+    tried = _EXPORTS.get(suffix, ()) if suffix in _SOURCES else (EdfSource, *_TEXT_EXPORTS)
+    source = next((each for each in tried if each.recognises(head)), _SOURCES.get(suffix))
+    if source is None:
+        raise InputError(f"its format is not known. Save it as one of {', '.join(SUFFIXES)}.")
+    if suffix in _TEXT or source in _TEXT_EXPORTS:
         check_text(path)
-    return found.open(path, settings, notes)
+    return source(head, settings, notes)

@@ -1,26 +1,25 @@
 """EDF, EDF+ and BDF, as Kemp and Olivan (2003) describe them.
 
-Only the chosen signals are kept in memory, and the data records of EDF+D keep their own times.
+edfio is not used to read them. It gives no public access to the times of EDF+D's data records, and
+unpacks every signal of a BDF file, which takes 20 times the memory for one channel of 32.
 """
 
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from apensweep.errors import InputError
 from apensweep.io.clock import Moment
 from apensweep.io.encoding import decode
-from apensweep.io.formats.sampling import Sampling, join_blocks, note_unused_rate
-from apensweep.io.formats.source import Contents, Head, StoredSeries, StoredSignal
-from apensweep.io.limits import check_size, check_span
+from apensweep.io.formats.sampling import join_blocks
+from apensweep.io.formats.source import Head, Source, Stored, StoredSeries, StoredSignal, sampled
+from apensweep.io.limits import check_span
 from apensweep.io.marks import marks_as_bad
 from apensweep.io.recording import Span
-from apensweep.io.settings import MIN_RATE, InputSettings
-from apensweep.notes import Notes
 
 _BLOCK_BYTES = 2 << 20
 _PLUS_DATE, _START, _HEADER_BYTES = slice(88, 168), slice(168, 184), slice(184, 192)
@@ -32,12 +31,7 @@ _FIELDS = {0: 16, 96: 8, 104: 8, 112: 8, 120: 8, 128: 8, 216: 8}
 _ANNOTATION = re.compile(rb"([+-]\d+\.?\d*)(?:\x15(\d+\.?\d*))?\x14([^\0]*)")
 
 
-def is_edf(head: Head) -> bool:
-    return re.match(rb"(0[ \0]{7}|\xffBIOSEMI).{160}\d\d.\d\d.", head.start, re.DOTALL) is not None
-
-
-@dataclass(frozen=True)
-class _Layout:
+class _Layout(NamedTuple):
     """Where a signal lies in each data record, and how its counts become values."""
 
     place: slice  # of bytes
@@ -46,64 +40,29 @@ class _Layout:
     offset: float  # in counts
 
 
-class EdfSource:
-    def __init__(self, path: Path, settings: InputSettings, notes: Notes):
-        self.path, self.settings, self.notes = path, settings, notes
-        self.header, fields = _read_header(path, settings.encoding)
+class EdfSource(Source):
+    @classmethod
+    def recognises(cls, head: Head) -> bool:
+        return bool(re.match(rb"(?s)(0[ \0]{7}|\xffBIOSEMI).{160}\d\d.\d\d.", head.start))
+
+    def read_header(self) -> list[StoredSignal]:
+        self.header, fields = _read_header(self.path, self.settings.encoding)
         self.width = 3 if self.header.startswith(b"\xff") else 2  # bytes of a sample
         self.is_discontinuous = self.header[_KIND].endswith(b"+D")
         self.duration = _stated(self.header[_DURATION], "duration of a data record")
-        self.signals: list[StoredSignal] = []
-        self.layouts: list[_Layout] = []
-        self.annotations: list[slice] = []
-        self.record_bytes = 0
-        for label, unit, *ranges, size in fields:
-            samples = int(_stated(size, "number of samples in a data record"))
-            place = slice(self.record_bytes, self.record_bytes + samples * self.width)
-            self.record_bytes = place.stop
+        sizes = [int(_stated(size, "number of samples in a data record")) for *_, size in fields]
+        self.record_bytes = sum(sizes) * self.width
+        self.records = self._count_records()
+        signals, self.layouts, self.annotations, end = [], list[_Layout](), list[slice](), 0
+        for (label, unit, *ranges, _), size in zip(fields, sizes, strict=True):
+            place = slice(end, end := end + size * self.width)
             if label.endswith("DF Annotations"):
                 self.annotations.append(place)
                 continue
-            layout = _Layout(place, samples, *_scale(*map(_number, ranges)))
-            self.layouts.append(layout)
-            is_fast = samples >= MIN_RATE * self.duration > 0
-            self.signals.append(StoredSignal(label, unit, is_fast, abs(layout.gain)))
-        self._check_records()
-        self.records = self._count_records()
-
-    def load(self, eeg: list[int], trends: list[int]) -> Contents:
-        check_span(self.records * self.duration)
-        for at in eeg:
-            check_size(self.records * self.layouts[at].samples, self._rate(at))
-            note_unused_rate(self._rate(at), self.settings, self.notes)
-        for at in eeg + trends:
-            if not (self.layouts[at].gain and self.layouts[at].samples):
-                raise InputError(
-                    f"the header gives {self.signals[at].label!r} no range or no samples, so it "
-                    "has no values. Export the file again."
-                )
-        values, texts = self._read(eeg + trends)
-        onsets = self._onsets(texts)
-        if not self.duration:  # Each record holds the values of one moment.
-            series = [StoredSeries(onsets, values[at]) for at in trends]
-            return Contents([], series, self._origin(0.0))
-        first = float(onsets[0])
-        timed = {at: self._sampling(at, onsets - first) for at in values}
-        bad = _bad_periods(texts, {self.signals[at].label for at in eeg})
-        return Contents(
-            [timed[at].channel(self.signals[at].label, values[at]) for at in eeg],
-            [StoredSeries(timed[at].times(len(values[at])), values[at]) for at in trends],
-            self._origin(first),
-            [(start - first, end - first) for start, end in bad],
-        )
-
-    def _rate(self, at: int) -> float:
-        return self.layouts[at].samples / self.duration
-
-    def _check_records(self) -> None:
-        if not self.record_bytes:
-            raise InputError("its header gives its data records no samples. Export it again.")
-        if not self.signals:
+            self.layouts.append(layout := _Layout(place, size, *_scale(*map(_number, ranges))))
+            rate = size / self.duration if self.duration else 0.0
+            signals.append(sampled(label, unit, rate, self.records * size, layout.gain))
+        if not signals:
             raise InputError("it holds only annotations. Name the file that has the signals.")
         has_moments = self.is_discontinuous and all(each.samples == 1 for each in self.layouts)
         if not (self.duration or has_moments):
@@ -111,8 +70,33 @@ class EdfSource:
                 "its data records last 0 s, which only EDF+D with one value a record allows, so "
                 "its rate is not known. Export it again."
             )
+        return signals
+
+    def read(self, eeg: list[int], trends: list[int]) -> Stored:
+        check_span(self.records * self.duration)
+        for at in eeg + trends:
+            if not (self.layouts[at].gain and self.layouts[at].samples):
+                raise InputError(
+                    f"the header gives {self.signals[at].label!r} no range or no samples, so it "
+                    "has no values. Export the file again."
+                )
+        values, texts = self._read_records([self.layouts[at] for at in eeg + trends])
+        onsets = self._onsets(texts)
+        first = float(onsets[0]) if self.duration else 0.0
+        self.origin = self._origin(first)
+        bad = _bad_periods(texts, {self.signals[at].label for at in eeg})
+        self.bad = [(start - first, end - first) for start, end in bad]
+        for signal, value in zip((self.signals[at] for at in eeg + trends), values, strict=True):
+            if not self.duration:  # Each record holds the values of one moment.
+                yield StoredSeries(onsets, value.ravel())
+                continue
+            lengths, tolerance = np.full(*value.shape), min(0.5 / signal.rate, 0.01)
+            sampling = join_blocks(onsets - first, lengths, signal.rate, tolerance)
+            yield sampling.channel(signal.label, value.ravel())
 
     def _count_records(self) -> int:
+        if not self.record_bytes:
+            raise InputError("its header gives its data records no samples. Export it again.")
         whole, rest = divmod(self.path.stat().st_size - len(self.header), self.record_bytes)
         if whole < 1:
             raise InputError("it ends before its first data record. Copy or export it again.")
@@ -125,9 +109,9 @@ class EdfSource:
             )
         return whole
 
-    def _read(self, positions: list[int]) -> tuple[dict[int, np.ndarray], list[bytes]]:
-        """The values of those signals, and the annotations of each data record."""
-        values = {at: np.empty((self.records, self.layouts[at].samples)) for at in positions}
+    def _read_records(self, layouts: list[_Layout]) -> tuple[list[np.ndarray], list[bytes]]:
+        """Each signal's values with a row for each data record, and each record's annotations."""
+        values = [np.empty((self.records, layout.samples)) for layout in layouts]
         texts: list[bytes] = []
         size = max(1, _BLOCK_BYTES // self.record_bytes)
         with self.path.open("rb") as file:
@@ -135,14 +119,13 @@ class EdfSource:
             for first in range(0, self.records, size):
                 content = file.read(min(size, self.records - first) * self.record_bytes)
                 block = np.frombuffer(content, np.uint8).reshape(-1, self.record_bytes)
-                for at, value in values.items():
-                    layout = self.layouts[at]
+                for layout, value in zip(layouts, values, strict=True):
                     counts = _counts(block[:, layout.place], self.width)
                     value[first : first + size] = (counts + layout.offset) * layout.gain
                 if self.annotations:
                     rows = np.hstack([block[:, place] for place in self.annotations])
                     texts += [row.tobytes().rstrip(b"\0") for row in rows]
-        return {at: value.ravel() for at, value in values.items()}, texts
+        return values, texts
 
     def _onsets(self, texts: list[bytes]) -> np.ndarray:
         """The time of each data record."""
@@ -154,15 +137,6 @@ class EdfSource:
             return sum(found) + np.arange(self.records) * self.duration
         check_span(max(found) - min(found))
         return np.array(found)
-
-    def _sampling(self, at: int, onsets: np.ndarray) -> Sampling:
-        rate, lengths = self._rate(at), np.full(self.records, self.layouts[at].samples)
-        sampling, early = join_blocks(onsets, lengths, rate, tolerance=min(0.5 / rate, 0.01))
-        if early:
-            raise InputError(
-                f"{early:,} data records begin before the one before has ended. Export it again."
-            )
-        return sampling
 
     def _origin(self, first_onset: float) -> Moment | None:
         """None where anonymisation has left no start."""

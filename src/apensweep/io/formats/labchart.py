@@ -4,193 +4,147 @@ In text, each block has lines such as Interval= above its rows. In MATLAB, one v
 channel of every block in turn, or, in the simple export, each block has a matrix.
 """
 
+import math
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import replace
 from datetime import date
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from apensweep.errors import InputError
 from apensweep.io.clock import DAY, EXCEL_DAY_ZERO, MATLAB_DAY_ZERO, Moment
-from apensweep.io.formats.matlab import read_numbers, read_texts, variable_shapes
-from apensweep.io.formats.sampling import Sampling, note_unused_rate, rate_of, sampling_at
-from apensweep.io.formats.source import Contents, Head, StoredSeries, StoredSignal
-from apensweep.io.formats.text_export import ANY, NUMBER, Rows, TextExport
-from apensweep.io.limits import check_samples, check_size, check_span
+from apensweep.io.formats.sampling import Sampling, rate_of, sampling_at
+from apensweep.io.formats.source import Head, Source, Stored, StoredSignal, as_series, sampled
+from apensweep.io.formats.text_export import ANY, NUMBER, TextSource
+from apensweep.io.formats.variables import Variable
 from apensweep.io.names import fold
 from apensweep.io.recording import Channel, Stretch
-from apensweep.io.settings import MIN_RATE, InputSettings
+from apensweep.io.tables.columns import matches
+from apensweep.io.tables.times import duration_seconds
 from apensweep.io.units import MICROVOLTS_PER, SECONDS_PER
-from apensweep.notes import Notes
 
 _OVERLAP = 1.0  # seconds that the start of a block may be off
-_UNTIMED = "its blocks do not say when they began. Export each block alone."
-_DIFFERENT = "its blocks have different channels. Export each block alone."
+_EACH_ALONE = "Export each block alone."
+_UNTIMED = f"its blocks do not say when they began. {_EACH_ALONE}"
+_DIFFERENT = f"its blocks have different channels. {_EACH_ALONE}"
+_MISFIT = "its list of channels and blocks does not fit its data. Export it from LabChart again."
 
-# The text export
-_FIRST, _KEY = "Interval=", r"[A-Za-z]+= *(?:¦|$)"
-_QUANTITY = re.compile(r"([-+]?[\d.,]+(?:[eE][-+]?\d+)?)\s*(.*)")
-
-BlockHeader = dict[str, list[str]]
-
-# The MATLAB export
-_EXPORT_AGAIN = "Export it from LabChart again."
-_MISFIT = f"its list of channels and blocks does not fit its data. {_EXPORT_AGAIN}"
+BlockHeader = dict[str, list[str]]  # of the text: the cells after each key
 
 
-@dataclass(frozen=True)
-class Block:
-    """What one block holds of one signal."""
-
-    sampling: Sampling
-    values: np.ndarray
-    unit: str
-
-
-def _contents(
-    signals: list[StoredSignal],
-    eeg: list[int],
-    trends: list[int],
-    blocks: dict[int, list[Block]],
-    origin: Moment | None = None,
-) -> Contents:
-    channels = [_as_channel(signals[at], blocks[at]) for at in eeg]
-    return Contents(channels, [_as_series(signals[at], blocks[at]) for at in trends], origin)
-
-
-def _as_channel(signal: StoredSignal, blocks: list[Block]) -> Channel:
-    label = signal.label
-    if not blocks:
-        return Channel(label, MIN_RATE, ())
-    rate = blocks[0].sampling.rate
-    if any(block.sampling.rate != rate for block in blocks):
-        raise InputError(f"{label!r} changes its rate between blocks. Export each block alone.")
-    check_size(sum(len(block.values) for block in blocks), rate)
-    stretches: list[Stretch] = []
-    end = -np.inf
-    for number, block in enumerate(blocks, 1):
-        early = max(0.0, end - float(block.sampling.starts[0]))
-        if early > _OVERLAP:
+def _block(signal: StoredSignal, sampling: Sampling, values: np.ndarray, unit: str) -> Channel:
+    """What one block holds of a signal, in the unit of the first block."""
+    own, wanted = fold(unit), fold(signal.unit or "")
+    if own != wanted:
+        if not {own, wanted} <= MICROVOLTS_PER.keys():
             raise InputError(
-                f"block {number} begins {early:.0f} s before the one before it ends. Export each "
-                "block alone."
+                f"{signal.label!r} is in {signal.unit!r} in one block and in {unit!r} in another. "
+                + _EACH_ALONE
             )
-        sampling = Sampling(rate, block.sampling.firsts, block.sampling.starts + early)
-        stretches += sampling.channel(label, _in_unit(signal, block)).stretches
+        values = values * (MICROVOLTS_PER[own] / MICROVOLTS_PER[wanted])
+    return sampling.channel(signal.label, values)
+
+
+def _joined(signal: StoredSignal, blocks: list[Channel]) -> Channel:
+    """The blocks of EEG. One that begins a little early is moved to the end of the last."""
+    rate, stretches, end = blocks[0].rate if blocks else signal.rate, list[Stretch](), -np.inf
+    for number, block in enumerate(blocks, 1):
+        if block.rate != rate:
+            raise InputError(f"{signal.label!r} changes its rate between blocks. {_EACH_ALONE}")
+        if (early := max(0.0, end - block.span[0])) > _OVERLAP:
+            raise InputError(
+                f"block {number} begins {early:.0f} s before the one before it ends. {_EACH_ALONE}"
+            )
+        stretches += (Stretch(each.start + early, each.samples) for each in block.stretches)
         end = stretches[-1].start + len(stretches[-1].samples) / rate
-    check_span(end - stretches[0].start)
-    return Channel(label, rate, tuple(stretches))
+    return Channel(signal.label, rate, tuple(stretches))
 
 
-def _as_series(signal: StoredSignal, blocks: list[Block]) -> StoredSeries:
-    times = [block.sampling.times(len(block.values)) for block in blocks]
-    values = [_in_unit(signal, block) for block in blocks]
-    return StoredSeries(np.concatenate([[], *times]), np.concatenate([[], *values]))
+def _stored(signals: list[StoredSignal], eeg: list[int], blocks: list[list[Channel]]) -> Stored:
+    """From the blocks of each signal that was asked for, the EEG's first."""
+    yield from map(_joined, (signals[at] for at in eeg), blocks)
+    yield from map(as_series, blocks[len(eeg) :])
 
 
-def _in_unit(signal: StoredSignal, block: Block) -> np.ndarray:
-    label, unit = signal.label, signal.unit or ""
-    own, wanted = fold(block.unit), fold(unit)
-    if own == wanted:
-        return block.values
-    if not {own, wanted} <= MICROVOLTS_PER.keys():
-        raise InputError(
-            f"{label!r} is in {unit!r} in one block and in {block.unit!r} in another. Export each "
-            "block alone."
-        )
-    return block.values * (MICROVOLTS_PER[own] / MICROVOLTS_PER[wanted])
+class LabChartTextSource(TextSource):
+    first_line, skip = "Interval=¦", 0
 
-
-def is_text(head: Head) -> bool:
-    return head.find(_FIRST + "¦") is not None
-
-
-class LabChartTextSource:
-    def __init__(self, path: Path, settings: InputSettings, notes: Notes):
-        self.export, self.notes = TextExport(path, _FIRST, settings, notes), notes
-        header = {key: cells for key, *cells in map(self.export.cells, reversed(range(12)))}
+    def read_header(self) -> list[StoredSignal]:
+        header = {key: cells for key, *cells in map(self.cells, reversed(range(12)))}
         self.titles = header.get("ChannelTitle=", [])
         if not self.titles:
             raise InputError("it names no channels. Export it again, with the block header.")
-        is_fast = _rate(header) >= MIN_RATE
-        self.signals = [
-            StoredSignal(title, _unit(header, at), is_fast) for at, title in enumerate(self.titles)
-        ]
         # Before the channels stand a time, and perhaps a date. A comment may follow them.
-        below = (self.export.cells(at) for at in range(200))
-        widths = [
-            sum(not cell.startswith("#") for cell in cells)
-            for cells in below
-            if cells[0] and not cells[0].endswith("=")
-        ]
+        rows = [cells for cells in map(self.cells, range(200)) if cells[0][-1:] not in ("", "=")]
+        widths = [sum(not cell.startswith("#") for cell in cells) for cells in rows]
         self.leading = min(max(int(np.median(widths or [0])) - len(self.titles), 0), 2)
+        self.is_timed = self.leading > 0
+        cells = [ANY, NUMBER][2 - self.leading :] + [" *(?:[^#¦ ][^¦]*)?"] * (len(self.titles) - 1)
+        self.whole_row = "¦".join([*cells, " *[^#¦ ][^¦]*"]) + "[¦ ]*(?:$|¦ *#)"
+        return [sampled(t, _unit(header, at), _rate(header)) for at, t in enumerate(self.titles)]
 
-    def load(self, eeg: list[int], trends: list[int]) -> Contents:
+    def read(self, eeg: list[int], trends: list[int]) -> Stored:
         headers: dict[int, BlockHeader] = {}
-        names = {self.leading + at: self.titles[at] for at in eeg + trends}
-        timed = {self.leading - 1: "time"} if self.leading else {}
-        rows = self.export.read(self._blocks(headers), names | timed)
-        bounds = np.searchsorted(rows.lines, [*headers, np.iinfo(np.intc).max])
+        columns = self.columns_of(eeg + trends) + [(self.leading - 1, "time")] * self.is_timed
+        lines, values, _ = self.read_rows(columns, self._rows(headers))
+        bounds = np.searchsorted(lines, [*headers, np.iinfo(np.intc).max])
         parts = zip(headers.values(), map(slice, bounds, bounds[1:]), strict=True)
         filled = [(header, part) for header, part in parts if part.start < part.stop]
-        origin = _start(filled[0][0])
-        if len(filled) > 1 and not all(_start(header) for header, _ in filled):
-            raise InputError(_UNTIMED)
-        blocks: dict[int, list[Block]] = {at: [] for at in eeg + trends}
+        self.origin = _start(filled[0][0])
+        blocks: list[list[Channel]] = [[] for _ in eeg + trends]
         for header, part in filled:
+            if len(filled) > 1 and not _start(header):
+                raise InputError(_UNTIMED)
             if header.get("ChannelTitle=") != self.titles:
                 raise InputError(_DIFFERENT)
-            sampling = self._sampling(header, origin, rows, part)
-            for at, own in blocks.items():
-                own.append(Block(sampling, rows.values[self.leading + at][part], _unit(header, at)))
-        if eeg:
-            note_unused_rate(sampling.rate, self.export.settings, self.notes)
-        return _contents(self.signals, eeg, trends, blocks, origin)
+            sampling = self._sampling(header, values[-1][part], lines[part])
+            for at, own, column in zip(eeg + trends, blocks, values, strict=False):
+                own.append(_block(self.signals[at], sampling, column[part], _unit(header, at)))
+        return _stored(self.signals, eeg, blocks)
 
-    def _blocks(self, headers: dict[int, BlockHeader]) -> Iterator[pd.Series]:
+    def numbers(self, column: pd.Series) -> np.ndarray:
+        """A time has minutes and hours only once they are not 0."""
+        if column.name != "time" or not (has_minutes := matches(column, ":")).any():
+            return super().numbers(column)
+        values = super().numbers(column.mask(has_minutes))
+        values[has_minutes] = duration_seconds(column[has_minutes], "s")
+        return values
+
+    def _rows(self, headers: dict[int, BlockHeader]) -> Iterator[pd.Series]:
         """The whole rows. Each block's header goes into `headers`, by its first line."""
-        export, value = self.export, " *(?:[^#¦ ][^¦]*)?"
-        cells = [ANY, NUMBER][2 - self.leading :] + [value] * (len(self.titles) - 1)
-        pattern = "¦".join([*cells, " *[^#¦ ][^¦]*"]) + "[¦ ]*(?:$|¦ *#)"
-        for lines in export.blocks():
-            is_key = export.match(lines, _KEY)
+        for lines in self.blocks():
+            is_key = self.match(lines, r"[A-Za-z]+= *(?:¦|$)")
             for number, line in lines[is_key].items():
-                key, *values = export.split(line)
+                key, *values = self.split(line)
                 if not headers or key in headers[max(headers)]:
                     headers[number] = {}
                 headers[max(headers)][key] = values
-            yield export.keep(lines[~is_key], pattern, is_timed=self.leading > 0)
+            yield self.keep(lines[~is_key])
 
-    def _sampling(
-        self, header: BlockHeader, origin: Moment | None, rows: Rows, part: slice
-    ) -> Sampling:
+    def _sampling(self, header: BlockHeader, time: np.ndarray, lines: np.ndarray) -> Sampling:
         rate, start = _rate(header), _start(header)
-        shift = start.since(origin) if start and origin else 0.0
-        if not self.leading:
+        shift = start.since(self.origin) if start and self.origin else 0.0
+        if not self.is_timed:
             return Sampling.even(rate, shift)
-        time = rows.values[self.leading - 1][part]
         if header.get("TimeFormat=") == ["TimeOfDay"]:
             time += np.cumsum(np.diff(time, prepend=time[0]) < -DAY / 2) * DAY
-        sampling = sampling_at(rate, time, rows.lines[part])
+        sampling = sampling_at(rate, time, lines)
         if header.get("TimeFormat=", ["StartOfBlock"]) != ["StartOfBlock"]:
             shift -= time[0]
-        return Sampling(rate, sampling.firsts, sampling.starts + shift)
+        return replace(sampling, starts=sampling.starts + shift)
 
 
 def _quantity(cells: list[str]) -> tuple[float, str]:
     """The number and the unit of the first cell, as in '2.000 mV'."""
-    match = _QUANTITY.fullmatch(cells[0]) if cells else None
-    try:
-        return (float(match[1].replace(",", ".")), match[2]) if match else (np.nan, "")
-    except ValueError:
-        return np.nan, ""
+    first = "".join(cells[:1]).replace(",", ".")
+    match = re.fullmatch(r"([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*([^\d.].*|)", first)
+    return (float(match[1]), match[2].strip()) if match else (np.nan, "")
 
 
 def _rate(header: BlockHeader) -> float:
-    interval, unit = _quantity(header.get(_FIRST, []))
+    interval, unit = _quantity(header.get("Interval=", []))
     return rate_of(interval * SECONDS_PER.get(fold(unit), np.nan))
 
 
@@ -215,134 +169,116 @@ def _start(header: BlockHeader) -> Moment | None:
     return Moment(seconds, int(days) + EXCEL_DAY_ZERO)
 
 
-def is_matlab(head: Head) -> bool:
-    return {"data", "datastart", "dataend"} <= variable_shapes(head.path).keys()
+def _scaled(data: Variable, stored: np.ndarray, scale: np.ndarray | None) -> np.ndarray:
+    """An export of 16 bits holds counts. Its `scale` is a gain and an offset."""
+    if scale is None and data.kind != "f":
+        raise InputError("it holds counts without their scale. Export it from LabChart again.")
+    gain, offset = (1.0, 0.0) if scale is None else scale
+    return (stored.astype(np.float64) + offset) * gain
 
 
-class LabChartMatlabSource:
-    def __init__(self, path: Path, settings: InputSettings, notes: Notes):
-        self.path, self.settings, self.notes = path, settings, notes
-        self.shapes = variable_shapes(path)
-        if absent := {"titles", "samplerate", "unittext", "unittextmap"} - self.shapes.keys():
-            raise InputError(f"it lacks {', '.join(sorted(absent))}. {_EXPORT_AGAIN}")
-        if len(self.shapes["datastart"]) != 2 or 0 in self.shapes["datastart"]:
+class MatlabSource(Source):
+    """Tables, with a row for each channel and a column for each block, cut up the vector."""
+
+    @classmethod
+    def recognises(cls, head: Head) -> bool:
+        return {"data", "datastart", "dataend"} <= head.variables.keys()
+
+    def read_header(self) -> list[StoredSignal]:
+        found = self.head.variables
+        if not {"titles", "samplerate", "unittext", "unittextmap"} <= found.keys():
             raise InputError(_MISFIT)
         self.firsts, self.lasts, self.rates, unit_map = map(
             self._table, ("datastart", "dataend", "samplerate", "unittextmap")
         )
-        titles, units = read_texts(path, "titles"), read_texts(path, "unittext")
+        titles, units = found["titles"].texts(), dict(enumerate(found["unittext"].texts(), 1))
+        self.units = [[units.get(number, "") for number in row] for row in unit_map]
         self.filled = self.firsts > 0
-        self.units = [
-            [units[int(at) - 1] if 1 <= at <= len(units) else "" for at in row] for row in unit_map
-        ]
-        firsts, lasts = self.firsts[self.filled], self.lasts[self.filled]
-        fits = (firsts <= lasts) & (lasts <= np.prod(self.shapes["data"]))
-        if len(titles) != len(self.firsts) or not (fits & (self.rates[self.filled] > 0)).all():
+        lengths = np.where(self.filled, self.lasts - self.firsts + 1, 0)
+        fits = (lengths > 0) & (self.lasts <= math.prod(found["data"].shape)) & (self.rates > 0)
+        if len(titles) != len(self.firsts) or not fits[self.filled].all():
             raise InputError(_MISFIT)
-        self.signals = [
-            StoredSignal(
-                title,
-                self.units[at][self.filled[at].argmax()],
-                bool(self.rates[at].max() >= MIN_RATE),
+        return [
+            sampled(title, units[filled.argmax()], float(rates.max()), int(samples.sum()))
+            for title, units, filled, rates, samples in zip(
+                titles, self.units, self.filled, self.rates, lengths, strict=True
             )
-            for at, title in enumerate(titles)
         ]
 
     def _table(self, name: str) -> np.ndarray:
-        """A value for each channel and block."""
-        if np.prod(self.shapes[name]) != np.prod(self.shapes["datastart"]):
+        table, shape = self.head.variables[name].numbers(), self.head.variables["datastart"].shape
+        if len(shape) != 2 or not 0 < table.size == math.prod(shape):
             raise InputError(_MISFIT)
-        return read_numbers(self.path, name).astype(np.float64).reshape(self.shapes["datastart"])
+        return table.astype(np.float64).reshape(shape)
 
-    def load(self, eeg: list[int], trends: list[int]) -> Contents:
-        for at in eeg:
-            lengths = (self.lasts[at] - self.firsts[at] + 1)[self.filled[at]]
-            check_size(int(lengths.sum()), float(self.rates[at].max()))
-            note_unused_rate(float(self.rates[at].max()), self.settings, self.notes)
-        starts, origin = self._starts()
-        data = read_numbers(self.path, "data").ravel()
-        gains, offsets = np.ones_like(self.rates), np.zeros_like(self.rates)
-        if {"scaleunits", "scaleoffset"} <= self.shapes.keys():
-            gains, offsets = self._table("scaleunits"), self._table("scaleoffset")
-        elif data.dtype.kind != "f":
-            raise InputError(f"it holds counts without their scale. {_EXPORT_AGAIN}")
+    def read(self, eeg: list[int], trends: list[int]) -> Stored:
+        data, starts, scales = self.head.variables["data"], self._starts(), None
+        if {"scaleunits", "scaleoffset"} <= self.head.variables.keys():
+            scales = np.dstack([self._table("scaleunits"), self._table("scaleoffset")])
+        vector = data.numbers().ravel()
 
-        def blocks(at: int) -> list[Block]:
-            found = []
-            for block in np.flatnonzero(self.filled[at]):
-                stored = data[int(self.firsts[at, block]) - 1 : int(self.lasts[at, block])]
-                values = (stored.astype(np.float64) + offsets[at, block]) * gains[at, block]
-                sampling = Sampling.even(float(self.rates[at, block]), starts[block])
-                found.append(Block(sampling, values, self.units[at][block]))
-            return found
+        def block(at: int, number: np.intp) -> Channel:
+            stored = vector[int(self.firsts[at, number]) - 1 : int(self.lasts[at, number])]
+            values = _scaled(data, stored, None if scales is None else scales[at, number])
+            sampling = Sampling.even(float(self.rates[at, number]), starts[number])
+            return _block(self.signals[at], sampling, values, self.units[at][number])
 
-        return _contents(self.signals, eeg, trends, {at: blocks(at) for at in eeg + trends}, origin)
+        blocks = [[block(at, n) for n in np.flatnonzero(self.filled[at])] for at in eeg + trends]
+        return _stored(self.signals, eeg, blocks)
 
-    def _starts(self) -> tuple[np.ndarray, Moment | None]:
-        count = self.firsts.shape[1]
-        has_times = "blocktimes" in self.shapes
-        days = read_numbers(self.path, "blocktimes").ravel() if has_times else np.empty(0)
+    def _starts(self) -> np.ndarray:
+        count, times = self.firsts.shape[1], self.head.variables.get("blocktimes")
+        days = times.numbers().astype(np.float64).ravel() if times and times.kind else np.empty(0)
         if len(days) != count or not ((days > 1000) & (days < date.max.toordinal())).all():
             if count > 1:
                 raise InputError(_UNTIMED)
-            return np.zeros(1), None
+            return np.zeros(1)
         seconds = np.round((days - int(days[0])) * DAY, 4)
-        return seconds - seconds[0], Moment(float(seconds[0]), int(days[0]) + MATLAB_DAY_ZERO)
+        self.origin = Moment(float(seconds[0]), int(days[0]) + MATLAB_DAY_ZERO)
+        return seconds - seconds[0]
 
 
-def is_simple_matlab(head: Head) -> bool:
-    return bool(_simple_blocks(head.path))
+def _simple_blocks(variables: dict[str, Variable]) -> list[dict[str, Variable]]:
+    """Each block's variables, by their names without its number, if no block lacks one."""
+    blocks: dict[int, dict[str, Variable]] = {}
+    for name, variable in variables.items():
+        if match := re.fullmatch(r"(\w+)_block(\d+)", name):
+            blocks.setdefault(int(match[2]), {})[match[1]] = variable
+    filled = [blocks[number] for number in sorted(blocks) if "data" in blocks[number]]
+    return filled if all({"ticktimes", "titles", "units"} <= b.keys() for b in filled) else []
 
 
-def _simple_blocks(path: Path) -> list[str]:
-    """The blocks' suffixes, in order, if each has its times, titles and units."""
-    names = variable_shapes(path).keys()
-    found = [match for name in names if (match := re.fullmatch(r"data(_block(\d+))", name))]
-    blocks = [match[1] for match in sorted(found, key=lambda match: int(match[2]))]
-    needed = {kind + block for block in blocks for kind in ("ticktimes", "titles", "units")}
-    return blocks if needed <= names else []
+class SimpleMatlabSource(Source):
+    @classmethod
+    def recognises(cls, head: Head) -> bool:
+        return bool(_simple_blocks(head.variables))
 
-
-class SimpleMatlabSource:
-    def __init__(self, path: Path, settings: InputSettings, notes: Notes):
-        self.path, self.settings, self.notes = path, settings, notes
-        self.shapes, self.blocks = variable_shapes(path), _simple_blocks(path)
-        titles = read_texts(path, f"titles{self.blocks[0]}")
-        self.units = {block: read_texts(path, f"units{block}") for block in self.blocks}
+    def read_header(self) -> list[StoredSignal]:
+        self.blocks = _simple_blocks(self.head.variables)
+        titles, self.samplings = self.blocks[0]["titles"].texts(), []
         for block in self.blocks:
-            if read_texts(path, f"titles{block}") != titles:
+            if block["titles"].texts() != titles:
                 raise InputError(_DIFFERENT)
-            ticks = np.prod(self.shapes[f"ticktimes{block}"])
-            fits = self.shapes[f"data{block}"] == (len(titles), ticks)
-            if not fits or ticks < 2 or len(self.units[block]) != len(titles):
+            ticks = block["ticktimes"].numbers().astype(np.float64).ravel()
+            fits = block["data"].shape == (len(titles), len(ticks))
+            if not fits or len(ticks) < 2 or len(block["units"].texts()) != len(titles):
                 raise InputError(_MISFIT)
-        check_samples(sum(self.shapes[f"data{block}"][1] for block in self.blocks))
-        self.samplings = {block: self._sampling(block) for block in self.blocks}
-        self.rate = self.samplings[self.blocks[0]].rate
-        pairs = zip(titles, self.units[self.blocks[0]], strict=True)
-        self.signals = [StoredSignal(*each, self.rate >= MIN_RATE) for each in pairs]
+            rate = rate_of(float(ticks[-1] - ticks[0]) / (len(ticks) - 1))
+            if not (np.abs(np.diff(ticks) * rate - 1) < 0.5).all():
+                raise InputError(f"{block['ticktimes'].name} is uneven. Export it again.")
+            self.samplings.append(Sampling.even(rate, ticks[0]))
+        rate, samples = self.samplings[0].rate, sum(each["data"].shape[1] for each in self.blocks)
+        units = self.blocks[0]["units"].texts()
+        return [sampled(*each, rate, samples) for each in zip(titles, units, strict=True)]
 
-    def _sampling(self, block: str) -> Sampling:
-        ticks = read_numbers(self.path, f"ticktimes{block}").ravel().astype(np.float64)
-        rate = rate_of(float(ticks[-1] - ticks[0]) / (len(ticks) - 1))
-        if not (np.abs(np.diff(ticks) * rate - 1) < 0.5).all():
-            raise InputError(f"ticktimes{block} is not evenly spaced. {_EXPORT_AGAIN}")
-        return Sampling.even(rate, ticks[0])
-
-    def load(self, eeg: list[int], trends: list[int]) -> Contents:
-        if eeg:
-            note_unused_rate(self.rate, self.settings, self.notes)
-        if (np.diff([each.starts[0] for each in self.samplings.values()]) <= 0).any():
+    def read(self, eeg: list[int], trends: list[int]) -> Stored:
+        if (np.diff([each.starts[0] for each in self.samplings]) <= 0).any():
             raise InputError(_UNTIMED)
-        found: dict[int, list[Block]] = {at: [] for at in eeg + trends}
-        for block in self.blocks:
-            data = read_numbers(self.path, f"data{block}")
-            scales = np.tile([1.0, 0.0], (len(data), 1))  # a gain and an offset
-            if self.shapes.get(f"scale{block}") == scales.shape:
-                scales = read_numbers(self.path, f"scale{block}")
-            elif data.dtype.kind != "f":
-                raise InputError(f"it holds counts without their scale. {_EXPORT_AGAIN}")
-            for at, own in found.items():
-                values = (data[at].astype(np.float64) + scales[at, 1]) * scales[at, 0]
-                own.append(Block(self.samplings[block], values, self.units[block][at]))
-        return _contents(self.signals, eeg, trends, found)
+        found: list[list[Channel]] = [[] for _ in eeg + trends]
+        for block, sampling in zip(self.blocks, self.samplings, strict=True):
+            data, units, scale = block["data"].numbers(), block["units"].texts(), block.get("scale")
+            scales = scale.numbers() if scale and scale.shape == (len(data), 2) else None
+            for at, own in zip(eeg + trends, found, strict=True):
+                values = _scaled(block["data"], data[at], None if scales is None else scales[at])
+                own.append(_block(self.signals[at], sampling, values, units[at]))
+        return _stored(self.signals, eeg, found)

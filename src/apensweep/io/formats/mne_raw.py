@@ -4,7 +4,6 @@ import re
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import replace
 from datetime import datetime, timedelta
 from pathlib import Path
 from typing import Any
@@ -12,15 +11,14 @@ from typing import Any
 import numpy as np
 
 from apensweep.errors import InputError
-from apensweep.io.clock import Moment, Span
+from apensweep.io.clock import Moment
 from apensweep.io.encoding import decode
-from apensweep.io.failures import import_extra, library_errors, naming
-from apensweep.io.file_sets import brainvision_files, brainvision_text
-from apensweep.io.formats.sampling import Sampling, note_unused_rate
-from apensweep.io.formats.source import Contents, StoredSeries, StoredSignal
-from apensweep.io.limits import check_size, check_span
+from apensweep.io.failures import import_extra, library_errors
+from apensweep.io.file_sets import brainvision_files, brainvision_text, require
+from apensweep.io.formats.sampling import Sampling
+from apensweep.io.formats.source import Source, Stored, StoredSignal
 from apensweep.io.marks import marks_as_bad
-from apensweep.io.settings import InputSettings
+from apensweep.io.recording import Span
 from apensweep.notes import Notes
 
 Breaks = dict[int, float | None]  # the first sample after a break, and the seconds lost if known
@@ -30,45 +28,16 @@ _NEW_SEGMENT = re.compile(r"^Mk\d+=New Segment,[^,]*,(\d+),[^,]*,[^,\n]*,?(\d{20
 _CHANNEL_UNIT = re.compile(r"^\s*Ch(\d+)\s*=(?:[^,\n]*,){3}([^,\n]*)", re.MULTILINE | re.IGNORECASE)
 _SHIFT_JIS_MICRO = "\x83Ê"  # as it reads in Latin-1
 _MAY_BE_EEG = ("eeg", "ecog", "seeg", "dbs", "misc")  # of MNE's types of channel
-
+_CUT_SHORT = "it is cut short, and its whole records are used. Copy it again."
 _BLOCK_VALUES = 1 << 20  # MNE unpacks all channels of the time that it is asked for
-
-
-def sampling_with_breaks(mne: Any, raw: Any, path: Path, notes: Notes) -> Sampling:
-    rate, suffix = raw.info["sfreq"], path.suffix.lower()
-    if suffix == ".vhdr":
-        breaks = _segments(path, rate, notes)
-    elif suffix == ".set":
-        # Read apart from the signal, as MNE would shorten those that pass its end.
-        with library_errors(path):
-            events = mne.read_annotations(path)
-        breaks = _boundaries(events, rate)
-    else:
-        joins = raw.annotations.onset[raw.annotations.description == "EDGE boundary"]
-        breaks = {round((onset - raw.first_time) * rate): None for onset in joins}
-    # Data cut from the very start still move the rest, as the EEG began before them.
-    lost = {0: breaks.get(0) or 0.0} | {
-        at: breaks[at] for at in sorted(breaks) if 0 < at < raw.n_times
-    }
-    if unknown := [at for at, seconds in lost.items() if seconds is None]:
-        notes.warn(
-            f"the recording has {len(unknown):,} breaks of unknown length, the first at "
-            f"{unknown[0] / rate:.0f} s. They count as 0 s, so later times may be too early: "
-            "check them on the patient's page.",
-            kind="breaks",
-        )
-    firsts = np.array(list(lost))
-    return Sampling(rate, firsts, firsts / rate + np.cumsum([s or 0.0 for s in lost.values()]))
 
 
 def _boundaries(events: Any, rate: float) -> Breaks:
     breaks: Breaks = {}
-    for onset, duration, name in zip(
-        events.onset, events.duration, events.description, strict=True
-    ):
+    for onset, length, name in zip(events.onset, events.duration, events.description, strict=True):
         if name == "boundary":  # EEGLAB puts it half a sample before the next one
             at = max(0, int(np.ceil(onset * rate - 0.25)))
-            breaks[at] = (breaks.get(at) or 0.0) + duration if duration > 0 else breaks.get(at)
+            breaks[at] = (breaks.get(at) or 0.0) + length if length > 0 else breaks.get(at)
     return breaks
 
 
@@ -107,60 +76,83 @@ def _stated_units(header: Path) -> dict[int, str]:
     }
 
 
-class MneSource:
-    def __init__(self, path: Path, settings: InputSettings, notes: Notes):
-        self.path, self.settings, self.notes = path, settings, notes
-        self.suffix = path.suffix.lower()
-        self.mne = import_extra("mne")
+class MneSource(Source):
+    def read_header(self) -> list[StoredSignal]:
+        self.mne, self.suffix = import_extra("mne"), self.path.suffix.lower()
+        units = {}
         if self.suffix == ".vhdr":
-            for side in brainvision_files(path):
-                if side.suffix.lower() != ".vmrk" and not side.is_file():
-                    with naming(side.name):
-                        raise InputError("this data file is missing. Put it beside its header.")
-        with library_errors(path), self._quiet() as caught:
-            self.raw = raw = self.mne.io.read_raw(path, preload=False)
+            require(file for file in brainvision_files(self.path) if file.suffix.lower() != ".vmrk")
+            units = _stated_units(self.path)
+        with library_errors(self.path), self._quiet() as caught:
+            self.raw = raw = self.mne.io.read_raw(self.path, preload=False)
             if any("Invalid tag" in str(warning.message) for warning in caught):
-                notes.warn("the file is cut short, and its whole records are used. Copy it again.")
+                self.notes.warn(_CUT_SHORT)
                 raw.crop(tmax=raw.times[-1] - raw.buffer_size_sec)
-        units = _stated_units(path) if self.suffix == ".vhdr" else {}
-        self.signals = [
-            self._signal(channel, units.get(at)) for at, channel in enumerate(raw.info["chs"])
-        ]
-
-    def load(self, eeg: list[int], trends: list[int]) -> Contents:
-        raw, rate = self.raw, self.raw.info["sfreq"]
-        if not (raw.n_times and rate > 0):
+        self.rate = raw.info["sfreq"]
+        if not (raw.n_times and self.rate > 0):
             raise InputError("it holds no samples, or gives them no rate. Copy or export it again.")
-        if eeg:
-            check_size(raw.n_times, rate)
-            note_unused_rate(rate, self.settings, self.notes)
-        with self._quiet():
-            sampling = sampling_with_breaks(self.mne, raw, self.path, self.notes)
-            check_span(sampling.starts[-1] + (raw.n_times - sampling.firsts[-1]) / rate)
-            values = self._read(eeg + trends)
+        if (began := raw.info["meas_date"]) is not None:
+            # BrainVision has local time, which MNE labels as UTC.
+            began = began if self.suffix == ".fif" else began.replace(tzinfo=None)
+            self.origin = Moment.of(began + timedelta(seconds=raw.first_time))
+        return [self._signal(at, units.get(at)) for at in range(len(raw.ch_names))]
+
+    def _signal(self, at: int, stated_unit: str | None) -> StoredSignal:
+        raw, unit, step = self.raw, None, 0.0
+        channel, kind = raw.info["chs"][at], self.mne.channel_type(raw.info, at)
         if self.suffix == ".vhdr":
-            self._check_length()
-        time = sampling.times(raw.n_times) if trends else None
-        return Contents(
-            [sampling.channel(raw.ch_names[at], v) for at, v in zip(eeg, values, strict=False)],
-            [StoredSeries(time, value) for value in values[len(eeg) :]],
-            self._origin(),
-            self._bad_periods(eeg, sampling),
+            unit = stated_unit or "µV"  # the format's default
+            step = channel["cal"] if raw.orig_format in ("short", "int") else 0.0
+        elif self.suffix == ".fif":
+            unit = "V" if channel["unit"] == self.mne.io.constants.FIFF.FIFF_UNIT_V else ""
+        label, meaning = channel["ch_name"], None if kind in _MAY_BE_EEG else kind
+        is_bad = label in raw.info["bads"]
+        return StoredSignal(
+            label, unit, True, step, meaning, is_bad, rate=self.rate, samples=raw.n_times
         )
 
-    def _bad_periods(self, eeg: list[int], sampling: Sampling) -> list[Span]:
+    def read(self, eeg: list[int], trends: list[int]) -> Stored:
+        with self._quiet():
+            sampling, values = self._sampling(), self._values(eeg + trends)
+        if self.suffix == ".vhdr":
+            self._check_length()
+        self.bad = list(self._bad_periods({self.raw.ch_names[at] for at in eeg}, sampling))
+        return map(sampling.channel, (self.raw.ch_names[at] for at in eeg + trends), values)
+
+    def _sampling(self) -> Sampling:
+        raw, rate = self.raw, self.rate
+        if self.suffix == ".vhdr":
+            breaks = _segments(self.path, rate, self.notes)
+        elif self.suffix == ".set":
+            # Read apart from the signal, as MNE would shorten those that pass its end.
+            with library_errors(self.path):
+                events = self.mne.read_annotations(self.path)
+            breaks = _boundaries(events, rate)
+        else:
+            joins = raw.annotations.onset[raw.annotations.description == "EDGE boundary"]
+            breaks = {round((onset - raw.first_time) * rate): None for onset in joins}
+        # Data cut from the very start still move the rest, as the EEG began before them.
+        firsts = np.array([0, *(at for at in sorted(breaks) if 0 < at < raw.n_times)])
+        if unknown := [at for at in firsts[1:] if breaks[at] is None]:
+            self.notes.warn(
+                f"the recording has {len(unknown):,} breaks of unknown length, the first at "
+                f"{unknown[0] / rate:.0f} s. They count as 0 s, so later times may be too early: "
+                "check them on the patient's page.",
+                kind="breaks",
+            )
+        lost = np.cumsum([breaks.get(at) or 0.0 for at in firsts])
+        return Sampling(rate, firsts, firsts / rate + lost)
+
+    def _bad_periods(self, used: set[str], sampling: Sampling) -> Iterator[Span]:
         """The annotations of bad periods, unless they name only channels that are unused."""
-        raw, periods = self.raw, []
-        used = {raw.ch_names[at] for at in eeg}
-        for mark in raw.annotations:
+        for mark in self.raw.annotations:
             name, channels = mark["description"], mark.get("ch_names") or used
             if marks_as_bad(name) and name not in _BREAKS and used & set(channels):
                 # MNE counts time by samples, and so leaves out the pauses.
-                seconds = mark["onset"] - raw.first_time + np.array([0, mark["duration"]])
-                first, end = np.rint(seconds * sampling.rate).astype(int)
+                seconds = mark["onset"] - self.raw.first_time + np.array([0, mark["duration"]])
+                first, end = np.rint(seconds * self.rate).astype(int)
                 begin, last = sampling.times_at(np.array([first, max(first, end - 1)]))
-                periods.append((float(begin), float(last) + 1 / sampling.rate))
-        return periods
+                yield float(begin), float(last) + 1 / self.rate
 
     @contextmanager
     def _quiet(self) -> Iterator[list[warnings.WarningMessage]]:
@@ -170,23 +162,7 @@ class MneSource:
             with self.mne.utils.catch_logging():
                 yield caught
 
-    def _signal(self, channel: dict[str, Any], stated_unit: str | None) -> StoredSignal:
-        label = channel["ch_name"]
-        kind = self.mne.channel_type(self.raw.info, self.raw.ch_names.index(label))
-        signal = StoredSignal(
-            label,
-            meaning=None if kind in _MAY_BE_EEG else kind,
-            is_bad=label in self.raw.info["bads"],
-        )
-        if self.suffix == ".set":
-            return signal
-        if self.suffix == ".vhdr":
-            step = channel["cal"] if self.raw.orig_format in ("short", "int") else 0.0
-            return replace(signal, unit=stated_unit or "µV", step=step)  # the format's default
-        is_volts = channel["unit"] == self.mne.io.constants.FIFF.FIFF_UNIT_V
-        return replace(signal, unit="V" if is_volts else "")
-
-    def _read(self, positions: list[int]) -> list[np.ndarray]:
+    def _values(self, positions: list[int]) -> list[np.ndarray]:
         """The numbers as the file has them, without MNE's conversion to volts."""
         raw = self.raw
         values = [np.empty(raw.n_times) for _ in positions]
@@ -215,12 +191,4 @@ class MneSource:
         if is_ragged or (stated and int(stated[1]) > raw.n_times):
             if "DataOrientation=VECTORIZED" in header:  # Channels would run into each other.
                 raise InputError("its data file is cut short. Copy it again.")
-            self.notes.warn("its data file is cut short, and is used so. Copy it again.")
-
-    def _origin(self) -> Moment | None:
-        began = self.raw.info["meas_date"]
-        if began is None:
-            return None
-        # BrainVision has local time, which MNE labels as UTC.
-        began = began if self.suffix == ".fif" else began.replace(tzinfo=None)
-        return Moment.of(began + timedelta(seconds=self.raw.first_time))
+            self.notes.warn(_CUT_SHORT)

@@ -17,7 +17,7 @@ from apensweep.notes import Count, Notes
 _MAX_DRIFT = 0.25
 _GAP_IN_JITTER = 0.5
 _FEW = 20  # odd steps, which are faults and no sign of rounding
-BLOCK = 1 << 17  # samples
+_BLOCK = 1 << 17  # samples
 
 _ROUNDING = 1e-5  # of a time that is written with six digits
 
@@ -41,20 +41,28 @@ class Sampling:
         parts = np.split(samples, self.firsts[1:])
         return Channel(label, self.rate, tuple(map(Stretch, self.starts.tolist(), parts)))
 
-    def times(self, samples: int) -> np.ndarray:
-        return self.times_at(np.arange(samples))
-
     def times_at(self, index: np.ndarray) -> np.ndarray:
         stretch = np.searchsorted(self.firsts, index, side="right") - 1
         return self.starts[stretch] + (index - self.firsts[stretch]) / self.rate
 
 
-def stated_sampling(rate: float | None, samples: int, time_column: str | None) -> Sampling:
-    """For EEG without times."""
+def stated_rate(own: dict[float, str], settings: InputSettings) -> float | None:
+    """`rate`, or else the file's own. `own` has those that it states, each with where it does."""
+    if settings.rate is None:
+        return next(iter(own)) if len(own) == 1 else None
+    if own and all(abs(settings.rate / rate - 1) > 1e-3 for rate in own):
+        rate, where = next(iter(own.items()))
+        raise InputError(
+            f"{where} gives {rate:g} Hz, but `rate` is {settings.rate:g} Hz. Correct one."
+        )
+    return settings.rate
+
+
+def untimed_sampling(samples: int, rate: float | None, settings: InputSettings) -> Sampling:
     if rate is None:
         raise InputError(
-            f"the EEG has neither times nor a sampling rate. {time_column_advice(time_column)} "
-            "Or set `rate` in Hz."
+            "the EEG has neither times nor a sampling rate. "
+            f"{time_column_advice(settings.time_column)} Or set `rate` in Hz."
         )
     check_size(samples, rate)
     return Sampling.even(rate)
@@ -141,14 +149,14 @@ def _stretches(
 
 def _blocks(values: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     """With their indices. A day's times are too many to copy for each step of a calculation."""
-    for first in range(0, len(values), BLOCK):
-        block = values[first : first + BLOCK]
+    for first in range(0, len(values), _BLOCK):
+        block = values[first : first + _BLOCK]
         yield np.arange(first, first + len(block)), block
 
 
 def _steps(time: np.ndarray) -> Iterator[tuple[int, np.ndarray]]:
-    for first in range(0, len(time) - 1, BLOCK):
-        yield first, np.diff(time[first : first + BLOCK + 1])
+    for first in range(0, len(time) - 1, _BLOCK):
+        yield first, np.diff(time[first : first + _BLOCK + 1])
 
 
 def _after(time: np.ndarray, test: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
@@ -181,17 +189,21 @@ def _rate(time: np.ndarray, resolution: float, stated: float | None) -> float:
 
 
 def join_blocks(
-    starts: np.ndarray, lengths: np.ndarray, rate: float, tolerance: float
-) -> tuple[Sampling, int]:
-    """Join blocks that follow on within `tolerance` seconds, and count those that come early."""
-    firsts, times, early = [0], [float(starts[0])], 0
+    starts: np.ndarray, lengths: np.ndarray, rate: float, tolerance: float, in_order: bool = True
+) -> Sampling:
+    """Join blocks of so many samples, where they follow on within `tolerance` seconds."""
+    firsts, times = [0], [float(starts[0])]
     for start, first in zip(starts.tolist(), (np.cumsum(lengths) - lengths).tolist(), strict=True):
         late = start - (times[-1] + (first - firsts[-1]) / rate)
+        if in_order and late < -tolerance:
+            raise InputError(
+                f"its part at {start:.0f} s begins before the last one has ended. Export it "
+                "again, or each part alone."
+            )
         if abs(late) > tolerance:
             firsts.append(first)
             times.append(start)
-        early += late < -tolerance
-    return Sampling(rate, np.array(firsts), np.array(times)), early
+    return Sampling(rate, np.array(firsts), np.array(times))
 
 
 def rate_of(interval: float) -> float:
@@ -200,11 +212,6 @@ def rate_of(interval: float) -> float:
         raise InputError("its header gives no time between samples. Export it again.")
     rate = 1 / interval
     return float(round(rate)) if abs(round(rate) - rate) < 1e-4 * rate else rate
-
-
-def note_unused_rate(rate: float, settings: InputSettings, notes: Notes) -> None:
-    if settings.rate not in (None, rate):
-        notes.tell(f"its own {rate:g} Hz is used, and not `rate`.")
 
 
 def sampling_at(rate: float, time: np.ndarray, lines: np.ndarray) -> Sampling:

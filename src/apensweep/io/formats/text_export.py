@@ -7,8 +7,7 @@ recorder appends to its file, so a crash can cut a row short. Such rows are left
 import array
 import re
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
-from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -16,19 +15,20 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from apensweep.errors import InputError
-from apensweep.io.clock import Moment
 from apensweep.io.formats.sampling import Packets
-from apensweep.io.formats.source import Head
+from apensweep.io.formats.source import Head, Source
 from apensweep.io.settings import InputSettings
-from apensweep.io.tables.columns import PADDING, TEXT, matches, numbers, refuse
+from apensweep.io.tables.columns import PADDING, matches, numbers, refuse
 from apensweep.io.tables.delimited import text_blocks
-from apensweep.io.tables.times import clock_seconds, duration_seconds
+from apensweep.io.tables.times import clock_seconds
 from apensweep.notes import Notes
 
 # Patterns of cells
 ANY, FILLED, NUMBER = "[^¦]*", " *[^¦ ][^¦]*", r" *-?[\d.][^¦]*"
 STAMP = r"[^:¦]{0,20}\d:\d\d[^¦]*"
 _QUOTED_COMMA = "\N{FULLWIDTH COMMA}"  # separates nothing, and counts as a comma in a number
+
+Column = tuple[int, str]  # its position, and its name in messages
 
 
 def row(first: str, width: int, last: str = FILLED) -> str:
@@ -37,39 +37,36 @@ def row(first: str, width: int, last: str = FILLED) -> str:
     return first + (f"(?:¦{ANY}){{{further - 1}}}¦{last}" if further else "") + "[¦ ]*$"
 
 
-@dataclass(frozen=True)
-class Rows:
+class Rows(NamedTuple):
     lines: np.ndarray
-    values: dict[int, np.ndarray]  # by the column's position
-    stamps: pd.Series  # by line, but only the first of equal neighbours
-
-    def packets(self, date_order: str | None) -> tuple[Packets, Moment]:
-        """The runs of rows that share a stamp, and the clock time of second 0."""
-        # A spreadsheet that saves the file again hides the seconds, or the hours.
-        refuse(
-            self.stamps,
-            ~matches(self.stamps, r"\d:\d\d:\d\d"),
-            "is not a time with hours, minutes and seconds. Use the file as it was recorded.",
-        )
-        seconds, origin = clock_seconds(self.stamps, None, date_order)
-        lines = self.stamps.index.to_numpy(self.lines.dtype)
-        counts = np.diff(np.searchsorted(self.lines, lines), append=len(self.lines))
-        return Packets(seconds, counts, lines), origin
-
-    def times(self, date_order: str | None) -> tuple[np.ndarray, Moment]:
-        packets, origin = self.packets(date_order)
-        return np.repeat(packets.stamps, packets.lengths), origin
+    values: list[np.ndarray]  # of each column that was asked for
+    stamps: list[pd.Series]  # by line and in blocks, but only the first of equal neighbours
 
 
-class TextExport:
-    """A file from its `first` line on, which begins like `key` and shows the separator."""
+class TextSource(Source):
+    """A format describes its layout with these attributes, at the latest in `read_header`."""
 
-    def __init__(self, path: Path, key: str, settings: InputSettings, notes: Notes):
-        self.head, self.settings, self.notes = Head(path, settings.encoding), settings, notes
-        if (first := self.head.find(key)) is None:
+    first_line: str  # how it begins, below any title. That line shows the separator.
+    skip = 1  # lines from that one to the first row
+    whole_row: str
+    other_lines = "$"  # which may stand among the rows, such as the header once more
+    leading = 0  # columns before the first signal
+    is_timed = True  # so that a row can be left out without moving the later ones
+
+    def __init__(self, head: Head, settings: InputSettings, notes: Notes):
+        if (first := self.find_start(head)) is None:
             raise InputError("it does not begin as such an export does. Copy it again.")
+        self.head = head
         self.begin_at(first)
-        self.left_out: list[pd.Index] = []
+        super().__init__(head, settings, notes)
+
+    @classmethod
+    def find_start(cls, head: Head) -> int | None:
+        return head.find(cls.first_line)
+
+    @classmethod
+    def recognises(cls, head: Head) -> bool:
+        return cls.find_start(head) is not None
 
     def begin_at(self, first: int) -> None:
         self.first = first
@@ -84,10 +81,10 @@ class TextExport:
         cells = line.rstrip(self.separator + PADDING).split(self.separator)
         return [cell.strip(PADDING) for cell in cells]
 
-    def blocks(self, skip: int = 0) -> Iterator[pd.Series]:
-        """The lines by their numbers, without quotation marks, from `skip` below the first."""
-        self.left_out = []
-        for span, text in text_blocks(self.head.path, self.head.code_page, self.first + skip + 1):
+    def blocks(self) -> Iterator[pd.Series]:
+        """The lines by their numbers, without quotation marks, from below the header."""
+        self.left_out: list[pd.Index] = []
+        for span, text in text_blocks(self.path, self.head.code_page, self.first + self.skip + 1):
             if "\0" in text:  # A crash leaves zeros in place of rows. A new header may follow them.
                 text = re.sub("\0+(\ufeff?[A-Z].*)?.*", lambda m: "\ufffd" + (m[1] or ""), text)
             if '"' in text:
@@ -106,59 +103,53 @@ class TextExport:
         """Whether each line begins like this."""
         return matches(lines, f"^(?:{pattern})".replace("¦", f"\\x{ord(self.separator):02x}"))
 
-    def keep(
-        self, lines: pd.Series, pattern: str, header: str = "$", is_timed: bool = True
-    ) -> pd.Series:
-        """The whole rows. The others are counted, unless they are empty or a `header`."""
-        is_whole = self.match(lines, pattern)
+    def keep(self, lines: pd.Series) -> pd.Series:
+        """The whole rows. The others are counted, unless they are empty or `other_lines`."""
+        is_whole = self.match(lines, self.whole_row)
         others = lines[~is_whole]
-        if len(broken := others.index[~self.match(others, f"[¦ ]*$|{header}")]):
-            if not is_timed:  # Every later sample would move.
+        if len(broken := others.index[~self.match(others, f"[¦ ]*$|{self.other_lines}")]):
+            if not self.is_timed:
                 raise InputError(
-                    f"line {broken[0]} does not have one value for each channel. Export it again, "
-                    "with times."
+                    f"line {broken[0]} does not have one value for each signal, and rows without "
+                    "times cannot be left out. Export it again."
                 )
             self.left_out.append(broken)
         return _chosen(lines, is_whole)
 
-    def columns(self, lines: pd.Series, names: dict[int, str]) -> list[pd.Series]:
-        """The cells at these positions, which every line must have."""
-        cells = pc.split_pattern(pa.array(lines), self.separator, max_splits=max(names) + 1)
-        chosen = (pc.utf8_trim(pc.list_element(cells, at), PADDING) for at in names)
-        return [
-            pd.Series(pd.arrays.ArrowStringArray(column), lines.index, name=name)
-            for name, column in zip(names.values(), chosen, strict=True)
-        ]
+    def columns_of(self, signals: list[int]) -> list[Column]:
+        return [(self.leading + at, self.signals[at].label) for at in signals]
+
+    def cut(self, lines: pd.Series, columns: list[Column]) -> Iterator[pd.Series]:
+        """The cells of these columns, which every line must have."""
+        cells = pc.split_pattern(pa.array(lines), self.separator, max_splits=max(columns)[0] + 1)
+        for at, name in columns:
+            column = pc.utf8_trim(pc.list_element(cells, at), PADDING)
+            yield pd.Series(pd.arrays.ArrowStringArray(column), lines.index, name=name)
 
     def numbers(self, column: pd.Series) -> np.ndarray:
         """These programs write no thousands marks, so a lone mark is the decimal one."""
-        if column.name == "time" and (has_minutes := matches(column, ":")).any():
-            # LabChart leaves out the minutes and hours while they are 0.
-            values = self.numbers(column.mask(has_minutes))
-            values[has_minutes] = duration_seconds(column[has_minutes], "s")
-            return values
         has_comma = self.separator != "," and column.str.contains(",", regex=False).any()
         return numbers(column, self.settings.decimal or ("," if has_comma else "."))
 
-    def read(
-        self, blocks: Iterable[pd.Series], names: dict[int, str], stamp: int | None = None
+    def read_rows(
+        self,
+        columns: list[Column],
+        blocks: Iterable[pd.Series] | None = None,
+        stamp: int | None = None,
     ) -> Rows:
-        """The numbers at these positions of whole rows, and the clock times at `stamp`."""
-        lines, values = array.array("i"), [array.array("d") for _ in names]  # grow without a copy
-        stamps = [pd.Series([], pd.Index([], int, name="line"), TEXT, "time")]
-        for block in blocks:
-            columns = self.columns(block, names if stamp is None else names | {stamp: "time"})
+        """The numbers in these columns of the whole rows, and the clock times in `stamp`."""
+        lines, values = array.array("i"), [array.array("d") for _ in columns]  # grow without a copy
+        stamps: list[pd.Series] = []
+        for block in map(self.keep, self.blocks()) if blocks is None else blocks:
+            cells = list(self.cut(block, columns + ([] if stamp is None else [(stamp, "time")])))
             lines.frombytes(block.index.to_numpy(np.intc).tobytes())
-            for own, column in zip(values, columns, strict=False):
+            for own, column in zip(values, cells, strict=False):
                 own.frombytes(self.numbers(column).tobytes())
-            if stamp is not None:
-                stamps.append(changes(columns[-1]))
-        self.finish(len(lines))
-        read = dict(zip(names, map(np.frombuffer, values), strict=True))
-        return Rows(np.frombuffer(lines, np.intc), read, changes(pd.concat(stamps)))
+            stamps += map(changes, cells[len(columns) :])
+        self.report_left_out(len(lines))
+        return Rows(np.frombuffer(lines, np.intc), list(map(np.frombuffer, values)), stamps)
 
-    def finish(self, kept: int) -> None:
-        """Say what was left out."""
+    def report_left_out(self, kept: int) -> None:
         lost = sorted(line for lines in self.left_out for line in lines)
         if not lost and not kept:
             raise InputError("it has no rows with values. Export it again.")
@@ -173,6 +164,28 @@ class TextExport:
                 self.notes.warn(f"{told}. They are left out: export it again.", kind="broken rows")
             else:
                 self.notes.tell(f"{told}. They are left out.", kind="broken rows")
+
+    def date_order(self, stamp: str) -> str | None:
+        """A format may know it from the look of its first stamp."""
+        return self.settings.date_order
+
+    def seconds(self, stamps: pd.Series) -> np.ndarray:
+        """Since the earliest of these clock times, which becomes the file's origin."""
+        # A spreadsheet that saves the file again hides the seconds, or the hours.
+        refuse(
+            stamps,
+            ~matches(stamps, r"\d:\d\d:\d\d"),
+            "is not a time with hours, minutes and seconds. Use the file as it was recorded.",
+        )
+        seconds, self.origin = clock_seconds(stamps, None, self.date_order(stamps.iloc[0]))
+        return seconds
+
+    def packets(self, rows: Rows) -> Packets:
+        """The runs of rows that share a stamp."""
+        stamps = changes(pd.concat(rows.stamps))
+        lines = stamps.index.to_numpy(rows.lines.dtype)
+        counts = np.diff(np.searchsorted(rows.lines, lines), append=len(rows.lines))
+        return Packets(self.seconds(stamps), counts, lines)
 
 
 def changes(cells: pd.Series) -> pd.Series:

@@ -2,6 +2,8 @@
 
 Within gzip, a header is followed by packets. Each declares a device or a track, or holds one
 record of a track: a number, or a block of a wave.
+
+The vitaldb package is not used here, since it takes a file that is cut short for a whole one.
 """
 
 import gzip
@@ -17,11 +19,9 @@ import numpy as np
 from apensweep.errors import InputError
 from apensweep.io.clock import Moment
 from apensweep.io.formats.sampling import join_blocks
-from apensweep.io.formats.source import Contents, StoredSeries, StoredSignal
-from apensweep.io.limits import check_bytes, check_samples, check_size, check_span
+from apensweep.io.formats.source import Source, Stored, StoredSeries, StoredSignal, sampled
+from apensweep.io.limits import check_bytes, check_span
 from apensweep.io.recording import Channel, Stretch
-from apensweep.io.settings import MIN_RATE, InputSettings
-from apensweep.notes import Notes
 
 _HEADER = struct.Struct("<h8xd8x?")  # minutes behind UTC, Unix time of the start, is packed
 _PACKET = struct.Struct("<BL")  # type and length
@@ -30,7 +30,6 @@ _RECORD_START = struct.Struct("<HdH")  # length of these fields, Unix time and t
 _TRACK, _RECORD, _DEVICE = 0, 1, 9  # types of packet
 _WAVE, _NUMBER = 1, 2  # types of track
 _FORMATS = dict(enumerate(map(np.dtype, ["<f4", "<f8", "i1", "u1", "<i2", "<u2", "<i4", "<u4"]), 1))
-_FIRST_BYTES = 4096  # of a packet, which hold all but a wave's samples
 _JITTER = 0.05  # seconds; less than the shortest record that a monitor sends
 _DAMAGED = "it is damaged, or is not a .vital file. Fetch it again."
 
@@ -85,16 +84,12 @@ class _Pass:
     def _read_packets(self, file: gzip.GzipFile) -> None:
         size = 0
         while head := file.read(_PACKET.size):
-            if len(head) < _PACKET.size:
-                raise EOFError
-            kind, length = _PACKET.unpack(head)
+            kind, length = _PACKET.unpack(head + _exactly(file, _PACKET.size - len(head)))
             check_bytes(size := size + _PACKET.size + length)
-            body, rest = _exactly(file, min(length, _FIRST_BYTES)), max(length - _FIRST_BYTES, 0)
+            body = _exactly(file, length)
             if kind == _RECORD and length >= _RECORD_START.size:
-                self._record(body, rest, file)
-                continue
-            _skip(file, rest)
-            if kind == _TRACK:
+                self._record(body)
+            elif kind == _TRACK:
                 self._declare(body)
             elif kind == _DEVICE:
                 (kind_of_device, name), _ = _two_texts(body)
@@ -110,29 +105,27 @@ class _Pass:
         if device and device in self._devices:
             name = f"{self._devices[device]}/{name}"
         scale = (0.0, 0.0) if _FORMATS[form].kind == "f" else (gain, offset)
+        rate = rate if kind == _WAVE else 0.0
         track = _Track(name, unit, kind == _WAVE, _FORMATS[form], rate, *scale)
         records = self.tracks.setdefault(name, _Records(track))
         if records.samples and records.track != track and name in self._wanted:
             raise InputError(f"the track {name!r} changes its rate or scale. Export it as EDF.")
         records.track, self._by_id[number] = track, records
 
-    def _record(self, body: bytes, rest: int, file: gzip.GzipFile) -> None:
+    def _record(self, body: bytes) -> None:
         length, time, number = _RECORD_START.unpack_from(body)
         if 0 < time < self.earliest:
             self.earliest = time
         if (records := self._by_id.get(number)) is None:
-            _skip(file, rest)
             return
         track, at, samples = records.track, 2 + length, 1
         if track.is_wave:
             at, samples = at + 4, int.from_bytes(body[at : at + 4], "little")
-        if (end := at + samples * track.stored_as.itemsize) > len(body) + rest:
-            samples = 0  # A broken record leaves a gap, as it does in the vitaldb package.
+        if (end := at + samples * track.stored_as.itemsize) > len(body):
+            return  # A broken record leaves a gap, as it does in the vitaldb package.
         if track.name in self._wanted and samples:
-            records.blocks.append((body + _exactly(file, rest))[at:end])
+            records.blocks.append(body[at:end])
             records.times.append(time)
-        else:
-            _skip(file, rest)
         records.samples += samples
 
 
@@ -140,11 +133,6 @@ def _exactly(file: gzip.GzipFile, size: int) -> bytes:
     if len(content := file.read(size) if size else b"") < size:
         raise EOFError
     return content
-
-
-def _skip(file: gzip.GzipFile, size: int) -> None:
-    if size and file.tell() + size > file.seek(size, 1):
-        raise EOFError
 
 
 def _two_texts(body: bytes) -> tuple[list[str], bytes]:
@@ -162,41 +150,27 @@ def is_whole(path: Path) -> bool:
     return _Pass(path).is_whole
 
 
-class VitalSource:
-    def __init__(self, path: Path, settings: InputSettings, notes: Notes):
-        self.path, self.notes, self.outline = path, notes, _Pass(path)
+class VitalSource(Source):
+    def read_header(self) -> list[StoredSignal]:
+        self.outline = _Pass(self.path)
         if not self.outline.is_whole:
-            notes.warn("the file is cut short, and its whole records are used. Fetch it again.")
-        self.signals = [
-            StoredSignal(one.name, one.unit, one.is_wave and one.rate >= MIN_RATE, abs(one.gain))
-            for one in (records.track for records in self.outline.tracks.values())
+            self.notes.warn("it is cut short, and its whole records are used. Fetch it again.")
+        return [
+            sampled(name, each.track.unit, each.track.rate, each.samples, each.track.gain)
+            for name, each in self.outline.tracks.items()
         ]
 
-    def load(self, eeg: list[int], trends: list[int]) -> Contents:
-        names = [self.signals[at].label for at in eeg + trends]
-        for name in names:
-            check_samples(self.outline.tracks[name].samples)
-        for name in names[: len(eeg)]:
-            check_size(self.outline.tracks[name].samples, self.outline.tracks[name].track.rate)
-        tracks = _Pass(self.path, names).tracks
+    def read(self, eeg: list[int], trends: list[int]) -> Stored:
         try:
             zone = timezone(timedelta(minutes=-self.outline.behind_utc))
-            start = datetime.fromtimestamp(self.outline.start, zone)
+            self.origin = Moment.of(datetime.fromtimestamp(self.outline.start, zone))
         except (ValueError, OverflowError, OSError):
             raise InputError("its header gives an impossible start. Fetch it again.") from None
-        return Contents(
-            [self._channel(tracks[name]) for name in names[: len(eeg)]],
-            [self._series(tracks[name]) for name in names[len(eeg) :]],
-            Moment.of(start),
-        )
-
-    def _series(self, records: _Records) -> StoredSeries:
-        if not (records.track.is_wave and records.blocks):
-            return StoredSeries(np.array(records.times) - self.outline.start, self._values(records))
-        wave = self._channel(records)
-        times = [s.start + np.arange(len(s.samples)) / wave.rate for s in wave.stretches]
-        values = [stretch.samples for stretch in wave.stretches]
-        return StoredSeries(np.concatenate(times), np.concatenate(values))
+        names = [self.signals[at].label for at in eeg + trends]
+        for records in map(_Pass(self.path, names).tracks.__getitem__, names):
+            times, values = np.array(records.times) - self.outline.start, self._values(records)
+            is_wave = records.track.is_wave
+            yield self._wave(records, times, values) if is_wave else StoredSeries(times, values)
 
     def _values(self, records: _Records) -> np.ndarray:
         track = records.track
@@ -210,17 +184,16 @@ class VitalSource:
             values[stored == (ends.min or ends.max)] = np.nan
         return values
 
-    def _channel(self, records: _Records) -> Channel:
+    def _wave(self, records: _Records, times: np.ndarray, values: np.ndarray) -> Channel:
         name, rate = records.track.name, records.track.rate
         if not records.blocks:  # as from a lead that was off
             return Channel(name, rate, ())
-        times = np.array(records.times) - self.outline.start
         if not (0 < rate < np.inf and np.isfinite(times).all()):
             raise InputError(f"{name!r} has no rate, or a record without a time. Fetch it again.")
         lengths = np.array(list(map(len, records.blocks))) // records.track.stored_as.itemsize
         check_span(float(np.max(times + lengths / rate) - times.min()), repr(name))
-        sampling, _ = join_blocks(times, lengths, rate, _JITTER)
-        runs = sampling.channel(name, self._values(records)).stretches
+        sampling = join_blocks(times, lengths, rate, _JITTER, in_order=False)
+        runs = sampling.channel(name, values).stretches
         stretches = tuple(_without_overlaps(sorted(runs, key=lambda run: run.start), rate))
         if dropped := records.samples - sum(len(stretch.samples) for stretch in stretches):
             text = f"{dropped:,} samples of {name!r} overlap others and are left out."

@@ -11,19 +11,15 @@
 import codecs
 import re
 from collections.abc import Iterator
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from apensweep.errors import InputError
-from apensweep.io.clock import Moment
 from apensweep.io.formats.sampling import Packets, from_packets, rate_of
-from apensweep.io.formats.source import Contents, Head, StoredSeries, StoredSignal
-from apensweep.io.formats.text_export import ANY, STAMP, Rows, TextExport, changes, row
+from apensweep.io.formats.source import Head, Stored, StoredSeries, StoredSignal
+from apensweep.io.formats.text_export import ANY, STAMP, TextSource, changes, row
 from apensweep.io.names import fold
-from apensweep.io.settings import InputSettings
-from apensweep.notes import Notes
 
 _TITLES = "VitalSignsCapture|Datex AS3 Monitor"  # of version 1.005
 
@@ -31,13 +27,8 @@ _TITLES = "VitalSignsCapture|Datex AS3 Monitor"  # of version 1.005
 _HEADER = r"(Date¦)?Time¦"
 _SURE_HEADER = rf".*RelativeTime¦.*NOM_|{_HEADER}(.*AA[_ ]ET¦.*(Agent_|¦)AA\b|BSR¦SEF95¦BIS¦)"
 _NUMERICS_FILE = re.compile(r"(?i)(MP|AS3|S5|BIS|DrgVent\w*)DataExport|AS3ExportData\.")
-_AGENTS = {
-    "SEV": "sevoflurane",
-    "DES": "desflurane",
-    "ISO": "isoflurane",
-    "ENF": "enflurane",
-    "HAL": "halothane",
-}
+_AGENTS = {"SEV": "sevoflurane", "DES": "desflurane", "ISO": "isoflurane"}
+_AGENTS |= {"ENF": "enflurane", "HAL": "halothane"}
 _NO_AGENT = ("None", "Unknown")
 _END_TIDAL, _AGENT_NAMES = "aaet", ("agentaa", "aa")
 
@@ -59,47 +50,41 @@ _GE_GAIN = 0.1  # µV per count. VSCapture applies it to the entropy module's wa
 _TICKS_PER_SECOND = 8000  # of Philips
 
 
-def _header(path: Path) -> str:
-    return f"{_SURE_HEADER}|{_HEADER}" if _NUMERICS_FILE.search(path.name) else _SURE_HEADER
+class _VSCaptureSource(TextSource):
+    skip = 0
+
+    def date_order(self, stamp: str) -> str | None:
+        """With dashes it puts the day first. Older versions followed the computer's habit."""
+        return "dmy" if re.match(r"\d\d-\d\d-\d{4}", stamp) else self.settings.date_order
 
 
-def is_numerics(head: Head) -> bool:
-    return head.find(_header(head.path)) is not None
+class NumericsSource(_VSCaptureSource):
+    @classmethod
+    def find_start(cls, head: Head) -> int | None:
+        is_named = _NUMERICS_FILE.search(head.path.name)
+        return head.find(f"{_SURE_HEADER}|{_HEADER}" if is_named else _SURE_HEADER)
 
-
-def _date_order(rows: Rows, settings: InputSettings) -> str | None:
-    """With dashes VSCapture puts the day first. Older versions followed the computer's habit."""
-    return "dmy" if re.match(r"\d\d-\d\d-\d{4}", rows.stamps.iloc[0]) else settings.date_order
-
-
-def _row_times(stamps: pd.Series, settings: InputSettings) -> tuple[np.ndarray, Moment]:
-    rows = Rows(stamps.index.to_numpy(), {}, changes(stamps))
-    return rows.times(_date_order(rows, settings))
-
-
-class NumericsSource:
-    def __init__(self, path: Path, settings: InputSettings, notes: Notes):
-        self.export, self.notes = TextExport(path, _header(path), settings, notes), notes
+    def read_header(self) -> list[StoredSignal]:
         self.table = pd.concat(self._sections()).sort_index()
-        self.export.finish(len(self.table))
-        self.columns = [(name, "") for name in self.table if name not in ("Date", "Time")]
-        self.signals = [
-            StoredSignal(name, "%" if fold(name) == _END_TIDAL else None, False)
-            for name, _ in self.columns
-        ]
+        self.report_left_out(len(self.table))
+        names = [name for name in self.table if name not in ("Date", "Time")]
         # GE has one column for whichever agent is in use, and another that names the agent.
-        self.gas, self.agent = _gas_and_agent(list(self.table))
+        self.gas, self.agent = _gas_and_agent(names)
         self.agents = sorted({*self.table[self.agent].dropna()} & {*_AGENTS}) if self.agent else []
-        for agent in self.agents:
-            self.columns.append((self.gas, agent))
-            self.signals.append(StoredSignal(f"{agent} ET", "%", False, meaning=_AGENTS[agent]))
+        self.columns = [(name, "") for name in names] + [(self.gas, each) for each in self.agents]
+        return [
+            StoredSignal(f"{agent} ET", "%", False, meaning=_AGENTS[agent])
+            if agent
+            else StoredSignal(name, "%" if fold(name) == _END_TIDAL else None, False)
+            for name, agent in self.columns
+        ]
 
-    def load(self, eeg: list[int], trends: list[int]) -> Contents:
-        table, series = self.table, []
+    def read(self, eeg: list[int], trends: list[int]) -> Stored:
+        table = self.table
         stamps = table["Date"] + " " + table["Time"] if "Date" in table else table["Time"]
-        time, origin = _row_times(stamps.rename("Time"), self.export.settings)
+        time = self.seconds(stamps.rename("Time"))
         for name, agent in (self.columns[at] for at in trends):
-            values = self.export.numbers(table[name])
+            values = self.numbers(table[name])
             if agent:
                 named = table[self.agent]
                 values[~(named.isin([agent]) | named.isin(_NO_AGENT) & (values == 0))] = np.nan
@@ -108,32 +93,30 @@ class NumericsSource:
                     f"its end-tidal column holds {' and '.join(self.agents)} in turn. Remove it "
                     "from `trend_names` to read the agent of `drug.agent` alone."
                 )
-            series.append(StoredSeries(time, values))
-        return Contents([], series, origin)
+            yield StoredSeries(time, values)
 
     def _sections(self) -> Iterator[pd.DataFrame]:
         """The whole rows below each header that there is."""
-        export = self.export
-        lines = pd.concat(export.blocks())
-        lines = lines[~export.match(lines, _TITLES)]
+        lines = pd.concat(self.blocks())
+        lines = lines[~self.match(lines, _TITLES)]
         # After a crash, the new header goes on from a row that was cut.
-        headers = lines[export.match(lines, r".*?(?i:Date|Time) *¦ *[A-Za-z]")]
+        headers = lines[self.match(lines, r".*?(?i:Date|Time) *¦ *[A-Za-z]")]
         headers = headers.str.replace(r"(?i)^.*?(Date|Time)\b", r"\1", regex=True)
         rows = lines.drop(headers.index)
         above = headers.reindex(rows.index, method="ffill")
         yield pd.DataFrame({"Time": rows.iloc[:0]})
         for header, own in rows.groupby(above):
-            names = [n.title() if fold(n) in ("date", "time") else n for n in export.split(header)]
+            names = [n.title() if fold(n) in ("date", "time") else n for n in self.split(header)]
             yield self._section(own, names)
 
     def _section(self, lines: pd.Series, names: list[str]) -> pd.DataFrame:
-        export, (gas, agent) = self.export, _gas_and_agent(names)
+        gas, agent = _gas_and_agent(names)
         layout = {
             at: f"{name} (column {at + 1})" if name in names[:at] else name
             for at, name in enumerate(names)
         }
         cells = [r"\d" + ANY, STAMP] if names[0] == "Date" else [STAMP]
-        extra = int(np.median([len(export.split(line)) for line in lines[:100]])) - len(names)
+        extra = int(np.median([len(self.split(line)) for line in lines[:100]])) - len(names)
         if extra > 0 and agent == "Agent_AA":
             raise InputError(
                 f"its rows have {extra} more cells than its header, as when the computer wrote "
@@ -150,8 +133,8 @@ class NumericsSource:
                 f"its rows have {extra} more values than its header has names. The columns from "
                 f"{gas!r} on are realigned by the agent's name, and those before are left out."
             )
-        whole = export.keep(lines, row("¦".join(cells), max(layout) + 1))
-        return pd.concat(export.columns(whole, layout), axis=1)
+        self.whole_row = row("¦".join(cells), max(layout) + 1)
+        return pd.concat(self.cut(self.keep(lines), list(layout.items())), axis=1)
 
 
 def _gas_and_agent(names: list[str]) -> tuple[str, str]:
@@ -161,114 +144,94 @@ def _gas_and_agent(names: list[str]) -> tuple[str, str]:
     return (gas, agent) if gas and agent else ("", "")
 
 
-def is_values(head: Head) -> bool:
-    return head.find(_VALUE_ROW) is not None
+class ValuesSource(_VSCaptureSource):
+    first_line = _VALUE_ROW
 
-
-class ValuesSource:
-    def __init__(self, path: Path, settings: InputSettings, notes: Notes):
-        self.export = TextExport(path, _VALUE_ROW, settings, notes)
-        self.name_at = 3 if ":" in self.export.cells()[2] else 2
-        names = (self.export.columns(lines, {self.name_at: ""})[0] for lines in self._blocks())
+    def read_header(self) -> list[StoredSignal]:
+        self.name_at = at = 3 if ":" in self.cells()[2] else 2
+        self.whole_row = row("¦".join([STAMP, *[ANY] * (at - 1), r" *\w+ *"]), at + 2)
+        names = (next(self.cut(self.keep(lines), [(at, "name")])) for lines in self.blocks())
         labels = dict.fromkeys(name for some in names for name in some.unique())
-        self.signals = [StoredSignal(label, None, False) for label in labels]
+        return [StoredSignal(label, None, False) for label in labels]
 
-    def load(self, eeg: list[int], trends: list[int]) -> Contents:
-        export, labels = self.export, [self.signals[at].label for at in trends]
-        layout = {0: "Time", self.name_at: "name", self.name_at + 1: "value"}
+    def read(self, eeg: list[int], trends: list[int]) -> Stored:
+        labels = [self.signals[at].label for at in trends]
+        columns = [(0, "Time"), (self.name_at, "name"), (self.name_at + 1, "value")]
         stamps, chosen, count = [], [], 0
-        for lines in self._blocks():
-            time, name, value = export.columns(lines, layout)
+        for lines in map(self.keep, self.blocks()):
+            time, name, value = self.cut(lines, columns)
             stamps.append(changes(time))
             chosen.append(pd.concat([name, value], axis=1)[name.isin(labels)])
             count += len(lines)
-        export.finish(count)
+        self.report_left_out(count)
         changed, table = pd.concat(stamps), pd.concat(chosen)
-        seconds, origin = _row_times(changed, export.settings)
-        table["time"] = seconds[changed.index.searchsorted(table.index, "right") - 1]
-        own = [table[table["name"] == label] for label in labels]
-        series = [StoredSeries(t["time"].to_numpy(), export.numbers(t["value"])) for t in own]
-        return Contents([], series, origin)
-
-    def _blocks(self) -> Iterator[pd.Series]:
-        pattern = row("¦".join([STAMP, *[ANY] * (self.name_at - 1), r" *\w+ *"]), self.name_at + 2)
-        return (self.export.keep(lines, pattern) for lines in self.export.blocks())
+        table["time"] = self.seconds(changed)[changed.index.searchsorted(table.index, "right") - 1]
+        for own in (table[table["name"] == label] for label in labels):
+            yield StoredSeries(own["time"].to_numpy(), self.numbers(own["value"]))
 
 
-def is_wave(head: Head) -> bool:
-    first = head.find(f"{_WAVE_ROW}|{_GE_ROW}")
-    if first is None:
-        return False
-    if _WAVE_FILE.search(head.path.name):
-        return True
-    # Under another name: no header, a delimiter at each row's end, and packets that share a stamp.
-    # Without a date, that could be anyone's table, but for the byte order mark.
-    if head.find(_WAVE_ROW) is None and not head.start.startswith(codecs.BOM_UTF8):
-        return False
-    rows = head.lines[:8]
-    is_closed = first == 0 and all(re.search(r"[,;\t]$", row) for row in rows)
-    return is_closed and len({re.split(r"[,;\t]", row)[0][:19] for row in rows}) <= 2 < len(rows)
+class WaveSource(_VSCaptureSource):
+    first_line, other_lines = f"{_WAVE_ROW}|{_GE_ROW}", f"{_TITLES}|Time *¦"
 
+    @classmethod
+    def recognises(cls, head: Head) -> bool:
+        if _WAVE_FILE.search(head.path.name):
+            return super().recognises(head)
+        # Under another name: no header, a separator at each row's end, and rows that share a stamp.
+        # Without a date, that could be anyone's table, but for the byte order mark.
+        if head.find(_WAVE_ROW) is None and not head.start.startswith(codecs.BOM_UTF8):
+            return False
+        rows = head.lines[:8]
+        is_closed = cls.find_start(head) == 0 and all(re.search(r"[,;\t]$", row) for row in rows)
+        return is_closed and len({re.split(r"[,;\t]", row)[0][:19] for row in rows}) <= 2 < len(
+            rows
+        )
 
-class WaveSource:
-    def __init__(self, path: Path, settings: InputSettings, notes: Notes):
-        self.export = export = TextExport(path, f"{_WAVE_ROW}|{_GE_ROW}", settings, notes)
-        self.settings, self.notes = settings, notes
-        first = [cells for cells in map(export.cells, range(200)) if len(cells) > 1]
+    def read_header(self) -> list[StoredSignal]:
+        first = [cells for cells in map(self.cells, range(200)) if len(cells) > 1]
         if len(first) < 2:
             raise InputError("it ends after its first row. Copy or export it again.")
-        named, is_dated = _WAVE_FILE.search(path.name), export.head.find(_WAVE_ROW) is not None
-        is_ge = re.search("DRI_|AS3", named[0].upper()) if named else not is_dated
+        named = _WAVE_FILE.search(self.path.name)
+        is_ge = re.search("(?i)DRI_|AS3", named[0]) if named else self.head.find(_WAVE_ROW) is None
         if is_ge or np.median(list(map(len, first))) == 2:
             self.monitor, self.width = "GE", 2
         else:
             self.width = 4 if np.mean([":" in "".join(cells[2:3]) for cells in first]) > 0.5 else 3
             # Philips repeats its ticks throughout a packet, where the BIS counter goes on.
             self.monitor = "Philips" if 2 * len({c[1] for c in first}) < len(first) else "BIS"
-        self.wave = next(filter(None, named.groups())) if named else None
-        self.signals = self._signals()
+        self.whole_row = row(STAMP, self.width)
+        if {"2", "3", "4"} & {name.lstrip("#") for name in self.settings.channels}:
+            # `channels` counts columns, as it does in any table without a header.
+            numbers = [str(at + 1) for at in range(self.width)]
+            is_eeg = {n: n == numbers[-1] for n in numbers if n != self.settings.time_column}
+        else:
+            wave = next(filter(None, named.groups())) if named else "EEG"
+            is_eeg = {wave: re.search("(?i)EEG|ENT_?100", wave) is not None}
+        return [StoredSignal(name, None, is_eeg[name], can_be_trend=False) for name in is_eeg]
 
-    def _signals(self) -> list[StoredSignal]:
-        is_eeg = self.wave is None or re.search("(?i)EEG|ENT_?100", self.wave) is not None
-        asked = {name.lstrip("#") for name in self.settings.channels}
-        if not asked & {"2", "3", "4"}:
-            return [StoredSignal(self.wave or "EEG", None, is_eeg)]
-        # `channels` counts columns, as it does in any table without a header.
-        numbers = [str(at + 1) for at in range(self.width)]
-        columns = [number for number in numbers if number != self.settings.time_column]
-        return [StoredSignal(number, None, number == numbers[-1]) for number in columns]
-
-    def load(self, eeg: list[int], trends: list[int]) -> Contents:
-        if trends:
-            raise InputError("it holds one wave, and no trend. Correct `trend_names`.")
-        ticks = {1: "ticks"} if self.monitor == "Philips" else {}
-        rows = self.export.read(self._blocks(), {self.width - 1: "value"} | ticks, stamp=0)
-        samples = rows.values[self.width - 1]
-        packets, origin = rows.packets(_date_order(rows, self.settings))
-        is_coarse = (np.diff(packets.stamps) % 1 == 0).all()
-        if self.monitor == "Philips":
+    def read(self, eeg: list[int], trends: list[int]) -> Stored:
+        ticks = [(1, "ticks")] if self.monitor == "Philips" else []
+        rows = self.read_rows([(self.width - 1, "value"), *ticks], self._rows(), stamp=0)
+        samples, packets = rows.values[0], self.packets(rows)
+        if ticks:
             packets, rate, slack = _by_ticks(packets, rows.values[1])
         else:
             rate = _GE_RATE if self.monitor == "GE" else _BIS_RATE
-            slack = 0.4 if is_coarse else 0.2
+            slack = 0.4 if (np.diff(packets.stamps) % 1 == 0).all() else 0.2  # whole seconds or not
         self.notes.tell(f"it is read as the EEG of a {self.monitor} monitor, at {rate:g} Hz.")
         self._scale_counts(samples)
-        channel = from_packets(
-            self.signals[eeg[0]].label, samples, packets, rate, slack, self.notes
-        )
-        return Contents([channel], [], origin)
+        yield from_packets(self.signals[eeg[0]].label, samples, packets, rate, slack, self.notes)
 
-    def _blocks(self) -> Iterator[pd.Series]:
-        export, pattern = self.export, row(STAMP, self.width)
+    def _rows(self) -> Iterator[pd.Series]:
         # A decimal comma makes two cells of the value. A BIS's always has a point.
         split = rf"^((?:[^,]*,){{{self.width - 1}}}[-−]?\d+),(\d+[, ]*)$"
-        for block in export.blocks():
+        for block in self.blocks():
             lines = block
-            if not export.match(lines, pattern).all():
+            if not self.match(lines, self.whole_row).all():
                 lines = lines.str.replace(_DOTTED, r"\1:\2:\3", regex=True)
-                if export.separator == "," and self.monitor != "BIS":
+                if self.separator == "," and self.monitor != "BIS":
                     lines = lines.str.replace(split, r"\1.\2", regex=True)
-                lines = export.keep(lines, pattern, header=f"{_TITLES}|Time *¦")
+                lines = self.keep(lines)
             yield lines
 
     def _scale_counts(self, samples: np.ndarray) -> None:

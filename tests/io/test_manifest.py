@@ -22,7 +22,6 @@ def test_paths_are_relative_to_the_manifest(save, tmp_path):
     [
         (CLEAN, "utf-8-sig"),
         (CLEAN, "utf-16"),
-        (CLEAN, "utf-16-le"),
         (CLEAN.replace(",", ";").replace("1.5", "1,5"), "cp1252"),
         ("sep=;\r\n" + CLEAN.replace(",", ";").replace("\n", "\r\n"), "utf-8"),
         (CLEAN.replace(",", "\t").replace("/", "\\"), "utf-8"),

@@ -63,7 +63,9 @@ def test_hidden_rows_are_left_out_and_counted(read, tmp_path, name, write):
     assert recording.notes.counts == {"marked_rows": 1}
 
 
-@pytest.mark.parametrize("text", ["t,rass\n0,+1\n4,−2\n", "Ø;Å\n1;2\n", "id\né\n\n", "a,b\n1,µ\n"])
+@pytest.mark.parametrize(
+    "text", ["t,rass\n0,+1\n4,−2\n", "Ø;Å\n1;2\n", "id\né\n\n", "a,b\n1,µ\n", "%µV\n1\n"]
+)
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
 def test_short_texts_keep_their_letters(text, encoding):
     content = text.encode(encoding, "replace")
@@ -76,10 +78,22 @@ def test_a_code_page_is_only_for_what_is_not_unicode(save, encoding):
     assert read_table(path, InputSettings(encoding="cp1250"))["site"].tolist() == ["Łódź"]
 
 
-def test_a_file_that_is_no_text_is_refused(tmp_path):
-    (tmp_path / "t.csv").write_bytes(bytes(range(256)) * 9)
-    with pytest.raises(InputError, match="not text"):
+@pytest.mark.parametrize(
+    "content",
+    [bytes(range(256)) * 9, *("t,bis\n0,9\n".encode(f"utf-16-{end}") for end in ("le", "be"))],
+)
+def test_a_file_that_is_no_text_or_does_not_tell_its_encoding_is_refused(tmp_path, content):
+    (tmp_path / "t.csv").write_bytes(content)
+    with pytest.raises(InputError, match=r"not text.*Save it as UTF-8"):
         read_table(tmp_path / "t.csv")
+
+
+def test_bare_numbers_with_decimal_commas_do_not_become_two_columns(save):
+    path = save("t.csv", "-12,05\n3,5\n7\n")
+    with pytest.raises(InputError, match="one number or two"):
+        read_table(path)
+    assert numbers(read_table(path, InputSettings(decimal=","))["1"]).tolist() == [-12.05, 3.5, 7]
+    assert read_table(save("t.csv", "-12,5\n3,-5\n")).shape == (2, 2)
 
 
 # One long text, which any number of cells can share.

@@ -25,7 +25,7 @@ def assert_is_clean(recording):
     [
         (CLEAN, "utf-8-sig"),
         (CLEAN.replace(",", "\t"), "utf-16"),
-        (CLEAN, "utf-16-be"),
+        ("\ufeff" + CLEAN, "utf-16-be"),
         ("Narkose Müller\n" + GERMAN.replace("\n", "\r\n"), "cp1252"),
         (CLEAN.replace("\n", "\r"), "utf-8"),
         ("Export\nTime,08:30:00\nRate,128\n\n" + CLEAN, "utf-8"),

@@ -1,6 +1,5 @@
-"""Bytes as text, in UTF-8, UTF-16 or a code page."""
+"""Bytes as text: Unicode, or else a code page."""
 
-import codecs
 import io
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -11,9 +10,6 @@ import charset_normalizer
 from apensweep.errors import InputError
 from apensweep.io.packed import open_bytes
 
-# These write plain letters with NUL bytes. Later in a file, NULs are what a crash has left.
-_WIDE = ["utf_16", "utf_16_le", "utf_16_be", "utf_32"]
-_WIDE_MARKS = (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)
 _SAMPLE_BYTES = 1 << 20
 
 
@@ -38,14 +34,15 @@ def open_text(path: Path, code_page: str | None = None) -> Iterator[io.TextIOWra
 
 
 def _best_match(content: bytes, code_page: str | None) -> charset_normalizer.CharsetMatch:
-    wide = _WIDE if b"\0" in content[:8] or content.startswith(_WIDE_MARKS) else []
-    allowed = ["utf_8", code_page or "cp1252", *wide]
-    # A table looks nothing like prose, so no encoding is turned down for how the text looks.
-    matches = charset_normalizer.from_bytes(content, cp_isolation=allowed, threshold=10.0)
-    if (best := matches.best()) is None:
+    allowed = ["utf_8", "utf_16", "utf_32", code_page or "cp1252"]
+    # Every byte must fit, but how the text looks must not count: a table is no prose, and by its
+    # looks the library takes UTF-8 such as "0,+1 4,−2" for a code page.
+    best = charset_normalizer.from_bytes(
+        content, cp_isolation=allowed, steps=1, chunk_size=1, threshold=10.0
+    ).best()
+    if best is None:
         raise InputError(
-            f"it is not text in UTF-8, UTF-16 or {allowed[1]}. Save it as UTF-8, set `encoding`, "
+            f"it is not text in UTF-8, UTF-16 or {allowed[-1]}. Save it as UTF-8, set `encoding`, "
             "or give it the suffix of its real format."
         )
-    # For the same reason, a code page can rank above valid UTF-8, which is never an accident.
-    return best if best.encoding in _WIDE else min(matches, key=lambda m: m.encoding != "utf_8")
+    return best

@@ -67,7 +67,7 @@ class Entry(Section):
     exclude: str | None = None
     # The same, for every column that is no id, file or setting. Read it through `column`.
     columns: dict[str, str] = Field(default_factory=dict)
-    settings: InputSettings = InputSettings()
+    settings: InputSettings = Field(default_factory=InputSettings)
 
     def column(self, name: str, none_is_word: bool = False) -> str | None:
         """This row's text in any further column, such as age or incision. None if it is empty.

@@ -1,7 +1,7 @@
 """The text and the numbers in a column of `read_table`, and errors that name a cell's place."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from typing import Any
 
@@ -70,12 +70,12 @@ def numbers(column: pd.Series, decimal: str | None = None) -> np.ndarray:
     if pd.api.types.is_numeric_dtype(column):
         return column.to_numpy(float, na_value=np.nan, copy=True)
     decimal = decimal or column.attrs.get("decimal")
-    if decimal == "." or (decimal and not _holds(column, ".")) or not _holds(column, ".,"):
+    if decimal == "." or not _holds(column, "." if decimal else ".,"):
         with suppress(pa.ArrowInvalid):  # Most columns need no cleaning, which takes far longer.
             return _floats(column, decimal or ".")
 
     cells = text(column)
-    mark = decimal_mark(cells) or decimal or _assumed_mark(cells)
+    mark = next(_sure_marks(cells), None) or decimal or _assumed_mark(cells)
     cells = cells.str.replace("^[−–]", "-", regex=True).str.rstrip("% ")
     between = f"[{_OTHER[mark]}{_SPACES}]"
     is_grouped = matches(cells, rf"^[+-]?[1-9]\d{{0,2}}(?:{between}\d{{3}})+(?:[{mark}]\d*)?$")
@@ -85,9 +85,7 @@ def numbers(column: pd.Series, decimal: str | None = None) -> np.ndarray:
         matches(cells, rf"^[+-]?\d*[{_OTHER[mark]}]\d+$"),
         f"has another decimal mark than the rest ('{mark}'). Use one mark throughout.",
     )
-    number = (
-        rf"(?i)^[+-]?(?:(?:[0-9]+[{mark}]?[0-9]*|[{mark}][0-9]+)(?:e[+-]?[0-9]+)?|inf|infinity)$"
-    )
+    number = rf"(?i)^[+-]?((\d+[{mark}]?\d*|[{mark}]\d+)(e[+-]?\d+)?|inf|infinity)$"
     if (is_bad := cells.notna().to_numpy() & ~matches(cells, number)).any():
         refuse(column, is_bad, f"is not a number. {_advice_for(cells[is_bad].iloc[0])}.")
     return _floats(cells, mark)
@@ -102,14 +100,20 @@ def _holds(cells: pd.Series, marks: str) -> bool:
     return any(pc.any(pc.match_substring(_arrow(cells), mark)).as_py() for mark in marks)
 
 
-def decimal_mark(cells: pd.Series) -> str | None:
-    """The mark that some cell has where it cannot separate thousands."""
+def _sure_marks(cells: pd.Series) -> Iterator[str]:
+    """Those that some cell has where they cannot separate thousands."""
     for mark in ",.":
         not_three_after = rf"[{mark}](\d{{1,2}}|\d{{4,}}|\d+[eE][+-]?\d+)"
         no_group_before = rf"(^\W*0?|\d{{4}}|[{_OTHER[mark]}]\d{{3}})[{mark}]\d+"
         if matches(cells, rf"({not_three_after}|{no_group_before})[\s%\"']*$").any():
-            return mark
-    return None
+            yield mark
+
+
+def shown_mark(rows: list[list[str]]) -> str | None:
+    """The decimal mark, if these rows show just one."""
+    cells = pd.Series([cell for row in rows for cell in row], dtype=TEXT)
+    marks = list(_sure_marks(cells[matches(cells, r"^[+-]?\d*[.,]\d+$")]))
+    return marks[0] if len(marks) == 1 else None
 
 
 def _assumed_mark(cells: pd.Series) -> str:

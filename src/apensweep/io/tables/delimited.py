@@ -6,39 +6,71 @@ import re
 from collections.abc import Iterator
 from itertools import islice
 from pathlib import Path
+from statistics import median_low
 
-import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.csv
 
 from apensweep.errors import InputError
 from apensweep.io.encoding import open_text
+from apensweep.io.settings import InputSettings
 from apensweep.io.tables.columns import PADDING, TEXT, trimmed
-from apensweep.io.tables.header import Header, Row
+from apensweep.io.tables.header import HEAD_LINES, Header, IsHeader, best_first, find_header, texts
 
-SEPARATORS = ("\t", ";", "|", ",", " ")  # in order of preference
-HEAD_LINES = 200
 BLOCK_CHARACTERS = 1 << 20
 _LONGEST_LINE = 1 << 20
 
 
-def first_rows(path: Path, code_page: str | None) -> dict[str, list[Row]]:
-    """As each separator splits them, each line by itself."""
-    with open_text(path, code_page) as file:
-        lines = [line[:100_000] for line in islice(_lines(file), HEAD_LINES)]  # csv's limit
-    whole = "".join(lines)
-    return {
-        separator: [(at, _cells(line, separator)) for at, line in enumerate(lines, 1)]
-        for separator in SEPARATORS
-        if separator in whole or separator == "\t"  # which stands for a single column too
-    }
+class Delimited:
+    def __init__(self, path: Path, settings: InputSettings):
+        self.path, self.code_page = path, settings.encoding
+        with open_text(path, self.code_page) as file:
+            self.head = list(islice(_lines(file), HEAD_LINES))
+        whole = "".join(self.head)
+        if "\0" in whole[:4]:
+            raise InputError("it is not text, or UTF-16 with no byte order mark. Save it as UTF-8.")
+        # In order of preference. A tab also stands for a single column.
+        self.separators = ["\t", *(each for each in ";|, " if each in whole)]
+        if "," in whole and all(re.fullmatch(r"(-?\d+(,\d+)?)?\s*", line) for line in self.head):
+            if settings.decimal == ",":
+                self.separators = ["\t"]
+            elif not settings.decimal and re.search(r"(?m)^-|,0\d", whole):
+                raise InputError(
+                    "a line like -12,05 can be one number or two. Add a header, or set `decimal`."
+                )
+
+    def headers(self, time_column: str | None, is_header: IsHeader | None) -> list[Header]:
+        """Each separator is tried, since csv.Sniffer splits 0,008;2,5 at its commas."""
+        found = (
+            find_header(each, [_cells(line, each) for line in self.head], time_column, is_header)
+            for each in self.separators
+        )
+        return best_first(one for one in found if one and (one.is_split or one.key == "\t"))
+
+    def frames(self, header: Header, positions: list[int]) -> Iterator[pd.DataFrame]:
+        """The rows below the header. One whose cells may have moved is refused."""
+        names = len(header.names)
+        # Some programs end each row with a separator, or only the header.
+        width = max(_named(header), median_low(map(len, header.below or [[]])))
+        read = sorted({*(at for at in positions if at < width), 0, *range(names, width)})
+        repeats = [self.head[at] for at in header.span if self.head[at].strip()]
+        for lines, block in text_blocks(self.path, self.code_page, header.span.stop + 1):
+            text = _without_comments(block, repeats, header.key)
+            frame, odd = _split(text, header.key, width, read, pd.Index(lines, name="line"))
+            for at in range(names, width):
+                odd |= dict.fromkeys(frame[at].dropna().index[:1], ["?"] * width)
+            if rows := {line: _lined_up(line, odd[line], header) for line in sorted(odd)}:
+                others = pd.DataFrame(rows.values(), pd.Index(rows, name="line"), dtype=TEXT)
+                others = others.mask(others == "").reindex(columns=read).astype(TEXT)
+                frame = pd.concat([frame, others]).sort_index()
+            yield frame.reindex(columns=positions).astype(TEXT)
 
 
 def _cells(line: str, separator: str) -> list[str]:
     line = _single_spaced(line.replace("# ", "#")) if separator == " " else line
-    cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
-    return [cell.strip(PADDING) for cell in cells]
+    line = line[:100_000]  # csv's limit
+    return texts(next(csv.reader([line], delimiter=separator, skipinitialspace=True)))
 
 
 def _single_spaced(text: str) -> str:
@@ -73,22 +105,19 @@ def text_blocks(path: Path, code_page: str | None, line: int = 1) -> Iterator[tu
 
 def _split(
     text: str, separator: str, width: int, positions: list[int], lines: pd.Index
-) -> tuple[pd.DataFrame, list[Row]]:
+) -> tuple[pd.DataFrame, dict[int, list[str]]]:
     """The cells at `positions` of the rows that have `width`, and the other rows."""
     odd: dict[int, list[str]] = {}
 
     def set_aside(row: pyarrow.csv.InvalidRow) -> str:
-        odd[row.number - 1] = _cells(row.text[:100_000], separator)
+        odd[row.number - 1] = _cells(row.text, separator)
         return "skip"
 
     content, chosen = text.encode(), list(map(str, positions))
+    names = list(map(str, range(width)))
     table = pyarrow.csv.read_csv(
         pa.py_buffer(content),
-        pyarrow.csv.ReadOptions(
-            use_threads=False,
-            block_size=len(content) + 1,
-            column_names=list(map(str, range(width))),
-        ),
+        pyarrow.csv.ReadOptions(use_threads=False, block_size=len(content) + 1, column_names=names),
         pyarrow.csv.ParseOptions(
             delimiter=separator,
             newlines_in_values=True,
@@ -108,7 +137,7 @@ def _split(
     wrap = trimmed if is_padded else pd.arrays.ArrowStringArray
     cells = {int(name): wrap(table[name]) for name in chosen}
     frame = pd.DataFrame(cells, lines.delete(list(odd)) if odd else lines)
-    return frame, [(int(lines[at]), row) for at, row in odd.items()]
+    return frame, {int(lines[at]): row for at, row in odd.items()}
 
 
 def _first_lines(text: str, separator: str, lines: pd.Index) -> pd.Index:
@@ -128,40 +157,6 @@ def _first_lines(text: str, separator: str, lines: pd.Index) -> pd.Index:
     return lines[starts[:-1]]
 
 
-def text_frames(
-    path: Path,
-    code_page: str | None,
-    separator: str,
-    header: Header,
-    head: list[Row],
-    positions: list[int],
-) -> Iterator[pd.DataFrame]:
-    """The rows below the header. One whose cells may have moved is refused."""
-    names = len(header.names)
-    named = max(at for at, name in enumerate(header.names, 1) if name)
-    # Some programs end each row with a separator, or only the header.
-    widths = [len(cells) for line, cells in head if line >= header.lines.stop]
-    width = max(named, int(np.median(widths or [0])))
-    read = sorted({*(at for at in positions if at < width), 0, *range(names, width)})
-    with open_text(path, code_page) as file:
-        top = islice(file, header.lines.start - 1, header.lines.stop - 1)
-        repeats = [line for line in top if line.strip()]
-
-    for lines, block in text_blocks(path, code_page, header.lines.stop):
-        text = _without_comments(block, repeats, separator)
-        frame, odd = _split(text, separator, width, read, pd.Index(lines, name="line"))
-        for at in range(names, width):
-            odd += [(line, ["?"] * width) for line in frame[at].dropna().index[:1]]
-        rows = {
-            line: _lined_up(line, cells, named, names, separator) for line, cells in sorted(odd)
-        }
-        if rows:
-            others = pd.DataFrame(rows.values(), pd.Index(rows, name="line"), dtype=TEXT)
-            others = others.mask(others == "").reindex(columns=read).astype(TEXT)
-            frame = pd.concat([frame, others]).sort_index()
-        yield frame.reindex(columns=positions).astype(TEXT)
-
-
 def _without_comments(text: str, header_lines: list[str], separator: str) -> str:
     """A comment, or the header once more, becomes an empty line."""
     text += "" if text.endswith("\n") else "\n"
@@ -174,8 +169,14 @@ def _without_comments(text: str, header_lines: list[str], separator: str) -> str
     return _single_spaced(text) if separator == " " else text
 
 
-def _lined_up(line: int, cells: list[str], named: int, names: int, separator: str) -> list[str]:
+def _named(header: Header) -> int:
+    """The number of columns up to the last that has a name."""
+    return max(at for at, name in enumerate(header.names, 1) if name)
+
+
+def _lined_up(line: int, cells: list[str], header: Header) -> list[str]:
     """A row of another width than the rest, if none of its cells can be in the wrong column."""
+    named, names, separator = _named(header), len(header.names), header.key
     if not any(cells[1:]) or cells[0].startswith("#"):
         return cells[:1]  # such as a footer
     # Between commas, an empty cell too many may have been pushed there by a decimal comma.

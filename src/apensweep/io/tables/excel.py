@@ -5,8 +5,8 @@ import io
 import re
 import warnings
 import zipfile
-from collections.abc import Generator
-from contextlib import closing
+from collections.abc import Iterator
+from itertools import islice
 from pathlib import Path
 from typing import Any
 from urllib.parse import urljoin
@@ -14,34 +14,23 @@ from xml.etree import ElementTree
 from xml.parsers import expat
 
 import openpyxl
+import pandas as pd
+import pyarrow as pa
 import xlrd
-from openpyxl.cell.read_only import EMPTY_CELL
 from openpyxl.utils import column_index_from_string
 from openpyxl.utils.datetime import MAC_EPOCH, WINDOWS_EPOCH, from_excel
 
 from apensweep.errors import InputError
 from apensweep.io.failures import library_errors
+from apensweep.io.tables.columns import TEXT, place, trimmed
+from apensweep.io.tables.header import HEAD_LINES, Header, IsHeader, best_first, find_header, texts
 
-WORKBOOK_SUFFIXES = (".xlsx", ".xlsm", ".xls")
-UNCOMPUTED = "#FORMULA"  # stands for a formula that no spreadsheet program has worked out yet
-
+_UNCOMPUTED = "#FORMULA"  # stands for a formula that no spreadsheet program has worked out yet
+_BLOCK_ROWS = 50_000
 MAX_ROWS = 1_048_576  # as in Excel
 MAX_CELLS = 10_000_000  # of a sheet, with the empty ones to the left of others
 MAX_BYTES = 200_000_000  # once it is unpacked
 _MAX_ELEMENTS = 300_000  # of XML, in one row or in the styles, which are held in memory at once
-
-_XLS, _ZIP = b"\xd0\xcf\x11\xe0", b"PK\3\4"
-
-
-def is_workbook(path: Path) -> bool:
-    """By its content, since many programs save text under the name .xls."""
-    start = _start(path)
-    return start == _XLS or (start == _ZIP and path.suffix.lower() in WORKBOOK_SUFFIXES)
-
-
-def _start(path: Path) -> bytes:
-    with path.open("rb") as file:
-        return file.read(4)
 
 
 def _check(count: float, limit: int, what: str) -> None:
@@ -52,16 +41,58 @@ def _check(count: float, limit: int, what: str) -> None:
         )
 
 
-def open_workbook(path: Path) -> "Xlsx | Xls":
-    _check(path.stat().st_size, MAX_BYTES, "bytes")
-    with library_errors(path):
-        return Xls(path) if _start(path) == _XLS else Xlsx(path)
+class Workbook:
+    def __init__(self, path: Path, is_xls: bool):
+        _check(path.stat().st_size, MAX_BYTES, "bytes")
+        with library_errors(path):
+            self.book = _Xls(path) if is_xls else _Xlsx(path)
+
+    def headers(self, time_column: str | None, is_header: IsHeader | None) -> list[Header]:
+        heads = {
+            sheet: list(map(texts, islice(self.book.rows(sheet), HEAD_LINES)))
+            for sheet in self.book.hidden
+        }
+        return best_first(find_header(*head, time_column, is_header) for head in heads.items())
+
+    def frames(self, header: Header, positions: list[int]) -> Iterator[pd.DataFrame]:
+        self.hidden_rows = 0
+        rows, first = self._chosen_cells(header, positions), header.span.stop + 1
+        while block := list(islice(rows, _BLOCK_ROWS)):
+            lines = pd.RangeIndex(first, first := first + len(block), name="row")
+            cells = pd.DataFrame(block, lines, positions, object)
+            frame = pd.DataFrame({at: _typed(cells[at], header.names[at]) for at in positions})
+            frame.attrs["hidden_rows"] = self.hidden_rows
+            yield frame
+
+    def _chosen_cells(self, header: Header, positions: list[int]) -> Iterator[list[Any]]:
+        """A hidden row, or the header once more, becomes an empty one."""
+        repeats = [header.rows[at] for at in header.span]
+        for line, row in islice(enumerate(self.book.rows(header.key), 1), header.span.stop, None):
+            is_hidden = line in self.book.hidden[header.key] and row.count(None) < len(row)
+            self.hidden_rows += is_hidden
+            is_header = bool(row) and isinstance(row[-1], str | None) and texts(row) in repeats
+            width = 0 if is_hidden or is_header else len(row)
+            yield [row[at] if at < width else None for at in positions]
 
 
-class Xlsx:
+def _typed(cells: pd.Series, name: str) -> pd.Series:
+    """Numbers, if it has nothing else."""
+    if (lacking := (cells == _UNCOMPUTED).to_numpy()).any():
+        raise InputError(
+            f"{lacking.sum():,} cells of the column {name!r}, from "
+            f"{place(cells, lacking.argmax())} on, are formulas with no stored value. "
+            "Open the file in Excel or LibreOffice, recalculate it, and save it."
+        )
+    kinds = set(map(type, cells.dropna()))
+    if not kinds or kinds - {int, float}:
+        return pd.Series(trimmed(pa.array(cells.astype(TEXT))), cells.index)
+    return cells.astype("Int64" if kinds == {int} and cells.dropna().abs().max() < 2**63 else float)
+
+
+class _Xlsx:
     def __init__(self, path: Path):
-        self.path = path
-        with zipfile.ZipFile(path) as archive:
+        self.path, content = path, io.BytesIO(path.read_bytes())
+        with zipfile.ZipFile(content) as archive:
             parts = [part for part in archive.infolist() if part.filename.endswith(".xml")]
             _check(sum(part.file_size for part in parts), MAX_BYTES, "bytes once it is unpacked")
             scans = {f"/{part.filename}": _Scan(archive, part) for part in parts}
@@ -72,39 +103,32 @@ class Xlsx:
             sheet.attrib["name"]: scans[files[link]]
             for sheet in book.iterfind(".//{*}sheet")
             for key, link in sheet.items()
-            if key.endswith("}id") and sheet.get("state", "visible") == "visible"
+            if key.endswith("}id")
         }
-        self.sheets = {name: scan.hidden for name, scan in self.scans.items()}
+        with warnings.catch_warnings(action="ignore"):  # about styles
+            self.book = openpyxl.load_workbook(content, read_only=True, data_only=True)
+        shown = [sheet.title for sheet in self.book.worksheets if sheet.sheet_state == "visible"]
+        self.hidden = {sheet: self.scans[sheet].hidden for sheet in shown}  # the rows, by sheet
         # Programs that cannot calculate store nothing as a formula's value, or 0 with this request.
         asks = book.find("{*}calcPr[@fullCalcOnLoad='1']") is not None
         self.unset = [(None, "n"), (0, "n")] if asks else [(None, "n")]
 
-    def rows(self, sheet: str) -> Generator[list[Any]]:
+    def rows(self, sheet: str) -> Iterator[list[Any]]:
         characters, formulas = 0, self.scans[sheet].formulas
-        for number, cells in self._cells(sheet):
-            row = [cell and _shown(cell[0], cell[1], self.epoch) for cell in cells]
+        for number, cells in enumerate(self._cells(sheet), 1):
+            row = [_shown(value, form, self.book.epoch) for value, form, _ in cells]
             for at in formulas.get(number, ()):
-                if at < len(row) and cells[at] and cells[at][::2] in self.unset:
-                    row[at] = UNCOMPUTED
+                if at < len(row) and cells[at][::2] in self.unset:
+                    row[at] = _UNCOMPUTED
             characters += sum(len(value) for value in row if isinstance(value, str))
             _check(characters, MAX_BYTES, "characters in a sheet")
             yield row
 
-    def _cells(self, name: str) -> Generator[tuple[int, list[Any]]]:
-        """By row: each cell's value, number format and type, or None if the file lacks it."""
-        with self.path.open("rb") as file, library_errors(self.path):
-            with warnings.catch_warnings(action="ignore"):  # about styles
-                book = openpyxl.load_workbook(file, read_only=True, data_only=True)
-            self.epoch = book.epoch
-            with closing(book):
-                for sheet in (sheet for sheet in book.worksheets if sheet.title == name):
-                    sheet.reset_dimensions()  # Some writers state a size that is too small.
-                    for number, cells in enumerate(sheet.iter_rows(), 1):
-                        yield number, list(map(_stored, cells))
-
-
-def _stored(cell: Any) -> tuple[Any, str, str] | None:
-    return None if cell is EMPTY_CELL else (cell.value, cell.number_format, cell.data_type)
+    def _cells(self, sheet: str) -> Iterator[list[tuple[Any, str, str]]]:
+        with library_errors(self.path):
+            self.book[sheet].reset_dimensions()  # Some writers state a size that is too small.
+            for cells in self.book[sheet].iter_rows():
+                yield [(cell.value, cell.number_format, cell.data_type) for cell in cells]
 
 
 class _Scan:
@@ -138,7 +162,7 @@ class _Scan:
                 self.hidden.add(self.row)
 
 
-class Xls:
+class _Xls:
     def __init__(self, path: Path):
         try:
             # xlrd prints its doubts, and leaves a damaged file open.
@@ -152,13 +176,13 @@ class Xls:
             raise InputError(
                 "it is locked with a password, damaged or no workbook. Save it again without one."
             ) from None
-        self.sheets = {
+        self.hidden = {
             sheet.name: {at + 1 for at, row in sheet.rowinfo_map.items() if row.hidden}
             for sheet in self.book.sheets()
             if not sheet.visibility
         }
 
-    def rows(self, sheet: str) -> Generator[list[Any]]:
+    def rows(self, sheet: str) -> Iterator[list[Any]]:
         for cells in self.book.sheet_by_name(sheet).get_rows():
             yield list(map(self._value, cells))
 

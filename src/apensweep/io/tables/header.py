@@ -1,18 +1,19 @@
 """Finding the header among the first rows of a table."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from itertools import zip_longest
+from itertools import takewhile, zip_longest
 from statistics import median_low
+from typing import Any
 
 from apensweep.errors import InputError
 from apensweep.io.names import LEVEL, find_time, split_unit
-from apensweep.io.tables.columns import NO_VALUE
+from apensweep.io.tables.columns import NO_VALUE, PADDING
 from apensweep.io.units import are_same_unit, is_unit
 
-Row = tuple[int, list[str]]  # the line number, counted from 1, and the trimmed cells
 IsHeader = Callable[[list[str]], bool]
+HEAD_LINES = 200
 
 _CLOCK = r"[^;\t|]{0,40}\d:\d\d[^;\t|]{0,30}"
 _VALUE = re.compile(rf"'?[+\-−]?[.,]?\d[\d.,' \u00a0\u202f]*([eE][+-]?\d+)?%?|{_CLOCK}")
@@ -20,33 +21,57 @@ _VALUE = re.compile(rf"'?[+\-−]?[.,]?\d[\d.,' \u00a0\u202f]*([eE][+-]?\d+)?%?|
 
 @dataclass(frozen=True)
 class Header:
+    key: str  # the separator or the sheet that gives these rows
+    rows: list[list[str]]  # the file's first ones
     names: list[str]
-    lines: range  # that it takes up. Empty if the table has none; the data begin at its stop.
-    is_known: bool  # by its names, and not just by its place
+    span: range  # its place in `rows`. Empty if the table has none; the data begin at its stop.
+    is_known: bool = False  # by its names, and not just by its place
+
+    @property
+    def below(self) -> list[list[str]]:
+        return [cells for cells in self.rows[self.span.stop :] if any(cells)]
+
+    @property
+    def is_split(self) -> bool:
+        """Whether it has several cells, as do most of the rows below it."""
+        single = sum(len(cells) == 1 for cells in self.below)
+        return len(self.names) > 1 and 2 * single <= len(self.below)
+
+
+def texts(row: Iterable[Any]) -> list[str]:
+    return ["" if value is None else str(value).strip(PADDING) for value in row]
+
+
+def best_first(headers: Iterable[Header | None]) -> list[Header]:
+    found = sorted(
+        filter(None, headers), key=lambda h: (not h.is_known, not h.below, not h.is_split)
+    )
+    if not found:
+        raise InputError(
+            "there is no table in its first lines. It needs a header, such as time,Fp1,Fp2 or "
+            "time,concentration, and rows below it."
+        )
+    return found
 
 
 def find_header(
-    rows: list[Row], time_column: str | None, is_header: IsHeader | None
+    key: str, rows: list[list[str]], time_column: str | None, is_header: IsHeader | None
 ) -> Header | None:
     """The row that `is_header` knows, or that names a time; or else the first full row."""
-    rows = [(line, cells) for line, cells in rows if any(cells)]
-    known = []
-    for at, (_, cells) in enumerate(rows):
-        names = _uncommented(cells)
-        if is_header(names) if is_header else _names_a_time(names, time_column):
-            # A title such as 'Patient,12' has a value, or fewer names.
-            known.append((-sum(bool(name) and not _is_value(name) for name in names), at))
-    if not known:
-        return _first_full_row(rows)
-    (first, cells), *below = rows[min(known)[1] :]
-    names, last = _uncommented(cells), first
+    filled = {at: _uncommented(cells) for at, cells in enumerate(rows) if any(cells)}
+    is_header = is_header or (lambda names: _names_a_time(names, time_column))
+    if not (known := [at for at, names in filled.items() if is_header(names)]):
+        return _first_full_row(key, rows) if filled else None
+    # A title such as 'Patient,12' has a value, or fewer names.
+    first = last = max(known, key=lambda at: sum(not _is_value(c) for c in filled[at] if c))
+    names = filled[first]
     if (time := find_time(names, time_column)) is not None:
-        below = [row for row in below if not re.match("# |%.|//", row[1][0])]  # no comments
-        for line, lower in below[:2]:  # a second row of names, and one of units
-            if not _continues_header(lower, time, time_column):
+        below = [at for at in filled if at > first and not re.match("# |%.|//", rows[at][0])]
+        for at in below[:2]:  # a second row of names, and one of units, which are no comments
+            if not _continues_header(rows[at], time, time_column):
                 break
-            names, last = _joined(names, lower, time), line
-    return Header(names, range(first, last + 1), is_known=True)
+            names, last = _joined(names, rows[at], time), at
+    return Header(key, rows, names, range(first, last + 1), is_known=True)
 
 
 def _is_value(cell: str) -> bool:
@@ -91,34 +116,29 @@ def _joined(upper: list[str], lower: list[str], time_at: int) -> list[str]:
     return names
 
 
-def _first_full_row(rows: list[Row]) -> Header | None:
+def _first_full_row(key: str, rows: list[list[str]]) -> Header | None:
     """Of several before the numbers begin, the last. Without any, the positions are the names."""
-    if not rows:
-        return None
-    width = median_low(sum(map(bool, cells)) for _, cells in rows[len(rows) // 2 :])
-    full = [(line, cells) for line, cells in rows if sum(map(bool, cells)) >= width]
-    first = next((at for at, (_, cells) in enumerate(full) if _is_data(cells)), None)
-    if first == 0:
-        line, cells = full[0]
-        if line > rows[0][0]:
+    widths = {at: sum(map(bool, cells)) for at, cells in enumerate(rows) if any(cells)}
+    usual = median_low([*widths.values()][len(widths) // 2 :])
+    full = [at for at, width in widths.items() if width >= usual]
+    above = list(takewhile(lambda at: not _is_data(rows[at]), full))
+    if not above:
+        if (start := full[0]) > min(widths):
             return None  # What stands above may be a header that the separator does not fit.
-        return Header([str(at + 1) for at in range(len(cells))], range(line, line), is_known=False)
-    is_clear = first is not None and not any(map(_is_value, full[first - 1][1]))
-    at = first - 1 if first and is_clear else 0
-    line, cells = full[at]
-    if at and all(map(is_unit, cells)):
-        return Header(_joined(full[at - 1][1], cells, 0), range(full[at - 1][0], line + 1), False)
-    return Header(_uncommented(cells), range(line, line + 1), is_known=False)
+        return Header(
+            key, rows, [str(at + 1) for at in range(len(rows[start]))], range(start, start)
+        )
+    if above == full or any(map(_is_value, rows[above[-1]])):
+        above = above[:1]
+    names, last = _uncommented(rows[above[-1]]), above[-1]
+    if above[1:] and all(map(is_unit, rows[last])):
+        return Header(
+            key, rows, _joined(rows[above[-2]], rows[last], 0), range(above[-2], last + 1)
+        )
+    return Header(key, rows, names, range(last, last + 1))
 
 
 def _is_data(cells: list[str]) -> bool:
     values = sum(map(_is_value, cells))
     words = len(cells) - sum(map(_is_blank, cells)) - values
     return values > words or words == 0
-
-
-def no_table() -> InputError:
-    return InputError(
-        "there is no table in its first lines. It needs a header, such as time,Fp1,Fp2 or "
-        "time,concentration, and rows below it."
-    )

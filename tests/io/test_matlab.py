@@ -109,6 +109,16 @@ def test_the_simple_export_of_labchart(read, samples, tmp_path):
         read(path)
 
 
+def test_the_simple_export_of_labchart_in_version_73(read, samples, tmp_path):
+    counts = np.rint([samples * 100 - 7, samples * 100 + 9]).astype(np.int16)
+    variables = simple_labchart(1, counts) | {"scale_block1": [[1e-8, 7], [1e-5, -9]]}
+    for name in ("titles_block1", "units_block1"):
+        variables[name] = np.array([list(map(ord, row)) for row in variables[name]], np.uint16)
+    save_matlab_73(tmp_path / "a.mat", variables)
+    channels = read(tmp_path / "a.mat").channels
+    assert_allclose([channel.stretches[0].samples for channel in channels], [samples] * 2)
+
+
 def test_a_public_case(read, public_data):
     path = public_data / "eeg-bis" / "case11.mat"
     settings = {

@@ -69,6 +69,27 @@ def test_a_track_that_is_declared_again_keeps_its_records(read, path, samples):
     assert len(read(path).channels[0].stretches[0].samples) == 2560
 
 
+def test_two_tracks_of_one_name_and_two_scales_are_not_mixed(read, path, samples):
+    counts, file = np.rint(samples * 10).astype(np.int16), import_vitaldb().VitalFile()
+    file.dtstart, file.dtend = VITAL_BEGAN, VITAL_BEGAN + 20
+    for name, start, gain in (("BIS/EEG1_WAV", 0, 0.1), ("BIS/EEG2_WAV", 10, 0.2)):
+        track = file.add_track(name, [{"dt": VITAL_BEGAN + start, "val": counts}], 128, "uV")
+        track.fmt, track.gain = 5, gain
+    file.to_vital(str(path), packed=False)
+    content = gzip.decompress(path.read_bytes()).replace(b"EEG2_WAV", b"EEG1_WAV")
+    # Both are declared before any record.
+    packets, at = [], 37
+    while at < len(content):
+        packets.append(
+            content[at : (at := at + 5 + int.from_bytes(content[at + 1 : at + 5], "little"))]
+        )
+    path.write_bytes(
+        gzip.compress(content[:37] + b"".join(sorted(packets, key=lambda p: p[0] == 1)))
+    )
+    with pytest.raises(InputError, match="changes its rate or scale"):
+        read(path)
+
+
 def test_a_gas_file_is_aligned_by_the_recorder_s_time_zone(read, path, save, samples):
     save_vital(path, {EEG: [(0, samples)]}, {})  # 01:00 UTC, in a zone 9 hours ahead
     gas = save("gas.csv", "time,concentration\n10:00:01,1\n10:00:09,2\n")

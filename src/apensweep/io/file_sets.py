@@ -2,8 +2,8 @@
 
 import os
 import re
-from collections.abc import Callable, Iterable
-from itertools import combinations
+from collections.abc import Iterable
+from itertools import combinations, count, takewhile
 from pathlib import Path, PureWindowsPath
 
 from apensweep.errors import InputError
@@ -15,10 +15,10 @@ _MOST_ENTITIES = 8  # parts of a name in BIDS, such as sub-01 and task-rest
 
 # Of a BIS export. The first that exists stands for the set.
 _BIS_DATA = (".r4a", ".r2a", ".spa")
-_BIS_SIDES = (".h_a", ".t_a", ".o_a")
-_BIS_UNUSED = (".f_a", ".e_a", ".m_a", ".ara")
+_BIS_USED = (".h_a", ".t_a", ".o_a")
+BIS_SIDES = (*_BIS_USED, ".f_a", ".e_a", ".m_a", ".ara")
 _MAIN_SUFFIXES = {
-    **dict.fromkeys([*_BIS_DATA, *_BIS_SIDES, *_BIS_UNUSED], _BIS_DATA),
+    **dict.fromkeys([*_BIS_DATA, *BIS_SIDES], _BIS_DATA),
     **dict.fromkeys([".eeg", ".vmrk"], (".vhdr",)),
     ".dat": (".hea", ".vhdr"),
     ".fdt": (".set",),
@@ -54,8 +54,18 @@ def side_files(path: Path) -> list[Path]:
 
 
 def _rest_of_set(path: Path) -> list[Path]:
-    main = main_file(path)
-    listed = _SIDES[main.suffix.lower()](main) if main.suffix.lower() in _SIDES else []
+    main, listed = main_file(path), list[Path]()
+    match main.suffix.lower():
+        case ".r4a" | ".r2a" | ".spa":
+            listed = list(filter(None, (sibling(main, suffix) for suffix in (".spa", *_BIS_USED))))
+        case ".set":
+            listed = [main.with_suffix(".fdt")]
+        case ".fif":  # Large recordings continue in name-1.fif, name-2.fif and so on.
+            listed = [*takewhile(is_file, (main.with_stem(f"{main.stem}-{n}") for n in count(1)))]
+        case ".vhdr":
+            listed = brainvision_files(main)
+        case ".hea":
+            listed = wfdb_files(main)
     return [file for file in dict.fromkeys([main, *listed]) if file != path and is_file(file)]
 
 
@@ -105,9 +115,7 @@ def brainvision_files(header: Path) -> list[Path]:
 def wfdb_files(header: Path, is_segment: bool = False) -> list[Path]:
     """The data files of a record, and the headers of its segments if it has several."""
     lines = decode(_content(header), "latin_1").splitlines()
-    names = [
-        line.split()[0] for line in lines if line.strip() and not line.lstrip().startswith("#")
-    ]
+    names = [words[0] for line in lines if (words := line.partition("#")[0].split())]
     listed = [name for name in dict.fromkeys(names[1:]) if name != "~"]  # ~ stands for a gap
     if not names or "/" not in names[0] or is_segment:
         return [header.parent / name for name in listed]
@@ -121,24 +129,3 @@ def _content(header: Path) -> bytes:
             return file.read(1 << 22)
     except (OSError, ValueError):
         return b""
-
-
-def _fif_parts(path: Path) -> list[Path]:
-    """Large recordings continue in name-1.fif, name-2.fif and so on."""
-    parts: list[Path] = []
-    while is_file(part := path.with_stem(f"{path.stem}-{len(parts) + 1}")):
-        parts.append(part)
-    return parts
-
-
-def _bis_files(path: Path) -> list[Path]:
-    return list(filter(None, (sibling(path, suffix) for suffix in (".spa", *_BIS_SIDES))))
-
-
-_SIDES: dict[str, Callable[[Path], list[Path]]] = {
-    **dict.fromkeys(_BIS_DATA, _bis_files),
-    ".set": lambda path: [path.with_suffix(".fdt")],
-    ".fif": _fif_parts,
-    ".vhdr": brainvision_files,
-    ".hea": wfdb_files,
-}

@@ -1,6 +1,7 @@
 """The user's own variables in MATLAB or NumPy: a vector for each signal, or a matrix of them."""
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -38,7 +39,7 @@ class ArraySource(Source):
             for v, row in self.rows
         ]
 
-    def read(self, eeg: list[int], trends: list[int]) -> Stored:
+    def read(self, eeg: list[int], trends: list[int]) -> Iterator[Stored]:
         samplings: dict[int, Sampling] = {}  # of the EEG, by length. A trend as long shares it.
         for variable, _ in (self.rows[at] for at in eeg):
             if variable.length not in samplings:

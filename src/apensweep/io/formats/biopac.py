@@ -5,6 +5,7 @@ the matrix of channels give the same.
 """
 
 import re
+from collections.abc import Iterator
 from contextlib import suppress
 from datetime import datetime, timedelta
 
@@ -63,7 +64,7 @@ class BiopacTextSource(TextSource):
         self.skip = 2
         return counts
 
-    def read(self, eeg: list[int], trends: list[int]) -> Stored:
+    def read(self, eeg: list[int], trends: list[int]) -> Iterator[Stored]:
         columns = self.columns_of(eeg + trends) + [(0, "time")] * self.is_timed
         lines, values, _ = self.read_rows(columns)
         count, stated = len(lines), max(signal.samples for signal in self.signals)
@@ -100,10 +101,10 @@ class BiopacMatlabSource(Source):
         self.rate = rate_of(float(interval[0]) * unit)
         return [sampled(*each, self.rate, shape[0]) for each in zip(labels, units, strict=True)]
 
-    def read(self, eeg: list[int], trends: list[int]) -> Stored:
-        data, even = self.head.variables["data"].numbers(), Sampling.even(self.rate)
+    def read(self, eeg: list[int], trends: list[int]) -> Iterator[Stored]:
+        data, even = self.head.variables["data"], Sampling.even(self.rate)
         for at in eeg + trends:
-            yield even.channel(self.signals[at].label, data[:, at].astype(np.float64))
+            yield even.channel(self.signals[at].label, data.numbers(slice(None), at))
 
 
 class AcqSource(Source):
@@ -121,7 +122,7 @@ class AcqSource(Source):
             signals.append(sampled(each.name, each.units, rate, each.point_count, step))
         return signals
 
-    def read(self, eeg: list[int], trends: list[int]) -> Stored:
+    def read(self, eeg: list[int], trends: list[int]) -> Iterator[Stored]:
         with library_errors(self.path):
             channels = self.bioread.read(str(self.path), sorted({*eeg, *trends})).channels
             values = [np.array(channels[at].data, np.float64) for at in eeg + trends]

@@ -7,6 +7,7 @@ The .r2a or .r4a file holds the raw EEG, and side files give its scale and its s
 
 import re
 import struct
+from collections.abc import Iterator
 from contextlib import suppress
 from datetime import datetime
 
@@ -95,7 +96,7 @@ class RawSource(Source):
         eeg = [StoredSignal(f"EEG{n + 1}", "µV", can_be_trend=False) for n in range(self.channels)]
         return eeg + (self.spa.signals if self.spa else [])
 
-    def read(self, eeg: list[int], trends: list[int]) -> Stored:
+    def read(self, eeg: list[int], trends: list[int]) -> Iterator[Stored]:
         pieces = self._pieces()
         self.origin = Moment.of(pieces[0][0]) if pieces else None
         if eeg:
@@ -113,7 +114,7 @@ class RawSource(Source):
         shift = self.spa.origin.since(self.origin) if self.spa.origin and self.origin else 0.0
         yield from (StoredSeries(np.asarray(each.time) + shift, each.value) for each in values)
 
-    def _read_eeg(self, eeg: list[int], pieces: list[tuple[datetime, int]]) -> Stored:
+    def _read_eeg(self, eeg: list[int], pieces: list[tuple[datetime, int]]) -> Iterator[Stored]:
         rate, gains, offsets = self._calibration()
         length, rest = divmod(self.path.stat().st_size, 2 * self.channels)
         self.check_eeg(length, rate)

@@ -3,6 +3,7 @@
 from pathlib import Path
 
 from apensweep.errors import InputError
+from apensweep.io.file_sets import BIS_SIDES
 from apensweep.io.formats import biopac, bis, labchart, text_layouts, vscapture
 from apensweep.io.formats.arrays import ArraySource
 from apensweep.io.formats.edf import EdfSource
@@ -45,45 +46,31 @@ _TEXT_EXPORTS = (
 )
 _EXPORTS: dict[str, tuple[type[Source], ...]] = {
     **dict.fromkeys(_TEXT, _TEXT_EXPORTS),
-    ".mat": (labchart.MatlabSource, labchart.SimpleMatlabSource, biopac.BiopacMatlabSource),
+    ".mat": (labchart.LabChartMatlabSource, biopac.BiopacMatlabSource),
 }
 
-_AS_EDF = "Export it from there as EDF."
-_AS_CSV = "Save it as .csv or .xlsx."
-_UNPACK = "Unpack it, and name the files in it."
+# What a file is, and the way out, by its suffix or by its first bytes.
+_AS_EDF = "another EEG system's own format", "Export or convert it to EDF."
+_AS_CSV = "another program's own kind of table", "Save it from there as .csv or .xlsx."
+_ARCHIVE = "an archive", "Unpack it, and name the files in it."
 _BIS_SIDE = "a side file of a BIS export", "Put it beside the .r2a, .r4a or .spa file of its name."
-
 _BY_SUFFIX = {
-    ".adicht": ("LabChart's own format", "Export it from LabChart as MATLAB or as LabChart text."),
-    ".r1a": ("a kind of BIS export whose layout is not public", "Convert it to EDF."),
-    ".drc": ("the format of S/5 Collect", "Save it from there as ASCII, and then as .csv."),
-    ".cnt": ("a recording of Neuroscan or ANT", _AS_EDF),
-    ".cdt": ("a recording of Curry", _AS_EDF),
-    ".e": ("a recording of Nicolet", _AS_EDF),
-    ".trc": ("a recording of Micromed", _AS_EDF),
-    ".smr": ("a recording of Spike2", "Export it from there as EDF or as spreadsheet text."),
-    ".gdf": ("GDF", "Convert it to EDF, as BioSig can."),
-    ".xdf": ("a recording of Lab Streaming Layer", "Open it in EEGLAB, and save it as .set."),
-    ".ods": ("an OpenDocument spreadsheet", _AS_CSV),
-    ".numbers": ("a spreadsheet of Numbers", _AS_CSV),
-    ".xlsb": ("a binary Excel workbook", _AS_CSV),
-    ".sav": ("a table of SPSS", _AS_CSV),
-    ".dta": ("a table of Stata", _AS_CSV),
-    **dict.fromkeys([".rds", ".rdata"], ("data of R", "Save it with write.csv.")),
-    **dict.fromkeys([".h_a", ".t_a", ".o_a", ".f_a", ".e_a", ".m_a", ".ara"], _BIS_SIDE),
+    **dict.fromkeys([".r1a", ".cnt", ".cdt", ".e", ".trc", ".smr", ".gdf", ".xdf"], _AS_EDF),
+    **dict.fromkeys([".ods", ".numbers", ".xlsb", ".sav", ".dta", ".rds", ".rdata"], _AS_CSV),
+    **dict.fromkeys([".zip", ".tar"], _ARCHIVE),
+    **dict.fromkeys(BIS_SIDES, _BIS_SIDE),
     ".vmrk": ("a side file of BrainVision", "Put it beside its .vhdr file."),
     ".fdt": ("a side file of EEGLAB", "Put it beside its .set file."),
-    ".zip": ("a zip archive", _UNPACK),
-    ".tar": ("a tar archive", _UNPACK),
+    ".adicht": ("LabChart's own format", "Export it from LabChart as MATLAB or as LabChart text."),
+    ".drc": ("the format of S/5 Collect", "Save it from there as ASCII, and then as .csv."),
 }
 _BY_START: dict[bytes | tuple[bytes, ...], tuple[str, str]] = {
     b"%PDF-": ("a PDF, which holds only a picture of the data", "Export the values themselves."),
-    b"7z\xbc\xaf\x27\x1c": ("a 7-Zip archive", _UNPACK),
-    b"Rar!\x1a\x07": ("a RAR archive", _UNPACK),
+    (b"7z\xbc\xaf\x27\x1c", b"Rar!\x1a\x07"): _ARCHIVE,
     b"version https://git-lfs": ("a pointer of Git LFS", "Fetch the file with `git lfs pull`."),
     b"/annex/objects/": ("a pointer of git-annex", "Fetch the file with `datalad get`."),
     b"<!DOCTYPE html": ("a web page", "Download the file itself, or save its table as .csv."),
-    (b"EEG-1100", b"EEG-1200", b"EEG-2100", b"QI-403A"): ("a recording of Nihon Kohden", _AS_EDF),
+    (b"EEG-1100", b"EEG-1200", b"EEG-2100", b"QI-403A"): ("Nihon Kohden's format", _AS_EDF[1]),
 }
 _WITHOUT_HEADER = {
     ".eeg": "If it is BrainVision's, put it beside its .vhdr file. If not, export it as EDF.",

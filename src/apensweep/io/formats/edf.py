@@ -72,7 +72,7 @@ class EdfSource(Source):
             )
         return signals
 
-    def read(self, eeg: list[int], trends: list[int]) -> Stored:
+    def read(self, eeg: list[int], trends: list[int]) -> Iterator[Stored]:
         check_span(self.records * self.duration)
         for at in eeg + trends:
             if not (self.layouts[at].gain and self.layouts[at].samples):
@@ -90,7 +90,7 @@ class EdfSource(Source):
             if not self.duration:  # Each record holds the values of one moment.
                 yield StoredSeries(onsets, value.ravel())
                 continue
-            lengths, tolerance = np.full(*value.shape), min(0.5 / signal.rate, 0.01)
+            lengths, tolerance = np.full(len(onsets), value.shape[1]), min(0.5 / signal.rate, 0.01)
             sampling = join_blocks(onsets - first, lengths, signal.rate, tolerance)
             yield sampling.channel(signal.label, value.ravel())
 
@@ -128,15 +128,13 @@ class EdfSource(Source):
         return values, texts
 
     def _onsets(self, texts: list[bytes]) -> np.ndarray:
-        """The time of each data record."""
+        """The time of each data record; if the file is continuous, only that of the first."""
         stamps = list(map(_ANNOTATION.match, texts if self.is_discontinuous else texts[:1]))
         found = [float(stamp[1]) for stamp in stamps if stamp]
         if len(found) < (self.records if self.is_discontinuous else len(stamps)):
             raise InputError("a data record has no time stamp. Export it again.")
-        if not self.is_discontinuous:
-            return sum(found) + np.arange(self.records) * self.duration
-        check_span(max(found) - min(found))
-        return np.array(found)
+        check_span(max(found, default=0) - min(found, default=0))
+        return np.array(found or [0.0])
 
     def _origin(self, first_onset: float) -> Moment | None:
         """None where anonymisation has left no start."""

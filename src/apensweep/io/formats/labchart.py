@@ -6,9 +6,10 @@ channel of every block in turn, or, in the simple export, each block has a matri
 
 import math
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from datetime import date
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -18,7 +19,7 @@ from apensweep.io.clock import DAY, EXCEL_DAY_ZERO, MATLAB_DAY_ZERO, Moment
 from apensweep.io.formats.sampling import Sampling, rate_of, sampling_at
 from apensweep.io.formats.source import Head, Source, Stored, StoredSignal, as_series, sampled
 from apensweep.io.formats.text_export import ANY, NUMBER, TextSource
-from apensweep.io.formats.variables import Variable
+from apensweep.io.formats.variables import Index, Variable
 from apensweep.io.names import fold
 from apensweep.io.recording import Channel, Stretch
 from apensweep.io.tables.columns import matches
@@ -34,38 +35,32 @@ _MISFIT = "its list of channels and blocks does not fit its data. Export it from
 BlockHeader = dict[str, list[str]]  # of the text: the cells after each key
 
 
-def _block(signal: StoredSignal, sampling: Sampling, values: np.ndarray, unit: str) -> Channel:
-    """What one block holds of a signal, in the unit of the first block."""
+def _joined(
+    signal: StoredSignal, blocks: Iterable[tuple[Sampling, np.ndarray, str]], is_eeg: bool
+) -> Stored:
+    """One signal, from the times, values and unit that each block gives it."""
+    label = signal.label
+    parts = [own.channel(label, _in_unit(signal, values, unit)) for own, values, unit in blocks]
+    if not is_eeg:
+        return as_series(parts)
+    stretches, end = list[Stretch](), -np.inf
+    for number, part in enumerate(parts, 1):
+        if part.rate != signal.rate:
+            raise InputError(f"{label!r} changes its rate between blocks. {_EACH_ALONE}")
+        if (early := max(0.0, end - part.span[0])) > _OVERLAP:
+            raise InputError(f"block {number} begins {early:.0f} s too early. {_EACH_ALONE}")
+        stretches += (Stretch(each.start + early, each.samples) for each in part.stretches)
+        end = stretches[-1].start + len(stretches[-1].samples) / part.rate
+    return Channel(label, signal.rate, tuple(stretches))
+
+
+def _in_unit(signal: StoredSignal, values: np.ndarray, unit: str) -> np.ndarray:
     own, wanted = fold(unit), fold(signal.unit or "")
-    if own != wanted:
-        if not {own, wanted} <= MICROVOLTS_PER.keys():
-            raise InputError(
-                f"{signal.label!r} is in {signal.unit!r} in one block and in {unit!r} in another. "
-                + _EACH_ALONE
-            )
-        values = values * (MICROVOLTS_PER[own] / MICROVOLTS_PER[wanted])
-    return sampling.channel(signal.label, values)
-
-
-def _joined(signal: StoredSignal, blocks: list[Channel]) -> Channel:
-    """The blocks of EEG. One that begins a little early is moved to the end of the last."""
-    rate, stretches, end = blocks[0].rate if blocks else signal.rate, list[Stretch](), -np.inf
-    for number, block in enumerate(blocks, 1):
-        if block.rate != rate:
-            raise InputError(f"{signal.label!r} changes its rate between blocks. {_EACH_ALONE}")
-        if (early := max(0.0, end - block.span[0])) > _OVERLAP:
-            raise InputError(
-                f"block {number} begins {early:.0f} s before the one before it ends. {_EACH_ALONE}"
-            )
-        stretches += (Stretch(each.start + early, each.samples) for each in block.stretches)
-        end = stretches[-1].start + len(stretches[-1].samples) / rate
-    return Channel(signal.label, rate, tuple(stretches))
-
-
-def _stored(signals: list[StoredSignal], eeg: list[int], blocks: list[list[Channel]]) -> Stored:
-    """From the blocks of each signal that was asked for, the EEG's first."""
-    yield from map(_joined, (signals[at] for at in eeg), blocks)
-    yield from map(as_series, blocks[len(eeg) :])
+    if own == wanted:
+        return values
+    if not {own, wanted} <= MICROVOLTS_PER.keys():
+        raise InputError(f"{signal.label!r} changes from {signal.unit} to {unit}. {_EACH_ALONE}")
+    return values * (MICROVOLTS_PER[own] / MICROVOLTS_PER[wanted])
 
 
 class LabChartTextSource(TextSource):
@@ -85,7 +80,7 @@ class LabChartTextSource(TextSource):
         self.whole_row = "¦".join([*cells, " *[^#¦ ][^¦]*"]) + "[¦ ]*(?:$|¦ *#)"
         return [sampled(t, _unit(header, at), _rate(header)) for at, t in enumerate(self.titles)]
 
-    def read(self, eeg: list[int], trends: list[int]) -> Stored:
+    def read(self, eeg: list[int], trends: list[int]) -> Iterator[Stored]:
         headers: dict[int, BlockHeader] = {}
         columns = self.columns_of(eeg + trends) + [(self.leading - 1, "time")] * self.is_timed
         lines, values, _ = self.read_rows(columns, self._rows(headers))
@@ -93,16 +88,14 @@ class LabChartTextSource(TextSource):
         parts = zip(headers.values(), map(slice, bounds, bounds[1:]), strict=True)
         filled = [(header, part) for header, part in parts if part.start < part.stop]
         self.origin = _start(filled[0][0])
-        blocks: list[list[Channel]] = [[] for _ in eeg + trends]
-        for header, part in filled:
-            if len(filled) > 1 and not _start(header):
-                raise InputError(_UNTIMED)
-            if header.get("ChannelTitle=") != self.titles:
-                raise InputError(_DIFFERENT)
-            sampling = self._sampling(header, values[-1][part], lines[part])
-            for at, own, column in zip(eeg + trends, blocks, values, strict=False):
-                own.append(_block(self.signals[at], sampling, column[part], _unit(header, at)))
-        return _stored(self.signals, eeg, blocks)
+        if len(filled) > 1 and not all(_start(header) for header, _ in filled):
+            raise InputError(_UNTIMED)
+        if any(header.get("ChannelTitle=") != self.titles for header, _ in filled):
+            raise InputError(_DIFFERENT)
+        timed = [(h, part, self._sampling(h, values[-1][part], lines[part])) for h, part in filled]
+        for at, column in zip(eeg + trends, values, strict=False):
+            blocks = [(sampling, column[part], _unit(h, at)) for h, part, sampling in timed]
+            yield _joined(self.signals[at], blocks, at in eeg)
 
     def numbers(self, column: pd.Series) -> np.ndarray:
         """A time has minutes and hours only once they are not 0."""
@@ -169,66 +162,68 @@ def _start(header: BlockHeader) -> Moment | None:
     return Moment(seconds, int(days) + EXCEL_DAY_ZERO)
 
 
-def _scaled(data: Variable, stored: np.ndarray, scale: np.ndarray | None) -> np.ndarray:
-    """An export of 16 bits holds counts. Its `scale` is a gain and an offset."""
-    if scale is None and data.kind != "f":
-        raise InputError("it holds counts without their scale. Export it from LabChart again.")
-    gain, offset = (1.0, 0.0) if scale is None else scale
-    return (stored.astype(np.float64) + offset) * gain
+class _Block(NamedTuple):
+    """What a MATLAB export says of one channel in one block."""
+
+    sampling: Sampling
+    unit: str
+    samples: int
+    data: Variable
+    place: Index  # within `data`
+    scale: np.ndarray | None  # the gain and offset of the counts in an export of 16 bits
+
+    def read(self) -> tuple[Sampling, np.ndarray, str]:
+        if self.scale is None and self.data.kind != "f":
+            raise InputError("it holds counts without their scale. Export it from LabChart again.")
+        gain, offset = (1.0, 0.0) if self.scale is None else self.scale
+        return self.sampling, (self.data.numbers(*self.place).ravel() + offset) * gain, self.unit
 
 
-class MatlabSource(Source):
-    """Tables, with a row for each channel and a column for each block, cut up the vector."""
-
+class LabChartMatlabSource(Source):
     @classmethod
     def recognises(cls, head: Head) -> bool:
-        return {"data", "datastart", "dataend"} <= head.variables.keys()
+        is_usual = {"data", "datastart", "dataend"} <= head.variables.keys()
+        return is_usual or bool(_numbered_blocks(head.variables))
 
     def read_header(self) -> list[StoredSignal]:
         found = self.head.variables
+        titles, self.blocks = self._usual(found) if "datastart" in found else _simple(found)
+        signals = []
+        for title, own in zip(titles, self.blocks, strict=True):
+            unit, rate = (own[0].unit, own[0].sampling.rate) if own else ("", 0.0)
+            signals.append(sampled(title, unit, rate, sum(block.samples for block in own)))
+        return signals
+
+    def read(self, eeg: list[int], trends: list[int]) -> Iterator[Stored]:
+        for at in eeg + trends:
+            yield _joined(self.signals[at], map(_Block.read, self.blocks[at]), at in eeg)
+
+    def _usual(self, found: dict[str, Variable]) -> tuple[list[str], list[list[_Block]]]:
+        """Tables, with a row for each channel and a column for each block, cut up the vector."""
         if not {"titles", "samplerate", "unittext", "unittextmap"} <= found.keys():
             raise InputError(_MISFIT)
-        self.firsts, self.lasts, self.rates, unit_map = map(
-            self._table, ("datastart", "dataend", "samplerate", "unittextmap")
-        )
-        titles, units = found["titles"].texts(), dict(enumerate(found["unittext"].texts(), 1))
-        self.units = [[units.get(number, "") for number in row] for row in unit_map]
-        self.filled = self.firsts > 0
-        lengths = np.where(self.filled, self.lasts - self.firsts + 1, 0)
-        fits = (lengths > 0) & (self.lasts <= math.prod(found["data"].shape)) & (self.rates > 0)
-        if len(titles) != len(self.firsts) or not fits[self.filled].all():
+        data, shape, titles = found["data"], found["datastart"].shape, found["titles"].texts()
+        names = ["datastart", "dataend", "samplerate", "unittextmap", "scaleunits", "scaleoffset"]
+        tables = [found[name].numbers() for name in names if name in found]
+        fits = len(shape) == 2 and all(0 < table.size == math.prod(shape) for table in tables)
+        if not fits or len(titles) != shape[0] or min(data.shape) != 1:
             raise InputError(_MISFIT)
-        return [
-            sampled(title, units[filled.argmax()], float(rates.max()), int(samples.sum()))
-            for title, units, filled, rates, samples in zip(
-                titles, self.units, self.filled, self.rates, lengths, strict=True
-            )
-        ]
+        units, starts = dict(enumerate(found["unittext"].texts(), 1)), self._starts(shape[1])
+        blocks: list[list[_Block]] = [[] for _ in titles]
+        cells = np.dstack([table.reshape(shape) for table in tables])
+        for at, number in np.argwhere(cells[..., 0] > 0):  # An empty one begins at -1.
+            (first, last, rate, unit), scale = cells[at, number, :4].tolist(), cells[at, number, 4:]
+            if not (first <= last <= data.length and rate > 0):
+                raise InputError(_MISFIT)
+            place = tuple(slice(int(first) - 1, int(last)) if n > 1 else 0 for n in data.shape)
+            sampling, samples = Sampling.even(rate, starts[number]), int(last - first) + 1
+            scale = scale if len(scale) == 2 else None
+            blocks[at].append(_Block(sampling, units.get(unit, ""), samples, data, place, scale))
+        return titles, blocks
 
-    def _table(self, name: str) -> np.ndarray:
-        table, shape = self.head.variables[name].numbers(), self.head.variables["datastart"].shape
-        if len(shape) != 2 or not 0 < table.size == math.prod(shape):
-            raise InputError(_MISFIT)
-        return table.astype(np.float64).reshape(shape)
-
-    def read(self, eeg: list[int], trends: list[int]) -> Stored:
-        data, starts, scales = self.head.variables["data"], self._starts(), None
-        if {"scaleunits", "scaleoffset"} <= self.head.variables.keys():
-            scales = np.dstack([self._table("scaleunits"), self._table("scaleoffset")])
-        vector = data.numbers().ravel()
-
-        def block(at: int, number: np.intp) -> Channel:
-            stored = vector[int(self.firsts[at, number]) - 1 : int(self.lasts[at, number])]
-            values = _scaled(data, stored, None if scales is None else scales[at, number])
-            sampling = Sampling.even(float(self.rates[at, number]), starts[number])
-            return _block(self.signals[at], sampling, values, self.units[at][number])
-
-        blocks = [[block(at, n) for n in np.flatnonzero(self.filled[at])] for at in eeg + trends]
-        return _stored(self.signals, eeg, blocks)
-
-    def _starts(self) -> np.ndarray:
-        count, times = self.firsts.shape[1], self.head.variables.get("blocktimes")
-        days = times.numbers().astype(np.float64).ravel() if times and times.kind else np.empty(0)
+    def _starts(self, count: int) -> np.ndarray:
+        times = self.head.variables.get("blocktimes")
+        days = times.numbers().ravel() if times else np.empty(0)
         if len(days) != count or not ((days > 1000) & (days < date.max.toordinal())).all():
             if count > 1:
                 raise InputError(_UNTIMED)
@@ -238,7 +233,7 @@ class MatlabSource(Source):
         return seconds - seconds[0]
 
 
-def _simple_blocks(variables: dict[str, Variable]) -> list[dict[str, Variable]]:
+def _numbered_blocks(variables: dict[str, Variable]) -> list[dict[str, Variable]]:
     """Each block's variables, by their names without its number, if no block lacks one."""
     blocks: dict[int, dict[str, Variable]] = {}
     for name, variable in variables.items():
@@ -248,37 +243,25 @@ def _simple_blocks(variables: dict[str, Variable]) -> list[dict[str, Variable]]:
     return filled if all({"ticktimes", "titles", "units"} <= b.keys() for b in filled) else []
 
 
-class SimpleMatlabSource(Source):
-    @classmethod
-    def recognises(cls, head: Head) -> bool:
-        return bool(_simple_blocks(head.variables))
-
-    def read_header(self) -> list[StoredSignal]:
-        self.blocks = _simple_blocks(self.head.variables)
-        titles, self.samplings = self.blocks[0]["titles"].texts(), []
-        for block in self.blocks:
-            if block["titles"].texts() != titles:
-                raise InputError(_DIFFERENT)
-            ticks = block["ticktimes"].numbers().astype(np.float64).ravel()
-            fits = block["data"].shape == (len(titles), len(ticks))
-            if not fits or len(ticks) < 2 or len(block["units"].texts()) != len(titles):
-                raise InputError(_MISFIT)
-            rate = rate_of(float(ticks[-1] - ticks[0]) / (len(ticks) - 1))
-            if not (np.abs(np.diff(ticks) * rate - 1) < 0.5).all():
-                raise InputError(f"{block['ticktimes'].name} is uneven. Export it again.")
-            self.samplings.append(Sampling.even(rate, ticks[0]))
-        rate, samples = self.samplings[0].rate, sum(each["data"].shape[1] for each in self.blocks)
-        units = self.blocks[0]["units"].texts()
-        return [sampled(*each, rate, samples) for each in zip(titles, units, strict=True)]
-
-    def read(self, eeg: list[int], trends: list[int]) -> Stored:
-        if (np.diff([each.starts[0] for each in self.samplings]) <= 0).any():
+def _simple(variables: dict[str, Variable]) -> tuple[list[str], list[list[_Block]]]:
+    """The titles, and each channel's blocks."""
+    numbered, before = _numbered_blocks(variables), -np.inf
+    titles = numbered[0]["titles"].texts()
+    blocks: list[list[_Block]] = [[] for _ in titles]
+    for found in numbered:
+        data, units = found["data"], found["units"].texts()
+        ticks, scale = found["ticktimes"].numbers().ravel(), found.get("scale")
+        if found["titles"].texts() != titles:
+            raise InputError(_DIFFERENT)
+        if data.shape != (len(titles), len(ticks)) or len(ticks) < 2 or len(units) != len(titles):
+            raise InputError(_MISFIT)
+        rate = rate_of(float(ticks[-1] - ticks[0]) / (len(ticks) - 1))
+        if not (np.abs(np.diff(ticks) * rate - 1) < 0.5).all():
+            raise InputError(f"{found['ticktimes'].name} is uneven. Export it again.")
+        if ticks[0] <= before:
             raise InputError(_UNTIMED)
-        found: list[list[Channel]] = [[] for _ in eeg + trends]
-        for block, sampling in zip(self.blocks, self.samplings, strict=True):
-            data, units, scale = block["data"].numbers(), block["units"].texts(), block.get("scale")
-            scales = scale.numbers() if scale and scale.shape == (len(data), 2) else None
-            for at, own in zip(eeg + trends, found, strict=True):
-                values = _scaled(block["data"], data[at], None if scales is None else scales[at])
-                own.append(_block(self.signals[at], sampling, values, units[at]))
-        return _stored(self.signals, eeg, found)
+        sampling, before = Sampling.even(rate, ticks[0]), ticks[0]
+        for at, own in enumerate(blocks):
+            own_scale = scale.numbers()[at] if scale and scale.shape == (len(titles), 2) else None
+            own.append(_Block(sampling, units[at], len(ticks), data, (at, slice(None)), own_scale))
+    return titles, blocks

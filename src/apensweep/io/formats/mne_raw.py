@@ -111,7 +111,7 @@ class MneSource(Source):
             label, unit, True, step, meaning, is_bad, rate=self.rate, samples=raw.n_times
         )
 
-    def read(self, eeg: list[int], trends: list[int]) -> Stored:
+    def read(self, eeg: list[int], trends: list[int]) -> Iterator[Stored]:
         with self._quiet():
             sampling, values = self._sampling(), self._values(eeg + trends)
         if self.suffix == ".vhdr":

@@ -98,7 +98,7 @@ class StoredSeries:
     value: np.ndarray
 
 
-Stored = Iterable[Channel | StoredSeries]
+Stored = Channel | StoredSeries
 
 
 @dataclass(frozen=True)
@@ -128,7 +128,7 @@ class Source(ABC):
         """List the signals, reading no more than that takes."""
 
     @abstractmethod
-    def read(self, eeg: list[int], trends: list[int]) -> Stored:
+    def read(self, eeg: list[int], trends: list[int]) -> Iterable[Stored]:
         """The signals at `eeg + trends`. EEG is a Channel, and so may an even trend be."""
 
     def load(self, eeg: list[int], trends: list[int]) -> Contents:

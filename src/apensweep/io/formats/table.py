@@ -60,7 +60,7 @@ class TableSource(Source):
         self.meanings = {self.positions[signal]: name for signal, name in meanings.items()}
         self.words = {self.positions[signal]: listed for signal, listed in words.items()}
 
-    def read(self, eeg: list[int], trends: list[int]) -> Stored:
+    def read(self, eeg: list[int], trends: list[int]) -> Iterator[Stored]:
         chosen = [self.positions[signal] for signal in eeg + trends]
         ignored = self.settings.ignore_columns
         others = [

@@ -27,7 +27,7 @@ class AnalyzerSource(TextSource):
         labels = sorted({line[:3] for line in self.head.lines if re.match(r"ch\d:", line)})
         return [StoredSignal(label, rate=self.RATE, can_be_trend=False) for label in labels]
 
-    def read(self, eeg: list[int], trends: list[int]) -> Stored:
+    def read(self, eeg: list[int], trends: list[int]) -> Iterator[Stored]:
         check_text(self.path, self.PER_ROW / len(self.signals))
         self.notes.tell(f"it states no rate or unit, so {self.RATE:g} Hz and µV are assumed.")
         columns, origin = [(2 + at, f"ch[{at}]") for at in range(self.PER_ROW)], None
@@ -78,7 +78,7 @@ class OpenBciSource(TextSource):
         labels = names[1 : 1 + int(count[1])]
         return [StoredSignal(label, "µV", rate=self.rate, can_be_trend=False) for label in labels]
 
-    def read(self, eeg: list[int], trends: list[int]) -> Stored:
+    def read(self, eeg: list[int], trends: list[int]) -> Iterator[Stored]:
         lines, (time, *values), _ = self.read_rows([(self.time, "time"), *self.columns_of(eeg)])
         if time[0] > self.LATEST:  # Older versions count milliseconds.
             time /= 1000
@@ -110,7 +110,7 @@ class QueenslandSource(TextSource):
         self.whole_row = "¦".join(cells) + r"(?:$|¦ *(?:$|¦|[^¦]*[A-Za-z]))"
         return signals
 
-    def read(self, eeg: list[int], trends: list[int]) -> Stored:
+    def read(self, eeg: list[int], trends: list[int]) -> Iterator[Stored]:
         columns = [(1, "RelativeTimeMilliseconds"), *self.columns_of(eeg + trends)]
         lines, (time, *values), _ = self.read_rows(columns)
         time /= 1000
@@ -141,7 +141,7 @@ class TrackSource(TextSource):
     def read_header(self) -> list[StoredSignal]:
         return [StoredSignal(self.cells()[1])]
 
-    def read(self, eeg: list[int], trends: list[int]) -> Stored:
+    def read(self, eeg: list[int], trends: list[int]) -> Iterator[Stored]:
         if eeg and trends:
             raise InputError("its one wave is named as EEG and as a trend. Correct `trend_names`.")
         label, timed = self.signals[0].label, list[pd.Series]()
@@ -159,7 +159,8 @@ class TrackSource(TextSource):
             if abs(first + (len(samples) - 1) / rate - last) <= 1.1 / rate + 1e-5 * last:
                 if eeg:
                     self.check_eeg(len(samples), rate)
-                return [Sampling.even(rate, first).channel(label, samples)] * len(eeg + trends)
+                yield from [Sampling.even(rate, first).channel(label, samples)] * len(eeg + trends)
+                return
         raise InputError(
             f"its {len(samples):,} rows do not fill the time from {first:g} to {last:g} s at the "
             "step that it gives. Fetch it again, and keep its empty rows."

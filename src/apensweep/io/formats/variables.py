@@ -42,17 +42,14 @@ class Variable:
 
     def row(self, number: int = 0) -> np.ndarray:
         along, sizes = self.shape.index(self.length), enumerate(self.shape)
-        index = tuple(slice(None) if at == along else number % size for at, size in sizes)
+        return self.numbers(*(slice(None) if at == along else number % n for at, n in sizes))
+
+    def numbers(self, *index: slice | int) -> np.ndarray:
+        """All of it as float64, or the part that an index for every axis gives."""
+        if not index:
+            check_bytes(8 * math.prod(self.shape))
         with library_errors(self.path):
             return np.asarray(self.part(index)).astype(np.float64, casting="same_kind")
-
-    def numbers(self) -> np.ndarray:
-        """All of it, in the type in which it is stored."""
-        if self.kind not in NUMBERS:
-            raise InputError(f"its variable {self.name} does not hold numbers. Export it again.")
-        check_bytes(8 * math.prod(self.shape))
-        with library_errors(self.path):
-            return self.part(())
 
     def texts(self) -> list[str]:
         """The rows of a matrix of characters. Version 7.3 stores their codes."""

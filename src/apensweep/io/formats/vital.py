@@ -3,16 +3,18 @@
 Within gzip, a header is followed by packets. Each declares a device or a track, or holds one
 record of a track: a number, or a block of a wave.
 
-The vitaldb package is not used here, since it takes a file that is cut short for a whole one.
+The vitaldb package is not used here. It takes a file that is cut short for a whole one, and drops
+the earlier records of a track that is declared again.
 """
 
 import gzip
 import struct
 import zlib
-from collections.abc import Container, Iterator
-from dataclasses import dataclass, field
+from collections import Counter
+from collections.abc import Iterable, Iterator
 from datetime import datetime, timedelta, timezone
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -34,8 +36,7 @@ _JITTER = 0.05  # seconds; less than the shortest record that a monitor sends
 _DAMAGED = "it is damaged, or is not a .vital file. Fetch it again."
 
 
-@dataclass(frozen=True)
-class _Track:
+class _Track(NamedTuple):
     name: str
     unit: str
     is_wave: bool
@@ -45,25 +46,16 @@ class _Track:
     offset: float
 
 
-@dataclass
-class _Records:
-    """Those of one track, which a file may declare more than once."""
-
-    track: _Track
-    samples: int = 0
-    times: list[float] = field(default_factory=list)
-    blocks: list[bytes] = field(default_factory=list)
-
-
 class _Pass:
     """One pass through a file, which counts every track's samples and keeps the wanted ones."""
 
-    def __init__(self, path: Path, wanted: Container[str] = ()) -> None:
-        self.tracks: dict[str, _Records] = {}
+    def __init__(self, path: Path, wanted: Iterable[_Track] = ()) -> None:
+        self.tracks: dict[str, _Track] = {}  # by name, as each was last declared
+        self.samples = Counter[str]()
+        self.records = {track: list[tuple[float, bytes]]() for track in wanted}  # time and samples
         self.earliest, self.is_whole = np.inf, True
-        self._wanted = wanted
         self._devices: dict[int, str] = {}
-        self._by_id: dict[int, _Records] = {}
+        self._by_id: dict[int, _Track] = {}
         header = b""
         try:
             with gzip.open(path) as file:
@@ -104,29 +96,25 @@ class _Pass:
         rate, gain, offset, device = _TRACK_END.unpack_from(end + bytes(_TRACK_END.size))
         if device and device in self._devices:
             name = f"{self._devices[device]}/{name}"
-        scale = (0.0, 0.0) if _FORMATS[form].kind == "f" else (gain, offset)
-        rate = rate if kind == _WAVE else 0.0
-        track = _Track(name, unit, kind == _WAVE, _FORMATS[form], rate, *scale)
-        records = self.tracks.setdefault(name, _Records(track))
-        if records.samples and records.track != track and name in self._wanted:
-            raise InputError(f"the track {name!r} changes its rate or scale. Export it as EDF.")
-        records.track, self._by_id[number] = track, records
+        is_wave, stored_as = kind == _WAVE, _FORMATS[form]
+        scale = (0.0, 0.0) if stored_as.kind == "f" else (gain, offset)
+        track = _Track(name, unit, is_wave, stored_as, rate if is_wave else 0.0, *scale)
+        self.tracks[name] = self._by_id[number] = track
 
     def _record(self, body: bytes) -> None:
         length, time, number = _RECORD_START.unpack_from(body)
         if 0 < time < self.earliest:
             self.earliest = time
-        if (records := self._by_id.get(number)) is None:
+        if (track := self._by_id.get(number)) is None:
             return
-        track, at, samples = records.track, 2 + length, 1
+        at, samples = 2 + length, 1
         if track.is_wave:
             at, samples = at + 4, int.from_bytes(body[at : at + 4], "little")
-        if (end := at + samples * track.stored_as.itemsize) > len(body):
-            return  # A broken record leaves a gap, as it does in the vitaldb package.
-        if track.name in self._wanted and samples:
-            records.blocks.append(body[at:end])
-            records.times.append(time)
-        records.samples += samples
+        # A broken record leaves a gap, as it does in the vitaldb package.
+        if at < (end := at + samples * track.stored_as.itemsize) <= len(body):
+            self.samples[track.name] += samples
+            if self.records and track in self.records:
+                self.records[track].append((time, body[at:end]))
 
 
 def _exactly(file: gzip.GzipFile, size: int) -> bytes:
@@ -156,25 +144,32 @@ class VitalSource(Source):
         if not self.outline.is_whole:
             self.notes.warn("it is cut short, and its whole records are used. Fetch it again.")
         return [
-            sampled(name, each.track.unit, each.track.rate, each.samples, each.track.gain)
-            for name, each in self.outline.tracks.items()
+            sampled(name, track.unit, track.rate, self.outline.samples[name], track.gain)
+            for name, track in self.outline.tracks.items()
         ]
 
-    def read(self, eeg: list[int], trends: list[int]) -> Stored:
+    def read(self, eeg: list[int], trends: list[int]) -> Iterator[Stored]:
         try:
             zone = timezone(timedelta(minutes=-self.outline.behind_utc))
             self.origin = Moment.of(datetime.fromtimestamp(self.outline.start, zone))
         except (ValueError, OverflowError, OSError):
             raise InputError("its header gives an impossible start. Fetch it again.") from None
-        names = [self.signals[at].label for at in eeg + trends]
-        for records in map(_Pass(self.path, names).tracks.__getitem__, names):
-            times, values = np.array(records.times) - self.outline.start, self._values(records)
-            is_wave = records.track.is_wave
-            yield self._wave(records, times, values) if is_wave else StoredSeries(times, values)
+        tracks = [self.outline.tracks[self.signals[at].label] for at in eeg + trends]
+        records = _Pass(self.path, tracks).records
+        for track in tracks:
+            times = np.array([time for time, _ in records[track]]) - self.outline.start
+            blocks = [block for _, block in records[track]]
+            values = self._values(track, b"".join(blocks))
+            if len(values) != self.outline.samples[track.name]:  # Some were declared otherwise.
+                raise InputError(f"{track.name!r} changes its rate or scale. Export it as EDF.")
+            if track.is_wave:
+                lengths = np.array(list(map(len, blocks))) // track.stored_as.itemsize
+                yield self._wave(track, times, lengths, values)
+            else:
+                yield StoredSeries(times, values)
 
-    def _values(self, records: _Records) -> np.ndarray:
-        track = records.track
-        stored = np.frombuffer(b"".join(records.blocks), track.stored_as)
+    def _values(self, track: _Track, content: bytes) -> np.ndarray:
+        stored = np.frombuffer(content, track.stored_as)
         values = stored.astype(np.float64)
         if track.gain:
             values = values * track.gain + track.offset
@@ -184,18 +179,19 @@ class VitalSource(Source):
             values[stored == (ends.min or ends.max)] = np.nan
         return values
 
-    def _wave(self, records: _Records, times: np.ndarray, values: np.ndarray) -> Channel:
-        name, rate = records.track.name, records.track.rate
-        if not records.blocks:  # as from a lead that was off
+    def _wave(
+        self, track: _Track, times: np.ndarray, lengths: np.ndarray, values: np.ndarray
+    ) -> Channel:
+        name, rate = track.name, track.rate
+        if not len(values):  # as from a lead that was off
             return Channel(name, rate, ())
         if not (0 < rate < np.inf and np.isfinite(times).all()):
             raise InputError(f"{name!r} has no rate, or a record without a time. Fetch it again.")
-        lengths = np.array(list(map(len, records.blocks))) // records.track.stored_as.itemsize
         check_span(float(np.max(times + lengths / rate) - times.min()), repr(name))
         sampling = join_blocks(times, lengths, rate, _JITTER, in_order=False)
         runs = sampling.channel(name, values).stretches
         stretches = tuple(_without_overlaps(sorted(runs, key=lambda run: run.start), rate))
-        if dropped := records.samples - sum(len(stretch.samples) for stretch in stretches):
+        if dropped := len(values) - sum(len(stretch.samples) for stretch in stretches):
             text = f"{dropped:,} samples of {name!r} overlap others and are left out."
             self.notes.tell(text, kind="overlap")
         return Channel(name, rate, stretches)

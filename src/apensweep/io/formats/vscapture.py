@@ -79,7 +79,7 @@ class NumericsSource(_VSCaptureSource):
             for name, agent in self.columns
         ]
 
-    def read(self, eeg: list[int], trends: list[int]) -> Stored:
+    def read(self, eeg: list[int], trends: list[int]) -> Iterator[Stored]:
         table = self.table
         stamps = table["Date"] + " " + table["Time"] if "Date" in table else table["Time"]
         time = self.seconds(stamps.rename("Time"))
@@ -154,7 +154,7 @@ class ValuesSource(_VSCaptureSource):
         labels = dict.fromkeys(name for some in names for name in some.unique())
         return [StoredSignal(label, None, False) for label in labels]
 
-    def read(self, eeg: list[int], trends: list[int]) -> Stored:
+    def read(self, eeg: list[int], trends: list[int]) -> Iterator[Stored]:
         labels = [self.signals[at].label for at in trends]
         columns = [(0, "Time"), (self.name_at, "name"), (self.name_at + 1, "value")]
         stamps, chosen, count = [], [], 0
@@ -209,7 +209,7 @@ class WaveSource(_VSCaptureSource):
             is_eeg = {wave: re.search("(?i)EEG|ENT_?100", wave) is not None}
         return [StoredSignal(name, None, is_eeg[name], can_be_trend=False) for name in is_eeg]
 
-    def read(self, eeg: list[int], trends: list[int]) -> Stored:
+    def read(self, eeg: list[int], trends: list[int]) -> Iterator[Stored]:
         ticks = [(1, "ticks")] if self.monitor == "Philips" else []
         rows = self.read_rows([(self.width - 1, "value"), *ticks], self._rows(), stamp=0)
         samples, packets = rows.values[0], self.packets(rows)

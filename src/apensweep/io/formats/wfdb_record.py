@@ -1,6 +1,7 @@
 """PhysioNet's WFDB records, through wfdb."""
 
 import warnings
+from collections.abc import Iterator
 from datetime import date, datetime
 from typing import Any
 
@@ -33,7 +34,7 @@ class WfdbSource(Source):
             for at, (name, unit, size, gain) in enumerate(zip(*fields, strict=True), 1)
         ]
 
-    def read(self, eeg: list[int], trends: list[int]) -> Stored:
+    def read(self, eeg: list[int], trends: list[int]) -> Iterator[Stored]:
         positions = sorted({*eeg, *trends})
         with library_errors(self.path), warnings.catch_warnings(action="ignore"):
             try:

@@ -12,7 +12,7 @@ from pydantic import ValidationError
 from apensweep.config import migration, yaml_text
 from apensweep.config.messages import explain, setting_names
 from apensweep.config.schema import Config, merged
-from apensweep.config.stored import located
+from apensweep.config.stored import located, named_files
 from apensweep.errors import InputError
 from apensweep.installation import DEFAULTS
 from apensweep.io.encoding import decode
@@ -140,13 +140,6 @@ def _parsed(path: Path) -> Any:
 
 def _anchored(settings: Mapping[str, Any], folder: Path) -> dict[str, Any]:
     settings = copy.deepcopy(dict(settings))
-    indices = settings.get("indices")
-    custom = indices.get("custom") if isinstance(indices, dict) else None
-    places = [(settings, "manifest"), (settings, "awake"), (settings.get("vitaldb"), "cache")]
-    for index in custom if isinstance(custom, list) else ():
-        names_file = isinstance(index, dict) and ".py:" in str(index.get("model"))
-        places.append((index, "model" if names_file else "function"))
-    for section, key in places:
-        if isinstance(section, dict) and isinstance(section.get(key), str):
-            section[key] = str(folder / Path(section[key]).expanduser())
+    for section, key, path, rest in named_files(settings, "vitaldb.cache"):
+        section[key] = str(folder / path.expanduser()) + rest
     return settings

@@ -34,7 +34,7 @@ def from_provenance(provenance: dict[str, Any], name: str) -> tuple[dict[str, An
     ]
     renewed = []
     for setting, former in _FORMER_DEFAULTS.items():
-        for section, key in _places(settings, setting):
+        for section, key in places(settings, setting):
             if section[key] == former:
                 del section[key]
                 renewed.append(setting)
@@ -62,9 +62,9 @@ def drop_retired(settings: dict[str, Any], name: str) -> list[str]:
 
 def svg_as_format(settings: dict[str, Any]) -> None:
     """`figures.svg: true` adds SVG to `figures.formats`."""
-    given = [str(section.pop(key)).lower() for section, key in _places(settings, "figures.svg")]
+    given = [str(section.pop(key)).lower() for section, key in places(settings, "figures.svg")]
     wanted = bool(given) and given[0] in ("true", "yes", "on", "1")  # that of --config comes first
-    for section, key in _places(settings, "figures.formats") if wanted else ():
+    for section, key in places(settings, "figures.formats") if wanted else ():
         formats = section[key] if isinstance(section[key], list | tuple) else [section[key]]
         section[key] = formats if "svg" in formats else [*formats, "svg"]
 
@@ -72,20 +72,20 @@ def svg_as_format(settings: dict[str, Any]) -> None:
 def _drop_from(settings: Any) -> list[str]:
     dropped = []
     for setting in _RETIRED:
-        for section, key in _places(settings, setting):
+        for section, key in places(settings, setting):
             del section[key]
             dropped.append(setting)
     return dropped
 
 
-def _places(settings: Any, setting: str) -> Iterator[tuple[dict[str, Any], str]]:
+def places(settings: Any, setting: str) -> Iterator[tuple[dict[str, Any], str]]:
     """Each section that holds the setting, with its key there, which may be written with dots."""
     if isinstance(settings, list):
         for item in settings:
-            yield from _places(item, setting)
+            yield from places(item, setting)
     elif isinstance(settings, dict):
         for key in list(settings):
             if key == setting:
                 yield settings, key
             elif setting.startswith(f"{key}."):
-                yield from _places(settings[key], setting.removeprefix(f"{key}."))
+                yield from places(settings[key], setting.removeprefix(f"{key}."))

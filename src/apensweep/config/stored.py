@@ -8,6 +8,7 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
+from apensweep.config.migration import places
 from apensweep.config.schema import Config
 from apensweep.files import PREVIOUS_RESULTS, read_json, write_json
 
@@ -21,7 +22,7 @@ _NO_EFFECT_ON_TABLES = (
 def study_settings(config: Config) -> dict[str, Any]:
     """Each setting on which the tables depend, by its dotted name, without where files lie."""
     settings = config.model_dump(mode="json")
-    for section, key, path, rest in _named(settings):
+    for section, key, path, rest in named_files(settings):
         section[key] = path.name + rest if rest else "given"
     return dict(_flattened(settings))
 
@@ -39,13 +40,13 @@ def _flattened(settings: dict[str, Any], above: str = "") -> Iterator[tuple[str,
 
 def users_files(config: Config) -> list[Path]:
     """The manifests, and the files of the user's functions."""
-    return [path for _, _, path, _ in _named(config.model_dump(mode="json"))]
+    return [path for _, _, path, _ in named_files(config.model_dump(mode="json"))]
 
 
 def published(config: Config, results: Path) -> dict[str, Any]:
     """The config with paths relative to the results, and without what belongs to one machine."""
     settings = config.model_dump(mode="json")
-    for section, key, path, rest in _named(settings):
+    for section, key, path, rest in named_files(settings):
         section[key] = relative(path, results) + rest
     source = settings["vitaldb"]
     source |= {"cache": None, "url": re.sub(r"//[^/]*@", "//", source["url"])}
@@ -53,8 +54,8 @@ def published(config: Config, results: Path) -> dict[str, Any]:
 
 
 def remember_places(config: Config, results: Path, others: Mapping[str, Path] = {}) -> None:
-    places = {relative(path, results): path for path in users_files(config)} | dict(others)
-    write_json(results / _PLACES, {name: str(path) for name, path in places.items()})
+    files = {relative(path, results): path for path in users_files(config)} | dict(others)
+    write_json(results / _PLACES, {name: str(path) for name, path in files.items()})
 
 
 def origin(results: Path) -> Path:
@@ -64,30 +65,33 @@ def origin(results: Path) -> Path:
 
 def locate(name: str, start: Path, results: Path) -> Path:
     """A file is sought from `start`, then where it last was, then by its name in the results."""
-    stated, places = start / name, {}
+    stated, last = start / name, {}
     with contextlib.suppress(OSError, ValueError, TypeError):
-        places = dict(read_json(origin(results) / _PLACES))
-    tried = [stated, Path(places.get(name, stated)), results / stated.name]
+        last = dict(read_json(origin(results) / _PLACES))
+    tried = [stated, Path(last.get(name, stated)), results / stated.name]
     return _physical(next(filter(os.path.isfile, tried), stated))
 
 
 def located(settings: dict[str, Any], results: Path) -> dict[str, Any]:
     settings = copy.deepcopy(settings)
-    for section, key, path, rest in _named(settings):
+    for section, key, path, rest in named_files(settings):
         section[key] = str(locate(path.as_posix(), origin(results), results)) + rest
     return settings
 
 
-def _named(settings: dict[str, Any]) -> Iterator[tuple[dict[str, Any], str, Path, str]]:
+def named_files(
+    settings: dict[str, Any], *others: str
+) -> Iterator[tuple[dict[str, Any], str, Path, str]]:
     """Each setting that names a file: its section, its key, the file, and the text after that."""
-    for key in ("manifest", "awake"):
-        if settings.get(key):
-            yield settings, key, Path(settings[key]), ""
-    for index in settings.get("indices", {}).get("custom", ()):
-        for key in ("function", "model"):
-            file, colon, name = (index.get(key) or "").rpartition(":")
-            if file:
-                yield index, key, Path(file), colon + name
+    for setting in ("manifest", "awake", *others):
+        for section, key in places(settings, setting):
+            if isinstance(section[key], str):
+                yield section, key, Path(section[key]), ""
+    for setting in ("indices.custom.function", "indices.custom.model"):
+        for section, key in places(settings, setting):
+            file, colon, name = str(section[key]).rpartition(":")
+            if file.endswith(".py"):
+                yield section, key, Path(file), colon + name
 
 
 def relative(path: Path, results: Path) -> str:

@@ -4,7 +4,7 @@ import pytest
 
 from apensweep.analysis.eeg_views import Excerpt, Spectrogram, View
 from apensweep.cli.check import check
-from apensweep.plotting.pages import Page, PageLayout, write_pages
+from apensweep.plotting.pages import Page, PageLayout, saved_pages, write_pages
 
 
 def page(number, minutes=8, microvolts=30, cause="blink"):
@@ -44,8 +44,8 @@ def test_the_scale_bars_measure_the_trace(study_with, microvolts, label, bar):
     layout = PageLayout(study_with())
     layout.fill(page(1, microvolts=microvolts))
     axes = layout.figure.axes[-1]
-    trace, _, bars = (line.get_xydata() for line in axes.lines)
-    trace, (second, height) = trace[:750], np.ptp(bars[:3], axis=0)
+    trace, bars = (line.get_xydata() for line in axes.lines[:2])
+    second, height = np.ptp(bars, axis=0)
     assert label in [text.get_text() for text in axes.texts]
     assert np.ptp(trace, axis=0) == pytest.approx([6 * second, 2 * microvolts / bar * height], 0.01)
     assert trace[31, 1] < trace[0, 1]  # positive is up, and the axes count from the top
@@ -53,10 +53,19 @@ def test_the_scale_bars_measure_the_trace(study_with, microvolts, label, bar):
 
 def test_a_page_keeps_nothing_of_the_one_before(study_with, tmp_path):
     pages = [page(1, 30, 900, "excluded_period"), page(2, 0), page(3)]
-    together = write_pages(study_with(), pages, tmp_path / "all", [], 50)
-    for one, path in zip(pages[1:], together[1:], strict=True):
-        (alone,) = write_pages(study_with(), [one], tmp_path, [], 50)
-        assert alone.read_bytes() == path.read_bytes()
+    write_pages(study_with(), pages, tmp_path / "all", [], 50)
+    for one, name in zip(pages[1:], ["002_2.png", "003_3.png"], strict=True):
+        write_pages(study_with(), [one], tmp_path, [], 50)
+        assert (tmp_path / name).read_bytes() == (tmp_path / "all" / name).read_bytes()
+
+
+def test_a_spectral_edge_that_leads_has_a_panel_for_its_fit(study_with):
+    indices = study_with().tables["indices"].sort_values("index", key=lambda name: name != "sef95")
+    study = study_with(tables={"indices": indices})
+    layout = PageLayout(study)
+    layout.fill(next(iter(saved_pages(study, slice(1)))))
+    (panel,) = (axes for axes in layout.figure.axes if axes.get_ylabel().startswith("SEF95"))
+    assert [line.get_linestyle() for line in panel.lines[:2]] == ["-", "--"]
 
 
 def test_check_draws_each_readable_patient_even_on_a_wrong_clock(tmp_path, capsys):

@@ -182,6 +182,14 @@ class View:
     spectrogram: Spectrogram
     excerpts: tuple[Excerpt, ...]
 
+    @property
+    def at_levels(self) -> list[Excerpt]:
+        return [excerpt for excerpt in self.excerpts if excerpt.shows in LEVELS]
+
+    @property
+    def of_rejections(self) -> list[Excerpt]:
+        return [excerpt for excerpt in self.excerpts if excerpt.shows not in LEVELS]
+
 
 def view_of(patient: Patient, epochs: pd.DataFrame, settings: ViewSettings) -> View:
     """The spectrogram and the excerpts. `epochs` are the patient's rows of the table of epochs."""

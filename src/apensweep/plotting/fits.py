@@ -31,7 +31,7 @@ def figure1(study: SavedStudy) -> Figure:
     """The reference and the lead index over time, in one patient."""
     if (patient := study.patient or _median_patient(study)) is None:
         return study.placeholder()
-    lead, left_out = study.tables.lead, bool(study.left_out(patient))
+    lead, left_out = study.tables.lead, bool(study.left_out[patient])
     epochs = _epochs_and_scores(study, patient, whole=left_out)[0]
     figure, (top, bottom) = study.subplots(TWO_COLUMNS, 3.6, count=2, sharex=True)
     time_course(top, epochs["time"] / 60, epochs["reference"], ORANGE)

@@ -70,11 +70,11 @@ class SavedStudy:
         """Each patient's row for the primary configuration of each index."""
         return self.tables["pk"].query("primary")
 
-    def left_out(self, patient: str) -> list[Unexplained]:
-        """Why the recorded drug cannot explain some of this patient's time, if that is so."""
-        quality = self.tables["quality"]
-        codes = quality.loc[quality["patient"] == patient, "left_out"].item()
-        return [Unexplained(code) for code in codes.split("; ") if code]
+    @cached_property
+    def left_out(self) -> dict[str, list[Unexplained]]:
+        """For each patient, why the recorded drug cannot explain some of their time."""
+        cells = self.tables["quality"].set_index("patient")["left_out"].str.split("; ")
+        return cells.map(lambda codes: [Unexplained(code) for code in codes if code]).to_dict()
 
     @property
     def shown(self) -> list[str]:

@@ -3,6 +3,7 @@
 import io
 import re
 import warnings
+import zlib
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
@@ -22,7 +23,10 @@ from PIL import Image
 from apensweep.files import atomic
 from apensweep.plotting import OWN_FONT
 
-_RASTERS: dict[str, Any] = {".png": {"compress_level": 1}, ".tiff": {"compression": "tiff_lzw"}}
+_RASTERS: dict[str, Any] = {
+    ".png": {"compress_level": 1, "compress_type": zlib.Z_RLE},  # quick, and small enough
+    ".tiff": {"compression": "tiff_lzw"},
+}
 _WHOLE_FONT: dict[Any, Any] = {"font.sans-serif": [OWN_FONT]}  # SVG and EPS refer to it by name
 _BAND_ZORDER, _OUTLINE_ZORDER = 0.6, 0.7  # below points and lines
 
@@ -65,7 +69,8 @@ def _pixels(figure: Figure, canvas: FigureCanvasAgg) -> Image.Image:
     figure.set_size_inches((round(width * figure.dpi) + 0.001) / figure.dpi, height)
     canvas.draw()
     figure.set_size_inches(width, height)
-    return Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
+    buffer: Any = canvas.buffer_rgba()
+    return Image.frombytes("RGB", buffer.shape[1::-1], buffer, "raw", "RGBX")
 
 
 def _postscript(figure: Figure, dpi: int) -> bytes:

@@ -77,15 +77,15 @@ def test_two_tracks_of_one_name_and_two_scales_are_not_mixed(read, path, samples
         track.fmt, track.gain = 5, gain
     file.to_vital(str(path), packed=False)
     content = gzip.decompress(path.read_bytes()).replace(b"EEG2_WAV", b"EEG1_WAV")
-    # Both are declared before any record.
-    packets, at = [], 37
-    while at < len(content):
-        packets.append(
-            content[at : (at := at + 5 + int.from_bytes(content[at + 1 : at + 5], "little"))]
-        )
-    path.write_bytes(
-        gzip.compress(content[:37] + b"".join(sorted(packets, key=lambda p: p[0] == 1)))
-    )
+    declarations, records, at = b"", b"", 37
+    while at < len(content):  # Declare both before any record.
+        packet = content[at : at + 5 + int.from_bytes(content[at + 1 : at + 5], "little")]
+        if packet[0] == 1:
+            records += packet
+        else:
+            declarations += packet
+        at += len(packet)
+    path.write_bytes(gzip.compress(content[:37] + declarations + records))
     with pytest.raises(InputError, match="changes its rate or scale"):
         read(path)
 

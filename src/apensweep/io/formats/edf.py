@@ -1,7 +1,7 @@
 """EDF, EDF+ and BDF, as Kemp and Olivan (2003) describe them.
 
 edfio is not used to read them. It gives no public access to the times of EDF+D's data records, and
-unpacks every signal of a BDF file, which takes 20 times the memory for one channel of 32.
+unpacks every signal of a BDF file, where only the chosen ones should take memory.
 """
 
 import re

@@ -117,6 +117,7 @@ class LabChartTextSource(TextSource):
             yield self.keep(lines[~is_key])
 
     def _sampling(self, header: BlockHeader, time: np.ndarray, lines: np.ndarray) -> Sampling:
+        """Of one block. `time` is not used if its rows have none."""
         rate, start = _rate(header), _start(header)
         shift = start.since(self.origin) if start and self.origin else 0.0
         if not self.is_timed:
@@ -176,7 +177,10 @@ class _Block(NamedTuple):
         if self.scale is None and self.data.kind != "f":
             raise InputError("it holds counts without their scale. Export it from LabChart again.")
         gain, offset = (1.0, 0.0) if self.scale is None else self.scale
-        return self.sampling, (self.data.numbers(*self.place).ravel() + offset) * gain, self.unit
+        values = self.data.numbers(*self.place).ravel()
+        values += offset
+        values *= gain
+        return self.sampling, values, self.unit
 
 
 class LabChartMatlabSource(Source):
@@ -212,12 +216,12 @@ class LabChartMatlabSource(Source):
         blocks: list[list[_Block]] = [[] for _ in titles]
         cells = np.dstack([table.reshape(shape) for table in tables])
         for at, number in np.argwhere(cells[..., 0] > 0):  # An empty one begins at -1.
-            (first, last, rate, unit), scale = cells[at, number, :4].tolist(), cells[at, number, 4:]
+            first, last, rate, unit = cells[at, number, :4].tolist()
             if not (first <= last <= data.length and rate > 0):
                 raise InputError(_MISFIT)
             place = tuple(slice(int(first) - 1, int(last)) if n > 1 else 0 for n in data.shape)
             sampling, samples = Sampling.even(rate, starts[number]), int(last - first) + 1
-            scale = scale if len(scale) == 2 else None
+            scale = cells[at, number, 4:] if len(tables) == len(names) else None
             blocks[at].append(_Block(sampling, units.get(unit, ""), samples, data, place, scale))
         return titles, blocks
 

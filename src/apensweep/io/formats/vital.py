@@ -10,7 +10,7 @@ the earlier records of a track that is declared again.
 import gzip
 import struct
 import zlib
-from collections import Counter
+from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from datetime import datetime, timedelta, timezone
 from pathlib import Path
@@ -32,6 +32,7 @@ _RECORD_START = struct.Struct("<HdH")  # length of these fields, Unix time and t
 _TRACK, _RECORD, _DEVICE = 0, 1, 9  # types of packet
 _WAVE, _NUMBER = 1, 2  # types of track
 _FORMATS = dict(enumerate(map(np.dtype, ["<f4", "<f8", "i1", "u1", "<i2", "<u2", "<i4", "<u4"]), 1))
+_FIRST_BYTES = 4096  # of a packet, which hold all but a wave's samples
 _JITTER = 0.05  # seconds; less than the shortest record that a monitor sends
 _DAMAGED = "it is damaged, or is not a .vital file. Fetch it again."
 
@@ -51,7 +52,7 @@ class _Pass:
 
     def __init__(self, path: Path, wanted: Iterable[_Track] = ()) -> None:
         self.tracks: dict[str, _Track] = {}  # by name, as each was last declared
-        self.samples = Counter[str]()
+        self.samples = defaultdict[str, int](int)
         self.records = {track: list[tuple[float, bytes]]() for track in wanted}  # time and samples
         self.earliest, self.is_whole = np.inf, True
         self._devices: dict[int, str] = {}
@@ -74,13 +75,20 @@ class _Pass:
         self.start = stated or self.earliest
 
     def _read_packets(self, file: gzip.GzipFile) -> None:
-        size = 0
+        end = file.tell()
         while head := file.read(_PACKET.size):
-            kind, length = _PACKET.unpack(head + _exactly(file, _PACKET.size - len(head)))
-            check_bytes(size := size + _PACKET.size + length)
-            body = _exactly(file, length)
+            if len(head) < _PACKET.size:
+                raise EOFError
+            kind, length = _PACKET.unpack(head)
+            check_bytes(end := end + _PACKET.size + length)
+            body = _exactly(file, min(length, _FIRST_BYTES))
+            if len(body) < length:  # A packed file has a whole wave in one packet.
+                if self._by_id.get(_RECORD_START.unpack_from(body)[2]) in self.records:
+                    body += _exactly(file, length - len(body))
+                elif file.seek(end) < end:
+                    raise EOFError
             if kind == _RECORD and length >= _RECORD_START.size:
-                self._record(body)
+                self._record(body, length)
             elif kind == _TRACK:
                 self._declare(body)
             elif kind == _DEVICE:
@@ -101,7 +109,7 @@ class _Pass:
         track = _Track(name, unit, is_wave, stored_as, rate if is_wave else 0.0, *scale)
         self.tracks[name] = self._by_id[number] = track
 
-    def _record(self, body: bytes) -> None:
+    def _record(self, body: bytes, size: int) -> None:
         length, time, number = _RECORD_START.unpack_from(body)
         if 0 < time < self.earliest:
             self.earliest = time
@@ -111,7 +119,7 @@ class _Pass:
         if track.is_wave:
             at, samples = at + 4, int.from_bytes(body[at : at + 4], "little")
         # A broken record leaves a gap, as it does in the vitaldb package.
-        if at < (end := at + samples * track.stored_as.itemsize) <= len(body):
+        if at < (end := at + samples * track.stored_as.itemsize) <= size:
             self.samples[track.name] += samples
             if self.records and track in self.records:
                 self.records[track].append((time, body[at:end]))

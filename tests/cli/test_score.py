@@ -167,6 +167,14 @@ def test_a_column_for_each_state(sheet, header):
         pk(only_bis, "awake")
 
 
+def test_a_flag_of_one_index_holds_for_all_its_states(sheet):
+    long = sheet.drop_duplicates(["Patient", "State"])
+    wide = long.pivot(index="Patient", columns="State", values="BIS").add_prefix("BIS ")
+    wide = wide.reset_index().assign(**{"BIS valid": [0, 0, 0, 1, 1, 1, 1, 1]})
+    assert pk(wide, None)["BIS"] == pytest.approx(somers_pk(long[9:], "BIS"))
+    assert somers_pk(long[9:], "BIS") != pytest.approx(somers_pk(long, "BIS"))
+
+
 def test_negative_states_can_be_joined_on_the_command_line(sheet, tmp_path):
     two = sheet[sheet["State"] != "sedated"]
     rass = two["State"].map({"awake": 0, "unconscious": -4}) - two["Site"]

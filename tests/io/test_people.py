@@ -1,12 +1,20 @@
 import pytest
 
 from apensweep.errors import InputError
-from apensweep.io.characteristics import Covariate
+from apensweep.io.characteristics import Covariate, characteristic
 from apensweep.io.demographics import demographics
 from apensweep.io.manifest import read_manifest, whole_manifest
-from apensweep.io.repeats import undeclared_repeats
+from apensweep.io.repeats import refuse_undeclared_repeats
 from apensweep.io.settings import InputSettings
 from apensweep.notes import Notes
+
+
+def undeclared_repeats(entries):
+    try:
+        refuse_undeclared_repeats(entries)
+    except InputError as error:
+        return str(error)
+    return ""
 
 
 @pytest.fixture
@@ -105,3 +113,14 @@ def test_only_demographics_describe_the_cohort_and_a_bad_one_stops_nothing(manif
     ]
     others = demographics(entries, [Covariate(name="Gender"), Covariate(name="bmi")], Notes())
     assert [one.name for one in others] == ["age", "weight", "ASA"]
+
+
+def test_a_covariate_s_other_cells_tell_thousands_from_fractions(manifest):
+    def doses(*cells):
+        entries = read_manifest(*manifest("ab", fluids=cells))
+        return list(characteristic(entries, Covariate(name="fluids")).values.values())
+
+    assert doses("1.200", '"950,5"') == [1200, 950.5]
+    assert doses("1.200", "950.5") == [1.2, 950.5]
+    with pytest.raises(InputError, match=r"patient a.*a fraction or thousands"):
+        doses("1.200", "950")

@@ -3,18 +3,21 @@
 import re
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
+from itertools import compress
 from typing import Annotated, Any, Literal
 
 import numpy as np
+import pandas as pd
 from pydantic import model_validator
 
 from apensweep.errors import InputError
 from apensweep.formatting import counted
-from apensweep.io.manifest import FREE_TEXT, Entry, known_column, parse_number, parse_quantity
+from apensweep.io.manifest import Entry, known_column, parse_number, parse_quantity
 from apensweep.io.names import fold, split_unit
 from apensweep.io.ranges import IF_CODE_OR_TRUE
 from apensweep.io.scales import no_values, range_of
 from apensweep.io.settings import Section
+from apensweep.io.tables.columns import TEXT, decimal_mark
 from apensweep.io.units import BODY_UNITS
 from apensweep.notes import Exclusion, Message, Notes
 from apensweep.validation import Distinct, Text, must
@@ -27,6 +30,7 @@ _SEXES |= dict.fromkeys(
 )
 _HEADERS_UNIT = re.compile(r"(.+) \(([^()]*)\)", re.DOTALL)
 _NUMERIC = re.compile(r"[-+−]?[.,]?\d[\d., ]*([eE][+-]?\d+)?")
+_USUAL_UNIT = {name: next(iter(units)) for name, units in BODY_UNITS.items()}
 _MOST_GROUPS = 12
 _NO_INFANTS_FROM = 10  # If all other patients are this many years old, an age of 0 is a code.
 
@@ -68,28 +72,23 @@ def _sex(text: str) -> str:
 
 
 def _size(name: str, text: str, entry: Entry) -> float:
-    value = _number(name, text, entry)
-    if np.isnan(value):
+    if _is_code(text, entry):
         raise InputError("`missing` lists that as a code. Give the true value.")
-    (low, high), unit = range_of(name), next(iter(BODY_UNITS[name]))
+    value, (low, high) = _number(name, text, entry.settings.decimal), range_of(name)
     if not low <= value <= high:
         raise InputError(
-            f"{value:g} {unit} is outside {low:g} to {high:g}. Correct it, or put its unit in the "
-            "header."
+            f"{value:g} {_USUAL_UNIT[name]} is outside {low:g} to {high:g}. Correct it, or put its "
+            "unit in the header."
         )
     return value
 
 
-def _number(column: str, text: str, entry: Entry) -> float:
-    """In years, kg or cm where it is one of those. NaN for a code that `missing` lists."""
-    settings = entry.settings
-    if column == "age" and _HIDDEN_AGE.fullmatch(text):
-        return 90.0
-    if _is_code(text, entry):
-        return np.nan
-    if column in BODY_UNITS:
-        return parse_quantity(text, BODY_UNITS[column], settings.decimal)
-    return parse_number(text, settings.decimal)
+def _number(column: str, text: str, decimal: str | None) -> float:
+    """In years, kg or cm where it is one of those."""
+    if column not in BODY_UNITS:
+        return parse_number(text, decimal)
+    is_hidden = column == "age" and _HIDDEN_AGE.fullmatch(text)
+    return 90.0 if is_hidden else parse_quantity(text, BODY_UNITS[column], decimal)
 
 
 def _is_code(text: str, entry: Entry) -> bool:
@@ -144,22 +143,20 @@ def read_characteristics(
     found = []
     for covariate in wanted:
         try:
-            found.append(_characteristic(entries, covariate))
+            found.append(characteristic(entries, covariate))
         except InputError as error:
             raise InputError(f"The covariate {covariate.name}: {error}") from None
     return found
 
 
-def _characteristic(entries: Sequence[Entry], covariate: Covariate) -> Characteristic:
-    name, column = covariate.name, covariate.column
-    cells = ((entry, entry.column(name, column not in FREE_TEXT)) for entry in entries)
+def characteristic(entries: Sequence[Entry], covariate: Covariate) -> Characteristic:
+    column = covariate.column
+    cells = ((entry, entry.column(covariate.name)) for entry in entries)
     rows = [(entry, text) for entry, text in cells if text and not _is_code(text, entry)]
     if not rows:
-        raise InputError(
-            "its column in the manifest is empty. Fill it in, or take it off the list."
-        )
+        raise InputError("its column in the manifest is empty. Fill it in, or take it out.")
     if column in BODY_UNITS and not covariate.groups:
-        return _numeric(covariate, rows, next(iter(BODY_UNITS[column])))
+        return _numeric(covariate, rows, _USUAL_UNIT[column])
     # Brackets that every cell ends with are the header's.
     units = {match[2] if (match := _HEADERS_UNIT.fullmatch(text)) else "" for _, text in rows}
     unit = units.pop() if len(units) == 1 else ""
@@ -173,16 +170,20 @@ def _characteristic(entries: Sequence[Entry], covariate: Covariate) -> Character
 
 
 def _numeric(covariate: Covariate, rows: list[tuple[Entry, str]], unit: str) -> Characteristic:
-    name, column, numbers = covariate.name, covariate.column, {}
+    name, column = covariate.name, covariate.column
+    mark, found = None, {}
+    if column not in BODY_UNITS:  # With no range to tell, the other cells decide about 1.200.
+        cells = {entry.patient: text for entry, text in rows if not entry.settings.decimal}
+        mark = decimal_mark(pd.Series(cells, dtype=TEXT, name=name).rename_axis("patient"), None)
     for entry, text in rows:
         try:
-            numbers[entry.patient] = _number(column, text, entry)
+            found[entry.patient] = _number(column, text, entry.settings.decimal or mark)
         except InputError as error:
             raise InputError(
                 f"patient {entry.patient}: {error} Leave a cell empty if its value is not known. "
                 f"If these are groups, list them, as in {{name: {name}, groups: [1, 2, 2E]}}."
             ) from None
-    values = np.array([*numbers.values()])
+    values = np.array([*found.values()])
     beyond = np.zeros(len(values), bool)
     if all(entry.settings.check_ranges for entry, _ in rows):
         beyond = no_values("it", values, range_of(column), IF_CODE_OR_TRUE)
@@ -190,9 +191,7 @@ def _numeric(covariate: Covariate, rows: list[tuple[Entry, str]], unit: str) -> 
             beyond |= values == 0
     if beyond.all():
         raise InputError(f"it has no possible value, but the likes of {values[0]:g}. Correct that.")
-    known = {
-        patient: numbers[patient] for patient, out in zip(numbers, beyond, strict=True) if not out
-    }
+    known = dict(compress(found.items(), ~beyond))
     return Characteristic(name, known, unit=unit, impossible=tuple(values[beyond]))
 
 

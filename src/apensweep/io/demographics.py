@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from apensweep.errors import InputError
-from apensweep.io.characteristics import Characteristic, Covariate, read_characteristics
+from apensweep.io.characteristics import Characteristic, Covariate, characteristic
 from apensweep.io.manifest import Entry
 from apensweep.notes import Notes
 
@@ -35,34 +35,24 @@ def demographics(
     found, declared = [], {covariate.column for covariate in covariates}
     for name, spellings in _DEMOGRAPHICS.items():
         columns = [key for key in entries[0].columns if re.fullmatch(spellings, key)]
-        filled = [key for key in columns if any(entry.column(key) for entry in entries)]
-        if not filled or declared.intersection(columns):
-            continue
-        try:
-            read = _asa if name == "ASA" else _as_covariate
-            found.append(replace(read(entries, filled[0]), name=name))
-        except InputError as error:
-            why = str(error).removeprefix(f"covariates, {filled[0]}: ")
-            notes.warn(f"The description of the cohort lacks {name}: {why}")
+        filled = [key for key in columns if any(entry.columns[key] for entry in entries)]
+        if filled and declared.isdisjoint(columns):
+            try:
+                read = _asa if name == "ASA" else characteristic
+                found.append(replace(read(entries, Covariate(name=filled[0])), name=name))
+            except InputError as error:
+                notes.warn(f"The description of the cohort lacks {name}: {error}")
     return found
 
 
-def _as_covariate(entries: Sequence[Entry], column: str) -> Characteristic:
-    return read_characteristics(entries, [Covariate(name=column)])[0]
-
-
-def _asa(entries: Sequence[Entry], column: str) -> Characteristic:
-    """Classes, whether they are typed as 2, II or 2E."""
-
-    def in_digits(entry: Entry) -> Entry:
-        if not (match := _ASA.fullmatch(entry.columns[column].upper())):
-            return entry
-        number = match[1] or str(_ROMAN.index(match[2]) + 1)
-        return entry.model_copy(update={"columns": {column: number}})
-
-    found = _as_covariate(list(map(in_digits, entries)), column)
-    if not set(found.values.values()) <= set(range(1, len(_ROMAN) + 1)):
+def _asa(entries: Sequence[Entry], covariate: Covariate) -> Characteristic:
+    """Classes, whether they are typed as 2, II or 2E. Any other whole number is a code."""
+    values = {}
+    for entry in entries:
+        if match := _ASA.fullmatch(text := entry.columns[covariate.name].upper()):
+            values[entry.patient] = match[2] or _ROMAN[int(match[1]) - 1]
+        elif not re.fullmatch(r"(-?\d+([.,]0)?|NONE)?( \(.*\))?", text):
+            raise InputError(f"patient {entry.patient} has no class from 1 to 6. Correct that.")
+    if not (groups := tuple(name for name in _ROMAN if name in values.values())):
         raise InputError("write each as a class from 1 to 6.")
-    values = {patient: _ROMAN[int(number) - 1] for patient, number in found.values.items()}
-    groups = tuple(name for name in _ROMAN if name in values.values())
-    return replace(found, values=values, groups=groups, unit="")
+    return Characteristic(covariate.name, values, groups)

@@ -2,9 +2,9 @@
 
 import re
 import unicodedata
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
 from difflib import get_close_matches
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -42,6 +42,10 @@ _SYNONYMS = {"begin": "start", "stop": "end", "fs": "rate", "gas": "trends", "tr
 _SYNONYMS |= dict.fromkeys(["leftout", "leaveoutreason", "reasonleftout"], "leaveout")
 _FILLERS = {"file", "filename", "path", "name", "id", "time", "sampling", "sample", "eeg", "code"}
 _FILLERS |= {"window", "analysis", "hz", *SECONDS_PER}
+# Words for no value that count all the same. In the other known columns, those for "unknown" do,
+# since the default would be wrong.
+_STILL_WORDS = {"patient": ".+", "person": "(?!)", "leave_out": "(?i)missing|unknown|not known"}
+_STILL_WORDS |= dict.fromkeys(["eeg", "trends"], UNKNOWN + r"|\.")  # A dot is a folder.
 _MAX_PROBLEMS = 50
 _NO_REASON = "no reason given"
 
@@ -69,17 +73,15 @@ class Entry(Section):
     columns: dict[str, str] = Field(default_factory=dict)
     settings: InputSettings = Field(default_factory=InputSettings)
 
-    def column(self, name: str, none_is_word: bool = False) -> str | None:
+    def column(self, name: str) -> str | None:
         """This row's text in any further column, such as age or incision. None if it is empty.
 
         A unit in the header follows in brackets. Case and spacing do not matter, and `asa` also
         finds `note asa`. If the manifest has no such column, InputError is raised.
-        The word none counts as empty unless `none_is_word`, as it is in the name of a group.
         """
         for key in (_column_key(name), _column_key(f"note {name}")):
             if key in self.columns:
-                is_none = split_unit(self.columns[key])[0].casefold() == "none"
-                return None if is_none and not none_is_word else self.columns[key] or None
+                return self.columns[key] or None
         others = f"one of {', '.join(self.columns)}" if self.columns else "another"
         raise InputError(f"the manifest has no column {name}. Add it, or name {others}.")
 
@@ -102,8 +104,7 @@ class LeftOutRow(NamedTuple):
     reason: str
 
 
-@dataclass(frozen=True)
-class Manifest:
+class Manifest(NamedTuple):
     entries: list[Entry]
     left_out: list[LeftOutRow]
 
@@ -117,39 +118,37 @@ def whole_manifest(path: Path, defaults: InputSettings) -> Manifest:
     """Of a row that is left out, only the id is read. All rows' problems are one InputError."""
     with reading(path):
         table = read_table(path, defaults, lambda cells: any(map(known_column, cells)))
-        _report(_header_problems(list(table.columns)))
+        headers = list(table.columns)
+        _report([*_header_problems(headers)])
         _refuse_marked_rows(table)
         texts = table.astype(TEXT).fillna("").itertuples(name=None)
-        lines = {line: _cells(list(table.columns), cells) for line, *cells in texts}
-        if not lines:
-            raise InputError("it lists no patients. Add a row for each below the header.")
-        kept = [row for row in lines.values() if not row.get("leave_out")]
-        if not kept:
-            raise InputError("leave_out takes out every patient. Empty its cell for those to keep.")
-        _rename_people(sorted(lines.values(), key=lambda row: bool(row.get("leave_out"))))
-        has_eeg = any(row.get("eeg") for row in kept)
-        has_trends = "trends" in map(known_column, table.columns)
-        main = "trends" if has_trends and not has_eeg else "eeg"
-        entries, left_out, problems, first_lines = [], [], [], dict[str, int]()
+        lines = {line: _cells(headers, cells) for line, *cells in texts}
+        if not (kept := [row for row in lines.values() if not row.get("leave_out")]):
+            raise InputError(
+                "leave_out takes out every patient. Empty its cell for those to keep."
+                if lines
+                else "it lists no patients. Add a row for each below the header."
+            )
+        _rename_people([*kept, *(row for row in lines.values() if row.get("leave_out"))])
+        main = "trends" if "trends" in kept[0] and not any(r.get("eeg") for r in kept) else "eeg"
+        parse = partial(_value, folder=path.absolute().parent, defaults=defaults, saved=table.attrs)
+        manifest, problems, first_lines = Manifest([], []), [], dict[str, int]()
         for line, row in lines.items():
-            if row["patient"] and (reason := row.get("leave_out")):
-                person = row.get("person") or row["patient"]
-                left_out.append(LeftOutRow(row["patient"], person, _as_published(reason)))
-                entry, found = None, list[str]()
+            found, patient = [], row["patient"]
+            first = first_lines.setdefault(unicodedata.normalize("NFC", patient), line)
+            if not patient:
+                found.append("patient is empty. Fill it in, or remove the row.")
+            elif first != line:
+                found.append(f"patient {patient!r} is also on line {first}. Rename one.")
+            if reason := row.get("leave_out"):
+                # On one line, and without the control characters that a Word file cannot hold.
+                reason = _NO_REASON if rows.yes_or_no(reason) else re.sub(r"[\0- ]+", " ", reason)
+                manifest.left_out.append(LeftOutRow(patient, row.get("person") or patient, reason))
             else:
-                entry, found = _entry(row, main, path.absolute().parent, defaults, table.attrs)
-            first = first_lines.setdefault(unicodedata.normalize("NFC", row["patient"]), line)
-            if row["patient"] and first != line:
-                found.insert(0, f"patient {row['patient']!r} is also on line {first}. Rename one.")
+                manifest.entries.append(_entry(row, main, parse, defaults, found))
             problems += [f"line {line}: {problem}" for problem in found]
-            entries += [entry] if entry else []
         _report(problems)
-    return Manifest(entries, left_out)
-
-
-def _as_published(reason: str) -> str:
-    """On one line, and without the control characters that a Word file cannot hold."""
-    return _NO_REASON if rows.yes_or_no(reason) else re.sub(r"[\x00-\x20]+", " ", reason)
+    return manifest
 
 
 def _rename_people(lines: list[dict[str, str]]) -> None:
@@ -211,56 +210,45 @@ def _cells(headers: list[str], row: list[str]) -> dict[str, str]:
 
 def _is_word(column: str, cell: str) -> bool:
     """Whether a cell counts though it is a word for no value."""
-    if column == "patient":
-        return bool(cell)
-    if column in ("person", "leave_out"):
-        return column == "leave_out" and cell.casefold() in ("missing", "unknown", "not known")
     if column not in _PARSED:
         return cell.casefold() == "none" and column not in FREE_TEXT  # the name of a group
-    # A dot is a folder. For a setting that is not known, the default would be wrong.
-    return (cell == "." and column in ("eeg", "trends")) or bool(re.match(UNKNOWN, cell))
+    return re.fullmatch(_STILL_WORDS.get(column, UNKNOWN), cell) is not None
 
 
 def _entry(
-    row: dict[str, str], main: str, folder: Path, defaults: InputSettings, saved: dict[Any, Any]
-) -> tuple[Entry | None, list[str]]:
-    """The entry, or its problems. `saved` tells how the table was saved."""
-    values, problems = {}, []
-    if not row["patient"]:
-        problems.append("patient is empty. Fill it in, or remove the row.")
+    row: dict[str, str], main: str, parse: Callable, defaults: InputSettings, problems: list[str]
+) -> Entry:
+    """Without the cells that it adds to `problems`. Every patient needs the column `main`."""
     if not row.get(main):
         problems.append(
             f"{main} is empty. Fill it in, or give a reason under leave_out: a study has EEG for "
             "every patient, or trends alone for every patient."
         )
+    values: dict[str, Any] = {"patient": row["patient"], "settings": defaults}
     for name, cell in row.items():
         try:
             if cell and (name in _PARSED or name in FREE_TEXT):
-                values[name] = _value(name, cell, folder, defaults, saved)
+                values[name] = parse(name, cell)
         except InputError as error:
             problems.append(f"{name} {error}")
     start, end = values.get("start"), values.get("end")
     if isinstance(start, float) and isinstance(end, float) and end <= start:
         problems.append(f"end ({end:g} s) is not after start ({start:g} s). Correct one.")
-    settings = defaults
     if own := {key: values.pop(key) for key in InputSettings.model_fields if key in values}:
         # A patient's unit would have no effect under the cohort's scale.
-        cleared = {"scale": None} if "unit" in own else {}
+        shared = defaults.model_dump() | ({"scale": None} if "unit" in own else {})
         try:
-            settings = InputSettings.model_validate(defaults.model_dump() | cleared | own)
+            values["settings"] = InputSettings.model_validate(shared | own)
         except ValidationError as error:
             for item in error.errors():
                 message = item["msg"].removeprefix("Value error, ").removeprefix("Input ")
                 problems.append(f"{item['loc'][0]} is {item['input']!r}, but {message}.")
-    further = {name: row[name] for name in row if name not in _PARSED}
-    return None if problems else Entry(**values, settings=settings, columns=further), problems
+    return Entry(**values, columns={name: row[name] for name in row if name not in _PARSED})
 
 
-def _value(
-    name: str, cell: str, folder: Path, defaults: InputSettings, saved: dict[Any, Any]
-) -> Any:
-    def number(text: str) -> float:
-        return parse_number(text, saved["decimal"], saved["separator"])
+def _value(name: str, cell: str, folder: Path, defaults: InputSettings, saved: dict) -> Any:
+    """`saved` tells how the table was saved."""
+    number = partial(parse_number, decimal=saved["decimal"], delimiter=saved["separator"])
 
     def items(separators: str) -> list[str]:
         return [item.strip() for item in re.split(separators, cell) if item.strip()]
@@ -331,27 +319,21 @@ def _split(header: str) -> tuple[str, str]:
     return split_unit(header)
 
 
-def _header_problems(headers: list[str]) -> list[str]:
+def _header_problems(headers: list[str]) -> Iterator[str]:
     known = [name for name in map(known_column, headers) if name]
-    problems = [
-        f"the column {name} is there twice. Remove one."
-        for name in dict.fromkeys(known)
-        if known.count(name) > 1 and name not in FREE_TEXT
-    ]
+    for name in dict.fromkeys(known):
+        if known.count(name) > 1 and name not in FREE_TEXT:
+            yield f"the column {name} is there twice. Remove one."
     for header in headers:
-        note = f"it is a note of your own, call it 'note {header}'."
+        note = f"If it is a note of your own, call it 'note {header}'."
         if header.casefold() in _study_settings():
-            problems.append(
-                f"the column {header!r} is a setting of the whole study, and cannot differ between "
-                f"patients. Put it in the config, or if {note}"
-            )
+            yield f"{header!r} is a setting of the whole study: put it in the config. {note}"
         elif not known_column(header) and (meant := _near_miss(header, known)):
-            problems.append(f"the column {header!r} is not known. Did you mean {meant}? If {note}")
+            yield f"the column {header!r} is not known. Did you mean {meant}? {note}"
     if "patient" not in known:
-        problems.append("there is no column patient. Add it.")
+        yield "there is no column patient. Add it."
     if "eeg" not in known and "trends" not in known:
-        problems.append("there is no column eeg. Add it, or trends for recorded indices alone.")
-    return problems
+        yield "there is no column eeg. Add it, or trends for recorded indices alone."
 
 
 @cache
@@ -359,14 +341,9 @@ def _study_settings() -> set[str]:
     """The config's keys in full, and those last parts of them that are no ordinary word."""
     keys = pd.json_normalize(yaml.safe_load(DEFAULTS.read_text("utf-8"))).columns
     # The drug's settings are compared with the config, or used, where the drug is needed.
-    elsewhere = "input.", "drug.", "second_drug.", "simulation.", "vitaldb."
-    keys = [key for key in keys if not key.startswith(elsewhere)]
-    last_parts = [key.rpartition(".")[2] for key in keys]
-    return (
-        {key for key in keys if "." in key}
-        | {part for part in last_parts if "_" in part}
-        | {"bis_delay", "bis_delay_s"}
-    )
+    keys = keys[~keys.str.match(r"(input|drug|second_drug|simulation|vitaldb)\.")]
+    last_parts = ["bis_delay", "bis_delay_s", *(key.rpartition(".")[2] for key in keys)]
+    return {key for key in keys if "." in key} | {part for part in last_parts if "_" in part}
 
 
 def _near_miss(header: str, present: list[str]) -> str | None:

@@ -7,7 +7,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -52,16 +52,22 @@ class ScoreOptions:
     check_ranges: bool = True
     decimal: Literal[".", ","] | None = None
 
+    @property
+    def states(self) -> list[str]:
+        return [state for level in self.order for state in level.split("=")]
+
 
 @dataclass
 class Remarks:
     assumptions: list[str] = field(default_factory=list)
     cautions: list[str] = field(default_factory=list)
 
-    def leave_out(self, why: str, left_out: np.ndarray, table: pd.DataFrame | pd.Series) -> None:
-        if left_out.any():
-            count, first = counted(left_out.sum(), "row"), place(table, int(left_out.argmax()))
+    def leave_out(self, why: str, which: Any, table: pd.DataFrame | pd.Series) -> np.ndarray:
+        """Counts these rows, and returns them."""
+        if (which := np.asarray(which, bool)).any():
+            count, first = counted(which.sum(), "row"), place(table, int(which.argmax()))
             self.cautions.append(f"Left out {why}: {count}, first at {first}.")
+        return which
 
 
 @dataclass(frozen=True)
@@ -99,7 +105,7 @@ def observations(table: pd.DataFrame, options: ScoreOptions) -> ObservedTable:
     named = list(dict.fromkeys(_header(table, name) for name in options.index))
     if len({patient, state, *named}) < 2 + len(named):
         raise InputError("--patient, --state and --index share a column. Give each its own.")
-    table = table[_observation_rows(table, patient, state, named, options, remarks)]
+    table = table[_observation_rows(table, patient, state, options, remarks)]
     depth = _depths(table[state], options, remarks)
     table, depth = table[~np.isnan(depth)], depth[~np.isnan(depth)]
     if np.unique(depth).size < 2:
@@ -114,7 +120,8 @@ def observations(table: pd.DataFrame, options: ScoreOptions) -> ObservedTable:
                 " its own, or rename this one if it means something else."
             )
     directions = _directions(others, named, options, remarks)
-    flags = others.loc[:, [rows.is_flag(str(name)) for name in others]]
+    # Those of single indices, as the flags of whole rows have had their effect.
+    flags = others.loc[:, [rows.is_flag(h) and not rows.is_flag_of(h) for h in others.columns]]
     values = {
         name: _index(others[_header(others, name)], flags, options, remarks) for name in directions
     }
@@ -139,19 +146,21 @@ def _stacked(
     table: pd.DataFrame, options: ScoreOptions, remarks: Remarks
 ) -> tuple[pd.DataFrame, ScoreOptions]:
     """With a row for each state, if the table has a column for each, such as 'BIS awake'."""
-    states = [word for level in options.order for word in level.split("=")] or [*_USUAL_DEPTHS]
+    states = sorted(options.states or _USUAL_DEPTHS, key=len, reverse=True)
+    unnamed = [*options.index, *options.falls, *options.rises, ""][0]
     columns: dict[str, dict[str, pd.Series]] = {}
+    shared = []
     for header, column in table.items():
-        for state in sorted(states, key=len, reverse=True):
+        for state in states:
             word = re.escape(state.replace("\N{MINUS SIGN}", "-"))
             index, found = re.subn(rf"(?i)(^|[\W_]+){word}(\)|[\W_]+|$)", " ", str(header))
             if found:
-                name = index.strip() or next(
-                    iter([*options.index, *options.falls, *options.rises]), ""
-                )
-                if columns.setdefault(state, {}).setdefault(name, column) is not column:
+                own = columns.setdefault(state, {})
+                if own.setdefault(index.strip() or unnamed, column) is not column:
                     raise InputError(f"{header!r} is a second column of its state. Rename one.")
                 break
+        else:
+            shared += [header] if rows.is_flag(str(header)) else []
     given = named_columns(list(table.columns), options.state) if options.state else []
     is_a_state = len(columns) > 1 and fold(str(options.state)) in map(fold, columns)
     if given and is_a_state and table.iloc[:, given[0]].nunique() > 2:  # and so no yes or no
@@ -163,15 +172,12 @@ def _stacked(
             "name the column of the states with --state. Or, if each state has a column of its "
             "own, list them from awake to deep, as in --order baseline LOC."
         )
+    said = f"states are in the headers: {', '.join(columns)}."
     if any("" in indices for indices in columns.values()):
-        raise InputError(
-            f"the states are in the headers ({', '.join(columns)}), which do not name the index."
-            " Name it, as in --index BIS."
-        )
-    shared = [_header(table, options.patient), *filter(rows.is_flag_of, table.columns)]
-    parts = [table[shared].assign(state=state).assign(**each) for state, each in columns.items()]
-    remarks.assumptions.append(f"The states are in the headers: {', '.join(columns)}.")
-    stacked = pd.concat(parts)
+        raise InputError(f"the {said} Name the index, as in --index BIS.")
+    remarks.assumptions.append(f"The {said}")
+    kept = table[[_header(table, options.patient), *shared]]
+    stacked = pd.concat(kept.assign(state=state).assign(**own) for state, own in columns.items())
     stacked.attrs = table.attrs
     return stacked, replace(options, state="state")
 
@@ -223,29 +229,20 @@ def _numbers(column: pd.Series, options: ScoreOptions, remarks: Remarks) -> np.n
 
 
 def _observation_rows(
-    table: pd.DataFrame,
-    patient: str,
-    state: str,
-    indices: list[str],
-    options: ScoreOptions,
-    remarks: Remarks,
+    table: pd.DataFrame, patient: str, state: str, options: ScoreOptions, remarks: Remarks
 ) -> np.ndarray:
     ids = _texts(table[patient]).str.casefold()
     summaries = {*ids.unique()} & (_SUMMARIES | _SUMMARIES_OR_NAMES)
     if len(summaries) == 1:  # Alone, SD or Max is somebody.
         summaries &= _SUMMARIES
-    # A word such as 'none' is a state if the order lists it.
-    listed = [word for level in options.order for word in level.split("=")]
     is_stated = text(table[state]).notna().to_numpy() & ~_is_among(table[state], options.missing)
+    is_stated |= _is_among(table[state], options.states)  # even a word such as 'none'
     kept = table.notna().any(axis="columns").to_numpy(copy=True)
-    for why, left_out in {
-        "as a summary of other rows": ids.isin(summaries).to_numpy(bool),
-        "without a state": ~(is_stated | _is_among(table[state], listed)),
-    }.items():
-        remarks.leave_out(why, left_out & kept, table)
-        kept &= ~left_out
+    kept &= ~remarks.leave_out("as a summary of other rows", kept & ids.isin(summaries), table)
+    kept &= ~remarks.leave_out("without a state", kept & ~is_stated, table)
+    named = [patient, state, *(_header(table, name) for name in options.index)]
     for name, flag in table.items():
-        if rows.is_flag_of(str(name)) and name not in (patient, state, *indices):
+        if rows.is_flag_of(str(name)) and name not in named:
             kept &= ~_marked(flag, kept, remarks)
     if (nameless := kept & (ids == "").to_numpy(bool)).any():
         raise InputError(
@@ -261,8 +258,7 @@ def _marked(flag: pd.Series, among: np.ndarray, remarks: Remarks) -> np.ndarray:
     notes, marked = Notes(), np.zeros(len(flag), bool)
     marked[among] = rows.marked(flag[among], notes, otherwise="rename it")
     remarks.cautions += map(str, notes.warnings)
-    remarks.leave_out(f"as the column {flag.name!r} marks them", marked, flag)
-    return marked
+    return remarks.leave_out(f"as the column {flag.name!r} marks them", marked, flag)
 
 
 def _patients(column: pd.Series, remarks: Remarks) -> np.ndarray:
@@ -292,7 +288,8 @@ def _depths(column: pd.Series, options: ScoreOptions, remarks: Remarks) -> np.nd
     if options.order and options.state_direction:
         raise InputError("--order and --state-direction both say which state is deeper. Give one.")
     if options.order or not _has_numbers(column):
-        return _ordered(column, options.order or _usual_order(column), remarks)
+        cells = _texts(column)
+        return _ordered(cells, options.order or _usual_order(cells), remarks)
     if not (direction := options.state_direction or _usual_direction(str(column.name))):
         raise InputError(
             f"the name {column.name!r} does not tell whether it falls or rises as anesthesia"
@@ -308,36 +305,36 @@ def _usual_direction(name: str) -> str | None:
     return scale.direction if (scale := scale_of(name)) else None
 
 
-def _usual_order(column: pd.Series) -> list[str]:
-    words = {_key(word): word for word in _texts(column).unique()}
+def _usual_order(cells: pd.Series) -> list[str]:
+    words = {_key(word): word for word in cells.unique()}
     depths = {_USUAL_DEPTHS.get(key) for key in words}
     if None in depths or len(depths) < len(words):
         raise InputError(
-            f"the column {column.name!r} has states in words: {_some(column)}. List them from"
+            f"the column {cells.name!r} has states in words: {_some(cells)}. List them from"
             " awake to deep, as in --order awake sedated unconscious. Join states of equal depth"
             " with =, as in awake=recovered."
         )
     return [words[key] for key in sorted(words, key=_USUAL_DEPTHS.__getitem__)]
 
 
-def _some(column: pd.Series) -> str:
-    return first_few([*map(repr, _texts(column).unique())], _MOST_LISTED)
+def _some(cells: pd.Series) -> str:
+    return first_few([*map(repr, cells.unique())], _MOST_LISTED)
 
 
-def _ordered(column: pd.Series, order: Sequence[str], remarks: Remarks) -> np.ndarray:
-    depth = np.full(len(column), np.nan)
+def _ordered(cells: pd.Series, order: Sequence[str], remarks: Remarks) -> np.ndarray:
+    codes, spellings = cells.factorize()
+    keys, ranks = [*map(_key, spellings)], dict[str, int]()
     for rank, level in enumerate(order):
-        for word in [level] if _is_among(column, [level]).any() else level.split("="):
-            if not (found := _is_among(column, [word])).any():
+        for word in [level] if _key(level) in keys else level.split("="):
+            if _key(word) not in keys or _key(word) in ranks:
                 raise InputError(
-                    f"--order has {word!r}, and the column {column.name!r} does not. Choose from"
-                    f" {_some(column)}, with spaces between."
+                    f"--order has {word!r} twice, or the column {cells.name!r} lacks it. Choose"
+                    f" from {_some(cells)}, with spaces between."
                 )
-            if not np.isnan(depth[found]).all():
-                raise InputError(f"--order has {word!r} twice. Give each state once.")
-            depth[found] = rank
+            ranks[_key(word)] = rank
+    depth = np.array([*map(ranks.get, keys)], float)[codes]
     unlisted = np.isnan(depth)
-    remarks.leave_out(f"as --order lacks {_some(column[unlisted])}", unlisted, column)
+    remarks.leave_out(f"as --order lacks {_some(cells[unlisted])}", unlisted, cells)
     _list_states(order, np.bincount(depth[~unlisted].astype(int)), remarks)
     return depth
 
@@ -388,11 +385,7 @@ def _index(
 ) -> np.ndarray:
     name = str(column.name)
     for header, flag in flags.items():
-        if (
-            header != name
-            and rows.is_flag_of(str(header), name)
-            and not rows.is_flag_of(str(header))
-        ):
+        if header != name and rows.is_flag_of(str(header), name):
             column = column.mask(_marked(flag, column.notna().to_numpy(), remarks))
     values = _numbers(column, options, remarks)
     if np.isnan(values).all():

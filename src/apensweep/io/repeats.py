@@ -1,7 +1,7 @@
 """Signs that a manifest has several recordings of one person, and does not say so."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
 from apensweep.errors import InputError
 from apensweep.io.manifest import Entry
@@ -18,35 +18,25 @@ _REPEATED_ID = re.compile(
 
 def refuse_undeclared_repeats(entries: Sequence[Entry]) -> None:
     """Intervals would be too narrow, and a trained index would be tested on people it knows."""
-    if evidence := undeclared_repeats(entries):
-        raise InputError(evidence)
-
-
-def undeclared_repeats(entries: Sequence[Entry]) -> str:
-    """What shows them, and how to declare them. Empty if nothing does."""
-    for evidence, values in _possible_people(entries):
+    signs = {}
+    for name in entries[0].columns:
+        if (is_id(name) or name == "name") and not name.startswith("study"):
+            values = [entry.columns[name] for entry in entries]
+            if len(set(values) - {""}) > 2:  # and not volunteer: yes or no
+                signs[f"the column {name}"] = values
+    signs["their ids"] = [_stem(entry.patient) for entry in entries]
+    for sign, values in signs.items():
         groups: dict[str, list[Entry]] = {}
         for entry, value in zip(entries, values, strict=True):
             groups.setdefault(plain_id(value), []).append(entry)
-        groups.pop("", None)
-        for group in groups.values():
+        for group in (group for key, group in groups.items() if key not in ("", "none")):
             # What all rows share is the name of the study.
             if 1 < len(group) < len(entries) and not all(entry.person for entry in group):
-                return (
-                    f"{group[0].patient} and {group[1].patient} seem to be one person, by"
-                    f" {evidence}. Give the manifest a column person, with one value for all of a"
-                    " person's rows. If these are different people, give each their own value."
+                raise InputError(
+                    f"{group[0].patient} and {group[1].patient} seem to be one person, by {sign}."
+                    " Give the manifest a column person, with one value for all of a person's"
+                    " rows. If these are different people, give each their own value."
                 )
-    return ""
-
-
-def _possible_people(entries: Sequence[Entry]) -> Iterator[tuple[str, list[str]]]:
-    for name in entries[0].columns:
-        if (is_id(name) or name == "name") and not name.startswith("study"):
-            values = [entry.column(name) or "" for entry in entries]
-            if len(set(values) - {""}) > 2:  # and not volunteer: yes or no
-                yield f"the column {name}", values
-    yield "their ids", [_stem(entry.patient) for entry in entries]
 
 
 def _stem(patient: str) -> str:

@@ -75,7 +75,7 @@ def numbers(column: pd.Series, decimal: str | None = None) -> np.ndarray:
             return _floats(column, decimal or ".")
 
     cells = text(column)
-    mark = next(_sure_marks(cells), None) or decimal or _assumed_mark(cells)
+    mark = decimal_mark(cells, decimal)
     cells = cells.str.replace("^[−–]", "-", regex=True).str.rstrip("% ")
     between = f"[{_OTHER[mark]}{_SPACES}]"
     is_grouped = matches(cells, rf"^[+-]?[1-9]\d{{0,2}}(?:{between}\d{{3}})+(?:[{mark}]\d*)?$")
@@ -116,13 +116,13 @@ def shown_mark(rows: list[list[str]]) -> str | None:
     return marks[0] if len(marks) == 1 else None
 
 
-def _assumed_mark(cells: pd.Series) -> str:
-    """For a column in which every cell with a mark is like 1,234."""
+def decimal_mark(cells: pd.Series, stated: str | None) -> str:
+    """The one that the cells show. If all with a mark are like 1,234, the stated or usual one."""
+    if mark := next(_sure_marks(cells), stated):
+        return mark
     usual = _USUAL_MARK.get(cells.attrs.get("separator", ""))
-    # Beside 995, a 1.000 may well be a thousand.
-    doubtful = (
-        ".," if usual is None or matches(cells, r"^\s*[+-]?\d{3}\s*$").any() else _OTHER[usual]
-    )
+    has_hundreds = matches(cells, r"^\s*[+-]?\d{3}\s*$").any()  # Beside 995, 1.000 is a thousand.
+    doubtful = ".," if usual is None or has_hundreds else _OTHER[usual]
     refuse(
         cells,
         matches(cells, rf"^\W*\d{{1,3}}[{doubtful}]\d{{3}}\W*$"),

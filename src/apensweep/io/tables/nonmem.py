@@ -9,6 +9,7 @@ from apensweep.errors import InputError
 from apensweep.io.names import fold, split_unit
 from apensweep.io.tables.columns import TEXT, matches, numbers, refuse, text
 from apensweep.io.units import read_unit
+from apensweep.notes import Notes
 
 ITEMS = ("c", "amt", "dv", "evid", "mdv", "addl", "ii", "ss", "cmt", "dvid", "dat1", "dat2", "dat3")
 
@@ -50,6 +51,16 @@ def unobserved(table: pd.DataFrame, level: pd.Series, filled: np.ndarray) -> np.
     for kinds in (items[name][filled & ~rows] for name in ("cmt", "dvid") if name in items):
         _refuse(kinds, _differ(kinds), "a second kind of DV", "Give each kind a file of its own")
     return rows
+
+
+def check_time_unit(headers: Iterable[str], time: np.ndarray, notes: Notes) -> None:
+    """For times without a unit. NONMEM's are minutes or hours, unless a monitor logged them."""
+    steps = np.diff(np.unique(time))
+    is_log = len(steps) >= 20 and np.mean(steps == np.median(steps)) > 0.9 and steps[0] <= 10
+    # Minutes would make over a day of it. A bare DV has its length compared with the EEG's.
+    if not is_log or (np.ptp(time) <= 24 * 60 and {"amt", "evid", "mdv"} & {*map(item, headers)}):
+        raise InputError("its times have no unit. Put it in the header, or set `trend_time_unit`.")
+    notes.warn("its times are taken as seconds. Set `trend_time_unit` to correct or confirm that.")
 
 
 def has_doses(headers: Iterable[str], amount: str) -> bool:

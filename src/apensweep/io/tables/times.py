@@ -5,6 +5,7 @@ import re
 from contextlib import suppress
 from dataclasses import replace
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -24,12 +25,14 @@ _SECONDS = (
 )
 _CLOCK = re.compile(
     r"(?:(?P<date>[^:]*\d)[.,일日]?(?:T|\s+|(?<=[a-z]{3}\d\d):|(?<=[a-z]{3}\d{4}):))?"
-    r"(?:(?:오전|午前|上午)(?P<am>\s*)|(?:오후|午後|下午)(?P<pm>\s*))?"
+    r"(?:(?P<half_first>오전|午前|上午|오후|午後|下午)\s*)?"
     r"(?P<hour>\d{1,3}):(?P<minute>[0-5]\d)(?P<second>:00)?\s*(?P<half>[ap])?(?:\.?\s?m\.?|uhr|h)?"
     r"\s*(?P<zone>Z|UTC|GMT)?(?:(?P<sign>[+-])(?P<ahead>\d\d):?(?P<more>\d\d)?)?"
     r"(?P<year>\s*\b\d{4})?(?: \(.*\))?",
     re.IGNORECASE,
 )
+_AFTERNOON = ("p", "P", "오후", "午後", "下午")
+# dateutil is of no use for these: it reverses GMT+0100, and takes 2024-03-04 for 3 April.
 _DATE_FORMATS = {
     "dmy": ("%d %m %Y", "%d %m %y", "%d %b %y"),
     "mdy": ("%m %d %Y", "%m %d %y", "%d %b %y"),
@@ -242,15 +245,10 @@ def _minute_starts(
         [match is None for match in found],
         "is not a time. Write seconds, hh:mm:ss or a date-time such as 2024-03-31 08:15:00.",
     )
-    parts = [match.groupdict() for match in found if match]
-    written = [
-        part["date"] and " ".join([part["date"], part["year"] or ""]).strip() for part in parts
-    ]
+    written, hours, time, zones, is_short = map(np.array, zip(*map(_fields, found), strict=True))
     if dates is not None and not any(written):
-        written = [None if pd.isna(date) else re.sub("[ T]00:00:00.*", "", date) for date in dates]
-    hours = np.array([_hour(part) for part in parts])
-    time = hours * 3600.0 + [60 * int(part["minute"]) for part in parts]
-    if not any(written) and not any(part["second"] or _half(part) for part in parts):
+        written = np.array([re.sub("[ T]00:00:00.*", "", date) for date in dates.fillna("")])
+    if not any(written) and is_short.all():
         refuse(column, [unit not in ("min", "s")], _TWO_FIELDS)
         time /= 60 if unit == "s" else 1
     wraps = (hours[:-1] == 12) & (hours[1:] == 1) & (np.diff(time) < -3600)
@@ -260,19 +258,18 @@ def _minute_starts(
         "follows 12 o'clock with no AM or PM. Write the times on a 24-hour clock.",
     )
 
-    zones, zone = np.array([_zone(part) for part in parts]), None
-    if not np.isnan(zones).all():
+    zone = None if np.isnan(zones).all() else float(zones[0])
+    if zone is not None:
         refuse(column, np.isnan(zones), "has no time zone, unlike other rows. Add it.")
-        zone = float(zones[0])
         time -= zones - zone
     midnights = np.cumsum(-np.rint(np.diff(time, prepend=time[0]) / DAY))
     if not any(written):
         return time + midnights * DAY * (time.max() < DAY + 1), Moment(0.0, None, zone)
 
     # People type a date only where it changes.
-    last_dated = np.maximum.accumulate([at * bool(date) for at, date in enumerate(written)])
-    ordinals = day_numbers([date for date in dict.fromkeys(written) if date], date_order)
-    days = np.array([ordinals.get(written[at] or "") for at in last_dated], float)
+    last_dated = np.maximum.accumulate(np.arange(len(written)) * (written != ""))
+    ordinals = _day_numbers([date for date in dict.fromkeys(written.tolist()) if date], date_order)
+    days = np.array([*map(ordinals.get, written[last_dated])], float)
     refuse(column, np.isnan(days), "has no valid date. Correct it, or check `date_order`.")
     time += (midnights - midnights[last_dated]) * DAY
     later = days - days.min()
@@ -281,30 +278,23 @@ def _minute_starts(
     return time + later * DAY, Moment(0.0, int(days.min()), zone)
 
 
-def _half(part: dict[str, str]) -> str:
-    """'a' before noon and 'p' after it; empty on a 24-hour clock."""
-    if part["am"] is not None or part["pm"] is not None:
-        return "a" if part["pm"] is None else "p"
-    return (part["half"] or "").lower()
+def _fields(stamp: Any) -> tuple[str, int, float, float, bool]:
+    """Its date, hour, second of the day, seconds ahead of UTC, and whether it can be mm:ss."""
+    date = stamp["date"] and f"{stamp['date']} {stamp['year'] or ''}".strip()
+    hour, half = int(stamp["hour"]), stamp["half_first"] or stamp["half"]
+    if half:
+        hour = hour % 12 + 12 * (half in _AFTERNOON)
+    zone = 0.0 if stamp["zone"] else np.nan
+    if stamp["sign"]:
+        zone = float(stamp["sign"] + "60") * (60 * int(stamp["ahead"]) + int(stamp["more"] or 0))
+    second = hour * 3600.0 + 60 * int(stamp["minute"])
+    return date or "", hour, second, zone, not (stamp["second"] or half)
 
 
-def _hour(part: dict[str, str]) -> int:
-    half = _half(part)
-    return int(part["hour"]) % 12 + 12 * (half == "p") if half else int(part["hour"])
-
-
-def _zone(part: dict[str, str]) -> float:
-    """Seconds ahead of UTC."""
-    if not part["sign"]:
-        return 0.0 if part["zone"] else np.nan
-    return int(part["sign"] + "1") * (int(part["ahead"]) * 3600 + int(part["more"] or 0) * 60)
-
-
-def day_numbers(dates: list[str], order: str | None) -> dict[str, int | None]:
+def _day_numbers(dates: list[str], order: str | None) -> dict[str, int | None]:
     """The ordinal of each date, in the order that fits them all. None for what is no date."""
-    readings = [
-        [_day(date, each) for date in dates] for each in ([order] if order else ["dmy", "mdy"])
-    ]
+    orders = [order] if order else ["dmy", "mdy"]
+    readings = [[_day(date, each) for date in dates] for each in orders]
     best = min(readings, key=lambda reading: reading.count(None))
     # Dates with points are written day first everywhere.
     if not all("." in date for date in dates) and best.count(None) == readings[-1].count(None):

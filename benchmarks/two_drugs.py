@@ -12,7 +12,7 @@ from scipy.signal import lfilter
 
 from apensweep.analysis.population import Awake, population_tables
 from apensweep.analysis.references import E0Source
-from apensweep.pkpd.model import Observations
+from apensweep.pkpd.model import Cohort, Observations
 from apensweep.pkpd.population import Model
 from apensweep.stats.intervals import Bootstrap
 
@@ -43,11 +43,11 @@ def table1(
     patients: list[Observations], resamples: int = 1, persons: list[str] | None = None
 ) -> pd.DataFrame:
     """With one resample, the two steps get sandwich intervals."""
-    seen = {str(place): one for place, one in enumerate(patients)}
+    whose = {str(place): person for place, person in enumerate(persons or ())}
     model, awake = Model(BOUNDS, None, 0.0, (0, 100)), Awake(E0Source.FIXED, E0)
-    sandwich_from = 2 if resamples == 1 else None
+    bootstrap, sandwich_from = Bootstrap(resamples, 0), 2 if resamples == 1 else None
     tables, _ = population_tables(
-        seen, model, awake, Bootstrap(resamples, 0), "µg/ml", 1, sandwich_from, persons, "ng/ml"
+        Cohort(patients), model, awake, bootstrap, "µg/ml", 1, sandwich_from, whose, "ng/ml"
     )
     return tables["table1"].set_index("parameter")
 

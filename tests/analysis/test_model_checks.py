@@ -12,10 +12,10 @@ from model_cohort import drift
 from scipy import linalg
 
 from apensweep.analysis import model_checks
-from apensweep.analysis.model_checks import ModelChecks
+from apensweep.analysis.model_checks import check_model
 from apensweep.pkpd.diagnostics import Individual, Noise, noise_of
-from apensweep.pkpd.model import Fit, effect_site, sigmoid
-from apensweep.pkpd.population import PARAMETERS, Population
+from apensweep.pkpd.model import effect_site, sigmoid
+from apensweep.pkpd.population import PARAMETERS
 from apensweep.report.model_checks import how_it_fits
 
 NAMES = list("ABCDEFGHIJKL")
@@ -25,7 +25,7 @@ NAMES = list("ABCDEFGHIJKL")
 def right():
     patients, e0 = cohort(np.random.default_rng(0), "right", len(NAMES))
     mixed = mixed_fit(patients, e0)
-    return patients, e0, mixed, ModelChecks(patients, NAMES, mixed).tables(0, PARAMETERS)
+    return patients, e0, mixed, check_model(mixed, NAMES, 0, PARAMETERS)
 
 
 def sentence(tables):
@@ -35,7 +35,7 @@ def sentence(tables):
 
 def test_weighted_residuals_and_shrinkage_are_those_of_the_whole_matrices():
     patients, e0, mixed, _ = right()
-    one, found = patients[0], mixed.variability.found
+    one, found = patients[0], mixed.found
 
     def curve(phi):
         ke0, c50, gamma = np.exp(phi)
@@ -46,7 +46,7 @@ def test_weighted_residuals_and_shrinkage_are_those_of_the_whole_matrices():
     covariance = slopes @ omega @ slopes.T + found.sigma2 * np.eye(one.time.size)
     deviations = one.effect - curve(phi) + slopes @ (phi - found.mu)
     sizes, axes = linalg.eigh(covariance)
-    individual = Individual(mixed, 0, one)
+    individual = Individual(mixed, 0)
     assert individual.weighted_residuals() == pytest.approx(
         axes @ (deviations @ axes / np.sqrt(sizes)), abs=1e-3
     )
@@ -79,13 +79,12 @@ def test_a_right_model_with_slow_noise_looks_right():
 
 
 def test_the_bands_are_wider_for_slow_noise_than_for_white(monkeypatch):
-    patients, _, mixed, _ = right()
-    found = replace(mixed.variability.found, omega2=np.full(3, 1e-8))
-    alike = replace(mixed, variability=replace(mixed.variability, found=found))
+    mixed = right()[2]
+    alike = replace(mixed, found=replace(mixed.found, omega2=np.full(3, 1e-8)))
     widths = []
     for noise in (Noise(), Noise(0.99, 5)):
         monkeypatch.setattr(model_checks, "noise_of", lambda *_, noise=noise: noise)
-        bins = ModelChecks(patients, NAMES, alike).tables(0, ())["vpc"]
+        bins = check_model(alike, NAMES, 0, ())["vpc"]
         widths.append((bins["simulated_50_high"] - bins["simulated_50_low"]).mean())
     assert widths[1] > 3 * widths[0]
 
@@ -116,7 +115,7 @@ def test_an_additive_model_looks_wrong_for_drugs_that_do_more_than_add_up():
 
 def test_the_person_is_the_unit():
     patients, e0, _, once = right()
-    twice = ModelChecks(2 * patients, 2 * NAMES, mixed_fit(2 * patients, e0)).tables(0, PARAMETERS)
+    twice = check_model(mixed_fit(2 * patients, e0), 2 * NAMES, 0, PARAMETERS)
     assert twice["vpc"]["patients"].max() == len(NAMES)
     for table, column in (("vpc", "cwres_high"), ("model_checks", "without")):
         assert list(twice[table][column].dropna()) == pytest.approx(
@@ -125,6 +124,6 @@ def test_the_person_is_the_unit():
 
 
 def test_without_a_mixed_model_nothing_is_said():
-    tables = ModelChecks(right()[0][:1], ["A"], Population(Fit())).tables(0, PARAMETERS)
+    tables = check_model(None, ["A"], 0, PARAMETERS)
     assert tables["vpc"].empty
     assert sentence(tables) == ""

@@ -37,7 +37,7 @@ def test_wangs_objective():
 
 
 def test_wangs_full_fit():
-    found = foce.estimate(SUBJECTS, START, fit_mu=True)
+    found = foce.estimate(SUBJECTS, START, mu_limits=np.array([[-9], [9]]))
     assert found.converged
     assert found.objective == pytest.approx(-4.242112, abs=1e-5)
     assert (np.exp(found.mu[0]), found.omega2[0], found.sigma2) == pytest.approx(
@@ -56,18 +56,23 @@ def test_the_gradient_equals_finite_differences():
     assert foce.evaluate(SUBJECTS, START)[1].sum(axis=0) == pytest.approx(expected, abs=0.01)
 
 
+def two_steps(patients, model):
+    cohort = Cohort(patients)
+    return fit_population(cohort, model, model.pooled(cohort))
+
+
 def test_planted_variances_are_recovered():
     patients, eta = simulate(np.random.default_rng(0), 100)
-    found = fit_population(Cohort(patients), Model(BOUNDS, TYPICAL["e0"]))
-    assert found.converged
-    assert found.typical.c50 == pytest.approx(TYPICAL["c50"], rel=0.05)
-    assert found.variability.found.omega2 == pytest.approx(OMEGA2, rel=0.35)
+    fitted = two_steps(patients, Model(BOUNDS, TYPICAL["e0"]))
+    assert fitted.found.converged
+    assert fitted.typical.c50 == pytest.approx(TYPICAL["c50"], rel=0.05)
+    assert fitted.found.omega2 == pytest.approx(OMEGA2, rel=0.35)
     # Around the pooled values, which are not the patients' mean, the answer is known closely.
     phi = np.log([TYPICAL[name] for name in ("ke0", "c50", "gamma")]) + eta
-    assert found.variability.found.omega2 == pytest.approx(
-        np.mean((phi - found.variability.found.mu) ** 2, axis=0), rel=0.08
+    assert fitted.found.omega2 == pytest.approx(
+        np.mean((phi - fitted.found.mu) ** 2, axis=0), rel=0.08
     )
-    assert found.variability.found.sigma2 == pytest.approx(SIGMA**2, rel=0.03)
+    assert fitted.found.sigma2 == pytest.approx(SIGMA**2, rel=0.03)
 
 
 @pytest.mark.parametrize("e0", [TYPICAL["e0"], None])
@@ -75,15 +80,11 @@ def test_a_weighted_refit_equals_a_fresh_fit_of_the_resample(e0):
     patients, _ = simulate(np.random.default_rng(1), 6)
     counts = np.array([2, 0, 1, 1, 0, 2])
     model = Model(BOUNDS, e0)
-    quick = refit(patients, counts, model, fit_population(Cohort(patients), model))
-    fresh = fit_population(Cohort([patients[i] for i in np.repeat(range(6), counts)]), model)
+    quick = refit(two_steps(patients, model), counts, model)
+    fresh = two_steps([patients[i] for i in np.repeat(range(6), counts)], model)
     assert quick.typical.ke0 == pytest.approx(fresh.typical.ke0, rel=1e-4)
-    assert quick.variability.found.omega2 == pytest.approx(
-        fresh.variability.found.omega2, rel=0.02, abs=1e-4
-    )
-    assert quick.variability.found.sigma2 == pytest.approx(
-        fresh.variability.found.sigma2, rel=0.002
-    )
+    assert quick.found.omega2 == pytest.approx(fresh.found.omega2, rel=0.02, abs=1e-4)
+    assert quick.found.sigma2 == pytest.approx(fresh.found.sigma2, rel=0.002)
 
 
 @pytest.mark.parametrize("fit_e0", [False, True])
@@ -98,23 +99,21 @@ def test_an_index_may_rise_or_have_another_plateau(e0, emax, fit_e0, fit_emax):
         effect = sigmoid(effect_site(patient, ke0), c50, gamma, e0, emax)
         patients.append(replace(patient, effect=effect + rng.normal(0, 0.03, effect.size)))
     model = Model(BOUNDS, None if fit_e0 else e0, None if fit_emax else emax)
-    found = fit_population(Cohort(patients), model)
-    assert found.converged
-    assert found.variability.found.mu.size == 3 + (fit_e0 and e0 > 0)
-    assert (found.typical.e0, found.typical.emax) == pytest.approx((e0, emax), abs=0.03)
-    assert np.exp(found.variability.found.phi[:, :3]) == pytest.approx(np.exp(phi), rel=0.08)
-    assert found.variability.found.sigma2 == pytest.approx(0.03**2, rel=0.05)
-    again = refit(patients, np.ones(30, int), model, found)
-    assert again.typical.emax == pytest.approx(found.typical.emax, abs=1e-5)
-    assert again.variability.found.omega2[:3] == pytest.approx(
-        found.variability.found.omega2[:3], rel=0.02
-    )
+    fitted = two_steps(patients, model)
+    assert fitted.found.converged
+    assert fitted.found.mu.size == 3 + (fit_e0 and e0 > 0)
+    assert (fitted.typical.e0, fitted.typical.emax) == pytest.approx((e0, emax), abs=0.03)
+    assert np.exp(fitted.found.phi[:, :3]) == pytest.approx(np.exp(phi), rel=0.08)
+    assert fitted.found.sigma2 == pytest.approx(0.03**2, rel=0.05)
+    again = refit(fitted, np.ones(30, int), model)
+    assert again.typical.emax == pytest.approx(fitted.typical.emax, abs=1e-5)
+    assert again.found.omega2[:3] == pytest.approx(fitted.found.omega2[:3], rel=0.02)
 
 
 def test_a_constant_index_has_no_variability():
     patient = exposure(np.random.default_rng(0))
     flat = replace(patient, effect=np.ones(patient.time.size))
-    assert fit_population(Cohort([flat, flat]), Model(BOUNDS, 1.4, None)).variability is None
+    assert two_steps([flat, flat], Model(BOUNDS, 1.4, None)) is None
 
 
 def drifting_cohort(rng):
@@ -131,7 +130,7 @@ def drifting_cohort(rng):
 @pytest.mark.parametrize("seed", [1, 2, 3])
 def test_a_model_that_fits_badly_still_converges(seed):
     patients = drifting_cohort(np.random.default_rng(seed))
-    assert fit_population(Cohort(patients), Model(BOUNDS, 1.4)).converged
+    assert two_steps(patients, Model(BOUNDS, 1.4)).found.converged
 
 
 def spread_cohort(rng, count, emax=0.0):
@@ -146,9 +145,9 @@ def spread_cohort(rng, count, emax=0.0):
 
 
 def tables(patients, awake, resamples=1, sandwich_from=2, bounds=BOUNDS, **model):
-    named = {str(place): one for place, one in enumerate(patients)}
+    given, bootstrap = Model(bounds, None, **model), Bootstrap(resamples, 0)
     made, residuals = population_tables(
-        named, Model(bounds, None, **model), awake, Bootstrap(resamples, 0), "", 1, sandwich_from
+        Cohort(patients), given, awake, bootstrap, "", 1, sandwich_from
     )
     return made["table1"].set_index("parameter"), made["individuals"], residuals
 

@@ -11,7 +11,7 @@ from two_drugs import E0, OMEGA, TYPICAL, lagged, operation, table1
 
 from apensweep.analysis.references import score_against_model
 from apensweep.pkpd.identifiability import doubted
-from apensweep.pkpd.model import Cohort, fit, predict
+from apensweep.pkpd.model import Cohort, fit
 
 ONE = operation(np.random.default_rng(0), "additive")
 
@@ -36,7 +36,8 @@ def test_values_and_derivatives_equal_a_naive_models(potency):
     columns = [(naive(ONE, p + step) - naive(ONE, p - step)) / 2e-6 for step in 1e-6 * np.eye(6)]
     matrix = np.array([*columns, ONE.effect - naive(ONE, p)])
     np.testing.assert_allclose(Cohort([ONE]).linearise(p[None])[0], matrix @ matrix.T, rtol=1e-5)
-    np.testing.assert_allclose(predict(ONE, np.r_[np.exp(p[:3]), p[3:]][None])[0], naive(ONE, p))
+    predicted = Cohort([ONE]).predict(np.r_[np.exp(p[:3]), p[3:]][None])[0]
+    np.testing.assert_allclose(predicted, naive(ONE, p))
 
 
 def test_derivatives_hold_with_a_rounded_corner():

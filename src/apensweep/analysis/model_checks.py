@@ -3,16 +3,17 @@
 The person is the unit throughout. Outliers, who have no say in the model, have none in its checks.
 """
 
-from collections.abc import Collection, Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from enum import StrEnum
 
 import numpy as np
 import pandas as pd
 from scipy.special import stdtrit
 
-from apensweep.pkpd.diagnostics import Individual, Noise, noise_of, thinned, typical_without
-from apensweep.pkpd.model import POTENCY, Observations, effect_site
-from apensweep.pkpd.population import PARAMETERS, Population
+from apensweep.pkpd import diagnostics
+from apensweep.pkpd.diagnostics import Individual, Noise, noise_of, predictions
+from apensweep.pkpd.model import ALL_NAMES, POTENCY, Cohort, Fit, Observations, effect_site
+from apensweep.pkpd.population import Population
 
 PERCENTILES = (5, 50, 95)
 SIMULATIONS = 400
@@ -44,124 +45,122 @@ class Axis(StrEnum):
     SECOND_SHARE = "second_share"  # of the combined effect, in percent
 
 
-class ModelChecks:
-    """The checks of a mixed model of these patients. `people` has each patient's person."""
+def check_model(
+    mixed: Population | None, persons: Sequence[str], seed: int, shown: Collection[str]
+) -> dict[str, pd.DataFrame]:
+    """model_checks.csv for the parameters that are `shown`, and series/vpc.csv."""
+    table, bins = pd.DataFrame(), pd.DataFrame()
+    # The person of each patient who counts, by that patient's place
+    people = pd.Series(persons)[mixed.weights > 0] if mixed else pd.Series()
+    if mixed and people.nunique() > 1:
+        (noise, sd), sigma = _noise(mixed, people), np.sqrt(mixed.found.sigma2)
+        bins = _bins(mixed, people, noise, np.random.default_rng([seed, 2]))
+        rows = [row for row in _influence(mixed, people, noise) if row["parameter"] in shown]
+        rows.append({"parameter": "sigma", "mixed": sigma, "shrinkage": 1 - sd / sigma})
+        table = pd.DataFrame(rows).assign(
+            slow_share=noise.slow, memory_min=noise.memory, **_verdict(bins, sigma)
+        )
+    return {
+        "model_checks": table.reindex(columns=_COLUMNS),
+        "vpc": bins.reindex(columns=_BIN_COLUMNS),
+    }
 
-    def __init__(
-        self, patients: Sequence[Observations], people: Sequence[str], mixed: Population
-    ) -> None:
-        self._mixed, self._patients = mixed, patients
-        weights = mixed.variability.weights if mixed.variability else np.zeros(len(patients))
-        self._kept = np.flatnonzero(weights).tolist()
-        self._people, self._names = pd.factorize(np.array(people, object)[self._kept])
 
-    def with_weighted_residuals(self, series: Iterable[pd.DataFrame]) -> Iterator[pd.DataFrame]:
-        """Each patient's part of the `series` in turn, with a column more."""
-        for place, part in enumerate(series):
-            if self._mixed.variability:
-                one = Individual(self._mixed, place, self._patients[place])
-                yield part.assign(mixed_cwres=one.weighted_residuals())
-            else:
-                yield part.assign(mixed_cwres=np.nan)
+def _noise(mixed: Population, people: pd.Series) -> tuple[Noise, float]:
+    """The residuals' memory, and their SD."""
+    patients, own = [mixed.space.cohort[place] for place in people.index], mixed.individuals
+    residuals = [
+        one.effect - Cohort([one]).predict(own[[place]])[0]
+        for place, one in zip(people.index, patients, strict=True)
+    ]
+    return noise_of([one.time for one in patients], residuals), np.concatenate(residuals).std()
 
-    def tables(self, seed: int, shown: Collection[str]) -> dict[str, pd.DataFrame]:
-        """model_checks.csv for the parameters that are `shown`, and series/vpc.csv."""
-        table, bins = pd.DataFrame(), pd.DataFrame()
-        if self._names.size > 1:
-            each = [Individual(self._mixed, place, self._patients[place]) for place in self._kept]
-            noise = noise_of([one.observed.time for one in each], [one.residuals for one in each])
-            bins = self._bins(each, noise, np.random.default_rng([seed, 2]))
-            table = pd.DataFrame(self._parameters(each, noise, shown)).assign(
-                slow_share=noise.slow, memory_min=noise.memory, **_verdict(bins, each[0].sigma)
+
+def _influence(mixed: Population, people: pd.Series, noise: Noise) -> Iterator[dict[str, object]]:
+    """For each parameter that varies, its shrinkage, with each of the people who move it most."""
+    found, (whose, names) = mixed.found, people.factorize()
+    each = (Individual(mixed, place) for place in people.index)
+    errors, pulls = zip(*((one.error_variance(noise), one.pull()) for one in each), strict=True)
+    spread = np.var(found.phi[people.index] - found.mu, axis=0) / found.omega2
+    by_noise = np.mean(errors, axis=0)
+    # Either is one minus the correlation of the patients' own values with their true ones.
+    usual = 1 - np.sqrt(spread)
+    correlated = np.maximum(usual, 1 - np.sqrt(1 - by_noise / np.maximum(spread, by_noise)))
+    without = diagnostics.typical_without(mixed, np.array(pulls), whose)
+    values, moves = np.vstack([without, mixed.typical.values]), abs(without - mixed.typical.values)
+    with np.errstate(divide="ignore"):  # from the second drug's potency to its C50
+        values[:, POTENCY] = 1 / np.maximum(values[:, POTENCY], 0)
+    for number, place in enumerate(np.flatnonzero(mixed.space.varying)):
+        for person in np.argsort(-moves[:, place])[:_MOST_INFLUENTIAL]:
+            yield {
+                "parameter": ALL_NAMES[place],
+                "mixed": values[-1, place],
+                "patient": names[person],
+                "without": values[person, place],
+                "shrinkage": usual[number],
+                "shrinkage_correlated": correlated[number],
+            }
+
+
+def _bins(
+    mixed: Population, people: pd.Series, noise: Noise, rng: np.random.Generator
+) -> pd.DataFrame:
+    points, simulated = _simulated(mixed, people, noise, rng)
+    cohort, kept, rows = mixed.space.cohort, people.index, []
+    cwres = np.concatenate([Individual(mixed, place).weighted_residuals() for place in kept])
+    whose = people.factorize()[0].astype(np.int32).repeat(cohort.sizes[kept])
+    for axis in [axis for axis in Axis if axis in points]:
+        # The bins are of all observations, so that the seed has no part in a trend.
+        places = np.concatenate([_axes(mixed.typical, cohort[place])[axis] for place in kept])
+        edges = np.unique(np.quantile(places, np.linspace(0, 1, _BINS + 1)))
+        bins, of_points = _bin_of(places, edges), _bin_of(points[axis].to_numpy(), edges)
+        for number in np.unique(of_points).tolist() if edges.size > 1 else ():
+            inside, own = bins == number, points[of_points == number]
+            start, end = edges[number : number + 2]
+            rows.append(
+                {"axis": axis.value, "start": start, "end": end}
+                | {"middle": np.median(places[inside])}
+                | _percentiles(own, simulated[:, own.index])
+                | _residuals(cwres[inside], whose[inside])
             )
-        return {
-            "model_checks": table.reindex(columns=_COLUMNS),
-            "vpc": bins.reindex(columns=_BIN_COLUMNS),
-        }
+        del places  # a large cohort's would else be in memory twice
+    return _with_intervals(pd.DataFrame(rows))
 
-    def _parameters(
-        self, each: list[Individual], noise: Noise, shown: Collection[str]
-    ) -> Iterator[dict[str, object]]:
-        """For each parameter that varies, a row for each of the people who move it most."""
-        assert self._mixed.variability
-        spread = np.var([one.eta for one in each], axis=0) / each[0].omega ** 2
-        by_noise = np.mean([one.error_variance(noise) for one in each], axis=0)
-        # Either is one minus the correlation of the patients' own values with their true ones.
-        usual = 1 - np.sqrt(spread)
-        correlated = np.maximum(usual, 1 - np.sqrt(1 - by_noise / np.maximum(spread, by_noise)))
-        values = np.vstack([typical_without(self._mixed, each, self._people), self._mixed.values])
-        moves = np.abs(values[:-1] - values[-1])
-        with np.errstate(divide="ignore"):  # from the second drug's potency to its C50
-            values[:, POTENCY:] = 1 / np.maximum(values[:, POTENCY:], 0)
-        for number, place in enumerate(np.flatnonzero(self._mixed.variability.space.varying)):
-            if (name := [*PARAMETERS, "c50_second"][place]) not in shown:
-                continue
-            for person in np.argsort(-moves[:, place])[:_MOST_INFLUENTIAL]:
-                yield {
-                    "parameter": name,
-                    "mixed": values[-1, place],
-                    "patient": self._names[person],
-                    "without": values[person, place],
-                    "shrinkage": usual[number],
-                    "shrinkage_correlated": correlated[number],
-                }
-        sigma, residuals = each[0].sigma, np.concatenate([one.residuals for one in each])
-        yield {"parameter": "sigma", "mixed": sigma, "shrinkage": 1 - residuals.std() / sigma}
 
-    def _bins(self, each: list[Individual], noise: Noise, rng: np.random.Generator) -> pd.DataFrame:
-        points, simulated = self._simulated(each, noise, rng)
-        cwres = np.concatenate([one.weighted_residuals() for one in each])
-        people, rows = self._people.repeat([one.residuals.size for one in each]), []
-        for axis in [axis for axis in Axis if axis in points]:
-            # The bins are of all observations, so that the seed has no part in a trend.
-            places = np.concatenate([self._axes(one.observed)[axis] for one in each])
-            edges = np.unique(np.quantile(places, np.linspace(0, 1, _BINS + 1)))
-            bins, of_points = _bin_of(places, edges), _bin_of(points[axis].to_numpy(), edges)
-            for number in np.unique(of_points).tolist() if edges.size > 1 else ():
-                inside, own = bins == number, points[of_points == number]
-                start, end = edges[number : number + 2]
-                rows.append(
-                    {"axis": axis.value, "start": start, "end": end}
-                    | {"middle": np.median(places[inside])}
-                    | _percentiles(own, simulated[:, own.index])
-                    | _residuals(cwres[inside], people[inside])
-                )
-        return _with_intervals(pd.DataFrame(rows))
+def _simulated(
+    mixed: Population, people: pd.Series, noise: Noise, rng: np.random.Generator
+) -> tuple[pd.DataFrame, np.ndarray]:
+    """Evenly thinned observations, and their like from the model as (simulation, observation).
 
-    def _simulated(
-        self, each: list[Individual], noise: Noise, rng: np.random.Generator
-    ) -> tuple[pd.DataFrame, np.ndarray]:
-        """Evenly thinned observations, and their like from the model as (simulation, observation).
+    In a large cohort each patient has only a few curves, which the simulations combine anew.
+    """
+    cohort, omega, sigma = mixed.space.cohort, np.sqrt(mixed.found.omega2), mixed.found.sigma2**0.5
+    share = _POINTS / cohort.sizes[people.index].sum()
+    curves = int(np.clip(_CURVES // people.size, _FEWEST_CURVES, SIMULATIONS))
+    eta = rng.normal(size=(people.nunique(), curves, omega.size)) * omega
+    drawn = rng.permuted(np.tile(np.arange(SIMULATIONS) % curves, (len(eta), 1)), axis=1)
+    points, simulated = [], []
+    for place, person in zip(people.index, people.factorize()[0], strict=True):
+        count = int(np.clip(share * cohort.sizes[place], 1, _MOST_OF_ONE))
+        at = diagnostics.thinned(cohort[place], count, rng.random())  # so no minute is missed
+        root = np.linalg.cholesky(noise.correlations(at.time))
+        predicted = predictions(mixed, place, np.vstack([eta[person], 0 * omega]), at)
+        values = predicted[drawn[person]]
+        values += sigma * rng.normal(size=values.shape) @ root.T
+        simulated.append(values.astype(np.float32))
+        points.append(_axes(mixed.typical, at) | {"observed": at.effect, "typical": predicted[-1]})
+    columns = {name: np.concatenate([one[name] for one in points]) for name in points[0]}
+    return pd.DataFrame(columns), np.hstack(simulated)
 
-        In a large cohort each patient has only a few curves, which the simulations combine anew.
-        """
-        share = _POINTS / sum(one.residuals.size for one in each)
-        curves = int(np.clip(_CURVES // len(each), _FEWEST_CURVES, SIMULATIONS))
-        eta = rng.normal(size=(self._names.size, curves, each[0].eta.size)) * each[0].omega
-        drawn = rng.permuted(np.tile(np.arange(SIMULATIONS) % curves, (len(eta), 1)), axis=1)
-        points, simulated = [], []
-        for person, one in zip(self._people, each, strict=True):
-            count = int(np.clip(share * one.residuals.size, 1, _MOST_OF_ONE))
-            at = thinned(one.observed, count, rng.random())  # so that no minute is missed in all
-            root = np.linalg.cholesky(noise.correlations(at.time))
-            values = one.predictions(eta[person], at)[drawn[person]]
-            values += one.sigma * rng.normal(size=values.shape) @ root.T
-            simulated.append(values.astype(np.float32))
-            typical = one.predictions(np.zeros((1, one.eta.size)), at)[0]
-            points.append(
-                pd.DataFrame(self._axes(at) | {"observed": at.effect, "typical": typical})
-            )
-        return pd.concat(points, ignore_index=True), np.hstack(simulated)
 
-    def _axes(self, observed: Observations) -> dict[str, np.ndarray]:
-        """By the typical values, since a patient's own would depend on the noise."""
-        typical = self._mixed.typical
-        ce = effect_site(observed, typical.ke0)
-        axes: dict[str, np.ndarray] = {Axis.CE: ce, Axis.MINUTES: observed.time}
-        if observed.second is not None and typical.potency > 0:
-            second = typical.potency * observed.second
-            axes[Axis.SECOND_SHARE] = 100 * second / (ce / typical.c50 + second)
-        return axes
+def _axes(typical: Fit, observed: Observations) -> dict[str, np.ndarray]:
+    """By the typical values, since a patient's own would depend on the noise."""
+    ce = effect_site(observed, typical.ke0)
+    axes: dict[str, np.ndarray] = {Axis.CE: ce, Axis.MINUTES: observed.time}
+    if observed.second is not None and typical.potency > 0:
+        second = typical.potency * observed.second
+        axes[Axis.SECOND_SHARE] = 100 * second / (ce / typical.c50 + second)
+    return axes
 
 
 def _residuals(cwres: np.ndarray, people: np.ndarray) -> dict[str, float]:

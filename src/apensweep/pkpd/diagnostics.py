@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import scipy
 
-from apensweep.pkpd.model import Observations, predict
+from apensweep.pkpd.model import Cohort, Observations
 from apensweep.pkpd.population import Population
 
 _STEP = 1e-5  # of φ, for a derivative
@@ -58,32 +58,28 @@ def thinned(observed: Observations, most: int, phase: float) -> Observations:
     return replace(observed, time=observed.time[kept], effect=observed.effect[kept], second=second)
 
 
+def predictions(mixed: Population, place: int, eta: np.ndarray, at: Observations) -> np.ndarray:
+    """Of the patient in that `place`, with a row for each row of η."""
+    return Cohort([at]).predict(mixed.parameters(mixed.found.mu + eta, np.full(len(eta), place)))
+
+
 class Individual:
     """One patient under the mixed model, which is linearised at their most probable η."""
 
-    def __init__(self, mixed: Population, place: int, observed: Observations) -> None:
-        assert mixed.variability
-        self.observed, self._place = observed, place
-        self._space, self._found = mixed.variability.space, mixed.variability.found
-        self._typical = self._space.working(mixed.values)
-        self.omega, self.sigma = np.sqrt(self._found.omega2), np.sqrt(self._found.sigma2)
-        self.eta = self._found.phi[place] - self._found.mu
-        steps = _STEP * np.eye(self.eta.size + 1, self.eta.size, k=-1)
-        own, *beside = self.predictions(self.eta + steps, observed)
-        self.residuals = observed.effect - own
+    def __init__(self, mixed: Population, place: int) -> None:
+        found, observed = mixed.found, mixed.space.cohort[place]
+        omega, sigma, eta = (
+            np.sqrt(found.omega2),
+            np.sqrt(found.sigma2),
+            found.phi[place] - found.mu,
+        )
+        steps = _STEP * np.eye(eta.size + 1, eta.size, k=-1)
+        own, *beside = predictions(mixed, place, eta + steps, observed)
         # In units of σ and of ω, so that the observations have the covariance I + J J'.
-        self._slopes = (np.array(beside) - own).T / _STEP * self.omega / self.sigma
-
-    def predictions(self, eta: np.ndarray, at: Observations) -> np.ndarray:
-        """A row for each row of η."""
-        places = np.full(len(eta), self._place)
-        own = self._space.own(self._typical, self._found.mu + eta, places)[0]
-        return predict(at, self._space.natural(own))
-
-    @property
-    def _deviations(self) -> np.ndarray:
-        """Of the observations from the linearised model's mean, in σ."""
-        return self.residuals / self.sigma + self._slopes @ (self.eta / self.omega)
+        self._slopes = slopes = (np.array(beside) - own).T / _STEP * omega / sigma
+        self._deviations = (observed.effect - own) / sigma + slopes @ (eta / omega)  # from the mean
+        self._time, self._information = observed.time, slopes.T @ slopes
+        self._weight = np.linalg.inv(self._information + np.eye(eta.size))
 
     def weighted_residuals(self) -> np.ndarray:
         """The conditional weighted residuals (CWRES), by the symmetric root of the covariance.
@@ -103,37 +99,29 @@ class Individual:
 
         The observations are taken to be evenly spaced.
         """
-        time, slopes = self.observed.time, self._slopes
+        time, slopes = self._time, self._slopes
         left = np.exp(-np.median(np.diff(time)) / noise.memory) if time.size > 1 else 0
-        with_earlier = slopes.T @ scipy.signal.lfilter([0, left], [1, -left], slopes, axis=0)
-        information = slopes.T @ slopes
-        weight = np.linalg.inv(information + np.eye(self.eta.size))
-        scatter = information + noise.slow * (with_earlier + with_earlier.T)
-        return np.diag(weight @ scatter @ weight)
+        # Each row, plus what is left of all earlier ones: y[i] − left y[i − 1] = slopes[i]
+        bands = np.repeat([[1], [-left]], time.size, axis=1)
+        with_earlier = slopes.T @ (scipy.linalg.solve_banded((1, 0), bands, slopes) - slopes)
+        scatter = self._information + noise.slow * (with_earlier + with_earlier.T)
+        return np.diag(self._weight @ scatter @ self._weight)
 
-    def pull(self) -> tuple[np.ndarray, np.ndarray]:
-        """This patient's score and information on the typical values, in units of ω."""
-        information = self._slopes.T @ self._slopes
-        weight = np.linalg.inv(information + np.eye(self.eta.size))
-        return weight @ (self._deviations @ self._slopes), weight @ information
+    def pull(self) -> np.ndarray:
+        """This patient's information on the typical values, and their score as a last column."""
+        return self._weight @ np.column_stack([self._information, self._deviations @ self._slopes])
 
 
-def typical_without(
-    mixed: Population, individuals: Sequence[Individual], people: np.ndarray
-) -> np.ndarray:
+def typical_without(mixed: Population, pulls: np.ndarray, people: np.ndarray) -> np.ndarray:
     """The typical values without each person in turn, as (person, parameter).
 
-    `people` numbers the person of each of the `individuals`, from 0. Nothing is fitted again: the
-    values are one Newton step from the whole cohort's, with the variances as they are.
+    `people` numbers the person of each of the `pulls`, from 0. Nothing is fitted again: the values
+    are one Newton step from the whole cohort's, with the variances as they are.
     """
-    assert mixed.variability
-    space, size = mixed.variability.space, individuals[0].eta.size
-    scores, information = (np.zeros((people.max() + 1, *[size] * rank)) for rank in (1, 2))
-    for person, one in zip(people, individuals, strict=True):
-        score, known = one.pull()
-        scores[person] += score
-        information[person] += known
+    sums = np.zeros((people.max() + 1, *pulls.shape[1:]))
+    np.add.at(sums, people, pulls)
+    information, scores = sums[..., :-1], sums[..., -1]
     steps = np.einsum("pij,pj->pi", np.linalg.pinv(information.sum(axis=0) - information), scores)
-    typical = np.tile(space.working(mixed.values), (len(scores), 1))
-    typical[:, space.varying] -= steps * individuals[0].omega
-    return space.natural(np.clip(typical, *space.limits))
+    typical = np.tile(mixed.centre, (len(sums), 1))
+    typical[:, mixed.space.varying] -= steps * np.sqrt(mixed.found.omega2)  # a pull is in ω
+    return mixed.space.natural(np.clip(typical, *mixed.space.limits))

@@ -30,6 +30,7 @@ class FoceFit:
     phi: np.ndarray  # each subject's most probable parameters, or a guess at them
     objective: float = np.nan
     converged: bool = False
+    products: np.ndarray | None = None  # what `linearise` gives at `phi`, if that is known
 
     @property
     def vector(self) -> np.ndarray:
@@ -48,6 +49,12 @@ class Subjects:
     linearise: Linearise
     sizes: np.ndarray  # observations of each
     weights: np.ndarray  # times that each is in the sample
+
+    def start(self, mu: np.ndarray, phi: np.ndarray, omega2: np.ndarray) -> FoceFit:
+        """A start for `estimate`, with the σ² that this guess at each subject's φ leaves."""
+        products = self.linearise(phi, np.arange(len(phi)))
+        sigma2 = np.sum(self.weights * products[:, -1, -1]) / np.sum(self.weights * self.sizes)
+        return FoceFit(mu, omega2, max(float(sigma2), 1e-12), phi, products=products)
 
 
 def evaluate(subjects: Subjects, at: FoceFit) -> tuple[FoceFit, np.ndarray]:
@@ -93,15 +100,11 @@ def evaluate(subjects: Subjects, at: FoceFit) -> tuple[FoceFit, np.ndarray]:
         ]
     )
     total = float(np.sum(subjects.weights * objective))
-    return replace(at, phi=phi, objective=total), gradient
+    return replace(at, phi=phi, objective=total, products=products), gradient
 
 
 def estimate(
-    subjects: Subjects,
-    start: FoceFit,
-    fit_mu: bool = False,
-    tolerance: float = 1e-4,
-    mu_limits: np.ndarray | None = None,
+    subjects: Subjects, start: FoceFit, tolerance: float = 1e-4, mu_limits: np.ndarray | None = None
 ) -> FoceFit:
     """Estimate the variances ω² and σ² by minimising the FOCE objective, with L-BFGS-B.
 
@@ -111,12 +114,10 @@ def estimate(
         The model and its data.
     start : FoceFit
         The values to start from.
-    fit_mu : bool
-        Whether the typical values μ are estimated too.
     tolerance : float
         About how near to the minimum the search must come, in standard errors.
     mu_limits : (2, p) array, optional
-        The lowest and the highest μ.
+        The lowest and the highest μ. With these, the typical values μ are estimated too.
 
     Returns
     -------
@@ -136,7 +137,7 @@ def estimate(
     lower[p:-1], upper[p:-1] = np.log(OMEGA2_LIMITS)
     if mu_limits is not None:
         lower[:p], upper[:p] = mu_limits
-    free = slice(0 if fit_mu else p, None)
+    free = slice(p if mu_limits is None else 0, None)
     best = replace(start, objective=np.inf)
     remaining = np.inf
 
@@ -144,7 +145,7 @@ def estimate(
         nonlocal best, remaining
         x = first.copy()
         x[free] = scaled / scale[free]
-        result, gradients = evaluate(subjects, best.moved_to(x))
+        result, gradients = evaluate(subjects, replace(best.moved_to(x), products=best.products))
         gradient = np.sum(subjects.weights[:, None] * gradients, 0) / scale
         if result.objective < best.objective:
             pressed = np.where(gradient > 0, x <= lower + 1e-9, x >= upper - 1e-9)
@@ -192,8 +193,8 @@ def _modes(linearise: Linearise, at: FoceFit) -> tuple[np.ndarray, np.ndarray]:
     def penalised(phi: np.ndarray, products: np.ndarray) -> np.ndarray:
         return products[:, p, p] / at.sigma2 + np.sum((phi - at.mu) ** 2 / at.omega2, axis=1)
 
-    phi = at.phi.copy()
-    products, length = linearise(phi, np.arange(len(phi))), np.ones(len(phi))
+    phi, length = at.phi.copy(), np.ones(len(at.phi))
+    products = linearise(phi, np.arange(len(phi))) if at.products is None else np.copy(at.products)
     left_out = np.zeros((len(phi), p, p))
     for turn in range(200):
         pull = products[:, :p, p] / at.sigma2 - (phi - at.mu) / at.omega2

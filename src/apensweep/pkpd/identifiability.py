@@ -4,19 +4,8 @@ import math
 
 import numpy as np
 
-from apensweep.pkpd.model import (
-    E0,
-    EFFECT,
-    INSEPARABLE,
-    NAMES,
-    POTENCY,
-    REMAINDER,
-    SHARE,
-    Cohort,
-    Fit,
-)
+from apensweep.pkpd.model import ALL_NAMES, INSEPARABLE, NAMES, POTENCY, Cohort, Fit
 
-_PARAMETERS = (*NAMES, "e0", "emax", "c50_second")
 _Z = 1.96
 _FACTOR = 2  # for ke0, C50 and γ
 _SHARE_OF_EFFECT = 0.25  # for E0 and Emax
@@ -46,22 +35,19 @@ def undetermined(
         return ()
     logs = [math.log(getattr(fitted, name)) for name in NAMES]
     products = cohort.linearise(np.array([[*logs, fitted.e0, fitted.emax, fitted.potency]]))[0]
-    points = cohort.points
-    residuals = points[EFFECT] - fitted.e0 * points[REMAINDER] - fitted.emax * points[SHARE]
+    residuals = cohort.effect - cohort.predict(fitted.values[None])[0]
     free = np.flatnonzero([ke0_free, True, True, e0_free, emax_free, fitted.c50_ratio >= 0])
     variance = products[-1, -1] / max(residuals.size - free.size, 1)
     variance *= _correlation_time(residuals)
 
     # In units of the widest interval that is allowed. The ridge makes a singular matrix flag.
-    widest = np.full(POTENCY + 1, math.log(_FACTOR))
-    widest[E0:POTENCY] = _SHARE_OF_EFFECT * abs(fitted.e0 - fitted.emax)
-    if cohort.has_second:
-        widest[POTENCY] = 1 / cohort.second_level()
-    information = products[np.ix_(free, free)] * np.outer(widest[free], widest[free])
+    of_ends = _SHARE_OF_EFFECT * abs(fitted.e0 - fitted.emax)
+    widest = np.array([*[math.log(_FACTOR)] * 3, of_ends, of_ends, 1 / cohort.second_level])[free]
+    information = products[free][:, free] * (widest[:, None] * widest)
     ridge = 1e-13 * information.trace() + 1e-300
-    spread = np.diag(np.linalg.inv(information + ridge * np.eye(free.size)))
-    names = np.array(_PARAMETERS)[free][(_Z**2 * variance * spread > 1) & (free != POTENCY)]
-    return tuple(f"{name} undetermined" for name in names if f"{name} at bound" not in fitted.flags)
+    spread = np.linalg.inv(information + ridge * np.eye(free.size)).diagonal()
+    wide = [ALL_NAMES[place] for place in free[_Z**2 * variance * spread > 1] if place != POTENCY]
+    return tuple(f"{name} undetermined" for name in wide if f"{name} at bound" not in fitted.flags)
 
 
 def _correlation_time(residuals: np.ndarray) -> float:
@@ -75,6 +61,6 @@ def _correlation_time(residuals: np.ndarray) -> float:
 def doubted(flags: str) -> set[str]:
     """The parameters that a cell of the column `flags` leaves in doubt."""
     each = set(flags.split("; "))
-    named = {flag.partition(" ")[0] for flag in each} & set(_PARAMETERS)
+    named = {flag.partition(" ")[0] for flag in each} & set(ALL_NAMES)
     named |= {"c50"} if INSEPARABLE in each else set()
     return named | set(NAMES) if each & {"flat", "failed"} else named

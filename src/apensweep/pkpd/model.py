@@ -6,24 +6,23 @@ A second drug adds to the first: Ce / C50 becomes U = Ce / C50 + potency × Ce�
 1 / C50₂, so that no effect is an ordinary value, zero.
 """
 
+import copy
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
-from typing import Any
+from functools import cached_property, partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from apensweep.validation import Range
 
-# Places in a parameter vector. The first three are held as logarithms.
+# Places in a parameter vector. The compiled loops hold the first three as logarithms.
 KE0, C50, GAMMA, E0, EMAX, POTENCY = range(6)
-# Rows of the compiled loops' table of points. POTENCY and SECOND exist only with a second drug.
-TIME, EFFECT, WEIGHT, CE, LOG_CE, CE_SLOPE, SHARE, REMAINDER, SECOND = range(9)
-
-# The fit
-NAMES = ("ke0", "c50", "gamma")
+ALL_NAMES = ("ke0", "c50", "gamma", "e0", "emax", "c50_second")
+NAMES = ALL_NAMES[:E0]
+EFFECT = 0
 _KE0_STEPS = 20
-_BINS = 32
 _FLAT_R2 = 0.01
 _FOLLOWS_R2 = 0.3  # from which an index follows Ce, in some monotone way
 _SECOND_STARTS = (0.3, 1.5)  # the second drug's part of the effect, as a multiple of the first's
@@ -43,82 +42,114 @@ class Observations:
     second: np.ndarray | None = None  # the second drug's Ce at each `time`
 
 
+class Packed(NamedTuple):
+    """The arrays of several patients' `Observations`, end to end. `second` may be empty."""
+
+    drug_time: np.ndarray
+    concentration: np.ndarray
+    time: np.ndarray
+    effect: np.ndarray
+    second: np.ndarray
+
+
 class Cohort:
-    """One or more patients' observations, packed for the compiled loops. Not thread-safe."""
+    """Patients' observations, packed for the compiled loops. Each counts `weights` times in a fit.
 
-    def __init__(self, patients: Sequence[Observations], weights: np.ndarray | None = None) -> None:
-        def joined(name: str) -> np.ndarray:
-            return np.concatenate([getattr(patient, name) for patient in patients], dtype=float)
+    The patients are taken one at a time, so that a large cohort is in memory only once.
+    """
 
-        self._patients = patients
-        self.sizes = np.array([patient.time.size for patient in patients])
-        self.record = np.array([joined("drug_time"), joined("concentration")])
-        self.has_second = patients[0].second is not None
-        self.points = np.zeros((SECOND + self.has_second, self.sizes.sum()))
-        if self.has_second:
-            self.points[SECOND] = joined("second")
-        self.points[TIME], self.points[EFFECT] = joined("time"), joined("effect")
-        self.points[WEIGHT] = 1 if weights is None else np.repeat(weights, self.sizes)
-        ends = np.cumsum([[p.drug_time.size, p.time.size] for p in patients], axis=0)
-        starts, from_zero = np.vstack([[0, 0], ends[:-1]]), [p.starts_at_zero for p in patients]
+    def __init__(self, patients: Iterable[Observations], weights: np.ndarray | None = None) -> None:
+        columns, spans, ends = [bytearray() for _ in Packed._fields], [], (0, 0)
+        for one in patients:
+            for column, name in zip(columns, Packed._fields, strict=True):
+                if (values := getattr(one, name)) is not None:
+                    column += np.ascontiguousarray(values, float).data
+            starts, ends = ends, (ends[0] + one.drug_time.size, ends[1] + one.time.size)
+            spans.append((*starts, *ends, one.starts_at_zero))
+        self.data = Packed(*(np.frombuffer(column) for column in columns))
         # For each patient: first sample, first point, end of samples, end of points, start of Ce.
-        self.spans = np.ascontiguousarray(np.column_stack([starts, ends, from_zero]), np.int64)
+        self.spans = np.array(spans, np.int64).reshape(-1, 5)
+        self.sizes, self.effect = self.spans[:, 3] - self.spans[:, 1], self.data.effect
+        self.weight = None if weights is None else np.repeat(weights, self.sizes).astype(float)
+        self.points = [self.effect]
 
-    def mean_concentration(self) -> float:
-        """At the observations' times, so that the record's extent and density do not matter."""
-        levels = [np.interp(p.time, p.drug_time, p.concentration) for p in self._patients]
-        mean = np.average(np.concatenate(levels), weights=self.points[WEIGHT])
-        return float(mean or self.record[1].mean())
+    def __len__(self) -> int:
+        return len(self.spans)
+
+    def __getitem__(self, place: int) -> Observations:
+        first_sample, first, end_sample, end, from_zero = self.spans[place].tolist()
+        drug_time, level = (column[first_sample:end_sample] for column in self.data[:2])
+        time, effect, second = (column[first:end] for column in self.data[2:])
+        return Observations(
+            drug_time, level, time, effect, bool(from_zero), second if self.has_second else None
+        )
+
+    def __iter__(self) -> Iterator[Observations]:
+        return map(self.__getitem__, range(len(self)))
+
+    @property
+    def has_second(self) -> bool:
+        return self.data.second.size > 0
 
     def without_second(self) -> "Cohort":
-        """For a cohort without weights."""
-        if not self.has_second:
-            return self
-        return Cohort([replace(patient, second=None) for patient in self._patients])
+        alone = copy.copy(self)
+        alone.data = self.data._replace(second=np.empty(0))
+        return alone
 
+    def mean(self, values: np.ndarray) -> float:
+        """Of a value for each observation."""
+        return float(np.average(values, weights=self.weight))
+
+    @cached_property
+    def mean_concentration(self) -> float:
+        """At the observations' times, so that the record's extent and density do not matter."""
+        levels = np.empty(self.effect.size)
+        for one, (first, end) in zip(self, self.spans[:, [1, 3]].tolist(), strict=True):
+            levels[first:end] = np.interp(one.time, one.drug_time, one.concentration)
+        return self.mean(levels) or float(self.data.concentration.mean())
+
+    @property
     def second_level(self) -> float:
         """The root mean square of the second drug's Ce, which suits a bolus too. 1 without any."""
-        squares = self.points[SECOND] ** 2 if self.has_second else np.zeros(self.sizes.sum())
-        return math.sqrt(np.average(squares, weights=self.points[WEIGHT])) or 1.0
-
-    def potency_limits(self, bounds: "Bounds") -> tuple[float, float]:
-        """A cohort's potency may be below zero, so that zero is a value like any other."""
-        if not self.has_second:
-            return 0.0, 0.0
-        level = self.second_level()
-        return -1 / level if self.sizes.size > 1 else 0.0, 1 / (bounds.c50[0] * level)
+        return (self.has_second and math.sqrt(self.mean(self.data.second**2))) or 1.0
 
     def separable(self, ke0: float) -> bool:
         """Whether the second drug's Ce is more than a multiple of the first's."""
-        first, second = self.effect_site(ke0), self.points[SECOND]
+        first, second = self.effect_site(ke0), self.data.second
         rest = second - first * (first @ second) / (first @ first)
         return bool(rest @ rest > _LEAST_APART**2 * (second @ second))
 
-    def effect_site(self, ke0: float, c50_ratio: float = 0.0) -> np.ndarray:
-        """The first drug's Ce, or with a ratio of the C50s, the `combined` one."""
+    def effect_site(self, ke0: Any, c50_ratio: Any = 0.0) -> np.ndarray:
+        """The first drug's Ce, or with a ratio of the C50s, the `combined` one.
+
+        A column of ke0 gives a row for each.
+        """
         from apensweep.pkpd import model_loops
 
-        model_loops.effect_site(self.record, self.spans, self.points, float(ke0))
-        if self.has_second:
-            return combined(self.points[CE], self.points[SECOND], c50_ratio)
-        return self.points[CE].copy()
+        rows = model_loops.effect_sites(self.data, self.spans, np.array(ke0, float).ravel())
+        ce = rows if np.ndim(ke0) else rows[0]
+        return combined(ce, self.data.second, c50_ratio) if self.has_second else ce
+
+    def predict(self, parameters: np.ndarray) -> np.ndarray:
+        """The index for each row of ke0, C50, γ, E0, Emax and the second drug's potency."""
+        ke0, c50, gamma, e0, emax, potency = parameters.T[:, :, None]
+        return sigmoid(self.effect_site(ke0, c50 * potency), c50, gamma, e0, emax)
 
     def linearise(
         self, parameters: np.ndarray, patients: np.ndarray | None = None, corner: float = 0.0
     ) -> np.ndarray:
         """The cross products of derivatives and residuals, for each row of parameters.
 
-        The residual is last. `patients` says whose each row is. Without it, there is a row for
-        each patient. With two drugs, a `corner` rounds the curve's start: U becomes
-        U³ / (U² + corner²).
+        The residual is last, and the potency is there only with a second drug. `patients` says
+        whose each row is. Without it, there is a row for each patient. With two drugs, a `corner`
+        rounds the curve's start: U becomes U³ / (U² + corner²).
         """
         from apensweep.pkpd import model_loops
 
         spans = self.spans if patients is None else self.spans[patients]
-        size = POTENCY + self.has_second
-        products = np.empty((len(spans), size + 1, size + 1))
-        corner = corner if self.has_second else 0.0
-        model_loops.linearise(self.record, spans, self.points, parameters, corner, products)
+        size = POTENCY + self.has_second + 1
+        products = np.zeros((len(spans), size, size))
+        model_loops.linearise(self.data, spans, parameters, corner, products)
         return products
 
 
@@ -180,17 +211,6 @@ def combined(first: Any, second: Any, c50_ratio: float) -> np.ndarray:
     return np.maximum(first + np.nan_to_num(c50_ratio) * second, 0)
 
 
-def predict(observed: Observations, parameters: np.ndarray) -> np.ndarray:
-    """The index for each row of ke0, C50, γ, E0, Emax and, with a second drug, its potency."""
-    cohort = Cohort([observed])
-    return np.array(
-        [
-            sigmoid(cohort.effect_site(row[KE0], row[C50] * row[POTENCY:].sum()), *row[C50:POTENCY])
-            for row in parameters
-        ]
-    )
-
-
 @dataclass(frozen=True)
 class Bounds:
     """The lowest and the highest value that a fit may give each parameter."""
@@ -202,6 +222,20 @@ class Bounds:
     @property
     def fixed_ke0(self) -> float | None:
         return self.ke0[0] if self.ke0[0] == self.ke0[1] else None
+
+    def limits(
+        self, cohort: Cohort, e0: float | None, emax: float | None, index_range: Range | None
+    ) -> np.ndarray:
+        """The lowest and the highest value of each parameter. They are equal if it is given.
+
+        A cohort's potency may be below zero, so that zero is a value like any other.
+        """
+        c50 = [end * cohort.mean_concentration for end in self.c50]
+        possible, level = index_range or (-math.inf, math.inf), cohort.second_level
+        ends = [possible if fixed is None else (fixed, fixed) for fixed in (e0, emax)]
+        potency = -1 / level if len(cohort) > 1 else 0, 1 / (self.c50[0] * level)
+        rows = [self.ke0, c50, self.gamma, *ends, potency if cohort.has_second else (0, 0)]
+        return np.array(rows, float).T.copy()
 
 
 @dataclass(frozen=True)
@@ -239,6 +273,10 @@ class Fit:
     def potency(self) -> float:
         """1 / the second drug's C50, or 0 where none was fitted."""
         return 0.0 if math.isnan(self.c50_ratio) else self.c50_ratio / self.c50
+
+    @property
+    def values(self) -> np.ndarray:
+        return np.array([self.ke0, self.c50, self.gamma, self.e0, self.emax, self.potency])
 
 
 def fit(
@@ -287,68 +325,50 @@ def fit(
     """
     from apensweep.pkpd import model_loops
 
-    effect, weight = cohort.points[EFFECT], cohort.points[WEIGHT]
-    if np.ptp(effect) == 0:
+    effect = cohort.effect
+    if effect.min() == effect.max():
         return Fit(flags=("flat",))
-    possible = index_range or (-math.inf, math.inf)
-    ends = [possible if fixed is None else (fixed, fixed) for fixed in (e0, emax)]
-    c50 = np.multiply(bounds.c50, cohort.mean_concentration())
-    logs = [[math.log(end) for end in pair] for pair in (bounds.ke0, c50, bounds.gamma)]
-    limits = np.array([*logs, *ends, (0, 0)], dtype=np.float64).T.copy()
-
-    best = np.array([0, 0, 0, e0 or 0, emax or 0, 0, math.inf, 0, 0])
-    grid = np.tile(best, (0 if start else 1 if bounds.fixed_ke0 else _KE0_STEPS, 1))
-    grid[:, KE0] = np.linspace(limits[0, KE0], limits[1, KE0], len(grid))
-    bins, work = np.empty((SECOND, _BINS)), np.zeros((3, POTENCY + 2, best.size))
-
-    def search(profile: np.ndarray, c50_ratio: float) -> np.ndarray:
-        """Improve `best`, and give the error of an isotonic regression at each ke0."""
-        profile = profile.copy()
-        profile[:, POTENCY] = c50_ratio
-        arrays = cohort.record, cohort.spans, cohort.points
-        model_loops.fit(*arrays, limits, profile, bins, work, best)
-        return profile[:, model_loops.ISOTONIC]
-
+    limits = bounds.limits(cohort, e0, emax, index_range)
+    weight = np.ones(effect.size) if cohort.weight is None else cohort.weight
+    limits[:, :E0] = [[math.log(end) for end in ends] for ends in limits[:, :E0].tolist()]
+    grid = np.linspace(*limits[:, KE0], 0 if start else 1 if bounds.fixed_ke0 else _KE0_STEPS)
+    search = partial(model_loops.fit, cohort.data, cohort.spans, weight)
+    best, apart = np.array([0, 0, 0, e0 or 0, emax or 0, 0, math.inf, 0]), cohort.has_second
     if start:
-        limits[:, POTENCY] = cohort.potency_limits(bounds)
         best[:E0] = np.clip([math.log(getattr(start, name)) for name in NAMES], *limits[:, :E0])
         best[POTENCY] = np.clip(start.potency, *limits[:, POTENCY])
-    unexplained = search(grid, 0)
-    apart = cohort.has_second and bool(start or cohort.separable(math.exp(best[KE0])))
-    if apart and not start:
-        limits[:, POTENCY] = cohort.potency_limits(bounds)
-        search(grid[:0], 0)
-        even = cohort.mean_concentration() / cohort.second_level()
-        for part in _SECOND_STARTS:
-            unexplained = np.minimum(unexplained, search(grid, part * even))
+        best, unexplained = search(limits, grid, 0.0, best)
+    else:
+        alone = limits.copy()
+        alone[:, POTENCY] = 0
+        best, unexplained = search(alone, grid, 0.0, best)
+        if apart := apart and cohort.separable(math.exp(best[KE0])):
+            best = search(limits, grid[:0], 0.0, best)[0]
+            even = cohort.mean_concentration / cohort.second_level
+            for part in _SECOND_STARTS:
+                best, errors = search(limits, grid, part * even, best)
+                unexplained = np.minimum(unexplained, errors)
 
-    error, converged, _ = best[model_loops.SSE :]
-    total = np.sum(weight * (effect - np.average(effect, weights=weight)) ** 2)
+    *values, error, converged = best.tolist()
+    total = np.sum(weight * (effect - cohort.mean(effect)) ** 2)
     r2, isotonic = float(1 - error / total), 1 - unexplained / total
     if or_isotonic and isotonic.max() >= max(_FOLLOWS_R2, 2 * r2):
         return replace(_best_of(isotonic, bounds), e0=math.nan if e0 is None else e0, r2=r2)
     if not math.isfinite(error):
         return Fit(flags=("failed",))
-    flags = []
-    if r2 < _FLAT_R2:
-        flags.append("flat")
-    if not converged:
-        flags.append("not converged")
-    for place, name in enumerate(NAMES):
-        if np.ptp(limits[:, place]) and np.min(np.abs(limits[:, place] - best[place])) < 1e-3:
-            flags.append(f"{name} at bound")
-    for place, name, fixed in ((E0, "e0", e0), (EMAX, "emax", emax)):
-        if fixed is None and best[place] in possible:
-            flags.append(f"{name} at bound")
-    if cohort.has_second and not apart and cohort.points[SECOND].any():
-        flags.append(INSEPARABLE)
-    if apart and best[POTENCY] == limits[1, POTENCY]:
-        flags.append("c50_second at bound")
-    ke0, fitted_c50, gamma = map(math.exp, best[:E0])
+    low, high = limits.tolist()
+    doubts = {"flat": r2 < _FLAT_R2, "not converged": not converged}
+    for place, name in enumerate(ALL_NAMES[:POTENCY]):
+        gap = min(abs(end[place] - values[place]) for end in (low, high))
+        is_near = gap < 1e-3 if name in NAMES else gap == 0
+        doubts[f"{name} at bound"] = is_near and low[place] < high[place]
+    doubts[INSEPARABLE] = not apart and cohort.data.second.any()
+    doubts["c50_second at bound"] = apart and values[POTENCY] == high[POTENCY]
+    flags = tuple(flag for flag, applies in doubts.items() if applies)
+    ke0, c50, gamma = map(math.exp, values[:E0])
     ke0 = bounds.fixed_ke0 or ke0  # without the logarithm's rounding error
-    curve = fitted_c50, gamma, float(best[E0]), float(best[EMAX])
-    c50_ratio = float(best[POTENCY]) * fitted_c50 if apart else math.nan
-    return Fit(ke0, *curve, r2, tuple(flags), c50_ratio=c50_ratio)
+    c50_ratio = values[POTENCY] * c50 if apart else math.nan
+    return Fit(ke0, c50, gamma, values[E0], values[EMAX], r2, flags, c50_ratio=c50_ratio)
 
 
 def _best_of(r2: np.ndarray, bounds: Bounds) -> Fit:

@@ -2,36 +2,42 @@
 
 The fit searches over ke0, then takes Levenberg-Marquardt steps. `limits` has a row of lower and a
 row of upper bounds. Equal bounds fix a parameter. E0 and Emax enter linearly, so they are solved
-exactly at each trial of the others. POTENCY is a parameter only if `points` has a row SECOND.
+exactly at each trial of the others. POTENCY is a parameter only if there is a second drug.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 from numpy import uint64
 
 from apensweep.compiled import inlined, loop, stored
-from apensweep.pkpd.model import (
-    C50,
-    CE,
-    CE_SLOPE,
-    E0,
-    EFFECT,
-    EMAX,
-    GAMMA,
-    KE0,
-    LOG_CE,
-    POTENCY,
-    REMAINDER,
-    SECOND,
-    SHARE,
-    TIME,
-    WEIGHT,
-)
+from apensweep.pkpd.model import C50, E0, EMAX, GAMMA, KE0, POTENCY, Packed
 
 Array = np.ndarray
 TINY = 1e-12  # stands in for a Ce of zero, which has no logarithm
 ONE = uint64(1)  # an unsigned index is not tested for counting from the end
+SSE, CONVERGED = 6, 7  # places after the parameters, in a row of results
+_STARTS, _BINS = 3, 32
+
+
+class Points(NamedTuple):
+    """Observations, and the model's state at each. `weight` and `second` may be empty."""
+
+    effect: Array
+    weight: Array
+    second: Array
+    ce: Array
+    ce_slope: Array  # by ln ke0
+    log_ce: Array
+    share: Array  # of the full effect
+    remainder: Array  # one minus that, to full precision
+
+
+@loop
+def _points(effect: Array, weight: Array, second: Array) -> Points:
+    rows = np.empty((5, effect.size))
+    return Points(effect, weight, second, rows[0], rows[1], rows[2], rows[3], rows[4])
 
 
 @loop
@@ -48,154 +54,138 @@ def _advance(lag: float, slope: float, rise: float, decay: tuple) -> tuple[float
     return lag * left - rise * mean_left, (slope - elapsed * lag) * left - rise * (left - mean_left)
 
 
-@stored
-def effect_site(record: Array, spans: Array, points: Array, ke0: float) -> None:
-    """Fill in CE, and CE_SLOPE with its derivative by ln ke0. The later rows serve as scratch.
+@loop
+def _effect_site(data: Packed, spans: Array, points: Points, ke0: float, ratio: float) -> None:
+    """Fill in Ce and its slope. A second drug adds its own Ce, times the `ratio` of the C50s.
 
     One pass finds the state at the sample before each point, and a quicker one moves on from there.
     """
-    time, level = record[0], record[1]
-    elapsed, rises, base = points[LOG_CE], points[SHARE], points[REMAINDER]
+    time, level, seen_at = data.drug_time, data.concentration, data.time[spans[0, 1] :]
+    ce, ce_slope, elapsed, rises, base = points[3:]  # the last three serve as scratch
     for patient in range(spans.shape[0]):
         at, last = uint64(spans[patient, 0]), uint64(spans[patient, 2] - 1)
         lag, slope, decay = -level[at] * spans[patient, 4], 0.0, (0.0, 1.0, 1.0)
-        first, end = uint64(spans[patient, 1]), uint64(spans[patient, 3])
-        for i in range(first, end):
-            while at < last and time[at + ONE] <= points[TIME, i]:
+        first, end = spans[patient, 1] - spans[0, 1], spans[patient, 3] - spans[0, 1]
+        for i in range(uint64(first), uint64(end)):
+            while at < last and time[at + ONE] <= seen_at[i]:
                 step = ke0 * (time[at + ONE] - time[at])
                 if abs(step - decay[0]) > 1e-11 * step:  # a regular clock needs one exponential
                     decay = _decay(step)
                 lag, slope = _advance(lag, slope, level[at + ONE] - level[at], decay)
                 at += ONE
-            since, rise = points[TIME, i] - time[at], 0.0
+            since, rise = seen_at[i] - time[at], 0.0
             if at < last:
                 rise = (level[at + ONE] - level[at]) * since / (time[at + ONE] - time[at])
-            points[CE, i], points[CE_SLOPE, i] = lag, slope
+            ce[i], ce_slope[i] = lag, slope
             elapsed[i], rises[i], base[i] = ke0 * since, rise, level[at] + rise
-        for i in range(first, end):
+        for i in range(uint64(first), uint64(end)):
             if elapsed[i] != decay[0]:  # points on the record's own clock need no exponential
                 decay = _decay(elapsed[i])
-            here, points[CE_SLOPE, i] = _advance(
-                points[CE, i], points[CE_SLOPE, i], rises[i], decay
-            )
-            points[CE, i] = max(base[i] + here, TINY)
-
-
-@loop
-def _size(points: Array) -> int:
-    """How many parameters there are, which is also the residual's place after them."""
-    return POTENCY + (points.shape[0] > SECOND)
-
-
-@loop
-def add_second(points: Array, first: int, end: int, ratio: float) -> None:
-    """Turn CE into that of the first drug which alone would have the effect of both."""
-    if points.shape[0] > SECOND:
-        for i in range(first, end):
-            points[CE, i] += ratio * points[SECOND, i]
-            if points[CE, i] <= TINY:
-                points[CE, i], points[CE_SLOPE, i] = TINY, 0.0
-
-
-@loop
-def take_logs(points: Array, first: int, end: int) -> None:
-    for i in range(first, end):
-        points[LOG_CE, i] = math.log(points[CE, i])
-
-
-@loop
-def shares(points: Array, first: int, end: int, parameters: Array) -> None:
-    """The share of the full effect, and one minus it, each to full precision."""
-    gamma, log_c50 = math.exp(parameters[GAMMA]), parameters[C50]
-    log_ce, share = points[LOG_CE, first:end], points[SHARE, first:end]
-    remainder = points[REMAINDER, first:end]
-    for i in range(share.size):
-        share[i] = math.exp(min(gamma * (log_ce[i] - log_c50), 300.0))
-    for i in range(share.size):  # apart from the calls, so that it becomes vector code
-        remainder[i] = 1 / (1 + share[i])
-        share[i] *= remainder[i]
-
-
-@inlined
-def _add_products(terms: tuple, weight: float, out: Array) -> None:
-    for row in range(len(terms)):
-        for column in range(len(terms)):
-            out[row, column] += weight * terms[row] * terms[column]
-
-
-@loop
-def _ratio(points: Array, parameters: Array) -> float:
-    """The first drug's C50, divided by the second's."""
-    return parameters[POTENCY] * math.exp(parameters[C50]) if _size(points) > POTENCY else 0.0
-
-
-@loop
-def cross_products(
-    points: Array, first: int, end: int, parameters: Array, corner: float, out: Array
-) -> None:
-    """The derivatives by each parameter, and then the residual, each times each."""
-    size = _size(points)
-    for row in range(size + 1):
-        for column in range(size + 1):
-            out[row, column] = 0
-    e0, emax, log_c50 = parameters[E0], parameters[EMAX], parameters[C50]
-    scale, c50 = (emax - e0) * math.exp(parameters[GAMMA]), math.exp(log_c50)
-    for i in range(uint64(first), uint64(end)):
-        share, remainder = points[SHARE, i], points[REMAINDER, i]
-        steepness = scale * share * remainder
-        ce = points[CE, i]
-        by_gamma = steepness * (points[LOG_CE, i] - log_c50)
-        residual, weight = points[EFFECT, i] - e0 * remainder - emax * share, points[WEIGHT, i]
-        if size == POTENCY:
-            by_ke0 = steepness * points[CE_SLOPE, i] / ce
-            _add_products((by_ke0, -steepness, by_gamma, remainder, share, residual), weight, out)
-            continue
-        steepness *= 1 + 2 * corner**2 / (corner**2 + (ce / c50) ** 2)
-        by_ke0 = steepness * points[CE_SLOPE, i] / ce
-        by_potency = steepness * c50 * points[SECOND, i] / ce if ce > TINY else 0.0
-        by_c50 = parameters[POTENCY] * by_potency - steepness
-        terms = by_ke0, by_c50, by_gamma, remainder, share, by_potency, residual
-        _add_products(terms, weight, out)
+            here, ce_slope[i] = _advance(ce[i], ce_slope[i], rises[i], decay)
+            ce[i] = max(base[i] + here, TINY)
+    for i in range(points.second.size):
+        ce[i] += ratio * points.second[i]
+        if ce[i] <= TINY:
+            ce[i], ce_slope[i] = TINY, 0.0
 
 
 @stored
-def linearise(
-    record: Array, spans: Array, points: Array, parameters: Array, corner: float, out: Array
-) -> None:
-    for patient in range(spans.shape[0]):
-        first, end = spans[patient, 1], spans[patient, 3]
-        effect_site(
-            record, spans[patient : patient + 1], points, math.exp(parameters[patient, KE0])
-        )
-        add_second(points, first, end, _ratio(points, parameters[patient]))
-        take_logs(points, first, end)
-        if corner:
-            width = corner * math.exp(parameters[patient, C50])
-            for i in range(first, end):
-                points[LOG_CE, i] -= math.log1p((width / points[CE, i]) ** 2)
-        shares(points, first, end, parameters[patient])
-        cross_products(points, first, end, parameters[patient], corner, out[patient])
-
-
-# Places after the parameters in a row of results. The last is an isotonic regression's error.
-SSE, CONVERGED, ISOTONIC = 6, 7, 8
-_STARTS = 3
+def effect_sites(data: Packed, spans: Array, ke0: Array) -> Array:
+    """The first drug's Ce, as (ke0, observation)."""
+    points = _points(data.effect, data.effect[:0], data.second[:0])
+    ce = np.empty((ke0.size, data.time.size))
+    for row in range(ke0.size):
+        _effect_site(data, spans, points, ke0[row], 0.0)
+        for i in range(data.time.size):
+            ce[row, i] = points.ce[i]
+    return ce
 
 
 @loop
-def _copy(source: Array, target: Array) -> None:
-    for place in range(source.size):
-        target[place] = source[place]
+def _log_ce(data: Packed, spans: Array, points: Points, parameters: Array) -> None:
+    """With no `spans`, the points' Ce is taken as it stands."""
+    if spans.shape[0]:
+        ratio = parameters[POTENCY] * math.exp(parameters[C50])
+        _effect_site(data, spans, points, math.exp(parameters[KE0]), ratio)
+    for i in range(points.ce.size):
+        points.log_ce[i] = math.log(points.ce[i])
+
+
+@inlined
+def _shares(points: Points, parameters: Array) -> None:
+    gamma, log_c50, share = math.exp(parameters[GAMMA]), parameters[C50], points.share
+    for i in range(share.size):
+        share[i] = math.exp(min(gamma * (points.log_ce[i] - log_c50), 300.0))
+    for i in range(share.size):  # apart from the calls, so that it becomes vector code
+        points.remainder[i] = 1 / (1 + share[i])
+        share[i] *= points.remainder[i]
+
+
+@inlined
+def _add_products(terms: tuple, weight: Array, i: int, out: Array) -> None:
+    if weight.size:
+        factor = weight[i]
+        for row in range(len(terms)):
+            for column in range(len(terms)):
+                out[row, column] += factor * terms[row] * terms[column]
+    else:
+        for row in range(len(terms)):
+            for column in range(len(terms)):
+                if column <= row:
+                    out[row, column] += terms[row] * terms[column]
 
 
 @loop
-def _confine(points: Array, count: int, limits: Array, trial: Array) -> None:
+def _cross_products(points: Points, parameters: Array, corner: float, out: Array) -> None:
+    """Add to `out` the derivatives by each parameter, and then the residual, each times each.
+
+    Without weights, only the lower triangle is filled.
+    """
+    e0, emax, log_c50 = parameters[E0], parameters[EMAX], parameters[C50]
+    scale, c50 = (emax - e0) * math.exp(parameters[GAMMA]), math.exp(log_c50)
+    for i in range(points.ce.size):
+        ce, share, remainder = points.ce[i], points.share[i], points.remainder[i]
+        steepness = scale * share * remainder
+        by_gamma = steepness * (points.log_ce[i] - log_c50)
+        residual = points.effect[i] - e0 * remainder - emax * share
+        if not points.second.size:
+            by_ke0 = steepness * points.ce_slope[i] / ce
+            of_one = by_ke0, -steepness, by_gamma, remainder, share, residual
+            _add_products(of_one, points.weight, i, out)
+            continue
+        steepness *= 1 + 2 * corner**2 / (corner**2 + (ce / c50) ** 2)
+        by_ke0 = steepness * points.ce_slope[i] / ce
+        by_potency = steepness * c50 * points.second[i] / ce if ce > TINY else 0.0
+        by_c50 = parameters[POTENCY] * by_potency - steepness
+        of_two = by_ke0, by_c50, by_gamma, remainder, share, by_potency, residual
+        _add_products(of_two, points.weight, i, out)
+
+
+@stored
+def linearise(data: Packed, spans: Array, parameters: Array, corner: float, out: Array) -> None:
+    """One patient at a time, so that the model's state stays in the CPU's cache."""
+    for row in range(spans.shape[0]):
+        first, end = spans[row, 1], spans[row, 3]
+        points = _points(data.effect[first:end], data.effect[:0], data.second[first:end])
+        _log_ce(data, spans[row : row + 1], points, parameters[row])
+        width = corner * math.exp(parameters[row, C50])
+        for i in range(points.second.size if corner else 0):
+            points.log_ce[i] -= math.log1p((width / points.ce[i]) ** 2)
+        _shares(points, parameters[row])
+        _cross_products(points, parameters[row], corner, out[row])
+        for one in range(out.shape[1]):
+            for other in range(one):
+                out[row, other, one] = out[row, one, other]
+
+
+@loop
+def _confine(points: Points, limits: Array, trial: Array) -> None:
     """Replace E0 and Emax by the best pair within their limits, which lies on an edge of them."""
     rr = rs = ss = ry = sy = 0.0
-    for i in range(count):
-        r, s, weight = points[REMAINDER, i], points[SHARE, i], points[WEIGHT, i]
+    for i in range(points.effect.size):
+        r, s, y, weight = points.remainder[i], points.share[i], points.effect[i], points.weight[i]
         rr, rs, ss = rr + weight * r * r, rs + weight * r * s, ss + weight * s * s
-        ry, sy = ry + weight * r * points[EFFECT, i], sy + weight * s * points[EFFECT, i]
+        ry, sy = ry + weight * r * y, sy + weight * s * y
     least = np.inf
     for edge in range(4):
         if edge < 2:
@@ -210,21 +200,21 @@ def _confine(points: Array, count: int, limits: Array, trial: Array) -> None:
 
 
 @loop
-def _error(points: Array, count: int, limits: Array, trial: Array) -> float:
+def _error(points: Points, limits: Array, trial: Array) -> float:
     """Set the trial's free E0 and Emax to their best values, and return the sum of squares."""
-    shares(points, 0, count, trial)
-    y, weight = points[EFFECT], points[WEIGHT]
+    _shares(points, trial)
+    y, weight = points.effect, points.weight
     free_e0, free_emax = limits[0, E0] < limits[1, E0], limits[0, EMAX] < limits[1, EMAX]
     if free_e0 or free_emax:
-        x = points[SHARE] if free_emax else points[REMAINDER]
+        x = points.share if free_emax else points.remainder
         x0, y0 = 0.0, trial[E0] if free_emax else trial[EMAX]
         if free_e0 and free_emax:
             total = y0 = 0.0
-            for i in range(count):
+            for i in range(y.size):
                 total, x0, y0 = total + weight[i], x0 + weight[i] * x[i], y0 + weight[i] * y[i]
             x0, y0 = x0 / total, y0 / total
         xx = xy = 0.0
-        for i in range(count):
+        for i in range(y.size):
             xx += weight[i] * (x[i] - x0) ** 2
             xy += weight[i] * (x[i] - x0) * (y[i] - y0)
         slope = xy / xx if xx > 1e-16 else 0.0
@@ -233,23 +223,20 @@ def _error(points: Array, count: int, limits: Array, trial: Array) -> float:
         if (free_e0 and not limits[0, E0] <= trial[E0] <= limits[1, E0]) or (
             free_emax and not limits[0, EMAX] <= trial[EMAX] <= limits[1, EMAX]
         ):
-            _confine(points, count, limits, trial)
+            _confine(points, limits, trial)
     error = 0.0
-    for i in range(count):
-        fitted = trial[E0] * points[REMAINDER, i] + trial[EMAX] * points[SHARE, i]
+    for i in range(y.size):
+        fitted = trial[E0] * points.remainder[i] + trial[EMAX] * points.share[i]
         error += weight[i] * (y[i] - fitted) ** 2
     return error
 
 
 @loop
-def _step(
-    products: Array, size: int, damping: float, limits: Array, now: Array, work: Array,
-    trial: Array,
-) -> None:  # fmt: skip
+def _step(products: Array, damping: float, limits: Array, now: Array) -> Array:
     """One damped Gauss-Newton step from `now`. A parameter pressed against a bound stays there."""
+    size, work, trial = len(products) - 1, products.copy(), now.copy()
     of_logs = damping * max(products[KE0, KE0], products[C50, C50], products[GAMMA, GAMMA])
     for row in range(size):
-        _copy(products[row], work[row])
         share = damping if row == POTENCY else 1e-12
         work[row, row] += of_logs if row <= GAMMA else share * work[row, row]
     for pivot in range(size):
@@ -262,74 +249,68 @@ def _step(
             factor = work[row, pivot] if row != pivot else 0.0
             for column in range(size + 1):
                 work[row, column] -= factor * work[pivot, column]
-    _copy(now, trial)
     for place in range(size):
         if place <= GAMMA or place == POTENCY:
             moved = now[place] + work[place, size]
             trial[place] = min(max(moved, limits[0, place]), limits[1, place])
+    return trial
 
 
 @loop
-def _minimise(
-    record: Array, spans: Array, points: Array, count: int, limits: Array, best: Array,
-    work: Array, tolerance: float,
-) -> None:  # fmt: skip
-    """Improve `best`. With no `spans`, the points' Ce is taken as it stands."""
-    products, trial = work[0], work[2, 0]
-    _copy(best, trial)
-    best[SSE], best[CONVERGED], damping = np.inf, 0, 1e-3
-    for _ in range(500):
-        if spans.shape[0]:
-            effect_site(record, spans, points, math.exp(trial[KE0]))
-            add_second(points, 0, count, _ratio(points, trial))
-            take_logs(points, 0, count)
-        trial[SSE] = _error(points, count, limits, trial)
+def _minimise(data: Packed, spans: Array, points: Points, limits: Array, start: Array) -> Array:
+    """The best parameters near `start`. With no `spans` the points are bins, and need no polish."""
+    size, best, trial = POTENCY + 1 + (points.second.size > 0), start.copy(), start.copy()
+    products, tolerance = np.zeros((size, size)), 1e-10 if spans.shape[0] else 1e-4
+    best[SSE], best[CONVERGED], trial[CONVERGED], damping = np.inf, 0, 0, 1e-3
+    for turn in range(500):
+        if spans.shape[0] or not turn:
+            _log_ce(data, spans, points, trial)
+        trial[SSE] = _error(points, limits, trial)
         gain = best[SSE] - trial[SSE]
-        if gain > 0:
-            _copy(trial[:CONVERGED], best)
+        best = trial if gain > 0 else best
         if abs(gain) <= tolerance * trial[SSE] or damping > 1e6:
             best[CONVERGED] = 1
-            return
+            break
         if gain > 0:
-            cross_products(points, 0, count, best, 0.0, products)
+            products.fill(0)
+            _cross_products(points, best, 0.0, products)
         damping = max(damping / 5, 1e-12) if gain > 0 else max(damping * 10, 1e-9)
-        _step(products, _size(points), damping, limits, best, work[1], trial)
+        trial = _step(products, damping, limits, best)
+    return best
 
 
 @loop
-def _bin(points: Array, bins: Array) -> tuple[int, float]:
-    """Average the points in bins of Ce. Return how many are filled, and the scatter within them."""
-    lowest = highest = points[CE, 0]
-    for i in range(points.shape[1]):
-        lowest, highest = min(lowest, points[CE, i]), max(highest, points[CE, i])
-    for row in (WEIGHT, CE, EFFECT, CE_SLOPE):
-        for b in range(bins.shape[1]):
-            bins[row, b] = 0
-    scale, scatter, filled = (bins.shape[1] - 0.001) / max(highest - lowest, 1e-300), 0.0, 0
-    for i in range(points.shape[1]):
-        place, weight = int((points[CE, i] - lowest) * scale), points[WEIGHT, i]
-        bins[WEIGHT, place] += weight
-        bins[CE, place] += weight * points[CE, i]
-        bins[EFFECT, place] += weight * points[EFFECT, i]
-        scatter += weight * points[EFFECT, i] ** 2
-    for b in range(bins.shape[1]):
-        weight = bins[WEIGHT, b]
+def _bin(points: Points) -> tuple[Points, float]:
+    """The means of the points in bins of Ce, and the scatter within those."""
+    lowest = highest = points.ce[0]
+    for ce in points.ce:
+        lowest, highest = min(lowest, ce), max(highest, ce)
+    weights, ces, effects = np.zeros(_BINS), np.zeros(_BINS), np.zeros(_BINS)
+    scale, scatter, filled = (_BINS - 0.001) / max(highest - lowest, 1e-300), 0.0, 0
+    for i in range(points.ce.size):
+        place, weight = int((points.ce[i] - lowest) * scale), points.weight[i]
+        weights[place] += weight
+        ces[place] += weight * points.ce[i]
+        effects[place] += weight * points.effect[i]
+        scatter += weight * points.effect[i] ** 2
+    for b, weight in enumerate(weights):
         if weight > 0:
-            scatter -= bins[EFFECT, b] ** 2 / weight
-            bins[CE, filled] = bins[CE, b] / weight
-            bins[EFFECT, filled] = bins[EFFECT, b] / weight
-            bins[WEIGHT, filled] = weight
+            scatter -= effects[b] ** 2 / weight
+            ces[filled], effects[filled] = ces[b] / weight, effects[b] / weight
+            weights[filled] = weight
             filled += 1
-    take_logs(bins, 0, filled)
-    return filled, scatter
+    bins = _points(effects[:filled], weights[:filled], weights[:0])
+    for b in range(filled):
+        bins.ce[b], bins.log_ce[b], bins.ce_slope[b] = ces[b], math.log(ces[b]), 0
+    return bins, scatter
 
 
 @loop
-def _isotonic_error(bins: Array, filled: int, sign: float) -> float:
+def _isotonic_error(bins: Points, sign: float) -> float:
     """What it costs to pool adjacent bins until `sign` times their mean never falls."""
-    weights, means, pools, error = np.empty(filled), np.empty(filled), 0, 0.0
-    for b in range(filled):
-        weight, mean = bins[WEIGHT, b], sign * bins[EFFECT, b]
+    weights, means, pools, error = np.zeros(_BINS), np.zeros(_BINS), 0, 0.0
+    for b in range(bins.ce.size):
+        weight, mean = bins.weight[b], sign * bins.effect[b]
         while pools and means[pools - 1] > mean:
             pools -= 1
             share, step = weights[pools] / (weights[pools] + weight), means[pools] - mean
@@ -341,10 +322,9 @@ def _isotonic_error(bins: Array, filled: int, sign: float) -> float:
 
 
 @loop
-def _best_curve(bins: Array, filled: int, limits: Array, best: Array, trial: Array) -> None:
+def _best_curve(bins: Points, limits: Array, start: Array) -> Array:
     """The best of a grid of sigmoids, with C50 below, across and above the range of Ce."""
-    lowest, highest = bins[CE, 0], bins[CE, filled - 1]
-    _copy(best, trial)
+    lowest, highest, best, trial = bins.ce[0], bins.ce[-1], start.copy(), start.copy()
     best[SSE] = np.inf
     for place in range(13):
         c50 = lowest + (highest - lowest) * (place - 1) / 9
@@ -353,47 +333,44 @@ def _best_curve(bins: Array, filled: int, limits: Array, best: Array, trial: Arr
         for steepness in range(4):
             span = limits[1, GAMMA] - limits[0, GAMMA]
             trial[GAMMA] = limits[1, GAMMA] - span * steepness / 4.5
-            trial[SSE] = _error(bins, filled, limits, trial)
+            trial[SSE] = _error(bins, limits, trial)
             if trial[SSE] < best[SSE]:
-                _copy(trial, best)
+                best = trial.copy()
+    return best
 
 
 @stored
 def fit(
-    record: Array, spans: Array, points: Array, limits: Array, profile: Array, bins: Array,
-    work: Array, best: Array,
-) -> None:  # fmt: skip
-    """Each row of `profile` is a ke0 to try, on binned data. The best dips are then refined.
+    data: Packed, spans: Array, weight: Array, limits: Array, ke0: Array, ratio: float, best: Array
+) -> tuple[Array, Array]:
+    """Try each ln ke0 on binned data, at one `ratio` of the C50s, and refine the best dips.
 
-    Without rows, `best` is refined from where it stands. A row's POTENCY comes in as the ratio of
-    the C50s, which alone decides the bins.
+    Without any, `best` is refined from where it stands. Gives the better parameters, and the error
+    of an isotonic regression at each ke0.
     """
-    count, tried = points.shape[1], profile.shape[0]
-    for row in range(tried):
-        effect_site(record, spans, points, math.exp(profile[row, KE0]))
-        add_second(points, 0, count, profile[row, POTENCY])
-        filled, scatter = _bin(points, bins)
-        _best_curve(bins, filled, limits, profile[row], work[2, 0])
-        _minimise(record, spans[:0], bins, filled, limits, profile[row], work, 1e-4)
-        profile[row, SSE] += scatter
-        potency = profile[row, POTENCY] / math.exp(profile[row, C50])
-        profile[row, POTENCY] = min(potency, limits[1, POTENCY])
-        either_way = min(_isotonic_error(bins, filled, 1.0), _isotonic_error(bins, filled, -1.0))
-        profile[row, ISOTONIC] = scatter + either_way
-    if not tried:
-        _minimise(record, spans, points, count, limits, best, work, 1e-10)
-    candidate, above = work[2, 1], -np.inf
+    points, profile = _points(data.effect, weight, data.second), []
+    errors, isotonic = np.zeros(ke0.size), np.zeros(ke0.size)
+    for row in range(ke0.size):
+        _effect_site(data, spans, points, math.exp(ke0[row]), ratio)
+        bins, scatter = _bin(points)
+        start = np.zeros(best.size)
+        start[KE0], start[E0], start[EMAX] = ke0[row], best[E0], best[EMAX]
+        found = _minimise(data, spans[:0], bins, limits, _best_curve(bins, limits, start))
+        found[POTENCY] = min(ratio / math.exp(found[C50]), limits[1, POTENCY])
+        profile.append(found)
+        errors[row] = found[SSE] + scatter
+        isotonic[row] = scatter + min(_isotonic_error(bins, 1.0), _isotonic_error(bins, -1.0))
+    if not ke0.size:
+        return _minimise(data, spans, points, limits, best), isotonic
+    above = -np.inf
     for _ in range(_STARTS):
         chosen = -1
-        for row in range(tried):
-            error = profile[row, SSE]
-            dip = error <= min(profile[max(row - 1, 0), SSE], profile[min(row + 1, tried - 1), SSE])
-            if dip and error > above and (chosen < 0 or error < profile[chosen, SSE]):
+        for row, error in enumerate(errors):
+            dip = error <= min(errors[max(row - 1, 0)], errors[min(row + 1, ke0.size - 1)])
+            if dip and error > above and (chosen < 0 or error < errors[chosen]):
                 chosen = row
         if chosen < 0:
-            return
-        above = profile[chosen, SSE]
-        _copy(profile[chosen], candidate)
-        _minimise(record, spans, points, count, limits, candidate, work, 1e-10)
-        if candidate[SSE] < best[SSE]:
-            _copy(candidate, best)
+            break
+        above, candidate = errors[chosen], _minimise(data, spans, points, limits, profile[chosen])
+        best = candidate if candidate[SSE] < best[SSE] else best
+    return best, isotonic

@@ -17,6 +17,7 @@ from apensweep.analysis.summary import awake_columns, describe_volunteer
 from apensweep.analysis.tidy import write_parts, write_tables
 from apensweep.files import atomic
 from apensweep.indices.index import Index
+from apensweep.pkpd.model import Cohort
 from apensweep.pkpd.population import Model
 from apensweep.stats.intervals import Bootstrap
 from apensweep.workflow import layout
@@ -45,25 +46,16 @@ def fit_population(
     lead = next(index for index in indices if index.name in set(table["index"]))
     saved = SavedSeries(patients, series, indices, n, scoring)
     scored = table[table["primary"] & table["pk"].notna() & (table["index"] == lead.name)]
-    observations = {
-        row.patient: reference.observations(saved.aligned(row)) for row in scored.itertuples()
-    }
+    cohort = Cohort(reference.observations(saved.aligned(row)) for row in scored.itertuples())
     rows = [describe_volunteer(one, lead, n) for folder in awake for one in Batch(folder)]
     volunteers = pd.DataFrame(rows, columns=awake_columns(lead))
     e0 = awake_value(scored, volunteers[lead.name].dropna().to_numpy(float), lead.baseline)
     model = Model(reference.model.bounds, e0.value, lead.plateau, lead.range)
-    persons, second_unit = list(scored["person"]), reference.second.unit if reference.second else ""
+    persons = dict(zip(scored["patient"], scored["person"], strict=True))
+    second_unit = reference.second.unit if reference.second else ""
+    del table, saved, scored  # a large cohort's fit needs their memory
     tables, residuals = population_tables(
-        observations,
-        model,
-        e0,
-        bootstrap,
-        unit,
-        threads,
-        sandwich_from,
-        persons,
-        second_unit,
-        checked=True,
+        cohort, model, e0, bootstrap, unit, threads, sandwich_from, persons, second_unit, True
     )
     with atomic(fitted) as folder:
         files = [folder / f"{name}.csv" for name in (*layout.POPULATION_TABLES, "vpc")]

@@ -104,7 +104,7 @@ def test_the_mean_concentration_is_weighted_and_survives_a_washout():
     def constant(level):
         return replace(PATIENT, concentration=np.full(DOSE_TIME.size, level))
 
-    assert Cohort([constant(1), constant(5)], np.array([3, 1])).mean_concentration() == 2
+    assert Cohort([constant(1), constant(5)], np.array([3, 1])).mean_concentration == 2
     after = np.array([2.0, 3.0])
     washout = Observations(np.array([0, 1, 4]), np.array([6, 0, 0]), after, after)
-    assert Cohort([washout]).mean_concentration() == 2
+    assert Cohort([washout]).mean_concentration == 2

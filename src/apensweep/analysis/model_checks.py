@@ -105,26 +105,32 @@ def _influence(mixed: Population, people: pd.Series, noise: Noise) -> Iterator[d
 def _bins(
     mixed: Population, people: pd.Series, noise: Noise, rng: np.random.Generator
 ) -> pd.DataFrame:
+    """The residuals come first, so that they and the simulations are never both in memory."""
+    trends, rows = list(_trends(mixed, people)), []
     points, simulated = _simulated(mixed, people, noise, rng)
-    cohort, kept, rows = mixed.space.cohort, people.index, []
+    for axis, edges, number, row in trends:
+        if len(own := points[_bin_of(points[axis].to_numpy(), edges) == number]):
+            span = {"axis": axis, "start": edges[number], "end": edges[number + 1]}
+            rows.append(span | row | _percentiles(own, simulated[:, own.index]))
+    return _with_intervals(pd.DataFrame(rows))
+
+
+def _trends(mixed: Population, people: pd.Series) -> Iterator[tuple[str, np.ndarray, int, dict]]:
+    """Each bin's axis, all edges on it, its number, and its weighted residuals.
+
+    The bins are of all observations, so that the seed has no part in a trend.
+    """
+    cohort, kept = mixed.space.cohort, people.index
     cwres = np.concatenate([Individual(mixed, place).weighted_residuals() for place in kept])
     whose = people.factorize()[0].astype(np.int32).repeat(cohort.sizes[kept])
-    for axis in [axis for axis in Axis if axis in points]:
-        # The bins are of all observations, so that the seed has no part in a trend.
+    for axis in _axes(mixed.typical, cohort[0]):
         places = np.concatenate([_axes(mixed.typical, cohort[place])[axis] for place in kept])
         edges = np.unique(np.quantile(places, np.linspace(0, 1, _BINS + 1)))
-        bins, of_points = _bin_of(places, edges), _bin_of(points[axis].to_numpy(), edges)
-        for number in np.unique(of_points).tolist() if edges.size > 1 else ():
-            inside, own = bins == number, points[of_points == number]
-            start, end = edges[number : number + 2]
-            rows.append(
-                {"axis": axis.value, "start": start, "end": end}
-                | {"middle": np.median(places[inside])}
-                | _percentiles(own, simulated[:, own.index])
-                | _residuals(cwres[inside], whose[inside])
-            )
-        del places  # a large cohort's would else be in memory twice
-    return _with_intervals(pd.DataFrame(rows))
+        bins = _bin_of(places, edges)
+        for number in range(edges.size - 1):
+            if (inside := bins == number).any():
+                row = _residuals(cwres[inside], whose[inside])
+                yield str(axis), edges, number, row | {"middle": np.median(places[inside])}
 
 
 def _simulated(

@@ -308,7 +308,7 @@ def _residuals(
             ce[np.isnan(rows[:, KE0])] = np.nan
             values += [ce[0], predicted[0], ce[1], predicted[1], observed.effect - predicted[1]]
         part = dict(zip(columns, values, strict=True))
-        part |= {"ce_second": observed.second} if cohort.has_second else {}
+        part |= {"ce_second": observed.second} if observed.second is not None else {}
         cwres = Individual(mixed, place).weighted_residuals() if mixed else np.nan
         yield pd.DataFrame(part | {"mixed_cwres": cwres})
     if not names:

@@ -331,7 +331,8 @@ def fit(
     limits = bounds.limits(cohort, e0, emax, index_range)
     weight = np.ones(effect.size) if cohort.weight is None else cohort.weight
     limits[:, :E0] = [[math.log(end) for end in ends] for ends in limits[:, :E0].tolist()]
-    grid = np.linspace(*limits[:, KE0], 0 if start else 1 if bounds.fixed_ke0 else _KE0_STEPS)
+    low, high = limits.tolist()
+    grid = np.linspace(low[KE0], high[KE0], 0 if start else 1 if bounds.fixed_ke0 else _KE0_STEPS)
     search = partial(model_loops.fit, cohort.data, cohort.spans, weight)
     best, apart = np.array([0, 0, 0, e0 or 0, emax or 0, 0, math.inf, 0]), cohort.has_second
     if start:
@@ -356,13 +357,12 @@ def fit(
         return replace(_best_of(isotonic, bounds), e0=math.nan if e0 is None else e0, r2=r2)
     if not math.isfinite(error):
         return Fit(flags=("failed",))
-    low, high = limits.tolist()
     doubts = {"flat": r2 < _FLAT_R2, "not converged": not converged}
     for place, name in enumerate(ALL_NAMES[:POTENCY]):
         gap = min(abs(end[place] - values[place]) for end in (low, high))
         is_near = gap < 1e-3 if name in NAMES else gap == 0
         doubts[f"{name} at bound"] = is_near and low[place] < high[place]
-    doubts[INSEPARABLE] = not apart and cohort.data.second.any()
+    doubts[INSEPARABLE] = not apart and bool(cohort.data.second.any())
     doubts["c50_second at bound"] = apart and values[POTENCY] == high[POTENCY]
     flags = tuple(flag for flag, applies in doubts.items() if applies)
     ke0, c50, gamma = map(math.exp, values[:E0])

@@ -105,7 +105,7 @@ def effect_sites(data: Packed, spans: Array, ke0: Array) -> Array:
 def _log_ce(data: Packed, spans: Array, points: Points, parameters: Array) -> None:
     """With no `spans`, the points' Ce is taken as it stands."""
     if spans.shape[0]:
-        ratio = parameters[POTENCY] * math.exp(parameters[C50])
+        ratio = parameters[POTENCY] * math.exp(parameters[C50]) if points.second.size else 0.0
         _effect_site(data, spans, points, math.exp(parameters[KE0]), ratio)
     for i in range(points.ce.size):
         points.log_ce[i] = math.log(points.ce[i])

@@ -230,7 +230,8 @@ def refit(whole: Population, counts: np.ndarray, model: Model) -> Population | N
     `counts` says how often each patient is in the sample.
     """
     drawn = np.flatnonzero(counts)
-    chosen, weights = [whole.space.cohort[place] for place in drawn], counts[drawn].astype(float)
+    chosen = [whole.space.cohort[place] for place in drawn.tolist()]
+    weights = counts[drawn].astype(float)
     if model.e0_offsets is not None:
         model = replace(model, e0_offsets=model.e0_offsets[drawn])
     pooled = model.pooled(Cohort(chosen, weights), whole.typical)

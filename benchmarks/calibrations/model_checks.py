@@ -9,7 +9,7 @@ import routine
 import two_drugs
 from model_cohort import BOUNDS, OMEGA2, TYPICAL, drift, exposure, respond, simulate
 
-from apensweep.analysis.model_checks import ModelChecks
+from apensweep.analysis.model_checks import check_model
 from apensweep.analysis.population import Awake, population_tables
 from apensweep.analysis.references import E0Source
 from apensweep.pkpd.model import Cohort, Observations, effect_site, sigmoid
@@ -56,19 +56,16 @@ def cohort(rng: np.random.Generator, design: str, count: int) -> tuple[list[Obse
 
 
 def mixed_fit(patients: list[Observations], e0: float) -> Population:
-    model = Model(BOUNDS, e0)
-    return fit_mixed(model, fit_population(Cohort(patients), model))
+    cohort, model = Cohort(patients), Model(BOUNDS, e0)
+    two_steps = fit_population(cohort, model, model.pooled(cohort))
+    assert two_steps
+    return fit_mixed(model, two_steps)
 
 
 def checked(patients: list[Observations], e0: float) -> dict[str, pd.DataFrame]:
-    named, awake = (
-        {str(place): one for place, one in enumerate(patients)},
-        Awake(E0Source.FIXED, e0),
-    )
+    given = Cohort(patients), Model(BOUNDS, e0), Awake(E0Source.FIXED, e0), Bootstrap(0, 0), ""
     second_unit = "" if patients[0].second is None else "ng/ml"
-    return population_tables(
-        named, Model(BOUNDS, e0), awake, Bootstrap(0, 0), "", second_unit=second_unit, checked=True
-    )[0]
+    return population_tables(*given, second_unit=second_unit, checked=True)[0]
 
 
 def model_checks(rng: np.random.Generator) -> None:
@@ -96,9 +93,9 @@ def shrinkage(rng: np.random.Generator) -> None:
             for one in patients
         ]
         mixed = mixed_fit(patients, TYPICAL["e0"])
-        checks = ModelChecks(patients, list(map(str, range(len(patients)))), mixed)
-        found = checks.tables(0, PARAMETERS)["model_checks"].drop_duplicates("parameter")
-        own = np.log(mixed.individuals(len(patients))[:, :3])
+        checks = check_model(mixed, list(map(str, range(len(patients)))), 0, PARAMETERS)
+        found = checks["model_checks"].drop_duplicates("parameter")
+        own = np.log(mixed.individuals[:, :3])
         for place, row in enumerate(found.head(3).itertuples()):
             print(
                 f"neighbours correlate by {memory}; {row.parameter}:",

@@ -10,7 +10,7 @@ from model_cohort import BOUNDS, OMEGA2, SIGMA, TYPICAL, simulate
 
 from apensweep.analysis.population import Awake, population_tables
 from apensweep.analysis.references import E0Source
-from apensweep.pkpd.model import Observations
+from apensweep.pkpd.model import Cohort, Observations
 from apensweep.pkpd.population import Model
 from apensweep.preprocessing.epochs import smooth
 from apensweep.stats.intervals import Bootstrap
@@ -32,8 +32,7 @@ def table(
     sandwich_from: int | None = None,
     index_range: tuple[float, float] | None = None,
 ) -> pd.DataFrame:
-    seen = {str(place): one for place, one in enumerate(patients)}
-    model = Model(BOUNDS, None, 0.0, index_range)
+    seen, model = Cohort(patients), Model(BOUNDS, None, 0.0, index_range)
     tables, _ = population_tables(seen, model, awake, Bootstrap(draws, 2000), "", 1, sandwich_from)
     return tables["table1"].set_index("parameter")
 

@@ -1,4 +1,4 @@
-"""From the signals that a file stores to trends, EEG channels in µV, and doses."""
+"""From the signals that a file stores to clean trends, and to EEG channels in µV."""
 
 from itertools import pairwise
 
@@ -8,8 +8,9 @@ from apensweep.errors import InputError
 from apensweep.io.formats.source import StoredSignal
 from apensweep.io.limits import check_span
 from apensweep.io.names import fold
-from apensweep.io.ranges import Ranges
+from apensweep.io.ranges import IF_CODE_OR_TRUE
 from apensweep.io.recording import Channel, Stretch, Trend
+from apensweep.io.scales import UNBOUNDED, Range, no_values
 from apensweep.io.settings import InputSettings
 from apensweep.io.units import MICROVOLTS_PER
 from apensweep.notes import Count, Notes
@@ -17,6 +18,8 @@ from apensweep.notes import Count, Notes
 _MIN_SIGNAL_QUALITY = 15  # below it, the monitor itself shows no BIS
 _SHORTEST_RECORD = 4  # values
 _QUALITY_HOLDS = 30.0  # seconds
+# These hold even without `check_ranges`.
+_BY_DEFINITION = {"bis": (0, 100), "signal_quality": (0, 100), "concentration": (0, np.inf)}
 
 # The SD of scalp EEG lies between a few µV, in suppression, and about 150 µV, in children.
 _PLAUSIBLE_SD = (0.3, 500.0)
@@ -35,32 +38,41 @@ def is_code(values: np.ndarray, codes: list[float], step: float) -> np.ndarray:
 
 
 def clean_trend(
-    name: str, stored: Trend, codes: list[float], step: float, ranges: Ranges, notes: Notes
+    name: str,
+    stored: Trend,
+    step: float,
+    settings: InputSettings,
+    label: str,
+    limits: Range,
+    notes: Notes,
 ) -> Trend:
-    time, value = _thin(name, stored, notes)
+    """In order of time, with NaN for codes and for values beyond the `limits`.
+
+    `step` lies between two values that the file can store, and `label` is the name with its unit.
+    """
+    time, value = stored.time, stored.value
+    if len(time) >= 100 and np.ptp(time) / len(time) <= 0.1:  # stored at the rate of the EEG
+        filled = np.flatnonzero(~np.isnan(value))
+        kept = filled[np.unique(np.floor(time[filled]), return_index=True)[1]]
+        if len(kept) < len(filled):
+            notes.tell(f"{name} has many values a second; the first of each is used.")
+        time, value = time[kept], value[kept]
     value = np.where(is_code(value, [0], step), 0.0, value)
-    coded = is_code(value, codes, step)
+    coded = is_code(value, settings.missing, step)
     notes.count(Count.CODED_VALUES, coded.sum())
     value[coded] = np.nan
-    value[ranges.impossible(name, Trend(time, value, stored.unit), step, notes)] = np.nan
+    if settings.check_ranges:
+        beyond = no_values(label, value, limits, IF_CODE_OR_TRUE, step)
+    else:
+        low, high = _BY_DEFINITION.get(name, UNBOUNDED)
+        beyond = np.isinf(value) | (value < low) | (value > high + step)
+    notes.count(Count.IMPOSSIBLE_VALUES, beyond.sum())
+    value[beyond] = np.nan
     if np.isnan(value).all():
         notes.tell(f"{name} has no values.")
     if len(time):
         check_span(float(np.ptp(time)), name)
     return in_order(name, Trend(time, value, stored.unit), notes)
-
-
-def _thin(name: str, trend: Trend, notes: Notes) -> tuple[np.ndarray, np.ndarray]:
-    """Keep one value a second of a trend that is stored at the rate of the EEG."""
-    time, value = trend.time, trend.value
-    if len(time) < 100 or np.ptp(time) / len(time) > 0.1:
-        return time, value
-    filled = ~np.isnan(value)
-    time, value = time[filled], value[filled]
-    kept = np.unique(np.floor(time), return_index=True)[1]
-    if len(kept) < len(time):
-        notes.tell(f"{name} has many values a second; the first of each is used.")
-    return time[kept], value[kept]
 
 
 def in_order(name: str, trend: Trend, notes: Notes) -> Trend:
@@ -131,64 +143,100 @@ def derive(
     notes: Notes,
 ) -> list[Channel]:
     """The channels and bipolar pairs in µV. An empty one is left out, unless it was asked for."""
-    empty = [at for at, channel in stored.items() if _is_empty(channel, signals[at], settings)]
+    empty = [at for at in stored if not _to_microvolts(stored[at], signals[at], settings, notes)]
     if empty:
-        labels = ", ".join(repr(stored[at].label) for at in empty)
+        told = f"there are no samples in {', '.join(repr(stored[at].label) for at in empty)}"
         if settings.channels:
-            raise InputError(f"there are no samples in {labels}. Take that out of `channels`.")
+            raise InputError(f"{told}. Take that out of `channels`.")
         if len(empty) == len(stored):
-            raise InputError(f"there are no samples in {labels}. Export the EEG again.")
-        notes.tell(f"there are no samples in {labels}, as when a lead is off: left out.")
-    scaled = {
-        at: to_microvolts(channel, signals[at], settings, notes)
-        for at, channel in stored.items()
-        if at not in empty
-    }
+            raise InputError(f"{told}. Export the EEG again.")
+        notes.tell(f"{told}, as when a lead is off: left out.")
     return [
-        subtract(scaled[first], scaled[second[0]]) if second else scaled[first]
+        _bipolar(stored[first], stored[second[0]]) if second else stored[first]
         for first, *second in derivations
         if first not in empty
     ]
 
 
-def _is_missing(samples: np.ndarray, signal: StoredSignal, settings: InputSettings) -> np.ndarray:
-    return ~np.isfinite(samples) | is_code(samples, settings.eeg_missing, signal.step)
-
-
-def _is_empty(channel: Channel, signal: StoredSignal, settings: InputSettings) -> bool:
-    return all(_is_missing(part.samples, signal, settings).all() for part in channel.stretches)
-
-
-def to_microvolts(
+def _to_microvolts(
     channel: Channel, signal: StoredSignal, settings: InputSettings, notes: Notes
-) -> Channel:
-    """Mark missing samples and apply the scale, in place: a channel can take gigabytes."""
-    factor = _factor(signal, settings, notes)
-    for stretch in channel.stretches:
-        samples = stretch.samples
-        samples[_is_missing(samples, signal, settings)] = np.nan
-        notes.count(Count.MISSING_SAMPLES, np.isnan(samples).sum())
-        samples *= factor
-    calibrated = settings.scale is not None or fold(signal.unit or "") in MICROVOLTS_PER
-    _check_plausible(channel, factor, settings, may_be_counts=not calibrated)
-    _check_steps(channel, signal.step * factor, notes)
-    return channel
+) -> bool:
+    """In place, since a channel can take gigabytes. False if it has no samples."""
+    parts, missing = [stretch.samples for stretch in channel.stretches], 0
+    for samples in parts:
+        is_missing = ~np.isfinite(samples) | is_code(samples, settings.eeg_missing, signal.step)
+        samples[is_missing] = np.nan
+        missing += np.count_nonzero(is_missing)
+    if missing == sum(map(len, parts)):
+        return False
+    notes.count(Count.MISSING_SAMPLES, missing)
+
+    stated = MICROVOLTS_PER.get(fold(signal.unit or ""))
+    factor = settings.scale or MICROVOLTS_PER.get(fold(settings.unit or "")) or stated
+    if stated and factor != stated:
+        notes.tell(
+            f"{signal.label!r} is in {signal.unit} by the file, but is read as {factor:g} µV per "
+            "unit, as the settings say."
+        )
+    if not factor and signal.unit is not None:
+        unit = f"the unknown unit {signal.unit!r}" if signal.unit else "no unit"
+        raise InputError(f"the channel {signal.label!r} has {unit}. {_HOW_TO_SCALE}")
+    for samples in parts:
+        samples *= factor or 1.0
+    _check_plausible(channel, factor or 1.0, signal.step, bool(stated), settings, notes)
+    return True
 
 
-def _check_steps(channel: Channel, step: float, notes: Notes) -> None:
-    if step <= _FINE_STEP_UV or not len(blocks := _sample_blocks(channel)):
-        return
-    if step > _FINE_STEP_SD * (usual := np.median(blocks.std(axis=1))):
+def _check_plausible(
+    channel: Channel,
+    factor: float,
+    step: float,
+    states_unit: bool,
+    settings: InputSettings,
+    notes: Notes,
+) -> None:
+    """By up to about 2,000 one-second blocks from all over the channel, whole and not flat."""
+    parts = [whole_seconds(stretch.samples, channel.rate) for stretch in channel.stretches]
+    every = 1 + sum(map(len, parts)) // 2000
+    blocks = np.concatenate([part[::every] for part in parts])
+    if not len(blocks := blocks[np.ptp(blocks, axis=1) > 0]):
+        return  # A flat channel is for artifact rejection to count.
+    name = f"the channel {channel.label!r}"
+    if len(blocks) > 1 and (np.diff(blocks) >= 0).all():
+        raise InputError(
+            f"{name} only ever rises, like a time or a counter. Set `channels` to the EEG alone. "
+            "If it is the time, give it in `time_column`."
+        )
+    if not (states_unit or settings.scale) and blocks.min() >= 0 and not (blocks % 1).any():
+        raise InputError(
+            f"{name} holds whole numbers from {blocks.min():g} to {blocks.max():g}, like raw "
+            "converter counts. Set `scale` to the µV that one count means."
+        )
+    # The outer quartiles, so that long suppression or long artifacts do not decide.
+    quiet, usual, loud = np.percentile(blocks.std(axis=1), [25, 50, 75])
+    if loud < _PLAUSIBLE_SD[0] or quiet > _PLAUSIBLE_SD[1]:
+        given = "`scale`" if settings.scale else "`unit`" if settings.unit else None
+        raise InputError(
+            f"{name} would have an SD of {usual:.3g} µV at {factor:g} µV per stored unit, and EEG "
+            f"has {_PLAUSIBLE_SD[0]:g} to {_PLAUSIBLE_SD[1]:g} µV. "
+            f"{f'Correct {given}.' if given else _HOW_TO_SCALE}"
+        )
+    if step * factor > max(_FINE_STEP_UV, _FINE_STEP_SD * usual):
         notes.warn(
-            f"{channel.label!r} is stored in steps of {step:.3g} µV, by the range in its header, "
-            f"and has an SD of {usual:.3g} µV. Such steps distort the indices, and can pass for "
-            "clipping. Export it again with a narrower range.",
+            f"{channel.label!r} is stored in steps of {step * factor:.3g} µV, by the range in its "
+            f"header, and has an SD of {usual:.3g} µV. Such steps distort the indices, and can "
+            "pass for clipping. Export it again with a narrower range.",
             kind="coarse steps",
         )
 
 
-def subtract(first: Channel, second: Channel) -> Channel:
-    """A bipolar derivation."""
+def whole_seconds(samples: np.ndarray, rate: float) -> np.ndarray:
+    """A row for each."""
+    size = round(rate)
+    return samples[: len(samples) // size * size].reshape(-1, size)
+
+
+def _bipolar(first: Channel, second: Channel) -> Channel:
     layouts = [[(s.start, len(s.samples)) for s in each.stretches] for each in (first, second)]
     if first.rate != second.rate or layouts[0] != layouts[1]:
         raise InputError(
@@ -198,56 +246,3 @@ def subtract(first: Channel, second: Channel) -> Channel:
     pairs = zip(first.stretches, second.stretches, strict=True)
     stretches = tuple(Stretch(a.start, a.samples - b.samples) for a, b in pairs)
     return Channel(f"{first.label}-{second.label}", first.rate, stretches)
-
-
-def _factor(signal: StoredSignal, settings: InputSettings, notes: Notes) -> float:
-    stated = MICROVOLTS_PER.get(fold(signal.unit or ""))
-    chosen = settings.scale or MICROVOLTS_PER.get(fold(settings.unit or ""))
-    if chosen and stated and chosen != stated:
-        notes.tell(
-            f"{signal.label!r} is in {signal.unit} by the file, but is read as {chosen:g} µV per "
-            "unit, as the settings say."
-        )
-    if not (chosen or stated) and signal.unit is not None:
-        unit = f"the unknown unit {signal.unit!r}" if signal.unit else "no unit"
-        raise InputError(f"the channel {signal.label!r} has {unit}. {_HOW_TO_SCALE}")
-    return chosen or stated or 1.0
-
-
-def _check_plausible(
-    channel: Channel, factor: float, settings: InputSettings, may_be_counts: bool
-) -> None:
-    blocks = _sample_blocks(channel)
-    if not len(blocks):
-        return  # A flat channel is for artifact rejection to count.
-    name = f"the channel {channel.label!r}"
-    if len(blocks) > 1 and (np.diff(blocks) >= 0).all():
-        fix = "Take it out of `channels`." if settings.channels else "Set `channels` to the EEG."
-        if settings.time_column is None:
-            fix += " If it is the time, give it in `time_column`."
-        raise InputError(f"{name} only ever rises, like a time or a counter. {fix}")
-    if may_be_counts and blocks.min() >= 0 and (blocks == np.rint(blocks)).all():
-        raise InputError(
-            f"{name} holds whole numbers from {blocks.min():g} to {blocks.max():g}, like raw "
-            "converter counts. Set `scale` to the µV that one count means."
-        )
-    # The outer quartiles, so that long suppression or long artifacts do not decide.
-    quiet, loud = np.percentile(blocks.std(axis=1), [25, 75])
-    if loud < _PLAUSIBLE_SD[0] or quiet > _PLAUSIBLE_SD[1]:
-        given = "`scale`" if settings.scale else "`unit`" if settings.unit else None
-        raise InputError(
-            f"{name} would have an SD of {quiet if quiet > _PLAUSIBLE_SD[1] else loud:.3g} µV "
-            f"at {factor:g} µV per stored unit, and EEG has {_PLAUSIBLE_SD[0]:g} to "
-            f"{_PLAUSIBLE_SD[1]:g} µV. {f'Correct {given}.' if given else _HOW_TO_SCALE}"
-        )
-
-
-def _sample_blocks(channel: Channel) -> np.ndarray:
-    """Up to about 2,000 one-second blocks from all over the channel, whole and not flat."""
-    size = round(channel.rate)
-    parts = [
-        s.samples[: len(s.samples) // size * size].reshape(-1, size) for s in channel.stretches
-    ]
-    every = 1 + sum(map(len, parts)) // 2000
-    blocks = np.concatenate([part[::every] for part in parts])
-    return blocks[np.ptp(blocks, axis=1) > 0]

@@ -1,4 +1,4 @@
-"""One file of a patient, whatever its format, and its place on the recording's clock."""
+"""One file of a patient, whatever its format: its EEG in µV, and its trends."""
 
 from collections.abc import Mapping, Sequence
 from contextlib import AbstractContextManager
@@ -16,56 +16,42 @@ from apensweep.io.file_sets import main_file
 from apensweep.io.formats.catalogue import open_source
 from apensweep.io.formats.source import StoredSeries, StoredSignal
 from apensweep.io.formats.table import TableSource
+from apensweep.io.manifest import Entry
 from apensweep.io.marks import bids_bad_periods, with_bids_marks
 from apensweep.io.names import time_column_advice
-from apensweep.io.ranges import Ranges
+from apensweep.io.ranges import highest
 from apensweep.io.recording import SECOND, Channel, Trend
-from apensweep.io.selection import (
-    choose_channels,
-    describe,
-    find_by_meaning,
-    find_trend,
-    is_effect_site,
-)
-from apensweep.io.settings import InputSettings
+from apensweep.io.scales import Range, range_of
+from apensweep.io.selection import choose_channels, describe, find_recorded, is_effect_site
+from apensweep.io.units import read_unit
 from apensweep.notes import Notes
 
-_MONITORED = ("concentration", "bis", "signal_quality")  # found under a monitor's own names too
-
-_HAS_KE0 = (
-    "is an effect-site concentration, with a ke0 in it already, and a second one is fitted to it. "
-    "Give the plasma concentration, or make this column the `reference` under a name of its own."
-)
-_SECOND_HAS_KE0 = (
-    "is an effect-site concentration, with a ke0 in it already. So that it is not delayed again, "
-    "set second_drug.ke0 to 100."
-)
-
-_DAY_NUMBER_OF_1982 = 30_000
-_MANY_TIMES = 5  # A mistaken unit makes 60, and a day's log beside one case makes about 10.
-_UNIT_ADVICE = (
-    "If its times are in another unit, put that in their header, as in 'time (min)' or "
-    "'time (mm:ss)'."
-)
+_HAS_KE0 = "is an effect-site concentration, with a ke0 in it already"
 
 
 @dataclass(frozen=True)
 class Request:
-    """What is wanted from a file."""
+    """A row of the manifest, and what its study knows that bears on reading it."""
 
-    settings: InputSettings
-    patient: str
-    ranges: Ranges
-    trends: Sequence[str]
-    words: Mapping[str, Sequence[str]]  # of the trends that hold any
-    eeg: bool = False
-    second: DrugRequest | None = None
+    entry: Entry
+    agent: str = ""  # finds the concentration under a monitor's names for that drug
+    unit: str = ""  # of a concentration that states none
+    doses: bool = False  # whether the drug's doses are read
+    strength: str | None = None  # of a syringe for which the doses state none
+    second: DrugRequest | None = None  # a second drug, whose trend or doses are read too
+    ranges: Mapping[str, Range] | None = None  # of the user's indices
+    words: Mapping[str, Sequence[str]] | None = None  # of trends, counted as 0, 1, 2 and so on
+    events: bool = False  # whether loc and roc must be valid
+    window_columns: tuple[str | None, str | None] = ("start", "end")  # of the analysis window
 
-    def meaning(self, name: str) -> tuple[str, Ranges]:
-        """What kind of trend it is, and what is known of it. Both drugs are read alike."""
-        if name == SECOND and (drug := self.second):
-            return "concentration", replace(self.ranges, agent=drug.name, unit=drug.unit)
-        return name, self.ranges
+    @property
+    def drug(self) -> DrugRequest:
+        return DrugRequest(self.agent, self.unit, self.doses, self.strength)
+
+    def meaning(self, name: str) -> tuple[str, DrugRequest]:
+        """What kind of trend it is, and of which drug. Both drugs are read alike."""
+        is_second = name == SECOND
+        return ("concentration", self.second) if is_second and self.second else (name, self.drug)
 
 
 @dataclass
@@ -74,15 +60,12 @@ class InputFile:
     role: str = ""  # by which it is named in what is published
     signals: str = ""  # a list of them, for messages
     channels: list[Channel] = field(default_factory=list)  # in µV
-    trends: dict[str, Trend] = field(default_factory=dict)  # on the file's own clock
+    trends: dict[str, Trend] = field(default_factory=dict)
     untimed: set[str] = field(default_factory=set)  # trends that simply begin with the EEG
     bad: list[Span] = field(default_factory=list)  # periods that the file marks as bad
-    origin: Moment | None = None
+    origin: Moment | None = None  # the clock time of the file's own second 0
+    shift: float = 0.0  # seconds by which its trends were moved from its own clock
     notes: Notes = field(default_factory=Notes)
-
-    @property
-    def name(self) -> str:
-        return self.names[0]
 
     @property
     def span(self) -> Span:
@@ -98,155 +81,100 @@ class InputFile:
     def naming(self) -> AbstractContextManager[None]:
         return naming(*self.names, role=self.role)
 
-    def moved(self, seconds: float, eeg_start: float = 0.0) -> "InputFile":
-        """Later by so many seconds. A trend without times counts from the EEG's start."""
-        channels = [
-            replace(
-                each, stretches=tuple(replace(s, start=s.start + seconds) for s in each.stretches)
-            )
-            for each in self.channels
-        ]
-        trends = {
-            name: replace(trend, time=trend.time + seconds + eeg_start * (name in self.untimed))
-            for name, trend in self.trends.items()
-        }
-        bad = [(start + seconds, end + seconds) for start, end in self.bad]
-        return replace(self, channels=channels, trends=trends, bad=bad)
+    def move_trends(self, seconds: float) -> None:
+        self.shift += seconds
+        self.trends = {name: replace(t, time=t.time + seconds) for name, t in self.trends.items()}
 
     def shift_onto(self, clock: Clock, offset: float | None, setting: str) -> float:
         """Seconds to add to the times of a file that has a clock of its own."""
         if not any(len(t.time) for name, t in self.trends.items() if name not in self.untimed):
             return offset or 0.0
-        if offset is None and self.origin is None and clock.origin and clock.origin.seconds:
-            self.notes.tell(
-                f"its times are taken as seconds from the start of {clock.name}. `{setting}` can "
-                "move them."
-            )
         with self.naming():
-            return clock.shift(self.origin, self.span, offset, setting)
+            return clock.shift(self.origin, self.span, offset, setting, self.notes)
 
 
-def read_file(path: Path, request: Request) -> InputFile:
-    path, settings = main_file(path), request.settings
+def read_file(path: Path, request: Request, trends: Sequence[str], eeg: bool) -> InputFile:
+    """Those of the trends that the file has, and its EEG if that is asked for."""
+    path, settings = main_file(path), request.entry.settings
     file = InputFile((path.name,))
     with reading(path):
         source = open_source(path, settings, file.notes)
         signals = with_bids_marks(source.signals, path)
         file.signals = describe(signals)
-        found = _find_trends(signals, request)
-        trends = [at for at, _ in found.values()]
-        derivations = []
-        if request.eeg:
-            derivations = choose_channels(signals, settings, set(trends), file.notes)
-        elif not found:
+        found = _find_trends(trends, signals, request)
+        columns = [at for at, _ in found.values()]
+        derivations = choose_channels(signals, settings, set(columns), file.notes) if eeg else []
+        if not (derivations or found):
             return file
         if isinstance(source, TableSource):
-            words = {at: request.words[n] for n, (at, _) in found.items() if n in request.words}
-            names = {at: request.meaning(name)[0] for name, (at, _) in found.items()}
-            source.select(request.patient, names, words)
-        positions = sorted({position for derivation in derivations for position in derivation})
-        contents = source.load(positions, trends)
-        file.origin = contents.origin
-
-        for (name, (at, unit)), series in zip(found.items(), contents.trends, strict=True):
-            trend = Trend(_times(name, series, request), series.value, unit or "")
-            codes, (kind, ranges) = settings.missing, request.meaning(name)
-            if name in request.words:  # Its values are places in a list.
-                codes, ranges = [], Ranges(checked=False)
-            file.trends[name] = clean_trend(
-                kind, trend, codes, signals[at].step, ranges, file.notes
+            names, words = dict(zip(columns, found, strict=True)), request.words or {}
+            source.select(
+                request.entry.patient,
+                {at: request.meaning(name)[0] for at, name in names.items()},
+                {at: words[name] for at, name in names.items() if name in words},
             )
-            if kind == "concentration" and is_effect_site(signals[at].label):
-                if name != SECOND:
-                    file.notes.warn(f"{signals[at].label!r} {_HAS_KE0}")
-                elif request.second and not request.second.at_site:
-                    raise InputError(f"{signals[at].label!r} {_SECOND_HAS_KE0}")
+        leads = sorted({at for derivation in derivations for at in derivation})
+        contents = source.load(leads, columns)
+        file.origin = contents.origin
+        for (name, (_, signal)), series in zip(found.items(), contents.trends, strict=True):
+            file.trends[name] = _trend(name, signal, series, request, file.notes)
             if series.time is None:
                 file.untimed.add(name)
-        stored = dict(zip(positions, contents.channels, strict=True))
-        file.channels = derive(derivations, stored, signals, settings, file.notes)
-        if file.channels:
-            first = file.span[0]
-            marked = [(first + start, first + end) for start, end in bids_bad_periods(path)]
-            file.bad = [*contents.bad, *marked]
+        if eeg:
+            stored = dict(zip(leads, contents.channels, strict=True))
+            file.channels = derive(derivations, stored, signals, settings, file.notes)
+            file.bad = [*contents.bad, *bids_bad_periods(path, file.span[0])]
     return file
 
 
 def _find_trends(
-    signals: list[StoredSignal], request: Request
-) -> dict[str, tuple[int, str | None]]:
-    """The position and the stated unit of each trend that the file has."""
+    names: Sequence[str], signals: list[StoredSignal], request: Request
+) -> dict[str, tuple[int, StoredSignal]]:
     found = {}
-    for name in request.trends:
-        kind, drug = request.meaning(name)
-        meaning = drug.agent if kind == "concentration" else name
-        if (at := find_trend(name, signals, request.settings, drug.agent)) is not None:
-            found[name] = at, signals[at].unit
-        elif name in request.settings.trend_names:
-            continue
-        elif kind in _MONITORED and (known := find_by_meaning(meaning, signals)):
+    for name in names:
+        drug = request.meaning(name)[1]
+        if known := find_recorded(name, signals, request.entry.settings, drug.name):
             found[name] = known
-        if kind == "concentration" and name in found:
-            at, unit = found[name]
-            found[name] = at, unit or implied_unit(signals[at].label, drug.unit)
-    first, second = found.get("concentration"), found.get(SECOND)
-    if first and second and first[0] == second[0]:
+    if SECOND in found and found[SECOND][0] == found.get("concentration", [None])[0]:
         raise InputError(
-            f"{signals[first[0]].label!r} is taken for both drugs. Give each its own in "
+            f"{found[SECOND][1].label!r} is taken for both drugs. Give each its own in "
             f"`trend_names`, as concentration and {SECOND}."
         )
     return found
 
 
-def _times(name: str, series: StoredSeries, request: Request) -> np.ndarray:
-    if series.time is not None:
-        return series.time
-    if request.settings.trend_interval is None:
-        raise InputError(
-            f"{name} has no times. {time_column_advice(request.settings.time_column)} Or set "
-            "`trend_interval` to the seconds between its values."
-        )
-    return np.arange(len(series.value)) * request.settings.trend_interval
-
-
-def check_times(name: str, time: np.ndarray, clock: Clock, file: InputFile) -> None:
-    """Warn of signs that a trend's times are not what they were taken for."""
-    if not len(time) or clock.span[0] == clock.span[1]:
-        return
-    spans, share = _spans(name, time, clock), np.ptp(time) / np.ptp(clock.span)
-    if time[-1] < clock.span[0] or time[0] > clock.span[1]:
-        if time[0] > _DAY_NUMBER_OF_1982 and 0 < np.ptp(time) < 2:
+def _trend(
+    name: str, signal: StoredSignal, series: StoredSeries, request: Request, notes: Notes
+) -> Trend:
+    settings, (kind, drug) = request.entry.settings, request.meaning(name)
+    time, unit = series.time, signal.unit or ""
+    if time is None:
+        if settings.trend_interval is None:
             raise InputError(
-                f"the times of {name}, from {time[0]:.5f} to {time[-1]:.5f}, look like the day "
-                "numbers of a spreadsheet or of MATLAB. Save them as date-times or as seconds."
+                f"{name} has no times. {time_column_advice(settings.time_column)} Or set "
+                "`trend_interval` to the seconds between its values."
             )
-        elapsed = " If they count from its start, call their column 'elapsed'."
-        advice = f"Check both clocks, and `offset`.{elapsed if file.origin else ''}"
-        file.notes.warn(f"{spans} {advice}", kind="clocks")
-    elif name in file.untimed and len(time) > 1:
-        if abs(share * len(time) / (len(time) - 1) - 1) > 0.05:
-            file.notes.warn(f"{spans} Check `trend_interval` and `rate`.", kind="trend interval")
-    elif not 1 / _MANY_TIMES <= share <= _MANY_TIMES:
-        ratio = f"{share:.0f} times as long" if share > 1 else f"{share:.1%} of its length"
-        file.notes.warn(f"{spans} That is {ratio}. {_UNIT_ADVICE}", kind="unit of time")
+        time = np.arange(len(series.value)) * settings.trend_interval
+    label, limits = kind, (request.ranges or {}).get(name) or range_of(name)
+    if name in (request.words or {}):  # Its values are places in a list.
+        settings = settings.model_copy(update={"missing": [], "check_ranges": False})
+    if kind == "concentration":
+        unit = unit or implied_unit(signal.label, drug.unit)
+        label = f"{kind} in {unit or drug.unit}" if unit or drug.unit else kind
+        limits = 0, highest(drug.name, unit if read_unit(unit) else drug.unit)
+        _check_site(signal.label, drug, notes)
+    stored = Trend(time, series.value, unit)
+    return clean_trend(kind, stored, signal.step, settings, label, limits, notes)
 
 
-def check_dose_times(
-    time: np.ndarray, clock: Clock, setting: str, notes: Notes, may_be_brief: bool = False
-) -> None:
-    """Doses may all come before the recording, or at its very start."""
-    if not len(time) or clock.span[0] == clock.span[1]:
+def _check_site(label: str, drug: DrugRequest, notes: Notes) -> None:
+    if drug.at_site or not is_effect_site(label):
         return
-    spans, length = _spans("the dosing", time, clock), np.ptp(clock.span)
-    is_brief = len(time) > 2 and np.ptp(time) < length / 20 and not may_be_brief
-    if time[0] > clock.span[1] or time[-1] < clock.span[0] - max(length, 3600):
-        notes.warn(f"{spans} Check both clocks, and `{setting}`.", kind="clocks")
-    elif is_brief or np.ptp(time) > _MANY_TIMES * length:
-        notes.warn(f"{spans} {_UNIT_ADVICE}", kind="unit of time")
-
-
-def _spans(name: str, time: np.ndarray, clock: Clock) -> str:
-    return (
-        f"{name} runs from {time[0]:.0f} to {time[-1]:.0f} s, and {clock.name} from "
-        f"{clock.span[0]:.0f} to {clock.span[1]:.0f} s."
+    if drug.is_second:
+        raise InputError(
+            f"{label!r} {_HAS_KE0}. So that it is not delayed again, set second_drug.ke0 to 100."
+        )
+    notes.warn(
+        f"{label!r} {_HAS_KE0}, and a second one is fitted to it. Give the plasma concentration, "
+        "or make this column the `reference` under a name of its own."
     )

@@ -44,8 +44,8 @@ def with_bids_marks(signals: list[StoredSignal], path: Path) -> list[StoredSigna
     return list(map(marked, signals))
 
 
-def bids_bad_periods(path: Path) -> list[Span]:
-    """From the recording's events.tsv, in seconds from its first sample."""
+def bids_bad_periods(path: Path, start: float) -> list[Span]:
+    """From the recording's events.tsv, which counts from its first sample, at `start`."""
     if (table := bids_table(path, "events")) is None:
         return []
     with reading(table):
@@ -56,7 +56,7 @@ def bids_bad_periods(path: Path) -> list[Span]:
         onsets, durations = numbers(bad["onset"]), np.nan_to_num(numbers(bad["duration"]))
         if not np.isfinite(onsets).all():
             raise InputError("a bad period has no onset. Add it.")
-    return list(zip(onsets.tolist(), (onsets + durations).tolist(), strict=True))
+    return list(zip((start + onsets).tolist(), (onsets + durations + start).tolist(), strict=True))
 
 
 def _read(path: Path, first_column: str) -> pd.DataFrame:

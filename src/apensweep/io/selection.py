@@ -1,11 +1,13 @@
 """Finding the channels and trends that the settings ask for among a file's signals."""
 
 import re
+from dataclasses import replace
 
 from apensweep.errors import InputError
 from apensweep.io.drugs import named_in
 from apensweep.io.formats.source import StoredSignal
 from apensweep.io.names import LEVEL, fold, listing, split_unit, words_of
+from apensweep.io.recording import SECOND
 from apensweep.io.settings import InputSettings
 from apensweep.io.units import kind_of_dose
 from apensweep.notes import Notes
@@ -13,7 +15,6 @@ from apensweep.notes import Notes
 Derivation = tuple[int, ...]  # one position, or two for a bipolar pair
 
 MAX_DEFAULT_CHANNELS = 8
-_SPELLING_LEVELS = 6  # that `_spellings` gives
 _USUAL_NAMES = {
     "signal_quality": ("signal_quality", "sqi"),
     "concentration": ("concentration", "conc", "conc.", "konzentration"),
@@ -58,22 +59,8 @@ _NAMES: dict[str, dict[str, str | None]] = {
     "bis": dict.fromkeys(["NOM_EEG_BISPECTRAL_INDEX"]),
     "signal_quality": dict.fromkeys(["BIS_SQI", "NOM_EEG_BIS_SIG_QUAL_INDEX"]),
 }
-AGENTS = tuple(name for name in _NAMES if name not in ("bis", "signal_quality"))
-
-
-def find_by_meaning(meaning: str, signals: list[StoredSignal]) -> tuple[int, str | None] | None:
-    """The position and unit of the signal that is 'bis', 'signal_quality' or an agent."""
-    if meaning not in _NAMES and len(agents := named_in(meaning)) == 1:
-        (meaning,) = agents
-    for at, signal in enumerate(signals):
-        if signal.meaning == meaning:
-            return at, signal.unit
-    labels = [fold(split_unit(signal.label)[0]).rpartition("/")[2] for signal in signals]
-    for name, unit in _NAMES.get(meaning, {}).items():
-        if labels.count(fold(name)) == 1:
-            at = labels.index(fold(name))
-            return at, signals[at].unit or unit
-    return None
+_INDICES = ("bis", "signal_quality")
+AGENTS = tuple(name for name in _NAMES if name not in _INDICES)
 
 
 class NoEegError(InputError):
@@ -84,10 +71,8 @@ def find(name: str, signals: list[StoredSignal]) -> int | None:
     """The position of the one signal with this label, trying ever looser spellings."""
     if match := re.fullmatch(r"#(\d+)", name):
         return int(match[1]) - 1 if 1 <= int(match[1]) <= len(signals) else None
-    spellings = [_spellings(signal.label) for signal in signals]
-    for level in range(_SPELLING_LEVELS):
-        wanted = fold(name) if level else name
-        found = [at for at, spelling in enumerate(spellings) if spelling[level] == wanted]
+    for level, labels in enumerate(zip(*(_spellings(s.label) for s in signals), strict=True)):
+        found = [at for at, label in enumerate(labels) if label == (fold(name) if level else name)]
         if len(found) > 1:
             raise InputError(
                 f"{len(found)} signals are called {name!r}. Choose one by its position, as in "
@@ -129,6 +114,32 @@ def find_trend(
     if position is None and name == "concentration" and is_free:
         return find("DV", signals)
     return position
+
+
+def find_recorded(
+    name: str, signals: list[StoredSignal], settings: InputSettings, agent: str = ""
+) -> tuple[int, StoredSignal] | None:
+    """As `find_trend`, or else under a monitor's own name, which may imply the signal's unit."""
+    if (at := find_trend(name, signals, settings, agent)) is not None:
+        return at, signals[at]
+    if name in settings.trend_names or name not in ("concentration", SECOND, *_INDICES):
+        return None
+    meanings = [name] if name in _INDICES else named_in(agent)
+    meaning = meanings[0] if len(meanings) == 1 else agent
+    for at, signal in enumerate(signals):
+        if signal.meaning == meaning:
+            return at, signal
+    labels = list(map(_track, signals))
+    for label, unit in _NAMES.get(meaning, {}).items():
+        if labels.count(fold(label)) == 1:
+            at = labels.index(fold(label))
+            return at, replace(signals[at], unit=signals[at].unit or unit)
+    return None
+
+
+def _track(signal: StoredSignal) -> str:
+    """The folded label, without a unit or a device."""
+    return fold(split_unit(signal.label)[0]).rpartition("/")[2]
 
 
 def is_effect_site(label: str) -> bool:
@@ -208,23 +219,25 @@ def _find_channel(name: str, signals: list[StoredSignal]) -> int | None:
     return find(f"#{name}", signals) if position is None and name.isdecimal() else position
 
 
+def likely_eeg(signals: list[StoredSignal], taken: set[int]) -> list[int]:
+    """Those that are labelled as EEG, or else every fast one that is known as nothing else."""
+    possible = [
+        at
+        for at, signal in enumerate(signals)
+        if signal.can_be_eeg and at not in taken and _track(signal)
+        if not (signal.meaning or _NOT_EEG.fullmatch(_track(signal)))
+    ]
+    labelled = [at for at in possible if _EEG.fullmatch(_track(signals[at]))]
+    # Monitors record many waves, so there a channel must be labelled as EEG.
+    return labelled or [at for at in possible if "/" not in signals[at].label]
+
+
 def _default_channels(
     signals: list[StoredSignal], settings: InputSettings, trends: set[int], notes: Notes
 ) -> list[int]:
-    trend_names = {fold(name) for name in settings.trend_names.values()}
-    names = {
-        at: fold(split_unit(signal.label)[0]).rpartition("/")[2]
-        for at, signal in enumerate(signals)
-        if signal.can_be_eeg and at not in trends and fold(signal.label) not in trend_names
-    }
-    possible = [
-        at
-        for at, name in names.items()
-        if name and not (signals[at].meaning or _NOT_EEG.fullmatch(name))
-    ]
-    # Monitors record many waves, so there a channel must be labelled as EEG.
-    unlabelled = [at for at in possible if "/" not in signals[at].label]
-    chosen = [at for at in possible if _EEG.fullmatch(names[at])] or unlabelled
+    named = set(map(fold, settings.trend_names.values()))
+    taken = trends | {at for at, signal in enumerate(signals) if fold(signal.label) in named}
+    chosen = likely_eeg(signals, taken)
     if not 1 <= len(chosen) <= MAX_DEFAULT_CHANNELS:
         raise (InputError if chosen else NoEegError)(
             f"{len(chosen) or 'no'} signals look like EEG. Set `channels` to labels or positions "
@@ -232,11 +245,12 @@ def _default_channels(
         )
     for at in chosen:
         find(signals[at].label, signals)  # refuses a label that is there twice
-    # Of a monitor's many waves, only those that look like EEG are worth a word.
+    # Of a monitor's many waves, only those that might be EEG are worth a word.
     passed_over = [
-        signals[at].label or f"#{at + 1}"
-        for at, name in names.items()
-        if at not in chosen and (at in unlabelled or not name or _EEG.fullmatch(name))
+        signal.label or f"#{at + 1}"
+        for at, signal in enumerate(signals)
+        if signal.can_be_eeg and at not in (*taken, *chosen)
+        if likely_eeg([signal], set()) or _EEG.fullmatch(_track(signal)) or not _track(signal)
     ]
     if passed_over:
         notes.tell(

@@ -10,8 +10,8 @@ from apensweep.cli.init import init
 from apensweep.config.load import load_config
 from apensweep.errors import InputError
 from apensweep.io.characteristics import Covariates, covariates
-from apensweep.io.discovery.contents import ConcentrationTrend, FileContents, look_into
-from apensweep.io.discovery.pairing import pair
+from apensweep.io.discovery.contents import FileContents, look_into
+from apensweep.io.discovery.pairing import Pairing
 from apensweep.io.manifest import read_manifest
 from apensweep.io.read import read_recording
 
@@ -21,13 +21,13 @@ def paired(tmp_path, names):
     files = [
         FileContents(tmp_path / name, has_eeg=True)
         if not name.endswith(".csv")
-        else FileContents(tmp_path / name, concentrations=[ConcentrationTrend("", "")])
+        else FileContents(tmp_path / name, concentrations={"": ""})
         for name in names
     ]
-    pairing = pair(files, tmp_path)
+    pairing = Pairing(files, tmp_path)
     relative = {file.path: name for file, name in zip(files, names, strict=True)}
     found = {case.patient: [relative[file.path] for file in case.files] for case in pairing.cases}
-    return found, [relative[path] for path in pairing.left_out]
+    return found, [relative[file.path] for files in pairing.left_out.values() for file in files]
 
 
 LAYOUTS = {

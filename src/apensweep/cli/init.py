@@ -63,9 +63,8 @@ def init(folder: Path, data: Path | None = None) -> int:
         raise InputError(f"{' and '.join(existing)} would be overwritten. Choose another folder.")
     body, rows, advice = _EXAMPLE, _MANIFEST, _NEXT
     if data is not None:
-        proposal, report = propose_study(data, folder)
-        print(*report, sep="\n", end="\n\n")
-        body, rows = "\n".join(proposal.config), proposal.manifest
+        rows, body, report = propose_study(data, folder)
+        print(report, end="\n\n")
         advice = "Files were paired by their names and folders, so read the manifest. Then:"
     write_text(paths[1], rows)
     write_text(paths[0], _CONFIG.format(body=body, other_studies=_OTHER_STUDIES))

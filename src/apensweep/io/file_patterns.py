@@ -66,19 +66,20 @@ def _matches(path: Path) -> list[Path]:
     return [
         each
         for folder in folders
-        for each in _listed(folder)
+        for each in listed(folder)
         if fnmatch(each.name.casefold(), pattern)
     ]
 
 
 def _within(folder: Path) -> list[Path]:
     """The files of known formats, or those of the folders within if it has none itself."""
-    listed = _listed(folder)
-    files = [each for each in listed if each.is_file() and inner_suffix(each) in SUFFIXES]
-    folders = [each for each in listed if each.is_dir() and not each.is_symlink()]
+    inside = listed(folder)
+    files = [each for each in inside if each.is_file() and inner_suffix(each) in SUFFIXES]
+    folders = [each for each in inside if each.is_dir() and not each.is_symlink()]
     return files or [file for each in folders for file in _within(each)]
 
 
-def _listed(folder: Path) -> list[Path]:
+def listed(folder: Path) -> list[Path]:
+    """What is not hidden, with part2 before part10."""
     seen = [each for each in folder.iterdir() if not each.name.startswith(HIDDEN)]
-    return sorted(seen, key=lambda each: natural_order(each.name))
+    return sorted(seen, key=lambda each: natural_order(each.name.casefold()))

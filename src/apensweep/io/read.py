@@ -34,12 +34,12 @@ def read_recording(entry: Entry, trends: Sequence[str] = (), **options: Any) -> 
     second = request.second
     asked = [*trends, SECOND] if second and not second.from_doses else list(trends)
     wanted = list(dict.fromkeys([*asked, _QUALITY] if "bis" in asked else asked))
-    files = []
+    files, rest = [], wanted
     if entry.trends and entry.trends != entry.eeg:
         files.append(read_parts(entry.trends, request, wanted, eeg=False))
-        wanted = [name for name in wanted if name not in files[0].trends]
+        rest = [name for name in wanted if name not in files[0].trends]
     if entry.eeg:
-        files.append(read_parts(entry.eeg, request, wanted, eeg=True))
+        files.append(read_parts(entry.eeg, request, rest, eeg=True))
     main = files[-1]
     clock = main.clock
     found = _placed_trends(files, clock, entry.settings.offset)
@@ -47,10 +47,10 @@ def read_recording(entry: Entry, trends: Sequence[str] = (), **options: Any) -> 
 
     given = second_given = None
     if request.doses:
-        given = _doses(entry, request.drug, second.name if second else "", asked, clock, files)
+        given = _doses(entry, request.drug, second.name if second else "", wanted, clock, files)
     if second and second.from_doses:
         with about(kind=Exclusion.SECOND_DRUG):
-            second_given = _doses(entry, second, request.agent, asked, clock, files, request.drug)
+            second_given = _doses(entry, second, request.agent, wanted, clock, files, request.drug)
 
     with about(kind=Exclusion.MANIFEST), main.naming():
         start, end = window(entry, request.window_columns, clock, main.notes)

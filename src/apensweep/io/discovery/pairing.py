@@ -1,10 +1,10 @@
 """Sorting files into patients by their folders and names. What fits two patients goes to none."""
 
 import re
-from collections import Counter
-from collections.abc import Callable
+from collections import Counter, defaultdict
+from collections.abc import Collection
 from dataclasses import dataclass, field
-from itertools import count, islice
+from functools import cached_property
 from pathlib import Path
 
 from apensweep.io.discovery.contents import FileContents
@@ -32,175 +32,175 @@ _VISIT = re.compile(
     r"(?i)(?<![a-z])((ses|session|visit|day|site)[-_ ]?\d\d?(?!\d)|(ses|task)-[a-z]+)"
 )
 _CODE = re.compile(r"(?i)(?:[a-z][-_ ]?)?\d{1,4}[-_ ]?[a-z]?")
-_NOBODY = "none of the patients in it has a recording of that name."
-
 _AWAKE = re.compile(r"(?i)(?<![a-z])(awake|baseline|wach)(?![a-z])")
-
-
-def names_in(path: Path) -> list[str]:
-    """The folders and the stem of a relative path, without those that all patients may share."""
-    stem = Path(re.sub(r"(?i)\.gz$", "", path.name)).stem
-    names = [_tidy(_PART.sub("", name)) for name in (*path.parts[:-1], stem)]
-    names = list(dict.fromkeys(name for name in names if key_of(name)))
-    # A monitor names a case by its time. That counts only where no one has given it an id.
-    typed = [name for name in names if not _BY_MONITOR.fullmatch(name)]
-    if any(has_number(key_of(name)) for name in typed):
-        return typed
-    return typed + [name for name in names if name not in typed][:1]
-
-
-def without_content(name: str) -> str:
-    """P01 for P01_eeg."""
-    return _tidy(_CONTENT_WORD.sub("", name))
-
-
-def _tidy(name: str) -> str:
-    return re.sub(r"([-_ .])[-_ .]+", r"\1", name).strip("-_ .")
-
-
-def persons_in(name: str) -> set[int]:
-    """The numbers that follow a word for a person, as in P01 or 'case 7'."""
-    pairs = re.findall(r"([^\W\d_]+)[-_ ]?(\d+)", name.casefold())
-    return {int(number) for word, number in pairs if _PERSON.fullmatch(word)}
-
-
-def key_of(*names: str) -> Key:
-    """The same for P01, p1_gas and 'patient 001'."""
-    key: list[str | int] = []
-    for name in names:
-        words = re.findall(r"\d+|[^\W\d_]+", without_content(name).casefold())
-        own = [int(w) if w.isdecimal() else w for w in words if not _PERSON.fullmatch(w)]
-        # A file's name often repeats that of its folder.
-        key += own[len(key) :] if key and own[: len(key)] == key else own
-    return tuple(key)
-
-
-def has_number(key: Key) -> bool:
-    return any(isinstance(word, int) for word in key)
-
-
-def numbers(key: Key) -> Key:
-    return tuple(word for word in key if isinstance(word, int))
 
 
 @dataclass
 class PatientFiles:
-    names: list[str]
-    key: Key
-    leading: list[FileContents]  # the EEG or, in a study without it, the index
-    others: list[FileContents] = field(default_factory=list)
+    names: list[str]  # of its folders and its file
+    files: list[FileContents]  # first the EEG or, in a study without it, the index
     patient: str = ""
     body: dict[str, str] = field(default_factory=dict)  # age and the like, by their headers
 
+    @cached_property
+    def key(self) -> Key:
+        return _key(*self.names)
+
     @property
-    def files(self) -> list[FileContents]:
-        return self.leading + self.others
+    def concentrations(self) -> dict[str, str]:
+        return {agent: unit for file in self.files for agent, unit in file.concentrations.items()}
+
+    @property
+    def dosed(self) -> set[str]:
+        return {agent for file in self.files for agent in file.dosed}
 
 
-@dataclass
 class Pairing:
-    cases: list[PatientFiles]
-    left_out: dict[Path, str]  # with the reason
-    guesses: list[str] = field(default_factory=list)
+    """The cases among the files below `root`, what was guessed, and who is left out for what."""
 
+    def __init__(self, files: list[FileContents], root: Path):
+        self.root, self.guesses = root, list[str]()
+        self.left_out: dict[str, list[FileContents]] = defaultdict(list)
+        awake = [f for f in files if f.has_eeg and _AWAKE.search(str(f.path.relative_to(root)))]
+        if 0 < len(awake) < sum(file.has_eeg for file in files):
+            why = "by its name it is an awake recording. List those in the manifest of `awake`."
+            self.left_out[why], files = awake, [file for file in files if file not in awake]
+        leading = [file for file in files if file.has_eeg]
+        leading = leading or [file for file in files if file.has_bis]
+        leading = leading or [file for file in files if file.has_trends]
+        others = [file for file in files if file.is_recording and file not in leading]
+        charts = [file for file in others if not file.patients]  # of one patient each
+        self.cases = self._cases(leading, charts)
+        _name(self.cases, root.name)
+        in_parts = [case for case in self.cases if case.files[1:]]
+        for file in files:
+            if file.demographics:
+                self._describe(file)
+            elif not file.is_recording:
+                self.left_out[file.problem].append(file)
+        for table in (file for file in others if file.patients):
+            self._share(table)
+        self._hide_names()
+        self._attach(charts)
+        if ids := ", ".join(case.patient for case in in_parts):
+            self.guesses.insert(0, f"Several recordings are parts of one case for {ids}.")
 
-def pair(files: list[FileContents], root: Path) -> Pairing:
-    useful = [file for file in files if file.is_recording]
-    result = Pairing(
-        [], {f.path: f.problem for f in files if not (f.is_recording or f.demographics)}
-    )
-    awake = [f for f in useful if f.has_eeg and _AWAKE.search(str(f.path.relative_to(root)))]
-    if any(file.has_eeg and file not in awake for file in useful):
-        told = "by its name it is an awake recording. List those in the manifest of `awake`."
-        result.left_out |= dict.fromkeys([file.path for file in awake], told)
-    useful = [file for file in useful if file.path not in result.left_out]
-    leading = [file for file in useful if file.has_eeg]
-    leading = leading or [file for file in useful if file.has_bis]
-    leading = leading or [file for file in useful if file.has_trends]
-    others = [file for file in useful if file not in leading]
-    result.cases = _cases(leading, others, root)
-    _name(result.cases, root)
-    for file in files:
-        if file.demographics:
-            _describe(file, result)
-    for file in others:
-        if file.patients:
-            _share(file, result)
-    _without_names(result)
-    for file in others:
-        if not file.patients:
-            _attach(file, others, root, result)
-    return result
+    def _names(self, path: Path) -> list[str]:
+        """The folders and the stem, without those that all patients may share."""
+        stem = Path(re.sub(r"(?i)\.gz$", "", path.name)).stem
+        names = [_tidy(_PART.sub("", n)) for n in (*path.parent.relative_to(self.root).parts, stem)]
+        names = list(dict.fromkeys(filter(_key, names)))
+        # A monitor names a case by its time. That counts only where no one has given it an id.
+        typed = [name for name in names if not _BY_MONITOR.fullmatch(name)]
+        timed = [name for name in names if name not in typed]
+        return typed if _numbers(_key(*typed)) else typed + timed[:1]
 
-
-def _key(file: FileContents, root: Path) -> Key:
-    return key_of(*names_in(file.path.relative_to(root)))
-
-
-def _cases(
-    leading: list[FileContents], others: list[FileContents], root: Path
-) -> list[PatientFiles]:
-    # A folder is one patient's if its chart has no id beyond that of the folder.
-    own_folders = {
-        file.path.parent
-        for file in others
-        if not file.patients
-        and file.path.parent != root
-        and _key(file, root) == key_of(*names_in(file.path.parent.relative_to(root) / "data"))
-        and has_number(_key(file, root))
-    }
-    cases: dict[tuple[str, ...], PatientFiles] = {}
-    for file in leading:
-        path = file.path
-        folder = next((parent for parent in path.parents if parent in own_folders), None)
-        if folder and persons_in(path.name) <= set(key_of(*folder.relative_to(root).parts)):
-            path = folder / "data"
-        for names in [[patient] for patient in file.patients] or [names_in(path.relative_to(root))]:
+    def _cases(self, leading: list[FileContents], charts: list[FileContents]) -> list[PatientFiles]:
+        # A folder is one patient's if its chart has no id beyond that of the folder.
+        folders = {
+            path.parent
+            for path in (file.path for file in charts)
+            if _numbers(key := _key(*self._names(path)))
+            and key == _key(*self._names(path.with_name("data")))
+        }
+        cases: dict[tuple[str, ...], PatientFiles] = {}
+        for file in leading:
+            path = file.path
+            folder = next((parent for parent in path.parents if parent in folders), None)
+            if folder and _persons(path.name) <= set(_key(*folder.relative_to(self.root).parts)):
+                path = folder / "data"
             # P01_sevo and P01_des are two cases, although they have one key.
-            case = cases.setdefault(tuple(names), PatientFiles(names, key_of(*names), []))
-            case.leading.append(file)
-    return list(cases.values())
+            for names in [[patient] for patient in file.patients] or [self._names(path)]:
+                cases.setdefault(tuple(names), PatientFiles(names, [])).files.append(file)
+        return list(cases.values())
+
+    def _listed(self, table: FileContents, ids: Collection[str]) -> list[tuple[PatientFiles, str]]:
+        """The cases for which a table has just one id, with that id."""
+        counts, by_key = Counter(map(_key, ids)), {_key(each): each for each in ids}
+        found = [(c, by_key[key]) for c in self.cases if counts[key := _key(c.patient)] == 1]
+        if not found:
+            self.left_out["none of the patients in it has a recording of that name."].append(table)
+        return found
+
+    def _describe(self, table: FileContents) -> None:
+        for case, listed in (found := self._listed(table, table.demographics)):
+            known, row = set(map(known_column, case.body)), table.demographics[listed]
+            case.body |= {name: row[name] for name in row if known_column(name) not in known}
+        if found:
+            share = f"{len(found)} of {len(self.cases)} patients"
+            self.guesses.append(f"{table.path.name} gives {', '.join(row)} for {share}.")
+
+    def _share(self, table: FileContents) -> None:
+        """A table of several patients finds each one's rows by the id, so that must be its own."""
+        for case, listed in (found := self._listed(table, table.patients)):
+            case.patient = listed
+            case.files.append(table)
+        if found and (spare := len(table.patients) - len(found)):
+            self.guesses.append(f"{spare} of the patients in {table.path.name} have no recording.")
+
+    def _hide_names(self) -> None:
+        """Ids are published, and a file's name often holds a name or a date of birth."""
+        cases = [case for case in self.cases if not any(file.patients for file in case.files)]
+        if all(_is_code(case.patient) for case in cases):
+            return
+        taken = {case.patient.casefold() for case in self.cases if case not in cases}
+        codes = [match[0] for case in cases if (match := _PERSONS_NUMBER.search(case.patient))]
+        if len(set(map(str.casefold, codes)) - taken) < len(cases):
+            width = max(2, len(str(len(self.cases))))
+            codes = [f"P{number + 1:0{width}}" for number in range(len(self.cases))]
+            codes = [code for code in codes if code.casefold() not in taken]
+        for case, code in zip(cases, codes, strict=False):
+            case.patient = code
+        self.guesses.append(
+            "The files' names may tell who the patients are, and ids get published. So the ids are "
+            "codes, and only the manifest says whose they are. Keep it private."
+        )
+
+    def _attach(self, charts: list[FileContents]) -> None:
+        keys = [_key(*self._names(chart.path)) for chart in charts]
+        # Words that all files of a kind share, as in narcotrend_1.edf and zeus_1.csv, are no ids.
+        cores = _without_shared([case.key for case in self.cases])
+        for chart, key, core in zip(charts, keys, _without_shared(keys), strict=True):
+            folder, name = chart.path.parent, "/".join(self._names(chart.path))
+            beside = [case for case in self.cases if folder in case.files[0].path.parents]
+            alike = [case for case in self.cases if case.key == key]
+            if beside[1:] or (beside and not _agree(_numbers(key), _numbers(beside[0].key))):
+                beside = []
+            found = (  # from the surest to the least sure
+                [case for case in alike if name.startswith("/".join(case.names))]
+                or alike
+                or [case for case in self.cases if key and case.key and _agree(key, case.key)]
+                or [case for case, own in zip(self.cases, cores, strict=True) if own == core != ()]
+                or beside
+            )
+            if len(found) == 1:
+                found[0].files.append(chart)
+                if not alike and (folder == self.root or found != beside):
+                    whose = f"{chart.path.relative_to(self.root)} is {found[0].patient}'s"
+                    self.guesses.append(f"{whose}, although its name differs.")
+                continue
+            ids = " and ".join(case.patient for case in found[:3])
+            why = f"its name fits {ids} alike" if found else "its name and folder fit no patient"
+            self.left_out[f"{why}. Add it to the right row."].append(chart)
 
 
-def _name(cases: list[PatientFiles], root: Path) -> None:
+def _name(cases: list[PatientFiles], folder: str) -> None:
     """By as few folders and words as tell the cases apart."""
-    paths = [case.names or [root.name] for case in cases]
+    paths = [case.names or [folder] for case in cases]
     while len(paths) > 1 and all(len(p) > 1 and p[0] == paths[0][0] for p in paths):
         paths = [path[1:] for path in paths]
-    least = [next((at + 1 for at, n in enumerate(p) if persons_in(n)), 1) for p in paths]
+    least = [next((at + 1 for at, name in enumerate(p) if _persons(name)), 1) for p in paths]
     for depth in range(1, max(map(len, paths), default=1) + 1):
         names = ["_".join(p[: max(depth, own)]) for p, own in zip(paths, least, strict=True)]
         if len(set(names)) == len(names):
             break
-    short = [without_content(name) for name in names]
-    is_enough = len(set(short)) == len(short) and all(has_number(key_of(name)) for name in short)
+    short = [_without_content(name) for name in names]
+    is_enough = len(set(short)) == len(short) and all(_numbers(_key(name)) for name in short)
     seen: Counter[str] = Counter()
     for case, name in zip(cases, short if is_enough else names, strict=True):
         name = name.lstrip("=+-@") or "patient"  # no formula for a spreadsheet
         seen[name] += 1
         case.patient = name if seen[name] == 1 else f"{name} ({seen[name]})"
-
-
-def _without_names(result: Pairing) -> None:
-    """Ids are published, and a file's name often holds a name or a date of birth."""
-    # A table of several patients finds each one's rows by its own ids.
-    cases = [case for case in result.cases if not any(file.patients for file in case.files)]
-    if all(_is_code(case.patient) for case in cases):
-        return
-    taken = {case.patient.casefold() for case in result.cases if case not in cases}
-    codes = [match[0] for case in cases if (match := _PERSONS_NUMBER.search(case.patient))]
-    if len(set(map(str.casefold, codes)) - taken) < len(cases):
-        width = max(2, len(str(len(result.cases))))
-        numbered = (f"P{number:0{width}}" for number in count(1))
-        codes = list(
-            islice((code for code in numbered if code.casefold() not in taken), len(cases))
-        )
-    for case, code in zip(cases, codes, strict=True):
-        case.patient = code
-    result.guesses.append(
-        "The files' names may tell who the patients are, and ids get published. So the ids are "
-        "codes, and only the manifest says whose they are. Keep it private."
-    )
 
 
 def _is_code(name: str) -> bool:
@@ -209,80 +209,41 @@ def _is_code(name: str) -> bool:
     return _CODE.fullmatch(_PERSONS_NUMBER.sub(r"\1", rest).strip("-_ .")) is not None
 
 
-def _describe(table: FileContents, result: Pairing) -> None:
-    listed = Counter(map(key_of, table.demographics))
-    rows = {key_of(name): row for name, row in table.demographics.items()}
-    found = [case for case in result.cases if listed[key_of(case.patient)] == 1]
-    for case in found:
-        known = set(map(known_column, case.body))
-        row = rows[key_of(case.patient)]
-        case.body |= {name: cell for name, cell in row.items() if known_column(name) not in known}
-    if found:
-        columns = ", ".join(next(iter(rows.values())))
-        result.guesses.append(
-            f"{table.path.name} gives {columns} for {len(found)} of {len(result.cases)} patients."
-        )
-    else:
-        result.left_out[table.path] = _NOBODY
+def _without_content(name: str) -> str:
+    """P01 for P01_eeg."""
+    return _tidy(_CONTENT_WORD.sub("", name))
 
 
-def _share(table: FileContents, result: Pairing) -> None:
-    """A table of several patients finds each one's rows by the id, so that must be its own."""
-    listed = Counter(key_of(patient) for patient in table.patients)
-    ids = {key_of(patient): patient for patient in table.patients}
-    found = [case for case in result.cases if listed[key_of(case.patient)] == 1]
-    for case in found:
-        case.patient = ids[key_of(case.patient)]
-        case.others.append(table)
-    if not found:
-        result.left_out[table.path] = _NOBODY
-    elif unused := len(table.patients) - len(found):
-        result.guesses.append(f"{unused} of the patients in {table.path.name} have no recording.")
+def _tidy(name: str) -> str:
+    return re.sub(r"([-_ .])[-_ .]+", r"\1", name).strip("-_ .")
 
 
-def _attach(file: FileContents, others: list[FileContents], root: Path, result: Pairing) -> None:
-    names, key, cases = names_in(file.path.relative_to(root)), _key(file, root), result.cases
-    # Words that all files of a kind share, as in narcotrend_1.edf and zeus_1.csv, are no ids.
-    own = _without_shared(key, [_key(other, root) for other in others if not other.patients])
-    keys = [case.key for case in cases]
-
-    def is_beside(case: PatientFiles) -> bool:
-        beside = [each for each in cases if file.path.parent in each.leading[0].path.parents]
-        shared = min(len(numbers(key)), len(numbers(case.key)))
-        return beside == [case] and numbers(key)[:shared] == numbers(case.key)[:shared]
-
-    # From the surest to the least sure.
-    tests: list[Callable[[PatientFiles], bool]] = [
-        lambda case: case.key == key and _begins(names, case.names),
-        lambda case: case.key == key,
-        lambda case: _extends(case.key, key),
-        lambda case: bool(own) and _without_shared(case.key, keys) == own,
-        is_beside,
-    ]
-    found = next(filter(None, (list(filter(test, cases)) for test in tests)), [])
-    if len(found) == 1:
-        found[0].others.append(file)
-        if found[0].key != key and (file.path.parent == root or not is_beside(found[0])):
-            result.guesses.append(
-                f"{file.path.relative_to(root)} is {found[0].patient}'s, although its name differs."
-            )
-    elif found:
-        ids = " and ".join(case.patient for case in found[:3])
-        result.left_out[file.path] = f"its name fits {ids} alike. Add it to the right row."
-    else:
-        result.left_out[file.path] = "its name and folder fit no patient. Add it to the right row."
+def _persons(name: str) -> set[int]:
+    """The numbers that follow a word for a person, as in P01 or 'case 7'."""
+    pairs = re.findall(r"([^\W\d_]+)[-_ ]?(\d+)", name.casefold())
+    return {int(number) for word, number in pairs if _PERSON.fullmatch(word)}
 
 
-def _begins(names: list[str], start: list[str]) -> bool:
-    return "/".join(names).startswith("/".join(start))
+def _key(*names: str) -> Key:
+    """The same for P01, p1_gas and 'patient 001'."""
+    key: list[str | int] = []
+    for name in names:
+        words = re.findall(r"\d+|[^\W\d_]+", _without_content(name).casefold())
+        own = [int(w) if w.isdecimal() else w for w in words if not _PERSON.fullmatch(w)]
+        # A file's name often repeats that of its folder.
+        key += own[len(key) :] if key and own[: len(key)] == key else own
+    return tuple(key)
 
 
-def _extends(first: Key, second: Key) -> bool:
-    shorter, longer = sorted((first, second), key=len)
-    return bool(shorter) and longer[: len(shorter)] == shorter
+def _numbers(key: Key) -> Key:
+    return tuple(word for word in key if isinstance(word, int))
 
 
-def _without_shared(key: Key, keys: list[Key]) -> Key:
-    if len(keys) < 2:
-        return key
-    return tuple(w for w in key if isinstance(w, int) or not all(w in other for other in keys))
+def _agree(first: Key, second: Key) -> bool:
+    """Whether one is the start of the other."""
+    return first[: len(second)] == second[: len(first)]
+
+
+def _without_shared(keys: list[Key]) -> list[Key]:
+    shared = set(keys[0]).intersection(*keys) if keys[1:] else set()
+    return [tuple(w for w in key if isinstance(w, int) or w not in shared) for key in keys]

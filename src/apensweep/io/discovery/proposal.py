@@ -1,28 +1,23 @@
 """The manifest and the config for a folder of recordings, with what had to be guessed."""
 
-import csv
-import io
 import json
 import os
 from collections import Counter
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
+import pandas as pd
 from rich.console import Console
 from rich.progress import track
 
 from apensweep.errors import InputError
 from apensweep.formatting import counted, first_few
-from apensweep.io.discovery.contents import (
-    ConcentrationTrend,
-    FileContents,
-    look_into,
-    recordings_in,
-)
-from apensweep.io.discovery.demographics import BODY
-from apensweep.io.discovery.pairing import Pairing, PatientFiles, pair
+from apensweep.io.discovery.contents import BODY, FileContents, files_below, look_into
+from apensweep.io.discovery.pairing import Pairing, PatientFiles
 from apensweep.io.drugs import is_intravenous, named_in, names_opioid
 from apensweep.io.file_patterns import parts
+from apensweep.io.file_sets import main_files
 from apensweep.io.manifest import known_column
 from apensweep.io.selection import AGENTS
 from apensweep.io.units import GAS_KINDS, MASS_CONCENTRATION, kind_of
@@ -31,186 +26,202 @@ _NEEDED = {
     "rate": "the EEG's sampling rate in Hz, which its files do not state",
     "trend_interval": "the seconds between the values of trends, which have no times",
 }
-_NO_MODEL = "null  # marsh, schnider or eleveld; minto for remifentanil"
 _PUMPS_KE0 = {
     "propofol": "0.456  # per minute, for a pump with Schnider's model; 0.26 for Marsh's",
     "remifentanil": "0.595  # per minute, for a pump with Minto's model",
 }
-
 _SHOWN = 8  # of a long list
 
 
+def propose_study(data: Path, folder: Path) -> tuple[str, str, str]:
+    """The manifest and the config to be put in `folder`, and a report."""
+    if not data.is_dir():
+        raise InputError(f"--from {data}: there is no such folder. Name that of the recordings.")
+    root, console = data.resolve(), Console(stderr=True)
+    paths, quiet = main_files(files_below(root, set())), not console.is_terminal
+    shown = track(paths, "Reading", console=console, transient=True, disable=quiet)
+    pairing = Pairing([look_into(path) for path in shown], root)
+
+    def some(files: list[FileContents]) -> str:
+        return first_few([file.path.relative_to(root).as_posix() for file in files], _SHOWN)
+
+    reasons = [f"{some(files)}: {reason}" for reason, files in pairing.left_out.items()]
+    left_out = _section("Left out", reasons)
+    if not (cases := pairing.cases):
+        told = f"{data} holds no EEG, concentration or BIS in a form that is known."
+        raise InputError("\n".join([told, *left_out]))
+    proposal = _Proposal(cases)
+    agent = proposal.choose_reference()
+    second = proposal.choose_second_drug(agent) if agent else ""
+    columns = proposal.ask_for_settings()
+    width = max(len(case.patient) for case in cases)
+    found = [f"{case.patient:<{width}}  {some(case.files)}" for case in cases]
+    report = [
+        *_section(f"Found {counted(len(cases), 'patient')}", found),
+        *_section("Guessed", proposal.guesses + pairing.guesses),
+        *left_out,
+        *_section("To do", list(dict.fromkeys(proposal.to_do))),
+    ]
+    return _manifest(cases, second, columns, folder), "\n".join(proposal.config), "\n".join(report)
+
+
+def _section(title: str, lines: list[str]) -> list[str]:
+    return [f"{title}:", *(f"  {line}" for line in lines)] if lines else []
+
+
 @dataclass
-class Proposal:
-    manifest: str = ""
+class _Proposal:
+    cases: list[PatientFiles]
     config: list[str] = field(default_factory=list)  # its lines
     guesses: list[str] = field(default_factory=list)
     to_do: list[str] = field(default_factory=list)
 
+    def choose_reference(self) -> str:
+        """A concentration, or else doses, or else BIS. Returns the agent, if one is known."""
+        cases, agent = self.cases, _main_agent([f for case in self.cases for f in case.files])
+        units = [case.concentrations.get("", case.concentrations.get(agent)) for case in cases]
+        if any(has := [unit is not None for unit in units]):
+            what = f"{agent} concentration".strip()
+            self._describe_recorded(agent, [unit for unit in units if unit is not None])
+        elif any(has := [bool(case.dosed) for case in cases]):
+            what, agent = "doses", agent if is_intravenous(agent) else "propofol"
+            self.guesses.append(f"The doses are of {agent}.")
+            self._describe_dosed("drug", agent)
+        elif any(has := [any(file.has_bis for file in case.files) for case in cases]):
+            what = "BIS"
+            self.config.append("reference: bis")
+            self.guesses.append("With no concentration, the indices are scored against the BIS.")
+        else:
+            self.to_do.append(
+                "Nothing was found to score against. Name each patient's table of time and "
+                "concentration in the column trends, and set drug.agent and drug.unit."
+            )
+            return ""
+        if lacking := [case.patient for case, found in zip(cases, has, strict=True) if not found]:
+            advice = "Add the file to the row, or remove the row."
+            self.to_do.append(f"No {what} was found for {', '.join(lacking)}. {advice}")
+        return agent
 
-def _propose(cases: list[PatientFiles], folder: Path) -> Proposal:
-    """`folder` is where the manifest will be."""
-    proposal = Proposal()
-    files = [file for case in cases for file in case.files]
-    agent = _agent(files)
-    chosen = [_concentration(case, agent) for case in cases]
-    has_doses = [any(file.has_doses for file in case.files) for case in cases]
-    has_bis = [any(file.has_bis for file in case.files) for case in cases]
-    if any(chosen):
-        _describe_drug(agent, list(filter(None, chosen)), files, proposal)
-        _name_lacking(cases, list(map(bool, chosen)), f"{agent} concentration".strip(), proposal)
-    elif any(has_doses):
-        agent = agent if is_intravenous(agent) else "propofol"
-        proposal.config += ["drug:", f"  agent: {agent}", f"  unit: {_usual_unit(agent)}"]
-        proposal.config += [f"  model: {_NO_MODEL}"]
-        proposal.guesses.append(f"The doses are of {agent}.")
-        proposal.to_do.append("Set drug.model.")
-        _ask_for_body(cases, proposal)
-        _name_lacking(cases, has_doses, "doses", proposal)
-    elif any(has_bis):
-        proposal.config.append("reference: bis")
-        proposal.guesses.append("With no concentration, the indices are scored against the BIS.")
-        _name_lacking(cases, has_bis, "BIS", proposal)
-    else:
-        proposal.to_do.append(
-            "Nothing was found to score against. Name each patient's table of time and "
-            "concentration in the column trends, and set drug.agent and drug.unit."
+    def _describe_recorded(self, agent: str, units: list[str]) -> None:
+        stated = _stated_unit(units)
+        if agent:
+            others = sorted({a for case in self.cases for a in case.concentrations} - {agent, ""})
+            also = f" The files also hold {' and '.join(others)}." if others else ""
+            self.guesses.append(f"The drug is {agent}.{also}")
+        else:
+            agent = "propofol" if kind_of(stated) == MASS_CONCENTRATION else "desflurane"
+            self.to_do.append(f"The files do not name the drug. Correct drug.agent ({agent}).")
+        if not stated:
+            unit = _usual_unit(agent)
+            self.guesses.append(f"The concentration is in {unit}. The files state no such unit.")
+        self.config += _drug_lines("drug", agent, stated)
+
+    def _describe_dosed(self, section: str, agent: str) -> None:
+        self.config += _drug_lines(section, agent, "")
+        if agent == "remifentanil":
+            self.config.append("  model: minto")
+        else:
+            self.config.append("  model: null  # marsh, schnider or eleveld")
+            self.to_do.append(f"Set {section}.model.")
+        given = {known_column(name) for case in self.cases for name in case.body}
+        if lacking := [name for name in BODY if name not in given]:
+            self.to_do.append(f"Add the columns {', '.join(lacking)} to the manifest.")
+
+    def choose_second_drug(self, first: str) -> str:
+        """The other agent that most patients have. Its lines are comments unless all have it."""
+        found = Counter(
+            (is_recorded, agent)
+            for case in self.cases
+            for is_recorded, agents in ((True, case.concentrations), (False, case.dosed))
+            for agent in agents
+            # One gas in place of another is no second drug, and a gas has no doses.
+            if agent in AGENTS and agent != first
+            if is_intravenous(agent) or (is_recorded and is_intravenous(first))
         )
-    second = _describe_second(agent, cases, proposal) if agent else ""
-    columns = _ask_for_settings(cases, proposal)
-    proposal.manifest = _table([_row(case, second, folder) for case in cases], columns)
-    return proposal
+        if not found:
+            return ""
+        count, (is_recorded, agent) = max((count, kind) for kind, count in found.items())
+        own = _Proposal(self.cases, guesses=[f"The second drug is {agent}."])
+        if is_recorded:
+            unit = _stated_unit([case.concentrations.get(agent, "") for case in self.cases])
+            own.config += _drug_lines("second_drug", agent, unit)
+            if agent in _PUMPS_KE0:
+                own.config.append(f"  ke0: {_PUMPS_KE0[agent]}")
+                own.guesses.append("Its ke0 is a guess at the pump's kinetic model. Check it.")
+        else:
+            own._describe_dosed("second_drug", agent)
+        if count < len(self.cases):
+            own.config, own.to_do = [f"# {line}" for line in own.config], []
+            own.guesses = [
+                f"Only {count} of {len(self.cases)} patients have a record of {agent}, so "
+                "second_drug is a comment in the config (docs/second-drug.md)."
+            ]
+        self.config += ["", *own.config]
+        self.guesses += own.guesses
+        self.to_do += own.to_do
+        return agent
+
+    def ask_for_settings(self) -> list[str]:
+        """In the config if all patients need one. Otherwise it is returned, to be a column."""
+        columns, lines = [], []
+        for key, meaning in _NEEDED.items():
+            ids = [case.patient for case in self.cases if any(key in f.needs for f in case.files)]
+            if len(ids) == len(self.cases):
+                lines.append(f"  {key}: null  # {meaning}")
+                self.to_do.append(f"Set input.{key} to {meaning}.")
+            elif ids:
+                columns.append(key)
+                self.to_do.append(f"For {', '.join(ids)}, fill the column {key} with {meaning}.")
+        self.config += ["", "input:", *lines] if lines else []
+        return columns
 
 
-def _ask_for_body(cases: list[PatientFiles], proposal: Proposal) -> None:
-    given = {known_column(name) for case in cases for name in case.body}
-    lacking = [name for name in BODY if name not in given]
-    task = f"Add the columns {', '.join(lacking)} to the manifest."
-    if lacking and task not in proposal.to_do:
-        proposal.to_do.append(task)
-
-
-def _describe_second(first: str, cases: list[PatientFiles], proposal: Proposal) -> str:
-    """The other agent that most patients have. Its lines are comments unless all have it."""
-    recorded = [{c.agent: c.unit for f in case.files for c in f.concentrations} for case in cases]
-    dosed = [{name for f in case.files for name in f.dosed if name in AGENTS} for case in cases]
-    found = [
-        (sum(agent in own for own in record), record is recorded, agent)
-        for record in (recorded, dosed)
-        for agent in {name for own in record for name in own} - {first, ""}
-        # One gas in place of another is no second drug, and a gas has no doses.
-        if is_intravenous(agent) or (record is recorded and is_intravenous(first))
-    ]
-    if not found:
-        return ""
-    count, is_recorded, agent = max(found)
-    unit = _unit([own[agent] for own in recorded if agent in own], agent)
-    lines = ["second_drug:", f"  agent: {agent}", f"  unit: {json.dumps(unit, ensure_ascii=False)}"]
-    own = Proposal(guesses=[f"The second drug is {agent}."], to_do=proposal.to_do.copy())
-    if is_recorded and is_intravenous(agent):
-        lines.append(f"  ke0: {_PUMPS_KE0[agent]}")
-        own.guesses.append("Its ke0 is a guess at the pump's kinetic model. Check it.")
-    elif not is_recorded:
-        lines.append(f"  model: {'minto' if agent == 'remifentanil' else _NO_MODEL}")
-        own.to_do += ["Set second_drug.model."] * (agent != "remifentanil")
-        _ask_for_body(cases, own)
-    if count < len(cases):
-        lines = [f"# {line}" for line in lines]
-        proposal.guesses.append(
-            f"Only {count} of {len(cases)} patients have a record of {agent}, so second_drug is "
-            "a comment in the config (docs/second-drug.md)."
-        )
-    else:
-        proposal.guesses, proposal.to_do = proposal.guesses + own.guesses, own.to_do
-    proposal.config += ["", *lines]
-    return agent
-
-
-def _ask_for_settings(cases: list[PatientFiles], proposal: Proposal) -> list[str]:
-    """In the config if all patients need one. Otherwise it is returned, to be a column."""
-    columns, lines = [], []
-    for key, meaning in _NEEDED.items():
-        ids = [case.patient for case in cases if any(key in file.needs for file in case.files)]
-        if len(ids) == len(cases):
-            lines.append(f"  {key}: null  # {meaning}")
-            proposal.to_do.append(f"Set input.{key} to {meaning}.")
-        elif ids:
-            columns.append(key)
-            proposal.to_do.append(f"For {', '.join(ids)}, fill the column {key} with {meaning}.")
-    if lines:
-        proposal.config += ["", "input:", *lines]
-    return columns
-
-
-def _agent(files: list[FileContents]) -> str:
+def _main_agent(files: list[FileContents]) -> str:
     """The agent of most files. An opioid is seldom the drug that is studied."""
-    agents = Counter(each.agent for file in files for each in file.concentrations if each.agent)
-    is_named = all(each.agent for file in files for each in file.concentrations)
-    if is_named and all(map(names_opioid, agents)):
-        agents += Counter(name for file in files for name in file.dosed if name in AGENTS)
+    agents = Counter(agent for file in files for agent in file.concentrations)
+    if not agents.pop("", 0) and all(map(names_opioid, agents)):
+        agents.update(name for file in files for name in file.dosed if name in AGENTS)
     agents = agents or Counter(name for file in files for name in named_in(file.path.name))
     return max(agents, key=lambda name: (name != "remifentanil", agents[name]), default="")
-
-
-def _concentration(case: PatientFiles, agent: str) -> ConcentrationTrend | None:
-    found = (each for file in reversed(case.files) for each in file.concentrations)
-    return next((each for each in found if each.agent in (agent, "")), None)
 
 
 def _usual_unit(agent: str) -> str:
     return "ng/ml" if agent == "remifentanil" else "µg/ml" if is_intravenous(agent) else "vol%"
 
 
-def _unit(stated: list[str], agent: str) -> str:
-    known = Counter(unit for unit in stated if _is_concentration(unit))
-    unit = known.most_common(1)[0][0] if known else _usual_unit(agent)
+def _stated_unit(units: list[str]) -> str:
+    """The commonest that is a unit of concentration, if any is."""
+    known = [unit for unit in units if kind_of(unit) in (*GAS_KINDS, MASS_CONCENTRATION)]
+    unit = max(known, key=Counter(known).__getitem__, default="")
     return "vol%" if kind_of(unit) == "fraction" else unit
 
 
-def _is_concentration(unit: str) -> bool:
-    return kind_of(unit) in (*GAS_KINDS, MASS_CONCENTRATION)
+def _drug_lines(section: str, agent: str, unit: str) -> list[str]:
+    quoted = json.dumps(unit or _usual_unit(agent), ensure_ascii=False)
+    return [f"{section}:", f"  agent: {agent}", f"  unit: {quoted}"]
 
 
-def _describe_drug(
-    agent: str, chosen: list[ConcentrationTrend], files: list[FileContents], proposal: Proposal
-) -> None:
-    unit = _unit([each.unit for each in chosen], agent)
-    if agent:
-        others = sorted({c.agent for file in files for c in file.concentrations} - {agent, ""})
-        also = f" The files also hold {' and '.join(others)}." if others else ""
-        proposal.guesses.append(f"The drug is {agent}.{also}")
-    else:
-        agent = "propofol" if kind_of(unit) == MASS_CONCENTRATION else "desflurane"
-        proposal.to_do.append(f"The files do not name the drug. Correct drug.agent ({agent}).")
-    if not any(_is_concentration(each.unit) for each in chosen):
-        proposal.guesses.append(f"The concentration is in {unit}. The files state no such unit.")
-    proposal.config += ["drug:", f"  agent: {agent}"]
-    proposal.config += [f"  unit: {json.dumps(unit, ensure_ascii=False)}"]
+def _manifest(cases: list[PatientFiles], second: str, to_fill: list[str], folder: Path) -> str:
+    rows = []
+    for case in cases:
+        seconds = [file for file in case.files if second and file.dosed == [second]]
+        files = {
+            "eeg": [file for file in case.files if file.has_eeg],
+            "trends": [file for file in case.files if file.has_trends and not file.has_eeg],
+            "doses": [file for file in case.files if file.dosed and file not in seconds],
+            "second_doses": seconds,
+        }
+        body = {name: cell.lstrip("=+@") for name, cell in case.body.items()}  # no formulas
+        cells = {column: _cell([f.path for f in found], folder) for column, found in files.items()}
+        rows.append({"patient": case.patient} | cells | body)
+    table = pd.DataFrame(rows).fillna("")
+    used = [name for name in table if name == "trends" or (table[name] != "").any()]
+    table = table.reindex(columns=[*used, *to_fill, "start", "end"])
+    text = table.to_csv(index=False, lineterminator="\n")
+    return text if text.isascii() else f"\ufeff{text}"  # This tells a spreadsheet the encoding.
 
 
-def _name_lacking(
-    cases: list[PatientFiles], has: list[bool], what: str, proposal: Proposal
-) -> None:
-    if lacking := [case.patient for case, found in zip(cases, has, strict=True) if not found]:
-        proposal.to_do.append(
-            f"No {what} was found for {', '.join(lacking)}. Add the file to the row, or remove "
-            "the row."
-        )
-
-
-def _row(case: PatientFiles, second: str, folder: Path) -> dict[str, str]:
-    seconds = [file for file in case.files if file.dosed == [second]]
-    return {
-        "patient": case.patient,
-        "eeg": _cell([file for file in case.files if file.has_eeg], folder),
-        "trends": _cell([f for f in case.files if f.has_trends and not f.has_eeg], folder),
-        "doses": _cell([f for f in case.files if f.has_doses and f not in seconds], folder),
-        "second_doses": _cell(seconds, folder),
-    } | {name: cell.lstrip("=+@") for name, cell in case.body.items()}  # no formulas
-
-
-def _cell(files: list[FileContents], folder: Path) -> str:
-    paths = [file.path for file in files]
+def _cell(paths: list[Path], folder: Path) -> str:
     if len(paths) > 1 and set(parts(paths[0].parent)) == set(paths):
         paths = [paths[0].parent]
     return "; ".join(_from(folder, path) for path in paths)
@@ -218,74 +229,8 @@ def _cell(files: list[FileContents], folder: Path) -> str:
 
 def _from(folder: Path, path: Path) -> str:
     """Relative if the two lie near each other, so that they can be moved together."""
-    try:
+    with suppress(ValueError):  # another drive
         text = Path(os.path.relpath(path, folder.resolve())).as_posix()
-    except ValueError:  # another drive
-        return path.as_posix()
-    if text.startswith("../../../"):
-        return path.as_posix()
-    return text if text[0].isalnum() or text[0] == "." else f"./{text}"
-
-
-def _table(rows: list[dict[str, str]], to_fill: list[str]) -> str:
-    keys = dict.fromkeys(key for row in rows for key in row)
-    used = [key for key in keys if key == "trends" or any(row.get(key) for row in rows)]
-    used += [*to_fill, "start", "end"]
-    text = io.StringIO()
-    writer = csv.DictWriter(text, used, extrasaction="ignore", lineterminator="\n")
-    writer.writeheader()
-    writer.writerows(rows)
-    if text.getvalue().isascii():
-        return text.getvalue()
-    return "\ufeff" + text.getvalue()  # By this mark a spreadsheet knows the encoding.
-
-
-def propose_study(data: Path, folder: Path) -> tuple[Proposal, list[str]]:
-    """The manifest and config to be put in `folder`, and the lines of a report."""
-    if not data.is_dir():
-        raise InputError(
-            f"--from {data}: there is no such folder. Name the one with the recordings."
-        )
-    root, console = data.resolve(), Console(stderr=True)
-    quiet = not console.is_terminal
-    paths = track(recordings_in(root), "Reading", console=console, transient=True, disable=quiet)
-    pairing = pair([look_into(path) for path in paths], root)
-    left_out = _section("Left out", _left_out(pairing, root))
-    if not pairing.cases:
-        told = f"{data} holds no EEG, concentration or BIS in a form that is known."
-        raise InputError("\n".join([told, *left_out]))
-    proposal = _propose(pairing.cases, folder)
-    return proposal, [
-        *_section(f"Found {counted(len(pairing.cases), 'patient')}", _patients(pairing, root)),
-        *_section("Guessed", proposal.guesses + _joined(pairing) + pairing.guesses),
-        *left_out,
-        *_section("To do", proposal.to_do),
-    ]
-
-
-def _section(title: str, lines: list[str]) -> list[str]:
-    return [f"{title}:", *(f"  {line}" for line in lines)] if lines else []
-
-
-def _patients(pairing: Pairing, root: Path) -> list[str]:
-    width = max(len(case.patient) for case in pairing.cases)
-    return [
-        f"{case.patient:<{width}}  {_some([file.path for file in case.files], root)}"
-        for case in pairing.cases
-    ]
-
-
-def _joined(pairing: Pairing) -> list[str]:
-    ids = [case.patient for case in pairing.cases if len(case.leading) > 1]
-    return [f"Several recordings are parts of one case for {', '.join(ids)}."] if ids else []
-
-
-def _left_out(pairing: Pairing, root: Path) -> list[str]:
-    by_reason: dict[str, list[Path]] = {}
-    for path, reason in pairing.left_out.items():
-        by_reason.setdefault(reason, []).append(path)
-    return [f"{_some(paths, root)}: {reason}" for reason, paths in by_reason.items()]
-
-
-def _some(paths: list[Path], root: Path) -> str:
-    return first_few([path.relative_to(root).as_posix() for path in paths], _SHOWN)
+        if not text.startswith("../../../"):
+            return text if text[0].isalnum() or text[0] == "." else f"./{text}"
+    return path.as_posix()

@@ -4,7 +4,8 @@ import pytest
 from vitaldb_server import VitalDBServer
 
 from apensweep.datasets import download as module
-from apensweep.datasets.download import DownloadError, download
+from apensweep.datasets.download import download
+from apensweep.errors import InputError
 
 
 @pytest.fixture
@@ -14,10 +15,13 @@ def pauses(monkeypatch):
     return pauses
 
 
+def check(path):
+    if not path.read_bytes().startswith(b"\x1f\x8b"):
+        raise InputError("it is not packed.")
+
+
 def fetch(url, destination, retries=3):
-    download(
-        f"{url}/1.0.1/183.vital", destination, lambda _: None, name="x", retries=retries, wait=2
-    )
+    download(f"{url}/1.0.1/183.vital", destination, check, name="x", retries=retries, wait=2)
 
 
 def test_retries_back_off_until_the_file_is_whole(tmp_path, pauses, caplog):
@@ -38,7 +42,7 @@ def test_retries_back_off_until_the_file_is_whole(tmp_path, pauses, caplog):
 def test_a_lasting_fault_leaves_nothing_half_written(tmp_path, pauses, fault, cause, attempts):
     (tmp_path / "a").write_text("old")
     with VitalDBServer({183: [fault] * 9}, seconds=30) as server:
-        with pytest.raises(DownloadError, match=f"^x: .*{cause}"):
+        with pytest.raises(InputError, match=f"^x: .*{cause}"):
             fetch(server.url, tmp_path / "a")
         assert len(server.requests) == attempts
     assert [path.read_text() for path in tmp_path.iterdir()] == ["old"]
@@ -48,7 +52,7 @@ def test_a_server_that_does_not_listen(tmp_path, monkeypatch):
     monkeypatch.setenv("no_proxy", "127.0.0.1")
     with socket.socket() as reserved:
         reserved.bind(("127.0.0.1", 0))
-        with pytest.raises(DownloadError, match="could not be reached"):
+        with pytest.raises(InputError, match="could not be reached"):
             fetch(f"http://127.0.0.1:{reserved.getsockname()[1]}", tmp_path / "a", retries=0)
 
 

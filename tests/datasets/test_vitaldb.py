@@ -321,7 +321,7 @@ def test_covariates_and_the_age_for_mac_come_from_the_clinical_table(tmp_path):
     write_manifest(*given, ["sex", "ane_type"])
     (entry,) = read_manifest(manifest, InputSettings())
     for name in ("age", "sex", "ane_type"):
-        assert entry.column(name) == read_cases(table)[183][name]
+        assert entry.column(name) == read_cases(table).loc[183, name]
     with pytest.raises(InputError, match=r"no column 'agee'\. Did you mean age"):
         write_manifest(*given, ["agee"])
 

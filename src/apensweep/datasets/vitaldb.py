@@ -8,11 +8,11 @@ import operator
 import os
 import re
 import shutil
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from difflib import get_close_matches
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, NamedTuple
 from urllib.parse import urlsplit
 
 import pandas as pd
@@ -34,7 +34,7 @@ from apensweep.validation import Real, Whole, must, within
 logger = logging.getLogger(__name__)
 
 _DATASET_VERSION = "1.0.1"
-CONDITION = re.compile(r"\s*(\w+)\s*(<=|>=|!=|==?|<|>|(?<=\s)contains(?=\s))\s*([^\s<>=].*?)\s*")
+_CONDITION = re.compile(r"\s*(\w+)\s*(<=|>=|!=|==?|<|>|(?<=\s)contains(?=\s))\s*([^\s<>=].*?)\s*")
 
 _Listed = BeforeValidator(lambda x: [x] if isinstance(x, str | int) else x)
 _Id = Annotated[Whole, must("be at least 1", lambda case: case >= 1)]
@@ -42,18 +42,15 @@ _Condition = Annotated[
     str,
     must(
         "be a column, one of = != < <= > >= or contains, and a value, as in 'age < 65'",
-        CONDITION.fullmatch,
+        _CONDITION.fullmatch,
     ),
 ]
-
-Case = dict[str, str]
 
 _LAST_CASE = 6388
 # Their EEG interleaves two streams, as the metrology-atlas project found in a scan of all files.
 _UNUSABLE_EEG = (2219, 2379, 2640, 4836, 5327, 5617)
 
 _ORDERINGS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
-_Test = Callable[[Case], bool]
 
 
 @dataclass(frozen=True)
@@ -93,194 +90,50 @@ class VitalDBSettings:
             )
 
 
-@dataclass(frozen=True)
-class Agent:
-    """A drug as VitalDB records it: the track of its concentration, and that track's unit."""
+class _Recorded(NamedTuple):
+    """A drug as VitalDB records it."""
 
-    name: str
-    track: str
-    unit: str
-    # The vitaldb package's lists of the cases in which a drug was really given:
-    given: tuple[str, ...]
-    not_given: tuple[str, ...]
-    regimen: str  # these two in words
+    listed: str  # the vitaldb package's list of the cases in which it was really given
+    track: str  # of its concentration
+    unit: str  # of that track
     rate_track: str | None = None  # in ml/h
     strength: str | None = None
 
 
-_AGENTS = (
-    Agent("desflurane", "Primus/EXP_DES", "kPa", ("des",), ("sevo", "ppf"), "desflurane alone"),
-    Agent("sevoflurane", "Primus/EXP_SEVO", "kPa", ("sevo",), ("des", "ppf"), "sevoflurane alone"),
-    Agent(
-        "propofol", "Orchestra/PPF20_CP", "µg/ml", ("ppf",), ("des", "sevo"), "propofol alone",
-        "Orchestra/PPF20_RATE", "20 mg/ml",
+_AGENTS = {
+    "desflurane": _Recorded("des", "Primus/EXP_DES", "kPa"),
+    "sevoflurane": _Recorded("sevo", "Primus/EXP_SEVO", "kPa"),
+    "propofol": _Recorded("ppf", "Orchestra/PPF20_CP", "µg/ml", "Orchestra/PPF20_RATE", "20 mg/ml"),
+    "remifentanil": _Recorded(
+        "rft20", "Orchestra/RFTN20_CP", "ng/ml", "Orchestra/RFTN20_RATE", "20 µg/ml"
     ),
-    Agent(
-        "remifentanil", "Orchestra/RFTN20_CP", "ng/ml", ("rft20", "ppf"), ("des", "sevo", "rft50"),
-        "remifentanil and propofol alone", "Orchestra/RFTN20_RATE", "20 µg/ml",
-    ),
-)  # fmt: skip
+}
 
 
-def agent_of(drug: Drug) -> Agent:
-    """VitalDB's tracks for `drug.agent`. Raises InputError if it has none."""
-    for agent in _AGENTS:
-        if named_in(drug.agent) == [agent.name]:
-            return agent
-    raise InputError(
-        f"VitalDB has no track for {drug.agent!r}. Set {drug.section}.agent to one of "
-        f"{', '.join(agent.name for agent in _AGENTS)}."
-    )
-
-
-def _together(first: Agent, second: Agent) -> Agent:
-    """The first agent, in the cases that had the second too. An agent's own list leads `given`."""
-    given = first.given[0], second.given[0]
-    others = {*first.not_given, *second.not_given} - {*given}
-    regimen = f"{first.name} with {second.name} alone"
-    return replace(first, given=given, not_given=tuple(sorted(others)), regimen=regimen)
-
-
-def _in_mac(drug: Drug) -> bool:
-    return is_mac_of_vapor(drug.unit, drug.agent)
+def _agent(drug: Drug) -> str:
+    names = named_in(drug.agent)
+    if len(names) != 1 or names[0] not in _AGENTS:
+        raise InputError(
+            f"VitalDB has no track for {drug.agent!r}. Set {drug.section}.agent to one of "
+            f"{', '.join(_AGENTS)}."
+        )
+    return names[0]
 
 
 def as_recorded(drug: AnyDrug) -> AnyDrug:
     """The drug with the strength of VitalDB's syringes. Refuses what contradicts the data set."""
-    agent = agent_of(drug)
+    name = _agent(drug)
+    unit, strength = _AGENTS[name].unit, _AGENTS[name].strength
     if not drug.model:
-        if read_unit(drug.unit) != read_unit(agent.unit) and not _in_mac(drug):
-            raise InputError(
-                f"VitalDB records {agent.name} in {agent.unit}. Set {drug.section}.unit to that."
-            )
+        if read_unit(drug.unit) != read_unit(unit) and not is_mac_of_vapor(drug.unit, name):
+            raise InputError(f"VitalDB records {name} in {unit}. Set {drug.section}.unit to that.")
         return drug
-    if drug.strength and read_strength(drug.strength) != read_strength(agent.strength or ""):
+    if drug.strength and read_strength(drug.strength) != read_strength(strength or ""):
         raise InputError(
-            f"VitalDB's syringes hold {agent.strength} of {agent.name}, not {drug.strength}. "
-            f"Remove {drug.section}.strength."
+            f"VitalDB's syringes hold {strength} of {name}, not {drug.strength}. Remove "
+            f"{drug.section}.strength."
         )
-    return replace(drug, strength=agent.strength)
-
-
-def read_cases(path: Path) -> dict[int, Case]:
-    """The clinical table's rows by case id. Raises InputError unless the table is whole."""
-    with open_text(path) as file:
-        ends_in_line = not file.read().endswith("\n")
-    try:
-        table = read_table(path, is_header=lambda cells: "caseid" in cells)
-    except InputError as error:
-        raise InputError(f"it is damaged or cut short: {error}") from None
-    rows = table.fillna("").to_dict("records") if {"caseid", "opstart", "opend"} <= {*table} else []
-    if not rows or not all(row["caseid"].isdecimal() for row in rows):
-        raise InputError("it is no table of caseid, opstart and opend. Download it again.")
-    cases = {int(row["caseid"]): row for row in rows}
-    # A mirror may hold a selection, but the cases from 1 on that stop early are the table's start.
-    if _LAST_CASE not in cases and (len(cases) == max(cases) or ends_in_line):
-        raise InputError(
-            f"it is cut short, with {len(cases):,} of {_LAST_CASE:,} cases. Download it again."
-        )
-    return cases
-
-
-def number(cell: str) -> float | None:
-    try:
-        # The table hides ages from 90 on as ">89".
-        return float(cell[1:]) + 1 if cell.startswith(">") else float(cell)
-    except ValueError:
-        return None
-
-
-def choose(
-    settings: VitalDBSettings, agent: Agent, cases: dict[int, Case]
-) -> tuple[list[int], list[str]]:
-    """The cases that pass the filter and the exclusions, with notes that count those left out."""
-    if unknown := [case for case in settings.cases if case not in cases]:
-        raise InputError(
-            f"vitaldb.cases: the clinical table has no case {_list(unknown)}. "
-            f"Its ids run from {min(cases)} to {max(cases)}."
-        )
-    suitable = _listed("bis").intersection(*map(_listed, agent.given))
-    suitable = suitable.difference(*map(_listed, agent.not_given))
-    pool = list(dict.fromkeys(settings.cases)) or sorted(suitable & cases.keys())
-    tests = [_test(condition, next(iter(cases.values()))) for condition in settings.filter]
-    usable = [case for case in pool if all(test(cases[case]) for test in tests)]
-    notes = [f"of {len(pool)} {agent.name} cases, {len(usable)} pass the filter"]
-    for reason, applies in _exclusions(settings).items():
-        if out := [case for case in usable if applies(cases[case])]:
-            which = f": case {_list(out)}" if settings.cases else ""
-            notes.append(f"{len(out)} left out {reason}{which}")
-            usable = [case for case in usable if case not in out]
-    chosen = usable if settings.cases else usable[: settings.count]
-    if not chosen:
-        raise InputError(f"vitaldb: {'; '.join(notes)}. Check vitaldb.filter and vitaldb.cases.")
-    notes.append(f"{len(chosen)} of the {len(usable)} that remain are taken")
-    if doubtful := [case for case in chosen if case not in suitable]:
-        notes.append(f"not listed with a BIS monitor and {agent.regimen}: case {_list(doubtful)}")
-    return chosen, notes
-
-
-def _exclusions(settings: VitalDBSettings) -> dict[str, _Test]:
-    """In the order in which they apply, so that a person's first usable case is the one kept."""
-    nitrous, people = _listed("n2o"), set()
-    asked_for_type = any(_parts(condition)[0] == "ane_type" for condition in settings.filter)
-
-    def had(kind: str) -> _Test:
-        return lambda case: not asked_for_type and kind in case.get("ane_type", "").casefold()
-
-    def came_before(case: Case) -> bool:
-        person = case.get("subjectid", "")
-        known = person in people
-        people.add(person)
-        return known and bool(person)
-
-    return {
-        "without the operation's start and end": lambda case: not _has_window(case),
-        "for unusable EEG": lambda case: settings.eeg and int(case["caseid"]) in _UNUSABLE_EEG,
-        "for nitrous oxide": lambda case: int(case["caseid"]) in nitrous,
-        "for spinal anesthesia": had("spinal"),
-        "for sedation": had("sedation"),
-        "as a further operation on the same person": came_before,
-    }
-
-
-def _listed(name: str) -> set[int]:
-    """A list of cases within the vitaldb package. Nothing is downloaded for it."""
-    return getattr(import_extra("vitaldb"), f"caseids_{name}")
-
-
-def _parts(condition: str) -> tuple[str, str, str]:
-    match = CONDITION.fullmatch(condition)
-    assert match is not None  # the settings have checked it
-    return match[1], match[2], match[3].strip("\"'").casefold()
-
-
-def _test(condition: str, example: Case) -> _Test:
-    column, relation, wanted = _parts(condition)
-    _require_column(column, example, "vitaldb.filter")
-    limit = number(wanted)
-    if relation in _ORDERINGS and limit is None:
-        raise InputError(f"vitaldb.filter: {condition!r} needs a number after {relation}.")
-
-    def test(case: Case) -> bool:
-        cell = case[column].casefold()
-        value = number(cell)
-        if relation in _ORDERINGS:
-            return value is not None and limit is not None and _ORDERINGS[relation](value, limit)
-        if relation == "contains":
-            return wanted in cell
-        is_equal = cell == wanted or (value is not None and value == limit)
-        return bool(cell) and is_equal != (relation == "!=")
-
-    return test
-
-
-def _has_window(case: Case) -> bool:
-    start, end = number(case["opstart"]), number(case["opend"])
-    return start is not None and end is not None and start < end
-
-
-def _list(cases: list[int]) -> str:
-    return ", ".join(map(str, cases))
+    return replace(drug, strength=strength)
 
 
 def download_clinical_table(settings: VitalDBSettings, destination: Path) -> None:
@@ -294,34 +147,48 @@ def download_clinical_table(settings: VitalDBSettings, destination: Path) -> Non
 
 def download_case(settings: VitalDBSettings, case: int, destination: Path) -> None:
     """Fetch a case, unless it is already whole in the cache or, without one, at `destination`."""
+
+    def check(path: Path) -> None:
+        if not (path.stat().st_size and is_whole(path)):
+            raise InputError("it is cut short.")
+
     address = f"{_DATASET_VERSION}/{case}.vital"
-    _obtain(settings, address, destination, _check_case, f"VitalDB case {case}")
+    _obtain(settings, address, destination, check, f"VitalDB case {case}")
 
 
 def _obtain(
-    settings: VitalDBSettings,
-    address: str,
-    destination: Path,
-    check: Callable[[Path], object],
-    name: str,
+    settings: VitalDBSettings, address: str, path: Path, check: Callable[[Path], object], name: str
 ) -> None:
     settings.require_terms()
-    url = f"{settings.url.rstrip('/')}/{address}"
-    target = destination
-    if settings.cache is not None:
-        target = settings.cache.expanduser() / settings.server_folder / address
+    url, cache = f"{settings.url.rstrip('/')}/{address}", settings.cache
+    kept = cache.expanduser() / settings.server_folder / address if cache else path
     try:
-        check(target)
+        check(kept)
     except (InputError, OSError):
-        download(url, target, check, name=name, retries=settings.retries, wait=settings.retry_wait)
-    if target != destination:
-        with atomic(destination) as scratch:
-            shutil.copyfile(target, scratch)
+        download(url, kept, check, name=name, retries=settings.retries, wait=settings.retry_wait)
+    if kept != path:
+        with atomic(path) as scratch:
+            shutil.copyfile(kept, scratch)
 
 
-def _check_case(path: Path) -> None:
-    if not (path.stat().st_size and is_whole(path)):
-        raise InputError("it is cut short.")
+def read_cases(path: Path) -> pd.DataFrame:
+    """The clinical table as text, by case id. Raises InputError unless the table is whole."""
+    with open_text(path) as file:
+        ends_in_line = not file.read().endswith("\n")
+    try:
+        cases = read_table(path, is_header=lambda cells: "caseid" in cells).fillna("")
+    except InputError as error:
+        raise InputError(f"it is damaged or cut short: {error}") from None
+    has_rows = {"caseid", "opstart", "opend"} <= set(cases) and len(cases)
+    if not (has_rows and cases["caseid"].str.isdecimal().all()):
+        raise InputError("it is no table of caseid, opstart and opend. Download it again.")
+    cases = cases.set_axis(list(map(int, cases["caseid"])))
+    # A mirror may hold a selection, but the cases from 1 on that stop early are the table's start.
+    if _LAST_CASE not in cases.index and (len(cases) == cases.index.max() or ends_in_line):
+        raise InputError(
+            f"it is cut short, with {len(cases):,} of {_LAST_CASE:,} cases. Download it again."
+        )
+    return cases[~cases.index.duplicated(keep="last")]
 
 
 def write_manifest(
@@ -335,51 +202,121 @@ def write_manifest(
 ) -> None:
     """Write the chosen cases as a manifest, and the notes on their choice to choice.txt.
 
-    Each case's window is its operation, in seconds from the start of its file.
+    Each case's window is its operation, in seconds from the start of its file. No channels are
+    named, so that a case with only one of the two EEG tracks is read too.
     """
     with reading(clinical_table):
         cases = read_cases(clinical_table)
-    in_mac = _in_mac(drug) or (second and _in_mac(second))
-    columns = [name.lower() for name in (*covariates, *(["age"] if in_mac else []))]
-    for name in columns:
-        _require_column(name, next(iter(cases.values())), "covariates")
-    agent = _together(agent_of(drug), agent_of(second)) if second else agent_of(drug)
-    chosen, notes = choose(settings, agent, cases)
+    drugs = {"": drug, "second_": second} if second else {"": drug}
+    in_mac = any(is_mac_of_vapor(each.unit, each.agent) for each in drugs.values())
+    copied = {
+        name if name in FREE_TEXT else f"note {name}": _column(cases, name, "covariates")
+        for name in map(str.lower, [*covariates, "age"] if in_mac else covariates)
+    }
+    cases, notes = _choose(settings, list(map(_agent, drugs.values())), cases)
     for note in notes:
         logger.warning("VitalDB: %s", note)
     write_text(destination.with_name("choice.txt"), "".join(f"{note}\n" for note in notes))
+
     folder = Path(os.path.relpath(case_folder.resolve(), destination.parent.resolve()))
-    rows = [
-        {"patient": case}
-        | _row(cases[case], folder / f"{case}.vital", settings.eeg, drug, second)
-        | {name if name in FREE_TEXT else f"note {name}": cases[case][name] for name in columns}
-        for case in chosen
-    ]
-    write_text(destination, pd.DataFrame(rows).to_csv(index=False, lineterminator="\n"))
-
-
-def _require_column(name: str, example: Case, setting: str) -> None:
-    if name not in example:
-        close = ", ".join(get_close_matches(name.lower(), example, n=1) or example)
-        raise InputError(f"{setting}: VitalDB has no column {name!r}. Did you mean {close}?")
-
-
-def _row(case: Case, file: Path, eeg: bool, drug: Drug, second: Drug | None) -> dict[str, object]:
-    """No channels are named, so that a case with only one of the two EEG tracks is read too."""
-    path, names = file.as_posix(), []
-    row: dict[str, object] = {"eeg": path, "unit": "uV"} if eeg else {"trends": path}
-    row |= {"start": case["opstart"], "end": case["opend"]}
-    for prefix, each in (("", drug), ("second_", second)):
-        if each is None:
-            continue
-        agent = agent_of(each)
+    paths = [(folder / f"{case}.vital").as_posix() for case in cases.index]
+    files: dict[str, object] = {"eeg": paths, "unit": "uV"} if settings.eeg else {"trends": paths}
+    rows = pd.DataFrame(files | {"start": cases["opstart"], "end": cases["opend"]}, cases.index)
+    names = []
+    for prefix, each in drugs.items():
+        recorded = _AGENTS[_agent(each)]
         if not each.model:
-            names.append(f"{prefix}concentration={agent.track}")
+            names.append(f"{prefix}concentration={recorded.track}")
             continue
-        names.append(f"{prefix}rate={agent.rate_track}")
-        row[f"{prefix}doses"] = path
-        row |= {name: case.get(name, "") for name in ("sex", "age", "weight", "height")}
+        names.append(f"{prefix}rate={recorded.rate_track}")
+        rows[f"{prefix}doses"] = paths
+        rows = rows.assign(**{n: cases.get(n, "") for n in ("sex", "age", "weight", "height")})
         if each.model == "eleveld" and each.opioids is None:
-            had_opioid = any(int(case["caseid"]) in _listed(name) for name in ("rft20", "rft50"))
-            row["opioids"] = "yes" if had_opioid else "no"
-    return row | {"trend_names": "; ".join(names)}
+            opioids = _listed("rft20") | _listed("rft50")
+            rows["opioids"] = ["yes" if case in opioids else "no" for case in cases.index]
+    rows = rows.assign(trend_names="; ".join(names), **copied)
+    write_text(destination, rows.to_csv(index_label="patient", lineterminator="\n"))
+
+
+def _choose(
+    settings: VitalDBSettings, agents: list[str], cases: pd.DataFrame
+) -> tuple[pd.DataFrame, list[str]]:
+    """The cases that pass the filter and the exclusions, with notes that count those left out."""
+    if unknown := [case for case in settings.cases if case not in cases.index]:
+        raise InputError(
+            f"vitaldb.cases: the clinical table has no case {_list(unknown)}. "
+            f"Its ids run from {cases.index.min()} to {cases.index.max()}."
+        )
+    regimen = [*agents, "propofol"] if agents == ["remifentanil"] else agents
+    given = {"bis", *(_AGENTS[name].listed for name in regimen)}
+    others = {"des", "sevo", "ppf", *(["rft50"] if "rft20" in given else [])} - given
+    suitable = set.intersection(*map(_listed, given)).difference(*map(_listed, others))
+    pool = list(dict.fromkeys(settings.cases)) or sorted(suitable.intersection(cases.index))
+    cases = cases.loc[pool]
+    for condition in settings.filter:
+        cases = cases[_meets(condition, cases)]
+    notes = [f"of {len(pool)} {agents[0]} cases, {len(cases)} pass the filter"]
+
+    def leave_out(reason: str, is_out: pd.Series) -> pd.DataFrame:
+        if len(out := cases.index.intersection(is_out.index[is_out], sort=False)):
+            which = f": case {_list(out)}" if settings.cases else ""
+            notes.append(f"{len(out)} left out {reason}{which}")
+        return cases.drop(out)
+
+    has_window = _numbers(cases["opstart"]) < _numbers(cases["opend"])
+    cases = leave_out("without the operation's start and end", ~has_window)
+    ids = cases.index.to_series()
+    cases = leave_out("for unusable EEG", ids.isin(_UNUSABLE_EEG if settings.eeg else ()))
+    cases = leave_out("for nitrous oxide", ids.isin(_listed("n2o")))
+    if "ane_type" in cases and not any(re.match(r"\s*ane_type\b", c) for c in settings.filter):
+        for word, kind in (("spinal", "spinal anesthesia"), ("sedation", "sedation")):
+            cases = leave_out(f"for {kind}", cases["ane_type"].str.contains(word, case=False))
+    if "subjectid" in cases:  # It comes last, so that a person's first usable case is kept.
+        is_repeat = cases["subjectid"].duplicated() & (cases["subjectid"] != "")
+        cases = leave_out("as a further operation on the same person", is_repeat)
+
+    chosen = cases if settings.cases else cases.head(settings.count)
+    if chosen.empty:
+        raise InputError(f"vitaldb: {'; '.join(notes)}. Check vitaldb.filter and vitaldb.cases.")
+    notes.append(f"{len(chosen)} of the {len(cases)} that remain are taken")
+    if doubtful := _list(case for case in chosen.index if case not in suitable):
+        alone = f"{' and '.join(regimen)} alone"
+        notes.append(f"not listed with a BIS monitor and {alone}: case {doubtful}")
+    return chosen, notes
+
+
+def _listed(name: str) -> set[int]:
+    """A list of cases within the vitaldb package. Nothing is downloaded for it."""
+    return getattr(import_extra("vitaldb"), f"caseids_{name}")
+
+
+def _meets(condition: str, cases: pd.DataFrame) -> pd.Series:
+    ((name, relation, wanted),) = re.findall(f"^{_CONDITION.pattern}$", condition)
+    cells = _column(cases, name, "vitaldb.filter").str.casefold()
+    wanted = wanted.strip("\"'").casefold()
+    if relation == "contains":
+        return cells.str.contains(wanted, regex=False)
+    values, (limit,) = _numbers(cells), _numbers(pd.Series([wanted]))
+    if relation not in _ORDERINGS:
+        is_equal = (cells == wanted) | (values == limit)
+        return (cells != "") & (~is_equal if relation == "!=" else is_equal)
+    if pd.isna(limit):
+        raise InputError(f"vitaldb.filter: {condition!r} needs a number after {relation}.")
+    return _ORDERINGS[relation](values, limit)
+
+
+def _numbers(cells: pd.Series) -> pd.Series:
+    """NaN for any other text. The table hides ages from 90 on as ">89"."""
+    numbers = pd.to_numeric(cells.str.removeprefix(">").astype(object), errors="coerce")
+    return numbers + cells.str.startswith(">").astype(float)
+
+
+def _column(cases: pd.DataFrame, name: str, setting: str) -> pd.Series:
+    if name not in cases:
+        close = ", ".join(get_close_matches(name.lower(), list(cases), n=1) or list(cases))
+        raise InputError(f"{setting}: VitalDB has no column {name!r}. Did you mean {close}?")
+    return cases[name]
+
+
+def _list(cases: Iterable[int]) -> str:
+    return ", ".join(map(str, cases))

@@ -27,40 +27,34 @@ def window(
     entry: Entry, columns: tuple[str | None, str | None], clock: Clock, notes: Notes
 ) -> tuple[float | None, float | None]:
     """The times in the two columns. One that is None is the recording's own start or end."""
-    cells = [(name or "", _window_cell(entry, name) if name else None) for name in columns]
-    times = []
-    for name, cell in cells:
-        with _explaining(name, cell):
-            times.append(_seconds(cell, entry, clock) if isinstance(cell, str) else cell)
-    start, end = times
+    start, end = (_window_bound(name, entry, clock) if name else None for name in columns)
     if start is not None and end is not None and end <= start:
-        earlier, later = (f"{name} ({cell})" for name, cell in cells)
-        raise InputError(f"{later} is not after {earlier}. Correct one.")
-    first, last = clock.span
-    if (start is not None and start >= last) or (end is not None and end <= first):
-        named = " and ".join(column or "drug" for column in columns)
-        text = f"{_extent(clock)}, wholly outside the window that {named} give. {_HINT}"
-        notes.warn(text, kind="window")
-        return start, end
+        raise InputError(
+            f"{columns[1]} ({end:g} s) is not after {columns[0]} ({start:g} s). Correct one."
+        )
     # A window may well reach beyond the recording, but not by more than the recording's length.
-    for (name, _), time in zip(cells, times, strict=True):
-        if time and not 2 * first - last <= time <= 2 * last - first:
-            notes.warn(f"{name} is at {time:.0f} s, but {_extent(clock)}. {_HINT}", kind="window")
+    first, last = clock.span
+    if start and not 2 * first - last <= start < last:
+        notes.warn(_outside(f"{columns[0]} is at {start:.0f} s", clock), kind="window")
+    if end and not first < end <= 2 * last - first:
+        notes.warn(_outside(f"{columns[1]} is at {end:.0f} s", clock), kind="window")
     return start, end
 
 
-def _window_cell(entry: Entry, name: str) -> float | str | None:
+def _window_bound(name: str, entry: Entry, clock: Clock) -> float | None:
     """Only start and end may be empty. Without an event, the phase that it bounds is unknown."""
     if (known := known_column(name)) in ("start", "end"):
-        return entry.start if known == "start" else entry.end
-    if (text := entry.column(name)) is None:
+        cell = entry.start if known == "start" else entry.end
+    elif (cell := entry.column(name)) is None:
         raise InputError(f"{name} is empty in the manifest, but `window` needs it. Fill it in.")
-    if len(_items(_without_unit(text)[0])) > 1:
+    if not isinstance(cell, str):
+        return cell
+    if len(times := _times(name, cell, entry, clock)) != 1:
         raise InputError(
             f"{name} has several times in the manifest, but `window` needs one. Put that one in a "
             "column of its own, and name it in `window`."
         )
-    return text
+    return times[0][1]
 
 
 def consciousness(
@@ -81,7 +75,7 @@ def consciousness(
             raise InputError(f"{later} is not after {earlier}. Correct one.")
     for name, time in in_turn:
         if not clock.span[0] <= time <= clock.span[1]:
-            notes.warn(f"{name} is at {time:.0f} s, but {_extent(clock)}. {_HINT}", kind="events")
+            notes.warn(_outside(f"{name} is at {time:.0f} s", clock), kind="events")
     return tuple(time for _, time in loc), tuple(time for _, time in roc)
 
 
@@ -125,10 +119,8 @@ def excluded_periods(entry: Entry, clock: Clock, notes: Notes) -> tuple[Span, ..
             if end <= start:
                 raise InputError(f"{item!r} does not end after it begins. Correct it.")
             if end < clock.span[0] or start > clock.span[1]:
-                notes.warn(
-                    f"exclude gives {start:.0f} to {end:.0f} s, but {_extent(clock)}. {_HINT}",
-                    kind="exclude",
-                )
+                period = f"exclude gives {start:.0f} to {end:.0f} s"
+                notes.warn(_outside(period, clock), kind="exclude")
             periods.append((start, end))
     return merged(periods)
 
@@ -164,8 +156,8 @@ def _without_unit(text: str) -> tuple[str, str]:
     return match[1], match[2] or ""
 
 
-def _extent(clock: Clock) -> str:
-    return f"{clock.name} runs from {clock.span[0]:.0f} to {clock.span[1]:.0f} s"
+def _outside(what: str, clock: Clock) -> str:
+    return f"{what}, but {clock.name} runs {clock.extent}. {_HINT}"
 
 
 @contextmanager

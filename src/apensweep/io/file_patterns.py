@@ -82,4 +82,4 @@ def _within(folder: Path) -> list[Path]:
 def listed(folder: Path) -> list[Path]:
     """What is not hidden, with part2 before part10."""
     seen = [each for each in folder.iterdir() if not each.name.startswith(HIDDEN)]
-    return sorted(seen, key=lambda each: natural_order(each.name.casefold()))
+    return sorted(seen, key=lambda each: natural_order(each.name))

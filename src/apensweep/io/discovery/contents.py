@@ -7,6 +7,7 @@ from itertools import product
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 from apensweep.errors import InputError
 from apensweep.io.doses.words import is_drug_column
@@ -87,11 +88,10 @@ def look_into(path: Path) -> FileContents:
 
 def _find_trends(source: Source, found: FileContents) -> set[int]:
     """Fill in BIS and the concentrations, and return their positions."""
-    named, settings = {}, InputSettings()  # a plain 'concentration' is of no agent
+    named, settings = dict[int, tuple[str, str, str]](), InputSettings()
     for name, agent in [("bis", ""), *product(["concentration"], ["", *AGENTS])]:
         if known := find_recorded(name, source.signals, settings, agent):
-            if known[0] not in named or known[1].meaning == agent:
-                named[known[0]] = name, agent, known[1].unit or ""
+            named.setdefault(known[0], (name, agent, known[1].unit or ""))
     filled = positions = sorted(named)
     with suppress(InputError):  # It is for `apensweep check` to say what is wrong with these.
         series = source.load([], positions).trends if positions else []
@@ -117,7 +117,7 @@ def _find_doses(source: Source, found: FileContents) -> set[int]:
     has_amounts = any(find(n, signals) is not None for n in ("rate", "bolus", "dose", "amount"))
     if has_amounts and isinstance(source, TableSource):  # A row for each dose may name its drug.
         for at in [at for at, name in enumerate(source.table.names) if is_drug_column(name)][:1]:
-            found.dosed = named_in(" ".join(set(_cells(source.table, at))))
+            found.dosed = named_in(" ".join(_cells(source.table, at).dropna().unique()))
     if columns and not found.dosed:
         labels = " ".join(signals[at].label for at in columns)
         found.dosed = named_in(labels) or named_in(found.path.name) or [""]
@@ -133,12 +133,13 @@ def _has_eeg(source: Source, taken: set[int], found: FileContents) -> bool:
         try:
             trial = open_source(found.path, InputSettings(rate=rate), Notes()) if rate else source
             (channel,) = trial.load(first, []).channels
-        except SlowSignalError:
-            found.problem += " With times in seconds, it is too slow for EEG."
-            return False
         except InputError as error:
             if not rate and found.path.stat().st_size > 20 * _FEWEST_SAMPLES:
-                found.problem = f"it cannot be read as EEG: {error}"
+                found.problem = (
+                    f"{found.problem} With times in seconds, it is too slow for EEG."
+                    if isinstance(error, SlowSignalError)
+                    else f"it cannot be read as EEG: {error}"
+                )
             continue
         if sum(len(stretch.samples) for stretch in channel.stretches) >= _FEWEST_SAMPLES:
             found.needs |= {"rate"} if rate else set()
@@ -146,15 +147,15 @@ def _has_eeg(source: Source, taken: set[int], found: FileContents) -> bool:
     return False
 
 
-def _cells(table: TableFile, at: int) -> list[str]:
-    return text(table.read([at]).iloc[:, 0]).dropna().tolist()
+def _cells(table: TableFile, at: int) -> pd.Series:
+    return text(pd.concat(table.blocks([at])).iloc[:, 0])
 
 
 def _patients(table: TableFile, has_doses: bool) -> list[str]:
-    for at in (at for at, name in enumerate(table.names) if is_id(name)):
-        ids = list(dict.fromkeys(_cells(table, at)))
+    for cells in (_cells(table, at) for at, name in enumerate(table.names) if is_id(name)):
+        ids = list(cells.dropna().unique())
         # Ids that never repeat number the rows, unless each patient had one dose.
-        if len(ids) > 1 and (has_doses or len(ids) < sum(map(len, table.blocks([at])))):
+        if len(ids) > 1 and (has_doses or len(ids) < len(cells)):
             return ids
     return []
 

@@ -47,14 +47,13 @@ def _window_bound(name: str, entry: Entry, clock: Clock) -> float | None:
         cell = entry.start if known == "start" else entry.end
     elif (cell := entry.column(name)) is None:
         raise InputError(f"{name} is empty in the manifest, but `window` needs it. Fill it in.")
-    if not isinstance(cell, str):
-        return cell
-    if len(times := _times(name, cell, entry, clock)) != 1:
+    elif len(_items(_without_unit(cell)[0])) > 1:
         raise InputError(
             f"{name} has several times in the manifest, but `window` needs one. Put that one in a "
             "column of its own, and name it in `window`."
         )
-    return times[0][1]
+    with _explaining(name, cell):
+        return _seconds(cell, entry, clock) if isinstance(cell, str) else cell
 
 
 def consciousness(

@@ -5,13 +5,24 @@ from functools import cache
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import yaml
-from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
+from pydantic import BaseModel, BeforeValidator, ConfigDict, field_validator, model_validator
 
 from apensweep.installation import DEFAULTS
 from apensweep.io.units import kind_of
+from apensweep.validation import Item, Text, must, within
 
 MIN_RATE = 50
 MAX_RATE = 50_000
+
+_List = Annotated[list[Item], BeforeValidator(lambda x: [x] if type(x) in (str, int, float) else x)]
+_Positive = Annotated[float, must("be above 0", lambda number: number > 0)]
+_MICROVOLT = ("uV", "uv", "\N{GREEK SMALL LETTER MU}V")
+_AnyMicro = BeforeValidator(lambda x: "µV" if x in _MICROVOLT else x)
+_AnyCase = BeforeValidator(lambda x: x.lower() if isinstance(x, str) else x)
+_Amount = must(
+    "be the unit of an amount, such as mg, µg/kg or ml",
+    lambda unit: not unit or kind_of(unit) in ("mass", "mass/weight", "volume", "volume/weight"),
+)
 
 
 @cache
@@ -28,23 +39,23 @@ class Section(BaseModel):
 class InputSettings(Section):
     """Each key can also be a manifest column, which overrides it for one patient."""
 
-    channels: list[Annotated[str, Field(coerce_numbers_to_str=True)]]
-    rate: float | None = Field(ge=MIN_RATE, le=MAX_RATE)
-    unit: Literal["V", "mV", "µV", "nV"] | None
-    scale: float | None = Field(gt=0)
-    missing: list[float]
-    eeg_missing: list[float]
+    channels: _List[Text]
+    rate: Annotated[float, within(MIN_RATE, MAX_RATE)] | None
+    unit: Annotated[Literal["V", "mV", "µV", "nV"], _AnyMicro] | None
+    scale: _Positive | None
+    missing: _List[float]
+    eeg_missing: _List[float]
     check_ranges: bool
     trend_names: dict[str, str]
-    trend_interval: float | None = Field(gt=0, le=3600)
+    trend_interval: Annotated[_Positive, must("be at most 3,600", lambda s: s <= 3600)] | None
     trend_time_unit: Literal["ms", "s", "min", "h"] | None
     time_column: str | None
     offset: float | None
     dose_offset: float | None
-    dose_unit: str | None
+    dose_unit: Annotated[str, _Amount] | None
     dose_time_unit: Literal["s", "min", "h"] | None
-    ignore_columns: list[str]
-    between_samples: Literal["linear", "hold"] | None
+    ignore_columns: _List[str]
+    between_samples: Annotated[Literal["linear", "hold"], _AnyCase] | None
     encoding: str | None
     decimal: Literal[".", ","] | None
     date_order: Literal["dmy", "mdy", "ymd"] | None
@@ -57,28 +68,6 @@ class InputSettings(Section):
     @classmethod
     def _over_the_defaults(cls, given: Any) -> Any:
         return _defaults() | given if isinstance(given, dict) else given
-
-    @field_validator("channels", "missing", "eeg_missing", "ignore_columns", mode="before")
-    @classmethod
-    def _one_item_is_a_list(cls, value: Any) -> Any:
-        return [value] if isinstance(value, str | int | float) else value
-
-    @field_validator("unit", mode="before")
-    @classmethod
-    def _any_micro_sign(cls, value: Any) -> Any:
-        return "µV" if value in ("uV", "uv", "\N{GREEK SMALL LETTER MU}V") else value
-
-    @field_validator("between_samples", mode="before")
-    @classmethod
-    def _any_case(cls, value: Any) -> Any:
-        return value.lower() if isinstance(value, str) else value
-
-    @field_validator("dose_unit")
-    @classmethod
-    def _an_amount(cls, value: str | None) -> str | None:
-        if value and kind_of(value) not in ("mass", "mass/weight", "volume", "volume/weight"):
-            raise ValueError("must be the unit of an amount, such as mg, µg/kg or ml")
-        return value
 
     @field_validator("encoding")
     @classmethod

@@ -66,7 +66,7 @@ def test_examples_are_valid(path):
         ("smoothing: {epochs: 6}", "must be odd"),
         ("signal: {band: [0.5, 70]}", "below half the rate, 62.5 Hz"),
         ("signal: {band: [32]}", "[lower, upper]"),
-        ("manifest: a.csv\ninput: {rate: 1}", "at least 50 and at most 50000"),
+        ("manifest: a.csv\ninput: {rate: 1}", "must be from 50 to 50,000"),
         ("indices: {custom: [{name: bis, direction: falls, trend: x}]}", "the name bis is taken"),
         ("indices: {custom: [{name: x, trend: x}]}", "indices.custom: direction is missing"),
         ("drug: {agent: sevoflurane}", "the simulated cohort has desflurane"),

@@ -53,8 +53,10 @@ def unobserved(table: pd.DataFrame, level: pd.Series, filled: np.ndarray) -> np.
     return rows
 
 
-def check_time_unit(headers: Iterable[str], time: np.ndarray, notes: Notes) -> None:
+def check_time_unit(headers: list[str], time: np.ndarray, notes: Notes) -> None:
     """For times without a unit. NONMEM's are minutes or hours, unless a monitor logged them."""
+    if not is_nonmem(headers):
+        return
     steps = np.diff(np.unique(time))
     is_log = len(steps) >= 20 and np.mean(steps == np.median(steps)) > 0.9 and steps[0] <= 10
     # Minutes would make over a day of it. A bare DV has its length compared with the EEG's.

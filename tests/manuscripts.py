@@ -1,10 +1,12 @@
-"""What no manuscript may hold, whatever the kind of study."""
+"""What no manuscript may hold, whatever the kind of study, and a made-up table."""
 
 import re
 
 import docx
+import pandas as pd
 
 from apensweep.config.load import load_config
+from apensweep.report.display import Display
 
 _FILES = r"\w\.(?:csv|json|yaml|png|pdf|html|md|tex|py)\b|\b(?:tables|figures|tmp|home)/"
 _ADVICE = (
@@ -36,3 +38,11 @@ def faults_in(text):
         for line in text.partition("\nReferences\n")[0].splitlines()
         for found in fault.finditer(line)
     ]
+
+
+def display_of(header, rows):
+    """A table of these cells, whose first column is text."""
+    shown = Display("", pd.DataFrame(rows))
+    for place, heading in enumerate(header):
+        (shown.number if place else shown.text)(heading, shown.tidy[place])
+    return shown

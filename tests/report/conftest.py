@@ -1,7 +1,10 @@
+from dataclasses import replace
+
 import pytest
 from todays_results import results_in, todays_context
 
 from apensweep.analysis.tidy import Tables
+from apensweep.report.results import Results
 
 
 @pytest.fixture(scope="session")
@@ -17,3 +20,9 @@ def context():
 @pytest.fixture
 def tables(results):
     return Tables(results / "tables")
+
+
+@pytest.fixture
+def study(tables, context):
+    """Reads the tables as they are now, with changes to the context."""
+    return lambda **changes: Results.of(tables, replace(context, **changes))

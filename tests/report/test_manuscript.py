@@ -6,18 +6,18 @@ from dataclasses import replace
 
 import docx
 import pytest
-from manuscripts import faults_in, text_of
+from manuscripts import display_of, faults_in, text_of
 from PIL import Image
 
 from apensweep.config.load import load_config
 from apensweep.files import read_json
 from apensweep.installation import PACKAGE, ROOT
-from apensweep.report import methods, outline
+from apensweep.report import outline
 from apensweep.report.answer import answer
 from apensweep.report.manuscript import write_manuscript
-from apensweep.report.markup import Display
-from apensweep.report.references import cited_in
-from apensweep.report.tables import display
+from apensweep.report.outline import displays
+from apensweep.report.references import SOURCES, cited_in
+from apensweep.report.results import Results
 from apensweep.report.word import WordFile
 from apensweep.workflow import layout
 
@@ -31,24 +31,24 @@ def manuscript(results, tables, context, tmp_path):
         for image in images:
             Image.new("RGB", (840, 300)).save(image, dpi=(254, 254))
         stored = read_json(results / "provenance.json") | {"config": load_config([]).model_dump()}
-        write_manuscript(path, tables, own, stored, images)
+        write_manuscript(path, Results.of(tables, own), stored, images)
         return path
 
     return manuscript
 
 
-def test_it_has_the_reports_words_and_tables_and_nothing_for_the_user(manuscript, tables, context):
+def test_it_has_the_reports_words_and_tables_and_nothing_for_the_user(manuscript, tables, study):
     path = manuscript()
     text, document = text_of(path), docx.Document(path)
     assert faults_in(text) == []
-    assert answer(tables, context).headline in text
+    assert answer(study()).headline in text
     assert "dCe / dt = ke0 (C − Ce)" in text
     written = [
         [[cell.text.replace("\xa0", " ") for cell in row.cells] for row in table.rows]
         for table in document.tables
     ]
     for name in ("ranking", "table1", "wilcoxon"):
-        shown = display(name, tables, context)
+        shown = displays(study())[name]
         assert [shown.header, *shown.rows] in written
     assert {round(picture.width.mm) for picture in document.inline_shapes} == {84}
 
@@ -95,7 +95,7 @@ def test_users_text_stays_text_and_simulated_data_is_labelled(
 def test_only_a_table_that_is_too_wide_turns_its_page(tmp_path):
     word = WordFile("Title", "", "")
     for columns in (3, 14, 14, 3):
-        word.table("Table", Display("", ["PK"] * columns, [["0.81 to 0.89"] * columns]))
+        word.table("Table", display_of(["PK"] * columns, [["0.81 to 0.89"] * columns]))
     word.save(tmp_path / "a.docx")
     document = docx.Document(tmp_path / "a.docx")
     assert [round(page.page_width.mm) for page in document.sections] == [210, 297, 210]
@@ -103,10 +103,10 @@ def test_only_a_table_that_is_too_wide_turns_its_page(tmp_path):
     assert list(map(round, widths)) == [174, 261, 261, 174]
 
 
-def test_every_table_and_figure_has_its_place(tables, context):
-    items = [item for section in outline.plan(tables, context).values() for item in section]
-    for kind, outputs in [(outline.Table, layout.TABLES), (outline.Figure, layout.FIGURES)]:
-        placed = sorted(item.name for item in items if isinstance(item, kind))
+def test_every_table_and_figure_has_its_place(study):
+    items = [item for section in outline.plan(study()).values() for item in section]
+    for kind, outputs in [("Table", layout.TABLES), ("Figure", layout.FIGURES)]:
+        placed = sorted(item.name for item in items if item.kind == kind)
         assert set(placed) >= {name for one in outputs for name in one.names}
         assert placed == sorted(set(placed))
 
@@ -115,5 +115,5 @@ def test_every_source_that_a_text_can_cite_is_listed():
     files = [*ROOT.glob("workflow/report/*.html"), PACKAGE / "pkpd/published.py"]
     texts = "".join(file.read_text("utf-8") for file in files)
     sources = {*re.findall(r"[(\"]([A-Z][a-z]+ (?:19|20)\d\d)[,)\"]", texts)}
-    sources |= {*methods.SOURCES.values()}
+    sources |= {*SOURCES.values()}
     assert [source for source in sources if len(cited_in(source)) != 1] == []

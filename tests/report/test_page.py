@@ -4,6 +4,7 @@ import base64
 import re
 import shutil
 import subprocess
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from pathlib import Path
 from urllib.parse import unquote, urlparse
@@ -19,8 +20,10 @@ from apensweep.analysis.context import page_name
 from apensweep.config.load import load_config
 from apensweep.files import read_json
 from apensweep.report.markup import latex, markdown
+from apensweep.report.outline import displays
 from apensweep.report.page import embedded_pages, render
-from apensweep.report.tables import display
+from apensweep.report.paper_tables import findings
+from apensweep.report.results import Results
 
 
 @pytest.fixture
@@ -40,7 +43,9 @@ def page(results, tables, context, tmp_path):
         figures = [image(f"figure{number}") for number in range(1, 8 if own.has_eeg else 7)]
         pages = [image(page_name(*each)) for each in enumerate(tables["quality"]["patient"], 1)]
         stored = read_json(results / "provenance.json") | {"config": load_config([]).model_dump()}
-        html = render(tables, own, stored, figures, pages, [*copies.glob("*.tex")], tmp_path)
+        html = render(
+            Results.of(tables, own), stored, figures, pages, [*copies.glob("*.tex")], tmp_path
+        )
         (tmp_path / "report.html").write_text(html, encoding="utf-8")
         return re.sub(r'(?s)src="data:[^"]*"|<(style|script)>.*?</\1>', "", html)
 
@@ -130,12 +135,12 @@ def test_a_long_table_has_its_header_on_every_printed_sheet(tables, page, phone,
 
 
 def test_findings_with_different_verdicts_do_not_print_alike(context):
-    findings = pd.DataFrame(
+    table = pd.DataFrame(
         {"finding": "PK", "paper": "0.86", "rule": "0.80 to 0.92", "value": 0.86, "low": 0.83}
         | {"high": [0.9198, 0.9203, 0.9, 0.9], "patients": [12, 12, 12, 5]}
         | {"margin_low": 0.8, "margin_high": 0.92}
     )
-    rows = display("findings", {"findings": findings}, context).rows
+    rows = findings(Results.of({"findings": table}, context)).rows
     assert [(row[2], row[4]) for row in rows] == [
         ("0.8600 (0.8300 to 0.9198)", "agrees"),
         ("0.8600 (0.8300 to 0.9203)", "inconclusive"),
@@ -164,7 +169,7 @@ def test_the_methods_name_the_sources_of_e0_that_were_used(tables, page):
     assert "E0 was fixed (BIS stand-in at 97)." in page()
 
 
-def test_the_report_takes_the_worst_pages_that_fit(tables, context, tmp_path):
+def test_the_report_takes_the_worst_pages_that_fit(tables, tmp_path, study):
     pixels = np.random.default_rng(0).integers(0, 255, (600, 600, 3), np.uint8)
     Image.fromarray(pixels).save(tmp_path / "page.png", dpi=(150, 150))
     patients = list(map(str, range(30)))  # the first have the lowest PK, and the last lost most
@@ -174,12 +179,12 @@ def test_the_report_takes_the_worst_pages_that_fit(tables, context, tmp_path):
     tables["pk"] = pd.DataFrame(
         {"patient": patients, "index": "apen", "primary": True, "pk": np.linspace(0.4, 0.9, 30)}
     )
-    files = {f"{number + 1:03}_{number}": tmp_path / "page.png" for number in range(30)}
-    pages = embedded_pages(tables, context, files)
-    assert 3e6 < sum(len(page["data"]) for page in pages) <= 4e6
-    shown, each = [page["patient"] for page in pages], len(pages) // 2
+    with ThreadPoolExecutor(2) as pool:
+        pages = embedded_pages(study(), dict.fromkeys(patients, tmp_path / "page.png"), pool)
+    assert 3e6 < sum(len(page["data"]) for page in pages.values()) <= 4e6
+    shown, each = list(pages), len(pages) // 2
     assert shown == patients[: len(pages) - each] + patients[-each:]
-    assert base64.b64decode(pages[0]["data"]).startswith(b"\x89PNG")
+    assert base64.b64decode(pages["0"]["data"]).startswith(b"\x89PNG")
 
 
 def links_of(browser):
@@ -248,18 +253,24 @@ def test_the_papers_comparisons_have_their_p_in_their_section(tables, page):
     ]
 
 
-def test_the_table_of_quality_gives_the_share_rejected(tables, context):
+def test_the_table_of_quality_gives_the_share_rejected(tables, study):
     tables["quality"] = tables["quality"].assign(epochs=[200, 50, 0, 8], rejected=[3, 50, 0, 0])
-    shown = display("quality", tables, context)
+    shown = displays(study())["quality"]
     place = shown.header.index("Share rejected")
     assert [row[place] for row in shown.rows] == ["1.5%", "100.0%", "–", "0.0%"]
     assert "Of 258 epochs, 53 (20.5%) were rejected." in shown.note
 
 
-def test_a_table_without_rows_is_neither_shown_nor_written_as_one(tables, page, context):
+def test_a_table_without_rows_is_neither_shown_nor_written_as_one(tables, page, study):
     assert 'id="awake"' in page()
     tables["awake"] = tables["awake"][:0]
     assert 'id="awake"' not in page()
-    shown = display("awake", tables, context)
+    shown = displays(study())["awake"]
     assert markdown(shown) == "Awake recordings (simulated): none in this study.\n"
     assert latex(shown, "awake") == f"% {markdown(shown)}"
+
+
+def test_with_a_fixed_ke0_no_pk_is_said_to_take_it_from_other_patients(page, context):
+    claims = r"(?i)held-out PK takes|quote the held-out|ke0 held out|held-out ke0|and ke0 taken"
+    assert len(set(re.findall(claims, page(sweeps=context.sweeps)))) == 5
+    assert re.findall(claims, page(sweeps=context.sweeps, fixed_ke0=0.3)) == []

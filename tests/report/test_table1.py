@@ -13,8 +13,9 @@ from apensweep.analysis.references import E0Source
 from apensweep.analysis.tidy import read_table, write_tables
 from apensweep.pkpd.population import Model
 from apensweep.pkpd.published import Published
+from apensweep.report.outline import displays
+from apensweep.report.patient_tables import pk
 from apensweep.report.population_tables import what_to_quote
-from apensweep.report.tables import display
 from apensweep.stats.intervals import Bootstrap
 
 
@@ -43,18 +44,18 @@ def with_status(tables, *status, **columns):
         (["open"] * 3, "awake", "nothing of the mixed model; the data leave ke0, C50 and γ open."),
     ],
 )
-def test_one_sentence_says_what_to_quote(tables, context, status, source, advice):
+def test_one_sentence_says_what_to_quote(tables, status, source, advice, study):
     with_status(tables, *status, e0_source=source)
-    footer = display("table1", tables, replace(context, simulated=False)).footer
+    footer = displays(study(simulated=False))["table1"].footer
     assert footer.startswith(f"Quote {advice}")
     assert footer.lower().count("quote") == 1
     assert len(footer.split()) <= 65
 
 
-def test_the_mixed_model_comes_first_and_the_published_ke0_beside_it(tables, context):
+def test_the_mixed_model_comes_first_and_the_published_ke0_beside_it(tables, study):
     with_status(tables, "estimated", "open", "open")
-    context = replace(context, modelled=True, published_ke0=Published(0.456, "Schnider 1999"))
-    shown, said = display("table1", tables, context), what_to_quote(tables, context)
+    modelled = study(modelled=True, published_ke0=Published(0.456, "Schnider 1999"))
+    shown, said = displays(modelled)["table1"], what_to_quote(modelled)
     assert shown.rows[0][:3] == ["Mixed model", "ke0 (1/min)", "0.300 (0.200 to 0.400)"]
     assert shown.rows[5][0] == "Two steps"
     assert shown.rows[-1][:3] == ["Published (Schnider 1999)", "ke0 (1/min)", "0.456"]
@@ -62,7 +63,7 @@ def test_the_mixed_model_comes_first_and_the_published_ke0_beside_it(tables, con
     assert "0.456/min (Schnider 1999)" in said
     for text in (shown.footer, said):
         assert "error goes into ke0" in text
-    assert "goes into ke0" not in what_to_quote(tables, replace(context, fixed_ke0=0.456))
+    assert "goes into ke0" not in what_to_quote(replace(modelled, fixed_ke0=0.456))
 
 
 @pytest.mark.parametrize(
@@ -74,47 +75,47 @@ def test_the_mixed_model_comes_first_and_the_published_ke0_beside_it(tables, con
         ("synergistic", "", "does not fit: together the drugs do more than their sum"),
     ],
 )
-def test_a_second_drug_gets_a_c50_or_the_reason_for_none(tables, context, kind, cell, words):
+def test_a_second_drug_gets_a_c50_or_the_reason_for_none(tables, kind, cell, words, study):
     rng = np.random.default_rng(0)
     tables["table1"] = table1([operation(rng, kind) for _ in range(20)]).reset_index()
-    context = replace(context, agent="propofol", second=Second("remifentanil", "ng/ml", 1, "", ""))
-    _, title, value, *_ = display("table1", tables, context).rows[2]
+    two = study(agent="propofol", second=Second("remifentanil", "ng/ml", 1, "", ""))
+    _, title, value, *_ = displays(two)["table1"].rows[2]
     assert title == "C50 for remifentanil (ng/ml)"
     assert value.startswith(cell)
-    said = what_to_quote(tables, context)
+    said = what_to_quote(two)
     assert words in said
     assert ("does not fit" in said) == (kind == "synergistic")
 
 
-def test_an_outlier_is_named(tables, context):
+def test_an_outlier_is_named(tables, study):
     tables["individuals"]["outlier"] = tables["individuals"]["patient"] == "sim02"
-    assert "leaves out 1 outlier (sim02)" in display("table1", tables, context).footer
-    assert display("individuals", tables, context).rows[1][0] == "sim02*"
+    assert "leaves out 1 outlier (sim02)" in displays(study())["table1"].footer
+    assert displays(study())["individuals"].rows[1][0] == "sim02*"
 
 
-def test_a_patients_undetermined_parameter_gets_a_star(tables, context):
+def test_a_patients_undetermined_parameter_gets_a_star(tables, study):
     flags = ["ke0 at bound; gamma undetermined", "ke0 undetermined", "flat", ""]
     one = tables["pk"].query("index == 'apen' and primary").iloc[[0] * 4]
     tables["pk"] = one.assign(patient=list("ABCD"), flags=flags, c50=8.0, gamma=2.0)
     tables["indices"] = tables["indices"][:1]
-    stars = [[cell[-1] == "*" for cell in row[2:5]] for row in display("pk", tables, context).rows]
+    stars = [[cell[-1] == "*" for cell in row[2:5]] for row in pk(study()).rows]
     assert stars == [[1, 0, 1], [1, 0, 0], [1, 1, 1], [0, 0, 0]]
 
 
 @pytest.mark.parametrize(("source", "shown"), [("fixed", "97.0"), ("awake", "97.0 (97.0 to 97.0)")])
-def test_a_stated_baseline_has_no_interval(tables, context, source, shown):
+def test_a_stated_baseline_has_no_interval(tables, source, shown, study):
     same = dict.fromkeys(["estimate", "estimate_low", "estimate_high"], 97)
     tables["table1"] = tables["table1"].assign(e0_source=source, **same)
-    assert display("table1", tables, context).rows[8][2] == shown
+    assert displays(study())["table1"].rows[8][2] == shown
 
 
 @pytest.mark.parametrize("count", [0, 1])
-def test_under_two_patients_there_is_nothing_to_quote(tables, context, tmp_path, count):
+def test_under_two_patients_there_is_nothing_to_quote(tables, tmp_path, count, study):
     patients = dict(zip("A", simulate(np.random.default_rng(0), count)[0], strict=False))
     made, _ = population_tables(
         patients, Model(BOUNDS, None), Awake(E0Source.FIXED, 1.4), Bootstrap(10, 0), "vol%"
     )
     write_tables(made, [tmp_path / f"{name}.csv" for name in made], True)
     tables.update({name: read_table(tmp_path / f"{name}.csv") for name in made})
-    assert "There is no mixed model to quote" in display("table1", tables, context).footer
-    assert [row[0] for row in display("individuals", tables, context).rows] == ["A"] * count
+    assert "There is no mixed model to quote" in displays(study())["table1"].footer
+    assert [row[0] for row in displays(study())["individuals"].rows] == ["A"] * count

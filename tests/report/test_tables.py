@@ -2,10 +2,11 @@ import csv
 import subprocess
 
 import pandas as pd
+from manuscripts import display_of
 
 from apensweep.analysis.context import page_name
 from apensweep.analysis.tidy import read_table, write_parts
-from apensweep.report.markup import Display, latex, markdown
+from apensweep.report.markup import latex, markdown
 
 IDS = ["007", "NA", "=1+1", "'=1", "-3", "@a", "Müller 2", "<b>", "../x", 'a,"b"', "1e3"]
 
@@ -24,7 +25,7 @@ def test_ids_are_harmless_in_paths_and_markdown():
         "003_Muller-2",
         "003",
     ]
-    assert r"| &lt;b&gt; a\|b \*c\* \$ |" in markdown(Display("", ["id"], [["<b> a|b *c* $"]]))
+    assert r"| &lt;b&gt; a\|b \*c\* \$ |" in markdown(display_of("ab", [["<b> a|b *c* $", "1"]]))
 
 
 def test_wide_tables_of_intervals_fit_a_plain_article(program, tmp_path):
@@ -32,9 +33,8 @@ def test_wide_tables_of_intervals_fit_a_plain_article(program, tmp_path):
     model += ["0.0323", "0.0253 to 0.0413"]
     cut_offs = ["Permutation entropy", "below 0.837", *["0.90 (0.75 to 0.96)"] * 2]
     cut_offs += ["0.843 (0.832 to 0.855)"] * 2
-    body = "".join(
-        latex(Display("", ["95% CI"] * len(row), [row]), "") for row in (model, cut_offs)
-    )
+    body = "".join(latex(display_of(["95% CI"] * len(row), [row]), "") for row in (model, cut_offs))
+    body += latex(display_of(["(m, r)", "PK"], [["(1, 0)", "0.5"]] * 40), "")  # over two pages
     preamble = r"\documentclass{article}\usepackage{array,booktabs,longtable}\begin{document}"
     (tmp_path / "t.tex").write_text(f"{preamble}\n{body}\\end{{document}}", encoding="utf-8")
     command = [program("pdflatex"), "-halt-on-error", "-interaction=batchmode", "t.tex"]

@@ -77,10 +77,14 @@ class KindOfPk:
     title: str  # of a column or an axis
     name: str  # within a sentence
     in_full: str
+    over: str  # before a number of patients
+    takes: str  # what it is computed from
+    intervals: str
     difference_column: str  # that of wilcoxon.csv whose interval belongs to the p
     difference: str
     test: str  # of one index against another
-    intervals: str
+    about_test: str
+    about_sd: str  # of a difference
 
 
 MEAN_PK = KindOfPk(
@@ -88,20 +92,30 @@ MEAN_PK = KindOfPk(
     title="PK",
     name="PK",
     in_full="mean PK",
+    over="Mean of",
+    takes="patients with a PK",
+    intervals="Intervals are from a bootstrap over patients.",
     difference_column="median_difference",
     difference="median difference",
     test="Wilcoxon signed-rank",
-    intervals="Intervals are from a bootstrap over patients.",
+    about_test="Tests are exact, two-sided and paired by patient. The median PK difference and its"
+    " interval (Hodges–Lehmann) belong to the first p.",
+    about_sd="The SD is that of the patients' differences, which are taken to be normal.",
 )
 POOLED_PK = KindOfPk(
     column="pk_pooled",
     title="Pooled PK",
     name="pooled PK",
     in_full="pooled PK",
+    over="Pooled over",
+    takes="observations with a value",
+    intervals="Intervals are from leaving out one whole patient at a time.",
     difference_column="difference",
     difference="difference",
     test="paired jackknife",
-    intervals="Intervals are from leaving out one whole patient at a time.",
+    about_test="Tests are two-sided, on the observations that both indices have. Intervals are from"
+    " leaving out one whole patient at a time.",
+    about_sd="The SD is the jackknife's standard error times the root of the number of patients.",
 )
 
 

@@ -1,22 +1,17 @@
 """A table for reading, as Markdown or LaTeX. Every cell is plain text, and stays so."""
 
+import html
+import math
 import re
-import textwrap
 import unicodedata
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from itertools import chain
-from types import SimpleNamespace
-from typing import Any
+from pathlib import Path
 
-import pandas as pd
+from apensweep.files import write_text
+from apensweep.report.display import Display, widest
 
 _LONG = 30  # lines, past which a table may run over pages
-_WRAP = 24  # characters, past which a table's text wraps
-# Characters in a line of each size, on a plain article's page.
-_SIZES = {r"\small": 72, r"\footnotesize": 80, r"\scriptsize": 82}
-# Where the numbers of a cell may break into lines: nowhere, before an interval, or within it too.
-_BREAKS = (r"\n", r" (?=\()", r" (?=\(|to )")
+# In digits of half an em: a plain article's line in each size, and the room between columns.
+_LINES, _PADDING = {r"\small": 73, r"\footnotesize": 80, r"\scriptsize": 86}, 1.6
 _LATEX = {
     **{sign: f"\\{sign}" for sign in "#$%&_{}"},
     **{sign: f"{{{sign}}}" for sign in "[]*`'"},  # else an option, a starred command or a ligature
@@ -25,173 +20,82 @@ _LATEX = {
     "<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", '"': r"{\ttfamily\char34}",
     "-": "-{}", "−": "$-$", "–": "--", "±": r"$\pm$", "×": r"$\times$", "≥": r"$\geq$", "²": "$^2$",
     "µ": r"$\mu$", "μ": r"$\mu$", "γ": r"$\gamma$", "σ": r"$\sigma$", "ω": r"$\omega$",
-    "∞": r"$\infty$",
+    "∞": r"$\infty$", "\xa0": "~",
 }  # fmt: skip
 _LATEX_ACCENTS = "\u0300\u0301\u0302\u0303\u0308\u030a\u030c\u0327"
 
 
-@dataclass(frozen=True)
-class Display:
-    """A table for reading, in which every cell is already text."""
-
-    title: str
-    header: list[str]
-    rows: list[list[str]]
-    note: str = ""
-    text_columns: tuple[int, ...] = (0,)  # aligned left; the others hold numbers
-    cautions: Sequence[str] = ()  # what to know before quoting a number of the table
-    advice: str = ""  # to the user, and names of files and settings; the manuscript has none
-
-    @property
-    def footer(self) -> str:
-        return " ".join(filter(None, [*self.cautions, self.advice, self.note]))
-
-
-@dataclass(frozen=True)
-class TableColumn:
-    title: str
-    cell: Callable[[Any], str]  # from a row of the tidy table
-    text: bool = False
-
-
-def from_columns(
-    title: str,
-    columns: Sequence[TableColumn],
-    table: pd.DataFrame,
-    notes: Sequence[str] = (),
-    advice: str = "",
-) -> Display:
-    rows = [SimpleNamespace(**row) for row in table.to_dict("records")]
-    return Display(
-        title,
-        [column.title for column in columns],
-        [[column.cell(row) for column in columns] for row in rows],
-        " ".join(filter(None, notes)),
-        tuple(place for place, column in enumerate(columns) if column.text),
-        advice=advice,
-    )
-
-
-def _nothing(table: Display) -> str:
-    return f"{table.title}: none in this study."
+def write_forms(table: Display, csv: Path) -> None:
+    """Beside the tidy table's own file."""
+    write_text(csv.with_suffix(".md"), markdown(table))
+    write_text(csv.with_suffix(".tex"), latex(table, csv.stem))
 
 
 def markdown(table: Display) -> str:
     if not table.rows:
-        return f"{_escaped(_nothing(table))}\n"
-    rule = [":--" if place in table.text_columns else "--:" for place in range(len(table.header))]
-    header, *rows = ([_escaped(cell) for cell in row] for row in (table.header, *table.rows))
-    lines = "".join(f"| {' | '.join(row)} |\n" for row in (header, rule, *rows))
-    return f"**{_escaped(table.title)}**\n\n{lines}" + (
-        f"\n{_escaped(table.footer)}\n" if table.footer else ""
-    )
+        return f"{_markdown(table.title)}: none in this study.\n"
+    rule = [":--" if column.is_text else "--:" for column in table.columns]
+    grid = (f"| {' | '.join(map(_markdown, row))} |" for row in (table.header, rule, *table.rows))
+    parts = f"**{_markdown(table.title)}**", "\n".join(grid), _markdown(table.footer)
+    return "\n\n".join(filter(None, parts)) + "\n"
 
 
-def _escaped(text: str) -> str:
+def _markdown(text: str) -> str:
     text = re.sub(r"([\\`*_\[\]|$~])", r"\\\1", " ".join(text.splitlines()))
-    return text.replace("&", "&amp;").replace("<", "&lt;").replace(">", "&gt;")
+    return html.escape(text, quote=False)
 
 
 def latex(table: Display, name: str) -> str:
     """Fitted to a plain article's page, and labelled `tab:<name>`."""
     if not table.rows:
-        return f"% {_latex(_nothing(table))}\n"
-    columns = list(zip(table.header, *table.rows, strict=True))
-    for breaks in _BREAKS:
-        body = [_broken(row, breaks, table.text_columns) for row in table.rows]
-        widths = [
-            max(map(len, chain([""], header.split(), *cells)))
-            for header, *cells in zip(table.header, *body, strict=True)
-        ]
-        needed = sum(min(width, _WRAP) + 1 for width in widths)
-        if needed <= _SIZES[r"\scriptsize"]:
-            break
-    wrapping = _wrapping_columns(table, widths)
-    unbroken = sum(max(map(len, column)) + 2 for column in columns)
-    roomy = not wrapping and unbroken <= _SIZES[r"\small"]
-    size = next((size for size, line in _SIZES.items() if needed <= line), r"\scriptsize")
-    style = rf"{size}\setlength{{\tabcolsep}}{{{5 if roomy else 3}pt}}"
-    spec = _column_spec(table, widths, wrapping)
-
-    titles = [
-        _latex(title)
-        if roomy
-        else _stacked(
-            textwrap.wrap(title, max(width, 6), break_long_words=False),
-            left=place in table.text_columns,
-        )
-        for place, (title, width) in enumerate(zip(table.header, widths, strict=True))
-    ]
-    top = [r"\toprule", " & ".join(titles) + r" \\", r"\midrule"]
-    height = 3 if wrapping else max(map(len, chain(*body)), default=1)
-    end = r" \\ \addlinespace[3pt]" if height > 1 else r" \\"
-    rows = [" & ".join(_stacked(cell, align="t") for cell in row) + end for row in body]
-    rows.append(r"\bottomrule")
+        return f"% {_latex(table.title)}: none in this study.\n"
+    has_room = sum(table.tied().least_widths(_PADDING)) <= max(_LINES.values())
+    table = table.tied(whole_intervals=has_room)
+    style, spec, height = _fitted(table)
+    header, *rows = (" & ".join(map(_latex, row)) + r" \\" for row in (table.header, *table.rows))
+    top = [r"\toprule\relax", header, r"\midrule"]  # or a longtable reads "(m, r)" as its option
+    body = [*(row + r" \addlinespace[3pt]" * (height > 1) for row in rows), r"\bottomrule"]
     title = _latex(re.sub(r"^Table \d\. ", "", table.title))  # LaTeX numbers it
     caption = rf"\caption{{{title}}}\label{{tab:{name.replace('_', '-')}}}"
     note = rf"\par\smallskip\noindent\parbox{{\linewidth}}{{\footnotesize {_latex(table.footer)}}}"
-    if len(table.rows) * height > _LONG:
+    if len(rows) * height > _LONG:
         lines = ["{" + style, rf"\begin{{longtable}}{{{spec}}}", caption + r" \\", *top]
-        lines += [r"\endfirsthead", *top, r"\endhead", *rows, r"\end{longtable}}", note]
+        lines += [r"\endfirsthead", *top, r"\endhead", *body, r"\end{longtable}}", note]
     else:
         lines = [r"\begin{table}[htbp]", r"\centering", caption + r"\smallskip", style]
-        lines += [
-            rf"\begin{{tabular}}{{{spec}}}",
-            *top,
-            *rows,
-            r"\end{tabular}",
-            note,
-            r"\end{table}",
-        ]
+        lines += [rf"\begin{{tabular}}{{{spec}}}", *top, *body, r"\end{tabular}"]
+        lines += [note, r"\end{table}"]
     return "\n".join([r"% Needs \usepackage{array,booktabs,longtable}", *lines, ""])
 
 
-def _wrapping_columns(table: Display, widths: list[int]) -> list[int]:
-    """Once one column has to wrap, those of middling width give up their room too."""
-    wide = [place for place in table.text_columns if widths[place] > _WRAP / 2]
-    return wide if any(widths[place] > _WRAP for place in wide) else []
-
-
-def _column_spec(table: Display, widths: list[int], wrapping: list[int]) -> str:
-    """Numbers keep their natural width. Columns of long text share the rest of the line."""
-    taken = sum(0.55 * width + 0.8 for place, width in enumerate(widths) if place not in wrapping)
-    share = rf"\dimexpr(\linewidth-{taken + len(wrapping):.0f}em)/{len(wrapping)}\relax"
-    kinds = dict.fromkeys(table.text_columns, "l")
-    kinds |= dict.fromkeys(wrapping, rf">{{\raggedright\arraybackslash}}p{{{share}}}")
-    return "".join(kinds.get(place, "r") for place in range(len(widths)))
-
-
-def _broken(row: list[str], breaks: str, text_columns: tuple[int, ...]) -> list[list[str]]:
-    """The lines of each cell. Text is left whole, since LaTeX wraps it."""
-    return [
-        [cell] if place in text_columns else re.split(breaks, cell)
-        for place, cell in enumerate(row)
-    ]
-
-
-def _stacked(parts: list[str], left: bool = False, align: str = "b") -> str:
-    lines = r"\\".join(map(_latex, parts))
-    if len(parts) < 2:
-        return lines
-    return rf"\begin{{tabular}}[{align}]{{@{{}}{'l' if left else 'r'}@{{}}}}{lines}\end{{tabular}}"
+def _fitted(table: Display) -> tuple[str, str, int]:
+    """The size of type, the columns' specification, and the lines of the highest row."""
+    longest = [widest([column.heading, *column.cells]) for column in table.columns]
+    if sum(longest) + 2.5 * len(longest) <= _LINES[r"\small"]:  # nothing need wrap
+        spec = "".join("l" if column.is_text else "r" for column in table.columns)
+        return r"\small\setlength{\tabcolsep}{5pt}", spec, 1
+    wanted = 1.25 * sum(table.least_widths(_PADDING))  # so that not every cell wraps
+    size = next((size for size, line in _LINES.items() if wanted <= line), r"\scriptsize")
+    spec, height = "", 1
+    for column, width in zip(table.columns, table.widths(_LINES[size], _PADDING), strict=True):
+        ragged = r"\raggedright" if column.is_text else r"\raggedleft"
+        spec += rf">{{{ragged}\arraybackslash}}p{{{(width - 1.2) / 2:.2f}em}}"
+        height = max(height, math.ceil(widest(column.cells) / (width - 1.2)))
+    return size + r"\setlength{\tabcolsep}{0.3em}", spec, height
 
 
 def _latex(text: str) -> str:
-    return "".join(map(_latex_character, unicodedata.normalize("NFC", " ".join(text.split()))))
+    text = unicodedata.normalize("NFC", re.sub(r"[^\S\xa0]+", " ", text).strip())
+    return re.sub(r"[^A-Za-z0-9 .,;:()=+/!?@]", lambda found: _latex_character(found[0]), text)
 
 
 def _latex_character(character: str) -> str:
     if character in _LATEX:
         return _LATEX[character]
     base, *accents = list(unicodedata.normalize("NFD", character))
-    if " " <= character <= "~" or (
-        ord(character) < 0x180 and base.isalpha() and accents and accents[0] in _LATEX_ACCENTS
-    ):
+    if ord(character) < 0x180 and base.isalpha() and accents and accents[0] in _LATEX_ACCENTS:
         return character
-    number = f"{{[U+{ord(character):04X}]}}"
+    number = rf"{{[U+{ord(character):04X}]}}\allowbreak{{}}"
     # pdfLaTeX stops at a character that it has no font for; XeLaTeX and LuaLaTeX do not.
-    return (
-        rf"\ifdefined\Umathchar {character}\else{number}\fi{{}}"
-        if character.isprintable()
-        else number
-    )
+    either = rf"\ifdefined\Umathchar {character}\else{number}\fi{{}}"
+    return either if character.isprintable() else number

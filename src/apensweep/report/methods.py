@@ -2,84 +2,47 @@
 
 from typing import Any
 
-from apensweep.analysis.context import Context
 from apensweep.analysis.references import E0Source
-from apensweep.analysis.tidy import Tables
 from apensweep.config.schema import Config
-from apensweep.indices.catalogue import APEN
 from apensweep.preprocessing.epochs import smoothing_width
-from apensweep.report.phrases import labels, lead_label, left_out, swept
+from apensweep.report.references import SOURCES
+from apensweep.report.results import Results
 from apensweep.report.templates import filled
 
 _UNITS = {"uv": "µV", "s": "s", "hz": "Hz"}  # as the names of settings end
-# Of the built-in indices, and of the kinetic models.
-SOURCES = {
-    "sample_entropy": "Richman 2000",
-    "permutation_entropy": "Bandt 2002",
-    "spectral_entropy": "Inouye 1991",
-    "lempel_ziv": "Lempel 1976",
-    "suppression_ratio": "Rampil 1998",
-    "compensated_sef95": "Rampil 1998",
-    "beta_ratio": "Rampil 1998",
-    "power_fast_slow": "Miller 2004",
-    "spectral_slope": "Lendner 2020",
-    "higuchi_dimension": "Higuchi 1988",
-    "shannon_entropy": "Bruhn 2001",
-    "weighted_median_frequency": "Jordan 2007",
-    "marsh": "Marsh 1991",
-    "schnider": "Schnider 1998",
-    "eleveld": "Eleveld 2018",
-    "minto": "Minto 1997",
-}
 
 
-def methods(
-    tables: Tables, context: Context, provenance: dict[str, Any], for_manuscript: bool = False
-) -> str:
-    """The manuscript's have headings and equations too."""
+def methods(study: Results, provenance: dict[str, Any], for_manuscript: bool = False) -> str:
+    """The manuscript's have headings, equations and sources too."""
     config = Config.model_validate(provenance["config"])
-    awake = tables["awake"] if context.has_model else None
+    epoch_s = study.primary.n / config.signal.rate
     return filled(
         "methods.html",
         manuscript=for_manuscript,
-        tables=tables,
-        context=context,
+        study=study,
         config=config,
         provenance=provenance,
-        sweeps=swept(tables, context),
-        lead=lead_label(tables, context),
-        quality=tables["quality"],
-        volunteers=0 if awake is None else (awake["epochs"] > awake["rejected"]).sum(),
-        outliers=tables["individuals"]["outlier"].sum() if context.has_model else 0,
-        baselines=_baselines(tables),
-        left_out=left_out(tables),
-        interval_method=tables["table1"]["interval_method"].iloc[0] if context.has_model else "",
-        indices=_described(tables, SOURCES if for_manuscript else {}),
+        baselines=_baselines(study),
+        indices=_described(study, SOURCES if for_manuscript else {}),
         sources=SOURCES,
-        apen=APEN.name,
-        recorded=tables["pk"]["n"].isna().any(),
-        window=smoothing_width(
-            config.smoothing.epochs,
-            config.smoothing.seconds,
-            context.primary.n / config.signal.rate,
-        ),
+        window=smoothing_width(config.smoothing.epochs, config.smoothing.seconds, epoch_s),
     )
 
 
-def _baselines(tables: Tables) -> dict[str, list[str]]:
+def _baselines(study: Results) -> dict[str, list[str]]:
     """For each source of E0 that the study used, the indices that it served."""
-    rows = tables["pk"].query("primary and e0_source != ''")
-    label, is_fixed = rows["index"].map(labels(tables)), rows["e0_source"] == E0Source.FIXED
+    rows = study.scores[study.scores["e0_source"] != ""]
+    label, is_fixed = rows["index"].map(study.labels), rows["e0_source"] == E0Source.FIXED
     label[is_fixed] += rows.loc[is_fixed, "e0"].map(" at {:g}".format).astype(str)
     named = label.groupby(rows["e0_source"], sort=False)
     return {str(source): list(names.unique()) for source, names in named}
 
 
-def _described(tables: Tables, sources: dict[str, str]) -> dict[str, str]:
+def _described(study: Results, sources: dict[str, str]) -> dict[str, str]:
     """Each index's label, with its settings and its source in brackets."""
-    settings = tables["pk"].query("primary").groupby("index")["settings"].first()
+    settings = study.scores.groupby("index")["settings"].first()
     described = {}
-    for row in tables["indices"].itertuples():
+    for row in study["indices"].itertuples():
         parts = [
             *map(_in_words, filter(None, settings[row.index].split("; "))),
             row.band and f"on its own band of {row.band}, without mains hum",

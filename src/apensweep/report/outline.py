@@ -4,200 +4,168 @@ Whatever a study lacks is left out, and so is a section that has nothing to show
 """
 
 from collections.abc import Callable, Collection
-from dataclasses import dataclass, replace
 from functools import partial
+from typing import Any, Literal, NamedTuple
 
-from apensweep.analysis.context import Context, Sweep
-from apensweep.analysis.tidy import Tables
-from apensweep.indices.catalogue import APEN
 from apensweep.plotting import caption_file
-from apensweep.report import answer, second_drug, sentences
-from apensweep.report.covariate_tables import association
-from apensweep.report.markup import Display
-from apensweep.report.model_checks import how_it_fits
-from apensweep.report.people_tables import how_many, is_eventful
-from apensweep.report.phrases import lead_label, swept
-from apensweep.report.population_tables import what_to_quote
-from apensweep.report.tables import display
+from apensweep.report import answer, covariate_tables, model_checks, second_drug
+from apensweep.report import paper_tables as paper
+from apensweep.report import patient_tables as patients
+from apensweep.report import people_tables as people
+from apensweep.report import population_tables as population
+from apensweep.report import ranking_tables as ranking
+from apensweep.report import setting_tables as settings
+from apensweep.report.display import Display
+from apensweep.report.results import Results
 from apensweep.report.templates import filled
 
 
-@dataclass(frozen=True)
-class Table:
-    """A table, by the name of its file."""
+class Item(NamedTuple):
+    """`make` gives a table's display, a figure's caption in HTML, or a sentence as plain text."""
 
-    name: str
-    folded: bool = False  # closed in the report, and in the manuscript's supplement
+    kind: Literal["Table", "Figure", "Sentence"]
+    name: str  # of its file, or of the table that a sentence needs
+    make: Callable[[Results], Any]
+    folded: bool | str = False  # closed in the report, under these words; a table of the supplement
+    in_report: bool = True
     in_manuscript: bool = True  # which has no row for each patient
-    in_report: bool = True
 
 
-@dataclass(frozen=True)
-class Figure:
-    """A figure, by the name of its file."""
-
-    name: str
-    in_report: bool = True
-    folded: str = ""  # the words under which the report keeps it closed
+_table, _sentence = partial(Item, "Table"), partial(Item, "Sentence")
+_folded = partial(_table, folded=True)
+_working = partial(_folded, in_manuscript=False)
+_summary = partial(_sentence, in_report=False)  # where the first box or a table's note says it
 
 
-@dataclass(frozen=True)
-class Sentence:
-    """A result in words, or "". It is asked for only if the study has the table that it needs."""
+def _figure(name: str, **place: Any) -> Item:
+    """The captions also serve `snakemake --report`, which gives them the context alone."""
 
-    say: Callable[[Tables, Context], str]
-    needs: str
-    in_report: bool = True  # not if the first box or a table's note says it there
+    def caption(study: Results) -> str:
+        return filled(caption_file(name), snakemake={"params": {"context": study}})
 
-
-Item = Table | Figure | Sentence
+    return Item("Figure", name, caption, **place)
 
 
-def _working(name: str) -> Table:
-    return Table(name, folded=True, in_manuscript=False)
-
-
-def plan(tables: Tables, context: Context) -> dict[tuple[str, str], list[Item]]:
+def plan(study: Results) -> dict[tuple[str, str], list[Item]]:
     """All that a study may have, under each section's anchor and title."""
-    sweeps = swept(tables, context)
-    overview = "All indices" if len(tables["indices"]) > 1 else lead_label(tables, context)
-    analysis = "The paper's comparisons" if context.has_eeg else "Patient by patient"
-    apen_sweep: list[Item] = [Figure("figure7"), Table("table2"), Table("pk_by_n", folded=True)]
+    is_eventful, phases = people.is_eventful(study), study.phases
+    of_phases = "Phases" if phases == study.variants else "Phases and other settings"
+    choices = [
+        item._replace(**_if_swept(sweep.index, study))
+        for sweep in study.sweeps
+        for item in [
+            _sentence(sweep.named("selection"), partial(settings.about_sweep, sweep)),
+            _figure(sweep.named("heatmap")),
+            _folded(sweep.named("selection"), partial(settings.selection, sweep)),
+            _working(sweep.named("configurations"), partial(settings.configurations, sweep)),
+            _working(sweep.named("held_out"), partial(settings.held_out, sweep)),
+        ]
+    ]
     return {
         ("patients", "Patients"): [
-            Sentence(answer.analysed, "quality", in_report=False),
-            Figure("flow", in_report=is_eventful(tables)),
-            Table("flow", folded=True, in_report=is_eventful(tables)),
-            Table("characteristics"),
+            _summary("quality", people.analysed),
+            _figure("flow", in_report=is_eventful),
+            _folded("flow", people.flow, in_report=is_eventful),
+            _table("characteristics", people.characteristics),
         ],
-        ("all", overview): [
-            Sentence(answer.ranking, "ranking", in_report=False),
-            Figure("ranking"),
-            Table("ranking"),
-            Sentence(sentences.cut_off, "cut_offs", in_report=False),
-            Figure("states"),
-            Table("cut_offs"),
-            Table("measures", folded=True),
-            Table("wilcoxon", folded=True),
-            Sentence(how_many, "sample_size", in_report=False),
-            Table("sample_size", folded=True, in_report=False),
-            _working("indices"),
+        ("all", "All indices" if study.compares else study.lead_label): [
+            _summary("ranking", answer.about_ranking),
+            _figure("ranking"),
+            _table("ranking", ranking.ranking),
+            _summary("cut_offs", ranking.about_cut_off),
+            _figure("states"),
+            _table("cut_offs", ranking.cut_offs),
+            _folded("measures", ranking.measures),
+            _folded("wilcoxon", ranking.wilcoxon),
+            _summary("sample_size", ranking.about_power),
+            _folded("sample_size", ranking.sample_size, in_report=False),
+            _working("indices", patients.indices),
         ],
         ("pairs", "Agreement"): [
-            Sentence(sentences.agreement, "agreement", in_report=False),
-            Figure("agreement"),
-            Table("agreement"),
+            _summary("agreement", ranking.about_agreement),
+            _figure("agreement"),
+            _table("agreement", ranking.agreement),
         ],
-        ("variants", _variants_title(context)): [
-            Sentence(sentences.order_of_indices, "sensitivity", in_report=False),
-            Figure("sensitivity"),
-            Table("sensitivity", folded=True),
+        ("variants", of_phases if phases else "Other settings"): [
+            _summary("sensitivity", settings.about_order),
+            _figure("sensitivity"),
+            _folded("sensitivity", settings.sensitivity),
         ],
         ("everyone", "Covariates"): [
-            Sentence(association, "covariates", in_report=False),
-            Figure("covariates"),
-            Table("covariates"),
+            _summary("covariates", covariate_tables.association),
+            _figure("covariates"),
+            _table("covariates", covariate_tables.covariates),
         ],
-        ("course", "One patient"): [Figure("figure1"), Figure("figure2")],
+        ("course", "One patient"): [_figure("figure1"), _figure("figure2")],
         ("model", "Population model"): [
-            Sentence(what_to_quote, "table1", in_report=False),
-            Table("table1"),
-            Figure("figure3"),
-            Sentence(how_it_fits, "model_checks"),
-            Figure("vpc"),
-            Figure("goodness_of_fit", folded="Predictions and residuals, value by value"),
-            Table("model_checks", folded=True),
-            _working("individuals"),
-            _working("awake"),
+            _summary("table1", population.what_to_quote),
+            _table("table1", population.table1),
+            _figure("figure3"),
+            _sentence("model_checks", model_checks.how_it_fits),
+            _figure("vpc"),
+            _figure("goodness_of_fit", folded="Predictions and residuals, value by value"),
+            _folded("model_checks", model_checks.shrinkage),
+            _working("individuals", population.individuals),
+            _working("awake", population.awake),
         ],
         ("second", "The second drug"): [
-            Sentence(second_drug.combined_result, "combined"),
-            Table("combined"),
-            Sentence(second_drug.level_result, "second_levels"),
-            Table("second_levels"),
-            Figure("surface"),
+            _sentence("combined", second_drug.about_combined),
+            _table("combined", second_drug.combined),
+            _sentence("second_levels", second_drug.about_levels),
+            _table("second_levels", second_drug.levels),
+            _figure("surface"),
         ],
-        ("paper", analysis): [
-            Sentence(sentences.papers_comparisons, "wilcoxon"),
-            Figure("figure4"),
-            Table("pk_by_index"),
-            Figure("figure5"),
-            Figure("figure6", folded="The same for the patient with the lowest PK"),
-            *(apen_sweep if any(sweep.index == APEN.name for sweep in sweeps) else []),
-            Table("findings", folded=not context.like_paper),
-            _working("pk"),
+        ("paper", "The paper's comparisons" if study.has_eeg else "Patient by patient"): [
+            _sentence("wilcoxon", paper.about_comparisons),
+            _figure("figure4"),
+            _table("pk_by_index", paper.pk_by_index),
+            _figure("figure5"),
+            _figure("figure6", folded="The same for the patient with the lowest PK"),
+            _figure("figure7", **_if_swept("apen", study)),
+            _table("table2", paper.table2, **_if_swept("apen", study)),
+            _folded("pk_by_n", paper.pk_by_n, **_if_swept("apen", study)),
+            _table("findings", paper.findings, folded=not study.like_paper),
+            _working("pk", patients.pk),
         ],
-        ("choice", "Choosing settings"): [item for sweep in sweeps for item in _of_sweep(sweep)],
+        ("choice", "Choosing settings"): choices,
         ("data", "Data quality"): [
-            Sentence(sentences.rejected, "quality", in_report=False),
-            Sentence(answer.thin_levels, "coverage", in_report=False),
-            Figure("spectrum"),
-            Table("coverage"),
-            Table("quality", in_manuscript=False),
-            _working("flagged"),
+            _summary("quality", patients.about_rejection),
+            _summary("coverage", patients.about_thin_levels),
+            _figure("spectrum"),
+            _table("coverage", patients.coverage),
+            _table("quality", patients.quality, in_manuscript=False),
+            _working("flagged", patients.flagged),
         ],
     }
 
 
-def _of_sweep(sweep: Sweep) -> list[Item]:
-    return [
-        Sentence(partial(sentences.about_sweep, sweep), sweep.named("selection")),
-        Figure(sweep.named("heatmap")),
-        Table(sweep.named("selection"), folded=True),
-        _working(sweep.named("configurations")),
-        _working(sweep.named("held_out")),
-    ]
+def _if_swept(index: str, study: Results) -> dict[str, Any]:
+    """One configuration is no choice, so its tables are only written as files."""
+    is_swept = any(sweep.index == index for sweep in study.swept)
+    return {} if is_swept else {"in_report": False, "in_manuscript": False}
 
 
-def _variants_title(context: Context) -> str:
-    if not context.phases:
-        return "Other settings"
-    return "Phases" if context.phases == context.variants else "Phases and other settings"
-
-
-@dataclass(frozen=True)
-class ResultSection:
-    """Each item with its content: a table's display, a figure's caption in HTML, or plain text."""
-
-    anchor: str
-    title: str
-    items: list[tuple[Item, Display | str]]
+def displays(study: Results) -> dict[str, Display]:
+    """Each table whose file is given."""
+    items = (item for items in plan(study).values() for item in items if item.kind == "Table")
+    given = (item for item in items if item.name in study.tables.files)
+    return {item.name: item.make(study).labelled(study.simulated) for item in given}
 
 
 def sections(
-    tables: Tables, context: Context, figures: Collection[str], for_manuscript: bool = False
-) -> list[ResultSection]:
-    """Those of this study, which has the named figures and the tables whose files are given."""
+    study: Results, figures: Collection[str], for_manuscript: bool = False
+) -> dict[tuple[str, str], dict[Item, Any]]:
+    """As `plan`, with what each item makes. The study has the named figures."""
 
-    def content(item: Item) -> Display | str:
-        if not (item.in_report or for_manuscript):
-            return ""
-        match item:
-            case Figure(name) if name in figures:
-                return _caption(name, tables, context)
-            case Table(name) if name in tables.files and (item.in_manuscript or not for_manuscript):
-                shown = display(name, tables, context)
-                return shown if shown.rows else ""
-            case Sentence(say, needs) if needs in tables.files:
-                return say(tables, context)
-        return ""
+    def content(item: Item) -> Any:
+        is_there = item.name in figures if item.kind == "Figure" else study.has_rows(item.name)
+        if not (is_there and (item.in_manuscript if for_manuscript else item.in_report)):
+            return None
+        made = item.make(study)
+        return made.rows and made.labelled(study.simulated) if item.kind == "Table" else made
 
-    found = [
-        ResultSection(anchor, title, [(item, shown) for item in items if (shown := content(item))])
-        for (anchor, title), items in plan(tables, context).items()
-    ]
-    return [section for section in found if section.items]
-
-
-def _caption(figure: str, tables: Tables, context: Context) -> str:
-    """The captions also serve `snakemake --report`, which gives them the context alone.
-
-    So they do without what only the tables tell, such as which index leads in a study without EEG.
-    """
-    named = context if context.has_eeg else replace(context, lead=lead_label(tables, context))
-    return filled(
-        caption_file(figure),
-        snakemake={"params": {"context": named}},
-        alone=len(tables["indices"]) == 1,
-        two_states="cut_offs" in tables.files and len(tables["cut_offs"]) > 0,
-    )
+    found = {
+        heading: {item: made for item in items if (made := content(item))}
+        for heading, items in plan(study).items()
+    }
+    return {heading: items for heading, items in found.items() if items}

@@ -3,21 +3,20 @@
 import base64
 import io
 import os
-from collections.abc import Iterable
+from concurrent.futures import Executor, ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 from PIL import Image
 
-from apensweep.analysis.context import Context, page_name
-from apensweep.analysis.tidy import Tables
+from apensweep.analysis.context import page_name
 from apensweep.notes import Count
 from apensweep.report.answer import answer
 from apensweep.report.messages import SCREENFUL, groups_in
 from apensweep.report.methods import methods
-from apensweep.report.outline import Figure, Table, sections
-from apensweep.report.phrases import lead_label, lead_rows, left_out, question
+from apensweep.report.outline import sections
+from apensweep.report.results import Results
 from apensweep.report.templates import whole_page
 
 _MOST_PAGES, _MOST_PAGE_BYTES = 40, 4_000_000  # which keeps the file small enough to mail
@@ -27,88 +26,69 @@ _FORMS = {".md": "Markdown", ".tex": "LaTeX"}  # others go by their suffix
 
 
 def render(
-    tables: Tables,
-    context: Context,
+    study: Results,
     provenance: dict[str, Any],
     images: list[Path],
     pages: list[Path],
     linked: list[Path],
     folder: Path,
+    threads: int = 1,
 ) -> str:
     """The report's HTML, with the tables, the figures' PNGs and the patients' pages.
 
     It leads to these and to the `linked` files from `folder`, where it is to be saved.
     """
-    quality = tables["quality"]
-    people = {"patient": quality} | ({"volunteer": tables["awake"]} if context.has_model else {})
-    files = {path.stem: path for path in pages}
-    inside = embedded_pages(tables, context, files)
+
+    def address(path: Path) -> str:
+        return Path(os.path.relpath(path, folder)).as_posix()
+
+    forms: dict[str, dict[str, str]] = {}  # as in {"tables/pk": {"CSV": "tables/pk.csv"}}
+    for file in [*study.tables.files.values(), *images, *linked]:
+        form = _FORMS.get(file.suffix, file.suffix[1:].upper())
+        forms.setdefault(address(file.with_suffix("")), {})[form] = address(file)
+    by_name, patients = {path.stem: path for path in pages}, study["quality"]["patient"]
+    files = {one: by_name[page_name(number, one)] for number, one in enumerate(patients, 1)}
+    with ThreadPoolExecutor(threads) as pool:  # Pillow takes most of the time, and frees the GIL
+        figures = {path.stem: pool.submit(_embedded, path) for path in images}
+        results = sections(study, figures)
+        text = {"answer": answer(study), "methods": methods(study, provenance)}
+        inside = embedded_pages(study, files, pool)
+    links = {
+        one: f"#page-{path.stem}" if one in inside else address(path) for one, path in files.items()
+    }
     return whole_page(
         "report.html",
-        answer=answer(tables, context),
-        context=context,
-        sections=sections(tables, context, [path.stem for path in images]),
-        is_table=lambda item: isinstance(item, Table),
-        is_figure=lambda item: isinstance(item, Figure),
-        lead=lead_label(tables, context),
-        question=question(tables, context),
-        images={path.stem: _embedded(path) for path in images},
-        forms=_forms([*tables.files.values(), *images, *linked], folder),
-        probe=_address(images[0], folder),
+        study=study,
+        sections=results,
+        images={name: figure.result() for name, figure in figures.items()},
+        forms=forms,
+        probe=address(images[0]),
         pages=inside,
-        links=_links(quality, files, folder)
-        | {page["patient"]: f"#page-{page['name']}" for page in inside},
-        people=people,
+        links=links,
         groups_in=groups_in,
         screenful=SCREENFUL,
-        left_out=left_out(tables),
-        counts=quality[[count.value for count in Count]].sum(),
-        methods=methods(tables, context, provenance),
+        counts=study["quality"][[count.value for count in Count]].sum(),
         provenance=provenance,
+        **text,
     )
 
 
-def _address(path: Path, folder: Path) -> str:
-    return Path(os.path.relpath(path, folder)).as_posix()
-
-
-def _forms(files: Iterable[Path], folder: Path) -> dict[str, dict[str, str]]:
-    """As in {"tables/ranking": {"CSV": "tables/ranking.csv", "LaTeX": "tables/ranking.tex"}}."""
-    forms: dict[str, dict[str, str]] = {}
-    for file in files:
-        address, form = _address(file, folder), _FORMS.get(file.suffix, file.suffix[1:].upper())
-        forms.setdefault(address.removesuffix(file.suffix), {})[form] = address
-    return forms
-
-
-def _links(quality: pd.DataFrame, files: dict[str, Path], folder: Path) -> dict[str, str]:
-    return {
-        patient: _address(files[page_name(number, patient)], folder)
-        for number, patient in enumerate(quality["patient"], 1)
-    }
-
-
-def embedded_pages(
-    tables: Tables, context: Context, files: dict[str, Path]
-) -> list[dict[str, Any]]:
-    """As many pages as fit, in the manifest's order.
+def embedded_pages(study: Results, files: dict[str, Path], pool: Executor) -> dict[str, Any]:
+    """As many patients' pages as fit, in the manifest's order.
 
     They are taken in turn from those with the lowest PK and those who lost the most data. The page
     of a recording that was not read shows nothing, so it comes last.
     """
-    quality = tables["quality"]
-    pk = quality["patient"].map(lead_rows(tables, context).set_index("patient")["pk"])
-    kept = quality["scored"] / quality["epochs"]
-    badness = pd.DataFrame({"pk": pk, "kept": kept}).rank(method="first").min(axis=1)
+    quality = study["quality"].set_index("patient")
+    pk, kept = study.lead_scores.set_index("patient")["pk"], quality["scored"] / quality["epochs"]
+    badness = pd.DataFrame({"pk": pk, "kept": kept}, quality.index).rank(method="first").min(axis=1)
+    worst = badness.sort_values(kind="stable").index[:_MOST_PAGES]
     pages, room = {}, _MOST_PAGE_BYTES
-    for row in badness.sort_values(kind="stable").index[:_MOST_PAGES]:
-        patient = quality["patient"][row]
-        name = page_name(row + 1, patient)
-        page = _embedded(files[name]) | {"patient": patient, "name": name}
+    for patient, page in zip(worst, pool.map(_embedded, worst.map(files)), strict=True):
         if (room := room - len(page["data"])) < 0:
             break
-        pages[row] = page
-    return [pages[row] for row in sorted(pages)]
+        pages[patient] = page
+    return {patient: pages[patient] for patient in files if patient in pages}
 
 
 def _embedded(path: Path) -> dict[str, Any]:
@@ -118,8 +98,5 @@ def _embedded(path: Path) -> dict[str, Any]:
         image = stored.reduce(max(1, stored.width // _LEAST_WIDTH)).convert("RGB")
     packed = io.BytesIO()
     image.quantize(method=Image.Quantize.FASTOCTREE).save(packed, "png", compress_level=3)
-    return {
-        "data": base64.b64encode(packed.getvalue()).decode(),
-        "size": image.size,
-        "width": round(inches * _PIXELS_PER_INCH),
-    }
+    data = base64.b64encode(packed.getvalue()).decode()
+    return {"data": data, "size": image.size, "width": round(inches * _PIXELS_PER_INCH)}

@@ -1,84 +1,88 @@
-"""The paper's tables of PK, and its findings, for reading."""
+"""The paper's tables of PK, its comparisons and its findings, for reading."""
 
 from functools import partial
 from typing import Any
 
-import pandas as pd
-
-from apensweep.analysis.context import Context
-from apensweep.analysis.tidy import Tables
 from apensweep.formatting import (
     DASH,
     counted,
     estimate,
+    extent,
     fixed,
+    hundredths,
     interval,
     mean_sd,
+    p_relation,
+    paragraph,
+    quoted,
+    whole,
 )
-from apensweep.report.columns import PATIENTS, index_column
-from apensweep.report.markup import Display, TableColumn, from_columns
-from apensweep.report.phrases import (
-    intervals,
-    lead_label,
-    measure_name,
-)
+from apensweep.report.display import Display
+from apensweep.report.ranking_tables import add_pk, too_few_for_holm
+from apensweep.report.results import Results
 from apensweep.stats.intervals import verdict
 from apensweep.stats.paired import FEWEST_PATIENTS
 
 _MOST_DECIMALS = 6
 
 
-def _table2(tables: Tables, context: Context) -> Display:
-    table = tables["table2"]
-    cells = {(row.m, row.r): estimate(row, context.measure) for row in table.itertuples()}
-    lengths, tolerances = sorted(set(table["m"])), sorted(set(table["r"]))
-    fewest, most = table["patients"].min(), table["patients"].max()
-    patients = counted(most, "patient")
-    if fewest < most:
-        patients += f"; some cells have only {fewest}"
-    spread = ""
-    if not context.by_state and table["pk_sd"].notna().any():
-        ends = dict.fromkeys(map(fixed, table["pk_sd"].agg(["min", "max"])))
-        spread = f" The SD between patients is {' to '.join(ends)}."
-    return Display(
-        f"Table 2. {measure_name(context)} of ApEn against {context.reference.name}, by m and r at"
+def table2(study: Results) -> Display:
+    table = study["table2"]
+    shown = Display(
+        f"Table 2. {study.pk.title} of ApEn against {study.reference.name}, by m and r at"
         f" N = {table['n'].iloc[0]:g}",
-        ["r (SD)", *(f"m = {m:g}" for m in lengths)],
-        [[f"{r:g}", *(cells.get((m, r), DASH) for m in lengths)] for r in tolerances],
-        f"{'Pooled over' if context.by_state else 'Mean of'} {patients}."
-        f" Brackets hold the 95% CI.{spread} {intervals(context)}",
+        table,
     )
+    cells = {(row.m, row.r): estimate(row, study.measure) for row in table.itertuples()}
+    tolerances, (fewest, most) = sorted(set(table["r"])), table["patients"].agg(["min", "max"])
+    shown.text("r (SD)", [f"{r:g}" for r in tolerances])
+    for m in sorted(set(table["m"])):
+        shown.number(f"m = {m:g}", [cells.get((m, r), DASH) for r in tolerances])
+    uneven = f"; some cells have only {fewest}" if fewest < most else ""
+    shown.say(f"{study.pk.over} {counted(most, 'patient')}{uneven}. Brackets hold the 95% CI.")
+    if not study.by_state and table["pk_sd"].count():
+        shown.say(f"The SD between patients is {extent(table['pk_sd'])}.")
+    return shown.say(study.pk.intervals)
 
 
-def _summaries(title: str, first: TableColumn, table: pd.DataFrame, context: Context) -> Display:
-    def value(row: Any) -> str:
-        return fixed(row.pk_pooled) if context.by_state else mean_sd(row)
-
-    columns = [
-        first,
-        PATIENTS,
-        TableColumn(measure_name(context), value),
-        TableColumn("95% CI", lambda row: interval(row, context.measure)),
-    ]
-    if context.has_model:
-        columns.append(TableColumn("r²", lambda row: mean_sd(row, "r2", 2)))
-    notes = [intervals(context)] if context.by_state else ["Mean ± SD.", intervals(context)]
-    return from_columns(f"{measure_name(context)} of {title}", columns, table, notes)
+def _with_summary(shown: Display, study: Results) -> Display:
+    if study.by_state:
+        add_pk(shown, study)
+    else:
+        shown.number("Patients", "patients", whole)
+        shown.number("PK", mean_sd)
+        shown.number("95% CI", interval)
+        shown.say("Mean ± SD.")
+    if study.has_model:
+        shown.number("r²", lambda row: mean_sd(row, "r2", 2))
+    return shown.say(study.pk.intervals)
 
 
-def _pk_by_n(tables: Tables, context: Context) -> Display:
-    title = (
-        f"ApEn (m = {context.primary.m}, r = {context.primary.r:g}) against"
-        f" {context.reference.name}, by epoch length"
+def pk_by_n(study: Results) -> Display:
+    apen = f"ApEn (m = {study.primary.m}, r = {study.primary.r:g})"
+    title = f"{study.pk.title} of {apen} against {study.reference.name}, by epoch length"
+    shown = Display(title, study["pk_by_n"])
+    shown.text("N (samples)", lambda row: f"{row.n:g}")
+    return _with_summary(shown, study)
+
+
+def pk_by_index(study: Results) -> Display:
+    title = f"{study.pk.title} of {study.featured} against {study.reference.name}"
+    shown = Display(title, study["pk_by_index"])
+    shown.text("Index", study.label_of)
+    return _with_summary(shown, study)
+
+
+def about_comparisons(study: Results) -> str:
+    """The lead against each index that the paper compares it with."""
+    found = "; ".join(
+        f"{quoted(row, study.pk.difference_column)} against {study.label_of(row)}, with"
+        f" p {p_relation(row.p)} and Holm's p {p_relation(row.p_holm)}"
+        for row in study["wilcoxon"].dropna(subset="p").itertuples()
+        if row.family == "paper"
     )
-    first = TableColumn("N (samples)", lambda row: f"{row.n:g}", text=True)
-    return _summaries(title, first, tables["pk_by_n"], context)
-
-
-def _pk_by_index(tables: Tables, context: Context) -> Display:
-    shown = context.featured if len(tables["pk_by_index"]) > 1 else lead_label(tables, context)
-    title = f"{shown} against {context.reference.name}"
-    return _summaries(title, index_column(context), tables["pk_by_index"], context)
+    what = f"The {study.pk.difference} in {study.pk.name} in favour of {study.lead_label}"
+    return found and paragraph(f"{what} is {found}.", too_few_for_holm(study))
 
 
 def _verdict(row: Any) -> str:
@@ -97,54 +101,36 @@ def _beside_margins(row: Any) -> str:
     return estimate(row, "value", partial(fixed, decimals=decimals))
 
 
-def _findings(tables: Tables, context: Context) -> Display:
-    rounded = partial(estimate, name="value", show=partial(fixed, decimals=2))
-    columns = [
-        TableColumn("Finding", lambda row: row.finding, text=True),
-        TableColumn("Paper", lambda row: row.paper),
-        TableColumn("This run (95% CI)", _beside_margins if context.like_paper else rounded),
-    ]
-    if context.like_paper:
-        columns += [
-            TableColumn("Margins", lambda row: row.rule),
-            TableColumn("Verdict", _verdict, text=True),
-        ]
-    table = tables["findings"].rename(columns={"low": "value_low", "high": "value_high"})
-    absent = int(table["value"].isna().sum())
-    notes = [
+def findings(study: Results) -> Display:
+    table = study["findings"].rename(columns={"low": "value_low", "high": "value_high"})
+    shown = Display("The paper's findings beside this run", table.dropna(subset="value"))
+    shown.text("Finding", "finding")
+    shown.number("Paper", "paper")
+    shown.say(
         "The paper is Bruhn, Röpcke and Hoeft, Anesthesiology 2000;92:715; r² is from Bruhn and"
-        " others, Anesthesiology 2001;95:30. N is 1024 unless it is stated.",
-    ]
-    if context.like_paper:
-        notes.append(
+        " others, Anesthesiology 2001;95:30. N is 1024 unless it is stated."
+    )
+    if study.like_paper:
+        shown.number("This run (95% CI)", _beside_margins)
+        shown.number("Margins", "rule")
+        shown.text("Verdict", _verdict)
+        shown.say(
             "A run agrees if its whole interval lies within the margins, which are fixed"
             " beforehand, and differs if it lies wholly outside them. Otherwise it is"
-            f" inconclusive, as is any finding that rests on under {FEWEST_PATIENTS} patients (*)."
+            f" inconclusive, as is any finding that rests on under {FEWEST_PATIENTS} patients (*).",
+            study.simulated
+            and "Agreement on simulated data is no evidence that the paper is right, nor is a"
+            " difference evidence against it.",
         )
     else:
-        notes.append(
+        shown.estimate("This run (95% CI)", "value", hundredths)
+        shown.say(
             "The paper scored against effect-site desflurane and this run against"
-            f" {context.reference.name}, so there is no verdict."
+            f" {study.reference.name}, so there is no verdict.",
+            study.by_state
+            and "As in the paper, a PK here is the mean of single patients' PK, so it is not the"
+            " pooled PK of the other tables. A difference between two indices is that of their"
+            " pooled PK.",
         )
-    if context.by_state:
-        notes.append(
-            "As in the paper, a PK here is the mean of single patients' PK, so it is not the pooled"
-            " PK of the other tables. A difference between two indices is that of their pooled PK."
-        )
-    if context.simulated and context.like_paper:
-        notes.append(
-            "Agreement on simulated data is no evidence that the paper is right, nor is a"
-            " difference evidence against it."
-        )
-    if absent:
-        notes.append(f"Not in this run: {counted(absent, 'further finding')}.")
-    title = "The paper's findings beside this run"
-    return from_columns(title, columns, table.dropna(subset="value"), notes)
-
-
-DISPLAYS = {
-    "table2": _table2,
-    "pk_by_n": _pk_by_n,
-    "pk_by_index": _pk_by_index,
-    "findings": _findings,
-}
+    absent = table["value"].isna().sum()
+    return shown.say(absent and f"Not in this run: {counted(absent, 'further finding')}.")

@@ -1,19 +1,14 @@
-"""Who was analysed, and how many patients a study needs, for reading."""
+"""Who was analysed, for reading."""
 
 import math
 from typing import Any
 
 import pandas as pd
 
-from apensweep.analysis.context import Context
 from apensweep.analysis.people import OLDEST_SHOWN, Stage
-from apensweep.analysis.sample_size import DIFFERENCES, POWERS
-from apensweep.analysis.tidy import Tables
-from apensweep.formatting import DASH, counted, fixed, significant, span
-from apensweep.report.columns import PATIENTS
-from apensweep.report.markup import Display, TableColumn, from_columns
-from apensweep.report.phrases import lead_label, measure_name
-from apensweep.stats.paired import FEWEST_PATIENTS
+from apensweep.formatting import DASH, counted, fixed, paragraph, significant, span, whole
+from apensweep.report.display import Display
+from apensweep.report.results import Results
 
 _STAGES = {
     Stage.LISTED: "Listed",
@@ -26,146 +21,100 @@ _STAGES = {
     Stage.ANALYSED: "{analysis}",
     Stage.VOLUNTEER_LEFT_OUT: "Awake volunteers left out: {reason}",
 }
-_USUAL_DIFFERENCE = 0.05
 _MOST_REASONS = 4  # in a sentence
 
 
-def _stage(tables: Tables, stage: Stage) -> pd.DataFrame:
-    return tables["flow"][tables["flow"]["stage"] == stage]
+def _stage(study: Results, stage: Stage) -> pd.DataFrame:
+    return study["flow"][study["flow"]["stage"] == stage]
 
 
-def _has_repeats(tables: Tables) -> bool:
-    listed = _stage(tables, Stage.LISTED).iloc[0]
+def _has_repeats(study: Results) -> bool:
+    listed = _stage(study, Stage.LISTED).iloc[0]
     return bool(listed["recordings"] > listed["patients"])
 
 
-def is_eventful(tables: Tables) -> bool:
+def is_eventful(study: Results) -> bool:
     """Whether the manifest leaves someone out, or has someone twice."""
     stages = {Stage.LEFT_OUT, Stage.VOLUNTEER_LEFT_OUT}
-    return _has_repeats(tables) or not stages.isdisjoint(tables["flow"]["stage"])
+    return _has_repeats(study) or not stages.isdisjoint(study["flow"]["stage"])
 
 
-def who_was_listed(tables: Tables, context: Context) -> str:
+def analysed(study: Results) -> str:
+    """What the result rests on. None of it needs anyone to act."""
+    quality, (total, scored) = study["quality"], study["quality"][["epochs", "scored"]].sum()
+    excluded = quality.loc[quality["exclusion"] != "", "exclusion"].value_counts()
+    unscored = study.lead_scores["pk"].isna().sum() - excluded.sum()
+    if study.by_state:
+        total, lost = quality[["observations", "observations_lost"]].sum()
+        scored, unscored = total - lost, 0
+    lead = study.labels[study.tables.lead]
+    return paragraph(
+        f"{lead} was scored in {whole(scored)} of {counted(total, study.scored_noun)}.",
+        *(
+            f"Time was left out in {counted(len(patients), 'patient')}, since {why}."
+            for why, patients in study.left_out.items()
+        ),
+        *(f"Excluded: {counted(count, 'patient')} ({why})." for why, count in excluded.items()),
+        unscored and f"It has no PK in {counted(unscored, 'patient')}.",
+        who_was_listed(study),
+    )
+
+
+def who_was_listed(study: Results) -> str:
     """Those whom the manifest leaves out or has twice. Empty if there are none."""
-    noun, said = "recording" if _has_repeats(tables) else "patient", []
-    if len(out := _stage(tables, Stage.LEFT_OUT)):
-        listed = _stage(tables, Stage.LISTED)["recordings"].item()
-        share = f"{out['recordings'].sum():,.0f} of {counted(listed, noun)}"
-        reasons = "; ".join(f"{row.reason}: {row.recordings:,.0f}" for row in out.itertuples())
-        why = f"({reasons})" if len(out) <= _MOST_REASONS else f"for {len(out):,} reasons"
-        said.append(f"Left out by the investigators: {share} {why}.")
-    read = _stage(tables, Stage.INCLUDED).iloc[0]
-    if read["recordings"] > read["patients"]:
-        said.append(
-            f"The {read['recordings']:,.0f} recordings are of"
-            f" {counted(read['patients'], 'patient')}, and the patient is the unit throughout."
-        )
-    return " ".join(said)
+    out, read = _stage(study, Stage.LEFT_OUT), _stage(study, Stage.INCLUDED).iloc[0]
+    noun = "recording" if _has_repeats(study) else "patient"
+    listed = counted(_stage(study, Stage.LISTED)["recordings"].item(), noun)
+    reasons = "; ".join(f"{row.reason}: {row.recordings:,.0f}" for row in out.itertuples())
+    why = f"({reasons})" if len(out) <= _MOST_REASONS else f"for {len(out):,} reasons"
+    return paragraph(
+        reasons
+        and f"Left out by the investigators: {whole(out['recordings'].sum())} of {listed} {why}.",
+        read["recordings"] > read["patients"]
+        and f"The {whole(read['recordings'])} recordings are of"
+        f" {counted(read['patients'], 'patient')}, and the patient is the unit throughout.",
+    )
 
 
-def _flow(tables: Tables, context: Context) -> Display:
-    columns = [
-        TableColumn("Stage or analysis", lambda row: _STAGES[row.stage].format(**vars(row)), True),
-        PATIENTS,
-    ]
-    notes = []
-    if _has_repeats(tables):
-        columns.append(TableColumn("Recordings", lambda row: _whole(row.recordings)))
-        notes.append("A patient counts as lost only with the last of their recordings.")
-    advice = "flow.csv names those who were lost."
-    return from_columns("Who was analysed", columns, tables["flow"], notes, advice=advice)
+def flow(study: Results) -> Display:
+    shown = Display("Who was analysed", study["flow"], "flow.csv names those who were lost.")
+    shown.text("Stage or analysis", lambda row: _STAGES[row.stage].format(**row._asdict()))
+    shown.number("Patients", "patients", whole)
+    if _has_repeats(study):
+        shown.number("Recordings", "recordings", whole)
+        shown.say("A patient counts as lost only with the last of their recordings.")
+    return shown
 
 
-def _whole(count: float) -> str:
-    return DASH if math.isnan(count) else f"{count:,.0f}"
+def characteristics(study: Results) -> Display:
+    def name(row: Any) -> str:
+        unit = f" ({row.unit})" if row.unit else ""
+        return f"{row.covariate}: {row.level}" if row.level else row.covariate + unit
 
+    def patients(row: Any) -> str:
+        has_share = row.level and not math.isnan(row.share)
+        return whole(row.patients) + (f" ({fixed(100 * row.share, 0)}%)" if has_share else "")
 
-def _characteristics(tables: Tables, context: Context) -> Display:
-    rows = []
-    for row in tables["characteristics"].itertuples():
-        if row.level:
-            share = "" if math.isnan(row.share) else f" ({fixed(100 * row.share, 0)}%)"
-            cells = [f"{row.covariate}: {row.level}", f"{row.patients:,}{share}", DASH, DASH, DASH]
-        else:
-            is_hidden = row.covariate == "age" and row.highest == OLDEST_SHOWN
-            cells = [
-                f"{row.covariate} ({row.unit})" if row.unit else row.covariate,
-                f"{row.patients:,}",
-                f"{significant(row.mean)} ({significant(row.sd)})",
-                f"{significant(row.median)} ({span(row.q1, row.q3, significant)})",
-                span(row.lowest, row.highest, significant) + " or more" * is_hidden,
-            ]
-        rows.append([*cells, f"{row.missing:,}"])
-    read = counted(_stage(tables, Stage.INCLUDED)["patients"].item(), "patient")
-    notes = [
+    def bracketed(middle: float, spread: str) -> str:
+        return DASH if math.isnan(middle) else f"{significant(middle)} ({spread})"
+
+    def ends(row: Any) -> str:
+        is_hidden = row.covariate == "age" and row.highest == OLDEST_SHOWN
+        return span(row.lowest, row.highest, significant) + " or more" * is_hidden
+
+    shown = Display("Characteristics of the patients", study["characteristics"])
+    shown.text("Characteristic", name)
+    shown.number("Patients", patients)
+    shown.number("Mean (SD)", lambda row: bracketed(row.mean, significant(row.sd)))
+    shown.number(
+        "Median (quartiles)", lambda row: bracketed(row.median, span(row.q1, row.q3, significant))
+    )
+    shown.number("Range", ends)
+    shown.number("Missing", "missing", whole)
+    read = counted(_stage(study, Stage.INCLUDED)["patients"].item(), "patient")
+    return shown.say(
         f"Of the {read} whose recordings were read. A share is of those without a missing value.",
-        "Someone with several recordings counts by their first number, and once in each of their"
-        " groups." * _has_repeats(tables),
-    ]
-    return Display(
-        "Characteristics of the patients",
-        ["Characteristic", "Patients", "Mean (SD)", "Median (quartiles)", "Range", "Missing"],
-        rows,
-        " ".join(notes).strip(),
+        _has_repeats(study)
+        and "Someone with several recordings counts by their first number, and once in each of"
+        " their groups.",
     )
-
-
-def _at_usual_power(tables: Tables) -> pd.DataFrame:
-    return tables["sample_size"][tables["sample_size"]["power"] == POWERS[0]]
-
-
-def _sample_size(tables: Tables, context: Context) -> Display:
-    table = _at_usual_power(tables)
-    needed = table.set_index(["index", "difference"])["patients_needed"]
-
-    def needed_for(difference: float) -> TableColumn:
-        return TableColumn(
-            f"n for {difference:g}", lambda row: _whole(needed[row.index, difference])
-        )
-
-    columns = [
-        TableColumn("Against", lambda row: context.label(row.index, row.label), text=True),
-        PATIENTS,
-        TableColumn("SD", lambda row: fixed(row.difference_sd)),
-        TableColumn("Smallest difference", lambda row: fixed(row.smallest_difference)),
-        *map(needed_for, DIFFERENCES),
-    ]
-    test = "the paired jackknife test" if context.by_state else "Wilcoxon's test"
-    notes = [
-        f"The smallest difference is the one that this study had {POWERS[0]:.0%} power to show, and"
-        f" n is the number of patients who give that power for the stated one, with {test} at a"
-        " two-sided 0.05 after Holm's correction at its strictest.",
-        "The SD is the jackknife's standard error times the root of the number of patients."
-        if context.by_state
-        else "The SD is that of the patients' differences, which are taken to be normal.",
-        "It is itself an estimate, and n grows with its square.",
-        f"A dash marks fewer than {FEWEST_PATIENTS} patients, too few for any difference to be"
-        " significant, or no spread." * bool(table["smallest_difference"].isna().any()),
-    ]
-    advice = "sample_size.csv also has 90% power, and a study with a single comparison."
-    title = (
-        f"Patients needed to show a difference in {measure_name(context, True)} from"
-        f" {lead_label(tables, context)}"
-    )
-    return from_columns(title, columns, table.drop_duplicates("index"), notes, advice=advice)
-
-
-def how_many(tables: Tables, context: Context) -> str:
-    """What this study could have shown, and what a usual difference would need."""
-    table = _at_usual_power(tables).dropna(subset="smallest_difference")
-    if (table := table[table["difference"] == _USUAL_DIFFERENCE]).empty:
-        return ""
-
-    def ends(column: str, show: Any) -> str:
-        return " to ".join(dict.fromkeys(map(show, table[column].agg(["min", "max"]))))
-
-    return (
-        f"With the spread that it found, the study had {POWERS[0]:.0%} power for a difference in"
-        f" {measure_name(context, True)} from {lead_label(tables, context)} of"
-        f" {ends('smallest_difference', fixed)}{', depending on the index' * (len(table) > 1)}."
-        f" A difference of {_USUAL_DIFFERENCE:g} would need {ends('patients_needed', _whole)}"
-        " patients."
-    )
-
-
-DISPLAYS = {"flow": _flow, "characteristics": _characteristics, "sample_size": _sample_size}

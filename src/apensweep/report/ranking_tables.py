@@ -1,33 +1,31 @@
-"""The tables that compare all indices, or the configurations of one, for reading."""
+"""The indices side by side: their ranking, the tests between them, cut-offs and agreement."""
 
 import math
 from functools import partial
 from typing import Any
 
-import pandas as pd
-
-from apensweep.analysis.context import Context, Sweep
 from apensweep.analysis.measures import Shown, measures_in
+from apensweep.analysis.sample_size import DIFFERENCES, POWERS
 from apensweep.analysis.settings import CONSCIOUSNESS
-from apensweep.analysis.tidy import Tables
-from apensweep.formatting import DASH, estimate, fixed, interval, p_value, significant
-from apensweep.report.columns import AGAINST_BEST, PATIENT, PATIENTS, index_column
-from apensweep.report.markup import Display, TableColumn, from_columns
-from apensweep.report.phrases import (
-    AS_GOOD,
-    SAME_PK,
-    axes_title,
-    configuration,
-    intervals,
-    lead_label,
-    measure_name,
-    tested_difference,
-    too_few_for_holm,
+from apensweep.formatting import (
+    DASH,
+    counted,
+    estimate,
+    extent,
+    fixed,
+    hundredths,
+    p_value,
+    quoted,
+    significant,
+    whole,
 )
+from apensweep.report.display import Display
+from apensweep.report.results import Results
+from apensweep.stats.paired import FEWEST_PATIENTS, fewest_for_holm
 
+SAME_PK = 0.02  # below which the PK over the time that records share needs no mention
 _SAME_COUNT = 0.98  # a monitor's delay alone costs or gains a few values
-_HELD_OUT = "The held-out PK takes ke0 from the other patients, as for a new patient."
-_QUOTE = "Quote the held-out PK."
+_USUAL_DIFFERENCE = 0.05
 _TUNED = Shown(
     "pk_tuned", "Tuned PK", "The tuned PK uses the settings that did best in the other patients."
 )
@@ -36,281 +34,208 @@ _POOLED = Shown(
     "Pooled PK",
     "The pooled PK takes all patients together, so it falls if a value means different depths.",
 )
-_ESTIMATES = {
-    "primary": "Primary configuration",
-    "primary_held_out_ke0": "Primary, ke0 held out",
-    "naive_best": "Naive best configuration",
-    "held_out_configuration": "Configuration held out",
-    "fully_held_out": "Fully held out",
-}
 
 
-def _pk_columns(context: Context) -> list[TableColumn]:
-    return [
-        PATIENTS,
-        TableColumn(measure_name(context), lambda row: fixed(getattr(row, context.measure))),
-        TableColumn("95% CI", lambda row: interval(row, context.measure)),
-    ]
+def add_pk(shown: Display, study: Results) -> None:
+    shown.number("Patients", "patients", whole)
+    shown.with_interval(study.pk.title, study.measure)
 
 
-def _held_out_columns(table: pd.DataFrame) -> list[TableColumn]:
-    column = TableColumn("Held-out PK", lambda row: estimate(row, "pk_held_out"))
-    return [column] if table["pk_held_out"].notna().any() else []
+def add_held_out(shown: Display, study: Results) -> bool:
+    """Whether there is one. A single patient has no others to take ke0 from."""
+    if held_out := study.holds_out_ke0 and bool(shown.tidy["pk_held_out"].count()):
+        shown.estimate("Held-out PK", "pk_held_out")
+        shown.say("The held-out PK takes ke0 from the other patients, as for a new patient.")
+        shown.advice = "Quote the held-out PK."
+    return held_out
 
 
-def _ranking(tables: Tables, context: Context) -> Display:
-    table, compared = tables["ranking"], len(tables["ranking"]) > 1
-    held_out = _held_out_columns(table)
-    scored = tables["pk"].query("primary").groupby("index")["epochs"].sum()
-    quoted = table["pk_held_out" if held_out else context.measure]
-    own = TableColumn("PK in shared time", lambda row: fixed(row.chance_own))
-    values = TableColumn("Values scored", lambda row: f"{scored[row.index]:,}")
-    columns = [
-        index_column(context),
-        *([values] if scored.min() < _SAME_COUNT * scored.max() else []),
-        *_pk_columns(context),
-        *([AGAINST_BEST] if compared else []),
-        *held_out,
-        *([own] if ((table["chance_own"] - quoted).abs() >= SAME_PK).any() else []),
-        TableColumn("PK by chance", lambda row: fixed(row.chance)),
-        TableColumn("p against chance", lambda row: p_value(row.p_swapped)),
-    ]
-    notes = [
-        _HELD_OUT if held_out else "",
-        f"The PK by chance is the {'held-out PK' if held_out else measure_name(context, True)}"
-        " against other patients' records, over the time that all share. A p against chance under"
-        " 0.05 means that the index follows the own record better.",
-        AS_GOOD if compared else "",
-        intervals(context),
-    ]
-    ranked = f"All indices, ranked by {measure_name(context, True)}"
-    title = f"{ranked if compared else measure_name(context)} against {context.reference.name}"
-    return from_columns(title, columns, table, notes, advice=_QUOTE * bool(held_out))
+def add_against_best(shown: Display) -> None:
+    if len(shown.tidy) > 1:
+        shown.number("p against the best", "p_best", p_value)
+        shown.say(
+            "A p against the best under 0.05 means that the row is worse than the best. That test"
+            " is one-sided, and allows for the number compared."
+        )
 
 
-def _measures(tables: Tables, context: Context) -> Display:
+def ranking(study: Results) -> Display:
+    table, scored = study["ranking"], study.scores.groupby("index")["epochs"].sum()
+    what = f"All indices, ranked by {study.pk.name}" if study.compares else study.pk.title
+    shown = Display(f"{what} against {study.reference.name}", table)
+    shown.text("Index", study.label_of)
+    if scored.min() < _SAME_COUNT * scored.max():
+        shown.number("Values scored", table["index"].map(scored), whole)
+    add_pk(shown, study)
+    add_against_best(shown)
+    held_out = add_held_out(shown, study)
+    own = table["pk_held_out" if held_out else study.measure]
+    if ((table["chance_own"] - own).abs() >= SAME_PK).any():
+        shown.number("PK in shared time", "chance_own", fixed)
+    shown.number("PK by chance", "chance", fixed)
+    shown.number("p against chance", "p_swapped", p_value)
+    return shown.say(
+        f"The PK by chance is the {'held-out PK' if held_out else study.pk.name} against other"
+        " patients' records, over the time that all share. A p against chance under 0.05 means that"
+        " the index follows the own record better.",
+        study.pk.intervals,
+    )
+
+
+def measures(study: Results) -> Display:
     """Those that the study has, and that the ranking does not show."""
-    table = tables["measures"]
-    offered = [_TUNED, *([] if context.by_state else [_POOLED]), *measures_in(table)]
-    shown = [one for one in offered if table[one.name].fillna(0).any()]
+    table = study["measures"]
+    shown = Display("Further measures of each index", table)
+    shown.text("Index", study.label_of)
+    for one in [_TUNED, _POOLED, *measures_in(table)]:
+        if one.name != study.measure and table[one.name].fillna(0).any():
+            shown.estimate(one.title, one.name, partial(fixed, decimals=one.decimals))
+            shown.say(one.note)
+    return shown.say("Brackets hold 95% intervals.")
 
-    def column(one: Shown) -> TableColumn:
-        return TableColumn(
-            one.title, lambda row: estimate(row, one.name, partial(fixed, decimals=one.decimals))
+
+def wilcoxon(study: Results) -> Display:
+    table, lead = study["wilcoxon"], study.lead_label
+    title = f"{study.pk.test.capitalize()} tests of {lead} against each other index"
+    shown = Display(title, table, "For the power, see sample_size.csv.")
+    shown.say(f"A positive difference favours {lead}.", study.pk.about_test)
+    shown.text("Index", study.label_of)
+    if "paper" in set(table.get("family", ())):
+        shown.text("Family", "family")
+        shown.say("Holm's correction is made within each family.")
+    shown.number("Patients", "patients", whole)
+    heading = f"{study.pk.difference.capitalize()} in {study.pk.name}"
+    shown.with_interval(heading, study.pk.difference_column)
+    shown.number("p", "p", p_value)
+    shown.number("Holm's p", "p_holm", p_value)
+    return shown.say(too_few_for_holm(study))
+
+
+def too_few_for_holm(study: Results) -> str:
+    """If some family of Wilcoxon's tests could not reach 0.05 whatever the data."""
+    if study.by_state:
+        return ""
+    families = study["wilcoxon"].dropna(subset="p").groupby("family")["patients"]
+    limits = [(tests.size, tests.max(), fewest_for_holm(tests.size)) for _, tests in families]
+    if not (unmet := [one for one in limits if one[1] < one[2]]):
+        return ""
+    tests, patients, needed = max(unmet)
+    return (
+        f"The study is too small for Holm's p to reach 0.05: a family of {counted(tests, 'test')}"
+        f" needs {needed} patients, and it has {patients}."
+    )
+
+
+def sample_size(study: Results) -> Display:
+    table = study["sample_size"][study["sample_size"]["power"] == POWERS[0]]
+    shown = Display(
+        f"Patients needed to show a difference in {study.pk.name} from {study.lead_label}",
+        table.drop_duplicates("index"),
+        "sample_size.csv also has 90% power, and a study with a single comparison.",
+    )
+    shown.text("Against", study.label_of)
+    shown.number("Patients", "patients", whole)
+    shown.number("SD", "difference_sd", fixed)
+    shown.number("Smallest difference", "smallest_difference", fixed)
+    for size in DIFFERENCES:
+        shown.number(
+            f"n for {size:g}", table["patients_needed"][table["difference"] == size], whole
         )
-
-    notes = [*(one.note for one in shown), "Brackets hold 95% intervals."]
-    columns = [index_column(context), *map(column, shown)]
-    return from_columns("Further measures of each index", columns, table, notes)
-
-
-def _wilcoxon(tables: Tables, context: Context) -> Display:
-    table, lead = tables["wilcoxon"], lead_label(tables, context)
-    tested = tested_difference(context)
-    has_families = "family" in table and (table["family"] == "paper").any()
-    columns = [
-        index_column(context),
-        *([TableColumn("Family", lambda row: row.family, text=True)] if has_families else []),
-        PATIENTS,
-        TableColumn(
-            f"{measure_name(context)} difference" if context.by_state else "Median difference",
-            lambda row: fixed(getattr(row, tested)),
-        ),
-        TableColumn("95% CI", lambda row: interval(row, tested)),
-        TableColumn("p", lambda row: p_value(row.p)),
-        TableColumn("Holm's p", lambda row: p_value(row.p_holm)),
-    ]
-    notes = [
-        f"A positive difference favours {lead}.",
-        "Tests are two-sided, on the observations that both indices have."
-        if context.by_state
-        else "Tests are exact, two-sided and paired by patient.",
-        "Holm's correction is made within each family." if has_families else "",
-        intervals(context)
-        if context.by_state
-        else "The median PK difference and its interval (Hodges–Lehmann) belong to the first p.",
-        too_few_for_holm(tables, context),
-    ]
-    kind = "Paired jackknife" if context.by_state else "Wilcoxon signed-rank"
-    title = f"{kind} tests of {lead} against each other index"
-    return from_columns(title, columns, table, notes, advice="For the power, see sample_size.csv.")
+    return shown.say(
+        f"The smallest difference is the one that this study had {POWERS[0]:.0%} power to show, and"
+        " n is the number of patients who give that power for the stated one, with the"
+        f" {study.pk.test} test at a two-sided 0.05 after Holm's correction at its strictest."
+        f" {study.pk.about_sd} It is itself an estimate, and n grows with its square.",
+        table["smallest_difference"].hasnans
+        and f"A dash marks fewer than {FEWEST_PATIENTS} patients, too few for any difference to be"
+        " significant, or no spread.",
+    )
 
 
-def _cut_offs(tables: Tables, context: Context) -> Display:
-    deeper = "unconscious" if context.reference.name == CONSCIOUSNESS else "deeper"
+def about_power(study: Results) -> str:
+    """What this study could have shown, and what a usual difference would need."""
+    table = study["sample_size"].dropna(subset="smallest_difference")
+    table = table[(table["power"] == POWERS[0]) & (table["difference"] == _USUAL_DIFFERENCE)]
+    if table.empty:
+        return ""
+    return (
+        f"With the spread that it found, the study had {POWERS[0]:.0%} power for a difference in"
+        f" {study.pk.name} from {study.lead_label} of {extent(table['smallest_difference'])}"
+        f"{', depending on the index' * (len(table) > 1)}. A difference of {_USUAL_DIFFERENCE:g}"
+        f" would need {extent(table['patients_needed'], whole)} patients."
+    )
 
-    def share(name: str) -> TableColumn:
-        return TableColumn(
-            name.title(), lambda row: estimate(row, name, lambda value: fixed(value, 2))
-        )
 
+def cut_offs(study: Results) -> Display:
     def cut_off(row: Any) -> str:
         return DASH if math.isnan(row.cut_off) else f"{row.deeper_if} {significant(row.cut_off)}"
 
-    def value_at(percent: int) -> TableColumn:
-        def cell(row: Any) -> str:
-            if math.isnan(getattr(row, name := f"value{percent}")):
-                return row.curve_reason
-            return estimate(row, name, significant).replace("inf", "∞")
+    def on_curve(name: str, row: Any) -> str:
+        is_missing = math.isnan(getattr(row, name))
+        return row.curve_reason if is_missing else estimate(row, name, significant)
 
-        return TableColumn(f"{percent}% {deeper} at", cell)
-
-    columns = [
-        index_column(context),
-        TableColumn("Deeper state if", cut_off),
-        share("sensitivity"),
-        share("specificity"),
-        value_at(50),
-        value_at(95),
-    ]
-    note = (
-        "The cut-off is Youden's: it has the highest sum of"
-        " sensitivity and specificity in all patients."
-        " Sensitivity, for the deeper state, and specificity are held out: each patient is called"
-        " by the cut-off of the others. Brackets hold 95% intervals."
-        " The last two columns give the value at which that share of the observations is in the"
-        " deeper state, by a logistic curve. They depend on how often each state was observed."
-        " States that are fully separated have no such curve, and no value is given beyond the"
-        " observed ones."
-    )
-    return from_columns(
-        f"Cut-offs for {context.reference.name}", columns, tables["cut_offs"], [note]
+    deeper = "unconscious" if study.reference.name == CONSCIOUSNESS else "deeper"
+    shown = Display(f"Cut-offs for {study.reference.name}", study["cut_offs"])
+    shown.text("Index", study.label_of)
+    shown.number("Deeper state if", cut_off)
+    shown.estimate("Sensitivity", "sensitivity", hundredths)
+    shown.estimate("Specificity", "specificity", hundredths)
+    for percent in (50, 95):
+        shown.number(f"{percent}% {deeper} at", partial(on_curve, f"value{percent}"))
+    return shown.say(
+        "The cut-off is Youden's: it has the highest sum of sensitivity and specificity in all"
+        " patients. Sensitivity, for the deeper state, and specificity are held out: each patient"
+        " is called by the cut-off of the others. Brackets hold 95% intervals. The last two columns"
+        " give the value at which that share of the observations is in the deeper state, by a"
+        " logistic curve. They depend on how often each state was observed. States that are fully"
+        " separated have no such curve, and no value is given beyond the observed ones."
     )
 
 
-def _agreement(tables: Tables, context: Context) -> Display:
+def about_cut_off(study: Results) -> str:
+    """That of the index with the highest PK."""
+    table = study["cut_offs"].dropna(subset="cut_off")
+    return "".join(
+        f"The cut-off of {study.label_of(row)} takes values {row.deeper_if}"
+        f" {significant(row.cut_off)} for the deeper state. With the cut-off of the other patients,"
+        f" sensitivity is {quoted(row, 'sensitivity', hundredths)} and specificity is"
+        f" {quoted(row, 'specificity', hundredths)}."
+        for row in table[table["index"] == study["ranking"]["index"].iloc[0]].itertuples()
+    )
+
+
+def agreement(study: Results) -> Display:
     """A column for each pair, since there are many measures and few pairs."""
-    pairs = list(tables["agreement"].itertuples())
-    counts = {
-        "Patients": "patients",
-        "Patients without a pair": "patients_without_pairs",
-        "Pairs": "pairs",
-        "Values without a partner": "unpaired",
-    }
-    measures = {
-        "Bias": ("bias", significant),
-        "SD of a difference": ("sd", significant),
-        "Lower limit of agreement": ("lower_limit", significant),
-        "Upper limit of agreement": ("upper_limit", significant),
-        "Mean absolute error": ("mae", significant),
-        "Lin's concordance": ("concordance", fixed),
-        "Pearson's r": ("r", fixed),
-    }
-    header = [
-        f"{row.label} − {row.against_label}" + (f" ({row.unit})" if row.unit else "")
-        for row in pairs
-    ]
-    rows = [
-        [title, *(f"{getattr(row, name):,}" for row in pairs)] for title, name in counts.items()
-    ]
-    rows += [[title, *(estimate(row, *how) for row in pairs)] for title, how in measures.items()]
-    note = (
+    shown = Display("Agreement", study["agreement"])
+    shown.cautions = list(filter(None, shown.tidy["warnings"]))
+    shown.text("Measure", lambda row: _pair(row, "−"))
+    shown.number("Patients", "patients", whole)
+    shown.number("Patients without a pair", "patients_without_pairs", whole)
+    shown.number("Pairs", "pairs", whole)
+    shown.number("Values without a partner", "unpaired", whole)
+    shown.estimate("Bias", "bias", significant)
+    shown.estimate("SD of a difference", "sd", significant)
+    shown.estimate("Lower limit of agreement", "lower_limit", significant)
+    shown.estimate("Upper limit of agreement", "upper_limit", significant)
+    shown.estimate("Mean absolute error", "mae", significant)
+    shown.estimate("Lin's concordance", "concordance")
+    shown.estimate("Pearson's r", "r")
+    shown.transpose()
+    return shown.say(
         "About 95% of the differences lie within the limits. Each patient counts alike in the bias,"
         " and each pair in the error, the concordance and r. Brackets hold 95% intervals, with the"
         " patient as the unit."
     )
-    cautions = [row.warnings for row in pairs if row.warnings]
-    return Display("Agreement", ["Measure", *header], rows, note, cautions=cautions)
 
 
-def _sensitivity(tables: Tables, context: Context) -> Display:
-    def pk_and_rank(row: Any) -> str:
-        pk, star = fixed(getattr(row, context.measure)), "*" if row.overtaken_by else ""
-        return pk if math.isnan(row.rank) else f"{pk} ({row.rank:.0f}{star})"
-
-    table = tables["sensitivity"]
-    cells = {(row.index, row.variant): pk_and_rank(row) for row in table.itertuples()}
-    variants = table.drop_duplicates("variant")
-    first = table[table["variant"] == variants["variant"].iloc[0]].sort_values("rank")
-    rows = [
-        [
-            context.label(row.index, row.label),
-            *(cells[row.index, name] for name in variants["variant"]),
-        ]
-        for row in first.itertuples()
-    ]
-    losing = table.loc[table["lost"] != "", "variant"].unique()
-    patients = table.groupby("variant", sort=False)["patients"].max()
-    rows.append(["Patients, at most", *map(str, patients)])
-    rows.append(
-        ["The order holds", DASH, *(word or DASH for word in variants["order_holds"].iloc[1:])]
-    )
-    notes = [
-        "Brackets hold the rank. The order holds unless an index (*) has fallen below one that it"
-        " beat, as configured, with p under 0.05. The fall itself is not tested.",
-        "Each phase is scored alone. PK depends on how widely the reference varies in it, so"
-        " indices are comparable only within a column." * bool(context.phases),
-        *(f"{name} loses patients." for name in losing),
-    ]
-    where = "by phase or setting" if context.phases else "under other settings"
-    title = f"{measure_name(context)} against {context.reference.name} {where}"
-    note, advice = " ".join(filter(None, notes)), "sensitivity.csv says why." * bool(len(losing))
-    return Display(title, ["Index", *variants["variant"]], rows, note, advice=advice)
-
-
-def _configurations(sweep: Sweep, tables: Tables, context: Context) -> Display:
-    table = tables[sweep.named("configurations")]
-    columns = [
-        TableColumn(axes_title(sweep), lambda row: configuration(row, sweep), text=True),
-        *_pk_columns(context),
-        *(held_out := _held_out_columns(table)),
-        AGAINST_BEST,
-    ]
-    return from_columns(
-        f"All configurations of {sweep.label}, ranked by {measure_name(context, True)} against"
-        f" {context.reference.name}",
-        columns,
-        table.sort_values(context.measure, ascending=False, kind="stable"),
-        [_HELD_OUT if held_out else "", AS_GOOD, intervals(context)],
-        advice=_QUOTE * bool(held_out),
+def about_agreement(study: Results) -> str:
+    return " ".join(
+        f"In {counted(row.patients, 'patient')}, {_pair(row, 'minus')} has a bias of"
+        f" {quoted(row, 'bias', significant)}, and limits of agreement of"
+        f" {quoted(row, 'lower_limit', significant)} and {quoted(row, 'upper_limit', significant)}."
+        for row in study["agreement"].dropna(subset="bias").itertuples()
     )
 
 
-def _selection(sweep: Sweep, tables: Tables, context: Context) -> Display:
-    def chosen(row: Any) -> str:
-        varies = row.estimate in ("held_out_configuration", "fully_held_out")
-        return "chosen anew" if varies else configuration(row, sweep)
-
-    columns = [
-        TableColumn("Estimate", lambda row: _ESTIMATES[row.estimate], text=True),
-        TableColumn(axes_title(sweep), chosen, text=True),
-        *_pk_columns(context),
-    ]
-    notes = [
-        "The naive best is chosen and scored on the same patients, so it is optimistic. A held-out"
-        " configuration is chosen on all patients but the one who is scored.",
-    ]
-    if context.has_model:
-        notes.append("A held-out ke0 is the median of the other patients'. Fully held out is both.")
-    notes += [
-        "Only observations with a value in every configuration take part in the choice."
-        if context.by_state
-        else "Only patients with a PK in every configuration take part in the choice.",
-        "Intervals resample whole patients. A held-out configuration is chosen anew in each sample;"
-        " the naive best is not.",
-    ]
-    title = f"The best configuration of {sweep.label}, naive and held out"
-    return from_columns(title, columns, tables[sweep.named("selection")], notes)
-
-
-def _held_out(sweep: Sweep, tables: Tables, context: Context) -> Display:
-    columns = [
-        PATIENT,
-        TableColumn(axes_title(sweep), lambda row: configuration(row, sweep), text=True),
-        TableColumn("PK", lambda row: fixed(row.pk)),
-    ]
-    if context.has_model:
-        columns.append(TableColumn("PK, ke0 held out too", lambda row: fixed(row.pk_held_out)))
-    title = f"Each patient's PK of {sweep.label}, with the configuration chosen on the others"
-    return from_columns(title, columns, tables[sweep.named("held_out")])
-
-
-DISPLAYS = {
-    "ranking": _ranking,
-    "measures": _measures,
-    "wilcoxon": _wilcoxon,
-    "cut_offs": _cut_offs,
-    "agreement": _agreement,
-    "sensitivity": _sensitivity,
-}
-SWEEP_DISPLAYS = {"configurations": _configurations, "selection": _selection, "held_out": _held_out}
+def _pair(row: Any, minus: str) -> str:
+    return f"{row.label} {minus} {row.against_label}" + (f" ({row.unit})" if row.unit else "")

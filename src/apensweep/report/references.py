@@ -4,14 +4,15 @@ import re
 
 from apensweep.installation import ROOT
 
-_LIST = ROOT / "workflow" / "report" / "references.txt"  # one a line, first author first
+# One a line, first author first. After a bar stand the indices and models whose source it is.
+_LINES = (ROOT / "workflow" / "report" / "references.txt").read_text("utf-8").splitlines()
+_WORKS = {
+    "{} {}".format(*re.findall(r"^\w+|\d{4}(?=;)", line)): line.partition(" | ") for line in _LINES
+}
+SOURCES = {name: short for short, (_, _, names) in _WORKS.items() for name in names.split()}
 
 
 def cited_in(text: str) -> list[str]:
     """The full references of those that it cites, in alphabetical order."""
-    cited = set(re.findall(r"(\w+)(?: and others)? \(?(\d{4})\b", text))
-    return [
-        reference
-        for reference in sorted(_LIST.read_text("utf-8").splitlines())
-        if (reference.split()[0], re.findall(r"(\d{4});", reference)[0]) in cited
-    ]
+    cited = set(map(" ".join, re.findall(r"(\w+)(?: and others)? \(?(\d{4})\b", text)))
+    return sorted(full for short, (full, _, _) in _WORKS.items() if short in cited)

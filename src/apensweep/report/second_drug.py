@@ -1,43 +1,69 @@
 """What a second drug adds, for reading: the combined PK, and each index at three levels of it."""
 
 import math
+from functools import partial
 from typing import Any
 
-from apensweep.analysis.context import Context
 from apensweep.analysis.second_drug import BAND, THIRDS
-from apensweep.analysis.tidy import Tables
-from apensweep.formatting import DASH, estimate, fixed, p_relation, p_value, significant
-from apensweep.report.columns import index_column
-from apensweep.report.markup import Display, TableColumn, from_columns
-from apensweep.report.phrases import lead_label
+from apensweep.formatting import (
+    DASH,
+    estimate,
+    fixed,
+    p_relation,
+    p_value,
+    paragraph,
+    quoted,
+    significant,
+)
+from apensweep.report.display import Display
+from apensweep.report.results import Results
 
 _ASSOCIATION = (
     "In routine care an opioid or other second drug follows the surgery, so this is an association."
 )
 
 
-def combined_result(tables: Tables, context: Context) -> str:
-    row, lead = tables["combined"].iloc[0], lead_label(tables, context)
+def about_combined(study: Results) -> str:
+    row, lead = study["combined"].iloc[0], study.lead_label
     if math.isnan(row.pk_combined):
         return f"{lead} has no PK against the combined effect, for want of a ratio of the C50s."
-    chance = (
-        f" By chance it was {fixed(row.chance_combined)} (p {p_relation(row.p_combined_swapped)})."
-    )
-    return (
-        f"The held-out PK of {lead} was {fixed(row.pk_held_out)} against {context.agent} alone,"
-        f" and {estimate(row, 'pk_combined', prefix='95% CI ')} against the combined effect of both"
-        f" drugs.{'' if math.isnan(row.p_combined_swapped) else chance}"
+    return paragraph(
+        f"The held-out PK of {lead} was {fixed(row.pk_held_out)} against {study.agent} alone, and"
+        f" {quoted(row, 'pk_combined')} against the combined effect of both drugs.",
+        not math.isnan(p := row.p_combined_swapped)
+        and f"By chance it was {fixed(row.chance_combined)} (p {p_relation(p)}).",
     )
 
 
-def level_result(tables: Tables, context: Context) -> str:
-    assert context.second
-    second = context.second
-    row, lead = tables["second_levels"].iloc[0], lead_label(tables, context)
+def combined(study: Results) -> Display:
+    title = "Held-out PK against the first drug, and against the combined effect"
+    shown, lead = Display(title, study["combined"]), study.lead_label
+    shown.text("Index", study.label_of)
+    shown.estimate(f"Against {study.agent}", "pk_held_out")
+    shown.estimate("Against both", "pk_combined")
+    shown.number("By chance", "chance_combined", fixed)
+    shown.number("p against chance", "p_combined_swapped", p_value)
+    shown.say(
+        "ke0 and the ratio of the two C50s are the other patients' medians."
+        if study.holds_out_ke0
+        else "ke0 is fixed, and the ratio of the two C50s is the other patients' median.",
+        "The PK by chance is against other patients' records of both drugs. Brackets hold 95%"
+        " intervals.",
+    )
+    if len(shown.tidy) > 1:
+        shown.estimate("Difference", "difference")
+        shown.number("Holm's p", "p_holm", p_value)
+        shown.say(f"A positive difference against both drugs favours {lead} (Wilcoxon's test).")
+    return shown
+
+
+def about_levels(study: Results) -> str:
+    assert study.second
+    row, lead, second = study["second_levels"].iloc[0], study.lead_label, study.second
     if math.isnan(row.value_shift):
         return (
             f"Too few patients had both low and high {second.agent} at one level of"
-            f" {context.agent} to show whether {lead} means the same under it."
+            f" {study.agent} to show whether {lead} means the same under it."
         )
     low, high = (
         f"{significant(row[f'value_{third}'])} with {second.agent}"
@@ -45,63 +71,29 @@ def level_result(tables: Tables, context: Context) -> str:
         for third in ("lowest", "highest")
     )
     return (
-        f"At {context.agent} {row.ce_first:g} {context.unit}, {lead} was {low} and {high}, a"
-        f" difference of {estimate(row, 'value_shift', significant, '95% CI ')}. {_ASSOCIATION}"
+        f"At {study.agent} {row.ce_first:g} {study.unit}, {lead} was {low} and {high}, a"
+        f" difference of {quoted(row, 'value_shift', significant)}. {_ASSOCIATION}"
     )
 
 
-def _combined(tables: Tables, context: Context) -> Display:
-    table, lead = tables["combined"], lead_label(tables, context)
-    columns = [
-        index_column(context),
-        TableColumn(f"Against {context.agent}", lambda row: estimate(row, "pk_held_out")),
-        TableColumn("Against both", lambda row: estimate(row, "pk_combined")),
-        TableColumn("By chance", lambda row: fixed(row.chance_combined)),
-        TableColumn("p against chance", lambda row: p_value(row.p_combined_swapped)),
-    ]
-    notes = [
-        "ke0 and the ratio of the two C50s are the other patients' medians. The PK by chance is"
-        " against other patients' records of both drugs. Brackets hold 95% intervals."
-    ]
-    if len(table) > 1:
-        columns += [
-            TableColumn("Difference", lambda row: estimate(row, "difference")),
-            TableColumn("Holm's p", lambda row: p_value(row.p_holm)),
-        ]
-        notes.append(f"A positive difference against both drugs favours {lead} (Wilcoxon's test).")
-    title = "Held-out PK against the first drug, and against the combined effect"
-    return from_columns(title, columns, table, notes)
+def levels(study: Results) -> Display:
+    def value(third: str, row: Any) -> str:
+        ce, mean = getattr(row, f"ce_second_{third}"), estimate(row, f"value_{third}", significant)
+        return DASH if math.isnan(ce) else f"{mean} at {significant(ce)}"
 
-
-def _levels(tables: Tables, context: Context) -> Display:
-    assert context.second
-    second = context.second
-
-    def value(third: str) -> TableColumn:
-        def cell(row: Any) -> str:
-            if math.isnan(ce := getattr(row, f"ce_second_{third}")):
-                return DASH
-            return f"{estimate(row, f'value_{third}', significant)} at {significant(ce)}"
-
-        return TableColumn(f"{third.title()} third", cell)
-
-    columns = [
-        index_column(context),
-        TableColumn(
-            f"Ce of {context.agent} ({context.unit})", lambda row: significant(row.ce_first)
-        ),
-        *map(value, THIRDS),
-        TableColumn("Highest − lowest", lambda row: estimate(row, "value_shift", significant)),
-    ]
-    notes = [
+    assert study.second
+    first, second = study.agent, study.second.agent
+    shown = Display(
+        f"Each index at one level of {first}, and three of {second}", study["second_levels"]
+    )
+    shown.text("Index", study.label_of)
+    shown.number(f"Ce of {first} ({study.unit})", "ce_first", significant)
+    for third in THIRDS:
+        shown.number(f"{third.title()} third", partial(value, third))
+    shown.estimate("Highest − lowest", "value_shift", significant)
+    return shown.say(
         f"Values within {BAND:.0%} of that effect-site concentration are adjusted to it, and split"
-        f" into thirds by {second.agent}. A cell has the mean, its 95% interval, and the third's"
-        f" median {second.agent} ({second.unit}). A dash marks a third with too few patients, or"
-        " none near that concentration.",
-        _ASSOCIATION,
-    ]
-    title = f"Each index at one level of {context.agent}, and three of {second.agent}"
-    return from_columns(title, columns, tables["second_levels"], notes)
-
-
-DISPLAYS = {"combined": _combined, "second_levels": _levels}
+        f" into thirds by {second}. A cell has the mean, its 95% interval, and the third's median"
+        f" {second} ({study.second.unit}). A dash marks a third with too few patients, or none near"
+        f" that concentration. {_ASSOCIATION}"
+    )

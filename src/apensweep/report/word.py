@@ -15,16 +15,16 @@ from docx.oxml.ns import nsdecls
 from docx.shared import Emu, Mm, Pt, RGBColor
 from docx.text.paragraph import Paragraph
 
-from apensweep.report.markup import Display
+from apensweep.report.display import Display
+from apensweep.report.templates import filled
 
 _A4, _MARGIN = (Mm(210), Mm(297)), Mm(18)  # which leaves the 174 mm of two columns
 _WIDTH, _TURNED_WIDTH = (side - 2 * _MARGIN for side in _A4)
 _TALLEST_FIGURE = Mm(215)  # which leaves room for its caption
-_CHARACTER, _PADDING = Mm(1.55), Mm(4.5)  # in a table's cell
-_LONGEST_WORD = 20  # characters, past which a word may break
+_DIGIT, _PADDING = Mm(1.55), 2.9  # in a table's cell; the padding is in digits
 _ROWS_OF_A_PAGE = 30  # up to which a table is kept together
 _NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
-_RULE = 'w:val="single" w:sz="6" w:color="000000"'
+_PAGE_NUMBER = f'<w:fldSimple {nsdecls("w")} w:instr="PAGE"/>'
 
 
 class WordFile:
@@ -38,7 +38,7 @@ class WordFile:
         page.left_margin = page.right_margin = _MARGIN
         page.header.paragraphs[0].text = banner
         page.footer.paragraphs[0].alignment = WD_ALIGN_PARAGRAPH.CENTER
-        _append(page.footer.paragraphs[0]._p, "fldSimple", 'w:instr="PAGE"')
+        page.footer.paragraphs[0]._p.append(parse_xml(_PAGE_NUMBER))
         about = document.core_properties
         about.title, about.author = _storable(title)[:255], software  # Word's limit
         about.comments = banner
@@ -106,33 +106,20 @@ class WordFile:
         self._caption(label, caption).paragraph_format.keep_together = True
 
     def table(self, label: str, shown: Display) -> None:
-        """With three rules, as journals set it. The header repeats on each page."""
-        least, whole = _needed_widths(shown)
-        is_wide = sum(least) > _WIDTH
+        shown = shown.tied()
+        is_wide = sum(shown.least_widths(_PADDING)) > _WIDTH / _DIGIT
+        room = _TURNED_WIDTH if is_wide else _WIDTH
+        widths = shown.widths(room / _DIGIT, _PADDING)
         self._turn(landscape=is_wide)
-        widths = _shared(_TURNED_WIDTH if is_wide else _WIDTH, least, whole)
-        self._caption(label, shown.title).paragraph_format.keep_with_next = True
-        table = self._document.add_table(0, len(shown.header))
-        table.autofit = False
-        for column, width in zip(table.columns, widths, strict=True):
-            column.width = Emu(width)
-        style = self._document.styles["Table Text"].style_id
-        is_short = len(shown.rows) <= _ROWS_OF_A_PAGE and not is_wide
-        for number, texts in enumerate([shown.header, *shown.rows]):
-            row, is_header, is_last = table.add_row(), number == 0, number == len(shown.rows)
-            _append(row._tr.get_or_add_trPr(), "cantSplit")
-            if is_header:
-                _append(row._tr.get_or_add_trPr(), "tblHeader")
-            for place, (cell, text) in enumerate(zip(row.cells, texts, strict=True)):
-                paragraph = cell.paragraphs[0]
-                paragraph._p.style = style  # by its id: finding a name takes most of the time
-                paragraph.add_run(_unbroken(_storable(text))).bold = is_header or None
-                paragraph.paragraph_format.keep_with_next = is_short or is_header
-                if place not in shown.text_columns:
-                    paragraph.alignment = WD_ALIGN_PARAGRAPH.RIGHT
-                if is_header or is_last:
-                    rules = f"<w:top {_RULE}/>" * is_header + f"<w:bottom {_RULE}/>"
-                    _append(cell._tc.get_or_add_tcPr(), "tcBorders", content=rules)
+        caption = self._caption(label, shown.title)
+        caption.paragraph_format.keep_with_next = True
+        table = filled(  # python-docx has no call for rules or a repeated header, and is slow
+            "word_table.xml",
+            shown=shown,
+            twips=[round(Emu(room).twips * width / sum(widths)) for width in widths],
+            is_short=len(shown.rows) <= _ROWS_OF_A_PAGE and not is_wide,
+        )
+        caption._p.addnext(parse_xml(_storable(table)))
         self.paragraph(" ".join([*shown.cautions, shown.note]), "Note")
 
     def _caption(self, label: str, text: str) -> Paragraph:
@@ -149,34 +136,5 @@ class WordFile:
         self._document.save(str(path))
 
 
-def _append(parent: lxml.etree._Element, tag: str, attributes: str = "", content: str = "") -> None:
-    """For what python-docx has no call for."""
-    parent.append(parse_xml(f"<w:{tag} {nsdecls('w')} {attributes}>{content}</w:{tag}>"))
-
-
 def _storable(text: str) -> str:
-    return _NOT_IN_XML.sub("\ufffd", " ".join(text.split()))
-
-
-def _unbroken(text: str) -> str:
-    """A line breaks before an interval, and not within it or within "< 0.001"."""
-    return re.sub(r"(?<=\d) to (?=[−+]?\d)|< (?=\d)", lambda one: one[0].replace(" ", "\xa0"), text)
-
-
-def _needed_widths(shown: Display) -> tuple[list[int], list[int]]:
-    """Of each column: for its longest word, and for its longest cell."""
-    least, whole = [], []
-    for header, *cells in zip(shown.header, *shown.rows, strict=True):
-        words = _unbroken(" ".join([header, *cells])).split(" ")
-        word = min(max(map(len, words)), _LONGEST_WORD)
-        least.append(_PADDING + _CHARACTER * word)
-        whole.append(_PADDING + _CHARACTER * max(word, *map(len, cells)))
-    return least, whole
-
-
-def _shared(room: int, least: list[int], whole: list[int]) -> list[int]:
-    """Each column gets the least that it needs, and of the rest by what it lacks."""
-    lacking = sum(whole) - sum(least)
-    share = min(1, max(0, room - sum(least)) / lacking) if lacking else 0
-    widths = [low + share * (high - low) for low, high in zip(least, whole, strict=True)]
-    return [int(width * room / sum(widths)) for width in widths]
+    return _NOT_IN_XML.sub("\ufffd", re.sub(r"[^\S\xa0]+", " ", text).strip())

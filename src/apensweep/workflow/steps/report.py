@@ -7,18 +7,17 @@ from apensweep.analysis.context import Context
 from apensweep.analysis.tidy import Tables
 from apensweep.files import atomic, read_json, write_text
 from apensweep.report.answer import answer
-from apensweep.report.markup import latex, markdown
+from apensweep.report.markup import write_forms
+from apensweep.report.outline import displays
 from apensweep.report.page import render
-from apensweep.report.tables import display
+from apensweep.report.results import Results
 from apensweep.workflow import layout
 
 
 def format_tables(tables: list[Path], context: Context) -> None:
-    saved = Tables.of(tables)
+    shown = displays(Results.of(Tables.of(tables), context))
     for path in tables:
-        shown = display(path.stem, saved, context)
-        write_text(path.with_suffix(".md"), markdown(shown))
-        write_text(path.with_suffix(".tex"), latex(shown, path.stem))
+        write_forms(shown[path.stem], path)
 
 
 def copy_model(trained: Path, model: Path) -> None:
@@ -31,7 +30,9 @@ def word_manuscript(
 ) -> None:
     from apensweep.report.manuscript import write_manuscript  # every job loads this module
 
-    write_manuscript(manuscript, Tables.of(tables), context, read_json(provenance), images)
+    write_manuscript(
+        manuscript, Results.of(Tables.of(tables), context), read_json(provenance), images
+    )
 
 
 def html_report(
@@ -42,10 +43,11 @@ def html_report(
     linked: list[Path],
     page: Path,
     context: Context,
+    threads: int = 1,
 ) -> None:
-    saved, stored = Tables.of(tables), read_json(provenance)
+    study, stored = Results.of(Tables.of(tables), context), read_json(provenance)
     page_images = [path for folder in pages for path in folder.glob("*.png")]
-    write_text(page, render(saved, context, stored, images, page_images, linked, page.parent))
+    write_text(page, render(study, stored, images, page_images, linked, page.parent, threads))
 
 
 def closing_message(results: Path, context: Context, started_at: float) -> str:
@@ -53,4 +55,5 @@ def closing_message(results: Path, context: Context, started_at: float) -> str:
     page = results.absolute() / layout.REPORT
     if not page.is_file() or page.stat().st_mtime < started_at:
         return f"Done. Results are in {results.absolute()}"
-    return f"{answer(Tables(results / 'tables'), context).as_text()}\nReport: {page}"
+    study = Results.of(Tables(results / "tables"), context)
+    return f"{answer(study).as_text()}\nReport: {page}"

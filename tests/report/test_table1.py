@@ -11,6 +11,7 @@ from apensweep.analysis.context import Second
 from apensweep.analysis.population import Awake, population_tables
 from apensweep.analysis.references import E0Source
 from apensweep.analysis.tidy import read_table, write_tables
+from apensweep.pkpd.model import Cohort
 from apensweep.pkpd.population import Model
 from apensweep.pkpd.published import Published
 from apensweep.report.outline import displays
@@ -84,6 +85,8 @@ def test_a_second_drug_gets_a_c50_or_the_reason_for_none(tables, kind, cell, wor
     assert value.startswith(cell)
     said = what_to_quote(two)
     assert words in said
+    is_estimated = kind in ("additive", "synergistic")
+    assert ("harmonic mean" in displays(two)["table1"].note) == is_estimated
     assert ("does not fit" in said) == (kind == "synergistic")
 
 
@@ -111,11 +114,11 @@ def test_a_stated_baseline_has_no_interval(tables, source, shown, study):
 
 @pytest.mark.parametrize("count", [0, 1])
 def test_under_two_patients_there_is_nothing_to_quote(tables, tmp_path, count, study):
-    patients = dict(zip("A", simulate(np.random.default_rng(0), count)[0], strict=False))
+    patients = Cohort(simulate(np.random.default_rng(0), count)[0])
     made, _ = population_tables(
         patients, Model(BOUNDS, None), Awake(E0Source.FIXED, 1.4), Bootstrap(10, 0), "vol%"
     )
     write_tables(made, [tmp_path / f"{name}.csv" for name in made], True)
     tables.update({name: read_table(tmp_path / f"{name}.csv") for name in made})
     assert "There is no mixed model to quote" in displays(study())["table1"].footer
-    assert [row[0] for row in displays(study())["individuals"].rows] == ["A"] * count
+    assert [row[0] for row in displays(study())["individuals"].rows] == ["0"] * count

@@ -168,8 +168,8 @@ def table1(study: Results) -> Display:
     return shown.say(
         _kinetic_error(study),
         _second_drug(study),
-        study.second
-        and f"A C50 for {study.second.agent} is the harmonic mean of the patients' own values.",
+        any(row.parameter == "c50_second" for row in _with(Standing.ESTIMATED, study).values())
+        and "The second drug's C50 is the harmonic mean of the patients' own values.",
         counted(fit.patients, "patient")
         + (f"; the mixed model leaves out {left_out}." if outliers else "."),
         f"E0 is the mean of {counted(fit.volunteers, 'awake recording')}."

@@ -104,6 +104,8 @@ def test_missing_samples_of_a_vitaldb_track_keep_their_places(read, tmp_path):
     samples[:40] = samples[700:800] = np.nan
     path = write.vitaldb_track(tmp_path, samples)
     assert_array_equal(read(path).channels[0].stretches[0].samples, samples)
+    path.write_bytes(path.read_bytes().rstrip())  # as an editor may save it
+    assert_array_equal(read(path).channels[0].stretches[0].samples, samples)
     path.write_bytes(path.read_bytes().replace(b"\n,\r", b""))
     with pytest.raises(InputError, match="keep its empty rows"):
         read(path)

@@ -52,6 +52,7 @@ class TextSource(Source):
     other_lines = "$"  # which may stand among the rows, such as the header once more
     leading = 0  # columns before the first signal
     is_timed = True  # so that a row can be left out without moving the later ones
+    needs_last_row = False  # which is then kept even if it has no line end
 
     def __init__(self, head: Head, settings: InputSettings, notes: Notes):
         if (first := self.find_start(head)) is None:
@@ -94,7 +95,8 @@ class TextSource(Source):
             index = pd.RangeIndex(span.start, span.start + len(trimmed), name="line")
             lines = pd.Series(pd.arrays.ArrowStringArray(trimmed), index)
             # A last line without its end may be cut within a number.
-            if lines.iloc[-1] and self.match(lines.iloc[-2:], ".*¦$").sum() < len(lines.iloc[-2:]):
+            is_closed = not lines.iloc[-1] or self.match(lines.iloc[-2:], ".*¦$").all()
+            if not (is_closed or self.needs_last_row):
                 self.left_out.append(lines.index[-1:])
                 lines = lines.iloc[:-1]
             yield _chosen(lines, (lines != "").to_numpy(bool))

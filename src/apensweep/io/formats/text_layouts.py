@@ -130,7 +130,8 @@ class TrackSource(TextSource):
     """
 
     first_line = r"Time¦\w[^,;\t]*[,;\t]*$"
-    whole_row, is_timed = f"{ANY}¦{ANY}[¦ ]*$", False
+    whole_row = f"{ANY}¦{ANY}[¦ ]*$"
+    is_timed, needs_last_row = False, True
 
     @classmethod
     def recognises(cls, head: Head) -> bool:

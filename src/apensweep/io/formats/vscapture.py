@@ -183,9 +183,8 @@ class WaveSource(_VSCaptureSource):
             return False
         rows = head.lines[:8]
         is_closed = cls.find_start(head) == 0 and all(re.search(r"[,;\t]$", row) for row in rows)
-        return is_closed and len({re.split(r"[,;\t]", row)[0][:19] for row in rows}) <= 2 < len(
-            rows
-        )
+        stamps = {re.split(r"[,;\t]", row)[0][:19] for row in rows}
+        return is_closed and len(stamps) <= 2 < len(rows)
 
     def read_header(self) -> list[StoredSignal]:
         first = [cells for cells in map(self.cells, range(200)) if len(cells) > 1]

@@ -119,6 +119,10 @@ class TableSource(Source):
         if self.time is None:
             return None, self._untimed(values)
         time, self.origin = timer.finish(self.names[self.time])
+        has_unit = is_eeg or timer.unit or self.origin or stated_seconds(self.names[self.time])
+        if timer.are_numbers and len(time) and not has_unit:
+            seen = [*others, *(at for at in chosen if nonmem.item(self.names[at]) == "dv")]
+            nonmem.check_time_unit([self.names[at] for at in seen], time, self.notes)
         return time, values
 
     def _blocks(
@@ -144,13 +148,6 @@ class TableSource(Source):
             if marking and not is_own.all():
                 own = block[is_own.reindex(block.index, method="ffill", fill_value=False)]
             yield {at: own.iloc[:, i] for i, at in enumerate(wanted)}, own.iloc[:, places]
-        if not is_eeg and self.time is not None and nonmem.is_nonmem(names[at] for at in seen):
-            is_stated = self.settings.trend_time_unit or stated_seconds(names[self.time])
-            if not (is_stated or times.is_clock(whole.iloc[:, wanted.index(self.time)])):
-                self.notes.warn(
-                    "its times are taken as seconds, which is rare in NONMEM's tables. Set "
-                    "`trend_time_unit` to correct that, or to s to confirm it."
-                )
         rows.note_hidden_rows(block, self.notes)
         if more := table.attrs["other_sheets"]:
             self.notes.warn(

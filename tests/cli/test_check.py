@@ -1,7 +1,7 @@
 import csv
 
 import pytest
-from crashing import examine_or_die
+from crashing import CrashingSurvey
 
 from apensweep.cli import check, main
 from apensweep.config.load import load_config
@@ -26,7 +26,7 @@ def study(tmp_path):
 
 
 def test_a_large_cohort_fits_a_screen_and_survives_a_crash(study, monkeypatch, capfd):
-    monkeypatch.setattr(check, "_examine", examine_or_die)
+    monkeypatch.setattr(check, "Survey", CrashingSurvey)
     table = study.with_name("all.csv")
     assert main(["check", str(study), "--table", str(table), "--cores", "1"]) == 1
     said, errors = capfd.readouterr()
@@ -50,6 +50,20 @@ def test_the_table_never_replaces_an_input(study, capsys):
     assert main(["check", str(study), "--table", str(manifest)]) == 1
     assert "another name" in capsys.readouterr().err
     assert manifest.read_bytes() == before
+
+
+def test_a_terminal_shows_the_progress_and_a_wrong_patient_for_the_figures(
+    study, monkeypatch, capfd
+):
+    monkeypatch.setenv("TTY_COMPATIBLE", "1")
+    monkeypatch.setenv("FORCE_COLOR", "1")
+    monkeypatch.setenv("TERM", "xterm")
+    study.with_name("manifest.csv").write_text("patient,trends\nP1,1.csv\nP2,2.csv\n")
+    study.write_text("manifest: manifest.csv\nfigures: {patient: P3}")
+    assert main(["check", str(study), "--cores", "1"]) == 1
+    said, errors = capfd.readouterr()
+    assert "Reading 2 patients" in errors
+    assert "Problem: figures.patient is 'P3'" in said
 
 
 def test_a_cell_that_only_a_variant_reads_is_checked(study, capfd):

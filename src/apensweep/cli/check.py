@@ -4,14 +4,13 @@ import math
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
-from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from joblib import cpu_count
-from rich.console import Console, Group
+from rich.console import Console
 from rich.progress import track
 from rich.table import Table
 
@@ -40,16 +39,16 @@ from apensweep.io.repeats import refuse_undeclared_repeats
 from apensweep.io.scales import scale_of
 from apensweep.notes import Count, Message, Notes, message_of
 from apensweep.parallel import in_processes
-from apensweep.plotting.pages import Page, write_pages
-from apensweep.plotting.saved_study import SavedStudy, shown_indices
 from apensweep.report.messages import SCREENFUL, grouped
 from apensweep.stats.paired import FEWEST_PATIENTS, TOO_FEW
 from apensweep.stats.pk import FEW_RESOLVED, resolved_pk
+from apensweep.workflow.cohort import check_shown_patient
 
 Row = dict[str, Any]  # of the table of patients
 
 _FEW_NOTES = 5  # up to which each is shown whole
 _COMMONEST = 3
+_TEXTS = {"channels": "Channels", "rate": "Rate (Hz)", "indices": "Indices"}
 _READ_BY = ("input", "window", "drug")  # Other sections act only on what has been read.
 _MOST_STEPS = 20  # of a scale that people assess
 _CRASHED = Message(
@@ -76,95 +75,82 @@ class _Findings:
         }
 
 
+class _Task(NamedTuple):
+    """One row of a manifest."""
+
+    number: int
+    entry: Entry
+    variants: dict[str, tuple[Entry, Preparation]]  # those that read it in another way, by name
+
+
+def _tasks(study: Study, manifest: Path, entries: list[Entry], awake: bool) -> list[_Task]:
+    tasks = [_Task(number, entry, {}) for number, entry in enumerate(entries, 1)]
+    for name, variant in study.variants.items():
+        if any(getattr(variant, key) != getattr(study.config, key) for key in _READ_BY):
+            preparation = Study(variant).preparation(awake)
+            for task, entry in zip(tasks, read_manifest(manifest, variant.input), strict=True):
+                task.variants[name] = entry, preparation
+    return tasks
+
+
 class Survey:
-    """Each prepared patient's row and findings, and how the rows are printed."""
+    """What a run would make of each row of one manifest. It is sent to other processes."""
 
-    def __init__(self, config: Config, has_eeg: bool, awake: bool) -> None:
-        self.config, self.has_eeg = config, has_eeg
+    def __init__(self, study: Study, awake: bool, plots: Path | None) -> None:
         self.role = "volunteer" if awake else "patient"
-        self._indices, self._scoring = Study(config, has_eeg).indices, Study(config).scoring
-        self._reference, self._n = self._scoring.reference, config.primary.n
+        self._study, self._plots, self._n = study, plots, study.config.primary.n
+        self._reference, self._preparation = study.reference, Study(study.config).preparation(awake)
 
-    def cells(self, row: Row) -> dict[str, str]:
-        """A readable patient's row as it is printed, by title."""
-        low, high = row["reference_min"], row["reference_max"]
-        cells = {title: row[column] for column, title in self._text_columns().items()}
-        cells["Duration"] = f"{row['minutes']:.1f} min"
-        cells[f"Range ({self._unit()})"] = "" if np.isnan(low) else f"{low:.3g} to {high:.3g}"
-        if "observations" in row:
-            cells["Observations"] = f"{row['observations_kept']} of {row['observations']}"
-        if "overlap_minutes" in row:
-            cells["Overlap"] = f"{row['overlap_minutes']:.1f} min"
-        return cells | {"Rejected": f"{row['rejected_percent']:.1f}%"}
+    def examine(self, task: _Task) -> _Findings:
+        found = _Findings(self.role, task.entry.patient)
+        try:
+            patient = read_patient(task.entry, self._preparation)
+            found.notes = patient.info.notes
+            if patient.info.excluded:
+                return replace(found, problems=[patient.info.excluded])
+            self._describe(patient, found)
+            for name, reading in task.variants.items():
+                if why := read_patient(*reading).info.excluded:
+                    found.problems.append(replace(why, text=f"in the variant {name}, {why.text}"))
+        except InputError as error:  # from a user's function of the recording
+            return replace(found, row={}, problems=[message_of(error)])
+        if self._plots:
+            self._draw_page(task.number, patient, self._plots)
+        return found
 
-    def summary(self, rows: list[Row]) -> Iterator[tuple[str, str]]:
-        """Each column in a line. Its extremes are named, since a wrong unit or clock is there."""
-        table = pd.DataFrame(rows).set_index("patient")
-        for column, title in self._text_columns().items():
-            counts = table[column].replace("", "none").value_counts()
-            parts = [f"{text} in {count:,}" for text, count in counts[:_COMMONEST].items()]
-            others = counts[_COMMONEST:].sum()
-            yield title, ", ".join([*parts, f"others in {others:,}"] if others else parts)
-        numbers = {
-            "minutes": "Duration (min)",
-            "reference_min": f"Lowest level ({self._unit()})",
-            "reference_max": f"Highest level ({self._unit()})",
-            "observations_kept": "Observations",
-            "overlap_minutes": "Overlap (min)",
-            "rejected_percent": "Rejected (%)",
-        }
-        for column, title in numbers.items():
-            if column in table and len(values := table[column].dropna()):
-                low, high = (f"{values[at]:.4g} ({at})" for at in values.agg(["idxmin", "idxmax"]))
-                spread = f"median {values.median():.4g}, from {low} to {high}"
-                yield title, spread if values.nunique() > 1 else f"{values.iloc[0]:.4g} in each"
+    def _align(self, patient: Patient, index: Index, computed: bool = False) -> Aligned:
+        """Unless it is `computed`, an index of the EEG has a stand-in for each usable epoch."""
+        if computed or index.trend:
+            values = compute(patient, index, self._n)[0]
+        else:
+            values = np.where(patient.rejections(self._n), np.nan, 1)
+        return self._study.scoring.align(patient, index, self._n, values)
 
-    def _text_columns(self) -> dict[str, str]:
-        if self.has_eeg:
-            return {"channels": "Channels", "rate": "Rate (Hz)"}
-        return {"indices": "Indices"}
-
-    def _unit(self) -> str:
-        trend = self._reference.trend
-        return self.config.drug.unit if trend == "concentration" else trend
-
-    def of(self, patient: Patient) -> _Findings:
-        info = patient.info
-        found = _Findings(self.role, info.patient, notes=info.notes)
-        if info.excluded:
-            return replace(found, problems=[info.excluded])
-        all_aligned = [(index, self._align(patient, index)) for index in self._indices]
+    def _describe(self, patient: Patient, found: _Findings) -> None:
+        all_aligned = [(index, self._align(patient, index)) for index in self._study.indices]
         present = [(index, aligned) for index, aligned in all_aligned if not aligned.series.lack]
-        lead = (present or all_aligned)[0][1]
+        lead, drug = (present or all_aligned)[0][1], patient.info.drug
         quality = describe_quality(lead, self._reference, self._n)
         quality["indices"] = "; ".join(index.label for index, _ in present)
-        columns = ["patient", *self._text_columns(), "minutes", "reference_min", "reference_max"]
+        texts = ("channels", "rate") if self._study.has_eeg else ("indices",)
+        columns = *texts, "minutes", "reference_min", "reference_max"
         found.row = {column: quality[column] for column in columns}
         found.row["rejected_percent"] = 100 * quality["rejected"] / max(quality["epochs"], 1)
         found.notes.warnings += much_rejected(patient, self._n)
-        if info.drug.mac:
-            text = f"converted into MAC by Mapleson's rule: 1 MAC is {info.drug.mac:.3g} vol%."
+        if drug.mac:
+            text = f"converted into MAC by Mapleson's rule: 1 MAC is {drug.mac:.3g} vol%."
             found.notes.tell(text, kind="MAC")
-        if info.drug.given_until is not None:
-            found.notes.tell(f"the concentration is {info.drug.source}.")
-        if self.role == "patient":
-            found.row |= self._overlap(lead, quality)
-            self._try_scoring(lead, all_aligned, found)
-        return found
-
-    def _align(self, patient: Patient, index: Index) -> Aligned:
-        """A computed index stands in with a value for each usable epoch."""
-        if index.trend:
-            return self._scoring.align(patient, index, self._n, compute(patient, index, self._n)[0])
-        usable = np.where(patient.rejections(self._n), np.nan, 1)
-        return self._scoring.align(patient, index, self._n, usable)
-
-    def _overlap(self, lead: Aligned, quality: Row) -> Row:
+        if drug.given_until is not None:
+            found.notes.tell(f"the concentration is {drug.source}.")
+        if self.role == "volunteer":
+            return
         if self._reference.by_state:
             total, lost = quality["observations"], quality["observations_lost"]
-            return {"observations": total, "observations_kept": total - lost}
-        share = lead.scorable.sum() / max(lead.level.size, 1)
-        return {"overlap_minutes": share * quality["minutes"]}
+            found.row |= {"observations": total, "observations_kept": total - lost}
+        else:
+            share = lead.scorable.sum() / max(lead.level.size, 1)
+            found.row["overlap_minutes"] = share * quality["minutes"]
+        self._try_scoring(lead, all_aligned, found)
 
     def _try_scoring(
         self, lead: Aligned, all_aligned: list[tuple[Index, Aligned]], found: _Findings
@@ -182,7 +168,7 @@ class Survey:
             if own and not _is_absent(index, aligned.patient):
                 text = f"would have no PK of {index.label}: {own.rstrip('.')}."
                 notes.warn(text, kind=f"no {index.name}")
-        level, share = lead.level[lead.scored], self.config.statistics.resolved_share
+        level, share = lead.level[lead.scored], self._study.config.statistics.resolved_share
         resolved = resolved_pk(level, level, share * float(np.abs(level).mean()))[1]
         if resolved < FEW_RESOLVED and not reference.by_state:
             notes.tell(
@@ -193,7 +179,7 @@ class Survey:
             )
 
     def _advice(self, patient: Patient) -> str:
-        if all(_is_absent(index, patient) for index in self._indices):
+        if all(_is_absent(index, patient) for index in self._study.indices):
             return "Name its recorded indices under indices.custom, or BIS in `trend_names`."
         if much_rejected(patient, self._n):
             return "The warning about its rejections says why."
@@ -201,70 +187,27 @@ class Survey:
             return "If the recorded drug does explain it, give the manifest's row a start and end."
         return "Check the files, the window and `offset`."
 
+    def _draw_page(self, number: int, patient: Patient, folder: Path) -> None:
+        """A PNG, named as in a run."""
+        from apensweep.plotting.pages import Page, write_pages  # Matplotlib is slow to import
+        from apensweep.plotting.saved_study import SavedStudy
+
+        study, tables = self._study, Tables()
+        indices = {one.name: one for one in study.indices if not one.features}
+        rows = [(one.name, one.label, one.unit) for one in indices.values()]
+        tables["indices"] = pd.DataFrame(rows, columns=["index", "label", "unit"])
+        saved = SavedStudy(tables, study.context(study.config.is_simulated))
+        aligned = {name: self._align(patient, indices[name], computed=True) for name in saved.shown}
+        epochs = epochs_table(aligned, dict.fromkeys(aligned, math.nan), self._reference, self._n)
+        view = view_of(patient, epochs, study.view) if patient.has_eeg else None
+        why = self._reference.why_no_pk(aligned[tables.lead])
+        result, left_out = why and f"no PK ({why})", [part.why for part in patient.info.left_out]
+        page = Page(number, patient.info.patient, epochs, result, None, view, left_out)
+        write_pages(saved, [page], folder, (), study.config.figures.dpi)
+
 
 def _is_absent(index: Index, patient: Patient) -> bool:
     return bool(index.trend and not patient.trend(index.trend).time.size)
-
-
-class _Task(NamedTuple):
-    """One row of a manifest."""
-
-    number: int
-    entry: Entry
-    variants: dict[str, tuple[Entry, Preparation]]  # those that read it in another way, by name
-
-
-def _examine(
-    survey: Survey, preparation: Preparation, plots: Path | None, task: _Task
-) -> _Findings:
-    """All the work on one row, which is done in another process."""
-    try:
-        patient = read_patient(task.entry, preparation)
-        found = survey.of(patient)
-        if patient.info.excluded:
-            return found
-        for name, reading in task.variants.items():
-            if why := read_patient(*reading).info.excluded:
-                found.problems.append(replace(why, text=f"in the variant {name}, {why.text}"))
-    except InputError as error:  # from a user's function of the recording
-        return _Findings(survey.role, task.entry.patient, problems=[message_of(error)])
-    if plots:
-        _draw_page(task.number, patient, survey.config, survey.has_eeg, plots)
-    return found
-
-
-def _tasks(config: Config, manifest: Path, awake: bool) -> list[_Task]:
-    entries = read_manifest(manifest, config.input)
-    tasks = [_Task(number, entry, {}) for number, entry in enumerate(entries, 1)]
-    for name, variant in Study(config).variants.items():
-        if any(getattr(variant, key) != getattr(config, key) for key in _READ_BY):
-            preparation = Study(variant).preparation(awake)
-            for task, entry in zip(tasks, read_manifest(manifest, variant.input), strict=True):
-                task.variants[name] = entry, preparation
-    return tasks
-
-
-def _draw_page(number: int, patient: Patient, config: Config, has_eeg: bool, folder: Path) -> None:
-    """A PNG, named as in a run."""
-    indices = {one.name: one for one in Study(config, has_eeg).indices if not one.features}
-    shown = [indices[name] for name in shown_indices(list(indices))]
-    tables = Tables()
-    tables["indices"] = pd.DataFrame(
-        [(index.name, index.label, index.unit) for index in shown],
-        columns=["index", "label", "unit"],
-    )
-    study = SavedStudy(tables, Study(config, has_eeg).context(config.is_simulated))
-    scoring, n = Study(config).scoring, config.primary.n
-    aligned = {
-        index.name: scoring.align(patient, index, n, compute(patient, index, n)[0])
-        for index in shown
-    }
-    epochs = epochs_table(aligned, dict.fromkeys(aligned, math.nan), scoring.reference, n)
-    view = view_of(patient, epochs, Study(config).view) if patient.has_eeg else None
-    why_no_pk = scoring.reference.why_no_pk(aligned[shown[0].name])
-    title = why_no_pk and f"no PK ({why_no_pk})"
-    page = Page(number, patient.info.patient, epochs, title, view=view)
-    write_pages(study, [page], folder, (), config.figures.dpi)
 
 
 @dataclass
@@ -304,28 +247,34 @@ class _Check:
     def read(self, manifest: Path, awake: bool, plots: Path | None = None) -> None:
         """Examine everyone in it, and print their table."""
         with self._going_on():
-            tasks = _tasks(self.config, manifest, awake)
-            survey = Survey(self.config, any(task.entry.eeg for task in tasks), awake)
-            examine = partial(_examine, survey, Study(self.config).preparation(awake), plots)
-            if left_out := whole_manifest(manifest, self.config.input).left_out:
-                who = counted(len(left_out), "row")
-                ids = first_few([row.patient for row in left_out], _FEW_NOTES)
-                self.study.notes.tell(f"leave_out takes out {who}: {ids}.")
+            listed = whole_manifest(manifest, self.config.input)
+            study = Study(self.config, any(entry.eeg for entry in listed.entries))
+            tasks = _tasks(study, manifest, listed.entries, awake)
+            if ids := [row.patient for row in listed.left_out]:
+                who = f"{counted(len(ids), 'row')}: {first_few(ids, _FEW_NOTES)}"
+                self.study.notes.tell(f"leave_out takes out {who}.")
             if not awake:
-                self._cohort([task.entry for task in tasks])
-            results: Iterable = in_processes(examine, tasks, max(1, min(self.cores, len(tasks))))
-            errors = Console(stderr=True)
-            if errors.is_terminal:
-                results = track(results, "Reading", len(tasks), console=errors, transient=True)
+                self._cohort(listed.entries)
+            survey = Survey(study, awake, plots)
+            results: Iterable = in_processes(survey.examine, tasks, min(self.cores, len(tasks)))
+            if (errors := Console(stderr=True)).is_terminal:
+                doing = f"Reading {counted(len(tasks), survey.role)}"
+                results = track(results, doing, len(tasks), console=errors, transient=True)
             people = [
                 found or _Findings(survey.role, task.entry.patient, problems=[_CRASHED])
                 for task, found in zip(tasks, results, strict=True)
             ]
             self.people += people
-            self.console.print(_overview(people, survey))
+            trend, rows = study.reference.trend, [one.row for one in people if one.row]
+            unit = self.config.drug.unit if trend == "concentration" else trend
+            if len(people) > SCREENFUL:
+                who = counted(len(people), survey.role)
+                self.console.print(f"{who}, of whom {len(rows):,} can be used.")
+                self.console.print(_summary(people, unit))
+            else:
+                self.console.print(_overview(people, unit))
             if plots:
-                drawn = sum(bool(person.row) for person in people)
-                self.study.notes.tell(f"Drew {counted(drawn, 'page')} in {plots}.")
+                self.study.notes.tell(f"Drew {counted(len(rows), 'page')} in {plots}.")
 
     def _cohort(self, entries: list[Entry]) -> None:
         named = self.config.covariates + self.config.adjust_for
@@ -346,6 +295,8 @@ class _Check:
             self.study.problems.append(Message(text))
         with self._going_on():
             refuse_undeclared_repeats(entries)
+        with self._going_on():
+            check_shown_patient(self.config, [entry.patient for entry in entries])
 
     def lines(self, level: str) -> Iterator[str]:
         for role in ("patient", "volunteer"):
@@ -371,21 +322,52 @@ class _Check:
         return table
 
 
-def _overview(people: list[_Findings], survey: Survey) -> Table | Group:
-    """A line for each person or, if they are many, for each column."""
-    if len(people) > SCREENFUL:
-        rows = [person.row for person in people if person.row]
-        table = Table(box=None, pad_edge=False, show_header=False)
-        for line in survey.summary(rows) if rows else ():
-            table.add_row(*line)
-        title = f"{counted(len(people), survey.role)}, of whom {len(rows):,} can be used."
-        return Group(title, table)
-    cells = [survey.cells(person.row) if person.row else {} for person in people]
+def _overview(people: list[_Findings], unit: str) -> Table:
+    """A line for each person."""
+    cells = [_cells(person.row, unit) if person.row else {} for person in people]
     table = Table(box=None, pad_edge=False)
-    for place, title in enumerate([survey.role.title(), *(max(cells, key=len) or [""])]):
+    for place, title in enumerate([people[0].role.title(), *(max(cells, key=len) or [""])]):
         table.add_column(title, overflow="fold", justify="left" if place < 2 else "right")
     for person, own in zip(people, cells, strict=True):
         table.add_row(person.name, *(own.values() or ["excluded"]))
+    return table
+
+
+def _cells(row: Row, unit: str) -> dict[str, str]:
+    low, high = row["reference_min"], row["reference_max"]
+    cells = {title: row[column] for column, title in _TEXTS.items() if column in row}
+    cells["Duration"] = f"{row['minutes']:.1f} min"
+    cells[f"Range ({unit})"] = "" if np.isnan(low) else f"{low:.3g} to {high:.3g}"
+    if "observations" in row:
+        cells["Observations"] = f"{row['observations_kept']} of {row['observations']}"
+    if "overlap_minutes" in row:
+        cells["Overlap"] = f"{row['overlap_minutes']:.1f} min"
+    return cells | {"Rejected": f"{row['rejected_percent']:.1f}%"}
+
+
+def _summary(people: list[_Findings], unit: str) -> Table:
+    """A line for each column. Its extremes are named, since a wrong unit or clock is there."""
+    rows = pd.DataFrame.from_dict({one.name: one.row for one in people if one.row}, orient="index")
+    table = Table(box=None, pad_edge=False, show_header=False)
+    for column in rows.filter(_TEXTS):
+        counts = rows[column].replace("", "none").value_counts()
+        parts = [f"{text} in {count:,}" for text, count in counts[:_COMMONEST].items()]
+        if others := counts[_COMMONEST:].sum():
+            parts.append(f"others in {others:,}")
+        table.add_row(_TEXTS[str(column)], ", ".join(parts))
+    numbers = {
+        "minutes": "Duration (min)",
+        "reference_min": f"Lowest level ({unit})",
+        "reference_max": f"Highest level ({unit})",
+        "observations_kept": "Observations",
+        "overlap_minutes": "Overlap (min)",
+        "rejected_percent": "Rejected (%)",
+    }
+    for column, title in numbers.items():
+        if column in rows and len(values := rows[column].dropna()):
+            low, high = (f"{values[at]:.4g} ({at})" for at in values.agg(["idxmin", "idxmax"]))
+            spread = f"median {values.median():.4g}, from {low} to {high}"
+            table.add_row(title, spread if values.nunique() > 1 else f"{values.min():.4g} in each")
     return table
 
 
@@ -411,7 +393,7 @@ def check(
     for folder in (config.manifest and plots, table and table.parent):
         if folder and not can_write(folder):
             raise InputError(f"{folder}: nothing can be written there. Choose another folder.")
-    found = _Check(config, console, cores or cpu_count())
+    found = _Check(config, console, max(1, cores or cpu_count()))
     for note in upgrade_notes([path]):
         found.study.notes.tell(note)
     found.settings()

@@ -19,11 +19,6 @@ from apensweep.plotting.style import ONE_COLUMN, RED, TWO_COLUMNS, shortened, wr
 _MOST_SHOWN = 4
 
 
-def shown_indices(names: list[str]) -> list[str]:
-    """Those that a figure of one patient has room for."""
-    return featured(names)[:_MOST_SHOWN]
-
-
 @dataclass(frozen=True)
 class SavedStudy:
     """A study's saved tables and EEG, from which every figure is drawn."""
@@ -78,7 +73,8 @@ class SavedStudy:
 
     @property
     def shown(self) -> list[str]:
-        return shown_indices(list(self.indices.index))
+        """The indices that a figure of one patient has room for."""
+        return featured(list(self.indices.index))[:_MOST_SHOWN]
 
     def name(self, index: str) -> str:
         return str(self.indices.loc[index, "label"])

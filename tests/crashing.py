@@ -2,10 +2,11 @@
 
 import os
 
-from apensweep.cli.check import _examine
+from apensweep.cli.check import Survey
 
 
-def examine_or_die(*arguments):
-    if arguments[-1][1].patient == "P38":
-        os._exit(139)
-    return _examine(*arguments)
+class CrashingSurvey(Survey):
+    def examine(self, task):
+        if task.entry.patient == "P38":
+            os._exit(139)
+        return super().examine(task)

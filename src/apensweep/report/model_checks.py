@@ -14,6 +14,8 @@ _HARDLY_SLOW = 0.05  # up to which the noise's memory means nothing
 
 def how_it_fits(study: Results) -> str:
     """What the predictive check and the weighted residuals show."""
+    if study["model_checks"].empty:
+        return ""
     fit = study["model_checks"].iloc[0]  # each row repeats what holds for the whole fit
     inside = (
         f"In the predictive check, {fit.percentiles_inside} of {fit.percentiles} observed"

@@ -170,6 +170,20 @@ def test_one_table_for_all_patients_and_a_pumps_log(tmp_path, started):
     assert list(recording.doses.rates.value) == [60, 30]
     assert "Set drug.model" in printed
     assert "1 of the patients in pumps.csv" in printed
+    assert "replace them with codes" not in printed
+
+
+def test_names_that_a_table_has_as_ids_are_to_be_replaced(tmp_path, started):
+    lines = [f"{name},{second},50" for name in ("Ada", "Ben") for second in range(3)]
+    write.save(tmp_path / "data" / "all.csv", ["patient,time,BIS", *lines])
+    assert "replace them with codes" in started()[2].split("To do:")[1]
+
+
+def test_doses_in_two_files_are_asked_about(tmp_path, started):
+    write.save(tmp_path / "data" / "P1.csv", ["time,BIS", "0,90", "5,80"])
+    write.save(tmp_path / "data" / "P1_pump.csv", ["time,Propofol (ml/h)", "0,50", "5,20"])
+    write.save(tmp_path / "data" / "P1_doses.csv", ["time,bolus (mg)", "0,150"])
+    assert "must be in one file. Join those of P1" in started()[2]
 
 
 @pytest.mark.parametrize("separator", [";", "\t"])

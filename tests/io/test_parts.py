@@ -95,6 +95,11 @@ def test_a_jump_in_gain_is_named(read, part, case, gain, word):
     assert f"a.edf and b.edf: the amplitude {word} at least 1.7-fold" in read(case).warnings[0]
 
 
+def test_a_jump_in_gain_is_seen_across_a_brief_file(read, part, case):
+    part("a.edf", 0), part("b.edf", 20, 2, gain=1.5), part("c.edf", 22, gain=2)
+    assert "the amplitude rises" in read(case).warnings[0]
+
+
 def test_an_unreadable_part_is_left_out_unless_it_was_named(read, part, case):
     paths = part("a.edf", 0), part("b.edf", 20), part("c.edf", 40)
     paths[1].write_bytes(b"")

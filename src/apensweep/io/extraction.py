@@ -166,7 +166,7 @@ def _to_microvolts(
     for samples in parts:
         is_missing = ~np.isfinite(samples) | is_code(samples, settings.eeg_missing, signal.step)
         samples[is_missing] = np.nan
-        missing += np.count_nonzero(is_missing)
+        missing += int(np.count_nonzero(is_missing))
     if missing == sum(map(len, parts)):
         return False
     notes.count(Count.MISSING_SAMPLES, missing)

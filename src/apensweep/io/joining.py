@@ -147,13 +147,14 @@ def _joined_channel(parts: list[tuple[str, Channel]], notes: Notes) -> Channel:
     pieces = [(file, each) for file, part in parts for each in _at_rate(part, rate, file, notes)]
     pieces.sort(key=lambda piece: piece[1].start)
 
-    # All samples go into one array, which is cut at the gaps afterwards.
-    samples, filled = np.empty(sum(len(each.samples) for _, each in pieces)), 0
+    # All samples go into one array, with a NaN before each stretch, and it is cut there afterwards.
+    samples, filled = np.empty(sum(len(each.samples) + 1 for _, each in pieces)), 0
     starts, cuts, seams = [], [], []
     before, last, end = "", None, -np.inf
     for file, piece in pieces:
         if last and (shared := len(last.samples) - round((piece.start - last.start) * rate)) > 0:
             earlier = samples[max(filled - shared, 0) : filled]
+            # Unless it is a copy, the rest does not follow on: a lost sample keeps it apart.
             skipped = shared + _check_overlap(earlier, piece, rate, (before, file), notes)
             piece = Stretch(piece.start + skipped / rate, piece.samples[skipped:])
         if not len(piece.samples):
@@ -161,6 +162,7 @@ def _joined_channel(parts: list[tuple[str, Channel]], notes: Notes) -> Channel:
         if piece.start - end > 0.5 / rate:
             starts.append(end := piece.start)
             cuts.append(filled)
+            samples[filled], filled = np.nan, filled + 1
         if last and file != before:
             seams.append((filled, piece.start, before, file))
         samples[filled : filled + len(piece.samples)] = piece.samples
@@ -178,8 +180,8 @@ def _joined_channel(parts: list[tuple[str, Channel]], notes: Notes) -> Channel:
                 *files,
                 kind="gain",
             )
-    stretches = map(Stretch, starts, np.split(samples[:filled], cuts[1:]))
-    return Channel(parts[0][1].label, rate, tuple(stretches))
+    runs = (run[1:] for run in np.split(samples[:filled], cuts[1:]))
+    return Channel(parts[0][1].label, rate, tuple(map(Stretch, starts, runs)))
 
 
 def _at_rate(channel: Channel, rate: float, file: str, notes: Notes) -> Iterator[Stretch]:
@@ -207,7 +209,7 @@ def _at_rate(channel: Channel, rate: float, file: str, notes: Notes) -> Iterator
 def _check_overlap(
     earlier: np.ndarray, piece: Stretch, rate: float, files: tuple[str, str], notes: Notes
 ) -> bool:
-    """Whether the piece differs from the earlier samples of its time, and so does not follow on."""
+    """Whether the piece differs from the earlier samples of its time."""
     size = min(len(earlier), len(piece.samples))
     differs = bool((np.abs(earlier[:size] - piece.samples[:size]) > _SAME_UV).any())
     if differs and size > _LONGEST_OVERLAP * rate:

@@ -56,10 +56,10 @@ class PatientFiles:
 
 
 class Pairing:
-    """The cases among the files below `root`, what was guessed, and who is left out for what."""
+    """The cases among the files below `root`, with what was guessed and what was left out."""
 
     def __init__(self, files: list[FileContents], root: Path):
-        self.root, self.guesses = root, list[str]()
+        self.root, self.guesses, self.to_do = root, list[str](), list[str]()
         self.left_out: dict[str, list[FileContents]] = defaultdict(list)
         awake = [f for f in files if f.has_eeg and _AWAKE.search(str(f.path.relative_to(root)))]
         if 0 < len(awake) < sum(file.has_eeg for file in files):
@@ -141,9 +141,14 @@ class Pairing:
     def _hide_names(self) -> None:
         """Ids are published, and a file's name often holds a name or a date of birth."""
         cases = [case for case in self.cases if not any(file.patients for file in case.files)]
+        taken = {case.patient.casefold() for case in self.cases if case not in cases}
+        if not all(map(_is_code, taken)):
+            self.to_do.append(
+                "The ids are those of a table, and may tell who the patients are. Ids get "
+                "published, so replace them with codes, in that table and in the manifest."
+            )
         if all(_is_code(case.patient) for case in cases):
             return
-        taken = {case.patient.casefold() for case in self.cases if case not in cases}
         codes = [match[0] for case in cases if (match := _PERSONS_NUMBER.search(case.patient))]
         if len(set(map(str.casefold, codes)) - taken) < len(cases):
             width = max(2, len(str(len(self.cases))))

@@ -53,16 +53,16 @@ def propose_study(data: Path, folder: Path) -> tuple[str, str, str]:
     proposal = _Proposal(cases)
     agent = proposal.choose_reference()
     second = proposal.choose_second_drug(agent) if agent else ""
-    columns = proposal.ask_for_settings()
+    manifest = proposal.manifest(second, folder)
     width = max(len(case.patient) for case in cases)
     found = [f"{case.patient:<{width}}  {some(case.files)}" for case in cases]
     report = [
         *_section(f"Found {counted(len(cases), 'patient')}", found),
         *_section("Guessed", proposal.guesses + pairing.guesses),
         *left_out,
-        *_section("To do", list(dict.fromkeys(proposal.to_do))),
+        *_section("To do", list(dict.fromkeys(pairing.to_do + proposal.to_do))),
     ]
-    return _manifest(cases, second, columns, folder), "\n".join(proposal.config), "\n".join(report)
+    return manifest, "\n".join(proposal.config), "\n".join(report)
 
 
 def _section(title: str, lines: list[str]) -> list[str]:
@@ -161,7 +161,29 @@ class _Proposal:
         self.to_do += own.to_do
         return agent
 
-    def ask_for_settings(self) -> list[str]:
+    def manifest(self, second: str, folder: Path) -> str:
+        """Its text, for a place in `folder`."""
+        table = pd.DataFrame([self._row(case, second, folder) for case in self.cases]).fillna("")
+        used = [name for name in table if name == "trends" or (table[name] != "").any()]
+        table = table.reindex(columns=[*used, *self._ask_for_settings(), "start", "end"])
+        text = table.to_csv(index=False, lineterminator="\n")
+        return text if text.isascii() else f"\ufeff{text}"  # This tells Excel the encoding.
+
+    def _row(self, case: PatientFiles, second: str, folder: Path) -> dict[str, str]:
+        seconds = [file for file in case.files if second and file.dosed == [second]]
+        files = {
+            "eeg": [file for file in case.files if file.has_eeg],
+            "trends": [file for file in case.files if file.has_trends and not file.has_eeg],
+            "doses": [file for file in case.files if file.dosed and file not in seconds],
+            "second_doses": seconds,
+        }
+        if files["doses"][1:] or seconds[1:]:
+            self.to_do.append(f"A drug's doses must be in one file. Join those of {case.patient}.")
+        cells = {column: _cell([f.path for f in found], folder) for column, found in files.items()}
+        body = {name: cell.lstrip("=+@") for name, cell in case.body.items()}  # no formulas
+        return {"patient": case.patient} | cells | body
+
+    def _ask_for_settings(self) -> list[str]:
         """In the config if all patients need one. Otherwise it is returned, to be a column."""
         columns, lines = [], []
         for key, meaning in _NEEDED.items():
@@ -199,26 +221,6 @@ def _stated_unit(units: list[str]) -> str:
 def _drug_lines(section: str, agent: str, unit: str) -> list[str]:
     quoted = json.dumps(unit or _usual_unit(agent), ensure_ascii=False)
     return [f"{section}:", f"  agent: {agent}", f"  unit: {quoted}"]
-
-
-def _manifest(cases: list[PatientFiles], second: str, to_fill: list[str], folder: Path) -> str:
-    rows = []
-    for case in cases:
-        seconds = [file for file in case.files if second and file.dosed == [second]]
-        files = {
-            "eeg": [file for file in case.files if file.has_eeg],
-            "trends": [file for file in case.files if file.has_trends and not file.has_eeg],
-            "doses": [file for file in case.files if file.dosed and file not in seconds],
-            "second_doses": seconds,
-        }
-        body = {name: cell.lstrip("=+@") for name, cell in case.body.items()}  # no formulas
-        cells = {column: _cell([f.path for f in found], folder) for column, found in files.items()}
-        rows.append({"patient": case.patient} | cells | body)
-    table = pd.DataFrame(rows).fillna("")
-    used = [name for name in table if name == "trends" or (table[name] != "").any()]
-    table = table.reindex(columns=[*used, *to_fill, "start", "end"])
-    text = table.to_csv(index=False, lineterminator="\n")
-    return text if text.isascii() else f"\ufeff{text}"  # This tells a spreadsheet the encoding.
 
 
 def _cell(paths: list[Path], folder: Path) -> str:

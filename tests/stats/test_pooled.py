@@ -9,7 +9,6 @@ from scipy import stats
 from apensweep.stats.intervals import Bootstrap, interval_shift, share_estimate, standard_error
 from apensweep.stats.pk import prediction_probability
 from apensweep.stats.pooled import (
-    pk_by_patient,
     pooled_choice,
     pooled_difference,
     pooled_p_of_being_best,
@@ -70,7 +69,8 @@ def test_equals_scoring_again_without_each_patient(rows):
 @given(ROWS)
 def test_all_patients_at_once_equals_scoring_each_alone(rows):
     x, y, patient = rows[:, ~np.isnan(rows).any(axis=0)]
-    patients, pk = pk_by_patient(*rows)
+    found = pooled_pk(*rows)
+    patients, pk = found.patients, found.within
     assert list(patients) == sorted(set(patient))
     alone = [prediction_probability(x[patient == one], y[patient == one]) for one in patients]
     np.testing.assert_array_equal(pk, alone)

@@ -12,6 +12,7 @@ from apensweep.stats.paired import FEWEST_PATIENTS
 
 Verdict = Literal["agrees", "differs", "inconclusive"]
 _DECIMALS = 9  # so that an end that is on a margin on paper is within it
+_BLOCK = 2**21  # numbers
 
 
 class Estimate(NamedTuple):
@@ -85,7 +86,7 @@ class Bootstrap:
         if values.size < FEWEST_PATIENTS:
             reach = stdtrit(values.size - 1, 0.975) * values.std(ddof=1) / math.sqrt(values.size)
             return float(values.mean() - reach), float(values.mean() + reach)
-        means = np.sum(self.counts(values.size) * values, axis=1) / values.size
+        means = np.einsum("rp,p->r", self.counts(values.size), values) / values.size
         return interval(means, values.size)
 
 
@@ -151,9 +152,18 @@ def variance_interval(variance: float, estimates: np.ndarray, patients: int) -> 
     return min(low, least), max(high, most)
 
 
-@lru_cache(maxsize=4)
+@lru_cache(maxsize=2)
 def _counts(patients: int, resamples: int, seed: int) -> np.ndarray:
-    return np.random.default_rng(seed).multinomial(patients, [1 / patients] * patients, resamples)
+    rng, chances = np.random.default_rng(seed), np.full(patients, 1 / patients)
+    counts = np.empty((resamples, patients), np.int16)  # a registry has 20,000 patients
+    for rows in in_blocks(counts):
+        rows[:] = rng.multinomial(patients, chances, len(rows))
+    return counts
+
+
+def in_blocks(draws: np.ndarray) -> list[np.ndarray]:
+    """Views of the rows, each few enough to be held as floats."""
+    return np.array_split(draws, 1 + draws.size // _BLOCK)
 
 
 def standard_error(left_out: np.ndarray) -> float:

@@ -1,7 +1,7 @@
 """Two states: the logistic curve, and the values at which it reaches a half and 95%."""
 
 import math
-from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 import scipy
@@ -16,14 +16,13 @@ NOT_REACHED = "not reached"
 _FURTHEST = 100.0  # SDs of the indicator, beyond which an interval counts as open
 
 
-@dataclass(frozen=True)
-class Logistic:
+class Logistic(NamedTuple):
     """P(positive) = 1 / (1 + exp(−intercept − slope x)), and the x for two values of P."""
 
     intercept: float = math.nan
     slope: float = math.nan
-    value50: Estimate = field(default_factory=Estimate)
-    value95: Estimate = field(default_factory=Estimate)
+    value50: Estimate = Estimate()
+    value95: Estimate = Estimate()
     reason: str = ""  # why a value is missing
 
 
@@ -64,59 +63,66 @@ def logistic_curve(indicator: np.ndarray, positive: np.ndarray, patient: np.ndar
         return Logistic(reason=SEPARATED)
     centre, scale = float(x.mean()), float(x.std())
     z, who = (x - centre) / scale, np.unique(patient[known], return_inverse=True)[1]
-    (intercept, slope), _ = _fit(np.column_stack([np.ones(z.size), z]), y)
-    half, most = (
-        Estimate(*(centre + scale * end for end in _value_at(share, intercept, slope, z, y, who)))
-        for share in (0.5, 0.95)
-    )
+    # A monitor's whole numbers take few values, so equal observations are fitted as one.
+    (lows, of_lows), (highs, of_highs) = (np.unique_counts(z[state]) for state in (~y, y))
+    levels, copies = np.r_[lows, highs], np.r_[of_lows, of_highs].astype(float)
+    sign = np.repeat([-1.0, 1.0], [lows.size, highs.size])
+    (intercept, slope), least = _fit(np.array([sign, sign * levels]), 0 * sign, copies, [0, 0])
+    logit, patients = intercept + slope * z, int(who.max()) + 1
+
+    def excess(tried: float, target: float, limit: float) -> float:
+        """Of the deviance of the best rising curve whose logit is the `target` at that value."""
+        (own_slope,), deviance = _fit(sign * (levels - tried)[None], sign * target, copies, [slope])
+        return (deviance if own_slope > 0 else _deviance(sign * target, copies)) - limit
+
+    def end(value: float, side: int, *given: float) -> float:
+        near, reach = value, 0.5
+        while excess(far := value + side * reach, *given) < 0:
+            if reach > _FURTHEST:
+                return side * math.inf
+            near, reach = far, 4 * reach
+        return scipy.optimize.brentq(excess, near, far, given, xtol=1e-6)
+
+    def value_at(target: float) -> Estimate:
+        if not logit.min() <= target <= logit.max():
+            return Estimate()
+        found = [value := (target - intercept) / slope]
+        if patients >= 3:
+            allowance = scipy.special.stdtrit(patients - 1, 0.975) ** 2
+            limit = least + allowance * _design_effect(z - value, logit, y, who)
+            found += [end(value, side, target, limit) for side in (-1, 1)]
+        return Estimate(*(centre + scale * each for each in found))
+
+    half, most = map(value_at, scipy.special.logit([0.5, 0.95]).tolist())
     reason = NOT_REACHED if math.isnan(half.value + most.value) else ""
     return Logistic(intercept - slope * centre / scale, slope / scale, half, most, reason)
 
 
-def _deviance(logit: np.ndarray, y: np.ndarray) -> float:
-    return 2 * float(np.logaddexp(0, np.where(y, -logit, logit)).sum())
+def _deviance(logit: np.ndarray, copies: np.ndarray) -> float:
+    """`logit` is that of each observation's own state. This is quicker than np.logaddexp."""
+    return 2 * float(copies @ (np.log1p(np.exp(-np.abs(logit))) - np.minimum(logit, 0)))
 
 
-def _fit(design: np.ndarray, y: np.ndarray, offset: float = 0) -> tuple[list[float], float]:
-    """The coefficients and the deviance, by Newton's method with halved steps."""
-    coefficients, logit = np.zeros(design.shape[1]), np.full(y.size, float(offset))
-    deviance, gain = _deviance(logit, y), math.inf
+def _fit(
+    terms: np.ndarray, offset: np.ndarray, copies: np.ndarray, guess: list[float]
+) -> tuple[list[float], float]:
+    """The coefficients and the deviance, by Newton's method with halved steps.
+
+    The logit of each observation's own state is `offset` + coefficients @ `terms`.
+    """
+    coefficients, gain = np.array(guess, float), math.inf
+    deviance, flat = _deviance(offset + coefficients @ terms, copies), _deviance(offset, copies)
+    if flat < deviance:
+        coefficients, deviance = 0 * coefficients, flat
     while gain > 1e-10:
-        p = scipy.special.expit(logit)
-        step = np.linalg.solve(design.T * (p * (1 - p)) @ design, design.T @ (y - p))
-        while (lower := _deviance(logit + design @ step, y)) > deviance:
+        logit = offset + coefficients @ terms
+        missed = (1 - np.tanh(logit / 2)) / 2
+        weighted = terms * (copies * missed)
+        step = np.linalg.solve(weighted * (1 - missed) @ terms.T, weighted.sum(axis=1))
+        while (lower := _deviance(offset + (coefficients + step) @ terms, copies)) > deviance:
             step /= 2
-        coefficients, logit = coefficients + step, logit + design @ step
-        deviance, gain = lower, deviance - lower
+        coefficients, deviance, gain = coefficients + step, lower, deviance - lower
     return coefficients.tolist(), deviance
-
-
-def _value_at(
-    share: float, intercept: float, slope: float, z: np.ndarray, y: np.ndarray, who: np.ndarray
-) -> Estimate:
-    target, logit = float(scipy.special.logit(share)), intercept + slope * z
-    if not logit.min() <= target <= logit.max():
-        return Estimate()
-    value, patients = (target - intercept) / slope, int(who.max()) + 1
-    if patients < 3:
-        return Estimate(value)
-    allowance = scipy.special.stdtrit(patients - 1, 0.975) ** 2
-    limit = _deviance(logit, y) + allowance * _design_effect(z - value, logit, y, who)
-
-    def excess(tried: float) -> float:
-        """Of the best rising curve that reaches the share at that value."""
-        (own_slope,), deviance = _fit((z - tried)[:, None], y, target)
-        return (deviance if own_slope > 0 else _deviance(np.full(y.size, target), y)) - limit
-
-    def end(side: int) -> float:
-        near, reach = value, 0.5
-        while excess(far := value + side * reach) < 0:
-            if reach > _FURTHEST:
-                return side * math.inf
-            near, reach = far, 4 * reach
-        return scipy.optimize.brentq(excess, near, far, xtol=1e-6)
-
-    return Estimate(value, end(-1), end(1))
 
 
 def _design_effect(z: np.ndarray, logit: np.ndarray, y: np.ndarray, who: np.ndarray) -> float:
@@ -124,7 +130,7 @@ def _design_effect(z: np.ndarray, logit: np.ndarray, y: np.ndarray, who: np.ndar
 
     Each patient is left out in turn, with one Newton step in place of a new fit.
     """
-    p, powers = scipy.special.expit(logit), z ** np.arange(3)[:, None]
+    p, powers = scipy.special.expit(logit), (1, z, z * z)
     scores = np.column_stack([np.bincount(who, (y - p) * power) for power in powers[:2]])
     moments = np.column_stack([np.bincount(who, p * (1 - p) * power) for power in powers])
     own = moments[:, [[0, 1], [1, 2]]]

@@ -72,16 +72,16 @@ def median_difference(differences: np.ndarray) -> tuple[float, float, float]:
     if not nonzero.size:
         return 0.0 if differences.size else math.nan, math.nan, math.nan
     means = np.sort((nonzero[:, None] + nonzero)[np.tri(nonzero.size, dtype=bool)]) / 2
-    beyond = _rare_sums(nonzero.size)
+    beyond = rare_sums(nonzero.size, 0.05)
     ends = (means[beyond - 1], means[-beyond]) if beyond else (math.nan, math.nan)
     return float(np.median(means)), float(ends[0]), float(ends[1])
 
 
 @cache
-def _rare_sums(patients: int) -> int:
-    """How many of the smallest sums of ranks give a p under 0.05."""
+def rare_sums(patients: int, alpha: float) -> int:
+    """How many of the smallest sums of ranks give a two-sided p under `alpha`."""
     chance = _chances(np.arange(1, patients + 1), patients * (patients + 1) // 4)
-    return int(np.sum(chance.cumsum() < 0.025))
+    return int(np.sum(chance.cumsum() < alpha / 2))
 
 
 def fewest_for_holm(tests: int) -> int:

@@ -84,17 +84,24 @@ def pairs_below(indicator: np.ndarray, state: np.ndarray, margin: float = 0.0) -
     """Of each observation's pairs with lower states: 2 × concordant + tied, and their number."""
     if indicator.ndim != 1 or indicator.shape != state.shape:
         raise ValueError(f"The series have shapes {indicator.shape} and {state.shape}.")
-    ranks, order = np.unique(indicator, return_inverse=True)[1], np.argsort(state)
-    return ranked_pairs_below(ranks, order, state[order], margin)
+    order = np.argsort(state)
+    return ranked_pairs_below(dense_ranks(indicator), order, state[order], margin)
+
+
+def dense_ranks(values: np.ndarray) -> np.ndarray:
+    """From 0, with one rank for equal values. np.unique needs thrice the memory for them."""
+    order, ranks = np.argsort(values), np.zeros(values.size, np.int32)
+    rising = values[order]
+    ranks[order[1:]] = np.cumsum(rising[1:] != rising[:-1], dtype=np.int32)
+    return ranks
 
 
 def ranked_pairs_below(
     ranks: np.ndarray, order: np.ndarray, states: np.ndarray, margin: float = 0.0
 ) -> np.ndarray:
-    """`pairs_below` from the indicator's ranks, and from states that `order` has sorted."""
+    """`pairs_below` from the indicator's `dense_ranks`, and from states that `order` has sorted."""
     from apensweep.stats.pk_loops import count_pairs
 
-    tree = np.zeros(ranks.max(initial=0) + 2, np.int64)
-    counts = np.empty((2, order.size), np.int64)
+    tree, counts = np.zeros(ranks.max(initial=0) + 2, np.int32), np.empty((2, order.size), np.int32)
     count_pairs(ranks, order, states.astype(float, copy=False), float(margin), tree, counts)
     return counts

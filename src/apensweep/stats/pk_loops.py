@@ -35,7 +35,8 @@ def _enter(tree: np.ndarray, rank: int) -> None:
 def _halves(tree: np.ndarray, rank: int) -> int:
     """Two for each lower rank in the tree, and one for each equal one."""
     total = 0
-    for node in (rank, rank + 1):
+    for first in range(rank, rank + 2):
+        node = first
         while node > 0:
             total += tree[node]
             node -= node & -node

@@ -5,7 +5,7 @@ is (observation, candidate). An observation with NaN is left out.
 """
 
 import math
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import stdtr, stdtrit
@@ -18,18 +18,18 @@ from apensweep.stats.intervals import (
     share_estimate,
     standard_error,
 )
-from apensweep.stats.pk import ranked_pairs_below
+from apensweep.stats.pk import dense_ranks, ranked_pairs_below
 from apensweep.stats.selection import p_of_being_best, resampled_held_out
 
 
-@dataclass(frozen=True)
-class Pooled:
+class Pooled(NamedTuple):
     """A PK over all patients' observations, with what its jackknife needs."""
 
     pk: float
     observations: int
     patients: np.ndarray  # the sorted labels of those who have an observation
     left_out: np.ndarray  # the PK without each of them
+    within: np.ndarray  # the PK within each of them; NaN for one with only one state
 
     @property
     def estimate(self) -> Estimate:
@@ -48,8 +48,7 @@ class Pooled:
         return self.pk + (self.patients.size - 1) * (self.left_out.mean() - self.left_out)
 
 
-@dataclass(frozen=True)
-class Difference:
+class Difference(NamedTuple):
     """The paired comparison of two pooled PK."""
 
     first: Pooled
@@ -58,8 +57,7 @@ class Difference:
     p: float
 
 
-@dataclass(frozen=True)
-class PooledSelection:
+class PooledSelection(NamedTuple):
     """The choice of the best candidate, on the observations that all candidates have."""
 
     best: int  # the candidate with the highest PK in all patients
@@ -86,80 +84,49 @@ def pooled_pk(indicator: np.ndarray, state: np.ndarray, patient: np.ndarray) -> 
     Returns
     -------
     Pooled
-        The PK, from 0 to 1, and the PK without each patient.
+        The PK, from 0 to 1, and the PK without and within each patient.
 
     References
     ----------
     Smith, Dutton and Smith, Anesthesiology 1996;84:38. doi:10.1097/00000542-199601000-00005
     Leaving out whole patients is our own choice.
     """
-    labels, who, x, y = _by_indicator(indicator, state, patient)
+    if not (known := ~(np.isnan(indicator) | np.isnan(state))).all():
+        indicator, state, patient = indicator[known], state[known], patient[known]
+    # A thousand patients have millions of values, so only ranks are kept.
+    x, y, labels = dense_ranks(indicator), dense_ranks(state), np.unique(patient)
+    who = np.searchsorted(labels, patient).astype(np.min_scalar_type(labels.size))
     # A pair is counted at both of its observations.
-    lead = np.bincount(who, _lead(x, y) - _lead(-x[::-1], y[::-1].copy())[::-1])
+    lead = _lead(x, y, who) - _lead(-x, y, who)
     paired = np.bincount(who, y.size - np.bincount(y)[y])
     halves, pairs = float(paired.sum() + lead.sum()) / 2, float(paired.sum()) / 2
     halves_within, pairs_within = _pairs_within(x, y, who)
     own_halves, own_pairs = paired + lead - halves_within, paired - pairs_within
     left_out = (halves - own_halves) / np.where(own_pairs < pairs, 2 * (pairs - own_pairs), np.nan)
-    return Pooled(halves / (2 * pairs) if pairs else math.nan, who.size, labels, left_out)
+    within = halves_within / np.where(pairs_within > 0, 2 * pairs_within, np.nan)
+    return Pooled(halves / (2 * pairs) if pairs else math.nan, who.size, labels, left_out, within)
 
 
-def pk_by_patient(
-    indicator: np.ndarray, state: np.ndarray, patient: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """`prediction_probability` within each patient, for all patients in one pass.
-
-    Parameters
-    ----------
-    indicator, state, patient : (observation,) array
-        As for `pooled_pk`.
-
-    Returns
-    -------
-    patients : (patient,) array
-        The sorted labels of those who have an observation.
-    pk : (patient,) array
-        From 0 to 1. NaN for a patient with only one state.
-    """
-    labels, who, x, y = _by_indicator(indicator, state, patient)
-    halves, pairs = _pairs_within(x, y, who)
-    return labels, halves / np.where(pairs > 0, 2 * pairs, np.nan)
-
-
-def _by_indicator(
-    indicator: np.ndarray, state: np.ndarray, patient: np.ndarray
-) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-    """The patients' labels, and the known observations' patient, indicator and state.
-
-    The observations are sorted by the indicator. Patient and state are ranks.
-    """
-    known = ~(np.isnan(indicator) | np.isnan(state))
-    order = np.argsort(indicator[known])
-    labels, who = np.unique(patient[known], return_inverse=True)
-    y = np.unique(state[known], return_inverse=True)[1]
-    return labels, who[order], indicator[known][order].astype(float, copy=False), y[order]
-
-
-def _lead(x: np.ndarray, y: np.ndarray) -> np.ndarray:
-    """Of each observation's pairs with a lower x, the concordant less the discordant. x is sorted.
+def _lead(x: np.ndarray, y: np.ndarray, who: np.ndarray) -> np.ndarray:
+    """Of each patient's pairs with a lower x, the concordant less the discordant.
 
     Indicator and state can change places in this count, which is far quicker with few states.
     """
-    halves, pairs = ranked_pairs_below(y, np.arange(y.size), x)
-    return halves - pairs
+    order = np.argsort(x)
+    lead = np.subtract(*ranked_pairs_below(y, order, x[order]))
+    return np.bincount(who, lead)
 
 
 def _pairs_within(x: np.ndarray, y: np.ndarray, who: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Of each patient's own pairs: 2 × concordant + tied, and their number. x is sorted."""
-    sizes = np.bincount(who)
-    cells, alike = np.unique(who * y.size + y, return_counts=True)
-    pairs = (sizes**2 - np.bincount(cells // y.size, alike**2)) / 2
-    del cells, alike  # a thousand patients have millions of values
+    """Of each patient's own pairs: 2 × concordant + tied, and their number."""
     # Each patient is lifted above all earlier ones, and the pairs with those are taken off again.
-    order = np.argsort(who.astype(np.min_scalar_type(sizes.size)), kind="stable")
-    x, y, who = (who * float(x.size) + np.searchsorted(x, x))[order], y[order], who[order]
-    del order
-    return pairs + np.bincount(who, _lead(x, y)) - np.bincount(who, _lead(who, y)), pairs
+    ranks, states = dense_ranks(who * float(x.size) + x), who * float(x.size) + y
+    order = np.argsort(states)
+    states.sort()
+    counts, sizes = ranked_pairs_below(ranks, order, states), np.bincount(who)
+    del order, states
+    earlier = sizes * (np.cumsum(sizes) - sizes)
+    return np.bincount(who, counts[0]) - 2 * earlier, np.bincount(who, counts[1]) - earlier
 
 
 def pooled_difference(
@@ -167,8 +134,7 @@ def pooled_difference(
 ) -> Difference:
     """Compare two indices' pooled PK by the jackknife's two-sided paired t test.
 
-    Only the observations that both indices have are used. With n patients, p is at least 0.5^(n −
-    1).
+    Only the observations that both have are used. With n patients, p is at least 0.5^(n − 1).
 
     Parameters
     ----------
@@ -189,7 +155,11 @@ def pooled_difference(
     Our own method. docs/validation/statistics.md gives its calibration on simulated studies.
     """
     common = np.where(np.isnan(first) | np.isnan(second), np.nan, state)
-    one, other = pooled_pk(first, common, patient), pooled_pk(second, common, patient)
+    return paired_test(pooled_pk(first, common, patient), pooled_pk(second, common, patient))
+
+
+def paired_test(one: Pooled, other: Pooled) -> Difference:
+    """`pooled_difference`, from two PK over the same observations."""
     difference, error = one.pk - other.pk, standard_error(one.left_out - other.left_out)
     if math.isnan(error):
         return Difference(one, other, Estimate(difference), math.nan)

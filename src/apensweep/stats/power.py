@@ -1,21 +1,21 @@
 """How large a difference a paired test can show, and how many patients it needs for one."""
 
 import math
+from collections.abc import Callable
 from functools import cache
-from typing import Protocol
 
 import numpy as np
 from scipy.special import nctdtrinc, ndtri, stdtrit
+
+from apensweep.stats.paired import rare_sums
 
 _EFFICIENCY = 3 / math.pi  # of Wilcoxon's test beside the t test, for normal differences
 _SIMULATED_UP_TO = 25  # patients, beyond which that ratio is accurate
 _STUDIES = 10_000
 
-
-class Reach(Protocol):
-    """The smallest difference, in SDs, that a two-sided test shows. Infinite if it shows none."""
-
-    def __call__(self, patients: int, alpha: float, power: float) -> float: ...
+# From patients, alpha and power to the smallest difference, in SDs, that a two-sided test shows.
+# It is infinite if the test shows none.
+Reach = Callable[[int, float, float], float]
 
 
 def jackknife_reach(patients: int, alpha: float, power: float) -> float:
@@ -23,6 +23,7 @@ def jackknife_reach(patients: int, alpha: float, power: float) -> float:
     return _t_reach(patients, alpha, power) if 0.5 ** (patients - 1) < alpha else math.inf
 
 
+@cache
 def wilcoxon_reach(patients: int, alpha: float, power: float) -> float:
     """The `Reach` of the exact signed-rank test, if the differences are normal.
 
@@ -46,24 +47,20 @@ def wilcoxon_reach(patients: int, alpha: float, power: float) -> float:
     """
     if patients > _SIMULATED_UP_TO:
         return _t_reach(patients * _EFFICIENCY, alpha, power)
-    shifts = _significant_from(patients, alpha)
-    return float(np.quantile(shifts, power)) if shifts.size else math.inf
+    if not (rare := rare_sums(patients, alpha)):
+        return math.inf
+    return float(np.quantile(_significant_from(patients, rare), power))
 
 
 @cache
-def _significant_from(patients: int, alpha: float) -> np.ndarray:
-    """The least shift with which each simulated study is significant. Empty if none can be."""
-    chance = np.ones(1)  # of each rank sum
-    for rank in range(1, patients + 1):
-        chance = (np.pad(chance, (0, rank)) + np.pad(chance, (rank, 0))) / 2
-    if (most := np.count_nonzero(2 * np.cumsum(chance) < alpha) - 1) < 0:
-        return np.empty(0)
+def _significant_from(patients: int, rare: int) -> np.ndarray:
+    """The least shift with which each simulated study has one of the `rare` sums of ranks."""
     noise = np.random.default_rng(0).standard_normal((_STUDIES, patients), np.float32)
     first, second = np.triu_indices(patients)
     sums = noise.take(first, axis=1)
     sums += noise.take(second, axis=1)
-    sums.partition(most)
-    return -sums[:, most] / 2
+    sums.partition(rare - 1)
+    return -sums[:, rare - 1] / 2
 
 
 def _t_reach(patients: float, alpha: float, power: float) -> float:

@@ -5,7 +5,7 @@ whose indicator is NaN is left out.
 """
 
 import math
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,8 +15,7 @@ _CUT_OFF_DRAWS = Bootstrap(200, 0)
 _UNSEEN_SHARE = 0.5  # of the variance that the cut-off adds; all of it gave about 99% coverage
 
 
-@dataclass(frozen=True)
-class Curve:
+class Curve(NamedTuple):
     """From an infinite threshold, which calls nothing, down through every observed value."""
 
     threshold: np.ndarray
@@ -24,16 +23,15 @@ class Curve:
     specificity: np.ndarray
 
 
-@dataclass(frozen=True)
-class CutOff:
+class CutOff(NamedTuple):
     """Youden's cut-off in the indicator's unit, and its rates as shares from 0 to 1."""
 
     threshold: float = math.nan  # Youden's: the lowest observed value that is called positive
     midway: float = math.nan  # from there to the next value below, for use in new patients
     sensitivity: float = math.nan  # in the patients who chose it
     specificity: float = math.nan
-    held_out_sensitivity: Estimate = Estimate()  # noqa: RUF009
-    held_out_specificity: Estimate = Estimate()  # noqa: RUF009
+    held_out_sensitivity: Estimate = Estimate()
+    held_out_specificity: Estimate = Estimate()
 
 
 def roc_curve(indicator: np.ndarray, positive: np.ndarray) -> Curve:
@@ -90,25 +88,35 @@ def youden_cut_off(indicator: np.ndarray, positive: np.ndarray, patient: np.ndar
     if math.isnan(threshold):
         return CutOff()
     who = np.unique(patient[known], return_inverse=True)[1]
-    by_patient = np.split(np.argsort(who), np.cumsum(np.bincount(who))[:-1])
-    of_others = np.array(
-        [
-            _youden(levels, tally - _tally(rank[own], truth[own], levels.size))[1]
-            for own in by_patient
-        ]
-    )[who]
+    of_others = _midway_without_each(levels, rank, truth, who)[who]
     right, tried = (x >= of_others) == truth, ~np.isnan(of_others)
-    specificity_variance, sensitivity_variance = _UNSEEN_SHARE * _variance_by_cut_off(
-        rank, truth, who
-    )
+    added = _UNSEEN_SHARE * _variance_by_cut_off(rank, truth, who)
     return CutOff(
         threshold,
         midway,
         float(np.mean(x[truth] >= threshold)),
         float(np.mean(x[~truth] < threshold)),
-        _rate(right[tried & truth], who[tried & truth], sensitivity_variance),
-        _rate(right[tried & ~truth], who[tried & ~truth], specificity_variance),
+        _rate(right[tried & truth], who[tried & truth], added[1]),
+        _rate(right[tried & ~truth], who[tried & ~truth], added[0]),
     )
+
+
+def _midway_without_each(
+    levels: np.ndarray, rank: np.ndarray, positive: np.ndarray, who: np.ndarray
+) -> np.ndarray:
+    """For each patient, the midway cut-off of all the others."""
+    # One patient can move Youden's index only so far, which rules out most values at once.
+    own, merit = _tally(who, positive, who.max() + 1), _merit(_tally(rank, positive, levels.size))
+    totals = own.sum(axis=1, keepdims=True)
+    furthest = np.max(np.sum(own / np.maximum(totals - own, 1), axis=0)) * totals.prod()
+    least = merit.max() - 2 * furthest if merit.max() > furthest else -np.inf
+    first, last = np.flatnonzero(merit >= least)[[0, -1]]
+    first, last = max(first - 1, 0), last + own.sum(axis=0).max() + 2
+    levels, rank = levels[first : last + 1], rank.clip(first, last) - first
+    tally = _tally(rank, positive, levels.size)
+    by_patient = np.split(np.argsort(who), np.cumsum(own.sum(axis=0))[:-1])
+    others = (tally - _tally(rank[rows], positive[rows], levels.size) for rows in by_patient)
+    return np.array([_youden(levels, one)[1] for one in others])
 
 
 def _tally(rank: np.ndarray, positive: np.ndarray, levels: int) -> np.ndarray:
@@ -141,7 +149,7 @@ def _variance_by_cut_off(rank: np.ndarray, positive: np.ndarray, who: np.ndarray
     """
     levels, draws = int(rank.max()) + 1, _CUT_OFF_DRAWS.counts(int(who.max()) + 1)
     cell = rank + levels * positive
-    tallies = (np.bincount(cell, copies[who], 2 * levels) for copies in draws.astype(float))
+    tallies = (np.bincount(cell, copies[who], 2 * levels) for copies in draws)
     best = [_merit(tally.reshape(2, -1).astype(int)).argmax() for tally in tallies]
     below = np.cumsum(_tally(rank, positive, levels), axis=1)
     return np.var(below[:, best] / below[:, -1:], axis=1)

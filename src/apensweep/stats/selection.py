@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from apensweep.stats.intervals import in_blocks
+
 
 def best_of_others(pk: np.ndarray) -> np.ndarray:
     """Leave-one-out choice: for each patient, the candidate with the best mean PK in the others.
@@ -43,7 +45,7 @@ def resampled_held_out(pk: np.ndarray, scored: np.ndarray, counts: np.ndarray) -
     ----------
     Our own method. docs/validation/statistics.md gives its calibration on simulated studies.
     """
-    totals, sums, patients = counts @ pk, np.zeros(len(counts)), np.zeros(len(counts))
+    totals, (sums, patients) = _product(counts, pk), np.zeros((2, len(counts)))
     for own, scores, copies, first in zip(pk, scored, counts.T, best_of_others(pk), strict=True):
         chosen = np.argmax(np.round(totals - copies[:, None] * own, 9), axis=1)
         values = scores[np.where(copies < len(pk), chosen, first)]  # else no other was drawn
@@ -52,55 +54,37 @@ def resampled_held_out(pk: np.ndarray, scored: np.ndarray, counts: np.ndarray) -
     return sums / np.where(patients > 0, patients, np.nan)
 
 
-def ke0_of_others(ke0: np.ndarray) -> np.ndarray:
+def ke0_of_others(ke0: np.ndarray, person: np.ndarray | None = None) -> np.ndarray:
     """For each patient, the median of the other patients' ke0, on a log scale.
 
     A PK against this ke0 is not flattered by the patient's own fit.
 
     Parameters
     ----------
-    ke0 : (patient,) array
+    ke0 : (recording,) array
         Per minute. NaN is skipped.
+    person : (recording,) array of int, optional
+        Whose each recording is, counted from 0. A person counts once, with their geometric mean.
 
     Returns
     -------
-    (patient,) array
+    (recording,) array
         Per minute. NaN if no other patient has a ke0.
 
     References
     ----------
     Our own method. docs/validation/statistics.md gives its calibration on simulated studies.
     """
-    known = np.flatnonzero(np.isfinite(ke0))
-    order = known[np.argsort(ke0[known])]
-    ranked = np.append(ke0[order], [np.nan, np.nan])
-    own_rank = np.full(ke0.size, order.size)
-    own_rank[order] = np.arange(order.size)
-    others = order.size - np.isfinite(ke0)
+    person = np.arange(ke0.size) if person is None else person
+    known, typical = np.isfinite(ke0), np.ones(person.max() + 1)
+    counts = np.bincount(person, known)
+    np.multiply.at(typical, person[known], ke0[known] ** (1 / counts[person[known]]))
+    typical[counts == 0] = np.nan
+    ranked, own_rank = np.append(np.sort(typical), np.nan), np.argsort(np.argsort(typical))
+    others = np.count_nonzero(counts) - (counts > 0)
     lower, upper = np.maximum(others - 1, 0) // 2, others // 2
     middle = ranked[lower + (lower >= own_rank)] * ranked[upper + (upper >= own_rank)]
-    return np.where(others > 0, np.sqrt(middle), np.nan)
-
-
-def ke0_of_other_people(ke0: np.ndarray, person: np.ndarray) -> np.ndarray:
-    """`ke0_of_others` for each recording. A person counts once, with their geometric mean.
-
-    Parameters
-    ----------
-    ke0 : (recording,) array
-        Per minute. NaN is skipped.
-    person : (recording,) array of int
-        Whose each recording is, counted from 0.
-
-    Returns
-    -------
-    (recording,) array
-        Per minute. NaN if nobody else has a ke0.
-    """
-    known, products = np.isfinite(ke0), np.ones(person.max() + 1)
-    counts = np.bincount(person, known)
-    np.multiply.at(products, person[known], ke0[known] ** (1 / counts[person[known]]))
-    return ke0_of_others(np.where(counts > 0, products, np.nan))[person]
+    return np.where(others > 0, np.sqrt(middle), np.nan)[person]
 
 
 def p_of_being_best(pk: np.ndarray, resamples: int, seed: int) -> np.ndarray:
@@ -125,14 +109,22 @@ def p_of_being_best(pk: np.ndarray, resamples: int, seed: int) -> np.ndarray:
     ----------
     Our own method. docs/validation/statistics.md gives its calibration on simulated studies.
     """
-    patients, candidates = pk.shape
-    signs = np.random.default_rng(seed).choice([-1.0, 1.0], (resamples + 1, patients))
+    rng, signs = np.random.default_rng(seed), np.empty((resamples + 1, len(pk)), np.int8)
+    for rows in in_blocks(signs):
+        rows[:] = rng.choice([-1, 1], rows.shape)
     signs[0] = 1
-    p = np.empty(candidates)
-    for candidate in range(candidates):
-        differences = np.nan_to_num(pk - pk[:, [candidate]])  # a pair needs both values
+    # A pair needs both values. For those who have all, one sum serves every pair.
+    whole, p = ~np.isnan(pk).any(axis=1), np.empty(pk.shape[1])
+    sums, of_rest = _product(signs[:, whole], pk[whole]), signs[:, ~whole]
+    for candidate in range(p.size):
+        differences = np.nan_to_num(pk - pk[:, [candidate]])
+        signed = sums - sums[:, [candidate]] + _product(of_rest, differences[~whole])
         # Sum over root sum of squares rises with t, and the divisor ignores signs.
         size = np.sqrt(np.sum(differences**2, axis=0))
-        lead = np.max(signs @ (differences / np.where(size > 1e-9, size, np.inf)), axis=1)
+        lead = np.max(signed / np.where(size > 1e-9, size, np.inf), axis=1)
         p[candidate] = np.mean(lead >= lead[0] - 1e-9)
     return np.where(np.isnan(pk).all(axis=0), np.nan, p)
+
+
+def _product(draws: np.ndarray, values: np.ndarray) -> np.ndarray:
+    return np.vstack([rows @ values for rows in in_blocks(draws)])

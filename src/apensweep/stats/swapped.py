@@ -7,11 +7,12 @@ within small blocks, which keeps the cost linear. A block's matrix is (index, re
 import itertools
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 from functools import cache
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from apensweep.parallel import in_threads
 from apensweep.stats.intervals import Bootstrap, Estimate
 
 SMALLEST_BLOCK = 4  # the fewest patients whose orders can give a p below 0.05
@@ -22,8 +23,7 @@ _MOST_ENUMERATED = 200_000
 TRAINED_SPREAD = math.sqrt(2)
 
 
-@dataclass(frozen=True)
-class Swapped:
+class Swapped(NamedTuple):
     """The result of `swap_test`."""
 
     patients: int
@@ -43,8 +43,9 @@ def swap_blocks(*sizes: np.ndarray) -> list[np.ndarray]:
 
 def swap_matrix(
     times: Sequence[np.ndarray],
-    score: Callable[[int, int, np.ndarray], float],
+    score: Callable[[int, int, np.ndarray], Any],
     starts: Sequence[float] | None = None,
+    shape: tuple[int, ...] = (),
 ) -> np.ndarray:
     """The PK of each index against each record in one block, over the span that all of them have.
 
@@ -58,6 +59,8 @@ def swap_matrix(
     starts : sequence of float, optional
         In seconds; by default the first scored epochs. Give them if earlier epochs were rejected.
         Otherwise only the own record keeps in step with the protocol, and wins unfairly.
+    shape : tuple of int
+        Of what `score` gives, if that is several kinds of PK. It adds axes to the result.
 
     Returns
     -------
@@ -71,8 +74,8 @@ def swap_matrix(
     starts = [time[0] for time in times] if starts is None else starts
     elapsed = [time - start for time, start in zip(times, starts, strict=True)]
     span = min(one[-1] for one in elapsed)
-    matrix = np.full((len(times), len(times)), np.nan)
-    for index, record in np.ndindex(matrix.shape):
+    matrix = np.full((len(times), len(times), *shape), np.nan)
+    for index, record in np.ndindex(matrix.shape[:2]):
         if (shared := elapsed[index][elapsed[index] <= span]).size:
             laid = np.minimum(starts[record] + shared, times[record][-1])
             matrix[index, record] = score(index, record, laid)
@@ -80,7 +83,10 @@ def swap_matrix(
 
 
 def swap_people(
-    person: Sequence[str], durations: Sequence[float], matrix_of: Callable[[list[int]], np.ndarray]
+    person: Sequence[str],
+    durations: Sequence[float],
+    matrix_of: Callable[[list[int]], np.ndarray],
+    threads: int = 1,
 ) -> list[np.ndarray]:
     """Each block's matrix, with a row and a column for each person.
 
@@ -94,6 +100,8 @@ def swap_people(
         Whose each recording is, and its length.
     matrix_of : callable
         Gives the `swap_matrix` of the recordings at these places.
+    threads : int
+        How many blocks are scored at once.
 
     Returns
     -------
@@ -115,12 +123,17 @@ def swap_people(
         matrices = [matrix_of([people[who][turn % counts[who]] for who in block]) for turn in turns]
         return np.ma.masked_invalid(matrices).mean(axis=0).filled(np.nan)
 
-    return list(map(of_block, swap_blocks(counts, shortest)))
+    return in_threads(of_block, swap_blocks(counts, shortest), threads)
 
 
 def mean_swapped(matrices: Sequence[np.ndarray]) -> float:
     """The mean off the diagonals, without NaN."""
     return _mean([_off_diagonal(matrix).ravel() for matrix in matrices])
+
+
+def mean_own(matrices: Sequence[np.ndarray]) -> float:
+    """The mean on the diagonals, without NaN."""
+    return _mean([np.diag(matrix) for matrix in matrices])
 
 
 def swap_test(matrices: Sequence[np.ndarray], bootstrap: Bootstrap, spread: float = 1.0) -> Swapped:
@@ -149,8 +162,8 @@ def swap_test(matrices: Sequence[np.ndarray], bootstrap: Bootstrap, spread: floa
     ----------
     Our own method. docs/validation/statistics.md gives its calibration on simulated studies.
     """
-    diagonals, swapped = [np.diag(matrix) for matrix in matrices], mean_swapped(matrices)
-    patients, own = sum(np.count_nonzero(~np.isnan(one)) for one in diagonals), _mean(diagonals)
+    own, swapped = mean_own(matrices), mean_swapped(matrices)
+    patients = sum(np.count_nonzero(~np.isnan(np.diag(matrix))) for matrix in matrices)
     if math.isnan(swapped):
         return Swapped(int(patients), own, Estimate(), math.nan)
     estimate = Estimate(swapped, *_interval(matrices, swapped, bootstrap))

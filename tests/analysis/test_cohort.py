@@ -72,9 +72,7 @@ def test_verdicts_say_when_they_mean_nothing():
 
 
 def test_further_indices_leave_the_papers_family_alone():
-    tests = index_tables(spread(LIKE_THE_PAPER), pd.DataFrame(), {}, "pk")["wilcoxon"].set_index(
-        "index"
-    )
+    tests = index_tables(spread(LIKE_THE_PAPER), pd.DataFrame(), {})["wilcoxon"].set_index("index")
     assert (
         tests.loc["median_frequency", "p_holm"]
         == 2 * tests.loc["median_frequency", "p"]
@@ -101,7 +99,7 @@ def test_tuning_on_noise_does_not_lift_an_index_in_the_ranking():
     held_out = np.mean([pk.loc[one, pk.drop(one).mean().idxmax()] for one in pk.index])
     assert selection.loc["naive_best", "pk"] == pytest.approx(pk.mean().max())
     assert f"k={selection.loc['naive_best', 'k']:g}; way=up" == pk.mean().idxmax()
-    (row,) = index_tables(results, pd.DataFrame(), {"own": tables["selection"]}, "pk")[
+    (row,) = index_tables(results, pd.DataFrame(), {"own": tables["selection"]})[
         "ranking"
     ].itertuples()
     assert (row.pk, row.pk_tuned) == pytest.approx((pk["k=0; way=up"].mean(), held_out))
@@ -114,14 +112,14 @@ def test_the_order_holds_unless_a_clear_lead_is_lost():
         "near tie": {"a": 0.75, "b": 0.79, "c": 0.7},
         "upset": {"a": 0.8, "b": 0.6, "c": 0.7},
     }
-    table = sensitivity({name: spread(means) for name, means in variants.items()}, "pk")
+    table = sensitivity({name: spread(means) for name, means in variants.items()})
     assert list(table["rank"]) == [1, 2, 3, 2, 1, 3, 1, 3, 2]
     assert list(table["order_holds"][::3]) == ["yes", "yes", "no"]
     assert list(table["overtaken_by"][6:]) == ["", "c", ""]
-    few = sensitivity({name: spread(means, 5) for name, means in variants.items()}, "pk")
+    few = sensitivity({name: spread(means, 5) for name, means in variants.items()})
     assert set(few["order_holds"]) == {""}
     means = variants["as configured"]
-    phase = sensitivity({"as configured": spread(means), "phase": spread(means, 2)}, "pk")
+    phase = sensitivity({"as configured": spread(means), "phase": spread(means, 2)})
     assert list(phase["order_holds"][::3]) == ["yes", ""]
 
 
@@ -143,7 +141,7 @@ def one_observation_each(state):
 
 
 def test_pooled_pk_leads_for_states():
-    tables = index_tables(one_observation_each(Y), pd.DataFrame(), {}, "pk_pooled")
+    tables = index_tables(one_observation_each(Y), pd.DataFrame(), {})
     best, test = tables["ranking"].iloc[0], tables["wilcoxon"].iloc[0]
     assert (best["index"], best["patients"]) == ("x", 24)
     assert best["pk_pooled"] == pytest.approx(0.867021, abs=1e-6)

@@ -151,5 +151,5 @@ def test_a_measure_that_is_declared_once_reaches_every_table(tmp_path, request):
     tables = tables_of(*study_of(tmp_path, ["same"]), tmp_path)
     assert list(tables["pk"]["planted"]) == list(tables["pk"]["epochs"])
     results = saved_comparison(tables, Bootstrap(100, 0))
-    made = cohort.index_tables(results, pd.read_parquet(tmp_path / "between"), {}, "pk")
+    made = cohort.index_tables(results, pd.read_parquet(tmp_path / "between"), {})
     assert list(made["measures"]["planted"]) == [tables["pk"]["epochs"].mean()] * 2

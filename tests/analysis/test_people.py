@@ -44,7 +44,7 @@ def study(by_state, again=()):
 
 
 def cohort_tables(results):
-    made = index_tables(results, pd.DataFrame(), {}, "pk") | sweep_tables(results, "a", True)
+    made = index_tables(results, pd.DataFrame(), {}) | sweep_tables(results, "a", True)
     return made | {"sample_size": sample_size(results, made["wilcoxon"])}
 
 

@@ -1,11 +1,12 @@
 """Scores that need several patients at once: against each other's records, and all pooled."""
 
 import math
-from collections.abc import Callable, Sequence
+from array import array
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from apensweep.analysis.comparison import cells
 from apensweep.analysis.patient import without_eeg
@@ -18,6 +19,7 @@ from apensweep.stats.pk import prediction_probability
 from apensweep.stats.pooled import pooled_pk
 from apensweep.stats.swapped import (
     TRAINED_SPREAD,
+    mean_own,
     mean_swapped,
     swap_matrix,
     swap_people,
@@ -40,7 +42,7 @@ class Scored:
 
     @property
     def person(self) -> str:
-        return self.aligned.patient.info.person
+        return self.aligned.person
 
 
 def without_signal(aligned: Aligned, reference: Reference) -> Aligned:
@@ -51,136 +53,130 @@ def without_signal(aligned: Aligned, reference: Reference) -> Aligned:
 
 
 def against_others(
-    cohort: Sequence[Scored], index: Index, reference: Reference, bootstrap: Bootstrap
+    cohort: Sequence[Scored],
+    index: Index,
+    reference: Reference,
+    bootstrap: Bootstrap,
+    threads: int = 1,
 ) -> dict[str, float]:
     """One index against other patients' records; see `stats.swapped`.
 
     `pk_swapped` and `pk_own` are measured as `pk` is, and `chance` and `chance_own` as the PK to
-    quote is: with the other patients' ke0, or pooled over the observations of states.
+    quote is: with the other patients' ke0, or pooled over the observations of states. With a second
+    drug, `chance_combined` is against the others' records of both drugs.
     """
-    scored = [one for one in cohort if one.has_pk]
-    series = [reference.swappable(one.aligned) for one in scored]
-    held_out: list[tuple[bool, str, str, float]] = []
     # By whether the record is their own, and then by the two recordings, which can meet twice.
     seen: dict[bool, dict[tuple[str, str], np.ndarray]] = {True: {}, False: {}}
 
-    def score(aligned: Aligned, source: Scored, is_own: bool) -> float:
-        pk = reference.pk(aligned, index, source.e0)
+    def score(aligned: Aligned, source: Scored) -> list[float]:
+        pk = quoted = reference.pk(aligned, index, source.e0)
+        combined, pair = (
+            math.nan,
+            (source.aligned.patient.info.patient, aligned.patient.info.patient),
+        )
         if reference.by_state:
-            values = index.rising(aligned.value[aligned.scored])
-            pair = source.aligned.patient.info.patient, aligned.patient.info.patient
-            seen[is_own][pair] = np.array([values, reference.depth(aligned, math.nan)])
-        elif reference.has_model and not math.isnan(pk):
-            value = reference.held_out_pk(aligned, index, source.ke0_others)
-            held_out.append((is_own, source.person, aligned.patient.info.person, value))
-        return pk
+            observed = index.rising(aligned.scored_values), reference.depth(aligned, math.nan)
+            seen[source.person == aligned.person][pair] = np.array(observed)
+        if reference.has_model and not math.isnan(pk):
+            quoted = reference.held_out_pk(aligned, index, source.ke0_others)
+        if reference.second and not reference.why_no_pk(aligned):
+            others = source.ke0_others, source.c50_ratio_others
+            combined = reference.held_out_pk(aligned, index, *others)
+        return [pk, quoted, combined]
 
-    matrices = _swapped(scored, series, reference, score)
-    found = swap_test(matrices, bootstrap)
-    p = _p_against_chance(matrices, index, bootstrap)
-    own, chance = found.own, found.swapped.value
+    def p_against_chance(matrices: list[np.ndarray]) -> float:
+        """A swap that could not be scored must not count for the own record."""
+        if math.isnan(mean_own(matrices) + mean_swapped(matrices)):
+            return math.nan
+        cautious = [np.where(np.isnan(matrix), np.diag(matrix), matrix) for matrix in matrices]
+        return swap_test(cautious, bootstrap, TRAINED_SPREAD if index.features else 1).p
+
+    scored = [one for one in cohort if one.has_pk]
+    blocks = _swapped(
+        scored, lambda one: reference.swappable(one.aligned), reference, score, threads, (3,)
+    )
+    pk, quoted, combined = ([block[..., kind] for block in blocks] for kind in range(3))
+    own, chance = mean_own(quoted), mean_swapped(quoted)
     if reference.by_state:
         own, chance = (
             prediction_probability(*np.hstack([np.empty((2, 0)), *pairs.values()]))
             for pairs in seen.values()
         )
-    elif reference.has_model:
-        own, chance = (_mean_of_people(held_out, is_own) for is_own in (True, False))
-    return cells("pk_swapped", found.swapped) | {
-        "pk_own": found.own,
-        "p_swapped": math.nan if math.isnan(found.p) else p,
-        "chance": chance,
-        "chance_own": own,
-    }
+    found = cells("pk_swapped", swap_test(pk, bootstrap).swapped)
+    found |= {"pk_own": mean_own(pk), "p_swapped": p_against_chance(pk)}
+    found |= {"chance": chance, "chance_own": own}
+    if reference.second:
+        found["chance_combined"] = mean_swapped(combined)
+        found["chance_combined_own"] = mean_own(combined)
+        found["p_combined_swapped"] = p_against_chance(combined)
+    return found
+
+
+def likeness(cohort: Sequence[Scored], reference: Reference, threads: int = 1) -> float:
+    """The PK that a patient's own depth has against the others' records: 1 for one protocol."""
+
+    def perfect(one: Scored) -> Series:
+        series, depth = reference.swappable(one.aligned), reference.depth(one.aligned, one.ke0)
+        return replace(
+            series, value=np.interp(series.time, one.aligned.scored_times, depth), width=1
+        )
+
+    def score(aligned: Aligned, source: Scored) -> float:
+        is_own = aligned.person == source.person
+        return math.nan if is_own else reference.pk(aligned, _PERFECT, math.nan)
+
+    scored = [
+        one
+        for one in cohort
+        if one.has_pk and not np.isnan(reference.depth(one.aligned, one.ke0)).any()
+    ]
+    return mean_swapped(_swapped(scored, perfect, reference, score, threads))
+
+
+def _swapped(
+    cohort: Sequence[Scored],
+    series_of: Callable[[Scored], Series],
+    reference: Reference,
+    score: Callable[[Aligned, Scored], Any],
+    threads: int,
+    shape: tuple[int, ...] = (),
+) -> list[np.ndarray]:
+    """`score` gets an index beside some record, and whose index it is."""
+
+    def of_block(places: list[int]) -> np.ndarray:
+        block = [cohort[place] for place in places]
+        series, starts = list(map(series_of, block)), [reference.start(o.aligned) for o in block]
+
+        def cell(own: int, other: int, time: np.ndarray) -> Any:
+            laid = replace(series[own], time=time, value=series[own].value[: time.size])
+            return score(reference.align(block[other].aligned.patient, laid), block[own])
+
+        return swap_matrix([one.time for one in series], cell, starts, shape)
+
+    durations = [np.ptp(reference.swappable(one.aligned).time) for one in cohort]
+    return swap_people([one.person for one in cohort], durations, of_block, threads)
+
+
+def pooled(cohort: Iterable[Scored], index: Index, reference: Reference) -> dict[str, float]:
+    """The column `pk_pooled` of one index, with its interval.
+
+    Each patient's Ce has the other patients' ke0, or their own if they are alone.
+    """
+    # A thousand patients have millions of values, and a list of parts would hold them twice.
+    values, depths, people, sizes = array("d"), array("d"), [], []
+    for one in cohort:
+        ke0 = one.ke0 if math.isnan(one.ke0_others) else one.ke0_others
+        if not np.isnan(depth := reference.depth(one.aligned, ke0)).any():
+            values.fromlist(index.rising(one.aligned.scored_values).tolist())
+            depths.fromlist(depth.tolist())
+            people.append(one.person)
+            sizes.append(depth.size)
+    depth, person = np.asarray(depths), np.unique_inverse(people)[1].astype(np.int32).repeat(sizes)
+    depth[:] = without_rounding_error(depth)
+    return cells("pk_pooled", pooled_pk(np.asarray(values), depth, person).estimate)
 
 
 def combined_against_others(
     cohort: Sequence[Scored], index: Index, reference: Reference, bootstrap: Bootstrap
 ) -> dict[str, float]:
-    """The PK against the combined effect by chance: against others' records of both drugs."""
-    scored = [one for one in cohort if one.has_pk]
-
-    def score(aligned: Aligned, source: Scored, is_own: bool) -> float:
-        if reference.why_no_pk(aligned):
-            return math.nan
-        return reference.held_out_pk(aligned, index, source.ke0_others, source.c50_ratio_others)
-
-    series = [reference.swappable(one.aligned) for one in scored]
-    matrices = _swapped(scored, series, reference, score)
-    found, p = swap_test(matrices, bootstrap), _p_against_chance(matrices, index, bootstrap)
-    return {
-        "chance_combined": found.swapped.value,
-        "chance_combined_own": found.own,
-        "p_combined_swapped": math.nan if math.isnan(found.p) else p,
-    }
-
-
-def _p_against_chance(matrices: list[np.ndarray], index: Index, bootstrap: Bootstrap) -> float:
-    """A swap that could not be scored must not count for the own record."""
-    cautious = [np.where(np.isnan(matrix), np.diag(matrix), matrix) for matrix in matrices]
-    return swap_test(cautious, bootstrap, TRAINED_SPREAD if index.features else 1).p
-
-
-def _mean_of_people(values: Sequence[tuple[bool, str, str, float]], is_own: bool) -> float:
-    """Each pair of people counts once, however many recordings they have."""
-    table = pd.DataFrame(values, columns=["is_own", "index", "record", "pk"]).astype({"pk": float})
-    return float(table[table["is_own"] == is_own].groupby(["index", "record"])["pk"].mean().mean())
-
-
-def likeness(cohort: Sequence[Scored], reference: Reference) -> float:
-    """The PK that a patient's own depth has against the others' records: 1 for one protocol."""
-    scored = [
-        one for one in cohort if one.has_pk and not (reference.has_model and math.isnan(one.ke0))
-    ]
-    perfect = []
-    for one in scored:
-        series = reference.swappable(one.aligned)
-        times = one.aligned.series.time[one.aligned.scored]
-        depth = np.interp(series.time, times, reference.depth(one.aligned, one.ke0))
-        perfect.append(replace(series, value=depth, width=1))
-
-    def score(aligned: Aligned, source: Scored, is_own: bool) -> float:
-        return math.nan if is_own else reference.pk(aligned, _PERFECT, math.nan)
-
-    return mean_swapped(_swapped(scored, perfect, reference, score))
-
-
-def _swapped(
-    cohort: Sequence[Scored],
-    series: Sequence[Series],
-    reference: Reference,
-    score: Callable[[Aligned, Scored, bool], float],
-) -> list[np.ndarray]:
-    """`score` gets an index beside some record, whose index it is, and whether it is theirs."""
-
-    def of_block(block: list[int]) -> np.ndarray:
-        def cell(own: int, other: int, time: np.ndarray) -> float:
-            source = series[block[own]]
-            laid = replace(source, time=time, value=source.value[: time.size])
-            aligned = reference.align(cohort[block[other]].aligned.patient, laid)
-            return score(aligned, cohort[block[own]], own == other)
-
-        starts = [reference.start(cohort[place].aligned) for place in block]
-        return swap_matrix([series[place].time for place in block], cell, starts)
-
-    durations = [np.ptp(one.time) for one in series]
-    return swap_people([one.person for one in cohort], durations, of_block)
-
-
-def pooled(cohort: Sequence[Scored], index: Index, reference: Reference) -> dict[str, float]:
-    """The column `pk_pooled` of one index, with its interval.
-
-    Each patient's Ce has the other patients' ke0, or their own if they are alone.
-    """
-    parts = [np.empty((3, 0))]
-    numbers = pd.factorize(pd.Series([one.person for one in cohort]))[0]
-    for number, one in zip(numbers, cohort, strict=True):
-        ke0 = one.ke0 if math.isnan(one.ke0_others) else one.ke0_others
-        if one.aligned.scored.any() and not (reference.has_model and math.isnan(ke0)):
-            values = index.rising(one.aligned.value[one.aligned.scored])
-            depth = reference.depth(one.aligned, ke0)
-            parts.append(np.array([values, depth, np.full(values.size, number)]))
-    values, depth, patient = np.concatenate(parts, axis=1)
-    del parts  # a thousand patients have millions of values
-    depth[:] = without_rounding_error(depth)
-    return cells("pk_pooled", pooled_pk(values, depth, patient).estimate)
+    return against_others(cohort, index, reference, bootstrap)

@@ -16,16 +16,16 @@ from apensweep.analysis.comparison import (
     sign_of,
     sweep_points,
 )
-from apensweep.analysis.measures import MEASURES, measures_in
+from apensweep.analysis.measures import measures_in
 from apensweep.analysis.references import Score
 from apensweep.analysis.settings import Primary
 from apensweep.indices.catalogue import APEN, MONITORED, PAPER_COMPARATORS
 from apensweep.indices.index import Index
 from apensweep.stats.intervals import Estimate
 from apensweep.stats.logistic import Logistic, logistic_curve
-from apensweep.stats.paired import FEWEST_PATIENTS, holm
+from apensweep.stats.paired import FEWEST_PATIENTS
 from apensweep.stats.roc import youden_cut_off
-from apensweep.stats.selection import ke0_of_other_people
+from apensweep.stats.selection import ke0_of_others
 
 AXES = ["m", "r", "n"]
 KEY = ["index", *AXES]
@@ -33,7 +33,6 @@ _NUMBERS = [*AXES, *(one.name for one in fields(Score) if one.type is float)]
 _FIRST = ["patient", *KEY, "pk", "epochs"]
 _BOOKKEEPING = ["order", "place", "slot", "row", "branch", "batch", "absent"]
 
-_DIFFERENCE = ["difference", "difference_sd", "difference_low", "difference_high"]
 _BRIEF = r"^(m|r|n|index|label|patients|observations|pk(_pooled)?(_sd|_low|_high)?|r2(_sd)?)$"
 _RATES = [
     f"{rate}{end}"
@@ -67,7 +66,7 @@ def join_scores(batches: list[pd.DataFrame], primaries: Mapping[str, str]) -> pd
     groups = scores.groupby(["index", "settings"])
 
     def of_others(own: pd.Series) -> np.ndarray:
-        return ke0_of_other_people(own.to_numpy(), person[own.index])
+        return ke0_of_others(own.to_numpy(), person[own.index])
 
     ratios = groups["c50_ratio"].transform(of_others) if scores["c50_ratio"].count() else np.nan
     return scores.assign(ke0_others=groups["ke0"].transform(of_others), c50_ratio_others=ratios)
@@ -101,26 +100,41 @@ def featured(names: list[str]) -> list[str]:
 
 
 def index_tables(
-    results: Comparison,
-    between: pd.DataFrame,
-    selections: Mapping[str, pd.DataFrame],
-    measure: str,
+    results: Comparison, between: pd.DataFrame, selections: Mapping[str, pd.DataFrame]
 ) -> dict[str, pd.DataFrame]:
     """The tables that compare the indices, by name.
 
     `between` has a row for each index, and `selections` a table for each swept one.
     """
-    indices, rows = _indices(results), results.pk
-    brief = indices.loc[featured(list(results.labels))].filter(regex=_BRIEF)
-    indices = indices.join(between.drop(columns=indices.columns, errors="ignore"))
-    tuned = _tuned(selections, measure).reindex(indices.index)
-    ranking = indices.join(tuned).sort_values(measure, ascending=False, kind="stable")
-    further = "|".join(f"{one.name}|{one.count}" for one in MEASURES)
+    scores, rows = results.of_indices, results.pk
+    names = results.indices.set_index("index", drop=False).rename_axis(None)[["index", "label"]]
+    optimism = scores.by_person(scores.recordings() - scores.recordings("pk_held_out"))
+    parts = [names, scores.describe(), scores.summaries("pk_held_out")]
+    parts += [
+        scores.summaries("optimism", optimism),
+        pd.DataFrame(scores.as_good_as_best(), names.index),
+    ]
+    further = ["index", "label", "pk_tuned", "pk_pooled"]
+    for measure in measures_in(rows):
+        parts += [
+            scores.summaries(measure.name),
+            scores.table(measure.name).count().rename(measure.count),
+        ]
+        further += [measure.name, measure.count]
+    own = pd.concat(parts, axis=1)
+    ranking = own.join(between.drop(columns=own.columns, errors="ignore"))
+    ranking = ranking.join(_tuned(selections, scores.measure))
+    ranking = ranking.sort_values(scores.measure, ascending=False, kind="stable")
+    # The paper's comparisons are one Holm family.
+    papers = PAPER_COMPARATORS if results.lead == APEN.name else ()
+    families = {name: "paper" if name in papers else "further" for name in names.index[1:]}
     return {
-        "pk_by_index": brief,
-        "wilcoxon": _tests(results),
+        "pk_by_index": own.loc[featured(list(names.index))].filter(regex=_BRIEF),
+        "wilcoxon": names[1:]
+        .assign(family=list(families.values()))
+        .join(scores.tests(results.lead, families)),
         "ranking": ranking,
-        "measures": ranking.filter(regex=f"^(index|label|pk_tuned|pk_pooled|{further})"),
+        "measures": ranking.loc[:, ranking.columns.str.startswith(tuple(further))],
         "flagged": rows.loc[
             (rows["flags"] != "") | rows["pk"].isna(),
             ["patient", *KEY, "pk", "r2", "flags", "reason", "settings", "primary"],
@@ -140,24 +154,6 @@ def paper_tables(
     }
 
 
-def _indices(results: Comparison) -> pd.DataFrame:
-    score_table = results.of_indices
-    optimism = score_table.recordings() - score_table.recordings("pk_held_out")
-    parts = [
-        pd.DataFrame(
-            {"index": list(results.labels), "label": results.labels.values()}, list(results.labels)
-        ),
-        score_table.describe(),
-        score_table.summaries(score_table.table("pk_held_out"), "pk_held_out"),
-        score_table.summaries(score_table.by_person(optimism), "optimism"),
-        pd.DataFrame(score_table.as_good_as_best(), list(results.labels)),
-    ]
-    for measure in measures_in(results.pk):
-        table = score_table.table(measure.name)
-        parts += [score_table.summaries(table, measure.name), table.count().rename(measure.count)]
-    return pd.concat(parts, axis=1)
-
-
 def _tuned(selections: Mapping[str, pd.DataFrame], measure: str) -> pd.DataFrame:
     """Settings that were chosen on the other patients are as fair as those stated beforehand."""
     ends = ("", "_low", "_high")
@@ -171,38 +167,24 @@ def _tuned(selections: Mapping[str, pd.DataFrame], measure: str) -> pd.DataFrame
     return pd.DataFrame.from_dict(rows, "index", float, [f"pk_tuned{end}" for end in ends])
 
 
-def _tests(results: Comparison) -> pd.DataFrame:
-    """The lead against each other index. The paper's comparisons are one Holm family."""
-    lead, *others = results.labels
-    rows = [
-        {"index": name, "label": results.labels[name]}
-        | {"family": "paper" if lead == APEN.name and name in PAPER_COMPARATORS else "further"}
-        | results.of_indices.difference(lead, name)
-        for name in others
-    ]
-    table = pd.DataFrame(rows, columns=["index", "label", "family", "patients", *_DIFFERENCE, "p"])
-    adjusted = table.groupby("family")["p"].transform(lambda p: holm(p.to_numpy(np.float64)))
-    return table.assign(p_holm=adjusted).join(pd.DataFrame(rows).filter(like="median_difference"))
-
-
-def cut_offs(score_table: ScoreTable, indices: pd.DataFrame) -> pd.DataFrame:
+def cut_offs(scores: ScoreTable, indices: pd.DataFrame) -> pd.DataFrame:
     """Each index's cut-off between two states. The table is empty for any other number of states.
 
     Sensitivity is for the deeper state, in patients who did not choose the cut-off. The logistic
     curve is that of the deeper state too.
     """
-    assert isinstance(score_table, PooledScoreTable)
+    assert isinstance(scores, PooledScoreTable)
     rows, named = [], indices[["index", "label", "direction"]].to_numpy()
-    for name, label, direction in named if np.unique(score_table.depth).size == 2 else ():
-        deeper, sign = score_table.depth == score_table.depth.max(), sign_of(direction)
-        found = youden_cut_off(score_table.values(name), deeper, score_table.patient)
+    for name, label, direction in named if np.unique(scores.depth).size == 2 else ():
+        deeper, sign = scores.depth == scores.depth.max(), sign_of(direction)
+        found = youden_cut_off(scores.values(name), deeper, scores.patient)
         rows.append(
             {"index": name, "label": label, "cut_off": sign * found.midway}
             | {"deeper_if": "above" if sign > 0 else "below"}
             | cells("sensitivity", found.held_out_sensitivity)
             | cells("specificity", found.held_out_specificity)
             | {"sensitivity_naive": found.sensitivity, "specificity_naive": found.specificity}
-            | _curve(logistic_curve(score_table.values(name), deeper, score_table.patient), sign)
+            | _curve(logistic_curve(scores.values(name), deeper, scores.patient), sign)
         )
     columns = ["index", "label", "cut_off", "deeper_if", *_RATES, *_curve(Logistic(), 1)]
     return pd.DataFrame(rows, columns=columns)
@@ -220,14 +202,14 @@ def _curve(found: Logistic, sign: int) -> dict[str, object]:
 
 def sweep_tables(results: Comparison, index: str, has_model: bool) -> dict[str, pd.DataFrame]:
     """One index's sweep: each configuration's PK, and what choosing among them is worth."""
-    score_table, primary = results.of_sweep(index), results.primary_of(index)
-    axes, described = sweep_points(score_table.candidates), score_table.describe()
-    held_out = score_table.summaries(score_table.table("pk_held_out"), "pk_held_out")
+    scores, primary = results.of_sweep(index), results.primary_of(index)
+    axes, described = sweep_points(scores.candidates), scores.describe()
+    held_out = scores.summaries("pk_held_out")
     configurations = pd.concat([axes, described, held_out], axis=1).assign(
-        **score_table.as_good_as_best(), primary=axes.index == primary
+        **scores.as_good_as_best(), primary=axes.index == primary
     )
     pooled = described.filter(regex="patients|observations|pooled").loc[[primary]]
-    selection, chosen = _held_out(score_table, axes, primary, pooled.to_dict("records")[0])
+    selection, chosen = _held_out(scores, axes, primary, pooled.to_dict("records")[0])
     if not has_model:
         selection = selection[
             ~selection["estimate"].isin(["primary_held_out_ke0", "fully_held_out"])
@@ -236,11 +218,11 @@ def sweep_tables(results: Comparison, index: str, has_model: bool) -> dict[str, 
 
 
 def _held_out(
-    score_table: ScoreTable, axes: pd.DataFrame, primary: str, of_primary: dict
+    scores: ScoreTable, axes: pd.DataFrame, primary: str, of_primary: dict
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
-    pk, with_others_ke0 = score_table.recordings(), score_table.recordings("pk_held_out")
-    choice = score_table.choose()
-    took_part = score_table.people[choice.recordings]
+    pk, with_others_ke0 = scores.recordings(), scores.recordings("pk_held_out")
+    choice = scores.choose()
+    took_part = scores.people[choice.recordings]
     keys = took_part.map(dict(choice.chosen)).dropna()
     chosen = axes.reindex(keys).set_axis(keys.index).reindex(pk.index)
     for column, table in (("pk", pk), ("pk_held_out", with_others_ke0)):
@@ -256,23 +238,24 @@ def _held_out(
     special = {"primary": of_primary, **choice.cells}
     selection = []
     for name, (key, recordings) in estimates.items():
-        values, point = score_table.by_person(recordings), axes.reindex([key]).to_dict("records")[0]
+        values, point = scores.by_person(recordings), axes.reindex([key]).to_dict("records")[0]
         named = {"estimate": name, **point, "patients": values.count()}
-        selection.append(named | score_table.summary(values) | special.get(name, {}))
+        selection.append(named | scores.summary(values) | special.get(name, {}))
     return pd.DataFrame(selection), chosen.rename_axis("patient").reset_index()
 
 
-def sensitivity(variants: Mapping[str, Comparison], measure: str) -> pd.DataFrame:
+def sensitivity(variants: Mapping[str, Comparison]) -> pd.DataFrame:
     """Each index's PK and rank under each variant of the settings. The first is the study itself.
 
     The order holds unless an index has fallen below one that it was significantly better than.
     The fall itself is not tested. A variant with too few patients gets no verdict.
     """
     study = next(iter(variants.values()))
-    before, parts = study.of_indices.describe()[measure], []
-    in_study = study.of_indices.describe()["patients"].max()
-    for variant, results in variants.items():
-        table = results.of_indices.describe().drop(columns=["r2", "r2_sd"])
+    measure, parts = study.of_indices.measure, []
+    tables = {name: one.of_indices.describe(with_r2=False) for name, one in variants.items()}
+    first = next(iter(tables.values()))
+    before, in_study = first[measure], first["patients"].max()
+    for variant, table in tables.items():
         now = table[measure]
         too_few = min(in_study, table["patients"].max()) < FEWEST_PATIENTS  # for any p
         overtaken = [

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, TypeVar
+from typing import Any, ClassVar, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -11,12 +11,14 @@ import pandas as pd
 from apensweep.analysis.tidy import Tables
 from apensweep.stats import pooled
 from apensweep.stats.intervals import Bootstrap, Estimate, interval
-from apensweep.stats.paired import median_difference, wilcoxon
+from apensweep.stats.paired import holm, median_difference, wilcoxon
+from apensweep.stats.power import jackknife_reach, wilcoxon_reach
 from apensweep.stats.selection import best_of_others, p_of_being_best, resampled_held_out
 
 ALPHA = 0.05
 Cells = dict[str, Any]
 Values = TypeVar("Values", pd.DataFrame, pd.Series)
+_TEST = ["patients", "difference", "difference_sd", "difference_low", "difference_high", "p"]
 
 
 @dataclass(frozen=True)
@@ -45,6 +47,8 @@ class ScoreTable:
     candidates: Sequence[str]
     people: pd.Series  # the person of each recording, by its id
     bootstrap: Bootstrap
+    measure: ClassVar[str] = "pk"  # the column of `describe` that ranks the candidates
+    test: ClassVar = "wilcoxon", wilcoxon_reach  # that `difference` makes, and its power
 
     def recordings(self, column: str = "pk") -> pd.DataFrame:
         """A row for each recording, and a column for each candidate."""
@@ -66,14 +70,18 @@ class ScoreTable:
             low, high = np.clip([low, high], 0, 1)
         return cells(name, Estimate(known.mean(), low, high), known.std())
 
-    def summaries(self, table: pd.DataFrame, name: str) -> pd.DataFrame:
+    def summaries(self, name: str, table: pd.DataFrame | None = None) -> pd.DataFrame:
+        """A row for each candidate, with the `summary` of that column, or of another table."""
+        table = self.table(name) if table is None else table
         return pd.DataFrame([self.summary(table[key], name) for key in table], table.columns)
 
-    def describe(self) -> pd.DataFrame:
+    def describe(self, with_r2: bool = True) -> pd.DataFrame:
         """A row for each candidate: its patients, its mean PK with the interval, and its r²."""
-        pk, r2 = self.table(), self.table("r2")
-        means = self.summaries(pk, "pk").assign(r2=r2.mean(), r2_sd=r2.std())
+        pk = self.table()
+        means = self.summaries("pk", pk)
         means.insert(0, "patients", pk.count())
+        if with_r2:
+            means["r2"], means["r2_sd"] = (r2 := self.table("r2")).mean(), r2.std()
         return means
 
     def as_good_as_best(self) -> Cells:
@@ -106,6 +114,13 @@ class ScoreTable:
         test |= zip(names, median_difference(differences.to_numpy()), strict=True)
         return test | self.summary(differences, "difference")
 
+    def tests(self, lead: str, families: Mapping[str, str]) -> pd.DataFrame:
+        """A row for the `difference` to each key of `families`. Holm corrects within a family."""
+        found = pd.DataFrame([self.difference(lead, name) for name in families], list(families))
+        table = found.reindex(columns=_TEST)
+        table["p_holm"] = table["p"].groupby(families).transform(lambda p: holm(p.to_numpy()))
+        return table.join(found.filter(like="median_difference"))
+
     def choose(self) -> Selection:
         """Choose the best candidate, among the patients who have a PK for every one."""
         complete = self.recordings().dropna(axis=1, how="all").dropna()
@@ -135,24 +150,30 @@ class PooledScoreTable(ScoreTable):
     rising: np.ndarray  # a column for each candidate, turned so that it rises with depth
     depth: np.ndarray
     patient: np.ndarray  # the person
+    measure = "pk_pooled"
+    test = "jackknife", jackknife_reach
 
     def values(self, candidate: str) -> np.ndarray:
         return self.rising[:, list(self.candidates).index(candidate)]
 
     @cached_property
-    def _pooled(self) -> list[pooled.Pooled]:
-        return [pooled.pooled_pk(column, self.depth, self.patient) for column in self.rising.T]
+    def each(self) -> dict[str, pooled.Pooled]:
+        """Each candidate's pooled PK, over all of its own observations."""
+        seen = self.depth, self.patient
+        return {name: pooled.pooled_pk(self.values(name), *seen) for name in self.candidates}
 
-    def describe(self) -> pd.DataFrame:
-        found = pd.DataFrame(map(_pooled_cells, self._pooled), list(self.candidates))
-        return super().describe().assign(**found)
+    def describe(self, with_r2: bool = True) -> pd.DataFrame:
+        found = pd.DataFrame(map(_pooled_cells, self.each.values()), list(self.each))
+        return super().describe(with_r2).assign(**found)
 
     def _against_best(self) -> tuple[np.ndarray, np.ndarray]:
-        p = pooled.pooled_p_of_being_best(self._pooled, self.bootstrap)
-        return ~np.isnan([one.pk for one in self._pooled]), p
+        p = pooled.pooled_p_of_being_best(list(self.each.values()), self.bootstrap)
+        return ~np.isnan([one.pk for one in self.each.values()]), p
 
     def _paired(self, first: str, second: str) -> pooled.Difference:
         both = self.values(first), self.values(second)
+        if np.array_equal(*map(np.isnan, both)):
+            return pooled.paired_test(self.each[first], self.each[second])
         return pooled.pooled_difference(*both, self.depth, self.patient)
 
     def _differences(self, first: str, second: str) -> pd.Series:
@@ -169,17 +190,13 @@ class PooledScoreTable(ScoreTable):
         if found is None:
             return Selection()
         naive, patients = _pooled_cells(found.naive), found.naive.patients.tolist()
+        chosen = dict(zip(patients, np.take(self.candidates, found.chosen).tolist(), strict=True))
+        held_out = naive | cells("pk_pooled", found.held_out)
         return Selection(
             self.candidates[found.best],
             list(self.people.index[self.people.isin(patients)]),
-            {
-                name: self.candidates[place]
-                for name, place in zip(patients, found.chosen, strict=True)
-            },
-            {
-                "naive_best": naive,
-                "held_out_configuration": naive | cells("pk_pooled", found.held_out),
-            },
+            chosen,
+            {"naive_best": naive, "held_out_configuration": held_out},
         )
 
 
@@ -218,9 +235,9 @@ class Comparison:
         """Each index's label, by its name. The first index is tested against all the others."""
         return dict(zip(self.indices["index"], self.indices["label"], strict=True))
 
-    @cached_property
-    def signs(self) -> dict[str, int]:
-        return {row.index: sign_of(row.direction) for row in self.indices.itertuples()}
+    @property
+    def lead(self) -> str:
+        return next(iter(self.labels))
 
     @cached_property
     def people(self) -> pd.Series:
@@ -248,9 +265,10 @@ class Comparison:
         if self.observations is None:
             return ScoreTable(*common)
         seen = self.observations[self.observations[column] == value]
+        signs = self.indices.set_index("index")["direction"].map(sign_of)
         seen = seen.assign(
             number=seen.groupby(["patient", key]).cumcount(),
-            rising=seen["value"] * seen["index"].map(self.signs).astype(float),
+            rising=seen["value"] * seen["index"].map(signs).astype(float),
         )
         wide = seen.pivot(index=["patient", "number", "depth"], columns=key, values="rising")
         depth, patient = (wide.index.get_level_values(name) for name in ("depth", "patient"))

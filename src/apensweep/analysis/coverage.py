@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -16,7 +17,7 @@ _UNEVEN = 0.5  # of the share that is scored overall
 _ENOUGH = 20  # values in a range, for its share to mean something
 
 
-def scored_levels(aligned: Aligned, reference: Reference, n: int) -> pd.DataFrame:
+def scored_levels(aligned: Aligned, reference: Reference, n: int) -> dict[str, Any]:
     """A row for each of a patient's epochs that has a reference, or for each observation."""
     if seen := reference.observed(aligned):
         level, scored = seen["state"], np.isfinite(seen["value"])
@@ -27,28 +28,26 @@ def scored_levels(aligned: Aligned, reference: Reference, n: int) -> pd.DataFram
         known = aligned.scorable
         level, scored = aligned.level[known], aligned.scored[known]
         joined = aligned.patient.joined(n)[known]
-    patient = aligned.patient.info.person
-    return pd.DataFrame(
-        {"patient": patient, "level": level, "scored": scored, "joined": scored & joined}
-    )
+    return {"patient": aligned.person, "level": level, "scored": scored, "joined": scored & joined}
 
 
-def by_level(values: pd.DataFrame) -> pd.DataFrame:
-    """coverage.csv, from all patients' `scored_levels`.
+def by_level(*parts: pd.DataFrame | dict[str, Any]) -> pd.DataFrame:
+    """coverage.csv, from each batch's `scored_levels`.
 
     A range holds its lower end. The last also holds its upper end.
     """
-    if values.empty:
+    level = np.concatenate([part["level"] for part in parts])
+    if not level.size:
         return pd.DataFrame(columns=COLUMNS)
-    level = values["level"].to_numpy(float)
     lows, highs = _ranges(level)
-    ranges = values.groupby(np.searchsorted(lows, level, side="right") - 1)
-    table = ranges.agg(
-        patients=("patient", "nunique"),
-        total=("scored", "size"),
-        scored=("scored", "sum"),
-        joined=("joined", "sum"),
-    )
+    counts = pd.concat(
+        pd.DataFrame(part)
+        .assign(range=np.searchsorted(lows, part["level"], side="right") - 1, total=1)
+        .groupby(["range", "patient"], observed=True, as_index=False)
+        .sum()
+        for part in parts
+    ).groupby("range")
+    table = counts[["total", "scored", "joined"]].sum().assign(patients=counts["patient"].nunique())
     return table.assign(
         level_from=lows[table.index],
         level_to=highs[table.index],
@@ -57,10 +56,11 @@ def by_level(values: pd.DataFrame) -> pd.DataFrame:
 
 
 def _ranges(level: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The lower and upper ends of a few ranges, which meet at round numbers."""
-    if (distinct := np.unique(level)).size <= _FEW_LEVELS:
+    """The lower and upper ends of a few ranges, which meet at round numbers. It sorts `level`."""
+    level.sort()
+    if (distinct := level[np.r_[True, level[1:] > level[:-1]]]).size <= _FEW_LEVELS:
         return distinct, distinct
-    low, high = np.percentile(level, [_OUTLYING, 100 - _OUTLYING])
+    low, high = np.percentile(level, [_OUTLYING, 100 - _OUTLYING], overwrite_input=True)
     least = (high - low or np.ptp(level)) / _MOST_STEPS
     decade = 10.0 ** math.floor(math.log10(least))
     step = next(size * decade for size in (1, 2, 5, 10) if size * decade >= least)

@@ -33,10 +33,8 @@ class Subject:
     @cached_property
     def resolved(self) -> tuple[float, float]:
         """PK over the resolved pairs, and their share of all pairs."""
-        if self.reference.has_model and math.isnan(self.ke0):
-            return math.nan, math.nan
         depth = self.reference.depth(self.aligned, self.ke0)
-        values = self.index.rising(self.aligned.value[self.aligned.scored])
+        values = self.index.rising(self.aligned.scored_values)
         return resolved_pk(values, depth, self.resolved_share * float(np.abs(depth).mean()))
 
     def combined(self) -> float:

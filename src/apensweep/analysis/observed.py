@@ -2,17 +2,13 @@
 
 from dataclasses import dataclass
 
-import numpy as np
 import pandas as pd
 
 from apensweep.analysis.cohort import cut_offs
 from apensweep.analysis.comparison import PooledScoreTable, sign_of
 from apensweep.io.observations import ObservedTable
 from apensweep.stats.intervals import Bootstrap
-from apensweep.stats.paired import FEWEST_PATIENTS, holm
-from apensweep.stats.pooled import pk_by_patient
-
-_TEST_COLUMNS = ["patients", "difference", "difference_low", "difference_high", "p"]
+from apensweep.stats.paired import FEWEST_PATIENTS
 
 
 @dataclass(frozen=True)
@@ -26,41 +22,34 @@ class TableScores:
     cautions: list[str]
 
 
+class _Scores(PooledScoreTable):
+    """No branch has scored these patients, so their own PKs come with the pooled one."""
+
+    def table(self, column: str = "pk") -> pd.DataFrame:
+        return pd.DataFrame(
+            {name: pd.Series(x.within, x.patients) for name, x in self.each.items()}
+        )
+
+
 def score_observed(table: ObservedTable, bootstrap: Bootstrap) -> TableScores:
     names, directions = list(table.directions), list(table.directions.values())
-    indices = pd.DataFrame({"index": names, "label": names, "direction": directions})
-    scores, (lead, *others) = _score_table(table, bootstrap), names
+    indices = pd.DataFrame({"index": names, "label": names, "direction": directions}, names)
+    rising = table.values[names].to_numpy(float) * list(map(sign_of, directions))
+    unscored = pd.DataFrame(), "index", names, pd.Series()
+    scores = _Scores(*unscored, bootstrap, rising, table.depth, table.patient)
     ranking = (
-        indices.set_axis(names)
-        .join(scores.describe().drop(columns=["r2", "r2_sd"]))
+        indices.join(scores.describe(with_r2=False))
         .assign(missing=table.values.isna().sum(), **scores.as_good_as_best())
         .sort_values("pk_pooled", ascending=False, kind="stable", ignore_index=True)
     )
-    tests = pd.DataFrame(
-        [
-            {"index": name, "label": name, "against": lead} | scores.difference(lead, name)
-            for name in others
-        ],
-        columns=["index", "label", "against", *_TEST_COLUMNS],
-    )
-    tests["p_holm"] = holm(tests["p"].to_numpy(float))
-    cautions = table.remarks.cautions + _cautions(ranking, table)
+    paired = scores.tests(names[0], dict.fromkeys(names[1:], "all")).drop(columns="difference_sd")
+    tests = indices[1:][["index", "label"]].assign(against=names[0]).join(paired)
     return TableScores(
-        ranking, tests, cut_offs(scores, indices), table.remarks.assumptions, cautions
-    )
-
-
-def _score_table(table: ObservedTable, bootstrap: Bootstrap) -> PooledScoreTable:
-    names, order = list(table.directions), np.argsort(table.patient, kind="stable")
-    patient, depth = table.patient[order], table.depth[order]
-    rising, own = np.empty((order.size, len(names)), order="F"), []
-    for name, column in zip(names, rising.T, strict=True):
-        column[:] = table.values[name].to_numpy()[order] * sign_of(table.directions[name])
-        patients, pk = pk_by_patient(column, depth, patient)
-        own.append(pd.DataFrame({"patient": patients, "index": name, "pk": pk, "r2": np.nan}))
-    people = pd.Series(range(patient[-1] + 1))
-    return PooledScoreTable(
-        pd.concat(own), "index", names, people, bootstrap, rising, depth, patient
+        ranking,
+        tests.reset_index(drop=True),
+        cut_offs(scores, indices),
+        table.remarks.assumptions,
+        table.remarks.cautions + _cautions(ranking, table),
     )
 
 

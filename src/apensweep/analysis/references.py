@@ -121,6 +121,18 @@ class Aligned:
     def scored(self) -> np.ndarray:
         return self.scorable & np.isfinite(self.value)
 
+    @property
+    def scored_values(self) -> np.ndarray:
+        return self.value[self.scored]
+
+    @property
+    def scored_times(self) -> np.ndarray:
+        return self.series.time[self.scored]
+
+    @property
+    def person(self) -> str:
+        return self.patient.info.person
+
 
 def _e0(aligned: Aligned, index: Index, awake_mean: float) -> tuple[float | None, E0Source]:
     if index.baseline is not None:
@@ -153,7 +165,10 @@ class Reference(ABC):
 
     @abstractmethod
     def depth(self, aligned: Aligned, ke0: float) -> np.ndarray:
-        """What the scored epochs are ranked by. It rises as anesthesia deepens."""
+        """What the scored epochs are ranked by. It rises as anesthesia deepens.
+
+        Only a model uses `ke0`, and gives NaN without one.
+        """
 
     @abstractmethod
     def description(self, drug: Drug, simulated: bool) -> Description:
@@ -202,7 +217,7 @@ class Reference(ABC):
         return self.score(aligned, index).pk
 
     def _score(self, aligned: Aligned, index: Index, awake_mean: float) -> Score:
-        values = index.rising(aligned.value[aligned.scored])
+        values = index.rising(aligned.scored_values)
         pk = prediction_probability(values, self.depth(aligned, math.nan))
         return Score(epochs=values.size, pk=pk)
 
@@ -261,22 +276,24 @@ class EffectSite(Reference):
         return levels
 
     def observations(self, aligned: Aligned) -> Observations:
-        drug, times = aligned.patient.trend(self.trend), aligned.series.time[aligned.scored]
+        drug, times = aligned.patient.trend(self.trend), aligned.scored_times
         return Observations(
             (drug.time - drug.time[0]) / 60,
             drug.value,
             (times - drug.time[0]) / 60,
-            aligned.value[aligned.scored],
+            aligned.scored_values,
             self.model.initial_ce == "zero",
             aligned.patient.second_ce(times) if self.second else None,
         )
 
     def varies(self, aligned: Aligned) -> bool:
         """Any change up to the last scored epoch counts, since Ce still moves after it."""
-        drug, last = aligned.patient.trend(self.trend), aligned.series.time[aligned.scored][-1]
+        drug, last = aligned.patient.trend(self.trend), aligned.scored_times[-1]
         return np.ptp(drug.value[: np.searchsorted(drug.time, last) + 1]) > 0
 
     def depth(self, aligned: Aligned, ke0: float) -> np.ndarray:
+        if math.isnan(ke0) or not aligned.scored.any():
+            return np.full(aligned.scored.sum(), np.nan)
         return effect_site(self.observations(aligned), ke0)
 
     def _score(self, aligned: Aligned, index: Index, awake_mean: float) -> Score:

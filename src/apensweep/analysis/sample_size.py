@@ -5,9 +5,9 @@ import math
 
 import pandas as pd
 
-from apensweep.analysis.comparison import ALPHA, Comparison, PooledScoreTable
+from apensweep.analysis.comparison import ALPHA, Comparison
 from apensweep.stats.paired import FEWEST_PATIENTS
-from apensweep.stats.power import jackknife_reach, patients_needed, wilcoxon_reach
+from apensweep.stats.power import patients_needed
 
 DIFFERENCES = (0.01, 0.02, 0.03, 0.05, 0.1)
 POWERS = (0.8, 0.9)
@@ -25,12 +25,10 @@ def sample_size(results: Comparison, tests: pd.DataFrame) -> pd.DataFrame:
     Holm's correction asks at most for `ALPHA` over the number of comparisons in the family.
     The columns that end in `_alone` are for a study with this one comparison.
     """
-    score_table, lead, rows = results.of_indices, next(iter(results.labels)), []
-    is_pooled = isinstance(score_table, PooledScoreTable)
-    name, reach = ("jackknife", jackknife_reach) if is_pooled else ("wilcoxon", wilcoxon_reach)
+    (name, reach), rows = results.of_indices.test, []
     comparisons = tests.groupby("family")["p"].transform("count")
     for test, in_family in zip(tests.itertuples(), comparisons, strict=True):
-        sd = score_table.spread(lead, test.index)
+        sd = results.of_indices.spread(results.lead, test.index)
         is_known = test.patients >= FEWEST_PATIENTS and sd > _NO_SPREAD
         levels = {"": ALPHA / in_family, "_alone": ALPHA} if is_known else {}
         for power, difference in itertools.product(POWERS, DIFFERENCES):

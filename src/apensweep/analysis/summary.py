@@ -10,6 +10,7 @@ from apensweep.analysis.patient import Patient
 from apensweep.analysis.references import Aligned, Reference
 from apensweep.analysis.scoring import ScoreRow, awake_means
 from apensweep.analysis.series import Series
+from apensweep.analysis.tidy import stacked
 from apensweep.indices.index import Index
 from apensweep.notes import MESSAGE_COLUMNS, Count, Message, message_cells
 from apensweep.preprocessing.epochs import CAUSE_LABELS, Cause
@@ -21,6 +22,7 @@ LOSSES = {cause.name.lower(): label for cause, label in CAUSE_LABELS.items()} | 
     "no_value": "No value",
     "isolated": "Isolated",
 }
+_CAUSES = np.array([cause.name.lower() if cause else "" for cause in Cause])
 _MUCH_REJECTED = 0.5
 
 
@@ -109,38 +111,34 @@ def describe_volunteer(volunteer: Patient, index: Index, n: int) -> ScoreRow:
 
 def observations_table(found: Sequence[tuple[ScoreRow, dict[str, np.ndarray]]]) -> pd.DataFrame:
     """From rows of pk.csv, each with what the reference `observed` for it."""
-    found = [(row, seen) for row, seen in found if seen]
-    sizes = [seen["time"].size for _, seen in found]
-    names = pd.DataFrame(
-        [row for row, _ in found], columns=["patient", "index", "settings", "primary"]
-    )
-    return names.loc[names.index.repeat(sizes)].assign(
-        **{
-            column: np.concatenate([[], *(seen[column] for _, seen in found)])
-            for column in ("time", "state", "depth", "value")
-        }
-    )
+    names = "patient", "index", "settings", "primary"
+    parts = [{name: row[name] for name in names} | seen for row, seen in found if seen]
+    return stacked(parts) if parts else pd.DataFrame()
 
 
 def epochs_table(
     aligned: Mapping[str, Aligned], ke0: Mapping[str, float], reference: Reference, n: int
 ) -> pd.DataFrame:
-    """A row for each of a patient's epochs, with the reference and each index's value and Ce.
+    return pd.DataFrame(epoch_columns(aligned, ke0, reference, n))
+
+
+def epoch_columns(
+    aligned: Mapping[str, Aligned], ke0: Mapping[str, float], reference: Reference, n: int
+) -> dict[str, Any]:
+    """A patient's part of epochs.csv: the reference, and each index's value and Ce.
 
     Both mappings are by index. The first index gives the reference's level.
     """
     lead = next(iter(aligned.values()))
-    patient, times = lead.patient, lead.patient.times(n)
-    level = lead.level
+    patient, times, level = lead.patient, lead.patient.times(n), lead.level
     if not (reference.by_state or np.array_equal(times, lead.series.time)):
         level = reference.levels(patient, Series(times, lead.value))  # the lead has a delay
-    causes = np.array(["" if cause == Cause.NONE else cause.name.lower() for cause in Cause])
     columns = {
-        "patient": patient.info.patient,
+        "patient": np.full(times.size, patient.info.patient),
         "time": times,
-        "in_window": lead.in_window.astype(int),
-        "rejected": causes[patient.rejections(n)],
-        "joined": patient.joined(n).astype(int),
+        "in_window": lead.in_window.astype(np.int8),
+        "rejected": _CAUSES[patient.rejections(n)],
+        "joined": patient.joined(n).astype(np.int8),
         "reference": level,
     }
     if reference.second:
@@ -149,6 +147,5 @@ def epochs_table(
         columns[f"{name}.value"] = own.value
         if reference.has_model:
             columns[f"{name}.ce"] = ce = np.full(own.value.size, np.nan)
-            if np.isfinite(ke0[name]):
-                ce[own.scored] = reference.depth(own, ke0[name])
-    return pd.DataFrame(columns)
+            ce[own.scored] = reference.depth(own, ke0[name])
+    return columns

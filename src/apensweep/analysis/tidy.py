@@ -1,10 +1,9 @@
 """Writing and reading the tidy CSV files."""
 
-import csv
-import math
 import re
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -22,10 +21,23 @@ _TEXT = (
     "left_out", "person", "patient_ids", "stage", "analysis", "test",
     "adjusted_for", "adjusted_reason", "trend_axis",
 )  # fmt: skip
-_ROWS_AT_ONCE = 20_000
+_ROWS_AT_ONCE = 20_000  # as text, a number takes ten times the memory
 # A spreadsheet would run such a cell as a formula. An apostrophe in front keeps it text.
 _FORMULA = re.compile(r"^(?='*[=+\-@\t\r])")
 _GUARDED = re.compile(r"^'(?='*[=+\-@\t\r])")
+
+
+def stacked(parts: Sequence[Mapping[str, Any]]) -> pd.DataFrame:
+    """One table from each part's arrays. A single value stands for all the rows of its part.
+
+    A DataFrame for each patient would take longer than computing what is in it.
+    """
+    spread = [
+        np.broadcast_arrays(*(np.array(x, object) if isinstance(x, str) else x for x in cells))
+        for cells in (part.values() for part in parts)
+    ]
+    columns = map(np.concatenate, zip(*spread, strict=True))
+    return pd.DataFrame(dict(zip(parts[0], columns, strict=True)), copy=False)
 
 
 def write_tables(
@@ -40,29 +52,33 @@ def write_tables(
 def write_parts(
     parts: Iterable[pd.DataFrame], path: Path, simulated: bool, digits: int = 8
 ) -> None:
-    label = "simulated" if simulated else "recorded"
+    end = "simulated\n" if simulated else "recorded\n"
     with atomic(path) as scratch, scratch.open("w", encoding="utf-8", newline="") as file:
-        writer = csv.writer(file, lineterminator="\n")
-        for number, part in enumerate(_in_chunks(parts)):
+        for number, part in enumerate(parts):
             if not number:
-                writer.writerow([*part.columns, "data"])
-            guarded = _substitute(part, _FORMULA, "'")
-            columns = [_cells(column, f"%.{digits}g") for _, column in guarded.items()]
-            writer.writerows(zip(*columns, [label] * len(part), strict=True))
+                file.write(",".join(map(_quoted, [*part.columns, "data"])) + "\n")
+            for first in range(0, len(part), _ROWS_AT_ONCE):
+                rows = _substitute(part.iloc[first : first + _ROWS_AT_ONCE], _FORMULA, "'")
+                columns = [_cells(column, digits) for _, column in rows.items()]
+                file.writelines(map(",".join, zip(*columns, [end] * len(rows), strict=True)))
 
 
-def _in_chunks(parts: Iterable[pd.DataFrame]) -> Iterator[pd.DataFrame]:
-    """As text, a number takes ten times the memory. An empty part still gives the header."""
-    for part in parts:
-        for first in range(0, max(len(part), 1), _ROWS_AT_ONCE):
-            yield part.iloc[first : first + _ROWS_AT_ONCE]
+def _cells(column: pd.Series, digits: int) -> list[str]:
+    """As pandas' `to_csv` writes them, which takes five times as long over a series."""
+    if column.dtype.kind == "f":
+        codes, numbers = pd.factorize(column.to_numpy() + 0.0)  # so that no zero is negative
+        texts = (f"%.{digits}g " * numbers.size % tuple(numbers.tolist())).split()
+    else:
+        codes, values = pd.factorize(
+            column.map(str, na_action="ignore") if column.dtype == object else column
+        )
+        texts = list(map(_quoted, values))
+    return np.array([*texts, ""], object)[codes].tolist()
 
 
-def _cells(column: pd.Series, form: str) -> list:
-    """As pandas' `to_csv` writes them, which takes several times as long over a series."""
-    if column.dtype in (np.float64, np.float32):
-        return ["" if math.isnan(value) else form % value for value in column.tolist()]
-    return np.where(column.isna(), "", column.to_numpy(object)).tolist()
+def _quoted(value: object) -> str:
+    text = str(value)
+    return '"{}"'.format(text.replace('"', '""')) if re.search(r'[,"\r\n]', text) else text
 
 
 def read_table(

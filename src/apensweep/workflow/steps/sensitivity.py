@@ -143,7 +143,7 @@ def sensitivity(
         )
         compared[name] = replace(study, pk=pk, observations=observed if context.by_state else None)
         lost[name] = _lost(study.pk, pk, context.by_state)
-    table = cohort.sensitivity(compared, context.measure)
+    table = cohort.sensitivity(compared)
     table["lost"] = [lost.get(row.variant, {}).get(row.index, "") for row in table.itertuples()]
     write_tables({"sensitivity": table}, tables, context.simulated)
 

@@ -6,12 +6,14 @@ and `between_patients` swaps and pools their records. The last two steps write t
 
 import itertools
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+from pyarrow import parquet
 
 from apensweep.analysis import between, cohort, coverage, second_drug, summary
 from apensweep.analysis.comparison import saved_comparison
@@ -22,10 +24,9 @@ from apensweep.analysis.references import Aligned, E0Source, Reference, held_e0
 from apensweep.analysis.sample_size import sample_size
 from apensweep.analysis.scoring import Scoring, score_cells
 from apensweep.analysis.shared_epochs import restricts, unshared, without
-from apensweep.analysis.tidy import Tables, write_parts, write_tables
+from apensweep.analysis.tidy import Tables, stacked, write_parts, write_tables
 from apensweep.files import atomic
 from apensweep.indices.index import Index
-from apensweep.parallel import in_threads
 from apensweep.stats.intervals import Bootstrap
 from apensweep.workflow.intermediates import SavedSeries, load_scores
 from apensweep.workflow.ownership import Record
@@ -104,14 +105,16 @@ def summarise(
             observed.append((cells, reference.observed(aligned)))
         quality.append(summary.describe_quality(primary[lead], reference, n))
         levels.append(coverage.scored_levels(primary[lead], reference, n))
-        epochs.append(summary.epochs_table(primary, ke0, reference, n))
+        epochs.append(pa.table(summary.epoch_columns(primary, ke0, reference, n)))
     columns = [*table, "pk_held_out", *(measure.name for measure in measures)]
     with atomic(summaries) as folder:
         folder.mkdir()
         pd.DataFrame(pk, columns=columns).to_parquet(folder / "pk.parquet")
         pd.DataFrame(quality).to_parquet(folder / "quality.parquet")
-        pd.concat(levels).to_parquet(folder / "levels.parquet")
-        pd.concat(epochs).to_parquet(folder / "epochs.parquet")
+        stacked(levels).astype({"patient": "category"}).to_parquet(folder / "levels.parquet")
+        with parquet.ParquetWriter(folder / "epochs.parquet", epochs[0].schema) as file:
+            for part in epochs:
+                file.write_table(part)
         summary.observations_table(observed).to_parquet(folder / "observations.parquet")
 
 
@@ -138,17 +141,18 @@ def between_patients(
         return between.Scored(aligned, has_pk, row.ke0, row.ke0_others, e0, row.c50_ratio_others)
 
     def work(index: Index) -> dict[str, float]:
-        everyone = [scored(row) for row in table[table["index"] == index.name].itertuples()]
-        found = between.against_others(everyone, index, reference, bootstrap)
-        found |= between.pooled(everyone, index, reference)
+        rows = list(table[table["index"] == index.name].itertuples())
+        # Patients are loaded twice, since pooling needs as much memory as holding them all.
+        pooled = between.pooled(map(scored, rows), index, reference)
+        everyone = list(map(scored, rows))
+        found = between.against_others(everyone, index, reference, bootstrap, threads) | pooled
         if reference.second:
-            found |= between.combined_against_others(everyone, index, reference, bootstrap)
             found |= second_drug.by_level(everyone, reference)
         if index is present[0]:
-            found["likeness"] = between.likeness(everyone, reference)
+            found["likeness"] = between.likeness(everyone, reference, threads)
         return found
 
-    found = pd.DataFrame(in_threads(work, present, threads), [index.name for index in present])
+    found = pd.DataFrame(map(work, present), [index.name for index in present])
     with atomic(measures) as scratch:
         found.assign(likeness=found["likeness"].iloc[0]).to_parquet(scratch)
 
@@ -162,19 +166,30 @@ def patient_tables(
     simulated: bool,
 ) -> None:
     def parts(name: str) -> Any:
-        return (pd.read_parquet(folder / f"{name}.parquet") for folder in summaries)
+        return (
+            pd.read_parquet(folder / f"{name}.parquet", use_threads=False) for folder in summaries
+        )
 
     pk = pd.concat(parts("pk"))
     made = {
         "pk": cohort.pk_table(pk),
         "quality": pd.concat(parts("quality")),
-        "coverage": coverage.by_level(pd.concat(parts("levels"))),
+        "coverage": coverage.by_level(*parts("levels")),
         "indices": cohort.describe_indices(indices, pk, simulated),
     }
     write_tables(made, tables, simulated)
-    write_parts(parts("epochs"), epochs, simulated)
+    write_parts(_in_pieces([folder / "epochs.parquet" for folder in summaries]), epochs, simulated)
     for path in observations:
         write_parts(parts("observations"), path, simulated, digits=12)
+
+
+def _in_pieces(files: Sequence[Path]) -> Iterator[pd.DataFrame]:
+    """Small enough for Snakemake's own process. The first is empty, and gives the header."""
+    yield parquet.read_schema(files[0]).empty_table().to_pandas()
+    for path in files:
+        with parquet.ParquetFile(path) as file:
+            for piece in file.iter_batches(20_000, use_threads=False):
+                yield piece.to_pandas(use_threads=False)
 
 
 def cohort_tables(
@@ -196,11 +211,11 @@ def cohort_tables(
         for sweep in context.sweeps
         if len(made[sweep.named("configurations")]) > 1
     }
-    made |= cohort.index_tables(results, pd.read_parquet(between), selections, context.measure)
+    made |= cohort.index_tables(results, pd.read_parquet(between), selections)
     made["sample_size"] = sample_size(results, made["wilcoxon"])
     if context.second:
         made |= second_drug.second_drug_tables(results, made["ranking"], made["wilcoxon"])
-    if "configurations" in made:  # of ApEn
+    if context.has_eeg:
         made |= cohort.paper_tables(made["configurations"], context.primary, lengths)
         made["findings"] = findings(results, context.like_paper, context.simulated)
     if results.observations is not None:

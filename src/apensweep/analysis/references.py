@@ -21,7 +21,7 @@ from apensweep.indices.index import Direction, Index
 from apensweep.io.recording import Trend
 from apensweep.pkpd.drug import Drug, SecondDrug
 from apensweep.pkpd.identifiability import doubted, undetermined
-from apensweep.pkpd.model import EFFECT, Bounds, Cohort, Fit, Observations, effect_site, fit
+from apensweep.pkpd.model import Bounds, Cohort, Fit, Observations, effect_site, fit
 from apensweep.pkpd.published import AWAKE
 from apensweep.preprocessing.epochs import smooth, twelve_digits
 from apensweep.preprocessing.trends import covered, partners
@@ -81,7 +81,7 @@ def pk_at(patient: Cohort, direction: Direction, ke0: float, c50_ratio: float = 
 
     With a ratio of the C50s, that is the combined Ce of two drugs.
     """
-    effect = patient.points[EFFECT]
+    effect = patient.effect
     if np.ptp(effect) == 0:
         return 0.5  # at any ke0, and a constant index has none of its own
     if math.isnan(ke0) or math.isnan(c50_ratio):

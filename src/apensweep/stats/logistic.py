@@ -14,6 +14,7 @@ ONE_STATE = "only one state"
 NOT_REACHED = "not reached"
 
 _FURTHEST = 100.0  # SDs of the indicator, beyond which an interval counts as open
+_ROUNDING = 1e-12
 
 
 class Logistic(NamedTuple):
@@ -115,13 +116,14 @@ def _fit(
     if flat < deviance:
         coefficients, deviance = 0 * coefficients, flat
     while gain > 1e-10:
-        logit = offset + coefficients @ terms
-        missed = (1 - np.tanh(logit / 2)) / 2
+        missed = (1 - np.tanh((offset + coefficients @ terms) / 2)) / 2
         weighted = terms * (copies * missed)
-        step = np.linalg.solve(weighted * (1 - missed) @ terms.T, weighted.sum(axis=1))
-        while (lower := _deviance(offset + (coefficients + step) @ terms, copies)) > deviance:
+        gradient = weighted.sum(axis=1)
+        step = np.linalg.solve(weighted * (1 - missed) @ terms.T, gradient)
+        gain, most = step @ gradient, deviance * (1 + _ROUNDING)
+        while (deviance := _deviance(offset + (coefficients + step) @ terms, copies)) > most:
             step /= 2
-        coefficients, deviance, gain = coefficients + step, lower, deviance - lower
+        coefficients = coefficients + step
     return coefficients.tolist(), deviance
 
 

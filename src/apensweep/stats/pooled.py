@@ -96,8 +96,7 @@ def pooled_pk(indicator: np.ndarray, state: np.ndarray, patient: np.ndarray) -> 
     # A thousand patients have millions of values, so only ranks are kept.
     x, y, labels = dense_ranks(indicator), dense_ranks(state), np.unique(patient)
     who = np.searchsorted(labels, patient).astype(np.min_scalar_type(labels.size))
-    # A pair is counted at both of its observations.
-    lead = _lead(x, y, who) - _lead(-x, y, who)
+    lead = _lead(x, y, who)  # a pair is counted at both of its observations
     paired = np.bincount(who, y.size - np.bincount(y)[y])
     halves, pairs = float(paired.sum() + lead.sum()) / 2, float(paired.sum()) / 2
     halves_within, pairs_within = _pairs_within(x, y, who)
@@ -108,12 +107,14 @@ def pooled_pk(indicator: np.ndarray, state: np.ndarray, patient: np.ndarray) -> 
 
 
 def _lead(x: np.ndarray, y: np.ndarray, who: np.ndarray) -> np.ndarray:
-    """Of each patient's pairs with a lower x, the concordant less the discordant.
+    """Of each patient's pairs with another x, the concordant less the discordant.
 
     Indicator and state can change places in this count, which is far quicker with few states.
     """
     order = np.argsort(x)
     lead = np.subtract(*ranked_pairs_below(y, order, x[order]))
+    order = order[::-1].copy()
+    lead -= np.subtract(*ranked_pairs_below(y, order, -x[order]))
     return np.bincount(who, lead)
 
 

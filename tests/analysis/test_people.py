@@ -16,8 +16,8 @@ from apensweep.io.characteristics import Characteristic
 from apensweep.io.manifest import Entry, LeftOutRow, Manifest
 from apensweep.plotting.flow import flow as draw_flow
 from apensweep.plotting.saved_study import SavedStudy
-from apensweep.report.people_tables import who_was_listed
-from apensweep.report.tables import display
+from apensweep.report import people_tables
+from apensweep.report.results import Results
 from apensweep.stats.intervals import Bootstrap
 
 CANDIDATES = [("a", "k=1", True), ("a", "k=2", False), ("b", "", True), ("c", "", True)]
@@ -110,7 +110,7 @@ def test_people_and_recordings_both_add_up(saved):
         ["scored", "X", "", 2, 2, ""],
         ["not_scored", "X", "no value", 1, 1, "d"],
     ]
-    assert who_was_listed(saved, CONTEXT) == (
+    assert people_tables.who_was_listed(Results.of(saved, CONTEXT)) == (
         "Left out by the investigators: 3 of 8 recordings (Ketamine: 2; no consent: 1)."
     )
     texts = [text.get_text() for text in draw_flow(SavedStudy(saved, CONTEXT)).axes[0].texts]
@@ -135,5 +135,5 @@ def test_the_description_counts_each_person_once_and_hides_a_great_age(saved):
     saved["quality"].loc[0, "exclusion"] = ""
     age = Characteristic("age", {"a1": 40, "a2": 41, "b": 20, "c": 98}, unit="years")
     saved["characteristics"] = characteristics([age], saved["quality"], asked_for=[])
-    (row,) = display("characteristics", saved, CONTEXT).rows
+    (row,) = people_tables.characteristics(Results.of(saved, CONTEXT)).rows
     assert (row[1], row[2], row[4], row[5]) == ("2", "69.0 (41.0)", "40.0 to 90.0 or more", "1")

@@ -77,7 +77,7 @@ def test_a_new_png_removes_only_the_formats_that_are_no_longer_asked_for(study_w
     study = study_with()
     tables, look = list(study.tables.files.values()), (None, (84, 174), OWN_FONT, 50)
     for file, left in ((tiff, {pdf, svg, tiff}), (png, {png, pdf, tiff})):  # the TIFF has no record
-        draw_figures(tables, [], [file], study.context, ("png", "pdf"), *look)
+        draw_figures(tables, [], [file], study.context, ("svg", "tiff", "eps"), *look)
         assert set(tmp_path.glob("figure4.*")) == left
 
 

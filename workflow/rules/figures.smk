@@ -54,7 +54,7 @@ for group, files in drawings.items():
             **tracked(
                 "presentation",
                 context=figures.context,
-                formats=figures.formats,
+                other_formats=figures.other_formats,
                 patient=figures.settings.patient,
                 column_mm=figures.settings.column_mm,
                 font=figures.settings.font,

@@ -3,6 +3,7 @@
 import math
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -13,6 +14,7 @@ from apensweep.plotting.saved_study import SavedStudy
 from apensweep.plotting.style import INK, ONE_COLUMN, ORANGE, RED, TWO_COLUMNS, wrapped
 
 _LINES = {"upper_limit": "Upper limit", "bias": "Bias", "lower_limit": "Lower limit"}
+_LABEL_HEIGHT = 0.13  # of the panel's
 
 
 def agreement(study: SavedStudy) -> Figure:
@@ -39,16 +41,19 @@ def _panel(axes: Axes, row: Any, values: pd.DataFrame) -> None:
     patients = points.groupby(values["patient"]).mean()
     size = 3 if len(patients) < 100 else 1.5
     axes.plot(*patients.to_numpy().T, "o", color=INK, markersize=size, markeredgewidth=0)
-    for name, title in _LINES.items():
-        level, low, high = (getattr(row, name + end) for end in ("", "_low", "_high"))
+    levels = [getattr(row, name) for name in _LINES]
+    for name, level in zip(_LINES, levels, strict=True):
+        low, high = getattr(row, f"{name}_low"), getattr(row, f"{name}_high")
         if math.isfinite(low):
             axes.axhspan(low, high, color=ORANGE, alpha=0.15, linewidth=0, zorder=0)
         if math.isfinite(level):
             axes.axhline(level, color=ORANGE, linestyle="-" if name == "bias" else "--")
-            axes.annotate(
-                f"{title}\n{significant(level)}", (1, level), (3, 0),
-                axes.get_yaxis_transform(), "offset points", va="center", fontsize=7,
-            )  # fmt: skip
+    room = _LABEL_HEIGHT * np.ptp(axes.get_ylim())  # narrow limits have their labels further out
+    places = max(row.upper_limit, row.bias + room), row.bias, min(row.lower_limit, row.bias - room)
+    for title, level, y in zip(_LINES.values(), levels, places, strict=True):
+        if math.isfinite(level):
+            label = f"{title}\n{significant(level)}"
+            axes.text(1.02, y, label, transform=axes.get_yaxis_transform(), va="center", size=7)
     unit = f" ({row.unit})" if row.unit else ""
     axes.set_xlabel(wrapped(f"Mean of {row.label} and {row.against_label}{unit}", 36, 2))
     axes.set_ylabel(wrapped(f"{row.label} − {row.against_label}{unit}", 38, 2))

@@ -166,7 +166,7 @@ def _kinds_of_pk(study: SavedStudy) -> list[_Kind]:
     tuned = _Kind("pk_tuned", "PK with settings chosen on the others", GREEN, "s")
     if study.context.by_state:
         return [_Kind(study.context.measure, "Pooled PK", BLUE, "o", "chance"), tuned]
-    if not study.context.has_model or study.context.fixed_ke0:
+    if not study.context.holds_out_ke0:
         return [_Kind("pk", "Mean PK", BLUE, "o", "pk_swapped"), tuned]
     others, own = "with the others' ke0", "with each patient's own ke0"
     return [

@@ -31,9 +31,8 @@ def fitted_series(study: SavedStudy, columns: list[str]) -> dict[_Model, pd.Data
     shown = {}
     for model in _MODELS:
         names = {model.prefix + column: column for column in columns}
-        common = ["minutes", "observed", "ce_second"]
-        series = study.tables.series("population", [*common, *names]).dropna()
-        if len(series):
+        series = study.tables.series("population", ["minutes", "observed", "ce_second", *names])
+        if len(series := series.dropna()):
             shown[model] = series.rename(columns=names)
             if not study.context.like_paper:
                 break
@@ -65,7 +64,7 @@ def figure3(study: SavedStudy) -> Figure:
             ce, curve = observed_ce[order], series["typical"].to_numpy()[order]
         scatter(axes, observed_ce, series["observed"])
         axes.plot(ce, curve, color=INK, linewidth=1.4)
-        values = counted(len(series), "epoch" if study.context.has_eeg else "value")
+        values = counted(len(series), study.context.row_noun)
         axes.set_title(
             f"{model.title}\n{values} of {counted(table['patients'].iloc[0], 'patient')}"
         )
@@ -94,9 +93,9 @@ def goodness_of_fit(study: SavedStudy) -> Figure:
 
 
 def _predictions(panels: list[Axes], series: pd.DataFrame, study: SavedStudy) -> None:
-    values = series[["observed", "typical", "individual"]].to_numpy()
-    lead, margin = study.axis_label(study.tables.lead, 36), 0.04 * np.ptp(values)
-    limits = (values.min() - margin, values.max() + margin)
+    ends = series[["observed", "typical", "individual"]].agg(["min", "max"]).to_numpy()
+    lead, margin = study.axis_label(study.tables.lead, 36), 0.04 * np.ptp(ends)
+    limits = (ends.min() - margin, ends.max() + margin)
     for axes, column in zip(panels, ("typical", "individual"), strict=True):
         scatter(axes, series[column], series["observed"])
         axes.plot(limits, limits, color=INK, linewidth=0.8)
@@ -114,7 +113,8 @@ def _residuals(panels: list[Axes], series: pd.DataFrame, study: SavedStudy) -> N
     for axes, (column, label) in zip(panels, against.items(), strict=True):
         scatter(axes, series[column], residual)
         axes.axhline(0, color=GREY, linewidth=0.8, linestyle="--")
-        bins = (series[column].rank(method="first") - 1) * _RESIDUAL_BINS // len(series)
-        medians = series[[column, "residual"]].groupby(bins).median()
-        axes.plot(medians[column], medians["residual"], color=INK, linewidth=1.2)
+        x, y = series[column].to_numpy(), residual.to_numpy()
+        bins = np.array_split(np.argsort(x, kind="stable"), min(_RESIDUAL_BINS, x.size))
+        medians = [(np.median(x[rows]), np.median(y[rows])) for rows in bins]
+        axes.plot(*np.transpose(medians), color=INK, linewidth=1.2)
         axes.set(xlabel=label, ylabel=f"Individual residual of\n{lead}")

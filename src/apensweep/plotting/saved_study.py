@@ -89,8 +89,7 @@ class SavedStudy:
         return f"{wrapped(name, width, 2)}\n{shortened(unit, width)}"
 
     def pk_axis(self, width: int = 40) -> str:
-        measure = "Pooled PK" if self.context.by_state else "PK"
-        return wrapped(f"{measure} against {self.context.reference.name}", width)
+        return wrapped(f"{self.context.pk.title} against {self.context.reference.name}", width)
 
     def mark_states(self, axis: Any) -> None:
         """Name the levels on an axis of the reference, if they have names."""

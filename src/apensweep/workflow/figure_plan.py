@@ -41,6 +41,7 @@ class FigurePlan:
                 self.inputs.setdefault(job, []).extend(files)
         self.names = [name for names in self.groups.values() for name in names]
         self.formats = tuple(dict.fromkeys(["png", *config.figures.formats]))  # PNG for the report
+        self.other_formats = tuple(kind for kind in FIGURE_FORMATS if kind not in self.formats)
         self.page_formats = ("pdf", "svg") if "svg" in self.formats else ("pdf",)
         if config.figures.font != OWN_FONT:
             from apensweep.plotting.fonts import installed_font  # Matplotlib is slow to import

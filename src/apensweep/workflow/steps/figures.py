@@ -4,7 +4,6 @@ from pathlib import Path
 
 from apensweep.analysis.context import Context
 from apensweep.analysis.eeg_views import Views
-from apensweep.config.schema import FIGURE_FORMATS
 from apensweep.files import atomic
 from apensweep.plotting.catalogue import draw
 from apensweep.plotting.fonts import use_font
@@ -21,7 +20,7 @@ def draw_figures(
     signals: list[Path],
     files: list[Path],
     context: Context,
-    formats: tuple[str, ...],
+    other_formats: tuple[str, ...],
     patient: str | None,
     column_mm: tuple[float, float],
     font: str,
@@ -33,7 +32,7 @@ def draw_figures(
     study = SavedStudy(saved, context, patient, Views(signals), widths)
     for name in dict.fromkeys(path.stem for path in files):
         own = [path for path in files if path.stem == name]
-        _remove_other_formats(own, formats)
+        _remove_other_formats(own, other_formats)
         save(draw(name, study), own, dpi)
 
 
@@ -41,8 +40,7 @@ def _remove_other_formats(files: list[Path], formats: tuple[str, ...]) -> None:
     """No rule renews those, so an earlier drawing would pass as the figure of the new PNG."""
     png = files[0].with_suffix(".png")
     if png in files and (record := Record.above(png)):
-        others = {png.with_suffix(f".{kind}") for kind in FIGURE_FORMATS if kind not in formats}
-        for file in others - set(files):
+        for file in {png.with_suffix(f".{kind}") for kind in formats} - set(files):
             record.remove(file)
 
 

@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 from matplotlib.text import Text
 
-from apensweep.analysis.context import SIMULATED, Sweep
+from apensweep.analysis.context import SIMULATED, Second, Sweep
 from apensweep.analysis.eeg_views import Spectrogram
 from apensweep.analysis.tidy import read_table, write_parts
 from apensweep.installation import ROOT
@@ -339,3 +339,32 @@ def test_a_page_shows_each_value_of_a_sparse_index(charted):
     values, model = index.lines
     assert values.get_markevery().sum() == page.epochs["bis.value"].count() > 20
     assert np.isfinite(model.get_ydata()).all()
+
+
+def test_the_labels_of_narrow_limits_of_agreement_stay_apart(study_with, tmp_path):
+    pairs = pd.DataFrame({"patient": "P1", "index": "a", "against": "b", "value": range(200)})
+    pairs["against_value"] = pairs["value"] + np.r_[-60, 60, np.zeros(198)]
+    write_parts([pairs], tmp_path / "series" / "pairs.csv", False)
+    row = {"index": "a", "against": "b", "label": "A", "against_label": "B", "unit": ""}
+    row |= {"pairs": 200, "patients": 1, "warnings": ""}
+    for name, level in (("upper_limit", 2), ("bias", 0), ("lower_limit", -2)):
+        row |= {name: level, f"{name}_low": level - 1, f"{name}_high": level + 1}
+    figure = draw("agreement", study_with(tmp_path, {"agreement": pd.DataFrame([row])}))
+    save(figure, [], 72)
+    upper, bias, lower = (text.get_window_extent() for text in figure.axes[0].texts)
+    assert upper.y0 > bias.y1 > bias.y0 > lower.y1
+
+
+def test_the_surfaces_colours_end_where_its_values_do(study_with, tmp_path):
+    first, second = np.random.default_rng(0).uniform(0, 4, (2, 3000))
+    bis = 98 / (1 + ((first + second / 2) / 2) ** 2)
+    series = {"minutes": 0, "observed": bis, "mixed_ce_typical": first, "ce_second": second}
+    write_parts([pd.DataFrame(series)], tmp_path / "series" / "population.csv", False)
+    fit = {"parameter": ["c50", "gamma", "e0"], "mixed": [2, 2, 98]}
+    table1 = pd.DataFrame(fit).assign(mixed_c50_ratio=0.5, mixed_emax=0)
+    tables = {"table1": table1, "indices": study_with().tables["indices"]}
+    drug = Second("remifentanil", "ng/ml", 0.5, "", "")
+    axes, bar = draw("surface", study_with(tmp_path, tables, second=drug, like_paper=False)).axes
+    means = axes.collections[0].get_array()
+    assert means[0, 0] == pytest.approx(bis[(first < 0.25) & (second < 0.25)].mean(), abs=0.1)
+    assert bar.get_ylim() == pytest.approx((means.min(), means.max()))

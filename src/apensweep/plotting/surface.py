@@ -27,13 +27,14 @@ def surface(study: SavedStudy) -> Figure:
     means = sums / np.where(counts > 0, counts, np.nan)
     # The outer shades end where the means do. A round number may lie beyond the index's scale.
     low, high = np.nanmin(means), np.nanmax(means)
-    levels = np.asarray(MaxNLocator(8, steps=[1, 2, 2.5, 5, 10]).tick_values(low, high))
+    levels = np.asarray(MaxNLocator(10, steps=[1, 2, 2.5, 5, 10]).tick_values(low, high))
     bounds = np.unique(levels.clip(low, high)) if low < high else levels
     colours = LinearSegmentedColormap.from_list("effect", [BLUE, "#6db3dc", "#e3eff7"])
     figure, (axes,) = study.subplots(ONE_COLUMN, 3)
     mesh = axes.pcolormesh(across, up, means.T, cmap=colours, norm=BoundaryNorm(bounds, colours.N))
     bar = figure.colorbar(mesh, ax=axes, ticks=levels, spacing="proportional", aspect=30, pad=0.02)
     bar.set_label(f"Mean observed {study.axis_label(study.tables.lead, 36)}")
+    bar.minorticks_off()
     bar.outline.set_visible(False)
 
     table = study.tables["table1"].set_index("parameter")

@@ -52,16 +52,17 @@ def test_only_the_patient_and_the_drug_are_taken(given):
 
 
 def test_a_drug_counts_under_its_brands_and_the_rest_is_named(given):
-    rows = "08:30:00,Diprivan,150\n08:31:00,Propfol,50\n08:32:00,propofol,20\n"
+    rows = "08:30:00,Diprivan,150\n08:31:00,Propafenone,50\n08:32:00,propofol,20\n"
     recording = given(f"time,drug,bolus (mg)\n{rows}")
     assert listed(recording.doses.boluses) == ([0, 120], [150, 20], "mg")
-    assert "not those of 'Propfol'" in recording.warnings[0]
+    assert "not those of 'Propafenone'" in recording.warnings[0]
 
 
 def test_a_rate_under_the_drug_s_name_or_beside_its_unit(given):
-    recording = given("time,Remi (ml/h),Propofol 1% (ml/h),Propofol (mg)\n08:30:00,5,60,150\n")
-    assert listed(recording.doses.rates) == ([0], [600], "mg/h")
-    assert "'Propofol (mg)' is not read" in recording.warnings[0]
+    rows = "08:30:00,5,60,150\n08:40:00,5,60,250\n"
+    recording = given(f"time,Remi (ml/h),Propofol 1% (ml/h),Propofol (mg)\n{rows}")
+    assert listed(recording.doses.rates) == ([0, 600], [600, 600], "mg/h")
+    assert "'Propofol (mg)' is not read" in recording.warnings[0]  # since it is a running total
     beside = given("time,rate,unit\n08:30:00,6,mg/kg/h\n08:40:00,0,\n")
     assert listed(beside.doses.rates) == ([0, 600], [6, 0], "mg/kg/h")
 
@@ -87,7 +88,7 @@ def test_doses_in_the_trends_file_move_with_it(read, save, eeg_table):
 @pytest.mark.parametrize(
     ("text", "warning"),
     [
-        ("time,rate (mg/h),dose (mg)\n08:30:00,400,150\n", "'dose (mg)' is not read"),
+        ("time,rate (mg/h),total (mg)\n08:30:00,400,150\n", "'total (mg)' is not read"),
         ("time,rate (mg/h)\n08:30:00,400\n08:50:00,-\n", "Write 0 for a stop"),
         ("time,rate (mg/h)\n0,400\n20,300\n50,0\n", "'time (min)'"),
         ("time,rate (mg/h)\n10:30:00,400\n", "Check both clocks"),
@@ -109,6 +110,9 @@ def test_what_may_be_a_misreading_is_flagged(given, text, warning):
         ("time,rate (mg/h),bolus (mg)\n0,600,\n,,150\n", "line 3 has a dose and no time"),
         ("time,rate (mg/h),unit\n0,6,mg/h\n9,9,ml/h\n", "the column 'unit' says ml/h"),
         ("time,drug,bolus (mg)\n0,fentanyl,0.1\n", "the column 'drug' has 'fentanyl', and no row"),
+        ("time,drug,bolus (mg)\n0,propofol,90\n9,Propfol,50\n", ".*'Propfol' may mean propofol"),
+        ("time,rate (mg/h),dose (mg)\n0,400,150\n", "line 2.*'150' may be a bolus"),
+        ("time,rate (ml/h),Propofol 2% (ml)\n0,30,\n9,20,3\n20,0,\n", ".*'3' may be a bolus"),
         ("bolus (mg)\n100\n", "the doses have no times"),
     ],
 )

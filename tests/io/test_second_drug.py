@@ -131,6 +131,7 @@ def test_doses_give_what_each_drug_gives_alone(read, layout):
     ("settings", "files"),
     [
         (DOSED, {"doses": LONG + "0,rocuronium,30,mg/h\n"}),
+        (DOSED, {"doses": LONG + "0,Fentanil,1,µg/min\n"}),
         (DOSED, {"doses": "patient,time,drug,rate (mg/h)\nA,0,propofol,600\nB,0,remifentanil,1\n"}),
         (DOSED, {"doses": LONG + "0,remifentanil,0,µg/min\n"}),
         (DOSED, {"doses": OF_PROPOFOL, "second_doses": "time,bolus (µg)\n0,0\n"}),

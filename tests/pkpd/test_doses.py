@@ -141,8 +141,8 @@ def test_a_pump_log_of_every_second_gives_few_points_and_no_gap():
     assert np.diff(curve.time).max() <= 60
 
 
-def test_a_rate_holds_over_empty_cells_and_the_later_of_two_at_one_time_counts():
-    typed = modelled(dosing("mg/h", (0, 900), (0, 600), (500, np.nan), (900, 0)))
+def test_the_later_of_two_rates_at_one_time_counts():
+    typed = modelled(dosing("mg/h", (0, 900), (0, 600), (900, 0)))
     plain = modelled(dosing("mg/h", (0, 600), (900, 0)))
     np.testing.assert_array_equal(typed.trend.value, plain.trend.value)
 
@@ -216,7 +216,6 @@ def test_an_age_outside_the_models_range_is_told():
 @pytest.mark.parametrize(
     ("rates", "message"),
     [
-        (dosing("", (0, 500)), "has no unit"),
         (dosing("mg", (0, 500)), "no unit of a rate"),
         (dosing("ml/h", (0, 50)), "drug.strength"),
         (dosing("mg/h", (0, 0), (4000, 500)), "no dose before"),

@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from difflib import get_close_matches
 from typing import NamedTuple
 
 from apensweep.errors import InputError
@@ -81,6 +82,11 @@ def named_in(text: str) -> list[str]:
         for name, others in (_INHALED | _INTRAVENOUS).items()
         if words & {name, *others.split()}
     ]
+
+
+def nearest_agents(words: list[str]) -> list[str]:
+    """The generic names that these words may be misspellings of."""
+    return [name for word in words for name in get_close_matches(word, _INTRAVENOUS, 1, 0.7)]
 
 
 def is_intravenous(text: str) -> bool:

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 
@@ -17,19 +16,14 @@ from apensweep.io.formats.catalogue import open_source
 from apensweep.io.formats.source import Source, StoredSignal
 from apensweep.io.formats.table import TableSource
 from apensweep.io.manifest import Entry
-from apensweep.io.ranges import Ranges
 from apensweep.io.recording import SECOND, Trend
 from apensweep.io.selection import describe, find, find_trend
 from apensweep.io.settings import InputSettings
 from apensweep.notes import Count, Notes
 
-_UNNAMED = ("dose", "amount", "value", "dosis")  # a rate or a bolus, as each row's unit says
-
-
-class DoseRecord(NamedTuple):
-    given: dict[str, Trend]  # each kind that the file holds, on its own clock
-    origin: Moment | None  # the clock time of second 0
-    opioids: bool | None  # were given too; None if the file cannot tell
+# Each kind that the file holds, on its own clock; the clock time of second 0; and whether opioids
+# were given too, if the file can tell.
+DoseRecord = tuple[dict[str, Trend], Moment | None, bool | None]
 
 
 def read_doses(
@@ -51,79 +45,67 @@ def read_doses(
     settings = entry.settings.model_copy(update={"trend_time_unit": unit})
     source = open_source(path, settings, notes)
     signals = source.signals
+    for name in (f"second_{kind}" if agent.is_second else kind for kind in KINDS):
+        if name in settings.trend_names and find(settings.trend_names[name], signals) is None:
+            raise InputError(
+                f"there is no {settings.trend_names[name]!r}, which `trend_names` gives for "
+                f"{name}. Correct it: the file has {describe(signals)}."
+            )
     first, second = (beside, agent.name) if agent.is_second else (agent.name, beside)
     # Columns that are named as the second drug's. A plain rate or bolus may be either drug's.
-    seconds = _named(signals, settings, second, "second_", insist=agent.is_second) if second else {}
+    seconds = _named(signals, settings, second, "second_") if second else {}
     by_rows = agent.is_second and not seconds
-    if not agent.is_second:
-        found, theirs = _find(signals, settings, agent), seconds
-    elif seconds:
-        found, theirs = seconds, _named(signals, settings, first, insist=False) if is_shared else {}
-    else:  # A file of its own need not have the names that were given for the first drug's.
+    if by_rows:  # A file of its own need not have the names that were given for the first drug's.
         names = {k: v for k, v in settings.trend_names.items() if find(v, signals) is not None}
-        found, theirs = (
-            _find(signals, settings.model_copy(update={"trend_names": names}), agent),
-            {},
-        )
+        found = _find(signals, settings.model_copy(update={"trend_names": names}), agent)
+        theirs = {}
+    elif agent.is_second:
+        found, theirs = seconds, _named(signals, settings, first) if is_shared else {}
+    else:
+        found, theirs = _find(signals, settings, agent), seconds
 
+    table = None
     if isinstance(source, TableSource):
         agents = {name: second if name == SECOND else first for name in trends}
         read = {find_trend(name, signals, settings, agents[name]) for name in trends} - {None}
         table = DoseTable(
             source, found, read, entry.patient, agent, beside, theirs.values(), is_shared
         )
-        if by_rows and is_shared and not table.names_drugs:
-            raise _not_told_apart(agent)
-        if by_rows and table.none_given:
-            return DoseRecord({}, table.origin, table.opioids)
-        given = schedule.from_rows(table.read(agent.strength), entry, agent.section, notes)
-        record = DoseRecord(given, table.origin, table.opioids)
-    elif by_rows and is_shared:
-        raise _not_told_apart(agent)
+    if by_rows and is_shared and not (table and table.names_drugs):
+        raise InputError(
+            f"nothing in it is marked as {agent.name}. Name each row's drug in a column drug, call "
+            f"a column '{agent.name} rate' or '{agent.name} bolus', or give its own file in the "
+            "manifest's column second_doses."
+        )
+    if not table:
+        given, origin, opioids = _from_tracks(source, found, settings, notes)
+    elif by_rows and table.none_given:
+        return {}, table.origin, table.opioids
     else:
-        record = _from_tracks(source, found, settings, notes)
-    if not record.given:
+        given = schedule.from_rows(table.read(), entry, agent.section, notes)
+        origin, opioids = table.origin, table.opioids
+    if not given:
         advice = f" {NONE_AS_ZERO}" if agent.is_second else ""
         raise InputError(f"it holds no rate and no bolus. Fill them in.{advice}")
-    ranges = Ranges(agent.name, checked=settings.check_ranges)
-    given = {kind: ranges.possible_doses(kind, each, notes) for kind, each in record.given.items()}
-    return record._replace(given=given)
-
-
-def _not_told_apart(agent: DrugRequest) -> InputError:
-    return InputError(
-        f"nothing in it is marked as {agent.name}. Name each row's drug in a column drug, call a "
-        f"column '{agent.name} rate' or '{agent.name} bolus', or give its own file in the "
-        "manifest's column second_doses."
-    )
+    if settings.check_ranges:
+        given = {k: schedule.possible(k, each, agent.name, notes) for k, each in given.items()}
+    return given, origin, opioids
 
 
 def _named(
-    signals: list[StoredSignal],
-    settings: InputSettings,
-    agent: str,
-    prefix: str = "",
-    insist: bool = True,
+    signals: list[StoredSignal], settings: InputSettings, agent: str, prefix: str = ""
 ) -> dict[str, int]:
-    """The rate and the bolus. With `insist`, what `trend_names` gives must be there."""
-    found = {}
-    for kind in KINDS:
-        if (at := find_trend(name := prefix + kind, signals, settings, agent)) is not None:
-            found[kind] = at
-        elif insist and name in settings.trend_names:
-            raise InputError(
-                f"there is no {settings.trend_names[name]!r}, which `trend_names` gives for "
-                f"{name}. Correct it: the file has {describe(signals)}."
-            )
-    return found
+    found = {kind: find_trend(prefix + kind, signals, settings, agent) for kind in KINDS}
+    return {kind: at for kind, at in found.items() if at is not None}
 
 
 def _find(
     signals: list[StoredSignal], settings: InputSettings, agent: DrugRequest
 ) -> dict[str, int]:
     found = _named(signals, settings, agent.name)
-    if not found and (unnamed := [at for n in _UNNAMED if (at := find(n, signals)) is not None]):
-        found = dict.fromkeys(KINDS, unnamed[0])
+    amounts = (at for name in words.AMOUNTS if (at := find(name, signals)) is not None)
+    if not found and (at := next(amounts, None)) is not None:
+        found = dict.fromkeys(KINDS, at)
     if not found:
         raise InputError(
             "there is no rate and no bolus. Call their columns so, as in 'rate (mg/h)', or give "
@@ -153,4 +135,4 @@ def _from_tracks(
             doses[kind] = ordered(schedule.checked(kind, trend), notes)
             notes.count(Count.EMPTY_RATES, (~given).sum() if kind == "rate" else 0)
     has_opioid = any(names_opioid(signal.label) for signal in source.signals)
-    return DoseRecord(doses, contents.origin, has_opioid or None)
+    return doses, contents.origin, has_opioid or None

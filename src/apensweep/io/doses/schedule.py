@@ -7,11 +7,14 @@ from apensweep.io.characteristics import covariates
 from apensweep.io.extraction import in_order
 from apensweep.io.limits import check_span
 from apensweep.io.manifest import Entry
+from apensweep.io.ranges import IF_TRUE, highest
 from apensweep.io.recording import Trend
-from apensweep.io.units import are_same_unit, kind_of_dose, read_unit
-from apensweep.notes import Notes
+from apensweep.io.scales import MOST_STRAYS
+from apensweep.io.units import Unit, are_same_unit, kind_of_dose, read_unit
+from apensweep.notes import Count, Notes
 
 KINDS = ("rate", "bolus")
+_SAMPLED_S, SHORTEST_LOG = 30.0, 20  # of a rate that a pump logs by the clock
 # For each row of a table: its line, time, end, rate, bolus, rate_unit, bolus_unit, strength and
 # pump, whether it resumes a pump, and whether the table has_own_strength.
 Rows = dict[str, np.ndarray]
@@ -41,6 +44,42 @@ def checked(kind: str, doses: Trend) -> Trend:
         )
     check_span(float(np.ptp(doses.time)), f"the {kind}")
     return doses
+
+
+def possible(kind: str, doses: Trend, agent: str, notes: Notes) -> Trend:
+    """A pump's log can spare a stray value. Any other dose changes all that follows it."""
+    time, value, most = doses.time, doses.value, highest(agent, doses.unit)
+    beyond, lasts = value > most, np.diff(time, append=np.inf)
+    if kind == "rate" and len(time) >= SHORTEST_LOG and np.median(lasts) <= _SAMPLED_S:
+        is_stray = (lasts <= _SAMPLED_S) | (time == time[-1])
+        if is_stray[beyond].all() and beyond.mean() <= MOST_STRAYS:
+            notes.count(Count.IMPOSSIBLE_VALUES, beyond.sum())
+            return Trend(time[~beyond], value[~beyond], doses.unit)
+    elif kind == "rate":  # A bolus may be written as a very short infusion.
+        beyond &= value * np.maximum(lasts, 1e-3).clip(max=_SAMPLED_S) > most * _SAMPLED_S
+    if beyond.any():
+        raise InputError(
+            f"the {kind} can be up to {most:g} {doses.unit}, but is beyond that in "
+            f"{beyond.sum():,} of {len(value):,} values, such as {value[beyond][0]:g} at "
+            f"{time[beyond][0]:g} s. Correct those, or the unit in its header. {IF_TRUE}"
+        )
+    return doses
+
+
+def dose_unit(kind: str, text: str) -> Unit:
+    if not (unit := read_unit(text)) or kind_of_dose(text) != kind:
+        raise InputError(
+            f"the {kind} is in {text!r}, which is no unit of a {kind}. Put its unit in the header, "
+            "as in 'rate (µg/kg/min)' or 'bolus (ml)'."
+        )
+    return unit
+
+
+def no_strength(kind: str, section: str) -> InputError:
+    return InputError(
+        f"a {kind} is given as a volume, so the syringe's strength is needed. Set "
+        f"{section}.strength, for example to 10 mg/ml or 50 µg/ml."
+    )
 
 
 def rates(stored: Trend, notes: Notes) -> Trend:
@@ -77,12 +116,11 @@ def from_rows(rows: Rows, entry: Entry, section: str, notes: Notes) -> dict[str,
         pumps = [chosen(infusions, names == name) for name in dict.fromkeys(names)]
         doses["rate"] = total = _summed([_pump(each, given.unit, notes) for each in pumps])
         _check_pumps(pumps)
-        if (idle := rows["resumes"] & (time > total.time[0]) & (_rate_at(total, time) == 0)).any():
+        if (idle := rows["resumes"] & (time > total.time[0]) & (rate_at(total, time) == 0)).any():
             raise InputError(f"line {rows['line'][idle][0]} starts the pump with no rate. Add it.")
     if (instant := ~np.isnan(rows["bolus"])).any():
-        doses["bolus"] = boluses(
-            _in_one_unit("bolus", chosen(rows, instant), entry, section), notes
-        )
+        given = _in_one_unit("bolus", chosen(rows, instant), entry, section)
+        doses["bolus"] = boluses(given, notes)
     return doses
 
 
@@ -96,16 +134,14 @@ def _in_one_unit(kind: str, rows: Rows, entry: Entry, section: str) -> Trend:
         return doses
     per_kg = all("kg" in unit.casefold() for unit in own)
     for text in own:
-        unit, which = read_unit(text), (units == text) & (value > 0)
-        if unit is None or kind_of_dose(text) != kind:
-            raise InputError(f"the {kind} is in {text!r}, which is no unit of a {kind}.")
+        unit, which = dose_unit(kind, text), (units == text) & (value > 0)
         value[which] *= unit.size * (3600 if per_hour else 1)
         if "volume" in unit.kind:
             value[which] *= rows["strength"][which]
         if "weight" in unit.kind and not per_kg:
             value[which] *= covariates(entry, ["weight"]).weight or np.nan
     if np.isnan(value).any():
-        raise InputError(f"some of the {kind}s are volumes. Set {section}.strength.")
+        raise no_strength(kind, section)
     return Trend(doses.time, value, f"{'mg/kg' if per_kg else 'mg'}{per_hour}")
 
 
@@ -130,11 +166,8 @@ def _check_pumps(pumps: list[Rows]) -> None:
     starts = [rows["time"].min() for rows in pumps if np.isnan(rows["end"]).any()]
     for rows in pumps if starts[1:] else ():
         last = np.argsort(rows["time"], kind="stable")[-1]
-        if (
-            rows["rate"][last] > 0
-            and np.isnan(rows["end"][last])
-            and rows["time"][last] < max(starts)
-        ):
+        still_runs = rows["rate"][last] > 0 and np.isnan(rows["end"][last])
+        if still_runs and rows["time"][last] < max(starts):
             raise InputError(
                 f"{rows['pump'][last]}is never stopped, and another begins later. Write a rate of "
                 "0 where it ends. If each replaced the one before, list that column in "
@@ -142,11 +175,11 @@ def _check_pumps(pumps: list[Rows]) -> None:
             )
 
 
-def _rate_at(line: Trend, time: np.ndarray) -> np.ndarray:
+def rate_at(line: Trend, time: np.ndarray) -> np.ndarray:
     return np.append(0.0, line.value)[np.searchsorted(line.time, time, side="right")]
 
 
 def _summed(lines: list[Trend]) -> Trend:
     """The rate of infusions that run side by side."""
     time = np.unique(np.concatenate([line.time for line in lines]))
-    return Trend(time, np.sum([_rate_at(line, time) for line in lines], axis=0), lines[0].unit)
+    return Trend(time, np.sum([rate_at(line, time) for line in lines], axis=0), lines[0].unit)

@@ -1,7 +1,7 @@
 """From a table of doses, as people keep it, to plain rows. No column is passed over in silence."""
 
 from collections.abc import Callable, Collection
-from difflib import get_close_matches
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,13 +10,12 @@ import pandas as pd
 from apensweep.errors import InputError
 from apensweep.io.clock import DAY
 from apensweep.io.doses import schedule, words
-from apensweep.io.doses.schedule import KINDS, Rows
+from apensweep.io.doses.schedule import KINDS, SHORTEST_LOG, Rows
 from apensweep.io.doses.words import Role, Status
 from apensweep.io.drugs import DrugRequest, names_opioid
 from apensweep.io.extraction import is_code
 from apensweep.io.formats.table import TableSource
-from apensweep.io.names import fold, split_unit, stated_seconds, words_of
-from apensweep.io.ranges import SHORTEST_LOG
+from apensweep.io.names import fold, split_unit, stated_seconds
 from apensweep.io.scales import UNKNOWN
 from apensweep.io.tables import nonmem, rows, times
 from apensweep.io.tables.columns import TEXT, matches, numbers, place, refuse, text
@@ -30,7 +29,9 @@ from apensweep.io.units import (
 )
 from apensweep.notes import Count
 
+Stated = list[tuple[pd.Series, np.ndarray]]  # columns, each with what it says of every row
 _OR_IGNORE = f"If the column does not change the doses, {rows.IGNORE}."
+_OF_ALL_DRUGS = (Role.TIME, Role.FLAG, Role.REMARK)
 NONE_AS_ZERO = "If none was given, write a dose of 0."
 
 
@@ -41,8 +42,6 @@ class DoseTable:
     holds the first drug's doses too, so only what names the second drug is the second's.
     """
 
-    rows: Rows  # what has been understood of each row of `table`
-
     def __init__(
         self,
         source: TableSource,
@@ -50,51 +49,30 @@ class DoseTable:
         trends: Collection[Any],
         patient: str,
         agent: DrugRequest,
-        beside: str = "",
-        theirs: Collection[int] = (),
-        is_shared: bool = False,
+        beside: str,
+        theirs: Collection[int],
+        is_shared: bool,
     ):
-        self.settings, self.notes = source.settings, source.notes
-        self.patient, self.drug, self.section = patient, agent.name, agent.section
-        self.beside, self.is_second = beside, agent.is_second
-        names, self.title = source.table.names, source.table.attrs["title"]
-        starts = (at for at, name in enumerate(names) if words.is_start(name))
-        if (time := next(starts, None) if source.time is None else source.time) is None:
-            raise InputError("the doses have no times. Add a column time, or set `time_column`.")
-        given = {kind: source.positions[signal] for kind, signal in found.items()}
-        further = [
-            at
-            for signal, at in enumerate(source.positions)
-            if at not in (time, *given.values())
-            and signal not in (*trends, *theirs)
-            and not words.is_harmless(names[at])
-            and not rows.is_ignored(names[at], signal + 1, self.settings.ignore_columns)
-        ]
-        used = {time, *given.values(), *further, time if source.date is None else source.date}
-        # NONMEM's comments are marked in the first column, whatever that holds.
-        wanted = sorted({0, *used})
-        table = source.table.read(wanted)
-        table.columns = pd.Index([names[at] if at in used else "" for at in wanted])
-        rows.note_hidden_rows(table, self.notes)
-        self.is_nonmem = nonmem.has_doses(names, names[given["bolus"]] if "bolus" in given else "")
-        self.given = {kind: wanted.index(at) for kind, at in given.items()}
-        self.roles = {
-            at: words.role_of(
-                names[wanted[at]], _distinct(table.iloc[:, at]), self.drug, self.is_nonmem
-            )
-            for at in map(wanted.index, further)
-        }
-        self.table = table
-        lists_others = bool(self._other_drugs()) or Role.OTHER_DRUG in self.roles.values()
-        lists_all = self.is_second and any(not self._is_beside(name) for name in self._drugs())
-        self.table = table[rows.patient_rows(table, patient, self.notes, of_doses=True)]
-        self.none_given = lists_all and self._has_no_row()
-        if is_shared and not self.names_drugs:
-            self._keep_own_columns()
+        self.settings, self.notes, self.patient = source.settings, source.notes, patient
+        self.agent, self.drug, self.beside = agent, agent.name, beside
+        self.title, self.rows = source.table.attrs["title"], Rows()
+        table = self._read_columns(source, found, [*trends, *theirs])
+        # What the whole table lists tells what it means that a patient has no such row.
+        lists_others = bool(self._other_drugs() or self._columns(Role.OTHER_DRUG))
+        lists_all = not all(words.names_drug(name, beside) for name in self._drugs())
+        self._keep(rows.patient_rows(table, patient, self.notes, of_doses=True))
+        may_be_ours = [words.may_name_drug(name, self.drug) for name in self._drugs()]
+        self.none_given = agent.is_second and lists_all and {*may_be_ours} == {False}
+        self.names_drugs = bool(self._columns(Role.DRUG))
+        if is_shared and not self.names_drugs:  # A plain strength or end is the first drug's.
+            self.columns = [
+                (role, column)
+                for role, column in self.columns
+                if role in _OF_ALL_DRUGS or words.names_drug(str(column.name), self.drug)
+            ]
         self.opioids = self._names_opioid() if lists_others else None
         # Before the other drugs' rows go, so that second 0 is that of the trends in the same file.
-        dates = None if source.date is None else self._column(wanted.index(source.date))
-        self._read_times(self._column(wanted.index(time)), dates)
+        self._read_times(*self._columns(Role.TIME))
         kept = (not self.none_given and self._rows_of_drug()) & ~np.isnan(self.rows["time"])
         for flag in self._columns(Role.FLAG):
             marked = rows.marked(flag, self.notes)
@@ -106,33 +84,65 @@ class DoseTable:
                     f"the doses count even in the rows that {flag.name!r} marks. If they should "
                     "not, give them a file of their own."
                 )
-        self.table, self.rows = self.table[kept], schedule.chosen(self.rows, kept)
+        self._keep(kept)
 
-    @property
-    def names_drugs(self) -> bool:
-        return bool(self._columns(Role.DRUG))
-
-    def read(self, strength: str | None) -> Rows:
+    def read(self) -> Rows:
         self._read_values()
         self._read_ends()
         if self.is_nonmem:
             nonmem.read_infusions(self._columns(Role.NONMEM), self.rows)
         self._read_statuses()
-        self._read_strengths(read_strength(strength or "") or np.nan)
+        self._read_strengths()
         self.rows["pump"] = self.rows["line"] if self.is_nonmem else self._filled("")
         for column in [] if self.is_nonmem else self._columns(Role.PUMP):
             self.rows["pump"] += f"{column.name} " + _each(column.ffill(), str.upper, "") + " "
         self._account_for_the_rest()
         return self.rows
 
-    def _column(self, at: int) -> pd.Series:
-        return self.table.iloc[:, at]
+    def _read_columns(
+        self, source: TableSource, found: dict[str, int], skipped: list[int]
+    ) -> pd.DataFrame:
+        """The doses are `given`, and the other `columns` each get a role."""
+        names, ignored = source.table.names, self.settings.ignore_columns
+        starts = (at for at, name in enumerate(names) if words.is_start(name))
+        if (time := next(starts, None) if source.time is None else source.time) is None:
+            raise InputError("the doses have no times. Add a column time, or set `time_column`.")
+        clock = [time] if source.date is None else [time, source.date]
+        given = {kind: source.positions[signal] for kind, signal in found.items()}
+        further = [
+            at
+            for signal, at in enumerate(source.positions)
+            if at not in (time, *given.values())
+            and signal not in skipped
+            and not (
+                words.is_harmless(names[at]) or rows.is_ignored(names[at], signal + 1, ignored)
+            )
+        ]
+        used = {*clock, *given.values(), *further}
+        # NONMEM's comments are marked in the first column, whatever that holds.
+        table = source.table.read(wanted := sorted({0, *used}))
+        table.columns = pd.Index([names[at] if at in used else "" for at in wanted])
+        rows.note_hidden_rows(table, self.notes)
+        column = {at: table.iloc[:, place] for place, at in enumerate(wanted)}
+        self.is_nonmem = nonmem.has_doses(names, names[given["bolus"]] if "bolus" in given else "")
+        self.given = {kind: column[at] for kind, at in given.items()}
+        self.has_one_column = len(given) > len({*given.values()})  # for both rates and boluses
+        self.columns = [(Role.TIME, column[at]) for at in clock] + [
+            (words.role_of(names[at], _distinct(column[at]), self.drug, self.is_nonmem), column[at])
+            for at in further
+        ]
+        return table
 
-    def _columns(self, role: Role) -> list[pd.Series]:
-        return [self._column(at) for at in self.roles if self.roles[at] == role]
+    def _keep(self, which: np.ndarray) -> None:
+        self.given = {kind: column[which] for kind, column in self.given.items()}
+        self.columns = [(role, column[which]) for role, column in self.columns]
+        self.rows = schedule.chosen(self.rows, which)
+
+    def _columns(self, wanted: Role) -> list[pd.Series]:
+        return [column for role, column in self.columns if role == wanted]
 
     def _filled(self, value: Any) -> np.ndarray:
-        return np.full(len(self.table), value, object if isinstance(value, str) else None)
+        return np.full(len(self.rows["time"]), value, object if isinstance(value, str) else None)
 
     def _has(self, *kinds: str) -> np.ndarray:
         return np.logical_or.reduce([self.rows[kind] > 0 for kind in kinds])
@@ -143,37 +153,19 @@ class DoseTable:
     def _other_drugs(self) -> list[str]:
         return [cell for cell in self._drugs() if words.names_other_drug(cell, self.drug)]
 
-    def _is_beside(self, name: str) -> bool:
-        return words.names_drug(name, self.beside)
-
-    def _has_no_row(self) -> bool:
-        """Whether the patient has rows, and none that is or may be of this drug."""
-        names = [name for name in self._drugs() if not words.names_other_drug(name, self.drug)]
-        spellings = [word for name in names for word in (fold(name), *words_of(name))]
-        may_be_ours = get_close_matches(fold(self.drug), spellings, cutoff=0.7)
-        is_ours = any(words.names_drug(name, self.drug) for name in names)
-        return bool(self._drugs()) and not (is_ours or may_be_ours)
-
-    def _keep_own_columns(self) -> None:
-        """Where each drug has its columns, a plain strength or end is the first drug's."""
-        for at, role in self.roles.items():
-            is_own = words.names_drug(str(self._column(at).name), self.drug)
-            if role not in (Role.FLAG, Role.REMARK) and not is_own:
-                self.roles[at] = Role.NONE
-
     def _names_opioid(self) -> bool:
         columns = self._columns(Role.OTHER_DRUG)
         given = [column.name for column in columns if matches(text(column), "[1-9xXyY]").any()]
         return any(names_opioid(str(name)) for name in (*given, *self._other_drugs()))
 
-    def _read_times(self, column: pd.Series, dates: pd.Series | None) -> None:
+    def _read_times(self, column: pd.Series, dates: pd.Series | None = None) -> None:
         settings, self.time_header = self.settings, str(column.name)
         seconds = stated_seconds(self.time_header)
         stated = next((each for each in ("s", "min", "h") if SECONDS_PER[each] == seconds), None)
         self.time_unit = settings.trend_time_unit or stated
         if self.is_nonmem and not (self.time_unit or times.is_clock(column)):
             raise InputError(f"{self.time_header!r} has no unit. Set `dose_time_unit`.")
-        telling = [*map(self._column, self.given.values()), *self._columns(Role.STATUS)]
+        telling = [*self.given.values(), *self._columns(Role.STATUS)]
         matters = np.any([text(each).notna() for each in telling], axis=0)
         is_time = matches(text(column), r"^[-+−.,]?\d|\d:\d\d")  # and no footer
         time, self.origin = times.seconds(
@@ -189,19 +181,21 @@ class DoseTable:
 
         for column in (columns := self._columns(Role.DRUG)):
             others = [name for name in _distinct(column) if not ours([name])]
-            listed = ", ".join(map(repr, others[:10]))
             if others and not ours(_distinct(column)):
                 raise InputError(
-                    f"the column {column.name!r} has {listed}, and no row for {self.drug!r}. "
-                    f"Check the file, and {self.section}.agent. "
-                    f"{NONE_AS_ZERO if self.is_second else _OR_IGNORE}"
+                    f"the column {column.name!r} has {_listed(others)}, and no row for "
+                    f"{self.drug!r}. Check the file, and {self.agent.section}.agent. "
+                    f"{NONE_AS_ZERO if self.agent.is_second else _OR_IGNORE}"
                 )
-            # A name that is not known may be a misspelling of ours.
-            if others := [name for name in others if not self._is_beside(name)]:
-                listed = ", ".join(map(repr, others[:10]))
+            others = [name for name in others if not words.names_drug(name, self.beside)]
+            if misspelt := [name for name in others if words.may_name_drug(name, self.drug)]:
+                fix = "Correct it, or give another drug its generic name."
+                refuse(column, text(column).isin(misspelt), f"may mean {self.drug}. {fix}")
+            if others:  # A name that is not known may be a brand of ours.
                 are_known = all(words.names_other_drug(name, self.drug) for name in others)
                 say = self.notes.tell if are_known else self.notes.warn
-                say(f"the rows of {self.drug} are read, and not those of {listed}.", kind="drugs")
+                said = f"the rows of {self.drug} are read, and not those of {_listed(others)}."
+                say(said, kind="drugs")
         return rows.rows_named(columns, ours, f"the drug {self.drug!r}", self.notes)
 
     def _read_values(self) -> None:
@@ -209,14 +203,13 @@ class DoseTable:
         stated = [(column, _each(column, str, "")) for column in self._columns(Role.UNIT)]
         for kind in KINDS:
             self.rows[kind], self.rows[f"{kind}_unit"] = self._filled(np.nan), self._filled("")
-        for kind, at in self.given.items():
-            column = self._column(at)
+        for kind, column in self.given.items():
             if (own := _each(column, words.unit_after_number, "")).any():
                 column = column.where(own == "", column.str.replace(r"[^-+\d.,].*", "", regex=True))
             value = numbers(column)
             refuse(column, matches(column.astype(TEXT), UNKNOWN), "is no dose. Give the true one.")
             value[is_code(value, self.settings.missing, 0)] = np.nan
-            if [*self.given.values()].count(at) > 1:  # One column holds rates and boluses.
+            if self.has_one_column:
                 if not (own.any() or stated):
                     raise schedule.no_kind(str(column.name))
                 units = np.max([own, *(units for _, units in stated)], axis=0)
@@ -230,9 +223,7 @@ class DoseTable:
             is_wrong = self._has(*KINDS) & (units != "") & ~fits
             refuse(column, is_wrong, f"is no unit of its row's dose. {_OR_IGNORE}")
 
-    def _units(
-        self, kind: str, given: pd.Series, stated: list[tuple[pd.Series, np.ndarray]]
-    ) -> np.ndarray:
+    def _units(self, kind: str, given: pd.Series, stated: Stated) -> np.ndarray:
         has = self._has(kind)
         units = self._filled(split_unit(str(given.name))[1])
         for column, own in stated:
@@ -252,15 +243,22 @@ class DoseTable:
         return np.where(units == "", min(known, default=usual), units)
 
     def _read_ends(self) -> None:
-        time, ends = self.rows["time"], self._filled(np.nan)
+        time, dosed = self.rows["time"], self._has(*KINDS)
         found = [(column, self._later_times(column)) for column in self._columns(Role.END)]
         found += [(each, time + self._durations(each)) for each in self._columns(Role.DURATION)]
-        for column, stated in found:
-            end = np.where(self._has(*KINDS), stated.round(6), np.nan)
+        ends = [(column, np.where(dosed, end.round(6), np.nan)) for column, end in found]
+        for column, end in ends:
             refuse(column, end < time, "ends before its dose begins. Correct it.")
-            refuse(column, abs(end - ends) > 60, "contradicts the row's other end. Keep one.")
-            ends = np.where(np.isnan(ends), end, ends)
-        self.rows["end"] = ends
+        self.rows["end"] = self._agreed("end", ends, atol=60, rtol=0)
+
+    def _agreed(self, what: str, stated: Stated, **tolerance: Any) -> np.ndarray:
+        """Each row's first stated number. No other may contradict it."""
+        known = self._filled(np.nan)
+        for column, own in stated:
+            differs = ~np.isnan(own + known) & ~np.isclose(own, known, **tolerance)
+            refuse(column, differs, f"contradicts the other {what} in its row. Correct one.")
+            known = np.where(np.isnan(known), own, known)
+        return known
 
     def _later_times(self, column: pd.Series) -> np.ndarray:
         """A second time in each row, on the clock of the first, and by default in its unit."""
@@ -293,12 +291,10 @@ class DoseTable:
     def _read_statuses(self) -> None:
         rate, bolus = self.rows["rate"], self.rows["bolus"]
         dosed, is_open = self._has(*KINDS), np.isnan(self.rows["end"])
-        found = [
-            _each(c, lambda cell: words.remarked(cell, self.drug))
-            for c in self._columns(Role.REMARK)
-        ]
+        remarked = partial(words.remarked, drug=self.drug)
+        found = [_each(column, remarked) for column in self._columns(Role.REMARK)]
         for column in self._columns(Role.STATUS):
-            found.append(_statuses(column))
+            found.append(_each(column, partial(words.status_under, str(column.name))))
             # Under `given`, an empty cell may be a no.
             needs_one = text(column).notna() | (dosed & words.is_question(str(column.name)))
             refuse(
@@ -316,28 +312,24 @@ class DoseTable:
             self.notes.count(Count.MARKED_ROWS, (is_void & dosed).sum())
             self.rows["resumes"] |= (status == Status.RUNNING) & np.isnan(rate) & ~(bolus > 0)
 
-    def _read_strengths(self, configured: float) -> None:
-        """In mg per litre."""
+    def _read_strengths(self) -> None:
+        """In mg per litre, for the doses that are volumes."""
+        configured, section = read_strength(self.agent.strength or "") or np.nan, self.agent.section
         by_volume = {k: self._has(k) & _are_volumes(self.rows[f"{k}_unit"]) for k in KINDS}
         used = by_volume["rate"] | by_volume["bolus"]
         stated = [
             (column, np.where(by_volume[kind], strength_in(str(column.name)) or np.nan, np.nan))
-            for kind, column in zip(self.given, map(self._column, self.given.values()), strict=True)
+            for kind, column in self.given.items()
         ]
-        stated += [
-            (c, _each(c.ffill(), strength_in).astype(float)) for c in self._columns(Role.DRUG)
-        ]
+        for column in self._columns(Role.DRUG):
+            stated.append((column, _each(column.ffill(), strength_in).astype(float)))
         stated += [(c, _strengths(c.ffill(), used)) for c in self._columns(Role.STRENGTH)]
-        strength = self._filled(np.nan)
-        for column, own in stated:
-            differs = used & ~np.isclose(own, strength) & (own + strength > 0)
-            refuse(column, differs, "contradicts the other strength in its row. Correct one.")
-            strength = np.where(np.isnan(own), strength, own)
-        is_own = (used & (strength > 0) & ~np.isclose(strength, configured)).any()
+        strength = self._agreed("strength", [(c, np.where(used, own, np.nan)) for c, own in stated])
+        is_own = ((strength > 0) & ~np.isclose(strength, configured)).any()
         if is_own and (lacks := used & np.isnan(strength)).any():
             raise InputError(
-                f"{place(self.table, lacks.argmax())} gives no strength, and other rows give one "
-                f"that is not {self.section}.strength. State it in every row."
+                f"{place(stated[0][0], lacks.argmax())} gives no strength, and other rows give one "
+                f"that is not {section}.strength. State it in every row."
             )
         self.rows["strength"] = strength = np.where(np.isnan(strength), configured, strength)
         self.rows["has_own_strength"] = self._filled(is_own)
@@ -347,7 +339,7 @@ class DoseTable:
             if told and used.any() and not np.isclose(told, strength[used]).any():
                 raise InputError(
                     f"its title or a remark gives {told / 1000:g} mg/ml, and neither its rows nor "
-                    f"{self.section}.strength do. Give it a column strength, or reword that."
+                    f"{section}.strength do. Give it a column strength, or reword that."
                 )
 
     def _account_for_the_rest(self) -> None:
@@ -374,11 +366,20 @@ class DoseTable:
                 hint = "If it is a rate or a bolus, give it in `trend_names`."
                 has_words = matches(text(column), "[A-Za-z]{2}")
                 refuse(column, has_words, f"is not understood. {hint} {_OR_IGNORE}")
+                if "bolus" not in self.given and words.may_be_bolus(str(column.name)):
+                    amounts = matches(text(column), "[1-9]")
+                    is_total = amounts.sum() > max(1, amounts.size / 2)  # which fills most rows
+                    fix = "If so, call its column bolus."
+                    refuse(column, amounts & ~is_total, f"may be a bolus. {fix} {_OR_IGNORE}")
                 self.notes.warn(f"{column.name!r} is not read. {hint} {_OR_IGNORE}")
 
 
 def _distinct(column: pd.Series) -> list[str]:
     return [*text(column.drop_duplicates()).dropna().unique()]
+
+
+def _listed(names: list[str]) -> str:
+    return ", ".join(map(repr, names[:10]))
 
 
 def _each(column: pd.Series, read: Callable[[str], Any], empty: Any = None) -> np.ndarray:
@@ -395,10 +396,6 @@ def _kinds(units: np.ndarray) -> np.ndarray:
 def _are_volumes(units: np.ndarray) -> np.ndarray:
     volumes = [unit for unit in {*units} if (kind_of(unit) or "").startswith("volume")]
     return np.isin(units, volumes)
-
-
-def _statuses(column: pd.Series) -> np.ndarray:
-    return _each(column, lambda cell: words.status_under(str(column.name), cell))
 
 
 def _strengths(column: pd.Series, used: np.ndarray) -> np.ndarray:

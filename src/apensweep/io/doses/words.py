@@ -3,15 +3,16 @@
 import re
 from enum import Enum, auto
 
-from apensweep.io.drugs import named_in
-from apensweep.io.names import split_unit, words_of
+from apensweep.io.drugs import named_in, nearest_agents
+from apensweep.io.names import fold, split_unit, words_of
 from apensweep.io.tables import nonmem, rows
 from apensweep.io.units import DOSE_UNIT, STRENGTH, are_same_unit, kind_of_dose, strength_in
 
 
 class Role(Enum):
-    """Of a column beside the times and the doses."""
+    """Of a column beside the doses."""
 
+    TIME = auto()  # or the date
     DRUG = auto()  # names each row's drug
     OTHER_DRUG = auto()  # is named after one
     UNIT = auto()
@@ -46,6 +47,7 @@ _STATUSES = {
     Status.GIVEN: r"given|administered|delivered|done|ok|changed?|(in|de)creased?|new (bag|syringe)"
     r"|verif(y|ied)|confirmed|continued?|gegeben|induction|maintenance|iv|i v|intravenous",
 }
+AMOUNTS = ("dose", "amount", "value", "dosis")  # a rate or a bolus, as the unit says
 _OF_DOSING = {"pump", "infusion", "bolus", "dose", "rate", "drug", "was", "is"}
 _OF_TIME = {*_OF_DOSING, "time", "date", "datetime", "at", "of", "administration"}
 _HINT = re.compile(
@@ -189,6 +191,18 @@ def strength_of(drug: str, text: str) -> float | None:
 def names_drug(text: str, drug: str) -> bool:
     word = re.search(rf"(?<![^\W\d_]){re.escape(drug)}", text, re.IGNORECASE)
     return bool(drug and (word or set(named_in(drug)) & set(named_in(text))))
+
+
+def may_name_drug(text: str, drug: str) -> bool:
+    """Also in a slip of the pen, as 'Propfol' is."""
+    meant = [] if _is_drug(text) else nearest_agents([fold(text), *words_of(text)])
+    return names_drug(" ".join([text, *meant]), drug)
+
+
+def may_be_bolus(header: str) -> bool:
+    """As 'dose (mg)' and 'Propofol (ml)' may, and 'total dose (mg)' may not."""
+    name, unit = split_unit(header)
+    return kind_of_dose(unit) == "bolus" and not re.sub(r"[\d\s]", "", _core(name, {*AMOUNTS}))
 
 
 def _is_drug(text: str) -> bool:

@@ -2,7 +2,6 @@
 
 from dataclasses import replace
 from functools import cache
-from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -10,6 +9,7 @@ import pytest
 from calibrations.model_checks import checked, cohort, mixed_fit
 from model_cohort import drift
 from scipy import linalg
+from todays_results import todays_context
 
 from apensweep.analysis import model_checks
 from apensweep.analysis.model_checks import check_model
@@ -17,6 +17,7 @@ from apensweep.pkpd.diagnostics import Individual, Noise, noise_of
 from apensweep.pkpd.model import effect_site, sigmoid
 from apensweep.pkpd.population import PARAMETERS
 from apensweep.report.model_checks import how_it_fits
+from apensweep.report.results import Results
 
 NAMES = list("ABCDEFGHIJKL")
 
@@ -30,7 +31,7 @@ def right():
 
 def sentence(tables):
     given = {"table1": pd.DataFrame(index=[0])} | tables
-    return how_it_fits(given, SimpleNamespace(unit="vol%"))
+    return how_it_fits(Results.of(given, todays_context()))
 
 
 def test_weighted_residuals_and_shrinkage_are_those_of_the_whole_matrices():

@@ -211,6 +211,7 @@ def test_the_command_gives_the_functions_numbers(sheet, tmp_path, kind):
     [
         ("id,state,BIS\n1,0,90", "no column 'patient'. Choose from #1 'id'"),
         ("patient,state,BIS\nA,LOC,50\nA,ROC,80", "--order awake sedated"),
+        ("patient,state,BIS\nA,0 calm,90\nA,-2 light,80", "--order awake sedated"),
         ("patient,state,BIS\nA,0,90\n,1,50", "line 3 has a state but no patient"),
         ("patient,state,BIS\nA,0,90\nA,1,50\nB,1,noisy", "line 4, column 'BIS': 'noisy'"),
         ("patient,state,BIS,BIS\nA,0,90,91\nA,1,50,51", "several columns 'BIS'"),

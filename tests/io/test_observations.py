@@ -58,6 +58,16 @@ def test_nonmem_s_levels_are_read_as_they_come(read, save):
         read(None, save("t.csv", "TIME (h),DV,DVID\n0,3,1\n1,45,2\n"))
 
 
+@pytest.mark.parametrize("times", [[0, 1, 2, 5, 10, 30], range(0, 120, 2), range(0, 2880, 60)])
+def test_nonmem_s_minutes_do_not_pass_for_seconds(read, save, times):
+    path = save("t.csv", "TIME,DV,MDV\n" + "".join(f"{time},2,0\n" for time in times))
+    with pytest.raises(InputError, match=r"no unit.*`trend_time_unit`"):
+        read(None, path)
+    assert (
+        read(None, path, trend_time_unit="min").trends["concentration"].time[-1] == 60 * times[-1]
+    )
+
+
 @pytest.mark.parametrize(
     ("name", "warns"),
     [

@@ -96,6 +96,13 @@ def test_bare_numbers_with_decimal_commas_do_not_become_two_columns(save):
     assert read_table(save("t.csv", "-12,5\n3,-5\n")).shape == (2, 2)
 
 
+def test_parquet_past_the_limit_is_refused_by_its_footer(tmp_path, monkeypatch):
+    monkeypatch.setattr("apensweep.io.limits.MAX_SAMPLES", 2)
+    pd.DataFrame({"time": [0, 1, 2]}).to_parquet(tmp_path / "t.parquet")
+    with pytest.raises(InputError, match="3 samples, and the limit is 2"):
+        read_table(tmp_path / "t.parquet")
+
+
 # One long text, which any number of cells can share.
 LONG_NOTE = f'<sst xmlns="{SHEET_MAIN_NS}"><si><t>{"x" * 30_000}</t></si></sst>'
 SHARED = f'<Override PartName="/xl/long.xml" ContentType="{SHARED_STRINGS}"/><Default'.encode()

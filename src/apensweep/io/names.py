@@ -6,10 +6,7 @@ from collections.abc import Iterable
 from functools import lru_cache
 
 from apensweep.formatting import first_few
-from apensweep.io.units import (
-    PLAIN_UNIT,
-    SECONDS_PER,
-)
+from apensweep.io.units import PLAIN_UNIT, SECONDS_PER
 
 # In order of preference, for a table that has several.
 TIME_NAMES = ["time", "times", "t", "timestamp", "datetime", "date/time", "clock", "clocktime"]

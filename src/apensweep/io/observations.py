@@ -16,7 +16,7 @@ import pyarrow as pa
 from apensweep.errors import InputError
 from apensweep.formatting import counted, first_few
 from apensweep.io.names import fold, listing, named_columns, words_of
-from apensweep.io.scales import no_values, range_of, scale_of
+from apensweep.io.scales import direction_of, no_values, range_of
 from apensweep.io.settings import InputSettings
 from apensweep.io.tables import rows
 from apensweep.io.tables.columns import TEXT, matches, numbers, place, refuse, text
@@ -125,12 +125,10 @@ def observations(table: pd.DataFrame, options: ScoreOptions) -> ObservedTable:
     values = {
         name: _index(others[_header(others, name)], flags, options, remarks) for name in directions
     }
-    remarks.assumptions.append(
-        f"Used: {counted(depth.size, 'row')} of {counted(ids.max() + 1, 'patient')}."
-    )
-    return ObservedTable(
-        ids, depth, pd.DataFrame(values, copy=False), directions, state, simulated, remarks
-    )
+    patients = counted(ids.max() + 1, "patient")
+    remarks.assumptions.append(f"Used: {counted(depth.size, 'row')} of {patients}.")
+    indices = pd.DataFrame(values, copy=False)
+    return ObservedTable(ids, depth, indices, directions, state, simulated, remarks)
 
 
 def _header(table: pd.DataFrame, name: str) -> str:
@@ -222,9 +220,8 @@ def _numbers(column: pd.Series, options: ScoreOptions, remarks: Remarks) -> np.n
     remarks.leave_out(f"of {name}, without a value", np.isnan(values), column)
     if options.check_ranges:
         beyond = no_values(name, values, range_of(name), _IF_CODE_OR_TRUE)
-        if beyond.any():
-            remarks.leave_out(f"as {name} cannot be {values[beyond][0]:g}", beyond, column)
-        values[beyond] = np.nan
+        why = f"as {name} cannot be {values[beyond.argmax()]:g}"
+        values[remarks.leave_out(why, beyond, column)] = np.nan
     return values
 
 
@@ -287,10 +284,11 @@ def _depths(column: pd.Series, options: ScoreOptions, remarks: Remarks) -> np.nd
     """NaN for a state that the order leaves out, or that its scale cannot take."""
     if options.order and options.state_direction:
         raise InputError("--order and --state-direction both say which state is deeper. Give one.")
-    if options.order or not _has_numbers(column):
+    has_labels = matches(column, r"\d\W+\pL").any()  # as in -2 light
+    if options.order or has_labels or not _has_numbers(column):
         cells = _texts(column)
         return _ordered(cells, options.order or _usual_order(cells), remarks)
-    if not (direction := options.state_direction or _usual_direction(str(column.name))):
+    if not (direction := options.state_direction or direction_of(str(column.name))):
         raise InputError(
             f"the name {column.name!r} does not tell whether it falls or rises as anesthesia"
             " deepens. Add --state-direction falls or --state-direction rises."
@@ -299,10 +297,6 @@ def _depths(column: pd.Series, options: ScoreOptions, remarks: Remarks) -> np.nd
     levels, counts = np.unique(state[~np.isnan(state)], return_counts=True)
     _list_states([f"{level:g}" for level in levels[::step]], counts[::step], remarks)
     return step * state + 0.0  # which turns -0 into 0
-
-
-def _usual_direction(name: str) -> str | None:
-    return scale.direction if (scale := scale_of(name)) else None
 
 
 def _usual_order(cells: pd.Series) -> list[str]:
@@ -353,12 +347,10 @@ def _directions(
 
     Never from the values: turning an index whichever way scores better would flatter noise.
     """
-    rises, falls = (
-        {_header(table, name) for name in each} for each in (options.rises, options.falls)
-    )
-    if both := rises & falls:
-        raise InputError(f"{min(both)!r} is in both --rises and --falls. Keep one.")
-    stated = dict.fromkeys(rises, "rises") | dict.fromkeys(falls, "falls")
+    stated = {_header(table, name): "rises" for name in options.rises}
+    for name in (_header(table, name) for name in options.falls):
+        if stated.setdefault(name, "falls") == "rises":
+            raise InputError(f"{name!r} is in both --rises and --falls. Keep one.")
 
     def may_be_index(name: str, column: pd.Series) -> bool:
         is_flag = rows.is_flag(name) and any(
@@ -368,7 +360,7 @@ def _directions(
         return name in stated or (not is_other and _has_numbers(column, options.missing))
 
     names = named or [str(name) for name, cells in table.items() if may_be_index(str(name), cells)]
-    found = {name: way for name in names if (way := stated.get(name) or _usual_direction(name))}
+    found = {name: way for name in names if (way := stated.get(name) or direction_of(name))}
     unknown = ", ".join(repr(name) for name in names if name not in found)
     ask = "To score one, name it after --falls or --rises, as it moves when anesthesia deepens."
     if not found or (named and unknown):
@@ -383,11 +375,10 @@ def _directions(
 def _index(
     column: pd.Series, flags: pd.DataFrame, options: ScoreOptions, remarks: Remarks
 ) -> np.ndarray:
-    name = str(column.name)
     for header, flag in flags.items():
-        if header != name and rows.is_flag_of(str(header), name):
+        if header != column.name and rows.is_flag_of(str(header), str(column.name)):
             column = column.mask(_marked(flag, column.notna().to_numpy(), remarks))
     values = _numbers(column, options, remarks)
     if np.isnan(values).all():
-        raise InputError(f"the column {name!r} has no possible value. Leave it out of --index.")
+        raise InputError(f"{column.name!r} has no possible value. Leave it out of --index.")
     return values

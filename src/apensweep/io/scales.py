@@ -73,6 +73,10 @@ def range_of(name: str) -> Range:
     return scale.range if (scale := scale_of(name)) else UNBOUNDED
 
 
+def direction_of(name: str) -> str | None:
+    return scale.direction if (scale := scale_of(name)) else None
+
+
 def no_values(
     name: str, values: np.ndarray, limits: Range, fix: str, step: float = 0.0
 ) -> np.ndarray:

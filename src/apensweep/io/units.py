@@ -107,12 +107,8 @@ def kind_of(text: str) -> str | None:
 
 def kind_of_dose(unit: str) -> str | None:
     """'rate' or 'bolus'. None for a concentration, and for any other text."""
-    first, *divisors = (kind_of(unit) or "").split("/")
-    if first not in ("mass", "volume") or divisors not in (
-        [], ["weight"], ["time"], ["time", "weight"],
-    ):  # fmt: skip
-        return None
-    return "rate" if "time" in divisors else "bolus"
+    match = re.fullmatch("(?:mass|volume)(/time)?(?:/weight)?", kind_of(unit) or "")
+    return ("rate" if match[1] else "bolus") if match else None
 
 
 def read_strength(text: str) -> float | None:

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from itertools import takewhile, zip_longest
+from itertools import filterfalse, takewhile, zip_longest
 from statistics import median_low
 from typing import Any
 
@@ -88,9 +88,10 @@ def _uncommented(cells: list[str]) -> list[str]:
 
 
 def _names_a_time(names: list[str], time_column: str | None) -> bool:
-    at = find_time(names, time_column) if sum(map(bool, names)) > 1 else None
-    has_clock = any(re.fullmatch(_CLOCK, name) for name in names)
-    return at is not None and not _is_value(names[at]) and not has_clock
+    words = list(filterfalse(_VALUE.fullmatch, names))
+    if find_time(words, time_column) is None or sum(map(bool, names)) < 2:
+        return False
+    return not any(re.fullmatch(_CLOCK, name) for name in names)
 
 
 def _continues_header(cells: list[str], time_at: int, time_column: str | None) -> bool:

@@ -39,13 +39,10 @@ def unobserved(table: pd.DataFrame, level: pd.Series, filled: np.ndarray) -> np.
         return rows
     _check_events(items)
     marks = [items[name] for name in ("mdv", "evid") if name in items]
-    # AMT alone marks the doses, unless their rows have levels too, as in R's data sets.
-    if (
-        not marks
-        and "amt" in items
-        and not matches(text(level[_is_set(items["amt"])]), "[1-9]").any()
-    ):
-        marks = [items["amt"]]
+    if not marks and "amt" in items:
+        # AMT alone marks the doses, unless their rows have levels too, as in R's data sets.
+        has_levels = matches(text(level[_is_set(items["amt"])]), "[1-9]").any()
+        marks = [] if has_levels else [items["amt"]]
     for mark in marks:
         rows |= _is_set(mark)
     for kinds in (items[name][filled & ~rows] for name in ("cmt", "dvid") if name in items):
@@ -75,12 +72,9 @@ def read_infusions(columns: list[pd.Series], doses: dict[str, np.ndarray]) -> No
     time, amount, rate = doses["time"], doses["bolus"], doses["rate"]
     items, given = {item(str(column.name)): column for column in columns}, amount > 0
     _check_events(items)
-    for name, feature, fix in (
-        ("ss", "a steady state", "Give the doses from the first on"),
-        ("addl", "a repeated dose", "Give each dose a row"),
-    ):
-        if name in items:
-            _refuse(items[name], _is_set(items[name]), feature, fix)
+    for name in sorted(items.keys() & {"ss", "addl"}):
+        feature = "a steady state" if name == "ss" else "a repeated dose"
+        _refuse(items[name], _is_set(items[name]), feature, "Give each dose a row")
     if (events := items.get("evid")) is not None:
         _refuse(events, given & ~np.isin(numbers(events), (1, 4)), "a mark on a dose", "Write 1")
     if "cmt" in items:
@@ -104,9 +98,7 @@ def read_infusions(columns: list[pd.Series], doses: dict[str, np.ndarray]) -> No
     for at in np.flatnonzero(rate > 0):
         whole, speed = read_unit(doses["bolus_unit"][at]), read_unit(doses["rate_unit"][at])
         if not (whole and speed and speed.kind.replace("/time", "") == whole.kind != speed.kind):
-            raise InputError(
-                "RATE needs AMT's unit per time. Set `dose_unit`, or correct the headers."
-            )
+            raise InputError("RATE needs AMT's unit per time. Correct `dose_unit` or the headers.")
         lasts = amount[at] * whole.size / (rate[at] * speed.size)
         doses["end"][at], amount[at] = round(time[at] + lasts, 6), np.nan
     rate[rate == 0] = np.nan

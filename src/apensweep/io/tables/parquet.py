@@ -9,6 +9,7 @@ import pyarrow as pa
 import pyarrow.parquet
 
 from apensweep.io.failures import library_errors
+from apensweep.io.limits import check_samples
 from apensweep.io.tables.columns import TEXT, trimmed
 from apensweep.io.tables.header import HEAD_LINES, Header, IsHeader, texts
 
@@ -21,6 +22,7 @@ class Parquet:
 
     def headers(self, time_column: str | None, is_header: IsHeader | None) -> list[Header]:
         with library_errors(self.path), pyarrow.parquet.ParquetFile(self.path) as file:
+            check_samples(file.metadata.num_rows)
             names = list(map(_name, file.schema_arrow))
             first = next(file.iter_batches(HEAD_LINES, use_threads=False), ())
             rows = zip(*(column.to_pylist() for column in first), strict=True)

@@ -1,1 +1,1 @@
-"""The tables as Markdown and LaTeX, and the report as HTML."""
+"""The results for reading: tables as Markdown and LaTeX, the report, and the manuscript."""

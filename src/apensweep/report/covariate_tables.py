@@ -1,12 +1,13 @@
 """The covariates for reading: their table, and the first box's line."""
 
-import math
 from functools import partial
 from typing import Any
 
+import numpy as np
+import pandas as pd
+
 from apensweep.analysis.covariates import FITTED, SMALLEST_GROUP, clearest, decisive
 from apensweep.formatting import (
-    Format,
     counted,
     estimate,
     p_value,
@@ -21,18 +22,18 @@ from apensweep.report.results import Results
 _FEW_CODES = 5  # whole numbers up to this may be the codes of groups
 
 
-def _step(row: Any, study: Results) -> tuple[Format, str]:
-    """How to show an effect, and the step that a slope is shown for, as in "10 years".
+def _in_steps(study: Results) -> pd.DataFrame:
+    """covariates.csv, with each slope `per` the power of ten that is nearest the number's SD."""
+    table = study["covariates"]
+    own = study["characteristics"].drop_duplicates("covariate").set_index("covariate")
+    step = table["covariate"].map(10 ** np.log10(own["sd"][own["sd"] > 0]).round()).fillna(1)
+    per = (step.map("{:g} ".format) + table["covariate"].map(own["unit"])).str.strip()
+    effects = table.filter(regex="^(estimate|adjusted)(_low|_high)?$")
+    return table.assign(per=per, **effects.mul(step, axis=0))
 
-    That is the power of ten nearest the number's SD.
-    """
-    cohort = study["characteristics"]
-    own = cohort[cohort["covariate"] == row.covariate].iloc[0]
-    step = 10.0 ** round(math.log10(own.sd)) if own.sd > 0 and not row.level else 1.0
-    return (
-        lambda value: "+" * (value > 0) + significant(step * value),
-        f"{step:g} {own.unit}".strip(),
-    )
+
+def _signed(effect: float) -> str:
+    return ("+" if effect > 0 else "") + significant(effect)
 
 
 def _measure(study: Results, row: Any) -> str:
@@ -42,8 +43,9 @@ def _measure(study: Results, row: Any) -> str:
 
 def association(study: Results) -> str:
     """One sentence that says of each covariate whether it matters."""
-    table, lead = decisive(study["covariates"]), study.tables.lead
-    found, unadjusted = clearest(table, lead), clearest(study["covariates"], lead)
+    plain, lead = _in_steps(study), study.tables.lead
+    table = decisive(plain)
+    found, unadjusted = clearest(table, lead), clearest(plain, lead)
     parts, unproven = [], []
     for name, rows in table.groupby("covariate", sort=False):
         adjusted_for = rows["adjusted_for"].iloc[0].replace("; ", ", ")
@@ -59,41 +61,37 @@ def association(study: Results) -> str:
             unproven.append(f"{name}{after}")
     if names := " or ".join(unproven):
         parts.append(f"no association is shown with {names}, which does not rule one out")
-    caveat = "" if "adjusted" in study["covariates"] else ", not adjusted for any other covariate"
+    caveat = "" if "adjusted" in plain else ", not adjusted for any other covariate"
     return f"Between patients{caveat if found else ''}, {'; '.join(parts)}."
 
 
 def _finding(row: Any, study: Results) -> str:
-    label, (signed, step) = study.labels[row.index], _step(row, study)
+    label = study.labels[row.index]
     measure = f"the {_measure(study, row)} of {label}"
     if row.measure == "value":
         measure = f"{label} {study.reference.at(row.reference_level)}"
-    contrast = f"with every {step} more of {row.covariate}"
+    contrast = f"with every {row.per} more of {row.covariate}"
     if row.level:
         contrast = f"in {row.covariate} {row.level} against {row.compared_with}"
-    return f"{measure} differs by {quoted(row, 'estimate', signed)} {contrast}"
+    return f"{measure} differs by {quoted(row, 'estimate', _signed)} {contrast}"
 
 
 def covariates(study: Results) -> Display:
-    def covariate(row: Any) -> str:
-        return row.covariate + (f": {row.level}" if row.level else f", per {_step(row, study)[1]}")
-
     def effect(column: str, reason: str, row: Any) -> str:
         if why := getattr(row, reason):
             return f"No test: {why}"
         is_first = row.level and not row.compared_with
-        return "First group" if is_first else estimate(row, column, _step(row, study)[0])
+        return "First group" if is_first else estimate(row, column, _signed)
 
     def patients(row: Any) -> str:
         complete = getattr(row, "adjusted_patients", row.patients)
         return whole(row.patients) + f" ({whole(complete)} adjusted)" * (complete < row.patients)
 
-    table, advice = (
-        study["covariates"],
-        "A large p does not show that there is no effect: read the interval.",
-    )
-    shown = Display("The indices by covariate", table, advice)
-    shown.text("Covariate", covariate)
+    table = _in_steps(study)
+    shown = Display("The indices by covariate", table)
+    shown.advice = "A large p does not show that there is no effect: read the interval."
+    which = np.where(table["level"] == "", ", per " + table["per"], ": " + table["level"])
+    shown.text("Covariate", table["covariate"] + which)
     shown.text("Index", table["index"].map(study.labels))
     shown.text("Measure", partial(_measure, study))
     shown.number("Patients", patients)

@@ -15,7 +15,7 @@ from apensweep.formatting import Format, estimate, fixed, interval, paragraph
 # A column of the tidy table, a function of its row, or the values themselves.
 Source = str | Callable[[Any], Any] | Iterable[Any]
 _LONGEST_WORD = 20  # digits' widths, past which a word may break
-_WIDE, _NARROW = re.compile("[A-Z%mw<−+±=∞]"), re.compile(r"[\s.,;:()ijlt]")
+_WIDE, _NARROW = re.compile("[A-Z%mw<−+±=∞]").findall, re.compile(r"[\s.,;:()ijlt]").findall
 
 
 class Column(NamedTuple):
@@ -81,7 +81,7 @@ class Display:
 
     @property
     def rows(self) -> list[list[str]]:
-        """None if there are only the rows' names, and nothing about them."""
+        """Empty if there are only the rows' names, and nothing about them."""
         cells = [column.cells for column in self.columns]
         return list(map(list, zip(*cells, strict=True))) if len(cells) > 1 else []
 
@@ -112,7 +112,4 @@ class Display:
 
 def widest(texts: Iterable[str]) -> float:
     """About how many digits the widest of them is as wide as, in a usual typeface."""
-    return max(
-        len(text) + len(_WIDE.findall(text)) * 0.6 - len(_NARROW.findall(text)) * 0.25
-        for text in set(texts)
-    )
+    return max(len(one) + 0.6 * len(_WIDE(one)) - 0.25 * len(_NARROW(one)) for one in set(texts))

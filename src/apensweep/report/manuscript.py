@@ -2,7 +2,6 @@
 
 import html
 import re
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +14,7 @@ from apensweep.report.references import cited_in
 from apensweep.report.results import Results
 from apensweep.report.word import WordFile
 
-_PAPERS_NUMBER = r"\b(Figure|Table) \d\b"
+_PAPERS_NUMBER = r"\b(Figure|Table) (\d)\b"
 
 
 def write_manuscript(
@@ -36,19 +35,16 @@ def write_manuscript(
         for number, item in enumerate(items, 1)
     }
     labels = {item: f"{item.kind} {number}" for item, number in numbers.items()}
-    by_papers_number = {
-        f"{item.kind} {item.name.removeprefix(item.kind.lower())}": labels[item] for item in labels
-    }
+    new = {item.name: label for item, label in labels.items()}  # as in {"figure5": "Figure 8"}
 
     def renumbered(text: str) -> str:
         """The report keeps the numbers of the paper, which a manuscript cannot."""
         text = re.sub(rf"^\s*{_PAPERS_NUMBER}\. ", "", text)
-        return re.sub(_PAPERS_NUMBER, lambda old: by_papers_number.get(old[0], old[0]), text)
+        return re.sub(_PAPERS_NUMBER, lambda old: new.get(old[1].lower() + old[2], old[0]), text)
 
     software = f"apensweep {provenance['packages']['apensweep']}"
-    word = WordFile(
-        "Simulated: " * study.simulated + study.question, SIMULATED * study.simulated, software
-    )
+    title = "Simulated: " * study.simulated + study.question
+    word = WordFile(title, SIMULATED * study.simulated, software)
     word.heading("Methods", 1)
     word.html(methods(study, provenance, for_manuscript=True))
     word.heading("Results", 1)
@@ -65,9 +61,8 @@ def write_manuscript(
         for item in part:
             label, made = labels[item], contents[item]
             if item.kind == "Table":
-                word.table(
-                    label, replace(made, title=renumbered(made.title), note=renumbered(made.note))
-                )
+                made.title, made.note = renumbered(made.title), renumbered(made.note)
+                word.table(label, made)
             else:
                 word.figure(label, renumbered(html.unescape(made)), files[item.name])
 

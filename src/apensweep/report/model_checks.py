@@ -51,10 +51,8 @@ def shrinkage(study: Results) -> Display:
         each = "; ".join(own["patient"] + ": " + own["without"].map(significant))
         return DASH if row.parameter == "sigma" else each
 
-    table, title = (
-        study["model_checks"],
-        "Shrinkage of the mixed model, and the patients who move it most",
-    )
+    table = study["model_checks"]
+    title = "Shrinkage of the mixed model, and the patients who move it most"
     shown = Display(title, table.drop_duplicates("parameter"))
     shown.text("Parameter", lambda row: parameter_title(row.parameter, study))
     shown.number("Shrinkage (%)", percent)

@@ -158,8 +158,9 @@ def sections(
     """As `plan`, with what each item makes. The study has the named figures."""
 
     def content(item: Item) -> Any:
-        is_there = item.name in figures if item.kind == "Figure" else study.has_rows(item.name)
-        if not (is_there and (item.in_manuscript if for_manuscript else item.in_report)):
+        if not (item.in_manuscript if for_manuscript else item.in_report):
+            return None
+        if not (item.name in figures if item.kind == "Figure" else study.has_rows(item.name)):
             return None
         made = item.make(study)
         return made.rows and made.labelled(study.simulated) if item.kind == "Table" else made

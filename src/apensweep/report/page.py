@@ -50,12 +50,11 @@ def render(
     files = {one: by_name[page_name(number, one)] for number, one in enumerate(patients, 1)}
     with ThreadPoolExecutor(threads) as pool:  # Pillow takes most of the time, and frees the GIL
         figures = {path.stem: pool.submit(_embedded, path) for path in images}
-        results = sections(study, figures)
-        text = {"answer": answer(study), "methods": methods(study, provenance)}
+        results, said = sections(study, figures), answer(study)
+        how = methods(study, provenance)
         inside = embedded_pages(study, files, pool)
-    links = {
-        one: f"#page-{path.stem}" if one in inside else address(path) for one, path in files.items()
-    }
+    links = {patient: address(path) for patient, path in files.items()}
+    links |= {patient: f"#page-{files[patient].stem}" for patient in inside}
     return whole_page(
         "report.html",
         study=study,
@@ -69,7 +68,8 @@ def render(
         screenful=SCREENFUL,
         counts=study["quality"][[count.value for count in Count]].sum(),
         provenance=provenance,
-        **text,
+        answer=said,
+        methods=how,
     )
 
 

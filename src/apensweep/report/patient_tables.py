@@ -17,7 +17,9 @@ from apensweep.formatting import (
     whole,
 )
 from apensweep.pkpd.identifiability import doubted
+from apensweep.pkpd.model import NAMES
 from apensweep.report.display import Display
+from apensweep.report.population_tables import parameter_title
 from apensweep.report.results import Results
 
 _MOST_PATIENTS_NAMED = 6  # in a cell
@@ -36,12 +38,8 @@ def pk(study: Results) -> Display:
     for index in featured(list(study.labels))[:_MOST_INDEX_COLUMNS]:
         shown.number(study.labels[index], shown.tidy["patient"].map(by_index[index]), fixed)
     if study.has_model:
-        for name, title in {
-            "ke0": "ke0 (1/min)",
-            "c50": f"C50 ({study.unit})",
-            "gamma": "γ",
-        }.items():
-            shown.number(title, partial(starred, name))
+        for name in NAMES:
+            shown.number(parameter_title(name, study), partial(starred, name))
         shown.number("r²", "r2", hundredths)
         shown.say(
             f"The parameters are those of each patient's own fit of {study.lead_label}. One with a"
@@ -59,9 +57,8 @@ def quality(study: Results) -> Display:
     shown.text("Patient", "patient")
     shown.number(f"{noun.title()}s", "epochs", whole)
     if total["rejected"]:
-        shown.number(
-            "Share rejected", lambda row: f"{row.rejected / row.epochs:.1%}" if row.epochs else DASH
-        )
+        shares = (table["rejected"] / table["epochs"]).map("{:.1%}".format, na_action="ignore")
+        shown.number("Share rejected", shares.fillna(DASH))
         shown.say("Each is counted under one cause.")
     losses = LOSSES | ({} if study.has_eeg else {"isolated": "Empty"})
     kept = {"observations": "Observations", "observations_lost": "Of these lost"}

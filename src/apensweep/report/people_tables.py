@@ -95,8 +95,12 @@ def characteristics(study: Results) -> Display:
         has_share = row.level and not math.isnan(row.share)
         return whole(row.patients) + (f" ({fixed(100 * row.share, 0)}%)" if has_share else "")
 
-    def bracketed(middle: float, spread: str) -> str:
-        return DASH if math.isnan(middle) else f"{significant(middle)} ({spread})"
+    def mean(row: Any) -> str:
+        return DASH if row.level else f"{significant(row.mean)} ({significant(row.sd)})"
+
+    def median(row: Any) -> str:
+        quartiles = span(row.q1, row.q3, significant)
+        return DASH if row.level else f"{significant(row.median)} ({quartiles})"
 
     def ends(row: Any) -> str:
         is_hidden = row.covariate == "age" and row.highest == OLDEST_SHOWN
@@ -105,10 +109,8 @@ def characteristics(study: Results) -> Display:
     shown = Display("Characteristics of the patients", study["characteristics"])
     shown.text("Characteristic", name)
     shown.number("Patients", patients)
-    shown.number("Mean (SD)", lambda row: bracketed(row.mean, significant(row.sd)))
-    shown.number(
-        "Median (quartiles)", lambda row: bracketed(row.median, span(row.q1, row.q3, significant))
-    )
+    shown.number("Mean (SD)", mean)
+    shown.number("Median (quartiles)", median)
     shown.number("Range", ends)
     shown.number("Missing", "missing", whole)
     read = counted(_stage(study, Stage.INCLUDED)["patients"].item(), "patient")

@@ -138,9 +138,8 @@ def sample_size(study: Results) -> Display:
     shown.number("SD", "difference_sd", fixed)
     shown.number("Smallest difference", "smallest_difference", fixed)
     for size in DIFFERENCES:
-        shown.number(
-            f"n for {size:g}", table["patients_needed"][table["difference"] == size], whole
-        )
+        needed = table.loc[table["difference"] == size, "patients_needed"]
+        shown.number(f"n for {size:g}", needed, whole)
     return shown.say(
         f"The smallest difference is the one that this study had {POWERS[0]:.0%} power to show, and"
         " n is the number of patients who give that power for the stated one, with the"

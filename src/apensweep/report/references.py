@@ -6,9 +6,8 @@ from apensweep.installation import ROOT
 
 # One a line, first author first. After a bar stand the indices and models whose source it is.
 _LINES = (ROOT / "workflow" / "report" / "references.txt").read_text("utf-8").splitlines()
-_WORKS = {
-    "{} {}".format(*re.findall(r"^\w+|\d{4}(?=;)", line)): line.partition(" | ") for line in _LINES
-}
+_AUTHOR_AND_YEAR = re.compile(r"^\w+|\d{4}(?=;)")
+_WORKS = {" ".join(_AUTHOR_AND_YEAR.findall(line)[:2]): line.partition(" | ") for line in _LINES}
 SOURCES = {name: short for short, (_, _, names) in _WORKS.items() for name in names.split()}
 
 

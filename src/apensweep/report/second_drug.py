@@ -83,9 +83,8 @@ def levels(study: Results) -> Display:
 
     assert study.second
     first, second = study.agent, study.second.agent
-    shown = Display(
-        f"Each index at one level of {first}, and three of {second}", study["second_levels"]
-    )
+    title = f"Each index at one level of {first}, and three of {second}"
+    shown = Display(title, study["second_levels"])
     shown.text("Index", study.label_of)
     shown.number(f"Ce of {first} ({study.unit})", "ce_first", significant)
     for third in THIRDS:

@@ -114,10 +114,8 @@ def sensitivity(study: Results) -> Display:
         pk, star = fixed(getattr(row, study.measure)), "*" if row.overtaken_by else ""
         return pk if math.isnan(row.rank) else f"{pk} ({row.rank:.0f}{star})"
 
-    table, where = (
-        study["sensitivity"],
-        "by phase or setting" if study.phases else "under other settings",
-    )
+    table = study["sensitivity"]
+    where = "by phase or setting" if study.phases else "under other settings"
     shown = Display(f"{study.pk.title} against {study.reference.name} {where}", table)
     variants = list(table.groupby("variant", sort=False))
     ranked = list(variants[0][1].sort_values("rank").itertuples())

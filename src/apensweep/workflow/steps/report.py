@@ -43,7 +43,7 @@ def html_report(
     linked: list[Path],
     page: Path,
     context: Context,
-    threads: int = 1,
+    threads: int,
 ) -> None:
     study, stored = Results.of(Tables.of(tables), context), read_json(provenance)
     page_images = [path for folder in pages for path in folder.glob("*.png")]

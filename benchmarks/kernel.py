@@ -3,6 +3,8 @@
 from functools import partial
 
 import numpy as np
+import polars as pl
+import polars_ds
 from peers import M, N, R, peer_grid, peer_value, sample_epochs, timed
 
 from apensweep import approximate_entropy, approximate_entropy_grid
@@ -12,6 +14,12 @@ ROUNDS, EPOCHS = 15, 200
 
 def one_by_one(epochs: np.ndarray) -> list[float]:
     return [approximate_entropy(epoch) for epoch in epochs]
+
+
+def polars_value(epoch: np.ndarray, m: int, r: float) -> float:
+    """Pincus's form, with the SD's divisor N − 1. It refuses m = 1 and r = 0, and so the grid."""
+    entropy = polars_ds.query_approx_entropy("eeg", m, r, parallel=False)
+    return pl.DataFrame({"eeg": epoch}).select(entropy).item()
 
 
 def report(work: str, times: list[tuple[float, float]], difference: float) -> None:
@@ -39,13 +47,15 @@ def main() -> None:
             difference = max(difference, np.abs(values - pincus[place]).max())
         report(f"30 configurations, N = {n}", times[1:], difference)
 
-    epochs, times, difference = sample_epochs(1024, EPOCHS), [], 0.0
-    for epoch in epochs[::4]:
-        ours, _ = timed(partial(one_by_one, epochs))
-        theirs, value = timed(partial(peer_value, epoch, 2, 0.2))
-        times.append((ours / EPOCHS, theirs))
-        difference = max(difference, abs(value - approximate_entropy(epoch, form="pincus")))
-    report("One call of `approximate_entropy`, N = 1024", times[1:], difference)
+    epochs = sample_epochs(1024, EPOCHS)
+    for name, peer in (("antropy", peer_value), ("polars-ds", polars_value)):
+        times, difference = [], 0.0
+        for epoch in epochs[::4]:
+            ours, _ = timed(partial(one_by_one, epochs))
+            theirs, value = timed(partial(peer, epoch, 2, 0.2))
+            times.append((ours / EPOCHS, theirs))
+            difference = max(difference, abs(value - approximate_entropy(epoch, form="pincus")))
+        report(f"One call at N = 1024, beside {name}", times[1:], difference)
 
 
 if __name__ == "__main__":

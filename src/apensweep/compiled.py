@@ -7,19 +7,20 @@ from collections.abc import Callable
 from typing import Any
 
 import numba
+from numba.extending import register_jitable
 
 # No fast-math, so that rounding does not depend on the CPU's vector width.
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "nogil": True}
 
 
 def loop(function: Callable) -> Any:
-    """A function that other compiled functions call."""
-    return numba.njit(**_OPTIONS)(function)
+    """A function that only compiled functions call, so that it needs no wrapper for Python."""
+    return register_jitable(**_OPTIONS)(function)
 
 
 def inlined(function: Callable) -> Any:
     """A function that is copied into its callers, where their constants simplify it."""
-    return numba.njit(forceinline=True, **_OPTIONS)(function)
+    return register_jitable(forceinline=True, **_OPTIONS)(function)
 
 
 def stored(function: Callable) -> Any:
@@ -27,4 +28,4 @@ def stored(function: Callable) -> Any:
     try:
         return numba.njit(cache=True, **_OPTIONS)(function)
     except RuntimeError:  # no folder can be written, so each process compiles for itself
-        return loop(function)
+        return numba.njit(**_OPTIONS)(function)

@@ -126,6 +126,14 @@ def test_a_value_does_not_depend_on_what_else_is_computed():
     assert grid[1, 2, 1] == approximate_entropy(NOISE)
 
 
+@pytest.mark.parametrize("count", [2, 3, 5, 6, 12, 13, 27])  # their bounds are found side by side
+@pytest.mark.parametrize("levels", [1, 3, 100])
+def test_a_value_does_not_depend_on_the_number_of_tolerances(count, levels):
+    x, r = np.round(NOISE[:301] * levels), np.linspace(2, 0, count)
+    alone = [[approximate_entropy(x, m, one) for one in r] for m in (1, 4)]
+    assert approximate_entropy_grid([x], [1, 4], r)[0].tolist() == alone
+
+
 def test_threads_do_not_share_scratch_space():
     epochs = np.random.default_rng(2).normal(size=(8, 40, 512))
     with ThreadPoolExecutor(4) as pool:

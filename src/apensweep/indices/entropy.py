@@ -29,15 +29,21 @@ def entropy_grid(epochs: np.ndarray, m: tuple[int, ...], r: np.ndarray, form: st
     # Numba would compile once more for an array that can be written.
     epochs = np.ascontiguousarray(epochs).view()
     epochs.flags.writeable = False
-    return entropies(epochs, np.array(m), r, FORMS.index(form), _logs(n), words, _MOST_TABLE_WORDS)
+    terms, found = _terms(n, form != "sample"), np.empty((len(epochs), len(m), r.size))
+    entropies(epochs, np.array(m), r, FORMS.index(form), *terms, words, _MOST_TABLE_WORDS, found)
+    return found
 
 
 @lru_cache(maxsize=8)
-def _logs(n: int) -> np.ndarray:
-    """A scale, and the fixed-point logarithms of 1 to n, as fine as a sum of n of them allows."""
-    # NumPy's log can differ in the last bit between CPU types, so the C library's is used.
-    scale = 2 ** (58 - n.bit_length())
-    return np.array([scale] + [round(math.log(matches) * scale) for matches in range(1, n + 1)])
+def _terms(n: int, logarithms: bool) -> tuple[np.ndarray, np.ndarray, int]:
+    """What a template with 0 to n matches adds to a sum, and how much of that its last match adds.
+
+    Logarithms are in whole multiples of 1 / scale, so that their sums are exact in any order.
+    """
+    terms, scale = np.arange(n + 1), 2 ** (58 - n.bit_length())
+    if logarithms:  # NumPy's can differ in the last bit between CPU types, and the C library's not
+        terms[1:] = [round(math.log(matches) * scale) for matches in range(1, n + 1)]
+    return terms, np.diff(terms, prepend=0), scale
 
 
 @cache

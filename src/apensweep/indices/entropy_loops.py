@@ -4,7 +4,8 @@ import math
 from typing import Any
 
 import numpy as np
-from numpy import uint32, uint64
+from numba import njit
+from numpy import int64, uint32, uint64
 
 from apensweep.compiled import inlined, loop, stored
 from apensweep.indices import bitsets
@@ -13,6 +14,8 @@ from apensweep.indices.bitsets import scalar_read
 PAPER, PINCUS, SAMPLE = range(3)  # the forms
 FIELDS = 3  # counts packed into one 64-bit word
 FIELD_BITS = 21  # enough for the longest series
+FIELD = np.uint64(2**FIELD_BITS - 1)
+WALKS = 12  # that `find_bounds` takes side by side
 Array = np.ndarray
 ONE = np.uint64(1)
 
@@ -35,10 +38,10 @@ def sort(
         key = keys[i]
         fine[key & 255] += 1
         coarse[key >> 8] += 1
-    fine_start = coarse_start = np.int64(0)
+    fine_start = coarse_start = int64(0)
     for digit in range(256):
-        fine[digit], fine_start = fine_start, fine_start + np.int64(fine[digit])
-        coarse[digit], coarse_start = coarse_start, coarse_start + np.int64(coarse[digit])
+        fine[digit], fine_start = fine_start, fine_start + int64(fine[digit])
+        coarse[digit], coarse_start = coarse_start, coarse_start + int64(coarse[digit])
     for i in range(n):
         key = keys[i]
         place = fine[key & 255]
@@ -77,62 +80,60 @@ def rank_values(epoch: Array, order: Array, values: Array, rank: Array, starts: 
         values[last] = previous = value
         rank[position], starts[last + ONE] = last, k + 1
     values[last + ONE] = np.inf
-    return np.int64(last) + 1
+    return int64(last) + 1
 
 
 @loop
-def _step(values: Array, radius: float, bounds: Array, low: Any, high: Any) -> tuple[Any, Any]:
-    # Both bounds are written at each step, and the last write is right: no branch to mispredict.
-    bounds[high + high] = low
-    bounds[low + low + ONE] = high
-    within = uint64(values[high] - values[low] <= radius)
-    return low + ONE - within, high + within
-
-
-@loop
-def _start_of(values: Array, radius: float, distinct: int, steps: int) -> tuple[Any, Any]:
-    """Where the two pointers stand after `steps` steps."""
-    low, size = max(0, steps - distinct), steps // 2 - max(0, steps - distinct)
+def _low_after(values: Array, radius: float, distinct: int, steps: int) -> int:
+    """Where the lower pointer of `find_bounds` stands after `steps` steps."""
+    low = max(0, steps - distinct)
+    size = steps // 2 - low
     while size > 0:
         half = size // 2
         middle = low + half
         passed = values[uint64(steps - middle - 1)] - values[uint64(middle)] > radius
         low += (half + 1) * passed
         size = half + (size - 2 * half - 1) * passed
-    return uint64(low), uint64(steps - low)
+    return low
 
 
 @loop
-def find_bounds(values: Array, distinct: int, radius: float, bounds: Array) -> None:
-    """The ranks within `radius` of rank k are bounds[2k] up to, not including, bounds[2k + 1].
+def find_bounds(values: Array, distinct: int, radii: Array, bounds: Array, lows: Array) -> None:
+    """Ranks bounds[j, 2k] up to, not including, bounds[j, 2k + 1] lie within radii[j] of rank k.
 
-    Two pointers take 2 * distinct steps. Each step waits for the one before, so the walk is cut
-    into four that run side by side.
+    For each radius, two pointers walk up the values in 2 * distinct steps. A step waits for the one
+    before, so the walks run side by side. If they are few, each is cut into pieces.
     """
-    quarter = distinct // 2
-    low0, high0 = uint64(0), uint64(0)
-    low1, high1 = _start_of(values, radius, distinct, quarter)
-    low2, high2 = _start_of(values, radius, distinct, 2 * quarter)
-    low3, high3 = _start_of(values, radius, distinct, 3 * quarter)
-    for _ in range(quarter):
-        low0, high0 = _step(values, radius, bounds, low0, high0)
-        low1, high1 = _step(values, radius, bounds, low1, high1)
-        low2, high2 = _step(values, radius, bounds, low2, high2)
-        low3, high3 = _step(values, radius, bounds, low3, high3)
-    for _ in range(2 * distinct - 4 * quarter):
-        low3, high3 = _step(values, radius, bounds, low3, high3)
-    # A walk's last, provisional writes may have replaced the next walk's final ones.
-    for low, high in ((low0, high0), (low1, high1), (low2, high2)):
-        first, last = low, high
-        while high < distinct and values[high] - values[first] > radius:
-            first += ONE
-        while values[last] - values[low] <= radius:
-            last += ONE
-        bounds[high + high] = first
-        bounds[low + low + ONE] = last
+    pieces = (WALKS // 2 - 1) // radii.size + 1
+    turns = (distinct - 1) // pieces + 1  # of two steps each
+    for walk in range(pieces * radii.size):
+        steps = 2 * min(walk // radii.size * turns, distinct - turns)
+        lows[walk] = _low_after(values, radii[walk % radii.size], distinct, steps)
+    for turn in range(turns):
+        for piece in range(pieces):
+            taken = uint64(2 * (min(piece * turns, distinct - turns) + turn))
+            for j in range(uint64(radii.size)):
+                place = uint64(piece * radii.size) + j
+                low, radius = uint64(lows[place]), radii[j]
+                for step in range(2):
+                    high = taken + uint64(step) - low
+                    # Both bounds are written, and the last write is right: no branch to mispredict.
+                    bounds[j, high + high], bounds[j, low + low + ONE] = low, high
+                    low += uint64(not values[high] - values[low] <= radius)
+                lows[place] = low
+    # A piece's last, provisional writes may have replaced the next piece's final ones.
+    for walk in range((pieces - 1) * radii.size):
+        piece, which = divmod(walk, radii.size)
+        first = start = int64(lows[walk])
+        last = end = 2 * min(piece * turns + turns, distinct) - start
+        while end < distinct and values[end] - values[first] > radii[which]:
+            first += 1
+        while values[last] - values[start] <= radii[which]:
+            last += 1
+        bounds[which, 2 * end], bounds[which, 2 * start + 1] = first, last
 
 
-@loop
+@njit  # as a `loop`, it could not call itself
 def _sum(terms: Array, first: int, end: int) -> float:
     """Pairwise, in NumPy's order, so that a distance of exactly r × np.std is a match."""
     size = end - first
@@ -152,7 +153,7 @@ def _sum(terms: Array, first: int, end: int) -> float:
 
 @loop
 def _mean_and_sd(epoch: Array, squares: Array) -> tuple[float, float]:
-    n, first = epoch.size, np.int64(0)
+    n, first = epoch.size, int64(0)
     mean = _sum(epoch, first, n) / n
     for i in range(n):
         squares[i] = (epoch[i] - mean) * (epoch[i] - mean)
@@ -202,7 +203,7 @@ def _count_lengths(
     shortest: int, longest: int,
 ) -> None:  # fmt: skip
     """Add each band template's matches in a block, with a field of `packed` for each length."""
-    for place in range(band.size):
+    for place in range(uint64(band.size)):
         i, tallies = uint64(band[place]), empty
         matches = _between(table, 0, spans, i, empty)
         for lag in range(1, longest):
@@ -233,10 +234,9 @@ def _count(
 
 @loop
 def _spans(rank: Array, bounds: Array, words: int, spans: Array) -> None:
-    for i in range(rank.size):
-        pair = uint64(rank[i]) * uint64(2)
-        spans[2 * i] = scalar_read(bounds, pair) * words
-        spans[2 * i + 1] = scalar_read(bounds, pair + uint64(1)) * words
+    """Both arrays are seen as 64-bit words here, so that a pair of numbers moves at once."""
+    for i in range(uint64(rank.size)):
+        spans[i] = scalar_read(bounds, rank[i]) * uint64(words)
 
 
 @loop
@@ -250,9 +250,9 @@ def _renumber(
     for i in block:
         for lag in range(longest):
             row_of[rank[i + lag]] = 1
-    rows = np.int64(0)
+    rows = int64(0)
     for k in range(row_of.size):
-        row_of[k], rows = rows, rows + np.int64(row_of[k])
+        row_of[k], rows = rows, rows + int64(row_of[k])
     for i in block:
         for lag in range(longest):
             own_rank[i + lag] = row_of[rank[i + lag]]
@@ -265,103 +265,120 @@ def _renumber(
     return int(rows) + 1
 
 
-@loop
-def _unpack(packed: Array, shortest: int, counts: Array) -> None:
-    for place in range(len(counts) + 1 - shortest):
-        source, target = packed[place // FIELDS], counts[shortest + place - 1]
-        shift = uint64(place % FIELDS * FIELD_BITS)
-        for i in range(source.size):
-            target[i] = source[i] >> shift & uint64(2**FIELD_BITS - 1)
+@inlined
+def _within(bounds: Array, rank: Any) -> tuple[Any, Any]:
+    pair = uint64(rank) + uint64(rank)
+    return uint64(bounds[pair]), uint64(bounds[pair + ONE])
 
 
 @loop
-def _count_samples(
-    rank: Array, starts: Array, bounds: Array, by_rank: Array, counts: Array
-) -> None:
-    for k in range(by_rank.size):
-        by_rank[k] = scalar_read(starts, bounds[2 * k + 1]) - scalar_read(starts, bounds[2 * k])
-    for i in range(rank.size):
-        counts[i] = scalar_read(by_rank, rank[i])
-
-
-@loop
-def _log_sum(logs: Array, counts: Array) -> int:
+def _sum_by_rank(terms: Array, bounds: Array, starts: Array, first: Any, end: Any) -> int:
+    """Over the samples with these ranks. Their bounds tell how many samples match them."""
     total = 0
-    for i in range(counts.size):
-        total += scalar_read(logs, counts[i])
+    for k in range(first, end):
+        low, high = _within(bounds, k)
+        total += scalar_read(terms, starts[high] - starts[low]) * int64(starts[k + ONE] - starts[k])
     return total
 
 
 @loop
-def _entropy(
-    form: int, m: int, counts: Array, rank: Array, bounds: Array, logs: Array, b: Array
-) -> float:
-    """`logs` holds whole multiples of 1 / logs[0], so its sums are exact in any order."""
-    templates = rank.size - m
-    every, a = counts[m - 1], counts[m][:templates]
+def _sum_fields(terms: Array, packed: Array, sums: Array) -> None:
+    first = second = third = 0
+    for i in range(uint64(packed.size)):
+        first += scalar_read(terms, packed[i] & FIELD)
+        second += scalar_read(terms, packed[i] >> FIELD_BITS & FIELD)
+        third += scalar_read(terms, packed[i] >> 2 * FIELD_BITS)
+    sums[0], sums[1], sums[2] = first, second, third
+
+
+@loop
+def _sum_of_last(
+    terms: Array, rises: Array, packed: Array, shortest: int, matches: Array, before: Array,
+    bounds: Array, longer: Array, sums: Array,
+) -> None:  # fmt: skip
+    """For each length from 2, the last template's term, and what it adds to those of its matches.
+
+    It ends with the last sample, which has these `matches`. Each further sample keeps some of them.
+    `before` has the rank of the sample before each.
+    """
+    for length in range(2, sums.size):
+        low, high = _within(bounds, before[packed.shape[1] + 1 - length])
+        found = uint64(0)
+        for place in range(uint64(matches.size)):
+            first = uint64(matches[place])
+            longer[found] = first - ONE
+            found += uint64(uint64(before[first]) - low < high - low)
+        matches = longer[:found]
+        if length >= shortest:
+            group, field = divmod(length - shortest, FIELDS)
+            total, shift = terms[found - ONE], uint64(field * FIELD_BITS)
+            for place in range(found):
+                total += scalar_read(rises, packed[group, matches[place]] >> shift & FIELD)
+            sums[length] = total
+
+
+@loop
+def _entropy(form: int, templates: int, sums: Array, last: int, terms: Array, scale: int) -> float:
+    """`sums` are of the terms of all templates of length m, and of length m + 1."""
+    every, a = sums[0], sums[1]
     if form == PINCUS:
-        shorter = _log_sum(logs, every[: templates + 1]) - (templates + 1) * logs[templates + 1]
-        longer = _log_sum(logs, a) - templates * logs[templates]
-        return (shorter / (templates + 1) - longer / templates) / logs[0]
-
-    # The last template of length m has no next point, so B leaves out the matches with it.
-    b = b[:templates]
-    for i in range(templates):
-        b[i] = 1
-    for lag in range(m):
-        low, high = bounds[2 * rank[templates + lag]], bounds[2 * rank[templates + lag] + 1]
-        lagged, width = rank[lag:], uint32(high - low)
-        for i in range(templates):
-            b[i] &= uint32(uint32(lagged[i] - low) < width)
-    for i in range(templates):
-        b[i] = every[i] - b[i]
-
+        shorter = every - (templates + 1) * terms[templates + 1]
+        longer = a - templates * terms[templates]
+        return (shorter / (templates + 1) - longer / templates) / scale
+    b = every - last  # the last template of length m has no next sample, so B leaves it out
     if form == SAMPLE:
-        pairs_a = pairs_b = np.int64(-templates)
-        for i in range(templates):
-            pairs_a += np.int64(a[i])
-            pairs_b += np.int64(b[i])
-        return math.log(pairs_b / pairs_a) if pairs_a else np.nan
-    return (_log_sum(logs, b) - _log_sum(logs, a)) / logs[0] / templates
+        return math.log((b - templates) / (a - templates)) if a > templates else np.nan
+    return (b - a) / scale / templates
 
 
 @stored
 def entropies(
-    epochs: Array, m: Array, r: Array, form: int, logs: Array, words: int, most_words: int
-) -> Array:
-    """With the shape (epoch, m, r). A bitset has 4 or 8 `words`, and the tables `most_words`."""
-    n, columns = epochs.shape[1], 64 * words
-    shortest, longest = max(m.min(), 2), m.max() + 1  # the ranks alone give a length of 1
+    epochs: Array, m: Array, r: Array, form: int, terms: Array, rises: Array, scale: int,
+    words: int, most_words: int, out: Array,
+) -> None:  # fmt: skip
+    """Fill `out`, which is (epoch, m, r).
+
+    A bitset has 4 or 8 `words`, and the tables at most `most_words`. A template with k matches adds
+    terms[k] to a sum, which is rises[k] more than with one match less.
+    """
+    n, columns, least_m, longest = epochs.shape[1], 64 * words, min(m), max(m) + 1
+    shortest = max(least_m, 2)  # the ranks alone give a length of 1
     blocks, padded = (n + columns - 1) // columns, n + longest
-    tables = np.empty(min(blocks * longest * (n + 2) * words, most_words) + 8, np.uint64)
+    tables = np.empty(min(blocks * longest * (n + 2) * words, most_words) + 8, uint64)
     # A bitset that straddles two cache lines would cost two loads.
-    tables = tables[-np.int64(tables.ctypes.data) // 8 % 8 :][: tables.size - 8]
-    packed = np.empty(((longest - shortest) // FIELDS + 1, n), np.uint64)
-    order, counts = np.empty(n, uint32), np.empty((longest, n), uint32)
-    rank, spare = np.empty(padded, uint32), np.empty(padded, uint32)
+    tables = tables[-int64(tables.ctypes.data) // 8 % 8 :][: tables.size - 8]
+    packed = np.empty(((longest - shortest) // FIELDS + 1, n), uint64)
+    order, lows, tallies = np.empty(n, uint32), np.empty(WALKS, uint32), np.empty(512, uint32)
+    before, spare = np.empty(padded + 1, uint32), np.empty(padded, uint32)
+    rank = before[1:]
     starts, row_of = np.empty(padded, uint32), np.empty(padded, uint32)
-    bounds, spans = np.empty(2 * padded, uint32), np.empty(2 * padded, uint32)
-    values, tallies = np.empty(n + 1), np.empty(512, uint32)
-    out = np.empty((len(epochs), m.size, r.size))
+    spans = np.empty(2 * padded, uint32)
+    all_bounds = np.empty((min(r.size, WALKS), 2 * padded), uint32)
+    values, radii = np.empty(n + 1, np.float64), np.empty(r.size, np.float64)
+    sums, of_last = np.empty(longest + FIELDS, int64), np.empty(longest, int64)  # by length
 
     for epoch in range(len(epochs)):
         mean, sd = _mean_and_sd(epochs[epoch], values)
         if not math.isfinite(sd):
-            out[epoch] = np.nan
+            out[epoch].fill(np.nan)
             continue
         sort(epochs[epoch], mean, sd, order, rank, spare, tallies)
         distinct = rank_values(epochs[epoch], order, values, rank, starts)
-        rank[n:] = distinct  # past the end, a rank that matches nothing
+        for i in range(n, padded):
+            before[0] = rank[i] = distinct  # beyond the ends, a rank that matches nothing
+        for j in range(r.size):
+            radii[j] = min(r[j] * sd, 1e308)  # so that it stops at the infinity after `values`
         rows = distinct + 2
         table_size = longest * rows * words
         tables_fit = blocks * table_size <= tables.size
-        for which_r in range(r.size):
-            # A finite radius stops at the infinity that ends `values`.
-            find_bounds(values, distinct, min(r[which_r] * sd, 1e308), bounds)
+        for j in range(r.size):
+            if j % WALKS == 0:
+                find_bounds(values, distinct, radii[j : j + WALKS], all_bounds, lows)
+            bounds = all_bounds[j % WALKS]
             bounds[2 * distinct] = bounds[2 * distinct + 1] = 0
             packed.fill(0)
             if tables_fit:
-                _spans(rank, bounds, words, spans)
+                _spans(rank, bounds.view(uint64), words, spans.view(uint64))
             for place in range(blocks):
                 block = order[place * columns : (place + 1) * columns]
                 # Only these templates have a first sample that matches one in the block.
@@ -373,20 +390,26 @@ def entropies(
                         block, band, rank, bounds, longest, words, row_of[: distinct + 1], spare,
                         spans,
                     )  # fmt: skip
-                    _fill(table, rows, block, spare, longest, words)
-                elif which_r == 0:
-                    _fill(table, rows, block, rank, longest, words)
+                if j == 0 or not tables_fit:
+                    _fill(table, rows, block, rank if tables_fit else spare, longest, words)
                 for group in range(len(packed)):
                     first = shortest + group * FIELDS
-                    last, sums = min(first + FIELDS - 1, longest), packed[group]
+                    end, counts = min(first + FIELDS - 1, longest), packed[group]
                     if words == 4:
-                        _count(table, rows * 4, spans, band, sums, bitsets.empty(4), first, last)
+                        _count(table, rows * 4, spans, band, counts, bitsets.empty(4), first, end)
                     else:
-                        _count(table, rows * 8, spans, band, sums, bitsets.empty(8), first, last)
-            _unpack(packed, shortest, counts)
-            _count_samples(rank[:n], starts, bounds, spare[:distinct], counts[0])
-            for which_m in range(m.size):
-                out[epoch, which_m, which_r] = _entropy(
-                    form, m[which_m], counts, rank[:n], bounds, logs, spare
+                        _count(table, rows * 8, spans, band, counts, bitsets.empty(8), first, end)
+
+            below, above = _within(bounds, rank[n - 1])
+            like_last = order[starts[below] : starts[above]]
+            if least_m == 1:
+                sums[1] = _sum_by_rank(terms, bounds, starts, uint64(0), uint64(distinct))
+                added = _sum_by_rank(rises, bounds, starts, below, above)
+                of_last[1] = terms[like_last.size - 1] + added
+            for group in range(len(packed)):
+                _sum_fields(terms, packed[group], sums[shortest + group * FIELDS :])
+            _sum_of_last(terms, rises, packed, shortest, like_last, before, bounds, spare, of_last)
+            for i in range(m.size):
+                out[epoch, i, j] = _entropy(
+                    form, n - m[i], sums[m[i] :], of_last[m[i]], terms, scale
                 )
-    return out

@@ -47,10 +47,10 @@ def read_recording(entry: Entry, trends: Sequence[str] = (), **options: Any) -> 
 
     given = second_given = None
     if request.doses:
-        given = _doses(entry, request.drug, second.name if second else "", wanted, clock, files)
+        given = _doses(request, request.drug, wanted, clock, files)
     if second and second.from_doses:
         with about(kind=Exclusion.SECOND_DRUG):
-            second_given = _doses(entry, second, request.agent, wanted, clock, files, request.drug)
+            second_given = _doses(request, second, wanted, clock, files)
 
     with about(kind=Exclusion.MANIFEST), main.naming():
         start, end = window(entry, request.window_columns, clock, main.notes)
@@ -100,15 +100,10 @@ def _placed_trends(files: list[InputFile], clock: Clock, offset: float | None) -
 
 
 def _doses(
-    entry: Entry,
-    drug: DrugRequest,
-    beside: str,
-    trends: Sequence[str],
-    clock: Clock,
-    files: list[InputFile],
-    first: DrugRequest | None = None,
+    request: Request, drug: DrugRequest, trends: list[str], clock: Clock, files: list[InputFile]
 ) -> Doses:
     """A drug's doses on the clock. Their file is added to `files`."""
+    entry, other = request.entry, request.drug if drug.is_second else request.second
     is_own = drug.is_second and entry.second_doses is not None
     named = entry.second_doses if is_own else entry.doses
     if named is None and drug.is_second:
@@ -119,13 +114,15 @@ def _doses(
     if named is None:
         text = "the manifest names no file of doses. Give it in a column called doses."
         raise InputError(Message(text, Exclusion.NO_REFERENCE))
-    is_shared = first is not None and _shares_doses(entry, first)
-    path = main_file(named)
+    # The second drug's file may hold the first's doses too. A gas has none.
+    is_gas = bool(named_in(request.agent)) and not is_intravenous(request.agent)
+    may_share = request.doses and named == entry.doses if is_own else not is_gas
+    is_shared = drug.is_second and may_share
+    path, trends = main_file(named), trends if named in (entry.trends, entry.eeg) else []
     file = InputFile((path.name,), "second dose file" if is_own else "dose file")
     with about(role=file.role), reading(path):
-        trends = trends if named in (entry.trends, entry.eeg) else ()
         file.trends, file.origin, opioids = read_doses(
-            path, entry, drug, beside, is_shared, trends, file.notes
+            path, entry, drug, other.name if other else "", is_shared, trends, file.notes
         )
     files.append(file)
 
@@ -147,13 +144,6 @@ def _doses(
     induces = drug.is_second and rates is nothing
     clock.check_doses(np.union1d(rates.time, boluses.time), induces, setting, file.notes)
     return Doses(rates, boluses, opioids)
-
-
-def _shares_doses(entry: Entry, first: DrugRequest) -> bool:
-    """Whether the second drug's file of doses may hold the first's too. A gas has no doses."""
-    if entry.second_doses:
-        return first.from_doses and entry.second_doses == entry.doses
-    return is_intravenous(first.name) or not named_in(first.name)
 
 
 def _absent(

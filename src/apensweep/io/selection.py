@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import replace
+from functools import lru_cache
 
 from apensweep.errors import InputError
 from apensweep.io.drugs import named_in
@@ -87,6 +88,7 @@ def describe(signals: list[StoredSignal]) -> str:
     return listing(signal.label for signal in signals)
 
 
+@lru_cache(maxsize=4096)
 def _spellings(label: str) -> tuple[str, ...]:
     name = split_unit(label)[0]
     # Without a device, a struct, EDF's "EEG" prefix or a common reference.

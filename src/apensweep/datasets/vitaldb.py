@@ -280,7 +280,7 @@ def _choose(
         raise InputError(f"vitaldb: {'; '.join(notes)}. Check vitaldb.filter and vitaldb.cases.")
     notes.append(f"{len(chosen)} of the {len(cases)} that remain are taken")
     if doubtful := _list(case for case in chosen.index if case not in suitable):
-        alone = f"{' and '.join(regimen)} alone"
+        alone = f"{' with '.join(regimen)} alone"
         notes.append(f"not listed with a BIS monitor and {alone}: case {doubtful}")
     return chosen, notes
 

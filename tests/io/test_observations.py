@@ -68,6 +68,18 @@ def test_nonmem_s_minutes_do_not_pass_for_seconds(read, save, times):
     )
 
 
+def test_the_numbers_of_doses_do_not_pass_for_patients(read, save):
+    def boluses(header):
+        doses = save("d.csv", f"{header},time,bolus (mg)\n1,0,100\n2,60,20\n3,90,30\n")
+        asked = {"ask": ["bis"], "options": {"agent": "propofol", "doses": True}}
+        trends = save("t.csv", "time,bis\n0,90\n200,40\n")
+        return read(None, trends, patient="2", doses=doses, **asked).doses.boluses.value.tolist()
+
+    assert boluses("patient") == [20]
+    with pytest.raises(InputError, match="'id' may hold patients with one dose each, or number"):
+        boluses("id")
+
+
 @pytest.mark.parametrize(
     ("name", "warns"),
     [

@@ -122,5 +122,7 @@ def test_a_covariate_s_other_cells_tell_thousands_from_fractions(manifest):
 
     assert doses("1.200", '"950,5"') == [1200, 950.5]
     assert doses("1.200", "950.5") == [1.2, 950.5]
+    entries = read_manifest(*manifest("ab", fluids=["1.200", "950"], decimal=['","'] * 2))
+    assert characteristic(entries, Covariate(name="fluids")).values == {"a": 1200, "b": 950}
     with pytest.raises(InputError, match=r"patient a.*a fraction or thousands"):
         doses("1.200", "950")

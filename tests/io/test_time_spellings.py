@@ -45,3 +45,8 @@ def test_a_zone_counts_by_its_offset_and_never_by_its_name(read, save):
     assert_array_equal(read(None, path).trends["bis"].time, [0, 60])
     with pytest.raises(InputError, match="is not a time"):
         read(None, save("t.csv", "time,bis\nSun Mar 31 01:59:00 CET 2024,1\n"))
+
+
+def test_a_time_of_day_is_no_duration_whatever_the_unit_of_numbers(read, save):
+    path = save("t.csv", "time,bis\n08:30 Uhr,90\n08:55 Uhr,40\n")
+    assert_array_equal(read(None, path, trend_time_unit="s").trends["bis"].time, [0, 1500])

@@ -103,11 +103,11 @@ class _Xlsx:
             sheet.attrib["name"]: scans[files[link]]
             for sheet in book.iterfind(".//{*}sheet")
             for key, link in sheet.items()
-            if key.endswith("}id")
+            if key.endswith("}id") and sheet.get("state", "visible") == "visible"
         }
         with warnings.catch_warnings(action="ignore"):  # about styles
             self.book = openpyxl.load_workbook(content, read_only=True, data_only=True)
-        shown = [sheet.title for sheet in self.book.worksheets if sheet.sheet_state == "visible"]
+        shown = [sheet.title for sheet in self.book.worksheets if sheet.title in self.scans]
         self.hidden = {sheet: self.scans[sheet].hidden for sheet in shown}  # the rows, by sheet
         # Programs that cannot calculate store nothing as a formula's value, or 0 with this request.
         asks = book.find("{*}calcPr[@fullCalcOnLoad='1']") is not None

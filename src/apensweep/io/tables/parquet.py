@@ -24,8 +24,9 @@ class Parquet:
         with library_errors(self.path), pyarrow.parquet.ParquetFile(self.path) as file:
             check_samples(file.metadata.num_rows)
             names = list(map(_name, file.schema_arrow))
-            first = next(file.iter_batches(HEAD_LINES, use_threads=False), ())
-            rows = zip(*(column.to_pylist() for column in first), strict=True)
+            first = next(file.iter_batches(HEAD_LINES, use_threads=False), None)
+            columns = [column.to_pylist() for column in first.columns] if first else []
+        rows = zip(*columns, strict=True)
         return [Header("", [names, *map(texts, rows)], names, range(1), is_known=True)]
 
     def frames(self, header: Header, positions: list[int]) -> Iterator[pd.DataFrame]:

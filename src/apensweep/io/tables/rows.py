@@ -11,7 +11,7 @@ from apensweep.formatting import counted
 from apensweep.io.drugs import named_in
 from apensweep.io.names import fold, split_unit, words_of
 from apensweep.io.tables import nonmem
-from apensweep.io.tables.columns import TEXT, refuse, text
+from apensweep.io.tables.columns import TEXT, matches, refuse, text
 from apensweep.notes import Count, Notes
 
 _PERSON = "patient|subject|subj|case|participant|proband|volunteer|person|individual|animal|fall"
@@ -102,10 +102,11 @@ def patient_rows(
         and matching([*column.dropna().astype(TEXT).unique()])
     ]
     for column in filter(_counts_rows, keys):
-        notes.warn(
-            f"the column {column.name!r} is taken as the patients' ids, with one dose each. If it "
-            "numbers the rows, remove it."
-        )
+        if matches(column.dropna(), r"^\d+$").all() and not nonmem.is_nonmem(table.columns):
+            raise InputError(
+                f"the column {column.name!r} may hold patients with one dose each, or number the "
+                "rows. Call it patient, or remove it."
+            )
     rows = is_data.copy()
     rows[is_data] = rows_named(keys, matching, "this patient", notes)
     return rows
@@ -216,8 +217,7 @@ def unobserved(table: pd.DataFrame, column: pd.Series, trend: str, notes: Notes)
     ]
     is_level = trend == "concentration" or nonmem.item(str(column.name)) == "dv"
     if flags or is_level:
-        is_filled = (column if pd.api.types.is_numeric_dtype(column) else text(column)).notna()
-        filled = is_filled.to_numpy()
+        filled = (column if column.dtype.kind in "iuf" else text(column)).notna().to_numpy()
         for flag in flags:
             rows[filled] |= marked(flag[filled], notes)
         if is_level:

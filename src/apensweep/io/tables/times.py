@@ -250,7 +250,6 @@ def _minute_starts(
         written = np.array([re.sub("[ T]00:00:00.*", "", date) for date in dates.fillna("")])
     if not any(written) and is_short.all():
         refuse(column, [unit not in ("min", "s")], _TWO_FIELDS)
-        time /= 60 if unit == "s" else 1
     wraps = (hours[:-1] == 12) & (hours[1:] == 1) & (np.diff(time) < -3600)
     refuse(
         column,

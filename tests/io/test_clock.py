@@ -118,3 +118,12 @@ def test_the_window_in_clock_times(read, clock_eeg, eeg_table):
     assert (recording.start, recording.end) == (2, 7)
     with pytest.raises(InputError, match=r"start is '08:30:00'.*Give it in seconds"):
         read(eeg_table(), start="08:30:00")
+
+
+@pytest.mark.parametrize(
+    ("cells", "count"),
+    [({"start": -5, "end": 15}, 0), ({"start": 10}, 1), ({"end": 0}, 1), ({"end": 600}, 1)],
+)
+def test_a_window_that_misses_the_recording_is_named(read, eeg_table, cells, count):
+    warnings = read(eeg_table(), ask=[], **cells).warnings
+    assert ["but the EEG runs from 0 to 10 s" in each for each in warnings] == [True] * count

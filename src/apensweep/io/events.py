@@ -36,7 +36,7 @@ def window(
     first, last = clock.span
     if start and not 2 * first - last <= start < last:
         notes.warn(_outside(f"{columns[0]} is at {start:.0f} s", clock), kind="window")
-    if end and not first < end <= 2 * last - first:
+    if end is not None and not first < end <= 2 * last - first:
         notes.warn(_outside(f"{columns[1]} is at {end:.0f} s", clock), kind="window")
     return start, end
 

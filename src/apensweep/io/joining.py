@@ -63,7 +63,8 @@ def read_parts(named: Files, request: Request, trends: Sequence[str], eeg: bool)
 
 def _require_match(path: Path) -> None:
     if is_pattern(path):
-        raise _error("no file matches this pattern. It is relative to the manifest.", path.name)
+        text = "no file matches this pattern. Check it; it is relative to the manifest."
+        raise _error(text, path.name)
     if os.path.isdir(path):  # noqa: PTH112  (it never raises)
         text = "this folder holds no file of a known format. Name the files themselves."
         raise _error(text, path.name)

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from apensweep.pkpd.model import ALL_NAMES, INSEPARABLE, NAMES, POTENCY, Cohort, Fit
+from apensweep.pkpd.model import ALL_NAMES, INSEPARABLE, NAMES, POTENCY, Cohort, Fit, sigmoid
 
 _Z = 1.96
 _FACTOR = 2  # for ke0, C50 and γ
@@ -35,7 +35,8 @@ def undetermined(
         return ()
     logs = [math.log(getattr(fitted, name)) for name in NAMES]
     products = cohort.linearise(np.array([[*logs, fitted.e0, fitted.emax, fitted.potency]]))[0]
-    residuals = cohort.effect - cohort.predict(fitted.values[None])[0]
+    ce = cohort.effect_site(fitted.ke0, fitted.c50_ratio)
+    residuals = cohort.effect - sigmoid(ce, fitted.c50, fitted.gamma, fitted.e0, fitted.emax)
     free = np.flatnonzero([ke0_free, True, True, e0_free, emax_free, fitted.c50_ratio >= 0])
     variance = products[-1, -1] / max(residuals.size - free.size, 1)
     variance *= _correlation_time(residuals)

@@ -21,7 +21,6 @@ from apensweep.validation import Range
 KE0, C50, GAMMA, E0, EMAX, POTENCY = range(6)
 ALL_NAMES = ("ke0", "c50", "gamma", "e0", "emax", "c50_second")
 NAMES = ALL_NAMES[:E0]
-EFFECT = 0
 _KE0_STEPS = 20
 _FLAT_R2 = 0.01
 _FOLLOWS_R2 = 0.3  # from which an index follows Ce, in some monotone way
@@ -71,7 +70,6 @@ class Cohort:
         self.spans = np.array(spans, np.int64).reshape(-1, 5)
         self.sizes, self.effect = self.spans[:, 3] - self.spans[:, 1], self.data.effect
         self.weight = None if weights is None else np.repeat(weights, self.sizes).astype(float)
-        self.points = [self.effect]
 
     def __len__(self) -> int:
         return len(self.spans)
@@ -98,14 +96,18 @@ class Cohort:
 
     def mean(self, values: np.ndarray) -> float:
         """Of a value for each observation."""
+        if self.weight is None:
+            return float(values.sum() / values.size)
         return float(np.average(values, weights=self.weight))
 
     @cached_property
     def mean_concentration(self) -> float:
         """At the observations' times, so that the record's extent and density do not matter."""
         levels = np.empty(self.effect.size)
-        for one, (first, end) in zip(self, self.spans[:, [1, 3]].tolist(), strict=True):
-            levels[first:end] = np.interp(one.time, one.drug_time, one.concentration)
+        drug_time, level, time = self.data[:3]
+        for first_sample, first, end_sample, end, _ in self.spans.tolist():
+            record = drug_time[first_sample:end_sample], level[first_sample:end_sample]
+            levels[first:end] = np.interp(time[first:end], *record)
         return self.mean(levels) or float(self.data.concentration.mean())
 
     @property

@@ -19,6 +19,9 @@ TINY = 1e-12  # stands in for a Ce of zero, which has no logarithm
 ONE = uint64(1)  # an unsigned index is not tested for counting from the end
 SSE, CONVERGED = 6, 7  # places after the parameters, in a row of results
 _STARTS, _BINS = 3, 32
+# Rows of the model's state: Ce, its slope by ln ke0, its logarithm, the share of the full effect,
+# and one minus that, to full precision. They share an array, since each array slows a call.
+CE, SLOPE, LOG_CE, SHARE, REMAINDER = range(5)
 
 
 class Points(NamedTuple):
@@ -27,17 +30,12 @@ class Points(NamedTuple):
     effect: Array
     weight: Array
     second: Array
-    ce: Array
-    ce_slope: Array  # by ln ke0
-    log_ce: Array
-    share: Array  # of the full effect
-    remainder: Array  # one minus that, to full precision
+    state: Array
 
 
 @loop
 def _points(effect: Array, weight: Array, second: Array) -> Points:
-    rows = np.empty((5, effect.size))
-    return Points(effect, weight, second, rows[0], rows[1], rows[2], rows[3], rows[4])
+    return Points(effect, weight, second, np.empty((5, effect.size)))
 
 
 @loop
@@ -61,7 +59,8 @@ def _effect_site(data: Packed, spans: Array, points: Points, ke0: float, ratio: 
     One pass finds the state at the sample before each point, and a quicker one moves on from there.
     """
     time, level, seen_at = data.drug_time, data.concentration, data.time[spans[0, 1] :]
-    ce, ce_slope, elapsed, rises, base = points[3:]  # the last three serve as scratch
+    ce, ce_slope, state = points.state[CE], points.state[SLOPE], points.state
+    elapsed, rises, base = state[LOG_CE], state[SHARE], state[REMAINDER]  # as scratch
     for patient in range(spans.shape[0]):
         at, last = uint64(spans[patient, 0]), uint64(spans[patient, 2] - 1)
         lag, slope, decay = -level[at] * spans[patient, 4], 0.0, (0.0, 1.0, 1.0)
@@ -97,28 +96,27 @@ def effect_sites(data: Packed, spans: Array, ke0: Array) -> Array:
     for row in range(ke0.size):
         _effect_site(data, spans, points, ke0[row], 0.0)
         for i in range(data.time.size):
-            ce[row, i] = points.ce[i]
+            ce[row, i] = points.state[CE, i]
     return ce
 
 
 @loop
 def _log_ce(data: Packed, spans: Array, points: Points, parameters: Array) -> None:
-    """With no `spans`, the points' Ce is taken as it stands."""
-    if spans.shape[0]:
-        ratio = parameters[POTENCY] * math.exp(parameters[C50]) if points.second.size else 0.0
-        _effect_site(data, spans, points, math.exp(parameters[KE0]), ratio)
-    for i in range(points.ce.size):
-        points.log_ce[i] = math.log(points.ce[i])
+    ratio = parameters[POTENCY] * math.exp(parameters[C50]) if points.second.size else 0.0
+    _effect_site(data, spans, points, math.exp(parameters[KE0]), ratio)
+    for i in range(points.effect.size):
+        points.state[LOG_CE, i] = math.log(points.state[CE, i])
 
 
 @inlined
-def _shares(points: Points, parameters: Array) -> None:
-    gamma, log_c50, share = math.exp(parameters[GAMMA]), parameters[C50], points.share
+def _shares(state: Array, parameters: Array) -> None:
+    gamma, log_c50 = math.exp(parameters[GAMMA]), parameters[C50]
+    log_ce, share, remainder = state[LOG_CE], state[SHARE], state[REMAINDER]
     for i in range(share.size):
-        share[i] = math.exp(min(gamma * (points.log_ce[i] - log_c50), 300.0))
+        share[i] = math.exp(min(gamma * (log_ce[i] - log_c50), 300.0))
     for i in range(share.size):  # apart from the calls, so that it becomes vector code
-        points.remainder[i] = 1 / (1 + share[i])
-        share[i] *= points.remainder[i]
+        remainder[i] = 1 / (1 + share[i])
+        share[i] *= remainder[i]
 
 
 @inlined
@@ -143,18 +141,19 @@ def _cross_products(points: Points, parameters: Array, corner: float, out: Array
     """
     e0, emax, log_c50 = parameters[E0], parameters[EMAX], parameters[C50]
     scale, c50 = (emax - e0) * math.exp(parameters[GAMMA]), math.exp(log_c50)
-    for i in range(points.ce.size):
-        ce, share, remainder = points.ce[i], points.share[i], points.remainder[i]
+    for i in range(points.effect.size):
+        ce, slope = points.state[CE, i], points.state[SLOPE, i]
+        share, remainder = points.state[SHARE, i], points.state[REMAINDER, i]
         steepness = scale * share * remainder
-        by_gamma = steepness * (points.log_ce[i] - log_c50)
+        by_gamma = steepness * (points.state[LOG_CE, i] - log_c50)
         residual = points.effect[i] - e0 * remainder - emax * share
         if not points.second.size:
-            by_ke0 = steepness * points.ce_slope[i] / ce
+            by_ke0 = steepness * slope / ce
             of_one = by_ke0, -steepness, by_gamma, remainder, share, residual
             _add_products(of_one, points.weight, i, out)
             continue
         steepness *= 1 + 2 * corner**2 / (corner**2 + (ce / c50) ** 2)
-        by_ke0 = steepness * points.ce_slope[i] / ce
+        by_ke0 = steepness * slope / ce
         by_potency = steepness * c50 * points.second[i] / ce if ce > TINY else 0.0
         by_c50 = parameters[POTENCY] * by_potency - steepness
         of_two = by_ke0, by_c50, by_gamma, remainder, share, by_potency, residual
@@ -170,8 +169,8 @@ def linearise(data: Packed, spans: Array, parameters: Array, corner: float, out:
         _log_ce(data, spans[row : row + 1], points, parameters[row])
         width = corner * math.exp(parameters[row, C50])
         for i in range(points.second.size if corner else 0):
-            points.log_ce[i] -= math.log1p((width / points.ce[i]) ** 2)
-        _shares(points, parameters[row])
+            points.state[LOG_CE, i] -= math.log1p((width / points.state[CE, i]) ** 2)
+        _shares(points.state, parameters[row])
         _cross_products(points, parameters[row], corner, out[row])
         for one in range(out.shape[1]):
             for other in range(one):
@@ -179,13 +178,13 @@ def linearise(data: Packed, spans: Array, parameters: Array, corner: float, out:
 
 
 @loop
-def _confine(points: Points, limits: Array, trial: Array) -> None:
+def _confine(y: Array, weight: Array, state: Array, limits: Array, trial: Array) -> None:
     """Replace E0 and Emax by the best pair within their limits, which lies on an edge of them."""
     rr = rs = ss = ry = sy = 0.0
-    for i in range(points.effect.size):
-        r, s, y, weight = points.remainder[i], points.share[i], points.effect[i], points.weight[i]
-        rr, rs, ss = rr + weight * r * r, rs + weight * r * s, ss + weight * s * s
-        ry, sy = ry + weight * r * y, sy + weight * s * y
+    for i in range(y.size):
+        r, s, w = state[REMAINDER, i], state[SHARE, i], weight[i]
+        rr, rs, ss = rr + w * r * r, rs + w * r * s, ss + w * s * s
+        ry, sy = ry + w * r * y[i], sy + w * s * y[i]
     least = np.inf
     for edge in range(4):
         if edge < 2:
@@ -200,33 +199,33 @@ def _confine(points: Points, limits: Array, trial: Array) -> None:
 
 
 @loop
-def _error(points: Points, limits: Array, trial: Array) -> float:
+def _error(y: Array, weight: Array, state: Array, limits: Array, trial: Array) -> float:
     """Set the trial's free E0 and Emax to their best values, and return the sum of squares."""
-    _shares(points, trial)
-    y, weight = points.effect, points.weight
+    _shares(state, trial)
     free_e0, free_emax = limits[0, E0] < limits[1, E0], limits[0, EMAX] < limits[1, EMAX]
     if free_e0 or free_emax:
-        x = points.share if free_emax else points.remainder
+        x = SHARE if free_emax else REMAINDER
         x0, y0 = 0.0, trial[E0] if free_emax else trial[EMAX]
         if free_e0 and free_emax:
             total = y0 = 0.0
             for i in range(y.size):
-                total, x0, y0 = total + weight[i], x0 + weight[i] * x[i], y0 + weight[i] * y[i]
+                total += weight[i]
+                x0, y0 = x0 + weight[i] * state[x, i], y0 + weight[i] * y[i]
             x0, y0 = x0 / total, y0 / total
         xx = xy = 0.0
         for i in range(y.size):
-            xx += weight[i] * (x[i] - x0) ** 2
-            xy += weight[i] * (x[i] - x0) * (y[i] - y0)
+            xx += weight[i] * (state[x, i] - x0) ** 2
+            xy += weight[i] * (state[x, i] - x0) * (y[i] - y0)
         slope = xy / xx if xx > 1e-16 else 0.0
         trial[E0 if free_emax else EMAX] = y0 - slope * x0
         trial[EMAX if free_emax else E0] = y0 + slope * (1 - x0)
         if (free_e0 and not limits[0, E0] <= trial[E0] <= limits[1, E0]) or (
             free_emax and not limits[0, EMAX] <= trial[EMAX] <= limits[1, EMAX]
         ):
-            _confine(points, limits, trial)
+            _confine(y, weight, state, limits, trial)
     error = 0.0
     for i in range(y.size):
-        fitted = trial[E0] * points.remainder[i] + trial[EMAX] * points.share[i]
+        fitted = trial[E0] * state[REMAINDER, i] + trial[EMAX] * state[SHARE, i]
         error += weight[i] * (y[i] - fitted) ** 2
     return error
 
@@ -262,10 +261,10 @@ def _minimise(data: Packed, spans: Array, points: Points, limits: Array, start: 
     size, best, trial = POTENCY + 1 + (points.second.size > 0), start.copy(), start.copy()
     products, tolerance = np.zeros((size, size)), 1e-10 if spans.shape[0] else 1e-4
     best[SSE], best[CONVERGED], trial[CONVERGED], damping = np.inf, 0, 0, 1e-3
-    for turn in range(500):
-        if spans.shape[0] or not turn:
+    for _ in range(500):
+        if spans.shape[0]:
             _log_ce(data, spans, points, trial)
-        trial[SSE] = _error(points, limits, trial)
+        trial[SSE] = _error(points.effect, points.weight, points.state, limits, trial)
         gain = best[SSE] - trial[SSE]
         best = trial if gain > 0 else best
         if abs(gain) <= tolerance * trial[SSE] or damping > 1e6:
@@ -282,15 +281,15 @@ def _minimise(data: Packed, spans: Array, points: Points, limits: Array, start: 
 @loop
 def _bin(points: Points) -> tuple[Points, float]:
     """The means of the points in bins of Ce, and the scatter within those."""
-    lowest = highest = points.ce[0]
-    for ce in points.ce:
+    lowest = highest = points.state[CE, 0]
+    for ce in points.state[CE]:
         lowest, highest = min(lowest, ce), max(highest, ce)
     weights, ces, effects = np.zeros(_BINS), np.zeros(_BINS), np.zeros(_BINS)
     scale, scatter, filled = (_BINS - 0.001) / max(highest - lowest, 1e-300), 0.0, 0
-    for i in range(points.ce.size):
-        place, weight = int((points.ce[i] - lowest) * scale), points.weight[i]
+    for i in range(points.effect.size):
+        place, weight = int((points.state[CE, i] - lowest) * scale), points.weight[i]
         weights[place] += weight
-        ces[place] += weight * points.ce[i]
+        ces[place] += weight * points.state[CE, i]
         effects[place] += weight * points.effect[i]
         scatter += weight * points.effect[i] ** 2
     for b, weight in enumerate(weights):
@@ -301,7 +300,7 @@ def _bin(points: Points) -> tuple[Points, float]:
             filled += 1
     bins = _points(effects[:filled], weights[:filled], weights[:0])
     for b in range(filled):
-        bins.ce[b], bins.log_ce[b], bins.ce_slope[b] = ces[b], math.log(ces[b]), 0
+        bins.state[CE, b], bins.state[LOG_CE, b], bins.state[SLOPE, b] = ces[b], math.log(ces[b]), 0
     return bins, scatter
 
 
@@ -309,7 +308,7 @@ def _bin(points: Points) -> tuple[Points, float]:
 def _isotonic_error(bins: Points, sign: float) -> float:
     """What it costs to pool adjacent bins until `sign` times their mean never falls."""
     weights, means, pools, error = np.zeros(_BINS), np.zeros(_BINS), 0, 0.0
-    for b in range(bins.ce.size):
+    for b in range(bins.effect.size):
         weight, mean = bins.weight[b], sign * bins.effect[b]
         while pools and means[pools - 1] > mean:
             pools -= 1
@@ -324,7 +323,8 @@ def _isotonic_error(bins: Points, sign: float) -> float:
 @loop
 def _best_curve(bins: Points, limits: Array, start: Array) -> Array:
     """The best of a grid of sigmoids, with C50 below, across and above the range of Ce."""
-    lowest, highest, best, trial = bins.ce[0], bins.ce[-1], start.copy(), start.copy()
+    (y, weight, _, state), best, trial = bins, start.copy(), start.copy()
+    lowest, highest = state[CE, 0], state[CE, -1]
     best[SSE] = np.inf
     for place in range(13):
         c50 = lowest + (highest - lowest) * (place - 1) / 9
@@ -333,7 +333,7 @@ def _best_curve(bins: Points, limits: Array, start: Array) -> Array:
         for steepness in range(4):
             span = limits[1, GAMMA] - limits[0, GAMMA]
             trial[GAMMA] = limits[1, GAMMA] - span * steepness / 4.5
-            trial[SSE] = _error(bins, limits, trial)
+            trial[SSE] = _error(y, weight, state, limits, trial)
             if trial[SSE] < best[SSE]:
                 best = trial.copy()
     return best

@@ -42,7 +42,7 @@ def test_each_channel_has_its_own_rate_and_scale(read, samples, tmp_path):
 
 def test_a_pause_is_kept_or_named(read, samples, tmp_path, monkeypatch):
     path = write_acq(tmp_path / "a.acq", samples, segments=(0, 640))
-    assert "2 segments" in " ".join(read(path).warnings)
+    assert "pause of unknown length at 5 s" in " ".join(read(path).warnings)
     header = bioread.read_headers(str(path))
     for at, marker in enumerate(header.event_markers):  # as later revisions date them
         marker.date_created_utc = datetime(2024, 3, 4, tzinfo=UTC) + timedelta(minutes=at)

@@ -53,6 +53,15 @@ def test_a_pause_of_unknown_length_is_reported(read, brainvision):
     assert "unknown length" in recording.warnings[0]
 
 
+def test_what_follows_such_a_pause_is_not_matched_with_another_file(read, brainvision, save):
+    with brainvision.with_suffix(".vmrk").open("a") as markers:
+        markers.write("Mk2=New Segment,,513,1,0\n")
+    recording = read(brainvision, save("bis.csv", "time,bis\n08:30:02,50\n08:30:06,40\n"))
+    assert starts(recording) == [(0, 512)]
+    assert recording.trends["concentration"].time.max() < 4
+    assert "0.1 min after it" in recording.warnings[0]
+
+
 @pytest.mark.parametrize("unit", ["%", "vol%", "mmHg", "kPa", "ng/ml", "µg/ml"])
 def test_a_brainvision_trend_keeps_its_unit(read, brainvision, unit):
     brainvision.write_text(brainvision.read_text("utf-8").replace(",%", f",{unit}"), "utf-8")

@@ -124,7 +124,27 @@ def read_file(path: Path, request: Request, trends: Sequence[str], eeg: bool) ->
             stored = dict(zip(leads, contents.channels, strict=True))
             file.channels = derive(derivations, stored, signals, settings, file.notes)
             file.bad = [*contents.bad, *bids_bad_periods(path, file.span[0])]
+        if source.paused_at is not None:
+            _mind_pause(file, source.paused_at, request.entry)
     return file
+
+
+def _mind_pause(file: InputFile, pause: float, entry: Entry) -> None:
+    """After a pause of unknown length, the file's times fit nothing but its own."""
+    told = f"it has a pause of unknown length at {pause:.0f} s"
+    named = {entry.eeg, entry.trends, entry.doses, entry.second_doses} - {None}
+    if len(named) == 1 and not (entry.loc or entry.roc):
+        file.notes.warn(f"{told}, which counts as 0 s. Check that it was short.", kind="pause")
+        return
+    file.notes.warn(
+        f"{told}. The {(file.span[1] - pause) / 60:.1f} min after it cannot be matched with other "
+        "times, and are left out. To use them, save each part with its own start time.",
+        kind="pause",
+    )
+    file.channels = [channel.until(pause) for channel in file.channels]
+    for name, trend in file.trends.items():
+        kept = trend.time < pause
+        file.trends[name] = replace(trend, time=trend.time[kept], value=trend.value[kept])
 
 
 def _find_trends(

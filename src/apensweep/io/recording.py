@@ -31,6 +31,14 @@ class Channel:
         last = self.stretches[-1]
         return self.stretches[0].start, last.start + len(last.samples) / self.rate
 
+    def until(self, end: float) -> "Channel":
+        parts = [
+            Stretch(each.start, each.samples[: round((end - each.start) * self.rate)])
+            for each in self.stretches
+            if each.start < end
+        ]
+        return Channel(self.label, self.rate, tuple(parts))
+
 
 @dataclass(frozen=True)
 class Trend:

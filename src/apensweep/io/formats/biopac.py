@@ -150,10 +150,5 @@ class AcqSource(Source):
         if len(dates) == len(firsts):
             return firsts, np.array([(when - dates[0]).total_seconds() for when in dates])
         if len(firsts) > 1:
-            self.notes.warn(
-                f"it has {len(firsts)} segments, and does not say how long the pauses between them "
-                "were. They are taken as 0 s, so another file's times fit only the first segment. "
-                "Save each segment alone.",
-                kind="undated segments",
-            )
+            self.paused_at = firsts[1] / self.header.samples_per_second
         return firsts[:1], np.zeros(1)

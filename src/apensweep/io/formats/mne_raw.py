@@ -133,15 +133,13 @@ class MneSource(Source):
             breaks = {round((onset - raw.first_time) * rate): None for onset in joins}
         # Data cut from the very start still move the rest, as the EEG began before them.
         firsts = np.array([0, *(at for at in sorted(breaks) if 0 < at < raw.n_times)])
-        if unknown := [at for at in firsts[1:] if breaks[at] is None]:
-            self.notes.warn(
-                f"the recording has {len(unknown):,} breaks of unknown length, the first at "
-                f"{unknown[0] / rate:.0f} s. They count as 0 s, so later times may be too early: "
-                "check them on the patient's page.",
-                kind="breaks",
-            )
         lost = np.cumsum([breaks.get(at) or 0.0 for at in firsts])
-        return Sampling(rate, firsts, firsts / rate + lost)
+        starts = firsts / rate + lost
+        unknown = (
+            start for at, start in zip(firsts, starts, strict=True) if at and breaks[at] is None
+        )
+        self.paused_at = next(unknown, None)
+        return Sampling(rate, firsts, starts)
 
     def _bad_periods(self, used: set[str], sampling: Sampling) -> Iterator[Span]:
         """The annotations of bad periods, unless they name only channels that are unused."""

@@ -110,12 +110,13 @@ class Contents:
 
 
 class Source(ABC):
-    """One file. A format fills in `origin` and `bad` wherever it comes upon them."""
+    """One file. A format fills in `origin`, `bad` and `paused_at` wherever it comes upon them."""
 
     def __init__(self, head: Head, settings: InputSettings, notes: Notes):
         self.head, self.path, self.settings, self.notes = head, head.path, settings, notes
         self.origin: Moment | None = None
         self.bad: list[Span] = []
+        self.paused_at: float | None = None  # the first pause of unknown length
         self.signals = self.read_header()
 
     @classmethod

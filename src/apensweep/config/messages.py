@@ -10,8 +10,6 @@ from pydantic import ValidationError
 
 from apensweep.config.schema import Config
 
-_BOUNDS = {"ge": "at least", "gt": "above", "le": "at most", "lt": "below"}
-
 
 def explain(error: ValidationError) -> list[str]:
     return list(dict.fromkeys(_explain(item) for item in error.errors()))
@@ -19,7 +17,7 @@ def explain(error: ValidationError) -> list[str]:
 
 @cache
 def setting_names() -> frozenset[str]:
-    return frozenset(".".join(key) for key, _ in _fields(Config))
+    return frozenset(".".join(key) for key in _keys(Config))
 
 
 def _explain(item: Any) -> str:
@@ -40,15 +38,6 @@ def _explain(item: Any) -> str:
     message = item["msg"].removeprefix("Value error, ").replace("Input should", "must")
     if isinstance(value, dict):
         return f"{name}: {message}." if name else f"{message}."
-    if kind.startswith(("greater_than", "less_than")):
-        limits = getattr(dict(_fields(Config))[place], "metadata", ())
-        allowed = [
-            f"{word} {getattr(x, key)}"
-            for x in limits
-            for key, word in _BOUNDS.items()
-            if hasattr(x, key)
-        ]
-        message = f"must be {' and '.join(allowed)}" if allowed else message
     return f"{name} is {value!r}, but {message}."
 
 
@@ -56,7 +45,7 @@ def _hint(place: tuple) -> str:
     """A key of that name in any section, or a like one in this section. Else what it holds."""
     *above, typed = ".".join(map(str, place)).casefold().split(".")
     own = _keys_in(tuple(above))
-    elsewhere = [".".join(key) for key, _ in _fields(Config) if key[-1] == typed]
+    elsewhere = [".".join(key) for key in _keys(Config) if key[-1] == typed]
     likely = difflib.get_close_matches(typed, own, 1, cutoff=0.75)
     if likely and (likely[0] == typed or not elsewhere):
         return f"Did you mean {'.'.join([*above, *likely])}?"
@@ -66,14 +55,14 @@ def _hint(place: tuple) -> str:
 
 
 def _keys_in(section: tuple) -> list[str]:
-    return list(dict.fromkeys(key[-1] for key, _ in _fields(Config) if key[:-1] == section))
+    return list(dict.fromkeys(key[-1] for key in _keys(Config) if key[:-1] == section))
 
 
-def _fields(section: Any, above: tuple[str, ...] = ()) -> Iterator[tuple[tuple[str, ...], Any]]:
+def _keys(section: Any, above: tuple[str, ...] = ()) -> Iterator[tuple[str, ...]]:
     own = getattr(section, "model_fields", None) or getattr(section, "__dataclass_fields__", {})
     for name, field in own.items():
-        yield (*above, name), field
+        yield *above, name
         annotation = getattr(field, "annotation", None) or field.type
         for kind in (annotation, *typing.get_args(annotation)):
             if isinstance(kind, type):
-                yield from _fields(kind, (*above, name))
+                yield from _keys(kind, (*above, name))

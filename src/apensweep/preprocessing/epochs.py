@@ -163,9 +163,11 @@ class Signal:
         total, channels = np.zeros((2, self.steps.shape[1] // n, width))
         wanted = np.zeros(len(total), bool)
         wanted[only] = True
+        # A sweep is slow enough not to need the cache, and waits for Python's lock after each call.
+        step = max(1, _CHUNK_SAMPLES * min(width, 16) // n)
         for channel in range(len(self.steps)):
             values = np.full(total.shape, np.nan)
-            for epochs, steps in self._usable(channel, n, wanted):
+            for epochs, steps in self._usable(channel, n, wanted, step):
                 microvolts = np.multiply(steps, self.scale, dtype=float)
                 values[epochs] = function(microvolts).reshape(epochs.size, width)
             defined = np.isfinite(values)
@@ -174,11 +176,11 @@ class Signal:
         return (total / np.where(channels > 0, channels, np.nan)).T
 
     def _usable(
-        self, channel: int, n: int, wanted: np.ndarray
+        self, channel: int, n: int, wanted: np.ndarray, step: int
     ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-        """A channel's usable epochs, a few at a time: their numbers, and their samples as rows."""
+        """A channel's usable epochs, `step` at a time: their numbers, and their samples as rows."""
         cut, samples = self._epochs(n), np.asarray(self.steps[channel])
-        left, step = wanted & (cut.causes[channel] == Cause.NONE), max(1, _CHUNK_SAMPLES // n)
+        left = wanted & (cut.causes[channel] == Cause.NONE)
         # An epoch with both an artifact and a gap is in both lists, and belongs to the first.
         for reaches, fade in ((cut.across_artifacts, self._fade), (cut.across_gaps, 0)):
             if reaches:

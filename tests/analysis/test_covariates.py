@@ -18,7 +18,8 @@ from apensweep.io.settings import InputSettings
 from apensweep.plotting.catalogue import draw
 from apensweep.plotting.saved_study import SavedStudy
 from apensweep.report.covariate_tables import association
-from apensweep.report.tables import display
+from apensweep.report.covariate_tables import covariates as shown
+from apensweep.report.results import Results
 from apensweep.workflow import layout
 from apensweep.workflow.plan import Plan
 from apensweep.workflow.steps import branches, prepare, tables
@@ -155,7 +156,7 @@ def test_a_planted_effect_of_age_is_found_against_every_kind_of_reference(tmp_pa
     row = next(saved["covariates"].query("covariate == 'age' and measure == 'value'").itertuples())
     assert row.estimate == pytest.approx(0.3, abs=0.05)
     assert row.patients == 14
-    sentence = association(saved, context)
+    sentence = association(Results.of(saved, context))
     assert "10 years more of age" in sentence
     assert "no association is shown with sex" in sentence
     assert "not adjusted" in sentence
@@ -163,7 +164,7 @@ def test_a_planted_effect_of_age_is_found_against_every_kind_of_reference(tmp_pa
     assert list(cohort["level"]) == ["", "-x", "=x"]
     assert list(cohort["patients"]) == [14, 7, 7]
     assert list(cohort.loc[0, ["mean", "median", "highest"]]) == [52.5, 52.5, 85]
-    assert len(display("covariates", saved, context).rows) == len(saved["covariates"])
+    assert len(shown(Results.of(saved, context)).rows) == len(saved["covariates"])
     axes = draw("covariates", SavedStudy(saved, context)).axes[0]
     line = axes.lines[0].get_ydata()
     assert line[-1] - line[0] == pytest.approx(65 * row.estimate)
@@ -181,10 +182,10 @@ def test_adjusting_reaches_the_table_the_sentence_and_the_figure(tmp_path):
     # The sexes alternate, so one is five years younger.
     assert table.loc["sex", "estimate"] < -1 < table.loc["sex", "adjusted"] < 1
     assert saved["covariates"]["p_adjusted_holm"].count() == saved["covariates"]["p"].count()
-    sentence = association(saved, context)
+    sentence = association(Results.of(saved, context))
     assert "more of age after adjusting for sex" in sentence
     assert "no association is shown with sex after adjusting for age" in sentence
-    assert display("covariates", saved, context).header[-3:] == [
+    assert shown(Results.of(saved, context)).header[-3:] == [
         "Adjusted (95% CI)", "Adjusted p", "Holm's p",
     ]  # fmt: skip
     assert "Adjusted" in draw("covariates", SavedStudy(saved, context)).axes[0].get_title()

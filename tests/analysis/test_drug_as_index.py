@@ -18,7 +18,7 @@ def study(ke0=0.5, indices=None, **settings):
 
 def observed(own, patient, index="effect_site"):
     row, aligned = own.score(patient, index)
-    return row, own.scoring.reference.observed(aligned)["value"]
+    return row, aligned.observed["value"]
 
 
 def exact(seconds, ke0=0.5):

@@ -15,9 +15,12 @@ from apensweep.analysis.summary import LOSSES
 from apensweep.analysis.tidy import Tables
 from apensweep.datasets.simulator import simulate_eeg
 from apensweep.files import write_json
+from apensweep.io.characteristics import Covariate
 from apensweep.stats.intervals import Bootstrap
 from apensweep.workflow import intermediates
+from apensweep.workflow.cohort import ManifestRows
 from apensweep.workflow.steps import tables as steps
+from apensweep.workflow.steps.covariates import covariate_tables
 from apensweep.workflow.steps.sensitivity import score_variant
 
 N, EPOCHS = 1024, 80
@@ -96,6 +99,17 @@ def by_index(tables, column="pk"):
     return tables["pk"].pivot(index="patient", columns="index", values=column)
 
 
+def pk_beside_covariates(study, folder):
+    """From what `tables_of` left in the folder."""
+    (folder / "cohort.csv").write_text("patient,trends,age\nP0,a.csv,30\nP1,b.csv,60\n")
+    saved = folder / "scores.parquet", [folder / "batch1"], list(folder.glob("*/batch1.npz"))
+    written = [folder / "covariates.csv"], folder / "points.csv"
+    rows = ManifestRows(folder / "cohort.csv", study.config.input)
+    asked = rows, [Covariate(name="age")], [], None
+    covariate_tables(*saved, *written, *asked, [*study.indices.values()], N, study.scoring, True)
+    return by_index({"pk": pd.read_csv(written[1]).query("measure == 'pk'")}, "value").to_numpy()
+
+
 def test_a_function_that_joins_do_not_bias_gets_every_epoch(tmp_path):
     tables = tables_of(*study_of(tmp_path, ["same"]), tmp_path)
     assert list(by_index(tables)["same"]) == list(by_index(tables)["apen"])
@@ -128,6 +142,7 @@ def test_a_function_gains_nothing_by_abstaining_and_the_loss_has_its_name(tmp_pa
     assert list(lost) == list(by_index(tables, "undefined")["choosy"])
     assert (quality["no_value"] > 5).all()
     assert list(quality[[*LOSSES, "no_reference", "scored"]].sum(axis=1)) == [EPOCHS] * 2
+    assert pk_beside_covariates(study, tmp_path) == pytest.approx(pk.to_numpy(), nan_ok=True)
     variant, indices = tmp_path / "variant", list(study.indices.values())
     given = None, None, indices, N, study.scoring, "stop"
     score_variant(tmp_path / "batch1", [], variant, "same again", *given)

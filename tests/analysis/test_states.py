@@ -21,7 +21,7 @@ def assessments(name="moaas", **settings):
 
 def observed(reference, record, values, width=7, time=CENTRES, epoch_s=8):
     patient = without_eeg(PatientInfo("P"), {reference.trend: record})
-    return reference.observed(reference.align(patient, Series(time, values, width, "", epoch_s)))
+    return reference.align(patient, Series(time, values, width, "", epoch_s)).observed
 
 
 @pytest.mark.parametrize("width", [1, 3, 7, 51])

@@ -7,24 +7,16 @@ from dataclasses import fields
 import numpy as np
 import pandas as pd
 
-from apensweep.analysis.comparison import (
-    ALPHA,
-    Comparison,
-    PooledScoreTable,
-    ScoreTable,
-    cells,
-    sign_of,
-    sweep_points,
-)
+from apensweep.analysis.comparison import ALPHA, Comparison, PooledScoreTable, cells, sweep_points
 from apensweep.analysis.measures import measures_in
-from apensweep.analysis.references import Score
+from apensweep.analysis.references import Score, sign_of
 from apensweep.analysis.settings import Primary
 from apensweep.indices.catalogue import APEN, MONITORED, PAPER_COMPARATORS
 from apensweep.indices.index import Index
 from apensweep.stats.intervals import Estimate
 from apensweep.stats.logistic import Logistic, logistic_curve
 from apensweep.stats.paired import FEWEST_PATIENTS
-from apensweep.stats.roc import youden_cut_off
+from apensweep.stats.roc import CutOff, youden_cut_off
 from apensweep.stats.selection import ke0_of_others
 
 AXES = ["m", "r", "n"]
@@ -34,11 +26,6 @@ _FIRST = ["patient", *KEY, "pk", "epochs"]
 _BOOKKEEPING = ["order", "place", "slot", "row", "branch", "batch", "absent"]
 
 _BRIEF = r"^(m|r|n|index|label|patients|observations|pk(_pooled)?(_sd|_low|_high)?|r2(_sd)?)$"
-_RATES = [
-    f"{rate}{end}"
-    for rate in ("sensitivity", "specificity")
-    for end in ("", "_low", "_high", "_naive")
-]
 
 
 def join_scores(batches: list[pd.DataFrame], primaries: Mapping[str, str]) -> pd.DataFrame:
@@ -123,7 +110,14 @@ def index_tables(
         further += [measure.name, measure.count]
     own = pd.concat(parts, axis=1)
     ranking = own.join(between.drop(columns=own.columns, errors="ignore"))
-    ranking = ranking.join(_tuned(selections, scores.measure))
+    # Settings that were chosen on the other patients are as fair as those stated beforehand.
+    tuned = {
+        index: selection.set_index("estimate").loc["held_out_configuration"]
+        for index, selection in selections.items()
+    }
+    for end in ("", "_low", "_high"):
+        found = {index: row.get(scores.measure + end) for index, row in tuned.items()}
+        ranking[f"pk_tuned{end}"] = pd.Series(found, dtype=float)
     ranking = ranking.sort_values(scores.measure, ascending=False, kind="stable")
     # The paper's comparisons are one Holm family.
     papers = PAPER_COMPARATORS if results.lead == APEN.name else ()
@@ -154,80 +148,58 @@ def paper_tables(
     }
 
 
-def _tuned(selections: Mapping[str, pd.DataFrame], measure: str) -> pd.DataFrame:
-    """Settings that were chosen on the other patients are as fair as those stated beforehand."""
-    ends = ("", "_low", "_high")
-    rows = {
-        index: selection.set_index("estimate")
-        .loc["held_out_configuration"]
-        .reindex([measure + end for end in ends])
-        .to_numpy(float)
-        for index, selection in selections.items()
-    }
-    return pd.DataFrame.from_dict(rows, "index", float, [f"pk_tuned{end}" for end in ends])
-
-
-def cut_offs(scores: ScoreTable, indices: pd.DataFrame) -> pd.DataFrame:
+def cut_offs(scores: PooledScoreTable, indices: pd.DataFrame) -> pd.DataFrame:
     """Each index's cut-off between two states. The table is empty for any other number of states.
 
     Sensitivity is for the deeper state, in patients who did not choose the cut-off. The logistic
     curve is that of the deeper state too.
     """
-    assert isinstance(scores, PooledScoreTable)
-    rows, named = [], indices[["index", "label", "direction"]].to_numpy()
-    for name, label, direction in named if np.unique(scores.depth).size == 2 else ():
-        deeper, sign = scores.depth == scores.depth.max(), sign_of(direction)
-        found = youden_cut_off(scores.values(name), deeper, scores.patient)
-        rows.append(
-            {"index": name, "label": label, "cut_off": sign * found.midway}
-            | {"deeper_if": "above" if sign > 0 else "below"}
-            | cells("sensitivity", found.held_out_sensitivity)
-            | cells("specificity", found.held_out_specificity)
-            | {"sensitivity_naive": found.sensitivity, "specificity_naive": found.specificity}
-            | _curve(logistic_curve(scores.values(name), deeper, scores.patient), sign)
-        )
-    columns = ["index", "label", "cut_off", "deeper_if", *_RATES, *_curve(Logistic(), 1)]
-    return pd.DataFrame(rows, columns=columns)
+    if np.unique(scores.depth).size != 2:
+        return pd.DataFrame(columns=["index", "label", *_cut_off(CutOff(), Logistic(), 1)])
+    rows, deeper = [], scores.depth == scores.depth.max()
+    for name, label, direction in indices[["index", "label", "direction"]].to_numpy():
+        seen = scores.values(name), deeper, scores.patient
+        found = _cut_off(youden_cut_off(*seen), logistic_curve(*seen), sign_of(direction))
+        rows.append({"index": name, "label": label} | found)
+    return pd.DataFrame(rows)
 
 
-def _curve(found: Logistic, sign: int) -> dict[str, object]:
-    """On the index's own scale. The curve was fitted to the index times `sign`."""
+def _cut_off(youden: CutOff, curve: Logistic, sign: int) -> dict[str, object]:
+    """On the index's own scale. Both were found for the index times `sign`."""
     half, most = (
         Estimate(sign * value, *sorted([sign * low, sign * high]))
-        for value, low, high in (found.value50, found.value95)
+        for value, low, high in (curve.value50, curve.value95)
     )
-    line = {"intercept": found.intercept, "slope": sign * found.slope}
-    return cells("value50", half) | cells("value95", most) | line | {"curve_reason": found.reason}
+    return {
+        "cut_off": sign * youden.midway,
+        "deeper_if": "above" if sign > 0 else "below",
+        **cells("sensitivity", youden.held_out_sensitivity),
+        "sensitivity_naive": youden.sensitivity,
+        **cells("specificity", youden.held_out_specificity),
+        "specificity_naive": youden.specificity,
+        **cells("value50", half),
+        **cells("value95", most),
+        "intercept": curve.intercept,
+        "slope": sign * curve.slope,
+        "curve_reason": curve.reason,
+    }
 
 
 def sweep_tables(results: Comparison, index: str, has_model: bool) -> dict[str, pd.DataFrame]:
     """One index's sweep: each configuration's PK, and what choosing among them is worth."""
     scores, primary = results.of_sweep(index), results.primary_of(index)
-    axes, described = sweep_points(scores.candidates), scores.describe()
-    held_out = scores.summaries("pk_held_out")
-    configurations = pd.concat([axes, described, held_out], axis=1).assign(
+    axes, described, choice = sweep_points(scores.candidates), scores.describe(), scores.choose()
+    configurations = pd.concat([axes, described, scores.summaries("pk_held_out")], axis=1)
+    configurations = configurations.assign(
         **scores.as_good_as_best(), primary=axes.index == primary
     )
-    pooled = described.filter(regex="patients|observations|pooled").loc[[primary]]
-    selection, chosen = _held_out(scores, axes, primary, pooled.to_dict("records")[0])
-    if not has_model:
-        selection = selection[
-            ~selection["estimate"].isin(["primary_held_out_ke0", "fully_held_out"])
-        ]
-    return {"configurations": configurations, "selection": selection, "held_out": chosen}
 
-
-def _held_out(
-    scores: ScoreTable, axes: pd.DataFrame, primary: str, of_primary: dict
-) -> tuple[pd.DataFrame, pd.DataFrame]:
     pk, with_others_ke0 = scores.recordings(), scores.recordings("pk_held_out")
-    choice = scores.choose()
-    took_part = scores.people[choice.recordings]
-    keys = took_part.map(dict(choice.chosen)).dropna()
+    keys = scores.people[choice.recordings].map(dict(choice.chosen)).dropna()
     chosen = axes.reindex(keys).set_axis(keys.index).reindex(pk.index)
     for column, table in (("pk", pk), ("pk_held_out", with_others_ke0)):
         chosen[column] = pd.Series({p: table.loc[p, key] for p, key in keys.items()}, dtype=float)
-    naive = pk.loc[took_part.index, choice.best] if choice.best else chosen["pk"]
+    naive = pk.loc[choice.recordings, choice.best] if choice.best else chosen["pk"]
     estimates = {
         "primary": (primary, pk[primary]),
         "primary_held_out_ke0": (primary, with_others_ke0[primary]),
@@ -235,13 +207,19 @@ def _held_out(
         "held_out_configuration": (None, chosen["pk"]),
         "fully_held_out": (None, chosen["pk_held_out"]),
     }
-    special = {"primary": of_primary, **choice.cells}
-    selection = []
+    if not has_model:
+        del estimates["primary_held_out_ke0"], estimates["fully_held_out"]
+    pooled = described.filter(regex="patients|observations|pooled").to_dict("index")[primary]
+    special, selection = {"primary": pooled, **choice.cells}, []
     for name, (key, recordings) in estimates.items():
         values, point = scores.by_person(recordings), axes.reindex([key]).to_dict("records")[0]
         named = {"estimate": name, **point, "patients": values.count()}
         selection.append(named | scores.summary(values) | special.get(name, {}))
-    return pd.DataFrame(selection), chosen.rename_axis("patient").reset_index()
+    return {
+        "configurations": configurations,
+        "selection": pd.DataFrame(selection),
+        "held_out": chosen.rename_axis("patient").reset_index(),
+    }
 
 
 def sensitivity(variants: Mapping[str, Comparison]) -> pd.DataFrame:
@@ -266,14 +244,9 @@ def sensitivity(variants: Mapping[str, Comparison]) -> pd.DataFrame:
             )
             for name in now.index
         ]
+        holds = "" if now.count() < 2 or too_few else "no" if any(overtaken) else "yes"
         names = {"variant": variant, "index": now.index, "label": now.index.map(study.labels)}
-        parts.append(
-            pd.DataFrame(names, now.index)
-            .join(table)
-            .assign(
-                rank=now.round(9).rank(ascending=False, method="min"),
-                overtaken_by=overtaken,
-                order_holds="" if now.count() < 2 or too_few else "no" if any(overtaken) else "yes",
-            )
-        )
+        table["rank"] = now.round(9).rank(ascending=False, method="min")
+        table["overtaken_by"], table["order_holds"] = overtaken, holds
+        parts.append(pd.DataFrame(names, now.index).join(table))
     return pd.concat(parts, ignore_index=True)

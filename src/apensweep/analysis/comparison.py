@@ -8,11 +8,12 @@ from typing import Any, ClassVar, TypeVar
 import numpy as np
 import pandas as pd
 
+from apensweep.analysis.references import sign_of
 from apensweep.analysis.tidy import Tables
 from apensweep.stats import pooled
 from apensweep.stats.intervals import Bootstrap, Estimate, interval
 from apensweep.stats.paired import holm, median_difference, wilcoxon
-from apensweep.stats.power import jackknife_reach, wilcoxon_reach
+from apensweep.stats.power import Reach, jackknife_reach, wilcoxon_reach
 from apensweep.stats.selection import best_of_others, p_of_being_best, resampled_held_out
 
 ALPHA = 0.05
@@ -48,7 +49,7 @@ class ScoreTable:
     people: pd.Series  # the person of each recording, by its id
     bootstrap: Bootstrap
     measure: ClassVar[str] = "pk"  # the column of `describe` that ranks the candidates
-    test: ClassVar = "wilcoxon", wilcoxon_reach  # that `difference` makes, and its power
+    test: ClassVar[tuple[str, Reach]] = "wilcoxon", wilcoxon_reach  # that `difference` makes
 
     def recordings(self, column: str = "pk") -> pd.DataFrame:
         """A row for each recording, and a column for each candidate."""
@@ -172,7 +173,7 @@ class PooledScoreTable(ScoreTable):
 
     def _paired(self, first: str, second: str) -> pooled.Difference:
         both = self.values(first), self.values(second)
-        if np.array_equal(*map(np.isnan, both)):
+        if np.array_equal(np.isnan(both[0]), np.isnan(both[1])):
             return pooled.paired_test(self.each[first], self.each[second])
         return pooled.pooled_difference(*both, self.depth, self.patient)
 
@@ -209,11 +210,6 @@ def cells(name: str, estimate: Estimate, sd: float | None = None) -> Cells:
         f"{name}_low": estimate.low,
         f"{name}_high": estimate.high,
     }
-
-
-def sign_of(direction: str) -> int:
-    """The factor that makes an index rise with depth."""
-    return 1 if direction == "rises" else -1
 
 
 def _pooled_cells(found: pooled.Pooled) -> Cells:

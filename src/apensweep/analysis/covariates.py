@@ -4,6 +4,7 @@ Every person gives one value of each measure. A number and a group are then trea
 is a number that is 1 within it, and 0 in the first group.
 """
 
+import itertools
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from enum import StrEnum
@@ -56,13 +57,12 @@ class Course(NamedTuple):
 
 def course(aligned: Aligned, reference: Reference, score: Any) -> Course:
     """`score` is the patient's row of scores. A doubted ke0 gives way to the other patients'."""
-    values = aligned.value[aligned.scored]
-    if not reference.has_model:
-        return Course(aligned.level[aligned.scored], values)
-    ke0 = score.ke0_others if math.isnan(score.ke0) or "ke0" in doubted(score.flags) else score.ke0
-    if math.isnan(ke0) or not values.size:
-        return Course(np.empty(0), np.empty(0))
-    return Course(reference.depth(aligned, ke0), values)
+    levels = aligned.level[aligned.scored]
+    if reference.has_model:
+        is_doubted = math.isnan(score.ke0) or "ke0" in doubted(score.flags)
+        levels = reference.depth(aligned, score.ke0_others if is_doubted else score.ke0)
+    known = ~np.isnan(levels)
+    return Course(levels[known], aligned.scored_values[known])
 
 
 def common_level(
@@ -99,15 +99,11 @@ def patient_measures(scores: pd.DataFrame, fitted: Sequence[str]) -> pd.DataFram
     A fit that found no response is `flagged`, and its parameters have no value. Any other counts,
     however doubtful: doubts fall mostly on fast patients, so the rest would be a biased sample.
     """
-    parts = []
+    parts, flat = [], np.array(["flat" in cell.split("; ") for cell in scores["flags"]])
     for measure in ("value", "pk", *fitted):
-        flagged = [measure in fitted and "flat" in cell.split("; ") for cell in scores["flags"]]
-        value = scores[measure].mask(flagged)
-        parts.append(
-            scores[["patient", "person", "index"]].assign(
-                measure=measure, value=value, flagged=flagged
-            )
-        )
+        flagged = flat & (measure in fitted)
+        found = {"measure": measure, "value": scores[measure].mask(flagged), "flagged": flagged}
+        parts.append(scores[["patient", "person", "index"]].assign(**found))
     return pd.concat(parts, ignore_index=True)
 
 
@@ -121,47 +117,34 @@ def associations(
 
     With `adjust_for`, the adjusted tests take their places in a family of the same size.
     """
-    table = _effects(measures, covariates, ())
+    table = _effects(measures, [[one] for one in covariates])
     table["reference_level"] = np.where(table["measure"] == "value", level, math.nan)
     if not adjust_for:
         return table
-    adjusted = _effects(measures, covariates, adjust_for)[list(_ADJUSTED)]
-    names = {
-        one.name: "; ".join(other.name for other in _others(one, adjust_for)) for one in covariates
-    }
+    models = [[one, *(x for x in adjust_for if x.name != one.name)] for one in covariates]
+    names = {one.name: "; ".join(other.name for other in others) for one, *others in models}
     table["adjusted_for"] = table["covariate"].map(names)
-    return table.join(adjusted.rename(columns=_ADJUSTED))
+    return table.join(_effects(measures, models)[list(_ADJUSTED)].rename(columns=_ADJUSTED))
 
 
-def _others(
-    covariate: Characteristic, adjust_for: Sequence[Characteristic]
-) -> list[Characteristic]:
-    return [one for one in adjust_for if one.name != covariate.name]
-
-
-def _effects(
-    measures: pd.DataFrame,
-    covariates: Sequence[Characteristic],
-    adjust_for: Sequence[Characteristic],
-) -> pd.DataFrame:
-    rows = []
-    for covariate in covariates:
-        columns = [covariate, *_others(covariate, adjust_for)]
-        for index, of_index in measures.groupby("index", sort=False):
-            for measure, own in of_index.groupby("measure", sort=False):
-                has = own["patient"].isin(covariate.values)
-                shared = {
-                    "index": index,
-                    "covariate": covariate.name,
-                    "measure": measure,
-                    **dict.fromkeys(["level", "compared_with", "reason"], ""),
-                    "no_covariate": (~has).sum(),
-                    "no_measure": (has & own["value"].isna() & ~own["flagged"]).sum(),
-                    "flagged_fits": (has & own["flagged"]).sum(),
-                }
-                sample = Sample.of(own, columns, measure in FITTED)
-                found = _groups(sample, covariate.groups) if covariate.groups else [_number(sample)]
-                rows += [shared | row for row in found]
+def _effects(measures: pd.DataFrame, models: Sequence[Sequence[Characteristic]]) -> pd.DataFrame:
+    """A model is a covariate, and then what it is adjusted for."""
+    rows, by_index = [], measures.groupby("index", sort=False)
+    for model, (index, of_index) in itertools.product(models, by_index):
+        for measure, own in of_index.groupby("measure", sort=False):
+            covariate, sample = model[0], Sample.of(own, model, measure in FITTED)
+            has = own["patient"].isin(covariate.values)
+            shared = {
+                "index": index,
+                "covariate": covariate.name,
+                "measure": measure,
+                **dict.fromkeys(["level", "compared_with", "reason"], ""),
+                "no_covariate": (~has).sum(),
+                "no_measure": (has & own["value"].isna() & ~own["flagged"]).sum(),
+                "flagged_fits": (has & own["flagged"]).sum(),
+            }
+            found = _groups(sample, covariate.groups) if covariate.groups else [_number(sample)]
+            rows += [shared | row for row in found]
     table = pd.DataFrame(rows).reindex(columns=COLUMNS)
     return table.assign(p_holm=holm(table["p"].to_numpy(float)))
 
@@ -183,11 +166,10 @@ class Sample(NamedTuple):
         means = values.groupby(keys, sort=False).mean().dropna()
         person, *cells = (means.index.get_level_values(key).to_numpy() for key in range(len(keys)))
         terms = [
-            (cell[:, None] == np.array(one.groups, object) if one.groups else cell[:, None]).astype(
-                float
-            )
+            cell[:, None] == np.array(one.groups, object) if one.groups else cell[:, None]
             for cell, one in zip(cells, columns, strict=True)
         ]
+        terms = [term.astype(float) for term in terms]
         y, fitted = means.to_numpy(float), np.full(means.size, math.nan)
         if robust and y.size:
             fitted, influence = steadied(np.hstack(terms), y)

@@ -1,13 +1,13 @@
 """How much was scored at each level of the reference. A loss at one end of it biases PK."""
 
 import math
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from apensweep.analysis.references import Aligned, Reference
+from apensweep.analysis.shared_epochs import without
 
 COLUMNS = ["level_from", "level_to", "patients", "total", "scored", "scored_share", "joined"]
 _FEW_LEVELS = 8  # so few are each a row of their own
@@ -19,11 +19,10 @@ _ENOUGH = 20  # values in a range, for its share to mean something
 
 def scored_levels(aligned: Aligned, reference: Reference, n: int) -> dict[str, Any]:
     """A row for each of a patient's epochs that has a reference, or for each observation."""
-    if seen := reference.observed(aligned):
+    if seen := aligned.observed:
         level, scored = seen["state"], np.isfinite(seen["value"])
-        whole = np.where(aligned.patient.joined(n), np.nan, aligned.series.value)
-        unjoined = replace(aligned, series=replace(aligned.series, value=whole))
-        joined = np.isnan(reference.observed(unjoined)["value"])
+        unjoined = without(aligned, aligned.patient.joined(n), n, reference)
+        joined = np.isnan(unjoined.observed["value"])
     else:
         known = aligned.scorable
         level, scored = aligned.level[known], aligned.scored[known]

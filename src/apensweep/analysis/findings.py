@@ -7,7 +7,7 @@ lies wholly outside them. So an imprecise run is inconclusive.
 import itertools
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -35,29 +35,27 @@ _PK_MARGIN = 0.06  # the paper's SD between patients
 _DIFFERENCE_MARGIN = 0.04  # half of the one difference that it found significant
 _R2_MARGIN = 0.10
 _LITTLE = _PK_MARGIN / 2
+_COLUMNS = ["finding", "paper", "rule", "value", "low", "high", "p", "verdict"]
+_COLUMNS += ["margin_low", "margin_high", "patients"]
 
 
-@dataclass(frozen=True)
-class PaperFinding:
+class PaperFinding(NamedTuple):
     """One claim of the paper, the margins that count as agreeing, and this run's estimate."""
 
     finding: str
     paper: str
     margins: tuple[float, float]
-    estimate: Estimate = Estimate()  # noqa: RUF009
+    estimate: Estimate = Estimate()
     patients: int = 0
     p: float = math.nan
 
 
 def findings(results: Comparison, like_paper: bool, simulated: bool) -> pd.DataFrame:
     """The rows of findings.csv. There is no verdict unless the study is `like_paper`."""
-    grid, primary = results.of_sweep("apen"), results.primary_of("apen")
-    rows = []
-    for one in (*_means(results, grid, primary), *_differences(results, primary), *_grid(grid)):
-        value, low, high = one.estimate
-        word: str = (
-            verdict(low, high, one.margins) if one.patients >= FEWEST_PATIENTS else "inconclusive"
-        )
+    grid, primary, rows = results.of_sweep("apen"), results.primary_of("apen"), []
+    found = *_means(results, grid, primary), *_differences(results, primary), *_grid(grid)
+    for finding, paper, margins, (value, low, high), patients, p in found:
+        word: str = verdict(low, high, margins) if patients >= FEWEST_PATIENTS else "inconclusive"
         if math.isnan(value):
             word = "not in this run"
         elif not like_paper:
@@ -65,15 +63,9 @@ def findings(results: Comparison, like_paper: bool, simulated: bool) -> pd.DataF
         elif simulated:
             word += " (simulated: no evidence)"
         rows.append(
-            {"finding": one.finding, "paper": one.paper, "rule": _rule(*one.margins)}
-            | {"value": value, "low": low, "high": high, "p": one.p, "verdict": word}
-            | {
-                "margin_low": one.margins[0],
-                "margin_high": one.margins[1],
-                "patients": one.patients,
-            }
+            (finding, paper, _rule(*margins), value, low, high, p, word, *margins, patients)
         )
-    return pd.DataFrame(rows)
+    return pd.DataFrame(rows, columns=_COLUMNS)
 
 
 def _rule(least: float, most: float) -> str:
@@ -97,24 +89,19 @@ def _mean(score_table: ScoreTable, values: pd.Series | None) -> tuple[Estimate, 
 
 
 def _means(results: Comparison, grid: ScoreTable, primary: str) -> Iterator[PaperFinding]:
-    swept, same_epochs = grid.table(), primary.endswith("n=1024")
-    pk, r2 = (
-        results.of_indices.table(column) if same_epochs else pd.DataFrame()
-        for column in ("pk", "r2")
-    )
-    items = [
-        (f"ApEn (2, 0.2, {n})", mean, swept.get(_key(2, 0.2, n))) for n, mean in _PK_BY_N.items()
-    ]
-    items += [(label, mean, pk.get(name)) for name, (label, mean) in _COMPARATORS.items()]
-    for label, mean, values in items:
-        yield PaperFinding(
-            f"PK of {label}", f"{mean} ± 0.06", _around(mean, _PK_MARGIN), *_mean(grid, values)
-        )
-    for name, (label, mean, sd) in _R2.items():
-        values = grid.table("r2").get(_key(2, 0.2)) if name == "apen" else r2.get(name)
-        yield PaperFinding(
-            f"r² of {label}", f"{mean} ± {sd:.2f}", _around(mean, _R2_MARGIN), *_mean(grid, values)
-        )
+    def mean(column: str, name: str, n: int = 1024) -> tuple[Estimate, int]:
+        if name == "apen":
+            return _mean(grid, grid.table(column).get(_key(2, 0.2, n)))
+        same_epochs = sweep_points([primary])["n"].item() == n
+        return _mean(grid, results.of_indices.table(column).get(name) if same_epochs else None)
+
+    claims = [(f"ApEn (2, 0.2, {n})", pk, mean("pk", "apen", n)) for n, pk in _PK_BY_N.items()]
+    claims += [(label, pk, mean("pk", name)) for name, (label, pk) in _COMPARATORS.items()]
+    for label, pk, found in claims:
+        yield PaperFinding(f"PK of {label}", f"{pk} ± 0.06", _around(pk, _PK_MARGIN), *found)
+    for name, (label, r2, sd) in _R2.items():
+        claim = f"r² of {label}", f"{r2} ± {sd:.2f}", _around(r2, _R2_MARGIN)
+        yield PaperFinding(*claim, *mean("r2", name))
 
 
 def _differences(results: Comparison, primary: str) -> Iterator[PaperFinding]:
@@ -148,10 +135,7 @@ def _grid(grid: ScoreTable) -> Iterator[PaperFinding]:
     name = "Largest change of PK from r = 0.2 to 0.9, N = 1024"
     yield PaperFinding(name, "slight", little, *largest(pairs))
     chance = 0.5 + _PK_MARGIN
-    for m in (1, 2, 3):
-        claim = (
-            ("above chance", (chance, math.inf)) if m == 1 else ("at chance", (-math.inf, chance))
-        )
-        yield PaperFinding(
-            f"PK at r = 0, m = {m}, N = 1024", *claim, *_mean(grid, pk.get(_key(m, 0)))
-        )
+    above, at = ("above chance", (chance, math.inf)), ("at chance", (-math.inf, chance))
+    for m, claim in {1: above, 2: at, 3: at}.items():
+        name = f"PK at r = 0, m = {m}, N = 1024"
+        yield PaperFinding(name, *claim, *_mean(grid, pk.get(_key(m, 0))))

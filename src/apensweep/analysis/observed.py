@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import pandas as pd
 
 from apensweep.analysis.cohort import cut_offs
-from apensweep.analysis.comparison import PooledScoreTable, sign_of
+from apensweep.analysis.comparison import PooledScoreTable
+from apensweep.analysis.references import sign_of
 from apensweep.io.observations import ObservedTable
 from apensweep.stats.intervals import Bootstrap
 from apensweep.stats.paired import FEWEST_PATIENTS

@@ -27,7 +27,7 @@ from apensweep.analysis.window import with_window
 from apensweep.errors import InputError
 from apensweep.files import checksum, is_readable
 from apensweep.indices.whole_recording import trend_from
-from apensweep.io.characteristics import Covariates, covariates
+from apensweep.io.characteristics import covariates
 from apensweep.io.drugs import conversion, is_mac_of_vapor, mac_at_age, names_opioid
 from apensweep.io.failures import naming
 from apensweep.io.file_patterns import as_named
@@ -60,23 +60,6 @@ class Concentration:
     trend: Trend  # in drug.unit
     info: DrugInfo
     notes: Notes
-
-
-def modelled_concentration(
-    doses: Doses, body: Covariates, drug: Drug, whole: Span
-) -> Concentration:
-    start, end = whole
-    curve = plasma_concentration(doses.rates, doses.boluses, body, drug, start=start, end=end)
-    rates, boluses = present(doses.rates), present(doses.boluses)
-    stops = np.append(rates.time, end)[1:][rates.value > 0]
-    info = DrugInfo(
-        f"modelled by {drug.model_title}",
-        gapless=True,
-        given_until=float(max([*stops, *boluses.time[boluses.value > 0]])),
-        log_ends=_broken_off(rates, end),
-    )
-    curve.notes.add(body.notes)
-    return Concentration(curve.trend, info, curve.notes)
 
 
 def _broken_off(rates: Trend, end: float) -> float | None:
@@ -204,12 +187,9 @@ def _with_eeg(
         _barriers(trends, recording, settings),
     )
     own = {band_name(b): in_own_band(channels, signal, conditioning, b) for b in settings.bands}
-    info = replace(
-        info,
-        empty_bands={name: why for name, why in own.items() if isinstance(why, str)},
-    )
+    empty = {name: why for name, why in own.items() if isinstance(why, str)}
     bands = {name: band for name, band in own.items() if not isinstance(band, str)}
-    return Patient(info, signal, trends, bands=bands)
+    return Patient(replace(info, empty_bands=empty), signal, trends, bands=bands)
 
 
 def _barriers(trends: dict[str, Trend], recording: Recording, settings: Preparation) -> list[float]:
@@ -363,8 +343,19 @@ def _from_doses(
 ) -> Concentration:
     drug = replace(drug, opioids=doses.opioids) if drug.opioids is None else drug
     body = covariates(entry, needed_covariates(doses.rates, doses.boluses, drug))
+    start, end = span(recording)
     with naming((file or entry.main_file).name):
-        return modelled_concentration(doses, body, drug, span(recording))
+        curve = plasma_concentration(doses.rates, doses.boluses, body, drug, start=start, end=end)
+    rates, boluses = present(doses.rates), present(doses.boluses)
+    stops = np.append(rates.time, end)[1:][rates.value > 0]
+    info = DrugInfo(
+        f"modelled by {drug.model_title}",
+        gapless=True,
+        given_until=float(max([*stops, *boluses.time[boluses.value > 0]])),
+        log_ends=_broken_off(rates, end),
+    )
+    curve.notes.add(body.notes)
+    return Concentration(curve.trend, info, curve.notes)
 
 
 def _from_trend(

@@ -8,7 +8,7 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass, field, replace
 from enum import StrEnum, auto
 from functools import cached_property
-from typing import Annotated, ClassVar, Literal, NamedTuple
+from typing import Annotated, ClassVar, Literal
 
 import numpy as np
 
@@ -18,7 +18,6 @@ from apensweep.analysis.series import Series
 from apensweep.analysis.settings import CONSCIOUSNESS
 from apensweep.analysis.window import NEGLIGIBLE
 from apensweep.indices.index import Direction, Index
-from apensweep.io.recording import Trend
 from apensweep.pkpd.drug import Drug, SecondDrug
 from apensweep.pkpd.identifiability import doubted, undetermined
 from apensweep.pkpd.model import Bounds, Cohort, Fit, Observations, effect_site, fit
@@ -55,6 +54,11 @@ class Score(Fit):
     e0_source: E0Source | Literal[""] = ""
 
 
+def sign_of(direction: str) -> int:
+    """The factor that makes an index, or a reference, rise with depth."""
+    return 1 if direction == "rises" else -1
+
+
 def score_against_model(
     observed: Observations,
     direction: Direction,
@@ -87,17 +91,12 @@ def pk_at(patient: Cohort, direction: Direction, ke0: float, c50_ratio: float = 
     if math.isnan(ke0) or math.isnan(c50_ratio):
         return math.nan
     ce = without_rounding_error(patient.effect_site(ke0, c50_ratio))
-    return prediction_probability(effect if direction == "rises" else -effect, ce)
+    return prediction_probability(effect * sign_of(direction), ce)
 
 
 def without_rounding_error(depth: np.ndarray) -> np.ndarray:
     """Scaled for ranking. On a plateau Ce settles to within rounding error, which is no order."""
     return np.round(depth / (np.abs(depth).max(initial=0) or 1), 12)
-
-
-def held_e0(e0: float, source: str) -> float:
-    """From a row of scores, the E0 that its fit was given; NaN if it was free."""
-    return math.nan if source == E0Source.FITTED else e0
 
 
 @dataclass(frozen=True)
@@ -108,6 +107,8 @@ class Aligned:
     series: Series
     value: np.ndarray
     level: np.ndarray
+    # The columns of observations.csv, if the reference is seen only at moments.
+    observed: dict[str, np.ndarray] = field(default_factory=dict)
 
     @cached_property
     def in_window(self) -> np.ndarray:
@@ -160,8 +161,8 @@ class Reference(ABC):
     second: SecondDrug | None = field(default=None, kw_only=True)  # only with a model
 
     @abstractmethod
-    def levels(self, patient: Patient, series: Series) -> np.ndarray:
-        """The recorded level at each of the series' times, or NaN."""
+    def align(self, patient: Patient, series: Series) -> Aligned:
+        """Smooth the series, and set the reference's level, or NaN, beside each of its values."""
 
     @abstractmethod
     def depth(self, aligned: Aligned, ke0: float) -> np.ndarray:
@@ -174,11 +175,6 @@ class Reference(ABC):
     def description(self, drug: Drug, simulated: bool) -> Description:
         """How figures and the report name and explain it."""
 
-    def align(self, patient: Patient, series: Series) -> Aligned:
-        """Smooth the series, and set the reference's level beside each of its values."""
-        smoothed = smooth(series.value, series.width)
-        return Aligned(patient, series, smoothed, self.levels(patient, series))
-
     def varies(self, aligned: Aligned) -> bool:
         return np.ptp(aligned.level[aligned.scored]) > 0
 
@@ -188,11 +184,11 @@ class Reference(ABC):
             return f"excluded: {excluded.kind}"
         if aligned.series.lack:
             return aligned.series.lack
-        if lacking := self.too_few(aligned):
-            return lacking
+        if np.count_nonzero(aligned.scored) < self.fewest:
+            return self.why_too_few(aligned)
         return "" if self.varies(aligned) else f"the {self.trend} never varies"
 
-    def too_few(self, aligned: Aligned) -> str:
+    def why_too_few(self, aligned: Aligned) -> str:
         eeg, left_out = aligned.patient.has_eeg, aligned.patient.info.left_out
         if left_out and aligned.scorable.sum() < self.fewest:
             return f"too little is left to score, since {WHY_LEFT_OUT[left_out[0].why]}"
@@ -202,34 +198,23 @@ class Reference(ABC):
             signal = "EEG" if eeg else "index"
             record = f"{self.trend} record" + " of both drugs" * bool(self.second)
             return f"the {record} does not overlap the {signal} in the analysis window"
-        if aligned.scored.sum() < self.fewest:
-            return f"fewer than {self.fewest} usable {'epochs' if eeg else 'values'}"
-        return ""
+        return f"fewer than {self.fewest} usable {'epochs' if eeg else 'values'}"
 
     def score(self, aligned: Aligned, index: Index, awake_mean: float = math.nan) -> Score:
         """One patient's PK, or the reason why there is none. `awake_mean` is the volunteers'."""
-        if reason := self.why_no_pk(aligned):
-            return Score(epochs=int(aligned.scored.sum()), reason=reason)
-        return self._score(aligned, index, awake_mean)
+        reason, values = self.why_no_pk(aligned), index.rising(aligned.scored_values)
+        pk = math.nan if reason else prediction_probability(values, self.depth(aligned, math.nan))
+        return Score(epochs=values.size, pk=pk, reason=reason)
 
     def pk(self, aligned: Aligned, index: Index, e0: float) -> float:
-        """The PK of `score` alone. `e0` is the `held_e0` of that index in its own patient."""
+        """The PK of `score` alone. `e0` is what the index's own fit was given, or NaN."""
         return self.score(aligned, index).pk
-
-    def _score(self, aligned: Aligned, index: Index, awake_mean: float) -> Score:
-        values = index.rising(aligned.scored_values)
-        pk = prediction_probability(values, self.depth(aligned, math.nan))
-        return Score(epochs=values.size, pk=pk)
 
     def held_out_pk(
         self, aligned: Aligned, index: Index, ke0: float, c50_ratio: float = 0
     ) -> float:
         """PK with the other patients' ke0, and ratio of the C50s. NaN where nothing is fitted."""
         return math.nan
-
-    def observed(self, aligned: Aligned) -> dict[str, np.ndarray]:
-        """The columns of observations.csv, for a reference that is seen only at moments."""
-        return {}
 
     def start(self, aligned: Aligned) -> float:
         """The time from which patients' records are swapped. No rejected epoch may move it."""
@@ -239,9 +224,8 @@ class Reference(ABC):
         """The part of a scored series that is laid beside other patients' records."""
         first, last = np.flatnonzero(aligned.scored)[[0, -1]]
         kept = first + np.flatnonzero(np.isfinite(aligned.value[first : last + 1]))
-        return Series(
-            aligned.series.time[kept], aligned.value[kept], epoch_s=aligned.series.epoch_s
-        )
+        series = aligned.series
+        return Series(series.time[kept], aligned.value[kept], epoch_s=series.epoch_s)
 
 
 @dataclass(frozen=True)
@@ -255,9 +239,8 @@ class ModelSettings:
 
 def concentration_at(patient: Patient, times: np.ndarray, longest_gap_s: float) -> np.ndarray:
     drug, levels = patient.trend("concentration"), np.full(times.size, np.nan)
-    if (
-        known := covered(drug, times, np.inf if patient.info.drug.gapless else longest_gap_s)
-    ).any():
+    known = covered(drug, times, np.inf if patient.info.drug.gapless else longest_gap_s)
+    if known.any():
         levels[known] = np.interp(times[known], drug.time, drug.value)
     return levels
 
@@ -269,11 +252,11 @@ class EffectSite(Reference):
     model: ModelSettings
     has_model = True
 
-    def levels(self, patient: Patient, series: Series) -> np.ndarray:
+    def align(self, patient: Patient, series: Series) -> Aligned:
         levels = concentration_at(patient, series.time, self.model.longest_gap_s)
         if self.second:
             levels[np.isnan(patient.second_ce(series.time))] = np.nan
-        return levels
+        return Aligned(patient, series, smooth(series.value, series.width), levels)
 
     def observations(self, aligned: Aligned) -> Observations:
         drug, times = aligned.patient.trend(self.trend), aligned.scored_times
@@ -296,7 +279,9 @@ class EffectSite(Reference):
             return np.full(aligned.scored.sum(), np.nan)
         return effect_site(self.observations(aligned), ke0)
 
-    def _score(self, aligned: Aligned, index: Index, awake_mean: float) -> Score:
+    def score(self, aligned: Aligned, index: Index, awake_mean: float = math.nan) -> Score:
+        if reason := self.why_no_pk(aligned):
+            return Score(epochs=aligned.scored_values.size, reason=reason)
         observed, (e0, source) = self.observations(aligned), _e0(aligned, index, awake_mean)
         score = score_against_model(
             observed, index.direction, self.model.bounds, e0, index.plateau, index.range
@@ -357,10 +342,8 @@ def _of_drug(drug: Drug, site: str, method: str) -> Description:
         source = f"modelled from the doses by {drug.model_title}"
         method = f"The concentration was not measured, but {source}. {method}"
     recorded = "End-tidal" if drug.exhaled else "Plasma"
-    level, depth = (
-        f"{place} {drug.agent}{by} ({drug.unit})"
-        for place in (recorded, site.capitalize() if site == "effect-site" else recorded)
-    )
+    level = f"{recorded} {drug.agent}{by} ({drug.unit})"
+    depth = f"Effect-site {drug.agent}{by} ({drug.unit})" if site == "effect-site" else level
     return Description(name, level, depth, method, unit=drug.unit)
 
 
@@ -373,26 +356,24 @@ class RecordedTrend(Reference):
     longest_gap_s: float  # that a concentration is interpolated across
     words: tuple[str, ...] = ()
 
-    def levels(self, patient: Patient, series: Series) -> np.ndarray:
+    def align(self, patient: Patient, series: Series) -> Aligned:
         record, times = patient.trend(self.trend), series.time + self.delay_s
         if self.trend == "concentration":
-            return concentration_at(patient, times, self.longest_gap_s)
-        levels = partners(record, times, series.epoch_s)
-        if not series.epoch_s:  # a row without a recorded value must not take one's partner
-            known = np.isfinite(series.value)
-            levels[known] = partners(record, times[known])
-        return levels
+            levels = concentration_at(patient, times, self.longest_gap_s)
+        else:
+            levels = partners(record, times, series.epoch_s)
+            if not series.epoch_s:  # a row without a recorded value must not take one's partner
+                known = np.isfinite(series.value)
+                levels[known] = partners(record, times[known])
+        return Aligned(patient, series, smooth(series.value, series.width), levels)
 
     def depth(self, aligned: Aligned, ke0: float) -> np.ndarray:
-        return aligned.level[aligned.scored] * (1 if self.direction == "rises" else -1)
+        return aligned.level[aligned.scored] * sign_of(self.direction)
 
     def description(self, drug: Drug, simulated: bool) -> Description:
         site = "plasma" if drug.model else "measured"
-        known = {
-            "bis": "BIS stand-in" if simulated else "BIS",
-            "concentration": f"{site} {drug.agent}",
-        }
-        name = known.get(self.trend, self.trend)
+        bis = "BIS stand-in" if simulated else "BIS"
+        name = {"bis": bis, "concentration": f"{site} {drug.agent}"}.get(self.trend, self.trend)
         method = (
             f"Prediction probability (PK) was computed for each patient against {name}, moved"
             f" {self.delay_s:g} s earlier and taken to {self.direction[:-1]} as anesthesia"
@@ -401,15 +382,6 @@ class RecordedTrend(Reference):
         if self.trend == "concentration":
             return _of_drug(drug, site, method)
         return Description(name, name, name, method, self.words)
-
-
-class Windows(NamedTuple):
-    """For each observation of a state: its time, and the span of EEG that stands for it."""
-
-    time: np.ndarray
-    state: np.ndarray
-    start: np.ndarray
-    end: np.ndarray
 
 
 @dataclass(frozen=True)
@@ -423,49 +395,37 @@ class States(Reference):
     by_state = True
 
     @abstractmethod
-    def windows(self, record: Trend) -> Windows: ...
+    def windows(self, time: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The start and the end of the EEG that stands for each observation."""
 
     @abstractmethod
     def averaged(self, rows: np.ndarray, series: Series) -> np.ndarray:
         """Which of a window's usable epochs make its value."""
 
-    def observe(self, patient: Patient, series: Series) -> tuple[Windows, np.ndarray, np.ndarray]:
-        """Each observation's window, its last usable epoch or -1, and its value or NaN."""
+    def align(self, patient: Patient, series: Series) -> Aligned:
+        """An observation stands at its last epoch. The others keep their value, unsmoothed."""
         record = patient.trend(self.trend)
-        windows = self.windows(Trend(record.time - self.delay_s, record.value))
-        windows = Windows(*(column[patient.in_window(windows.time)] for column in windows))
+        time = record.time - self.delay_s
+        inside = patient.in_window(time)
+        time, state, start, end = (x[inside] for x in (time, record.value, *self.windows(time)))
         usable = np.flatnonzero(np.isfinite(series.value) & patient.in_window(series.time))
         half = max(series.epoch_s / 2 - 10 * _INSTANT_S, 0)
-        firsts = np.searchsorted(series.time[usable] - half, windows.start)
-        ends = np.searchsorted(series.time[usable] + half, windows.end, side="right")
-        lasts, values = np.full(firsts.size, -1), np.full(firsts.size, np.nan)
+        firsts = np.searchsorted(series.time[usable] - half, start)
+        ends = np.searchsorted(series.time[usable] + half, end, side="right")
         # An epoch serves only the first observation that it is the last of.
-        for place in np.flatnonzero((ends > firsts) & (np.diff(ends, prepend=-1) > 0)):
+        found = (ends > firsts) & (np.diff(ends, prepend=-1) > 0)
+        means, lasts = np.full(time.size, np.nan), usable[ends[found] - 1]
+        for place in np.flatnonzero(found):
             rows = self.averaged(usable[firsts[place] : ends[place]], series)
-            lasts[place], values[place] = rows[-1], series.value[rows].mean()
-        return windows, lasts, twelve_digits(values)
-
-    def align(self, patient: Patient, series: Series) -> Aligned:
-        """Epochs that serve no observation keep their own value, unsmoothed."""
-        windows, lasts, values = self.observe(patient, series)
-        found, value = lasts >= 0, series.value.copy()
-        level = np.full(value.size, np.nan)
-        value[lasts[found]], level[lasts[found]] = values[found], windows.state[found]
-        return Aligned(patient, series, value, level)
-
-    def levels(self, patient: Patient, series: Series) -> np.ndarray:
-        return self.align(patient, series).level
+            means[place] = twelve_digits(series.value[rows].mean())
+        value, level = series.value.copy(), np.full(series.value.size, np.nan)
+        value[lasts], level[lasts] = means[found], state[found]
+        depth = state * sign_of(self.direction)
+        observed = {"time": time, "state": state, "depth": depth, "value": means}
+        return Aligned(patient, series, value, level, observed)
 
     def depth(self, aligned: Aligned, ke0: float) -> np.ndarray:
-        return self._deepening(aligned.level[aligned.scored])
-
-    def _deepening(self, state: np.ndarray) -> np.ndarray:
-        return state if self.direction == "rises" else 0 - state
-
-    def observed(self, aligned: Aligned) -> dict[str, np.ndarray]:
-        windows, _, values = self.observe(aligned.patient, aligned.series)
-        depth = self._deepening(windows.state)
-        return {"time": windows.time, "state": windows.state, "depth": depth, "value": values}
+        return aligned.level[aligned.scored] * sign_of(self.direction)
 
     def start(self, aligned: Aligned) -> float:
         return float(aligned.series.time[aligned.in_window][0])
@@ -474,9 +434,7 @@ class States(Reference):
         series, kept = aligned.series, aligned.in_window & np.isfinite(aligned.series.value)
         return replace(series, time=series.time[kept], value=series.value[kept])
 
-    def too_few(self, aligned: Aligned) -> str:
-        if aligned.scored.sum() >= self.fewest:
-            return ""
+    def why_too_few(self, aligned: Aligned) -> str:
         return f"fewer than {self.fewest} observations have a value within {self.window_s:g} s"
 
 
@@ -484,8 +442,8 @@ class States(Reference):
 class Assessments(States):
     """A score such as MOAA/S. Taking it rouses the patient, so nothing after it is used."""
 
-    def windows(self, record: Trend) -> Windows:
-        return Windows(record.time, record.value, record.time - self.window_s, record.time)
+    def windows(self, time: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        return time - self.window_s, time
 
     def averaged(self, rows: np.ndarray, series: Series) -> np.ndarray:
         return rows[-series.width :]
@@ -507,13 +465,11 @@ class Consciousness(States):
     Its record has two rows for each change: the state before it, and the state after it.
     """
 
-    def windows(self, record: Trend) -> Windows:
-        time = record.time
+    def windows(self, time: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         # No window reaches past a change, nor more than halfway to the next one.
         halfway = np.concatenate([[-np.inf], (time[:-1] + time[1:]) / 2, [np.inf]])
         start = np.maximum(time - self.window_s, halfway[:-1] + _INSTANT_S)
-        end = np.minimum(time + self.window_s, halfway[1:] - _INSTANT_S)
-        return Windows(time, record.value, start, end)
+        return start, np.minimum(time + self.window_s, halfway[1:] - _INSTANT_S)
 
     def averaged(self, rows: np.ndarray, series: Series) -> np.ndarray:
         return rows

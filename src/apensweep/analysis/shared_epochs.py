@@ -4,21 +4,20 @@ from dataclasses import replace
 
 import numpy as np
 
-from apensweep.analysis.patient import Patient
 from apensweep.analysis.references import Aligned, Reference
 from apensweep.indices.index import Index
 from apensweep.preprocessing.epochs import Cause
 
 
-def restricts(index: Index, undefined: int, scored: int, reference: Reference) -> bool:
-    """Whether the others lose what it lacks. A trend has its own times, and takes nothing away."""
-    enough = scored >= (1 if reference.by_state else reference.fewest)
-    return bool(undefined) and enough and not (index.trend or index.features)
+def unshared(aligned: Aligned, index: Index, n: int, reference: Reference) -> np.ndarray:
+    """The usable epochs that the others lose, since this index has no value in them.
 
-
-def unshared(patient: Patient, n: int, values: np.ndarray) -> np.ndarray:
-    """The usable epochs in which an index, or one of several rows of them, has no value."""
-    return np.isnan(np.atleast_2d(values)).any(axis=0) & (patient.rejections(n) == Cause.NONE)
+    A trend has its own times, and takes nothing away. Nor does an index that cannot take part.
+    """
+    lacking = np.isnan(aligned.series.value) & (aligned.patient.rejections(n) == Cause.NONE)
+    takes_part = aligned.scored.sum() >= (1 if aligned.observed else reference.fewest)
+    is_computed = not (index.trend or index.features)
+    return lacking & (is_computed and takes_part and lacking[aligned.in_window].any())
 
 
 def without(aligned: Aligned, lost: np.ndarray, n: int, reference: Reference) -> Aligned:

@@ -45,7 +45,7 @@ def describe_quality(aligned: Aligned, reference: Reference, n: int) -> dict[str
         seconds = patient.signal.steps.shape[1] / patient.signal.rate
     elif patient.moments.size:
         seconds = np.ptp(patient.moments)
-    observed = reference.observed(aligned).get("value", np.empty(0))
+    observed = aligned.observed.get("value", np.empty(0))
     return {
         "patient": info.patient,
         "epochs": int(inside.sum()),
@@ -110,7 +110,7 @@ def describe_volunteer(volunteer: Patient, index: Index, n: int) -> ScoreRow:
 
 
 def observations_table(found: Sequence[tuple[ScoreRow, dict[str, np.ndarray]]]) -> pd.DataFrame:
-    """From rows of pk.csv, each with what the reference `observed` for it."""
+    """From rows of pk.csv, each with what was `observed` for it."""
     names = "patient", "index", "settings", "primary"
     parts = [{name: row[name] for name in names} | seen for row, seen in found if seen]
     return stacked(parts) if parts else pd.DataFrame()
@@ -131,8 +131,8 @@ def epoch_columns(
     """
     lead = next(iter(aligned.values()))
     patient, times, level = lead.patient, lead.patient.times(n), lead.level
-    if not (reference.by_state or np.array_equal(times, lead.series.time)):
-        level = reference.levels(patient, Series(times, lead.value))  # the lead has a delay
+    if not (lead.observed or np.array_equal(times, lead.series.time)):
+        level = reference.align(patient, Series(times, lead.value)).level  # the lead has a delay
     columns = {
         "patient": np.full(times.size, patient.info.patient),
         "time": times,

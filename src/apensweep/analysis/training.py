@@ -47,10 +47,6 @@ class Case:
     pk: np.ndarray  # of each feature
     ke0: np.ndarray
 
-    @property
-    def person(self) -> str:
-        return self.aligned.patient.info.person
-
 
 @dataclass(frozen=True)
 class Trained:
@@ -72,7 +68,7 @@ def case_of(
     aligned = [scoring.align(patient, index, n, column) for column in matrix.T]
     return Case(
         matrix,
-        np.column_stack([one.value[one.scored] for one in aligned]),
+        np.column_stack([one.scored_values for one in aligned]),
         without_signal(aligned[0], scoring.reference),
         np.array([feature.pk for feature in features]),
         np.array([feature.ke0 for feature in features]),
@@ -98,7 +94,7 @@ def train(
 
     def rows_of(places: np.ndarray) -> Rows:
         teachers = [cases[place] for place in places if len(cases[place].rows)]
-        if len({one.person for one in teachers}) < FEWEST_TO_TRAIN - 1:
+        if len({one.aligned.person for one in teachers}) < FEWEST_TO_TRAIN - 1:
             names = ", ".join(feature.name for feature in index.features)
             raise InputError(
                 f"The index {index.name} cannot be trained: it needs {FEWEST_TO_TRAIN} patients "
@@ -111,11 +107,14 @@ def train(
         return np.concatenate([one.rows for one in teachers]), index.rising(depth)
 
     learn = learner(index, seed)
-    person = pd.factorize(pd.Series([one.person for one in cases]))[0]
+    person = pd.factorize(pd.Series([one.aligned.person for one in cases]))[0]
     values = held_out([one.features for one in cases], rows_of, learn, threads, person)
     features, target = rows_of(np.arange(len(cases)))
     teachers = [one for one in cases if len(one.rows)]
-    about: dict[str, Any] = {"patients": len({one.person for one in teachers}), "rows": target.size}
+    about: dict[str, Any] = {
+        "patients": len({one.aligned.person for one in teachers}),
+        "rows": target.size,
+    }
     if reference.has_model:
         about["target_ke0_per_min"] = _target_ke0(teachers, index)
     return Trained(list(map(twelve_digits, values)), learn(features, target), about)

@@ -6,7 +6,7 @@ from functools import lru_cache
 from typing import Literal, NamedTuple
 
 import numpy as np
-from scipy.special import chdtri, ndtr, stdtrit
+import scipy
 
 from apensweep.stats.paired import FEWEST_PATIENTS
 
@@ -21,6 +21,11 @@ class Estimate(NamedTuple):
     value: float = math.nan
     low: float = math.nan
     high: float = math.nan
+
+
+def student(patients: int, level: float = 0.975) -> float:
+    """Student's t with one degree of freedom less than there are patients; by default, for 95%."""
+    return float(scipy.special.stdtrit(patients - 1, level))
 
 
 def verdict(low: float, high: float, margins: tuple[float, float]) -> Verdict:
@@ -84,7 +89,7 @@ class Bootstrap:
         if values.size < 2:
             return math.nan, math.nan
         if values.size < FEWEST_PATIENTS:
-            reach = stdtrit(values.size - 1, 0.975) * values.std(ddof=1) / math.sqrt(values.size)
+            reach = student(values.size) * values.std(ddof=1) / math.sqrt(values.size)
             return float(values.mean() - reach), float(values.mean() + reach)
         means = np.einsum("rp,p->r", self.counts(values.size), values) / values.size
         return interval(means, values.size)
@@ -116,7 +121,7 @@ def interval(estimates: np.ndarray, patients: int) -> tuple[float, float]:
     estimates = estimates[np.isfinite(estimates)]
     if patients < 2 or not estimates.size:
         return math.nan, math.nan
-    tail = ndtr(math.sqrt(patients / (patients - 1)) * stdtrit(patients - 1, 0.025))
+    tail = scipy.special.ndtr(math.sqrt(patients / (patients - 1)) * student(patients, 0.025))
     low, high = np.quantile(estimates, [tail, 1 - tail])
     return float(low), float(high)
 
@@ -148,7 +153,9 @@ def variance_interval(variance: float, estimates: np.ndarray, patients: int) -> 
     low, high = interval(estimates, patients)
     if math.isnan(low + variance):
         return math.nan, math.nan
-    least, most = (patients * variance / chdtri(patients - 1, [0.025, 0.975])).tolist()
+    least, most = (
+        patients * variance / scipy.special.chdtri(patients - 1, [0.025, 0.975])
+    ).tolist()
     return min(low, least), max(high, most)
 
 
@@ -213,7 +220,7 @@ def interval_shift(estimate: float, left_out: np.ndarray) -> float:
     influence = left_out.mean() - left_out
     skew = np.mean(influence**3) / influence.std() ** 3
     skew *= math.sqrt(patients * (patients - 1)) / (patients - 2)
-    by_skew = error * skew * (2 * stdtrit(patients - 1, 0.975) ** 2 + 1) / (6 * math.sqrt(patients))
+    by_skew = error * skew * (2 * student(patients) ** 2 + 1) / (6 * math.sqrt(patients))
     return float((patients - 1) * (estimate - left_out.mean()) + by_skew)
 
 
@@ -247,7 +254,7 @@ def share_estimate(share: float, error: float, patients: int, observations: int)
         return Estimate(share)
     spread = share * (1 - share)
     per_trial = max(error**2 / spread if spread > 0 else 0, 1 / observations)
-    pull = float(stdtrit(patients - 1, 0.975)) ** 2 * per_trial
+    pull = student(patients) ** 2 * per_trial
     centre, reach = share + pull / 2, math.sqrt(pull * spread + pull**2 / 4)
     low, high = (centre - reach) / (1 + pull), (centre + reach) / (1 + pull)
     return Estimate(share, min(max(low, 0.0), share), max(min(high, 1.0), share))
@@ -284,8 +291,8 @@ def largest_mean(differences: np.ndarray, bootstrap: Bootstrap) -> Estimate:
     size = np.sqrt(np.sum(residuals**2, axis=0))
     draws = np.random.default_rng(bootstrap.seed).normal(size=(bootstrap.resamples, patients))
     by_chance = np.max(draws @ (residuals / np.where(size > 1e-9, size, np.inf)), axis=1)
-    level = max(ndtr(np.quantile(by_chance, 0.975)), 0.975)
+    level = max(scipy.special.ndtr(np.quantile(by_chance, 0.975)), 0.975)
     errors = size / math.sqrt(patients * (patients - 1))
-    low = means - stdtrit(patients - 1, level) * errors
-    high = means + stdtrit(patients - 1, 0.975) * errors
+    low = means - student(patients, level) * errors
+    high = means + student(patients) * errors
     return Estimate(float(means.max()), float(low.max()), float(high.max()))

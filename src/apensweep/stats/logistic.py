@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy
 
-from apensweep.stats.intervals import Estimate, standard_error
+from apensweep.stats.intervals import Estimate, standard_error, student
 
 SEPARATED = "fully separated"
 NO_RISE = "not in the declared direction"
@@ -89,8 +89,7 @@ def logistic_curve(indicator: np.ndarray, positive: np.ndarray, patient: np.ndar
             return Estimate()
         found = [value := (target - intercept) / slope]
         if patients >= 3:
-            allowance = scipy.special.stdtrit(patients - 1, 0.975) ** 2
-            limit = least + allowance * _design_effect(z - value, logit, y, who)
+            limit = least + student(patients) ** 2 * _design_effect(z - value, logit, y, who)
             found += [end(value, side, target, limit) for side in (-1, 1)]
         return Estimate(*(centre + scale * each for each in found))
 

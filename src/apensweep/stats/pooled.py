@@ -8,7 +8,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import stdtr, stdtrit
+import scipy
 
 from apensweep.stats.intervals import (
     Bootstrap,
@@ -17,6 +17,7 @@ from apensweep.stats.intervals import (
     interval_shift,
     share_estimate,
     standard_error,
+    student,
 )
 from apensweep.stats.pk import dense_ranks, ranked_pairs_below
 from apensweep.stats.selection import p_of_being_best, resampled_held_out
@@ -168,9 +169,9 @@ def paired_test(one: Pooled, other: Pooled) -> Difference:
     least_p = 0.5**freedom  # that of all patients leaning the same way
     if error < 1e-12:  # as when both are perfect, which does not show that they are equal
         return Difference(one, other, Estimate(difference), least_p if difference else 1.0)
-    reach = float(stdtrit(freedom, 0.975)) * error
+    reach = student(one.patients.size) * error
     estimate = Estimate(difference, max(difference - reach, -1.0), min(difference + reach, 1.0))
-    p = 2 * float(stdtr(freedom, -abs(difference) / error))
+    p = 2 * float(scipy.special.stdtr(freedom, -abs(difference) / error))
     return Difference(one, other, estimate, max(p, least_p))
 
 

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from functools import cache
 
 import numpy as np
-from scipy.special import nctdtrinc, ndtri, stdtrit
+import scipy
 
 from apensweep.stats.paired import rare_sums
 
@@ -64,13 +64,15 @@ def _significant_from(patients: int, rare: int) -> np.ndarray:
 
 
 def _t_reach(patients: float, alpha: float, power: float) -> float:
-    critical = stdtrit(patients - 1, 1 - alpha / 2)
-    return float(nctdtrinc(patients - 1, 1 - power, critical)) / math.sqrt(patients)
+    critical = scipy.special.stdtrit(patients - 1, 1 - alpha / 2)
+    return float(scipy.special.nctdtrinc(patients - 1, 1 - power, critical)) / math.sqrt(patients)
 
 
 def patients_needed(reach: Reach, difference: float, alpha: float, power: float) -> int:
     """The fewest patients with whom the test shows a `difference`, which is in SDs."""
-    with_known_sd = ((ndtri(1 - alpha / 2) + ndtri(power)) / difference) ** 2
+    with_known_sd = (
+        (scipy.special.ndtri(1 - alpha / 2) + scipy.special.ndtri(power)) / difference
+    ) ** 2
     patients = max(2, math.floor(with_known_sd))
     while (shown := reach(patients, alpha, power)) > difference:
         # The reach falls with the root of the number, which saves steps in a large study.

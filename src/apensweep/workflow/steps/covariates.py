@@ -12,7 +12,7 @@ from apensweep.indices.index import Index
 from apensweep.io.characteristics import Covariate, read_characteristics
 from apensweep.stats.association import value_at
 from apensweep.workflow.cohort import ManifestRows
-from apensweep.workflow.intermediates import SavedSeries
+from apensweep.workflow.steps.tables import SharedScores
 
 
 def covariate_tables(
@@ -30,17 +30,18 @@ def covariate_tables(
     scoring: Scoring,
     simulated: bool,
 ) -> None:
-    saved, reference = SavedSeries(patients, series, indices, n, scoring), scoring.reference
-    table = pd.read_parquet(scores, filters=[("primary", "==", True)])
-    parts: list[pd.DataFrame] = []
+    table, reference = pd.read_parquet(scores, filters=[("primary", "==", True)]), scoring.reference
+    shared = SharedScores(table, patients, series, indices, n, scoring)
+    scored: list[dict] = []
     for _, own in table.groupby("index", sort=False):  # one at a time, to spare memory
-        found = [analysis.course(saved.aligned(row), reference, row) for row in own.itertuples()]
-        if not parts:  # the lead
-            level, reach = analysis.common_level(found, stated_level, reference.by_state)
-        parts.append(own.assign(value=[value_at(*one, level, reach) for one in found]))
+        found = [(row, analysis.course(one, reference, row)) for row, one in shared.each(own)]
+        if not scored:  # the lead
+            courses = [course for _, course in found]
+            level, reach = analysis.common_level(courses, stated_level, reference.by_state)
+        scored += [row._asdict() | {"value": value_at(*one, level, reach)} for row, one in found]
     # A study without a model, with a fixed ke0 or with no awake value lacks some of these.
     fitted = [name for name in analysis.FITTED if table[name].nunique() > 1]
-    measures = analysis.patient_measures(pd.concat(parts), fitted)
+    measures = analysis.patient_measures(pd.DataFrame(scored), fitted)
     entries, declared = rows.read(), {one.column: one for one in covariates}
     given = read_characteristics(entries, covariates)
     others = read_characteristics(entries, [declared.get(one.column, one) for one in adjust_for])

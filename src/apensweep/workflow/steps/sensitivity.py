@@ -8,7 +8,6 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import groupby
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -19,9 +18,10 @@ from apensweep.analysis.context import AS_CONFIGURED, Context
 from apensweep.analysis.patient import Patient, PatientInfo
 from apensweep.analysis.people import takes_part
 from apensweep.analysis.preparation import read_patient
+from apensweep.analysis.references import Aligned
 from apensweep.analysis.scoring import ScoreRow, Scoring, awake_means, score_patient
 from apensweep.analysis.series import compute
-from apensweep.analysis.shared_epochs import restricts, unshared
+from apensweep.analysis.shared_epochs import unshared
 from apensweep.analysis.summary import observations_table
 from apensweep.analysis.tidy import Tables, write_tables
 from apensweep.files import atomic, write_json
@@ -30,24 +30,18 @@ from apensweep.stats.intervals import Bootstrap
 from apensweep.workflow.intermediates import BATCH_INDEX, Batch, save_branch, save_patient
 from apensweep.workflow.steps.prepare import Reading, stop_if_unreadable
 
+Found = tuple[ScoreRow, dict[str, np.ndarray]]  # a row of scores, and its observations
 
-class VariantScores:
-    """The primary scores of some patients under a variant, as `sensitivity` reads them."""
 
-    def __init__(self, n: int, scoring: Scoring) -> None:
-        self._n, self._scoring = n, scoring
-        self._found: list[tuple[ScoreRow, dict[str, np.ndarray]]] = []
+def variant_row(row: ScoreRow, aligned: Aligned) -> Found:
+    excluded = aligned.patient.info.excluded
+    reason = excluded.published if excluded else row["reason"]
+    return row | {"reason": reason, "primary": True}, aligned.observed
 
-    def add(self, patient: Patient, index: Index, row: ScoreRow, values: np.ndarray) -> None:
-        why = {"reason": patient.info.excluded.published} if patient.info.excluded else {}
-        aligned = self._scoring.align(patient, index, self._n, values)
-        self._found.append(
-            (row | why | {"primary": True}, self._scoring.reference.observed(aligned))
-        )
 
-    def save(self, folder: Path) -> None:
-        pd.DataFrame(row for row, _ in self._found).to_parquet(folder / "pk.parquet")
-        observations_table(self._found).to_parquet(folder / "observations.parquet")
+def save_variant(found: Sequence[Found], folder: Path) -> None:
+    pd.DataFrame(row for row, _ in found).to_parquet(folder / "pk.parquet")
+    observations_table(found).to_parquet(folder / "observations.parquet")
 
 
 def score_variant(
@@ -82,13 +76,20 @@ def score_variant(
         for folder in awake
         for volunteer in each(folder, awake_reading)
     ]
-    found, branch, entries = VariantScores(n, scoring), {}, []
+    found, branch, entries = [], {}, []
     with atomic(scores) as folder:
         folder.mkdir()
         for slot, patient in enumerate(each(patients, reading)):
-            rows, series = _on_shared_epochs(patient, untrained, n, scoring, volunteers)
-            for index, row, values in zip(untrained, rows, series, strict=True):
-                found.add(patient, index, row, values)
+            series, rows = np.vstack([compute(patient, index, n) for index in untrained]), []
+            lost = [
+                unshared(scoring.align(patient, index, n, values), index, n, scoring.reference)
+                for index, values in zip(untrained, series, strict=True)
+            ]
+            series[:, np.any(lost, axis=0)] = np.nan
+            for index, values in zip(untrained, series, strict=True):
+                means = [volunteer[index.name] for volunteer in volunteers]
+                rows += score_patient(patient, index, n, scoring, means, values[None])[0]
+                found.append(variant_row(rows[-1], scoring.align(patient, index, n, values)))
             if will_train:
                 branch[slot, n] = rows, series
             if will_train and reading:
@@ -100,30 +101,7 @@ def score_variant(
             save_branch(branch, file, file.with_suffix(".npz"))
         if entries:
             write_json(folder / scores.name / BATCH_INDEX, entries)
-        found.save(folder)
-
-
-def _on_shared_epochs(
-    patient: Patient,
-    indices: Sequence[Index],
-    n: int,
-    scoring: Scoring,
-    awake: list[dict[str, np.ndarray]],
-) -> tuple[list[ScoreRow], np.ndarray]:
-    def scored(index: Index, values: np.ndarray) -> Any:
-        means = [volunteer[index.name] for volunteer in awake]
-        return score_patient(patient, index, n, scoring, means, values[None])[0][0]
-
-    series = np.vstack([compute(patient, index, n) for index in indices])
-    rows = list(map(scored, indices, series))
-    limiting = [
-        restricts(index, row["undefined"], row["epochs"], scoring.reference)
-        for index, row in zip(indices, rows, strict=True)
-    ]
-    if any(limiting):
-        series[:, unshared(patient, n, series[limiting])] = np.nan
-        rows = list(map(scored, indices, series))
-    return rows, series
+        save_variant(found, folder)
 
 
 def sensitivity(

@@ -16,14 +16,14 @@ import pyarrow as pa
 from pyarrow import parquet
 
 from apensweep.analysis import between, cohort, coverage, second_drug, summary
-from apensweep.analysis.comparison import saved_comparison
+from apensweep.analysis.comparison import PooledScoreTable, saved_comparison
 from apensweep.analysis.context import Context
 from apensweep.analysis.findings import findings
 from apensweep.analysis.measures import Subject, measures_of
-from apensweep.analysis.references import Aligned, E0Source, Reference, held_e0
+from apensweep.analysis.references import Aligned, E0Source
 from apensweep.analysis.sample_size import sample_size
 from apensweep.analysis.scoring import Scoring, score_cells
-from apensweep.analysis.shared_epochs import restricts, unshared, without
+from apensweep.analysis.shared_epochs import unshared, without
 from apensweep.analysis.tidy import Tables, stacked, write_parts, write_tables
 from apensweep.files import atomic
 from apensweep.indices.index import Index
@@ -42,29 +42,36 @@ def gather_scores(
         joined.to_parquet(scratch)
 
 
-class _SharedEpochs:
-    """The saved series of these rows of the scores, on each patient's shared epochs."""
+class SharedScores:
+    """Some rows of the joined scores, and their series, on the epochs that all indices have."""
 
     def __init__(
         self,
-        saved: SavedSeries,
         rows: pd.DataFrame,
+        patients: list[Path],
+        series: list[Path],
         indices: Sequence[Index],
         n: int,
-        reference: Reference,
+        scoring: Scoring,
     ) -> None:
-        self._saved, self._n, self._reference = saved, n, reference
-        self.lost: dict[tuple[str, int], np.ndarray] = {}
-        named = {index.name: index for index in indices}
-        for row in rows[rows["primary"]].itertuples():
-            if restricts(named[row.index], row.undefined, row.epochs, reference):
-                own, patient = saved.aligned(row), (row.batch, row.slot)
-                lost = unshared(own.patient, n, own.series.value)
-                self.lost[patient] = lost | self.lost.get(patient, False)
+        self._saved, self._n = SavedSeries(patients, series, indices, n, scoring), n
+        self.reference, self.indices = scoring.reference, {one.name: one for one in indices}
+        self._lost: dict[str, np.ndarray] = {}
+        for row in rows[rows["primary"] & (rows["undefined"] > 0)].itertuples():
+            lost = unshared(self._saved.aligned(row), self.indices[row.index], n, self.reference)
+            if lost.any():
+                self._lost[row.patient] = lost | self._lost.get(row.patient, False)
 
-    def aligned(self, row: Any) -> Aligned:
-        own, lost = self._saved.aligned(row), self.lost.get((row.batch, row.slot))
-        return own if lost is None else without(own, lost, self._n, self._reference)
+    def each(self, rows: pd.DataFrame) -> Iterator[tuple[Any, Aligned]]:
+        """Each row with its series. It is scored anew if the patient has lost any epoch."""
+        for row in rows.itertuples(index=False):
+            aligned, reference = self._saved.aligned(row), self.reference
+            if row.patient in self._lost:
+                aligned = without(aligned, self._lost[row.patient], self._n, reference)
+                awake_mean = row.e0 if row.e0_source == E0Source.AWAKE else math.nan
+                cells = score_cells(aligned, self.indices[row.index], reference, awake_mean)
+                row = row._replace(**cells)
+            yield row, aligned
 
 
 def summarise(
@@ -77,45 +84,42 @@ def summarise(
     scoring: Scoring,
     resolved_share: float,
 ) -> None:
-    saved, reference = SavedSeries([patients], series, indices, n, scoring), scoring.reference
     table = pd.read_parquet(scores, filters=[("batch", "==", patients.name)])
-    shared, named = _SharedEpochs(saved, table, indices, n, reference), {i.name: i for i in indices}
-    measures = measures_of(reference)
-    pk, quality, epochs, observed, levels = [], [], [], [], []
-    for _, rows in itertools.groupby(table.itertuples(index=False), lambda row: row.slot):
+    shared = SharedScores(table, [patients], series, indices, n, scoring)
+    reference, measures = scoring.reference, measures_of(scoring.reference)
+    observed, quality, epochs, levels = [], [], [], []
+    for _, rows in itertools.groupby(shared.each(table), lambda found: found[0].slot):
         primary, ke0 = {}, {}
-        for row in rows:
-            index, aligned, cells = named[row.index], shared.aligned(row), row._asdict()
-            if (row.batch, row.slot) in shared.lost:
-                awake_mean = row.e0 if row.e0_source == E0Source.AWAKE else math.nan
-                cells |= score_cells(aligned, index, reference, awake_mean)
-            if has_pk := pd.notna(cells["pk"]):
+        for row, aligned in rows:
+            index, cells, has_pk = shared.indices[row.index], row._asdict(), pd.notna(row.pk)
+            if has_pk:
                 cells["pk_held_out"] = reference.held_out_pk(aligned, index, row.ke0_others)
             if row.primary:
-                primary[row.index], ke0[row.index] = aligned, cells["ke0"] if has_pk else math.nan
+                primary[row.index], ke0[row.index] = aligned, row.ke0 if has_pk else math.nan
                 lead = next(iter(primary))
             if row.primary and has_pk:
-                against = primary[lead], named[lead]
+                own, against = (aligned, index, reference), (primary[lead], shared.indices[lead])
                 others = row.ke0_others, row.c50_ratio_others
-                subject = Subject(
-                    aligned, index, reference, cells["ke0"], resolved_share, against, *others
-                )
+                subject = Subject(*own, row.ke0, resolved_share, against, *others)
                 cells |= {measure.name: measure.of(subject) for measure in measures}
-            pk.append(cells)
-            observed.append((cells, reference.observed(aligned)))
+            observed.append((cells, aligned.observed))
         quality.append(summary.describe_quality(primary[lead], reference, n))
         levels.append(coverage.scored_levels(primary[lead], reference, n))
         epochs.append(pa.table(summary.epoch_columns(primary, ke0, reference, n)))
     columns = [*table, "pk_held_out", *(measure.name for measure in measures)]
+    made = {
+        "pk": pd.DataFrame([cells for cells, _ in observed], columns=columns),
+        "quality": pd.DataFrame(quality),
+        "levels": stacked(levels).astype({"patient": "category"}),
+        "observations": summary.observations_table(observed),
+    }
     with atomic(summaries) as folder:
         folder.mkdir()
-        pd.DataFrame(pk, columns=columns).to_parquet(folder / "pk.parquet")
-        pd.DataFrame(quality).to_parquet(folder / "quality.parquet")
-        stacked(levels).astype({"patient": "category"}).to_parquet(folder / "levels.parquet")
+        for name, part in made.items():
+            part.to_parquet(folder / f"{name}.parquet")
         with parquet.ParquetWriter(folder / "epochs.parquet", epochs[0].schema) as file:
-            for part in epochs:
+            for part in epochs:  # one by one, which spares two copies of them all
                 file.write_table(part)
-        summary.observations_table(observed).to_parquet(folder / "observations.parquet")
 
 
 def between_patients(
@@ -130,31 +134,29 @@ def between_patients(
     threads: int,
 ) -> None:
     table = pd.read_parquet(scores, filters=[("primary", "==", True)])
-    present = [index for index in indices if index.name in set(table["index"])]
-    saved, reference = SavedSeries(patients, series, indices, n, scoring), scoring.reference
-    shared = _SharedEpochs(saved, table, indices, n, reference)
+    shared = SharedScores(table, patients, series, indices, n, scoring)
+    reference = scoring.reference
 
-    def scored(row: Any) -> between.Scored:
-        aligned = between.without_signal(shared.aligned(row), reference)
-        has_pk = pd.notna(row.pk) and not reference.why_no_pk(aligned)
-        e0 = held_e0(row.e0, row.e0_source)
-        return between.Scored(aligned, has_pk, row.ke0, row.ke0_others, e0, row.c50_ratio_others)
+    def scored(rows: pd.DataFrame) -> Iterator[between.Scored]:
+        for row, aligned in shared.each(rows):
+            e0 = math.nan if row.e0_source == E0Source.FITTED else row.e0
+            fit = row.ke0, row.ke0_others, e0, row.c50_ratio_others
+            yield between.Scored(between.without_signal(aligned, reference), pd.notna(row.pk), *fit)
 
-    def work(index: Index) -> dict[str, float]:
-        rows = list(table[table["index"] == index.name].itertuples())
+    found: dict[str, dict[str, float]] = {}
+    for name, rows in table.groupby("index", sort=False):
         # Patients are loaded twice, since pooling needs as much memory as holding them all.
-        pooled = between.pooled(map(scored, rows), index, reference)
-        everyone = list(map(scored, rows))
-        found = between.against_others(everyone, index, reference, bootstrap, threads) | pooled
+        index = shared.indices[name]
+        pooled, everyone = between.pooled(scored(rows), index, reference), list(scored(rows))
+        if not found:  # the lead
+            likeness = between.likeness(everyone, reference, threads)
+        found[name] = between.against_others(everyone, index, reference, bootstrap, threads)
+        found[name] |= pooled | {"likeness": likeness}
         if reference.second:
-            found |= second_drug.by_level(everyone, reference)
-        if index is present[0]:
-            found["likeness"] = between.likeness(everyone, reference, threads)
-        return found
-
-    found = pd.DataFrame(map(work, present), [index.name for index in present])
+            found[name] |= second_drug.by_level(everyone, reference)
+        del everyone
     with atomic(measures) as scratch:
-        found.assign(likeness=found["likeness"].iloc[0]).to_parquet(scratch)
+        pd.DataFrame.from_dict(found, orient="index").to_parquet(scratch)
 
 
 def patient_tables(
@@ -218,6 +220,6 @@ def cohort_tables(
     if context.has_eeg:
         made |= cohort.paper_tables(made["configurations"], context.primary, lengths)
         made["findings"] = findings(results, context.like_paper, context.simulated)
-    if results.observations is not None:
+    if isinstance(results.of_indices, PooledScoreTable):
         made["cut_offs"] = cohort.cut_offs(results.of_indices, results.indices)
     write_tables(made, tables, context.simulated)

@@ -3,21 +3,20 @@
 The features come from the branches that have computed them already.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from importlib import metadata
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from apensweep.analysis.patient import Patient
 from apensweep.analysis.scoring import Scoring, primary_settings, score_patient
 from apensweep.analysis.training import Feature, Trained, case_of, train
 from apensweep.errors import InputError
 from apensweep.files import atomic, write_json
 from apensweep.indices.index import Index
 from apensweep.workflow.intermediates import Batch, BranchSeries, load_scores, save_branch
-from apensweep.workflow.steps.sensitivity import VariantScores
+from apensweep.workflow.steps.sensitivity import save_variant, variant_row
 
 
 def train_index(
@@ -97,15 +96,16 @@ def train_variant(
     ]
     files = [batch / "branch" / f"{batch.name}.json" for batch in batches]
     series = [file.with_suffix(".npz") for file in files]
-    untrained, found = [index for index in indices if not index.features], VariantScores(n, scoring)
+    untrained, found = [index for index in indices if not index.features], []
     for index in (index for index in indices if index.features):
         trained = _trained(folders, files, series, index, untrained, n, scoring, seed, threads)
-        for patient, values in zip(_everyone(folders), trained.values, strict=True):
+        everyone = (patient for folder in folders for patient in Batch(folder))
+        for patient, values in zip(everyone, trained.values, strict=True):
             (row,), _ = score_patient(patient, index, n, scoring, computed=values[None])
-            found.add(patient, index, row, values)
+            found.append(variant_row(row, scoring.align(patient, index, n, values)))
     with atomic(scores) as folder:
         folder.mkdir()
-        found.save(folder)
+        save_variant(found, folder)
 
 
 def _trained(
@@ -133,10 +133,6 @@ def _trained(
             features = [Feature(one, values.behind(row)[1], row.pk, row.ke0) for one, row in own]
             cases.append(case_of(patient, index, features, n, scoring))
     return train(cases, index, scoring.reference, seed, threads)
-
-
-def _everyone(folders: list[Path]) -> Iterator[Patient]:
-    return (patient for folder in folders for patient in Batch(folder))
 
 
 def _key(batch: Path, slot: int) -> str:

@@ -11,7 +11,7 @@ import pytest
 from in_memory import Study, cycles
 from scipy import signal, stats
 
-from apensweep.analysis.between import Scored, combined_against_others, without_signal
+from apensweep.analysis.between import Scored, against_others, without_signal
 from apensweep.analysis.cohort import join_scores
 from apensweep.analysis.comparison import Comparison
 from apensweep.analysis.measures import Subject
@@ -71,7 +71,7 @@ def test_pk_is_against_the_first_drug_and_the_combined_pk_against_both():
 
 def test_the_combined_pk_beats_chance_only_with_the_own_record():
     own, foreign = (
-        combined_against_others(
+        against_others(
             [scored(number, source)[1] for number in range(8)], INDEX, REFERENCE, BOOTSTRAP
         )
         for source in (None, 9)

@@ -12,7 +12,6 @@ from apensweep.analysis.between import Scored
 from apensweep.analysis.comparison import Comparison, cells
 from apensweep.analysis.references import Reference
 from apensweep.stats.intervals import Estimate
-from apensweep.stats.paired import holm
 
 THIRDS = ("lowest", "middle", "highest")  # of the second drug's Ce
 BAND = 0.25  # of the first drug's level, within which a value counts as near it
@@ -30,19 +29,17 @@ def by_level(cohort: Sequence[Scored], reference: Reference) -> dict[str, float]
     """One index's LEVEL_COLUMNS, at the median recorded concentration of the first drug."""
     scored = [one for one in cohort if one.has_pk and not math.isnan(one.ke0)]
     recorded = np.concatenate([[], *(one.aligned.level[one.aligned.scorable] for one in scored)])
+    empty = dict.fromkeys(LEVEL_COLUMNS, math.nan)
     if not recorded.any():
-        return dict.fromkeys(LEVEL_COLUMNS, math.nan)
+        return empty
     level, parts = float(f"{np.median(recorded[recorded > 0]):.2g}"), []
-    for person, one in zip(
-        pd.factorize(np.array([one.person for one in scored]))[0], scored, strict=True
-    ):
-        aligned, first = one.aligned, reference.depth(one.aligned, one.ke0)
-        second = aligned.patient.second_ce(aligned.series.time[aligned.scored])
-        rows = [first - level, second, aligned.value[aligned.scored], np.full(first.size, person)]
-        parts.append(np.array(rows)[:, np.abs(first - level) <= BAND * level])
-    return (
-        dict.fromkeys(LEVEL_COLUMNS, math.nan) | {"ce_first": level} | by_third(*np.hstack(parts))
-    )
+    people = pd.factorize(np.array([one.person for one in scored]))[0]
+    for person, one in zip(people, scored, strict=True):
+        aligned, offset = one.aligned, reference.depth(one.aligned, one.ke0) - level
+        second = aligned.patient.second_ce(aligned.scored_times)
+        rows = [offset, second, aligned.scored_values, np.full(offset.size, person)]
+        parts.append(np.array(rows)[:, np.abs(offset) <= BAND * level])
+    return empty | {"ce_first": level} | by_third(*np.hstack(parts))
 
 
 def by_third(
@@ -90,16 +87,10 @@ def second_drug_tables(
 
     The lead's combined PK is tested against each other index's, in the families of `tests`.
     """
-    lead, scores = next(iter(results.labels)), results.of_indices
+    scores = results.of_indices
     scores = replace(scores, rows=scores.rows.assign(pk=scores.rows["pk_combined"]))
-    paired = pd.DataFrame(
-        [scores.difference(lead, name) for name in tests["index"]],
-        index=tests["index"].to_numpy(),
-        columns=["difference", "difference_low", "difference_high", "p"],
-        dtype=float,
-    )
-    families = paired["p"].groupby(tests["family"].to_numpy())
-    paired["p_holm"] = families.transform(lambda p: holm(p.to_numpy()))
+    paired = scores.tests(results.lead, dict(zip(tests["index"], tests["family"], strict=True)))
+    paired = paired[["difference", "difference_low", "difference_high", "p", "p_holm"]]
     ranked = ranking.loc[list(results.labels)]
     return {
         "combined": ranked.filter(regex="^(index|label|pk_held_out)|combined").join(paired),

@@ -12,7 +12,9 @@ from calibrations.rates import ALPHA, PATIENTS, coverage, rate
 def _covered(studies: list[pd.DataFrame], name: str, column: str = "mixed") -> str:
     ends = [column, f"{column}_low", f"{column}_high"]
     found = np.array([one.loc[name, ends] for one in studies], dtype=float)
-    return f"{name}: median {np.median(found[:, 0]):.2f}, covered {coverage(found, TYPICAL[name])}"
+    # The second drug's typical C50 is the patients' harmonic mean.
+    truth = TYPICAL[name] * (np.exp(-(OMEGA[-1] ** 2) / 2) if name == "c50_second" else 1)
+    return f"{name}: median {np.median(found[:, 0]):.2f}, covered {coverage(found, truth)}"
 
 
 def second_c50(rng: np.random.Generator) -> None:

@@ -25,7 +25,7 @@ from apensweep.workflow.steps.figures import draw_figures
 
 @pytest.mark.parametrize(("mm", "pixels"), [(84, 992), (85, 1004)])  # of 992.1 and 1003.9
 def test_each_format_has_the_stated_width(study_with, tmp_path, mm, pixels):
-    study = replace(study_with(), widths=(mm / 25.4, 7))
+    study = replace(study_with(), column_mm=(mm, 174))
     files = {kind: tmp_path / f"a.{kind}" for kind in FIGURE_FORMATS}
     save(study.placeholder(), files.values(), 300)
     for kind in ("png", "tiff"):
@@ -62,7 +62,7 @@ def test_an_eps_looks_like_the_png_without_transparency(tmp_path, program, caplo
 
 @pytest.mark.parametrize("name", ["figure4", "figure7", "heatmap", "ranking", "figure3"])
 def test_no_text_is_cut_off_at_the_narrowest_columns(study_with, name):
-    figure = draw(name, replace(study_with(), widths=(75 / 25.4, 150 / 25.4)))
+    figure = draw(name, replace(study_with(), column_mm=(75, 150)))
     save(figure, [], 72)
     drawn, (width, height) = figure.get_tightbbox(), figure.get_size_inches()
     assert round(width * 25.4) in (75, 150)

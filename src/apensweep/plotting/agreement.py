@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from apensweep.formatting import counted, significant
 from apensweep.plotting.points import scatter
 from apensweep.plotting.saved_study import SavedStudy
-from apensweep.plotting.style import INK, ONE_COLUMN, ORANGE, RED, TWO_COLUMNS, wrapped
+from apensweep.plotting.style import INK, ORANGE, RED, wrapped
 
 _LINES = {"upper_limit": "Upper limit", "bias": "Bias", "lower_limit": "Lower limit"}
 _LABEL_HEIGHT = 0.13  # of the panel's
@@ -27,8 +27,7 @@ def agreement(study: SavedStudy) -> Figure:
     values = study.tables.series("pairs", columns).groupby(["index", "against"])
     across = min(len(table), 2)
     down = math.ceil(len(table) / across)
-    width = ONE_COLUMN if across == 1 else TWO_COLUMNS
-    figure, panels = study.subplots(width, 0.2 + 2.9 * down, len(table), across)
+    figure, panels = study.subplots(0.2 + 2.9 * down, len(table), across, narrow=across == 1)
     for axes, row in zip(panels, table.itertuples(), strict=True):
         _panel(axes, row, values.get_group((row.index, row.against)))
     return figure

@@ -9,7 +9,7 @@ from apensweep.plotting.saved_study import SavedStudy
 # Any other figure is drawn by the module of its own name.
 _MODULES = {
     **dict.fromkeys(["figure1", "figure2", "figure5", "figure6"], "fits"),
-    **dict.fromkeys(["figure3", "goodness_of_fit"], "population"),
+    **dict.fromkeys(["figure3", "surface", "goodness_of_fit", "vpc"], "population"),
     **dict.fromkeys(["figure4", "figure7", "ranking", "sensitivity"], "cohort"),
 }
 

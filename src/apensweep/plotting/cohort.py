@@ -17,22 +17,10 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from apensweep.plotting.saved_study import SavedStudy
-from apensweep.plotting.style import (
-    BLUE,
-    GREEN,
-    GREY,
-    INK,
-    MARKERS,
-    ONE_COLUMN,
-    ORANGE,
-    PALE,
-    PALETTE,
-    TWO_COLUMNS,
-    shortened,
-    wrapped,
-)
+from apensweep.plotting.style import BLUE, GREEN, GREY, INK, ORANGE, PALE, shortened, wrapped
 
 _COIN_TOSS: dict[str, Any] = {"color": GREY, "linestyle": ":", "linewidth": 0.8, "zorder": 0}
+_MARKERS = "osD^vP<>Xh"
 _GROUP = 0.54  # of the distance between two values of r, which their markers share
 _MARGINS = 0.7  # inches beside the axes, at most
 _MOST_IN_ONE_COLUMN = 15  # markers
@@ -46,7 +34,7 @@ def figure4(study: SavedStudy) -> Figure:
     summary, pooled = study.tables["pk_by_index"], study.context.by_state
     if summary[study.context.measure].isna().all():
         return study.placeholder()
-    figure, (axes,) = study.subplots(ONE_COLUMN if len(summary) <= 4 else TWO_COLUMNS, 2.9)
+    figure, (axes,) = study.subplots(2.9, narrow=len(summary) <= 4)
     places = np.arange(len(summary), dtype=float)
     if pooled:
         x, label = places, "All patients, with 95% interval"
@@ -90,16 +78,15 @@ def figure7(study: SavedStudy) -> Figure:
     if table.empty:
         return study.placeholder()
     tolerances, lengths = np.unique(table["r"]), table["m"].nunique()
-    width = ONE_COLUMN if tolerances.size * lengths <= _MOST_IN_ONE_COLUMN else TWO_COLUMNS
-    figure, (axes,) = study.subplots(width, 2.9)
+    figure, (axes,) = study.subplots(2.9, narrow=tolerances.size * lengths <= _MOST_IN_ONE_COLUMN)
     # Values of r are evenly spaced and each m has its own lane, which its marker fits.
     lane = _GROUP / max(lengths, 3)
     size = min(4, 0.7 * lane * 72 * (figure.get_figwidth() - _MARGINS) / tolerances.size)
     for place, (m, rows) in enumerate(table.groupby("m")):
         x = np.searchsorted(tolerances, rows["r"]) + (place - (lengths - 1) / 2) * lane
         _error_bars(
-            axes, study, x, rows, label=f"m = {m:g}", color=PALETTE[place % len(PALETTE)],
-            marker=MARKERS[place % len(MARKERS)], markersize=size, markeredgewidth=0,
+            axes, study, x, rows, label=f"m = {m:g}", color=f"C{place}",
+            marker=_MARKERS[place % len(_MARKERS)], markersize=size, markeredgewidth=0,
             linewidth=0.7, elinewidth=0.6,
         )  # fmt: skip
     step = math.ceil(tolerances.size / 16)
@@ -143,7 +130,7 @@ def ranking(study: SavedStudy) -> Figure:
     if table.empty:
         return study.placeholder()
     kinds = [kind for kind in _kinds_of_pk(study) if table[kind.column].notna().any()]
-    figure, (axes,) = study.subplots(TWO_COLUMNS, 1.1 + (0.17 + 0.05 * len(kinds)) * len(table))
+    figure, (axes,) = study.subplots(1.1 + (0.17 + 0.05 * len(kinds)) * len(table))
     shown = table[[kind.column for kind in kinds]].notna().to_numpy()
     lanes = shown.cumsum(axis=1) - (shown.sum(axis=1, keepdims=True) + 1) / 2
     keys, chance_keys = {}, {}
@@ -200,7 +187,7 @@ def sensitivity(study: SavedStudy) -> Figure:
     rows = math.ceil(len(variants) / _VARIANTS_IN_A_ROW)
     columns = math.ceil(len(variants) / rows)
     height = 0.5 + rows * (0.7 + 0.14 * len(indices))
-    figure, panels = study.subplots(TWO_COLUMNS, height, len(variants), columns, sharex=True)
+    figure, panels = study.subplots(height, len(variants), columns, sharex=True)
     places = np.arange(len(indices))
     for number, (axes, (variant, own)) in enumerate(zip(panels, variants, strict=True)):
         title = wrapped(str(variant), 80 // columns)

@@ -12,7 +12,7 @@ from apensweep.analysis.covariates import FITTED, clearest, decisive
 from apensweep.formatting import p_relation, p_value
 from apensweep.plotting.points import scatter, strips
 from apensweep.plotting.saved_study import SavedStudy
-from apensweep.plotting.style import GREY, INK, PALE, QUARTILES, TWO_COLUMNS, shortened, wrapped
+from apensweep.plotting.style import GREY, INK, PALE, QUARTILES, shortened, wrapped
 
 _COLUMNS = ["covariate", "index", "measure", "level", "number", "value"]
 
@@ -26,7 +26,7 @@ def covariates(study: SavedStudy) -> Figure:
     shown = {name: row.index for name, row in clearest(decisive(table), lead).items()}
     measures = table["measure"].unique()
     height, count = 0.3 + 1.9 * len(units), len(units) * len(measures)
-    figure, panels = study.subplots(TWO_COLUMNS, height, count, len(measures))
+    figure, panels = study.subplots(height, count, len(measures))
     places = iter(panels)
     for name, unit in units.items():
         for measure in measures:

@@ -13,7 +13,8 @@ from matplotlib.patheffects import withStroke
 
 from apensweep.analysis.context import Description
 from apensweep.analysis.eeg_views import SECONDS, Excerpt, View, fitted_column
-from apensweep.plotting.style import GREY, INK, RED, TWO_COLUMNS, shortened, time_course
+from apensweep.plotting.points import time_course
+from apensweep.plotting.style import GREY, INK, RED, shortened
 from apensweep.preprocessing.epochs import CAUSE_LABELS, Cause
 
 SPECTRAL_EDGES = {"sef95": ("SEF95", "white"), "median_frequency": ("Median frequency", "black")}
@@ -77,7 +78,7 @@ def mark_excerpts(axes: Axes, view: View) -> None:
 
 def draw_excerpts(axes: Axes, view: View, epochs: pd.DataFrame, reference: Description) -> None:
     """A row for each level, and then the rejections side by side. The axes count in inches."""
-    axes.set(xlim=(0, TWO_COLUMNS), ylim=(excerpts_height(view), 0))
+    axes.set_ylim(excerpts_height(view), 0)
     note = f"EEG as analysed, {view.band[0]:g} to {view.band[1]:g} Hz. "
     note += "Red is rejected, and time bars are 1 s."
     if view.record_span:

@@ -10,30 +10,18 @@ from matplotlib.figure import Figure
 from apensweep.formatting import fixed
 from apensweep.pkpd.identifiability import doubted
 from apensweep.pkpd.model import combined, sigmoid
-from apensweep.plotting.points import scatter
-from apensweep.plotting.population import combined_axis
+from apensweep.plotting.points import scatter, time_course
 from apensweep.plotting.saved_study import SavedStudy
-from apensweep.plotting.style import (
-    BLUE,
-    INK,
-    ONE_COLUMN,
-    ORANGE,
-    PALE,
-    TWO_COLUMNS,
-    letter_panels,
-    patient_title,
-    time_course,
-    wrapped,
-)
+from apensweep.plotting.style import BLUE, INK, ORANGE, PALE, letter_panels, patient_title, wrapped
 
 
 def figure1(study: SavedStudy) -> Figure:
     """The reference and the lead index over time, in one patient."""
-    if (patient := study.patient or _median_patient(study)) is None:
+    if (patient := study.patient or _patient(study)) is None:
         return study.placeholder()
     lead, left_out = study.tables.lead, bool(study.left_out[patient])
     epochs = _epochs_and_scores(study, patient, whole=left_out)[0]
-    figure, (top, bottom) = study.subplots(TWO_COLUMNS, 3.6, count=2, sharex=True)
+    figure, (top, bottom) = study.subplots(3.6, count=2, sharex=True)
     time_course(top, epochs["time"] / 60, epochs["reference"], ORANGE)
     top.set(ylabel=wrapped(study.context.reference.level_axis, 24), title=patient_title(patient))
     study.mark_states(top.yaxis)
@@ -53,18 +41,16 @@ def figure1(study: SavedStudy) -> Figure:
 
 def figure2(study: SavedStudy) -> Figure:
     """One patient's hysteresis loop against the concentration, and its collapse against Ce."""
-    if (patient := study.patient or _median_patient(study)) is None:
+    if (patient := study.patient or _patient(study)) is None:
         return study.placeholder()
     (epochs, scores), lead = _epochs_and_scores(study, patient), study.tables.lead
     if not study.context.has_eeg:  # a charted index is joined from one value to the next
         epochs = epochs.dropna(subset=f"{lead}.value")
-    figure, (loop, closed) = study.subplots(
-        TWO_COLUMNS, 2.9, 2, columns=2, sharex=True, sharey=True
-    )
+    figure, (loop, closed) = study.subplots(2.9, 2, columns=2, sharex=True, sharey=True)
     fit, depth_axis = scores.loc[lead], study.context.reference.depth_axis
     if study.context.second and pd.notna(fit.c50_ratio):
         both = combined(epochs[f"{lead}.ce"], epochs["ce_second"], fit.c50_ratio)
-        epochs, depth_axis = epochs.assign(**{f"{lead}.ce": both}), combined_axis(study)
+        epochs, depth_axis = epochs.assign(**{f"{lead}.ce": both}), study.combined_axis
     for axes, x in ((loop, "reference"), (closed, f"{lead}.ce")):
         axes.plot(
             epochs[x], epochs[f"{lead}.value"], color=BLUE, linewidth=0.4, alpha=0.6, zorder=0.9
@@ -79,33 +65,26 @@ def figure2(study: SavedStudy) -> Figure:
         ylabel=study.axis_label(lead),
         title=patient_title(patient),
     )
-    closed.set(
-        xlabel=wrapped(depth_axis, 48),
-        title=f"ke0 = {fixed(fit.ke0, 2)}/min{remark}",
-    )
+    closed.set(xlabel=wrapped(depth_axis, 48), title=f"ke0 = {fixed(fit.ke0, 2)}/min{remark}")
     letter_panels([loop, closed])
     return figure
 
 
 def figure5(study: SavedStudy) -> Figure:
     """The indices against the reference, in the patient with the median PK."""
-    return _indices_against_reference(study, _median_patient(study), "median")
+    return _indices_against_reference(study, "median")
 
 
 def figure6(study: SavedStudy) -> Figure:
     """The indices against the reference, in the patient with the worst PK."""
-    return _indices_against_reference(study, next(iter(_ranked(study)), None), "worst")
+    return _indices_against_reference(study, "worst")
 
 
-def _ranked(study: SavedStudy) -> list[str]:
-    """Patients from the worst PK of the lead index to the best."""
+def _patient(study: SavedStudy, rank: str = "median") -> str | None:
+    """The one with the median or the worst PK of the lead index."""
     scored = study.scores[study.scores["index"] == study.tables.lead].dropna(subset="pk")
-    return list(scored.sort_values("pk", kind="stable")["patient"])
-
-
-def _median_patient(study: SavedStudy) -> str | None:
-    ranked = _ranked(study)
-    return ranked[(len(ranked) - 1) // 2] if ranked else None
+    ranked = list(scored.sort_values("pk", kind="stable")["patient"])
+    return ranked[(len(ranked) - 1) // 2 if rank == "median" else 0] if ranked else None
 
 
 def _epochs_and_scores(
@@ -119,15 +98,14 @@ def _epochs_and_scores(
     return epochs[whole | (epochs["in_window"] == 1)], scores.set_index("index")
 
 
-def _indices_against_reference(study: SavedStudy, patient: str | None, rank: str) -> Figure:
-    if patient is None:
+def _indices_against_reference(study: SavedStudy, rank: str) -> Figure:
+    if (patient := _patient(study, rank)) is None:
         return study.placeholder()
     epochs, scores = _epochs_and_scores(study, patient)
     names = [name for name in study.shown if name in scores.index]
     scored = _scored(study, patient, epochs, names)
-    rows, columns = (2, 2) if len(names) == 4 else (1, len(names))
-    width = ONE_COLUMN if columns == 1 else TWO_COLUMNS
-    figure, panels = study.subplots(width, 0.4 + 2.2 * rows, len(names), columns, sharex=True)
+    height, columns = (4.8, 2) if len(names) == 4 else (2.6, len(names))
+    figure, panels = study.subplots(height, len(names), columns, narrow=columns == 1, sharex=True)
     for number, (axes, name) in enumerate(zip(panels, names, strict=True)):
         x, y = scored[name]
         scatter(axes, x, y)

@@ -11,7 +11,7 @@ from matplotlib.patches import Rectangle
 from apensweep.analysis.people import Stage
 from apensweep.formatting import counted
 from apensweep.plotting.saved_study import SavedStudy
-from apensweep.plotting.style import INK, ONE_COLUMN, wrapped
+from apensweep.plotting.style import INK, wrapped
 
 # Heights are in lines of text, and widths in shares of the figure.
 _LINE_INCHES, _PADDING, _ARROW = 0.135, 0.5, 1.5
@@ -33,7 +33,7 @@ class Box(NamedTuple):
 def flow(study: SavedStudy) -> Figure:
     boxes = _boxes(study.tables["flow"])
     total = sum(box.height + _ARROW for box in boxes) - _ARROW
-    figure, (axes,) = study.subplots(ONE_COLUMN, _LINE_INCHES * (total + 2))
+    figure, (axes,) = study.subplots(_LINE_INCHES * (total + 2), narrow=True)
     axes.set(xlim=(0, 1), ylim=(total, 0))
     axes.set_axis_off()
     top = stem_from = 0.0

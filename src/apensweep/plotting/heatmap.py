@@ -14,7 +14,7 @@ from matplotlib.patches import Rectangle
 
 from apensweep.analysis.context import Sweep
 from apensweep.plotting.saved_study import SavedStudy
-from apensweep.plotting.style import INK, ONE_COLUMN, RED, TWO_COLUMNS, shortened, wrapped
+from apensweep.plotting.style import INK, RED, shortened, wrapped
 
 _MOST_LABELLED_COLUMNS = 12
 _MOST_TICKS = 10
@@ -39,8 +39,7 @@ def heatmap(study: SavedStudy, sweep: Sweep) -> Figure:
     rows = math.ceil(len(groups) / columns)
     narrow = columns == 1 and len(levels[across]) <= 5
     height = max(2, 0.55 + rows * (0.7 + 0.27 * len(levels[down])))
-    width = ONE_COLUMN if narrow else TWO_COLUMNS
-    figure, panels = study.subplots(width, height, len(groups), columns)
+    figure, panels = study.subplots(height, len(groups), columns, narrow)
     scale = colour_scale(table["shown"].to_numpy())
     for number, (axes, (values, cells)) in enumerate(zip(panels, groups, strict=True)):
         y, x = (pd.Index(levels[axis]).get_indexer(cells[axis]) for axis in (down, across))

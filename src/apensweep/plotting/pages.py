@@ -19,20 +19,10 @@ from apensweep.analysis.patient import WHY_LEFT_OUT, Unexplained
 from apensweep.formatting import fixed
 from apensweep.pkpd.model import combined, sigmoid
 from apensweep.plotting import eeg_panels
+from apensweep.plotting.points import time_course
 from apensweep.plotting.saved_study import SavedStudy
 from apensweep.plotting.saving import save
-from apensweep.plotting.style import (
-    BLUE,
-    INK,
-    ORANGE,
-    PALE,
-    RED,
-    TWO_COLUMNS,
-    patient_title,
-    shortened,
-    time_course,
-    wrapped,
-)
+from apensweep.plotting.style import BLUE, INK, ORANGE, PALE, RED, patient_title, shortened, wrapped
 from apensweep.preprocessing.epochs import CAUSE_LABELS, runs
 
 _SCREEN_DPI = 150  # the PDF beside it is for print
@@ -94,7 +84,7 @@ class PageLayout:
 
     def __init__(self, study: SavedStudy) -> None:
         self._context, self._lead = context, lead = study.context, study.tables.lead
-        self.figure = study.figure(TWO_COLUMNS, 1)
+        self.figure = study.figure(1)
         self._title = self.figure.text(0.5, 1, "", ha="center", va="top")
         self._reference = self._panel(wrapped(context.reference.level_axis, 21))
         study.mark_states(self._reference.yaxis)
@@ -115,7 +105,7 @@ class PageLayout:
         self._time.set(visible=True, label_text="Time (min)")
         self._time.set_label_coords(0.5, -0.22 / _PANEL)
         self._colours = eeg_panels.colour_bar(self.figure)
-        self._traces = self.figure.add_axes((0, 0, 1, 1))
+        self._traces = self.figure.add_axes((0, 0, 1, 1), xlim=(0, self.figure.get_figwidth()))
         self._traces.set_axis_off()
 
     def _panel(self, label: str) -> Axes:
@@ -203,7 +193,7 @@ class PageLayout:
         if self._context.has_eeg:
             heights[self._causes] = _CAUSE * max(causes, 1)
         heights |= dict.fromkeys(self._indices.values(), _PANEL)
-        boxes, top = {}, _TOP  # left, top, width and height
+        page_width, boxes, top = self.figure.get_figwidth(), {}, _TOP  # left, top, width and height
         for axes, height in heights.items():
             boxes[axes] = _LEFT, top, _WIDTH, height
             top += height + _GAP
@@ -211,14 +201,14 @@ class PageLayout:
         if view:
             beside = boxes[self._spectrogram][1]
             boxes[self._colours] = _LEFT + _WIDTH + 0.07, beside, 0.08, _SPECTROGRAM
-            boxes[self._traces] = 0, top, TWO_COLUMNS, eeg_panels.excerpts_height(view)
+            boxes[self._traces] = 0, top, page_width, eeg_panels.excerpts_height(view)
             top += boxes[self._traces][3]
         total = top + _FOOT
-        self.figure.set_size_inches(TWO_COLUMNS, total)
+        self.figure.set_figheight(total)
         for axes in self.figure.axes:
             axes.set_visible(axes in boxes)
         for axes, box in boxes.items():
-            left, top, width, height = np.divide(box, [TWO_COLUMNS, total] * 2)
+            left, top, width, height = np.divide(box, [page_width, total] * 2)
             axes.set_position((left, 1 - top - height, width, height))
         return list(heights)
 

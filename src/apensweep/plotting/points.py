@@ -1,4 +1,4 @@
-"""Clouds of points, which several figures draw."""
+"""Clouds of points and time courses, which several figures draw."""
 
 from typing import Any
 
@@ -38,6 +38,25 @@ def strips(axes: Axes, place: np.ndarray, values: Any, estimator: str, errorbar:
         x=place + 0.2, y=np.asarray(values), estimator=estimator, errorbar=errorbar, ax=axes,
         err_style="bars", color=INK, linestyle="", marker="s", markersize=3, markeredgecolor=INK,
     )  # fmt: skip
+
+
+def time_course(axes: Axes, x: Any, y: Any, colour: Any, model: bool = False, **style: Any) -> None:
+    """A line that breaks where `y` is missing, with a point for each value that stands alone.
+
+    A `model` is dashed, and joins its values where most stand alone.
+    """
+    x, y = np.asarray(x, float), np.asarray(y, float)
+    known = np.isfinite(y)
+    beside = np.pad(known, 1)
+    alone = known & ~beside[:-2] & ~beside[2:]
+    sparse = 2 * alone.sum() > known.sum()
+    if model:
+        style["linestyle"] = "--"
+        x, y = (x[known], y[known]) if sparse else (x, y)
+    elif alone.any():
+        style |= {"marker": "o", "markevery": alone, "markeredgewidth": 0}
+        style["markersize"] = 3 if sparse else 1.2
+    axes.plot(x, y, color=colour, **style)
 
 
 def _density(axes: Axes, x: np.ndarray, y: np.ndarray) -> None:

@@ -14,7 +14,7 @@ from apensweep.analysis.context import SIMULATED, Context
 from apensweep.analysis.eeg_views import Views
 from apensweep.analysis.patient import Unexplained
 from apensweep.analysis.tidy import Tables
-from apensweep.plotting.style import ONE_COLUMN, RED, TWO_COLUMNS, shortened, wrapped
+from apensweep.plotting.style import RED, shortened, wrapped
 
 _MOST_SHOWN = 4
 
@@ -27,21 +27,21 @@ class SavedStudy:
     context: Context
     patient: str | None = None  # chosen for Figures 1 and 2
     views: Views = field(default_factory=Views)
-    widths: tuple[float, ...] = (ONE_COLUMN, TWO_COLUMNS)  # the journal's, in inches
+    column_mm: tuple[float, float] = (85, 174)  # the journal's widths of one and of two columns
 
-    def figure(self, width: float, height: float, layout: Any = None) -> Figure:
-        """An empty figure of ONE_COLUMN or TWO_COLUMNS, labelled if the data are simulated."""
-        figure = Figure(figsize=(self.widths[width > ONE_COLUMN], height), layout=layout)
+    def figure(self, height: float, narrow: bool = False, layout: Any = None) -> Figure:
+        """Two columns wide, or one if `narrow`, and labelled if the data are simulated."""
+        figure = Figure(figsize=(self.column_mm[0 if narrow else 1] / 25.4, height), layout=layout)
         if self.context.simulated:
             # Not bold, which would embed a second font in every PDF.
             figure.supxlabel(SIMULATED, x=0.995, ha="right", fontsize=8, color=RED)
         return figure
 
     def subplots(
-        self, width: float, height: float, count: int = 1, columns: int = 1, **grid: Any
+        self, height: float, count: int = 1, columns: int = 1, narrow: bool = False, **grid: Any
     ) -> tuple[Figure, list[Axes]]:
-        """A figure with `count` panels, in as many rows as they need."""
-        figure, rows = self.figure(width, height, "constrained"), math.ceil(count / columns)
+        """A figure with `count` panels, in as many rows as they need. Its height is in inches."""
+        figure, rows = self.figure(height, narrow, "constrained"), math.ceil(count / columns)
         panels = list(figure.subplots(rows, columns, squeeze=False, **grid).flat)
         for unused in panels[count:]:
             unused.remove()
@@ -51,7 +51,7 @@ class SavedStudy:
         self, why: str = "No patient has a PK; flagged.csv gives the reasons."
     ) -> Figure:
         """In place of a figure that has no data: one that says why."""
-        figure, (axes,) = self.subplots(ONE_COLUMN, 1)
+        figure, (axes,) = self.subplots(1, narrow=True)
         axes.set_axis_off()
         axes.text(0.5, 0.5, wrapped(why, 52), ha="center", va="center")
         return figure
@@ -90,6 +90,10 @@ class SavedStudy:
 
     def pk_axis(self, width: int = 40) -> str:
         return wrapped(f"{self.context.pk.title} against {self.context.reference.name}", width)
+
+    @property
+    def combined_axis(self) -> str:
+        return f"Both drugs, as effect-site {self.context.agent} ({self.context.unit})"
 
     def mark_states(self, axis: Any) -> None:
         """Name the levels on an axis of the reference, if they have names."""

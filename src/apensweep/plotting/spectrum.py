@@ -12,7 +12,7 @@ from matplotlib.ticker import MaxNLocator
 from apensweep.analysis.eeg_views import Spectrogram, fitted_column, levels
 from apensweep.formatting import counted
 from apensweep.plotting.saved_study import SavedStudy
-from apensweep.plotting.style import TWO_COLUMNS, wrapped
+from apensweep.plotting.style import wrapped
 
 _MOST_BANDS = 6
 _MOST_STATES = 11
@@ -34,7 +34,7 @@ def spectrum(study: SavedStudy) -> Figure:
                 spectra[number].append(pd.Series(mean, hz)[hz >= view.band[0]])
     if not spectra:
         return study.placeholder("No clean EEG has a level of the reference.")
-    figure, (axes,) = study.subplots(TWO_COLUMNS, 3.1)
+    figure, (axes,) = study.subplots(3.1)
     for number, means in sorted(spectra.items()):
         power = pd.concat(means, axis=1)
         low, median, high = np.nanpercentile(power, [25, 50, 75], axis=1)

@@ -10,17 +10,7 @@ from matplotlib.figure import Figure
 
 from apensweep.plotting.points import scatter, strips
 from apensweep.plotting.saved_study import SavedStudy
-from apensweep.plotting.style import (
-    BLUE,
-    GREY,
-    INK,
-    ONE_COLUMN,
-    ORANGE,
-    QUARTILES,
-    RED,
-    TWO_COLUMNS,
-    wrapped,
-)
+from apensweep.plotting.style import BLUE, GREY, INK, ORANGE, QUARTILES, RED, wrapped
 from apensweep.stats.roc import roc_curve
 
 _COLUMNS = ["index", "primary", "state", "depth", "value"]
@@ -41,9 +31,8 @@ def states(study: SavedStudy) -> Figure:
     count = len(indices) * panels_each
     columns = min(count, 4 if two else 3 if len(names) <= 6 else 2)
     rows = math.ceil(count / columns)
-    width = ONE_COLUMN if count == 1 else TWO_COLUMNS
     height = 0.3 + (1.7 if columns > 2 else 2.4) * rows
-    figure, panels = study.subplots(width, height, count, columns)
+    figure, panels = study.subplots(height, count, columns, narrow=count == 1)
     for number, index in enumerate(indices):
         own, place = table[table["index"] == index], number * panels_each
         if two:

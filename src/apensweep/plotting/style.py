@@ -6,23 +6,18 @@ from collections.abc import Iterable
 from typing import Any
 
 import matplotlib as mpl
-import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.lines import Line2D
+from matplotlib.rcsetup import cycler
 
 from apensweep.plotting import OWN_FONT
 from apensweep.plotting.fonts import use_font
 
-MM_PER_INCH = 25.4
-# In inches. `SavedStudy.figure` puts the journal's own widths in their place.
-ONE_COLUMN, TWO_COLUMNS = 85 / MM_PER_INCH, 174 / MM_PER_INCH
-PALETTE = (
+_PALETTE = (
     "#0173b2", "#de8f05", "#029e73", "#d55e00", "#cc78bc",
     "#ca9161", "#fbafe4", "#949494", "#ece133", "#56b4e9",
 )  # fmt: skip
-BLUE, ORANGE, GREEN, RED = PALETTE[:4]  # of seaborn's "colorblind"
+BLUE, ORANGE, GREEN, RED = _PALETTE[:4]  # of seaborn's "colorblind"
 INK, GREY, PALE = "0.15", "0.55", "0.87"
-MARKERS = "osD^vP<>Xh"
 QUARTILES = ("pi", 50)  # as seaborn's `errorbar`: the middle half of the data, and no bootstrap
 
 _RC_PARAMS: dict[Any, Any] = {
@@ -33,6 +28,7 @@ _RC_PARAMS: dict[Any, Any] = {
     **dict.fromkeys(["axes.spines.top", "axes.spines.right", "legend.frameon"], False),
     **dict.fromkeys(["text.color", "axes.labelcolor", "axes.edgecolor"], INK),
     **dict.fromkeys(["xtick.color", "ytick.color"], INK),
+    "axes.prop_cycle": cycler(color=_PALETTE),
     "axes.axisbelow": True,
     "axes.titley": 1,  # a fixed place spares measuring every tick
     "legend.title_fontsize": 7,
@@ -68,24 +64,3 @@ def patient_title(patient: str) -> str:
 def letter_panels(panels: Iterable[Axes]) -> None:
     for name, axes in zip(string.ascii_uppercase, panels, strict=False):
         axes.set_title(name, loc="left", weight="bold", fontsize=9)
-
-
-def time_course(
-    axes: Axes, x: Any, y: Any, colour: Any, model: bool = False, **style: Any
-) -> Line2D:
-    """A line that breaks where `y` is missing, with a point for each value that stands alone.
-
-    A `model` is dashed, and joins its values where most stand alone.
-    """
-    x, y = np.asarray(x, float), np.asarray(y, float)
-    known = np.isfinite(y)
-    beside = np.pad(known, 1)
-    alone = known & ~beside[:-2] & ~beside[2:]
-    sparse = 2 * alone.sum() > known.sum()
-    if model:
-        style["linestyle"] = "--"
-        x, y = (x[known], y[known]) if sparse else (x, y)
-    elif alone.any():
-        style |= {"marker": "o", "markevery": alone, "markeredgewidth": 0}
-        style["markersize"] = 3 if sparse else 1.2
-    return axes.plot(x, y, color=colour, **style)[0]

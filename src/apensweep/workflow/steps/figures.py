@@ -11,7 +11,6 @@ from apensweep.plotting.migration import MigratedTables
 from apensweep.plotting.pages import saved_pages, write_pages
 from apensweep.plotting.saved_study import SavedStudy
 from apensweep.plotting.saving import save
-from apensweep.plotting.style import MM_PER_INCH
 from apensweep.workflow.ownership import Record
 
 
@@ -27,9 +26,8 @@ def draw_figures(
     dpi: int,
 ) -> None:
     use_font(font)
-    widths = tuple(width / MM_PER_INCH for width in column_mm)
     saved = MigratedTables(tables, context.primary)
-    study = SavedStudy(saved, context, patient, Views(signals), widths)
+    study = SavedStudy(saved, context, patient, Views(signals), column_mm)
     for name in dict.fromkeys(path.stem for path in files):
         own = [path for path in files if path.stem == name]
         _remove_other_formats(own, other_formats)

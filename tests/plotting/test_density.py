@@ -14,4 +14,5 @@ def test_a_density_counts_every_point_and_rounded_values_leave_no_stripes():
     assert bar.get_ylim() == pytest.approx((1, 12))
     cells = image.get_array()
     assert (cells[:, :70] == (1, 115, 178, 255)).all()  # the darkest shade
-    assert cells[:, 70, 3].tolist() == [255] + [0] * 99  # the lone point, and nothing above it
+    shown = image.get_clip_path().get_fully_transformed_path()
+    assert shown.contains_points(axes.transData.transform([(70, 0), (70, 1)])).tolist() == [1, 0]

@@ -17,8 +17,9 @@ from apensweep.errors import InputError
 from apensweep.plotting import OWN_FONT
 from apensweep.plotting.catalogue import draw
 from apensweep.plotting.fonts import installed_font, use_font
+from apensweep.plotting.points import scatter
 from apensweep.plotting.saving import save
-from apensweep.plotting.style import BLUE, ORANGE
+from apensweep.plotting.style import BLUE, GREEN, ORANGE
 from apensweep.workflow.ownership import Record
 from apensweep.workflow.steps.figures import draw_figures
 
@@ -44,12 +45,14 @@ def test_each_format_has_the_stated_width(study_with, tmp_path, mm, pixels):
 def test_an_eps_looks_like_the_png_without_transparency(tmp_path, program, caplog):
     figure = Figure(figsize=(2, 1))
     axes = figure.add_axes((0, 0, 1, 1), xlim=(0, 10), ylim=(0, 1))
-    axes.scatter([1], [0.5], s=200, color=BLUE)
+    axes.scatter([1], [0.5], s=200, color=GREEN)
     axes.fill_between([0, 3], 0, 1, color=BLUE, alpha=0.1)  # drawn over that point
     axes.scatter([4], [0.5], s=200, color=ORANGE, alpha=0.5)
     axes.plot([5.5, 5.5], [0, 1], color=BLUE, alpha=0.3, linewidth=9)
     axes.axvspan(7, 10, color=ORANGE, alpha=0.2, zorder=0)
-    axes.imshow(np.uint8([[(0, 0, 0, 0), (90, 0, 90, 255)]]), extent=(7, 10, 0, 1), aspect="auto")
+    scatter(axes, [7, 7.5, 8, *[9.25] * 5000], [0, 1, 0, *[0.5] * 5000])  # as a density
+    figure.axes[1].remove()
+    axes.set(position=(0, 0, 1, 1), xlim=(0, 10), ylim=(0, 1))
     save(figure, [tmp_path / "a.eps", tmp_path / "a.png"], 100)
     flags = ["-q", "-dEPSCrop", "-r100", "-sDEVICE=png16m", "-o", tmp_path / "b.png"]
     subprocess.run([program("gs"), *flags, tmp_path / "a.eps"], check=True)

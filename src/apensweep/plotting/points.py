@@ -1,14 +1,17 @@
 """Clouds of points and time courses, which several figures draw."""
 
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import LinearSegmentedColormap, LogNorm
+from matplotlib.path import Path
 from matplotlib.ticker import NullLocator
 
 from apensweep.plotting.style import BLUE, INK
+from apensweep.preprocessing.epochs import runs
 
 _MOST_POINTS = 5000  # past which they hide each other
 _DENSITY_BINS = 70
@@ -63,11 +66,16 @@ def _density(axes: Axes, x: np.ndarray, y: np.ndarray) -> None:
     """The scale is logarithmic and starts at a visible colour, so a single outlier shows."""
     counts, across, up = np.histogram2d(x, y, [_edges(x), _edges(y)])
     scale = ScalarMappable(LogNorm(1, max(counts.max(), 10)), _SHADES)
-    axes.imshow(
-        scale.to_rgba(np.ma.masked_equal(counts.T, 0), bytes=True),
-        extent=(across[0], across[-1], up[0], up[-1]),
-        origin="lower", aspect="auto", interpolation="nearest", zorder=1,
-    )  # fmt: skip
+    shades, ends = scale.to_rgba(counts.T.clip(1), bytes=True), (*across[[0, -1]], *up[[0, -1]])
+    image = axes.imshow(shades, origin="lower", aspect="auto", interpolation="nearest", extent=ends)
+    image.set_zorder(1)  # with the points, above bands
+    # Empty cells are cut out. Transparent ones would have dark rims in a PDF, and an EPS has none.
+    filled = [
+        [(left, up[first]), (right, up[first]), (right, up[last]), (left, up[last])]
+        for (left, right), column in zip(pairwise(across), counts, strict=True)
+        for first, last in runs(column > 0)
+    ]
+    image.set_clip_path(Path.make_compound_path_from_polys(np.array(filled)), axes.transData)
     axes.use_sticky_edges = False
     axes.autoscale()
     bar = axes.figure.colorbar(scale, ax=axes, format="{x:,.0f}", aspect=30, pad=0.02, shrink=0.7)

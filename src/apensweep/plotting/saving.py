@@ -9,7 +9,6 @@ from pathlib import Path
 from typing import Any
 
 import matplotlib as mpl
-import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.collections import Collection, PolyCollection, QuadMesh
@@ -77,8 +76,7 @@ def _postscript(figure: Figure, dpi: int) -> bytes:
     """PostScript has no transparency, so each colour becomes what it looks like on white."""
     for axes in figure.axes:
         _bands_to_the_back(axes)
-        _images_to_cells(axes)
-    for artist in figure.findobj():
+    for artist in figure.findobj(lambda one: not isinstance(one, QuadMesh)):
         if isinstance(artist, Collection | Patch | Line2D | Text):
             _make_opaque(artist)
     text = io.BytesIO()
@@ -104,21 +102,7 @@ def _bands_to_the_back(axes: Axes) -> None:
         axes.add_collection(outline, autolim=False)
 
 
-def _images_to_cells(axes: Axes) -> None:
-    """The empty cells of an image would hide what is behind them."""
-    for image in list(axes.images):
-        colours: Any = image.get_array()
-        if not colours[..., 3].all():
-            left, right, bottom, top = image.get_extent()
-            rows, columns = colours.shape[:2]
-            x, y = np.linspace(left, right, columns + 1), np.linspace(bottom, top, rows + 1)
-            axes.pcolormesh(x, y, colours / 255, zorder=image.get_zorder())
-            image.remove()
-
-
 def _make_opaque(artist: Collection | Patch | Line2D | Text) -> None:
-    if isinstance(artist, QuadMesh):
-        return
     if isinstance(artist, Line2D):
         parts = ["color", "markerfacecolor", "markeredgecolor"]
     else:

@@ -19,7 +19,7 @@ from apensweep.plotting.catalogue import draw
 from apensweep.plotting.fonts import installed_font, use_font
 from apensweep.plotting.points import scatter
 from apensweep.plotting.saving import save
-from apensweep.plotting.style import BLUE, GREEN, ORANGE
+from apensweep.plotting.style import BLUE, ORANGE
 from apensweep.workflow.ownership import Record
 from apensweep.workflow.steps.figures import draw_figures
 
@@ -45,18 +45,18 @@ def test_each_format_has_the_stated_width(study_with, tmp_path, mm, pixels):
 def test_an_eps_looks_like_the_png_without_transparency(tmp_path, program, caplog):
     figure = Figure(figsize=(2, 1))
     axes = figure.add_axes((0, 0, 1, 1), xlim=(0, 10), ylim=(0, 1))
-    axes.scatter([1], [0.5], s=200, color=GREEN)
+    axes.scatter([1], [0.5], s=200, color=BLUE)
     axes.fill_between([0, 3], 0, 1, color=BLUE, alpha=0.1)  # drawn over that point
     axes.scatter([4], [0.5], s=200, color=ORANGE, alpha=0.5)
     axes.plot([5.5, 5.5], [0, 1], color=BLUE, alpha=0.3, linewidth=9)
     axes.axvspan(7, 10, color=ORANGE, alpha=0.2, zorder=0)
-    scatter(axes, [7, 7.5, 8, *[9.25] * 5000], [0, 1, 0, *[0.5] * 5000])  # as a density
+    scatter(axes, [7, 7.5, *[9.5] * 50, *[8] * 5000], [0, 1, *[0.5] * 50, *[0] * 5000])  # a density
     figure.axes[1].remove()
     axes.set(position=(0, 0, 1, 1), xlim=(0, 10), ylim=(0, 1))
     save(figure, [tmp_path / "a.eps", tmp_path / "a.png"], 100)
     flags = ["-q", "-dEPSCrop", "-r100", "-sDEVICE=png16m", "-o", tmp_path / "b.png"]
     subprocess.run([program("gs"), *flags, tmp_path / "a.eps"], check=True)
-    places = [20, 50, 80, 110, 155, 185]
+    places = [20, 50, 80, 110, 155, 190]
     png, eps = (np.asarray(Image.open(tmp_path / f"{one}.png"))[50, places] for one in "ab")
     assert len(np.unique(png, axis=0)) == len(places)
     np.testing.assert_allclose(eps.astype(int), png, atol=3)

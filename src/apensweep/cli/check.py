@@ -14,13 +14,14 @@ from rich.console import Console
 from rich.progress import track
 from rich.table import Table
 
+from apensweep.analysis.cohort import describe_indices
 from apensweep.analysis.eeg_views import view_of
 from apensweep.analysis.patient import Patient
 from apensweep.analysis.preparation import read_patient
 from apensweep.analysis.references import Aligned
 from apensweep.analysis.series import compute
 from apensweep.analysis.settings import Preparation
-from apensweep.analysis.summary import describe_quality, epochs_table, much_rejected
+from apensweep.analysis.summary import describe_quality, epoch_columns, much_rejected
 from apensweep.analysis.tidy import Tables, write_parts
 from apensweep.analysis.training import FEWEST_TO_TRAIN
 from apensweep.config.indices import check_functions
@@ -192,13 +193,14 @@ class Survey:
         from apensweep.plotting.pages import Page, write_pages  # Matplotlib is slow to import
         from apensweep.plotting.saved_study import SavedStudy
 
-        study, tables = self._study, Tables()
+        study, tables, simulated = self._study, Tables(), self._study.config.is_simulated
         indices = {one.name: one for one in study.indices if not one.features}
-        rows = [(one.name, one.label, one.unit) for one in indices.values()]
-        tables["indices"] = pd.DataFrame(rows, columns=["index", "label", "unit"])
-        saved = SavedStudy(tables, study.context(study.config.is_simulated))
+        scored = pd.DataFrame({"index": list(indices)})
+        tables["indices"] = describe_indices(study.indices, scored, simulated)
+        saved = SavedStudy(tables, study.context(simulated))
         aligned = {name: self._align(patient, indices[name], computed=True) for name in saved.shown}
-        epochs = epochs_table(aligned, dict.fromkeys(aligned, math.nan), self._reference, self._n)
+        no_ke0 = dict.fromkeys(aligned, math.nan)
+        epochs = pd.DataFrame(epoch_columns(aligned, no_ke0, self._reference, self._n))
         view = view_of(patient, epochs, study.view) if patient.has_eeg else None
         why = self._reference.why_no_pk(aligned[tables.lead])
         result, left_out = why and f"no PK ({why})", [part.why for part in patient.info.left_out]

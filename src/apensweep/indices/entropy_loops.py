@@ -12,6 +12,7 @@ from apensweep.indices import bitsets
 from apensweep.indices.bitsets import scalar_read
 
 PAPER, PINCUS, SAMPLE = range(3)  # the forms
+ALL, LAST = range(2)  # rows of `sums`: of all templates' terms, and the last template's part in it
 FIELDS = 3  # counts packed into one 64-bit word
 FIELD_BITS = 21  # enough for the longest series
 FIELD = np.uint64(2**FIELD_BITS - 1)
@@ -233,13 +234,6 @@ def _count(
 
 
 @loop
-def _spans(rank: Array, bounds: Array, words: int, spans: Array) -> None:
-    """Both arrays are seen as 64-bit words here, so that a pair of numbers moves at once."""
-    for i in range(uint64(rank.size)):
-        spans[i] = scalar_read(bounds, rank[i]) * uint64(words)
-
-
-@loop
 def _renumber(
     block: Array, band: Array, rank: Array, bounds: Array, longest: int, words: int,
     row_of: Array, own_rank: Array, spans: Array,
@@ -282,45 +276,46 @@ def _sum_by_rank(terms: Array, bounds: Array, starts: Array, first: Any, end: An
 
 
 @loop
-def _sum_fields(terms: Array, packed: Array, sums: Array) -> None:
-    first = second = third = 0
-    for i in range(uint64(packed.size)):
-        first += scalar_read(terms, packed[i] & FIELD)
-        second += scalar_read(terms, packed[i] >> FIELD_BITS & FIELD)
-        third += scalar_read(terms, packed[i] >> 2 * FIELD_BITS)
-    sums[0], sums[1], sums[2] = first, second, third
+def _sum_fields(terms: Array, packed: Array, shortest: int, sums: Array) -> None:
+    """The sum of all templates' terms, for each length from the shortest."""
+    for group in range(len(packed)):
+        first = second = third = 0
+        for i in range(uint64(packed.shape[1])):
+            first += scalar_read(terms, packed[group, i] & FIELD)
+            second += scalar_read(terms, packed[group, i] >> FIELD_BITS & FIELD)
+            third += scalar_read(terms, packed[group, i] >> 2 * FIELD_BITS)
+        length = shortest + group * FIELDS
+        sums[ALL, length], sums[ALL, length + 1], sums[ALL, length + 2] = first, second, third
 
 
 @loop
 def _sum_of_last(
-    terms: Array, rises: Array, packed: Array, shortest: int, matches: Array, before: Array,
-    bounds: Array, longer: Array, sums: Array,
+    terms: Array, rises: Array, packed: Array, shortest: int, longest: int, before: Array,
+    bounds: Array, matches: Array, found: Any, sums: Array,
 ) -> None:  # fmt: skip
     """For each length from 2, the last template's term, and what it adds to those of its matches.
 
-    It ends with the last sample, which has these `matches`. Each further sample keeps some of them.
-    `before` has the rank of the sample before each.
+    It ends with the last sample, for which so many `matches` were `found`. Each further sample
+    keeps some of them. `before` has the rank of the sample before each.
     """
-    for length in range(2, sums.size):
+    for length in range(2, longest):
         low, high = _within(bounds, before[packed.shape[1] + 1 - length])
-        found = uint64(0)
-        for place in range(uint64(matches.size)):
+        tried, found = found, uint64(0)
+        for place in range(tried):
             first = uint64(matches[place])
-            longer[found] = first - ONE
+            matches[found] = first - ONE
             found += uint64(uint64(before[first]) - low < high - low)
-        matches = longer[:found]
         if length >= shortest:
             group, field = divmod(length - shortest, FIELDS)
             total, shift = terms[found - ONE], uint64(field * FIELD_BITS)
             for place in range(found):
                 total += scalar_read(rises, packed[group, matches[place]] >> shift & FIELD)
-            sums[length] = total
+            sums[LAST, length] = total
 
 
 @loop
-def _entropy(form: int, templates: int, sums: Array, last: int, terms: Array, scale: int) -> float:
-    """`sums` are of the terms of all templates of length m, and of length m + 1."""
-    every, a = sums[0], sums[1]
+def _entropy(form: int, n: int, m: int, sums: Array, terms: Array, scale: int) -> float:
+    every, last, a, templates = sums[ALL, m], sums[LAST, m], sums[ALL, m + 1], n - m
     if form == PINCUS:
         shorter = every - (templates + 1) * terms[templates + 1]
         longer = a - templates * terms[templates]
@@ -355,12 +350,15 @@ def entropies(
     spans = np.empty(2 * padded, uint32)
     all_bounds = np.empty((min(r.size, WALKS), 2 * padded), uint32)
     values, radii = np.empty(n + 1, np.float64), np.empty(r.size, np.float64)
-    sums, of_last = np.empty(longest + FIELDS, int64), np.empty(longest, int64)  # by length
+    sums = np.empty((2, longest + FIELDS), int64)
+    # As 64-bit words, a pair of numbers moves at once.
+    bound_pairs, span_pairs = all_bounds.view(uint64), spans.view(uint64)
 
     for epoch in range(len(epochs)):
         mean, sd = _mean_and_sd(epochs[epoch], values)
         if not math.isfinite(sd):
-            out[epoch].fill(np.nan)
+            for i in range(m.size * r.size):
+                out[epoch, i // r.size, i % r.size] = np.nan
             continue
         sort(epochs[epoch], mean, sd, order, rank, spare, tallies)
         distinct = rank_values(epochs[epoch], order, values, rank, starts)
@@ -376,9 +374,12 @@ def entropies(
                 find_bounds(values, distinct, radii[j : j + WALKS], all_bounds, lows)
             bounds = all_bounds[j % WALKS]
             bounds[2 * distinct] = bounds[2 * distinct + 1] = 0
-            packed.fill(0)
-            if tables_fit:
-                _spans(rank, bounds.view(uint64), words, spans.view(uint64))
+            for group in range(len(packed)):
+                for k in range(uint64(n)):
+                    packed[group, k] = 0
+            for k in range(uint64(padded * tables_fit)):
+                pair = scalar_read(bound_pairs, j % WALKS * padded + rank[k])
+                span_pairs[k] = pair * uint64(words)
             for place in range(blocks):
                 block = order[place * columns : (place + 1) * columns]
                 # Only these templates have a first sample that matches one in the block.
@@ -401,15 +402,16 @@ def entropies(
                         _count(table, rows * 8, spans, band, counts, bitsets.empty(8), first, end)
 
             below, above = _within(bounds, rank[n - 1])
-            like_last = order[starts[below] : starts[above]]
+            found = uint64(starts[above] - starts[below])
+            for k in range(found):
+                spare[k] = order[starts[below] + k]
             if least_m == 1:
-                sums[1] = _sum_by_rank(terms, bounds, starts, uint64(0), uint64(distinct))
+                sums[ALL, 1] = _sum_by_rank(terms, bounds, starts, uint64(0), uint64(distinct))
                 added = _sum_by_rank(rises, bounds, starts, below, above)
-                of_last[1] = terms[like_last.size - 1] + added
-            for group in range(len(packed)):
-                _sum_fields(terms, packed[group], sums[shortest + group * FIELDS :])
-            _sum_of_last(terms, rises, packed, shortest, like_last, before, bounds, spare, of_last)
+                sums[LAST, 1] = terms[found - ONE] + added
+            _sum_fields(terms, packed, shortest, sums)
+            _sum_of_last(
+                terms, rises, packed, shortest, longest, before, bounds, spare, found, sums
+            )
             for i in range(m.size):
-                out[epoch, i, j] = _entropy(
-                    form, n - m[i], sums[m[i] :], of_last[m[i]], terms, scale
-                )
+                out[epoch, i, j] = _entropy(form, n, m[i], sums, terms, scale)

@@ -42,6 +42,9 @@ class DoseTable:
     holds the first drug's doses too, so only what names the second drug is the second's.
     """
 
+    columns: list[tuple[Role, pd.Series]]  # beside those that are `given`
+    rows: Rows  # what has been understood of each row
+
     def __init__(
         self,
         source: TableSource,
@@ -55,7 +58,7 @@ class DoseTable:
     ):
         self.settings, self.notes, self.patient = source.settings, source.notes, patient
         self.agent, self.drug, self.beside = agent, agent.name, beside
-        self.title, self.rows = source.table.attrs["title"], Rows()
+        self.title, self.rows = source.table.attrs["title"], {}
         table = self._read_columns(source, found, [*trends, *theirs])
         # What the whole table lists tells what it means that a patient has no such row.
         lists_others = bool(self._other_drugs() or self._columns(Role.OTHER_DRUG))

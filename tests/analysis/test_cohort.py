@@ -4,7 +4,7 @@ import pytest
 
 from apensweep.analysis.cohort import cut_offs, index_tables, sensitivity, sweep_tables
 from apensweep.analysis.comparison import Comparison
-from apensweep.analysis.findings import findings
+from apensweep.analysis.paper import findings
 from apensweep.indices.index import settings_text
 from apensweep.stats.intervals import Bootstrap
 

@@ -78,7 +78,7 @@ def test_stated_delays_are_removed_before_values_are_paired(reference):
     )
     (pair,) = ConfiguredStudy(study.config, has_eeg=False).context(simulated=False).pairs
     other = None if pair.with_reference else study.score(patient, "bis")[1]
-    values = paired_values(pair, study.score(patient, "psi")[1], other)
+    values = pd.DataFrame(paired_values(pair, study.score(patient, "psi")[1], other))
     row = agreement_row(pair, values, patients=2)
     assert (row["bias"], row["mae"], row["r"]) == pytest.approx((3, 3, 1))
     assert row["pairs"] + row["unpaired"] == len(values) > row["pairs"] >= 85

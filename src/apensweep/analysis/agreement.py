@@ -14,7 +14,7 @@ from apensweep.stats.agreement import agreement, on_one_scale
 PAIR_COLUMNS = ["patient", "index", "against", "time", "value", "against_value", "person"]
 
 
-def paired_values(pair: Pair, own: Aligned, other: Aligned | None) -> pd.DataFrame:
+def paired_values(pair: Pair, own: Aligned, other: Aligned | None) -> Cells:
     """A row for each value of the index within the window, with its partner or NaN.
 
     Without an `other` index, the partner is the reference's level. Stated delays are removed.
@@ -30,7 +30,7 @@ def paired_values(pair: Pair, own: Aligned, other: Aligned | None) -> pd.DataFra
         partner = partners(record, time[kept])
     info = own.patient.info
     columns = info.patient, pair.index, pair.against, time[kept], value[kept], partner, info.person
-    return pd.DataFrame(dict(zip(PAIR_COLUMNS, columns, strict=True)))
+    return dict(zip(PAIR_COLUMNS, columns, strict=True))
 
 
 def _smoothed(aligned: Aligned) -> np.ndarray:

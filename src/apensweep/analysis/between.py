@@ -174,9 +174,3 @@ def pooled(cohort: Iterable[Scored], index: Index, reference: Reference) -> dict
     depth, person = np.asarray(depths), np.unique_inverse(people)[1].astype(np.int32).repeat(sizes)
     depth[:] = without_rounding_error(depth)
     return cells("pk_pooled", pooled_pk(np.asarray(values), depth, person).estimate)
-
-
-def combined_against_others(
-    cohort: Sequence[Scored], index: Index, reference: Reference, bootstrap: Bootstrap
-) -> dict[str, float]:
-    return against_others(cohort, index, reference, bootstrap)

@@ -1,17 +1,23 @@
 """The tables that sum up the cohort: each index, each sweep, and each variant of the config."""
 
-import math
 from collections.abc import Mapping, Sequence
 from dataclasses import fields
 
 import numpy as np
 import pandas as pd
 
-from apensweep.analysis.comparison import ALPHA, Comparison, PooledScoreTable, cells, sweep_points
+from apensweep.analysis.comparison import (
+    ALPHA,
+    BRIEF,
+    Comparison,
+    PooledScoreTable,
+    cells,
+    sweep_points,
+)
 from apensweep.analysis.measures import measures_in
+from apensweep.analysis.paper import featured, holm_families
 from apensweep.analysis.references import Score, sign_of
-from apensweep.analysis.settings import Primary
-from apensweep.indices.catalogue import APEN, MONITORED, PAPER_COMPARATORS
+from apensweep.indices.catalogue import MONITORED
 from apensweep.indices.index import Index
 from apensweep.stats.intervals import Estimate
 from apensweep.stats.logistic import Logistic, logistic_curve
@@ -24,8 +30,6 @@ KEY = ["index", *AXES]
 _NUMBERS = [*AXES, *(one.name for one in fields(Score) if one.type is float)]
 _FIRST = ["patient", *KEY, "pk", "epochs"]
 _BOOKKEEPING = ["order", "place", "slot", "row", "branch", "batch", "absent"]
-
-_BRIEF = r"^(m|r|n|index|label|patients|observations|pk(_pooled)?(_sd|_low|_high)?|r2(_sd)?)$"
 
 
 def join_scores(batches: list[pd.DataFrame], primaries: Mapping[str, str]) -> pd.DataFrame:
@@ -80,12 +84,6 @@ def _band(index: Index) -> str:
     return "{:g} to {:g} Hz".format(*index.band) if index.band else ""
 
 
-def featured(names: list[str]) -> list[str]:
-    """The lead, which is the first, and the paper's indices. Without ApEn, all are featured."""
-    papers = (names[0], APEN.name, *PAPER_COMPARATORS) if APEN.name in names else names
-    return [name for name in names if name in papers]
-
-
 def index_tables(
     results: Comparison, between: pd.DataFrame, selections: Mapping[str, pd.DataFrame]
 ) -> dict[str, pd.DataFrame]:
@@ -97,16 +95,12 @@ def index_tables(
     names = results.indices.set_index("index", drop=False).rename_axis(None)[["index", "label"]]
     optimism = scores.by_person(scores.recordings() - scores.recordings("pk_held_out"))
     parts = [names, scores.describe(), scores.summaries("pk_held_out")]
-    parts += [
-        scores.summaries("optimism", optimism),
-        pd.DataFrame(scores.as_good_as_best(), names.index),
-    ]
+    parts.append(scores.summaries("optimism", optimism))
+    parts.append(pd.DataFrame(scores.as_good_as_best(), names.index))
     further = ["index", "label", "pk_tuned", "pk_pooled"]
     for measure in measures_in(rows):
-        parts += [
-            scores.summaries(measure.name),
-            scores.table(measure.name).count().rename(measure.count),
-        ]
+        table = scores.table(measure.name)
+        parts += [scores.summaries(measure.name, table), table.count().rename(measure.count)]
         further += [measure.name, measure.count]
     own = pd.concat(parts, axis=1)
     ranking = own.join(between.drop(columns=own.columns, errors="ignore"))
@@ -119,32 +113,17 @@ def index_tables(
         found = {index: row.get(scores.measure + end) for index, row in tuned.items()}
         ranking[f"pk_tuned{end}"] = pd.Series(found, dtype=float)
     ranking = ranking.sort_values(scores.measure, ascending=False, kind="stable")
-    # The paper's comparisons are one Holm family.
-    papers = PAPER_COMPARATORS if results.lead == APEN.name else ()
-    families = {name: "paper" if name in papers else "further" for name in names.index[1:]}
+    families = holm_families(list(names.index))
+    tests = names[1:].assign(family=list(families.values()))
     return {
-        "pk_by_index": own.loc[featured(list(names.index))].filter(regex=_BRIEF),
-        "wilcoxon": names[1:]
-        .assign(family=list(families.values()))
-        .join(scores.tests(results.lead, families)),
+        "pk_by_index": own.loc[featured(list(names.index))].filter(regex=BRIEF),
+        "wilcoxon": tests.join(scores.tests(results.lead, families)),
         "ranking": ranking,
         "measures": ranking.loc[:, ranking.columns.str.startswith(tuple(further))],
         "flagged": rows.loc[
             (rows["flags"] != "") | rows["pk"].isna(),
             ["patient", *KEY, "pk", "r2", "flags", "reason", "settings", "primary"],
         ],
-    }
-
-
-def paper_tables(
-    configurations: pd.DataFrame, primary: Primary, grid_n: tuple[int, ...]
-) -> dict[str, pd.DataFrame]:
-    """The paper's views of the ApEn sweep: PK by m and r at one N, and PK by N."""
-    brief = configurations.filter(regex=_BRIEF)
-    nearest_n = min(grid_n, key=lambda other: abs(math.log(other / primary.n)))
-    return {
-        "table2": brief[brief["n"] == nearest_n],
-        "pk_by_n": brief[(brief["m"] == primary.m) & np.isclose(brief["r"], primary.r, 1e-11, 0)],
     }
 
 

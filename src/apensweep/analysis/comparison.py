@@ -17,6 +17,8 @@ from apensweep.stats.power import Reach, jackknife_reach, wilcoxon_reach
 from apensweep.stats.selection import best_of_others, p_of_being_best, resampled_held_out
 
 ALPHA = 0.05
+# The columns of a table that gives only the PK and r² of each candidate.
+BRIEF = r"^(m|r|n|index|label|patients|observations|pk(_pooled)?(_sd|_low|_high)?|r2(_sd)?)$"
 Cells = dict[str, Any]
 Values = TypeVar("Values", pd.DataFrame, pd.Series)
 _TEST = ["patients", "difference", "difference_sd", "difference_low", "difference_high", "p"]

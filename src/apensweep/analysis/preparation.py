@@ -84,7 +84,7 @@ def recorded_concentration(
     if trends.looks_like_steps(typed):
         notes.warn(_STEPS)
     info = DrugInfo("recorded", gapless=_mostly_steps(trend), mac=mac)
-    if not clean:
+    if not (clean and drug.exhaled):
         return Concentration(trend, info, notes)
     gas = clean_gas(trend)
     info = replace(info, gas_spikes=gas.spikes.time.size, gas_zeros=gas.zeros.time.size)
@@ -304,11 +304,8 @@ def _first_concentration(
         if beside and second and names_opioid(beside.agent) and second.trend.value.any():
             doses = replace(doses, opioids=True)
         return _from_doses(entry, entry.doses, recording, drug, doses)
-    if "concentration" not in recording.trends:
-        return None
-    return _from_trend(
-        entry, recording, drug, recording.trends["concentration"], settings.clean_gas
-    )
+    record = recording.trends.get("concentration")
+    return _from_trend(entry, recording, drug, record, settings.clean_gas) if record else None
 
 
 def _second_concentration(
@@ -332,7 +329,7 @@ def _second_concentration(
             "write 0 at the start and at the end."
         )
     elif present(record).value.any():
-        return _from_trend(entry, recording, drug, record, settings.clean_second_gas)
+        return _from_trend(entry, recording, drug, record, settings.clean_gas)
     notes, none = Notes(), Trend(np.array(span(recording)), np.zeros(2), drug.unit)
     notes.tell(f"By the record, no {drug.agent} was given.")
     return Concentration(none, DrugInfo(NONE_GIVEN, gapless=True), notes)

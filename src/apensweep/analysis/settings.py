@@ -81,7 +81,7 @@ class Preparation:
     rejection: Rejection
     reference: str | None  # the trend without which a patient is of no use; None for volunteers
     trends: tuple[str, ...]  # of the recorded indices
-    clean_gas: bool
+    clean_gas: bool  # of each drug that is exhaled
     drug: Drug | None = None  # None: the study has no use for a concentration
     bands: tuple[tuple[float, float], ...] = ()  # of the indices that have their own
     words: tuple[str, ...] = ()  # in which the reference is written, for 0, 1, 2 and so on
@@ -96,4 +96,3 @@ class Preparation:
     functions: tuple[Index, ...] = ()  # the user's, which make a trend from the whole recording
     second_drug: SecondDrug | None = None
     second_site: StatedEffectSite | None = None
-    clean_second_gas: bool = False

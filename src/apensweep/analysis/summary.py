@@ -111,15 +111,9 @@ def describe_volunteer(volunteer: Patient, index: Index, n: int) -> ScoreRow:
 
 def observations_table(found: Sequence[tuple[ScoreRow, dict[str, np.ndarray]]]) -> pd.DataFrame:
     """From rows of pk.csv, each with what was `observed` for it."""
-    names = "patient", "index", "settings", "primary"
+    names = {"patient": str, "index": str, "settings": str, "primary": bool}
     parts = [{name: row[name] for name in names} | seen for row, seen in found if seen]
-    return stacked(parts) if parts else pd.DataFrame()
-
-
-def epochs_table(
-    aligned: Mapping[str, Aligned], ke0: Mapping[str, float], reference: Reference, n: int
-) -> pd.DataFrame:
-    return pd.DataFrame(epoch_columns(aligned, ke0, reference, n))
+    return stacked(parts).astype(names) if parts else pd.DataFrame()
 
 
 def epoch_columns(

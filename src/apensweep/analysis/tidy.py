@@ -32,12 +32,12 @@ def stacked(parts: Sequence[Mapping[str, Any]]) -> pd.DataFrame:
 
     A DataFrame for each patient would take longer than computing what is in it.
     """
-    spread = [
-        np.broadcast_arrays(*(np.array(x, object) if isinstance(x, str) else x for x in cells))
-        for cells in (part.values() for part in parts)
-    ]
-    columns = map(np.concatenate, zip(*spread, strict=True))
-    return pd.DataFrame(dict(zip(parts[0], columns, strict=True)), copy=False)
+    sizes, table = [np.broadcast(*part.values()).size for part in parts], {}
+    for name in parts[0]:
+        cells = [part[name] for part in parts]
+        is_array = np.ndim(cells[0])
+        table[name] = np.concatenate(cells) if is_array else pd.Categorical(cells).repeat(sizes)
+    return pd.DataFrame(table, copy=False)
 
 
 def write_tables(

@@ -8,7 +8,7 @@ import pandas as pd
 from apensweep.analysis.agreement import PAIR_COLUMNS, agreement_row, paired_values
 from apensweep.analysis.context import Pair
 from apensweep.analysis.scoring import Scoring
-from apensweep.analysis.tidy import write_parts, write_tables
+from apensweep.analysis.tidy import stacked, write_parts, write_tables
 from apensweep.indices.index import Index
 from apensweep.workflow.intermediates import SavedSeries
 
@@ -28,7 +28,7 @@ def agreement_tables(
     primary = pd.read_parquet(scores, filters=[("primary", "==", True)])
     saved = SavedSeries(patients, series, indices, n, scoring)
     needed = {name for pair in pairs for name in (pair.index, pair.against)}
-    found: dict[Pair, list[pd.DataFrame]] = {pair: [] for pair in pairs}
+    found: dict[Pair, list[dict]] = {pair: [] for pair in pairs}
     for _, rows in primary.groupby(["batch", "slot"], sort=False):
         aligned = {r.index: saved.aligned(r) for r in rows.itertuples() if r.index in needed}
         for pair in pairs:  # BIS has no rows if nobody recorded it
@@ -36,7 +36,7 @@ def agreement_tables(
                 other = None if pair.with_reference else aligned[pair.against]
                 found[pair].append(paired_values(pair, aligned[pair.index], other))
     joined = {
-        pair: pd.concat(parts) if parts else pd.DataFrame(columns=PAIR_COLUMNS)
+        pair: stacked(parts) if parts else pd.DataFrame(columns=PAIR_COLUMNS)
         for pair, parts in found.items()
     }
     people = primary["person"].nunique()

@@ -18,8 +18,8 @@ from pyarrow import parquet
 from apensweep.analysis import between, cohort, coverage, second_drug, summary
 from apensweep.analysis.comparison import PooledScoreTable, saved_comparison
 from apensweep.analysis.context import Context
-from apensweep.analysis.findings import findings
 from apensweep.analysis.measures import Subject, measures_of
+from apensweep.analysis.paper import findings, paper_tables
 from apensweep.analysis.references import Aligned, E0Source
 from apensweep.analysis.sample_size import sample_size
 from apensweep.analysis.scoring import Scoring, score_cells
@@ -110,7 +110,7 @@ def summarise(
     made = {
         "pk": pd.DataFrame([cells for cells, _ in observed], columns=columns),
         "quality": pd.DataFrame(quality),
-        "levels": stacked(levels).astype({"patient": "category"}),
+        "levels": stacked(levels),
         "observations": summary.observations_table(observed),
     }
     with atomic(summaries) as folder:
@@ -218,7 +218,7 @@ def cohort_tables(
     if context.second:
         made |= second_drug.second_drug_tables(results, made["ranking"], made["wilcoxon"])
     if context.has_eeg:
-        made |= cohort.paper_tables(made["configurations"], context.primary, lengths)
+        made |= paper_tables(made["configurations"], context.primary, lengths)
         made["findings"] = findings(results, context.like_paper, context.simulated)
     if isinstance(results.of_indices, PooledScoreTable):
         made["cut_offs"] = cohort.cut_offs(results.of_indices, results.indices)

@@ -1,7 +1,7 @@
-"""Each finding of Bruhn, Röpcke and Hoeft (2000) beside this run's value.
+"""All that is particular to Bruhn, Röpcke and Hoeft (2000): its indices, tables and findings.
 
-A run agrees if its whole 95% interval lies within margins that are fixed here, and differs if it
-lies wholly outside them. So an imprecise run is inconclusive.
+A run agrees with a finding if its whole 95% interval lies within margins that are fixed here, and
+differs if it lies wholly outside them. So an imprecise run is inconclusive.
 """
 
 import itertools
@@ -12,7 +12,9 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from apensweep.analysis.comparison import Comparison, ScoreTable, sweep_points
+from apensweep.analysis.comparison import BRIEF, Comparison, ScoreTable, sweep_points
+from apensweep.analysis.settings import Primary
+from apensweep.indices.catalogue import APEN, PAPER_COMPARATORS
 from apensweep.indices.index import settings_text
 from apensweep.stats.intervals import Estimate, largest_mean, verdict
 from apensweep.stats.paired import FEWEST_PATIENTS
@@ -39,6 +41,30 @@ _COLUMNS = ["finding", "paper", "rule", "value", "low", "high", "p", "verdict"]
 _COLUMNS += ["margin_low", "margin_high", "patients"]
 
 
+def featured(names: list[str]) -> list[str]:
+    """The lead, which is the first, and the paper's indices. Without ApEn, all are featured."""
+    papers = (names[0], APEN.name, *PAPER_COMPARATORS) if APEN.name in names else names
+    return [name for name in names if name in papers]
+
+
+def holm_families(names: list[str]) -> dict[str, str]:
+    """Of each index that the first is tested against. The paper's comparisons are one family."""
+    papers = PAPER_COMPARATORS if names[0] == APEN.name else ()
+    return {name: "paper" if name in papers else "further" for name in names[1:]}
+
+
+def paper_tables(
+    configurations: pd.DataFrame, primary: Primary, grid_n: tuple[int, ...]
+) -> dict[str, pd.DataFrame]:
+    """The paper's views of the ApEn sweep: PK by m and r at one N, and PK by N."""
+    brief = configurations.filter(regex=BRIEF)
+    nearest_n = min(grid_n, key=lambda other: abs(math.log(other / primary.n)))
+    return {
+        "table2": brief[brief["n"] == nearest_n],
+        "pk_by_n": brief[(brief["m"] == primary.m) & np.isclose(brief["r"], primary.r, 1e-11, 0)],
+    }
+
+
 class PaperFinding(NamedTuple):
     """One claim of the paper, the margins that count as agreeing, and this run's estimate."""
 
@@ -62,9 +88,8 @@ def findings(results: Comparison, like_paper: bool, simulated: bool) -> pd.DataF
             word = "not comparable"
         elif simulated:
             word += " (simulated: no evidence)"
-        rows.append(
-            (finding, paper, _rule(*margins), value, low, high, p, word, *margins, patients)
-        )
+        claim = finding, paper, _rule(*margins)
+        rows.append((*claim, value, low, high, p, word, *margins, patients))
     return pd.DataFrame(rows, columns=_COLUMNS)
 
 

@@ -20,7 +20,7 @@ from apensweep.analysis.preparation import read_patient
 from apensweep.analysis.scoring import score_patient
 from apensweep.analysis.series import compute
 from apensweep.analysis.shared_epochs import without
-from apensweep.analysis.summary import epochs_table
+from apensweep.analysis.summary import epoch_columns
 from apensweep.config.load import load_config
 from apensweep.config.schema import Config
 from apensweep.config.study import Study
@@ -70,7 +70,7 @@ def scored(patients: Sequence[Patient], config: Config, share: float) -> dict[st
         patient = replace(one, signal=replace(one.signal, skip_share=share))
         (row,), (series,) = score_patient(patient, lead, n, scoring)
         aligned = {"lead": scoring.align(patient, lead, n, series)}
-        tables.append(epochs_table(aligned, {"lead": np.nan}, scoring.reference, n))
+        tables.append(pd.DataFrame(epoch_columns(aligned, {"lead": np.nan}, scoring.reference, n)))
         pk.append(row["pk"])
     epochs = pd.concat(tables).dropna(subset="reference")
     has_value = epochs["lead.value"].notna()

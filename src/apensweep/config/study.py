@@ -121,7 +121,7 @@ class Study:
             config.rejection,
             None,
             tuple(dict(recorded)),
-            model.clean_gas and config.drug.exhaled,
+            model.clean_gas,
             bands=tuple(dict.fromkeys(index.band for index in self.indices if index.band)),
             ranges=tuple((name, index.range) for name, index in recorded if index.range),
             rising=tuple(name for name, index in recorded if index.direction == "rises"),
@@ -149,7 +149,6 @@ class Study:
             users_times=not config.vitaldb.enabled,
             effect_site=site(ke0) if ke0 else None,
             second_drug=second,
-            clean_second_gas=bool(second and second.exhaled and model.clean_gas),
             second_site=site(second.used_ke0.value) if second else None,
         )
 

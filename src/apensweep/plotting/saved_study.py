@@ -9,9 +9,9 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from apensweep.analysis.cohort import featured
 from apensweep.analysis.context import SIMULATED, Context
 from apensweep.analysis.eeg_views import Views
+from apensweep.analysis.paper import featured
 from apensweep.analysis.patient import Unexplained
 from apensweep.analysis.tidy import Tables
 from apensweep.plotting.style import RED, shortened, wrapped

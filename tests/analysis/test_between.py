@@ -46,6 +46,7 @@ def test_the_own_record_wins_only_if_the_index_is_the_patients_own():
     own = against_others(responding(LEVELS, LEVELS), INDEX, REFERENCE, BOOTSTRAP)
     assert own["pk_own"] > 0.99 > 0.8 > own["pk_swapped"]
     assert own["p_swapped"] == pytest.approx(1 / 24**2)
+    assert against_others(responding(LEVELS, LEVELS), INDEX, REFERENCE, BOOTSTRAP, threads=2) == own
     mixed_up = responding(LEVELS, LEVELS[1:] + LEVELS[:1])
     assert against_others(mixed_up, INDEX, REFERENCE, BOOTSTRAP)["p_swapped"] > 0.05
 

@@ -171,12 +171,13 @@ def test_the_area_and_youdens_cut_off_of_the_example():
     assert (curve.sensitivity[at], curve.specificity[at]) == (0.8125, 0.875)
 
 
+@pytest.mark.parametrize(("patients", "rise"), [(8, 1), (60, 2), (60, -2)])
 @pytest.mark.parametrize("seed", range(5))
-def test_held_out_rates_equal_choosing_again_without_each_patient(seed):
+def test_held_out_rates_equal_choosing_again_without_each_patient(seed, patients, rise):
     rng = np.random.default_rng(seed)
-    patient, positive = rng.integers(0, 8, 61), rng.random(61) < 0.4
-    x, called = positive + rng.normal(size=61), np.zeros(61, dtype=bool)
-    for one in range(8):
+    patient, positive = rng.integers(0, patients, 61), rng.random(61) < 0.4
+    x, called = rise * positive + rng.normal(size=61), np.zeros(61, dtype=bool)
+    for one in range(patients):
         others, truth = x[patient != one], positive[patient != one]
         cuts = np.convolve(np.sort(others), [0.5, 0.5], "valid")
         merit = np.array([np.mean(others[truth] > c) + np.mean(others[~truth] < c) for c in cuts])

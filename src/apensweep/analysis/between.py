@@ -70,11 +70,9 @@ def against_others(
 
     def score(aligned: Aligned, source: Scored) -> list[float]:
         pk = quoted = reference.pk(aligned, index, source.e0)
-        combined, pair = (
-            math.nan,
-            (source.aligned.patient.info.patient, aligned.patient.info.patient),
-        )
-        if reference.by_state:
+        combined = math.nan
+        if aligned.observed:
+            pair = source.aligned.patient.info.patient, aligned.patient.info.patient
             observed = index.rising(aligned.scored_values), reference.depth(aligned, math.nan)
             seen[source.person == aligned.person][pair] = np.array(observed)
         if reference.has_model and not math.isnan(pk):
@@ -91,10 +89,7 @@ def against_others(
         cautious = [np.where(np.isnan(matrix), np.diag(matrix), matrix) for matrix in matrices]
         return swap_test(cautious, bootstrap, TRAINED_SPREAD if index.features else 1).p
 
-    scored = [one for one in cohort if one.has_pk]
-    blocks = _swapped(
-        scored, lambda one: reference.swappable(one.aligned), reference, score, threads, (3,)
-    )
+    blocks = _swapped([one for one in cohort if one.has_pk], reference, score, threads, shape=(3,))
     pk, quoted, combined = ([block[..., kind] for block in blocks] for kind in range(3))
     own, chance = mean_own(quoted), mean_swapped(quoted)
     if reference.by_state:
@@ -115,37 +110,36 @@ def against_others(
 def likeness(cohort: Sequence[Scored], reference: Reference, threads: int = 1) -> float:
     """The PK that a patient's own depth has against the others' records: 1 for one protocol."""
 
-    def perfect(one: Scored) -> Series:
-        series, depth = reference.swappable(one.aligned), reference.depth(one.aligned, one.ke0)
-        return replace(
-            series, value=np.interp(series.time, one.aligned.scored_times, depth), width=1
-        )
+    def perfect(one: Scored, series: Series) -> Series:
+        depth = reference.depth(one.aligned, one.ke0)
+        value = np.interp(series.time, one.aligned.scored_times, depth)
+        return replace(series, value=value, width=1)
 
     def score(aligned: Aligned, source: Scored) -> float:
         is_own = aligned.person == source.person
         return math.nan if is_own else reference.pk(aligned, _PERFECT, math.nan)
 
-    scored = [
-        one
-        for one in cohort
-        if one.has_pk and not np.isnan(reference.depth(one.aligned, one.ke0)).any()
-    ]
-    return mean_swapped(_swapped(scored, perfect, reference, score, threads))
+    known = [x for x in cohort if x.has_pk and np.isfinite(reference.depth(x.aligned, x.ke0)).all()]
+    return mean_swapped(_swapped(known, reference, score, threads, perfect))
 
 
 def _swapped(
     cohort: Sequence[Scored],
-    series_of: Callable[[Scored], Series],
     reference: Reference,
     score: Callable[[Aligned, Scored], Any],
     threads: int,
+    instead: Callable[[Scored, Series], Series] = lambda _, series: series,
     shape: tuple[int, ...] = (),
 ) -> list[np.ndarray]:
-    """`score` gets an index beside some record, and whose index it is."""
+    """`score` gets an index beside some record, and whose index it is.
+
+    `instead` gives another series in the place of a patient's index.
+    """
 
     def of_block(places: list[int]) -> np.ndarray:
         block = [cohort[place] for place in places]
-        series, starts = list(map(series_of, block)), [reference.start(o.aligned) for o in block]
+        series = [instead(one, reference.swappable(one.aligned)) for one in block]
+        starts = [reference.start(one.aligned) for one in block]
 
         def cell(own: int, other: int, time: np.ndarray) -> Any:
             laid = replace(series[own], time=time, value=series[own].value[: time.size])

@@ -169,9 +169,7 @@ def sweep_tables(results: Comparison, index: str, has_model: bool) -> dict[str, 
     scores, primary = results.of_sweep(index), results.primary_of(index)
     axes, described, choice = sweep_points(scores.candidates), scores.describe(), scores.choose()
     configurations = pd.concat([axes, described, scores.summaries("pk_held_out")], axis=1)
-    configurations = configurations.assign(
-        **scores.as_good_as_best(), primary=axes.index == primary
-    )
+    judged = scores.as_good_as_best() | {"primary": axes.index == primary}
 
     pk, with_others_ke0 = scores.recordings(), scores.recordings("pk_held_out")
     keys = scores.people[choice.recordings].map(dict(choice.chosen)).dropna()
@@ -195,7 +193,7 @@ def sweep_tables(results: Comparison, index: str, has_model: bool) -> dict[str, 
         named = {"estimate": name, **point, "patients": values.count()}
         selection.append(named | scores.summary(values) | special.get(name, {}))
     return {
-        "configurations": configurations,
+        "configurations": configurations.assign(**judged),
         "selection": pd.DataFrame(selection),
         "held_out": chosen.rename_axis("patient").reset_index(),
     }

@@ -84,7 +84,8 @@ class ScoreTable:
         means = self.summaries("pk", pk)
         means.insert(0, "patients", pk.count())
         if with_r2:
-            means["r2"], means["r2_sd"] = (r2 := self.table("r2")).mean(), r2.std()
+            r2 = self.table("r2")
+            means["r2"], means["r2_sd"] = r2.mean(), r2.std()
         return means
 
     def as_good_as_best(self) -> Cells:
@@ -205,13 +206,9 @@ class PooledScoreTable(ScoreTable):
 
 def cells(name: str, estimate: Estimate, sd: float | None = None) -> Cells:
     """An estimate as the columns `name`, `name_sd`, `name_low` and `name_high`."""
+    value, low, high = estimate
     spread = {} if sd is None else {f"{name}_sd": sd}
-    return {
-        name: estimate.value,
-        **spread,
-        f"{name}_low": estimate.low,
-        f"{name}_high": estimate.high,
-    }
+    return {name: value, **spread, f"{name}_low": low, f"{name}_high": high}
 
 
 def _pooled_cells(found: pooled.Pooled) -> Cells:
@@ -252,9 +249,8 @@ class Comparison:
         return self._score_table("index", index, "settings", list(settings))
 
     def primary_of(self, index: str) -> str:
-        return str(
-            self.pk.loc[(self.pk["index"] == index) & self.pk["primary"], "settings"].iloc[0]
-        )
+        rows = self.of_indices.rows
+        return str(rows.loc[rows["index"] == index, "settings"].iloc[0])
 
     def _score_table(
         self, column: str, value: object, key: str, candidates: Sequence[str]
@@ -283,7 +279,7 @@ def saved_comparison(tables: Tables, bootstrap: Bootstrap) -> Comparison:
 def sweep_points(settings: Sequence[str]) -> pd.DataFrame:
     """A column for each axis of "order=3; delay=1", and a row for each such text."""
     table = pd.DataFrame(
-        [dict(part.split("=") for part in text.split("; ")) for text in settings], settings
+        [dict(part.split("=", 1) for part in text.split("; ")) for text in settings], settings
     )
     numbers = table.apply(pd.to_numeric, errors="coerce")
     return table.assign(**numbers.dropna(axis=1))

@@ -111,10 +111,8 @@ def train(
     values = held_out([one.features for one in cases], rows_of, learn, threads, person)
     features, target = rows_of(np.arange(len(cases)))
     teachers = [one for one in cases if len(one.rows)]
-    about: dict[str, Any] = {
-        "patients": len({one.aligned.person for one in teachers}),
-        "rows": target.size,
-    }
+    people = {one.aligned.person for one in teachers}
+    about: dict[str, Any] = {"patients": len(people), "rows": target.size}
     if reference.has_model:
         about["target_ke0_per_min"] = _target_ke0(teachers, index)
     return Trained(list(map(twelve_digits, values)), learn(features, target), about)

@@ -92,14 +92,13 @@ def test_the_font_is_embedded_whatever_the_case_of_its_name(study_with, tmp_path
     assert set(fonts) == {b"DejaVuSerif"}
 
 
-def test_the_default_font_has_any_character_and_its_own_name(study_with, tmp_path, program):
+def test_the_default_font_has_any_character(study_with, tmp_path, program):
     files = [tmp_path / f"a.{kind}" for kind in ("pdf", "svg", "eps")]
     save(study_with(simulated=False).placeholder("fit Ж"), files, 50)
     pdf, svg, eps = (file.read_bytes() for file in files)
     assert set(re.findall(rb"/BaseFont /(?:\w+\+)?(\w+)", pdf)) == {b"DejaVuSans"}
     assert "fit Ж" in subprocess.check_output([program("pdftotext"), files[0], "-"], text=True)
     assert b"DejaVu Sans" in svg
-    assert b"Latin" not in svg
     names = re.findall(rb"/FontName /(\S+)", eps)
     assert len(names) == len(set(names)) > 0  # a second font of one name would replace the first
 

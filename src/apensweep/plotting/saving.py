@@ -8,7 +8,6 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-import matplotlib as mpl
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.collections import Collection, PolyCollection, QuadMesh
@@ -20,13 +19,11 @@ from matplotlib.text import Text
 from PIL import Image
 
 from apensweep.files import atomic
-from apensweep.plotting import OWN_FONT
 
 _RASTERS: dict[str, Any] = {
     ".png": {"compress_level": 1, "compress_type": zlib.Z_RLE},  # quick, and small enough
     ".tiff": {"compression": "tiff_lzw"},
 }
-_WHOLE_FONT: dict[Any, Any] = {"font.sans-serif": [OWN_FONT]}  # SVG and EPS refer to it by name
 _BAND_ZORDER, _OUTLINE_ZORDER = 0.6, 0.7  # below points and lines
 
 
@@ -45,11 +42,9 @@ def save(figure: Figure, paths: Iterable[Path], dpi: int) -> None:
                 elif path.suffix == ".pdf":
                     figure.savefig(scratch, dpi=dpi, metadata={"CreationDate": None})
                 elif path.suffix == ".svg":
-                    with mpl.rc_context(_WHOLE_FONT):
-                        figure.savefig(scratch, dpi=dpi, metadata={"Date": None})
+                    figure.savefig(scratch, dpi=dpi, metadata={"Date": None})
                 else:
-                    with mpl.rc_context(_WHOLE_FONT):
-                        scratch.write_bytes(_postscript(figure, dpi))
+                    scratch.write_bytes(_postscript(figure, dpi))
 
 
 def _laid_out(figure: Figure, dpi: int) -> FigureCanvasAgg:

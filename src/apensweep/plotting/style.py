@@ -10,7 +10,6 @@ from matplotlib.axes import Axes
 from matplotlib.rcsetup import cycler
 
 from apensweep.plotting import OWN_FONT
-from apensweep.plotting.fonts import use_font
 
 _PALETTE = (
     "#0173b2", "#de8f05", "#029e73", "#d55e00", "#cc78bc",
@@ -29,6 +28,7 @@ _RC_PARAMS: dict[Any, Any] = {
     **dict.fromkeys(["text.color", "axes.labelcolor", "axes.edgecolor"], INK),
     **dict.fromkeys(["xtick.color", "ytick.color"], INK),
     "axes.prop_cycle": cycler(color=_PALETTE),
+    "font.family": OWN_FONT,
     "axes.axisbelow": True,
     "axes.titley": 1,  # a fixed place spares measuring every tick
     "legend.title_fontsize": 7,
@@ -45,7 +45,6 @@ _RC_PARAMS: dict[Any, Any] = {
 mpl.rcdefaults()  # whatever the user's matplotlibrc says
 mpl.use("agg")
 mpl.rcParams.update(_RC_PARAMS)
-use_font(OWN_FONT)
 
 
 def wrapped(text: str, width: int, lines: int = 3) -> str:

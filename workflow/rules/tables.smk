@@ -186,7 +186,7 @@ if plan.context.has_model:
             "logs/population.log",
         benchmark:
             "logs/population.tsv"
-        threads: needs.cohort_threads
+        threads: needs.population_threads
         resources:
             **needs.of("population"),
         params:

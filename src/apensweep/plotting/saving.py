@@ -31,6 +31,7 @@ def save(figure: Figure, paths: Iterable[Path], dpi: int) -> None:
     """Write each file in the format of its suffix. An EPS leaves the figure opaque."""
     paths = sorted(paths, key=lambda path: path.suffix == ".eps")
     rasters = [path for path in paths if path.suffix in _RASTERS]
+    _without_ligatures(figure)  # in every format, so that a PNG is the same beside any other
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # shows as a box; tables have the id
         canvas = _laid_out(figure, dpi)
@@ -45,6 +46,13 @@ def save(figure: Figure, paths: Iterable[Path], dpi: int) -> None:
                     figure.savefig(scratch, dpi=dpi, metadata={"Date": None})
                 else:
                     scratch.write_bytes(_postscript(figure, dpi))
+
+
+def _without_ligatures(figure: Figure) -> None:
+    """For a single "fi", a PDF would embed its font a second time, which is slow."""
+    if hasattr(Text, "set_fontfeatures"):  # before 3.11, Matplotlib makes no ligatures
+        for text in figure.findobj(Text):
+            text.set_fontfeatures(["-liga"])
 
 
 def _laid_out(figure: Figure, dpi: int) -> FigureCanvasAgg:

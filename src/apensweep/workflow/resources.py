@@ -118,6 +118,11 @@ class ResourcePlan:
     def simulate_threads(self, wildcards: Any) -> int:
         return min(self._most_threads, max(2, self.cohort_threads(wildcards)))
 
+    def population_threads(self, wildcards: Any) -> int:
+        """Only the bootstrap uses several."""
+        limit = self._config.statistics.sandwich_from or math.inf
+        return self.cohort_threads(wildcards) if len(self._cohort.patients()) < limit else 1
+
     def cohort_threads(self, wildcards: Any) -> int:
         """With few patients the time goes to Python, which threads cannot share."""
         return min(self._most_threads, 1 + len(self._cohort.patients()) // _PATIENTS_A_THREAD)

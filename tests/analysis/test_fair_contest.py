@@ -28,10 +28,10 @@ EPOCH_S = N / RATE
 SPOILT = np.arange(3, EPOCHS, 7)  # the epochs that hold an artifact
 FUNCTIONS = """
 import numpy as np
-from apensweep.indices.entropy import apen
+from apensweep.indices.entropy import approximate_entropy
 
 def same(epoch, rate):
-    return apen(epoch[None], rate, m=[2], r=[0.2], form="paper").item()
+    return approximate_entropy(epoch)
 
 def steady(epoch, rate):
     # A join breaks the phase of the planted tone.

@@ -55,14 +55,8 @@ class ScoreTable:
 
     def recordings(self, column: str = "pk") -> pd.DataFrame:
         """A row for each recording, and a column for each candidate."""
-        if column not in self._pivoted:
-            table = self.rows.pivot(index="patient", columns=self.key, values=column)
-            self._pivoted[column] = table.reindex(index=self.people.index, columns=self.candidates)
-        return self._pivoted[column].astype(float)
-
-    @cached_property
-    def _pivoted(self) -> dict[str, pd.DataFrame]:
-        return {}
+        table = self.rows.pivot(index="patient", columns=self.key, values=column)
+        return table.reindex(index=self.people.index, columns=self.candidates).astype(float)
 
     def by_person(self, recordings: Values) -> Values:
         return recordings.groupby(self.people, sort=False).mean()

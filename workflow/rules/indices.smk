@@ -42,7 +42,7 @@ rule apen:
         grids=plan.branches.grid_files,
     output:
         scores="branches/{branch}/{batch}.json",
-        series="branches/{branch}/{batch}.npz",
+        series="branches/{branch}/{batch}.npy",
     log:
         "logs/{branch}/{batch}.log",
     wildcard_constraints:
@@ -79,7 +79,7 @@ rule custom_index:
         grids=[],
     output:
         scores="branches/{branch}/{batch}.json",
-        series="branches/{branch}/{batch}.npz",
+        series="branches/{branch}/{batch}.npy",
     log:
         "logs/{branch}/{batch}.log",
     wildcard_constraints:
@@ -109,7 +109,7 @@ if plan.branches.shared:
             awake=plan.cohort.prepared_awake,
         output:
             scores=[f"branches/{name}/{{batch}}.json" for name in plan.branches.shared],
-            series=[f"branches/{name}/{{batch}}.npz" for name in plan.branches.shared],
+            series=[f"branches/{name}/{{batch}}.npy" for name in plan.branches.shared],
         log:
             "logs/built_in_indices/{batch}.log",
         threads: needs.branch_threads

@@ -65,7 +65,7 @@ class Batch:
         self.slots = range(len(self.info))
 
     def open(self, slot: int) -> Patient:
-        entry, file = self._entries[slot], np.memmap(self._folder / f"{slot}.bin", mode="r")
+        entry, file = self._entries[slot], np.memmap(f"{self._folder}/{slot}.bin", mode="r")
 
         def mapped(place: dict) -> np.ndarray:
             return np.ndarray(buffer=file, **place)
@@ -112,16 +112,15 @@ class Grid:
 
 
 def save_branch(scored: Mapping[tuple[int, int], Scored], scores: Path, series: Path) -> None:
-    """`scored` is by slot and epoch length."""
-    arrays: dict[str, Any] = {_key(*key): values for key, (_, values) in scored.items()}
-    with atomic(series) as scratch:
-        np.savez(scratch, **arrays)
-    rows = [
-        {name: cell for name, cell in row.items() if cell == cell} | {"slot": slot, "row": place}
-        for (slot, _), (rows, _) in scored.items()
-        for place, row in enumerate(rows)
-    ]
-    write_json(scores, rows)
+    """`scored` is by slot and epoch length. Each row says where its values lie in `series`."""
+    saved = []
+    with atomic(series) as scratch, scratch.open("wb") as file:
+        for (slot, _), (rows, values) in scored.items():
+            for row, own in zip(rows, values, strict=True):
+                known = {name: cell for name, cell in row.items() if cell == cell}
+                saved.append(known | {"slot": slot, "offset": file.tell()})
+                np.save(file, own)
+    write_json(scores, saved)
 
 
 def load_scores(files: Sequence[Path], primaries: Mapping[str, str]) -> pd.DataFrame:
@@ -139,14 +138,12 @@ class BranchSeries:
     def __init__(self, files: Iterable[Path], primary_n: int) -> None:
         self._files = {(file.parent.name, file.stem): file for file in files}
         self._primary_n = primary_n
-        # Opening a file lists all its patients, so the latest files stay open.
-        opened = lru_cache(maxsize=32)(np.load)
-        self._load = lru_cache(maxsize=64)(lambda file, slot, n: opened(file)[_key(slot, n)])
 
     def behind(self, row: Any) -> tuple[int, np.ndarray]:
         """The row's epoch length, and its values."""
-        n = self._primary_n if pd.isna(row.n) else int(row.n)
-        return n, self._load(self._files[row.branch, row.batch], row.slot, n)[row.row]
+        with self._files[row.branch, row.batch].open("rb") as file:
+            file.seek(row.offset)
+            return self._primary_n if pd.isna(row.n) else int(row.n), np.load(file)
 
 
 class SavedSeries:
@@ -169,7 +166,3 @@ class SavedSeries:
     def aligned(self, row: Any) -> Aligned:
         patient, index = self._open(row.batch, row.slot), self._indices[row.index]
         return self._scoring.align(patient, index, *self._values.behind(row))
-
-
-def _key(slot: int, n: int) -> str:
-    return f"patient{slot}_n{n}"

@@ -10,7 +10,6 @@ from apensweep.analysis.patient import Patient
 from apensweep.analysis.references import Aligned, Reference
 from apensweep.analysis.series import compute, series_of
 from apensweep.analysis.settings import Smoothing
-from apensweep.indices.catalogue import APEN
 from apensweep.indices.index import Index, settings_text
 from apensweep.preprocessing.epochs import Cause
 
@@ -66,8 +65,8 @@ def score_cells(
 
 
 def named_point(index: Index, configuration: ScoreRow, n: int) -> ScoreRow:
-    """ApEn is also swept over the epoch's length, and its axes are columns of their own."""
-    if index.name == APEN.name:
+    """The axes of an index that is also swept over the epoch's length are columns of their own."""
+    if index.one_pass:
         return {**configuration, "n": n, "settings": settings_text({**configuration, "n": n})}
     return {"settings": settings_text(configuration)} | ({} if index.trend else {"n": n})
 

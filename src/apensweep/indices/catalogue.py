@@ -30,7 +30,7 @@ def _powers(rhythm: str, direction: Direction) -> tuple[Index, Index]:
     return absolute, relative
 
 
-APEN = _computed("entropy", "apen", "ApEn", one_pass=True)
+APEN = Index("apen", "ApEn", function="apensweep:approximate_entropy_grid", one_pass=True)
 COMPARATORS = {
     index.name: index
     for index in (

@@ -151,40 +151,6 @@ def approximate_entropy_grid(
     return _checked_grid(rows, m, r, form)
 
 
-def apen(
-    epochs: np.ndarray, rate: float, m: Sequence[int], r: Sequence[float], form: Form
-) -> np.ndarray:
-    """Approximate entropy as an index of the study, for its whole sweep of `m` and `r` at once.
-
-    ApEn = −mean(ln(A / B)), as `approximate_entropy` explains.
-
-    Parameters
-    ----------
-    epochs : (epoch, sample) array
-        Filtered EEG in µV.
-    rate : float
-        Samples per second. This index does not use it.
-    m : sequence of int
-        Lengths of a template in samples, each from 1 to 10.
-    r : sequence of float
-        Tolerances in SDs of the epoch, each from 0 to 10.
-    form : {"paper", "pincus"}
-        "paper" is the form in the appendix of Bruhn and others, which is never negative. "pincus"
-        is Φ(m) − Φ(m + 1), which other libraries compute.
-
-    Returns
-    -------
-    (epoch, len(m), len(r)) array
-        Without a unit. 0 for a constant epoch.
-
-    References
-    ----------
-    Pincus, Proc Natl Acad Sci USA 1991;88:2297. doi:10.1073/pnas.88.6.2297
-    Bruhn, Röpcke and Hoeft, Anesthesiology 2000;92:715.
-    """
-    return _checked_grid(epochs, m, r, form)
-
-
 def _checked_grid(rows: np.ndarray, m: Sequence[int], r: Sequence[float], form: str) -> np.ndarray:
     if form not in ("paper", "pincus"):
         raise ValueError(f'form must be "paper" or "pincus", not {form!r}.')

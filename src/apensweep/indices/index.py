@@ -1,6 +1,5 @@
 """An index as the study describes it, and the function of epochs that computes it."""
 
-import importlib
 import importlib.util
 import itertools
 import sys
@@ -10,6 +9,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from functools import cache, partial
 from pathlib import Path
+from pkgutil import resolve_name
 from types import ModuleType
 from typing import Any, Literal
 
@@ -39,7 +39,8 @@ class Index:
     With `features`, the index is trained on them, and a `function` returns its estimator.
 
     The first value on each axis of `sweep` is the primary one. With `one_pass` the function takes
-    all values at once. With a `band`, it gets the EEG in that band and not in the study's.
+    all values at once and no rate, and the epoch's length is a further axis. With a `band`, it gets
+    the EEG in that band and not in the study's.
 
     The model runs from `baseline`, without drug, to `plateau`, at full effect. A baseline of None
     comes from awake recordings or else is fitted; a plateau of None is fitted. What is fitted
@@ -107,7 +108,7 @@ def usual_plateau(direction: Direction) -> float | None:
 def epoch_function(index: Index, rate: float) -> EpochFunction:
     """The function that takes (epoch, sample) in µV, and gives each configuration's values."""
     if index.one_pass:
-        return _with(index, rate, {**index.arguments, **index.sweep})
+        return partial(resolve_name(str(index.function)), **index.arguments, **index.sweep)
     each = [_with(index, rate, {**index.arguments, **point}) for point in index.configurations()]
     if len(each) == 1:
         return each[0]
@@ -115,10 +116,10 @@ def epoch_function(index: Index, rate: float) -> EpochFunction:
 
 
 def _with(index: Index, rate: float, arguments: dict[str, object]) -> EpochFunction:
-    source, _, name = str(index.function).rpartition(":")
-    if not source.endswith(".py"):
-        return partial(getattr(importlib.import_module(source), name), rate=rate, **arguments)
+    if not index.user_file:
+        return partial(resolve_name(str(index.function)), rate=rate, **arguments)
     function = UsersFunction.of(index)
+    name = function.name
     advice = (
         f"Correct {name}(epoch, rate), or have it return NaN for an epoch on which it is undefined."
     )

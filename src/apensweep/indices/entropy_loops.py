@@ -135,7 +135,7 @@ def find_bounds(values: Array, distinct: int, radii: Array, bounds: Array, lows:
 
 
 @njit  # as a `loop`, it could not call itself
-def _sum(terms: Array, first: int, end: int) -> float:
+def _sum(terms: Array, first: Any, end: int) -> float:
     """Pairwise, in NumPy's order, so that a distance of exactly r × np.std is a match."""
     size = end - first
     if size > 128:
@@ -215,7 +215,7 @@ def _count_lengths(
         packed[i] += bitsets.total(tallies)
 
 
-@loop
+@inlined
 def _count(
     table: Array, stride: int, spans: Array, band: Array, packed: Array, empty: Any,
     shortest: int, longest: int,
@@ -288,7 +288,7 @@ def _sum_fields(terms: Array, packed: Array, shortest: int, sums: Array) -> None
         sums[ALL, length], sums[ALL, length + 1], sums[ALL, length + 2] = first, second, third
 
 
-@loop
+@inlined
 def _sum_of_last(
     terms: Array, rises: Array, packed: Array, shortest: int, longest: int, before: Array,
     bounds: Array, matches: Array, found: Any, sums: Array,

@@ -369,6 +369,7 @@ def entropies(
         rows = distinct + 2
         table_size = longest * rows * words
         tables_fit = blocks * table_size <= tables.size
+        # Each slice costs atomic reference counts, so this loop takes few.
         for j in range(r.size):
             if j % WALKS == 0:
                 find_bounds(values, distinct, radii[j : j + WALKS], all_bounds, lows)

@@ -178,7 +178,7 @@ class Study:
         for name in plan.branches.names:
             wildcards = {"branch": name}
             scores.append(self.results / "branches" / name / "batch1.json")
-            series.append(scores[-1].with_suffix(".npz"))
+            series.append(scores[-1].with_suffix(".npy"))
             index, lengths = plan.branches.index(wildcards), plan.branches.lengths(wildcards)
             branches.score_branch(
                 self.prepared, self.awake, scores[-1], series[-1], index, lengths, plan.scoring, 1

@@ -10,7 +10,7 @@ if settings.covariates:
         input:
             scores=rules.gather.output.scores,
             patients=plan.cohort.each_batch(layout.PREPARED),
-            series=plan.branches.files(plan.branches.main, "npz"),
+            series=plan.branches.files(plan.branches.main, "npy"),
         output:
             tables=layout.csv(layout.COVARIATE_TABLES),
             points=layout.COVARIATE_POINTS,

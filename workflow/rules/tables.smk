@@ -47,7 +47,7 @@ rule summarise:
     input:
         scores=rules.gather.output.scores,
         patients=plan.cohort.prepared,
-        series=plan.branches.files(plan.branches.names, "npz"),
+        series=plan.branches.files(plan.branches.names, "npy"),
     output:
         summaries=directory(layout.SUMMARY),
     log:
@@ -75,7 +75,7 @@ rule between_patients:
     input:
         scores=rules.gather.output.scores,
         patients=plan.cohort.each_batch(layout.PREPARED),
-        series=plan.branches.files(plan.branches.main, "npz"),
+        series=plan.branches.files(plan.branches.main, "npy"),
     output:
         measures="work/between.parquet",
     log:
@@ -148,7 +148,7 @@ if plan.context.pairs:
         input:
             scores=rules.gather.output.scores,
             patients=plan.cohort.each_batch(layout.PREPARED),
-            series=plan.branches.files(plan.branches.main, "npz"),
+            series=plan.branches.files(plan.branches.main, "npy"),
         output:
             table="tables/agreement.csv",
             paired=layout.PAIRS,
@@ -179,7 +179,7 @@ if plan.context.has_model:
             patients=plan.cohort.each_batch(layout.PREPARED),
             awake=plan.cohort.prepared_awake,
             scores=plan.branches.files(plan.branches.leads, "json"),
-            series=plan.branches.files(plan.branches.leads, "npz"),
+            series=plan.branches.files(plan.branches.leads, "npy"),
         output:
             fitted=directory("work/population"),
         log:

@@ -10,7 +10,7 @@ if plan.trained:
         input:
             patients=plan.cohort.each_batch(layout.PREPARED),
             scores=plan.branches.of_features("json"),
-            series=plan.branches.of_features("npz"),
+            series=plan.branches.of_features("npy"),
         output:
             values_held_out="work/trained/{trained_name}.npz",
             model=directory(layout.TRAINED_MODEL),
@@ -42,7 +42,7 @@ if plan.trained:
             values_held_out=rules.train.output.values_held_out,
         output:
             scores="branches/{trained_name}/{batch}.json",
-            series="branches/{trained_name}/{batch}.npz",
+            series="branches/{trained_name}/{batch}.npy",
         log:
             "logs/{trained_name}/{batch}.log",
         resources:

@@ -31,7 +31,7 @@ def scored_levels(aligned: Aligned, reference: Reference, n: int) -> dict[str, A
 
 
 def by_level(*parts: pd.DataFrame | dict[str, Any]) -> pd.DataFrame:
-    """coverage.csv, from each batch's `scored_levels`.
+    """coverage.csv, from all patients' `scored_levels`, in any number of parts.
 
     A range holds its lower end. The last also holds its upper end.
     """
@@ -45,6 +45,7 @@ def by_level(*parts: pd.DataFrame | dict[str, Any]) -> pd.DataFrame:
         .groupby(["range", "patient"], observed=True, as_index=False)
         .sum()
         for part in parts
+        if len(part["level"])
     ).groupby("range")
     table = counts[["total", "scored", "joined"]].sum().assign(patients=counts["patient"].nunique())
     return table.assign(

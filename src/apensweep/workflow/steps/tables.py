@@ -167,31 +167,28 @@ def patient_tables(
     indices: Sequence[Index],
     simulated: bool,
 ) -> None:
-    def parts(name: str) -> Any:
-        return (
-            pd.read_parquet(folder / f"{name}.parquet", use_threads=False) for folder in summaries
-        )
+    def joined(name: str) -> pd.DataFrame:
+        return pd.concat(pd.read_parquet(folder / f"{name}.parquet") for folder in summaries)
 
-    pk = pd.concat(parts("pk"))
+    def in_pieces(name: str) -> Iterator[pd.DataFrame]:
+        """Small enough for Snakemake's own process. The first is empty, and gives the header."""
+        yield parquet.read_schema(summaries[0] / f"{name}.parquet").empty_table().to_pandas()
+        for folder in summaries:
+            with parquet.ParquetFile(folder / f"{name}.parquet") as file:
+                for piece in file.iter_batches(20_000, use_threads=False):
+                    yield piece.to_pandas(use_threads=False)
+
+    pk = joined("pk")
     made = {
         "pk": cohort.pk_table(pk),
-        "quality": pd.concat(parts("quality")),
-        "coverage": coverage.by_level(*parts("levels")),
+        "quality": joined("quality"),
+        "coverage": coverage.by_level(*in_pieces("levels")),
         "indices": cohort.describe_indices(indices, pk, simulated),
     }
     write_tables(made, tables, simulated)
-    write_parts(_in_pieces([folder / "epochs.parquet" for folder in summaries]), epochs, simulated)
+    write_parts(in_pieces("epochs"), epochs, simulated)
     for path in observations:
-        write_parts(parts("observations"), path, simulated, digits=12)
-
-
-def _in_pieces(files: Sequence[Path]) -> Iterator[pd.DataFrame]:
-    """Small enough for Snakemake's own process. The first is empty, and gives the header."""
-    yield parquet.read_schema(files[0]).empty_table().to_pandas()
-    for path in files:
-        with parquet.ParquetFile(path) as file:
-            for piece in file.iter_batches(20_000, use_threads=False):
-                yield piece.to_pandas(use_threads=False)
+        write_parts(in_pieces("observations"), path, simulated, digits=12)
 
 
 def cohort_tables(

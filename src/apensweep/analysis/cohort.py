@@ -29,7 +29,7 @@ AXES = ["m", "r", "n"]
 KEY = ["index", *AXES]
 _NUMBERS = [*AXES, *(one.name for one in fields(Score) if one.type is float)]
 _FIRST = ["patient", *KEY, "pk", "epochs"]
-_BOOKKEEPING = ["order", "place", "slot", "row", "offset", "branch", "batch", "absent"]
+_BOOKKEEPING = ["order", "place", "slot", "offset", "branch", "batch", "absent"]
 
 
 def join_scores(batches: list[pd.DataFrame], primaries: Mapping[str, str]) -> pd.DataFrame:
@@ -67,7 +67,7 @@ def pk_table(scores: pd.DataFrame) -> pd.DataFrame:
     """pk.csv, which has every measure of the joined scores."""
     if "pk_combined" not in scores:
         scores = scores.drop(columns=["c50_ratio", "c50_ratio_others"])
-    return scores[[*_FIRST, *scores.columns.drop([*_FIRST, *_BOOKKEEPING], errors="ignore")]]
+    return scores[[*_FIRST, *scores.columns.drop([*_FIRST, *_BOOKKEEPING])]]
 
 
 def describe_indices(indices: Sequence[Index], pk: pd.DataFrame, simulated: bool) -> pd.DataFrame:

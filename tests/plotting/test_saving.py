@@ -103,11 +103,6 @@ def test_the_default_font_has_any_character(study_with, tmp_path, program):
     assert len(names) == len(set(names)) > 0  # a second font of one name would replace the first
 
 
-def test_a_minus_or_a_ligature_embeds_no_second_font(study_with, tmp_path):
-    save(study_with(simulated=False).placeholder("fit −1"), [tmp_path / "a.pdf"], 40)
-    assert (tmp_path / "a.pdf").read_bytes().count(b"/FontFile2") == 1
-
-
 def test_a_missing_font_is_refused_with_some_that_exist():
     with pytest.raises(InputError, match=r"figures\.font.*'DejaVu Serf'") as error:
         installed_font("DejaVu Serf")

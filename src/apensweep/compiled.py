@@ -14,12 +14,13 @@ _OPTIONS: dict[str, Any] = {"error_model": "numpy", "nogil": True}
 
 
 def loop(function: Callable) -> Any:
-    """A function that only compiled functions call, so that it needs no wrapper for Python."""
-    return register_jitable(**_OPTIONS)(function)
+    """A function that other compiled functions call."""
+    return numba.njit(**_OPTIONS)(function)
 
 
 def inlined(function: Callable) -> Any:
     """A function that is copied into its callers, where their constants simplify it."""
+    # With njit, Numba would first compile it once more for each set of constants.
     return register_jitable(forceinline=True, **_OPTIONS)(function)
 
 
@@ -28,4 +29,4 @@ def stored(function: Callable) -> Any:
     try:
         return numba.njit(cache=True, **_OPTIONS)(function)
     except RuntimeError:  # no folder can be written, so each process compiles for itself
-        return numba.njit(**_OPTIONS)(function)
+        return loop(function)

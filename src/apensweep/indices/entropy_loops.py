@@ -4,7 +4,6 @@ import math
 from typing import Any
 
 import numpy as np
-from numba import njit
 from numpy import int64, uint32, uint64
 
 from apensweep.compiled import inlined, loop, stored
@@ -134,8 +133,8 @@ def find_bounds(values: Array, distinct: int, radii: Array, bounds: Array, lows:
         bounds[which, 2 * end], bounds[which, 2 * start + 1] = first, last
 
 
-@njit  # as a `loop`, it could not call itself
-def _sum(terms: Array, first: Any, end: int) -> float:
+@loop
+def _sum(terms: Array, first: int, end: int) -> float:
     """Pairwise, in NumPy's order, so that a distance of exactly r × np.std is a match."""
     size = end - first
     if size > 128:

@@ -114,7 +114,7 @@ def test_all_problems_come_at_once(save):
         "line 4: patient is empty",
         "line 5: eeg is empty",
         "line 5: end (5 s) is not after start (9 s)",
-        "line 6: rate is 3.0, but should be greater than or equal to 50",
+        "line 6: rate is 3.0, but must be from 50",
     ]
     for line, start in zip(str(error.value).splitlines(), expected, strict=True):
         assert line.strip().startswith(start)

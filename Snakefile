@@ -16,6 +16,9 @@ from apensweep.workflow.steps.report import closing_message
 
 job.set_up_process()
 
+# Priorities, so that no core idles at the end: first the jobs that others wait for, then long ones.
+AWAITED, LONG = 3, 2
+
 # The defaults in config.yaml, under --configfile and --config. Checked before any job starts.
 with plain_errors():
     invocation = Invocation(workflow, config)

@@ -83,12 +83,13 @@ def tables_of(study, patients, folder):
         }
         primaries[index.name] = scored[0, N][0][0]["settings"]
         file.parent.mkdir()
-        intermediates.save_branch(scored, file, file.with_suffix(".npz"))
+        intermediates.save_branch(scored, file, file.with_suffix(".npy"))
     scores, summaries = folder / "scores.parquet", folder / "summaries"
     intermediates.load_scores(branches, primaries).to_parquet(scores)
-    series, given = [file.with_suffix(".npz") for file in branches], (indices, N, study.scoring)
+    series, given = [file.with_suffix(".npy") for file in branches], (indices, N, study.scoring)
     steps.summarise(scores, batch, series, summaries, *given, 0.05)
-    steps.between_patients(scores, [batch], series, folder / "between", *given, Bootstrap(9, 0), 1)
+    given = indices, primaries, N, study.scoring, Bootstrap(9, 0), 1
+    steps.between_patients(branches, [batch], series, folder / "between", *given)
     files = [folder / f"{name}.csv" for name in ("pk", "quality", "indices", "coverage")]
     seen = [folder / "series" / "observations.csv"] * study.scoring.reference.by_state
     steps.patient_tables([summaries], files, folder / "epochs.csv", seen, indices, True)

@@ -209,8 +209,8 @@ class Study:
         plan, config, between = self.plan, self.plan.config, self.results / "work/between.parquet"
         scores = self.patient_tables
         tables.between_patients(
-            self.gathered, [self.prepared], self.branches[1], between,
-            plan.indices, config.primary.n, plan.scoring, plan.bootstrap, 1,
+            self.branches[0], [self.prepared], self.branches[1], between, plan.indices,
+            plan.branches.primaries, config.primary.n, plan.scoring, plan.bootstrap, 1,
         )  # fmt: skip
         made = self.paths(layout.csv(plan.tables.cohort))
         tables.cohort_tables(scores, between, made, plan.context, config.sweep.n, plan.bootstrap)

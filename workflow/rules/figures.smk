@@ -77,6 +77,7 @@ rule patient_pages:
     benchmark:
         "logs/patient_pages/{batch}.tsv"
     localrule: is_brief("patient_pages")
+    priority: LONG
     resources:
         **needs_of("patient_pages"),
     params:

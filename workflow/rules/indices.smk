@@ -47,8 +47,8 @@ rule apen:
         "logs/{branch}/{batch}.log",
     wildcard_constraints:
         branch=plan.branches.pattern("apen"),
-    # Long jobs wait for the main branches. The rest precede the next grid, so that few are ready.
-    priority: lambda wildcards: 1 + (wildcards.branch in plan.branches.main)
+    # Branches precede the next grid, since each job that is ready slows the scheduler.
+    priority: lambda wildcards: AWAITED if wildcards.branch in plan.branches.main else 1
     threads: needs.branch_threads
     resources:
         **needs.of("apen"),

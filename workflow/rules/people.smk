@@ -14,6 +14,7 @@ rule people:
     log:
         "logs/people.log",
     localrule: True
+    priority: AWAITED
     params:
         **tracked(
             "analysis",

@@ -17,6 +17,7 @@ rule prepare:
         "logs/prepare/{group}.tsv"
     wildcard_constraints:
         group=r"batch[1-9]\d*|awake",
+    priority: lambda wildcards: LONG * (wildcards.group != layout.AWAKE)
     threads: needs.prepare_threads
     resources:
         **needs.of("prepare"),
@@ -43,6 +44,7 @@ rule signals:
     log:
         "logs/signals/{batch}.log",
     localrule: needs.is_brief("signals")
+    priority: AWAITED
     resources:
         **needs.of("signals"),
     params:

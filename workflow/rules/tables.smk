@@ -73,7 +73,7 @@ rule summarise:
 rule between_patients:
     """Each index against other patients' records, and pooled over all patients."""
     input:
-        scores=rules.gather.output.scores,
+        scores=plan.branches.files(plan.branches.main, "json"),
         patients=plan.cohort.each_batch(layout.PREPARED),
         series=plan.branches.files(plan.branches.main, "npy"),
     output:
@@ -83,6 +83,7 @@ rule between_patients:
     benchmark:
         "logs/between_patients.tsv"
     localrule: needs.is_brief("between_patients")
+    priority: AWAITED
     threads: needs.cohort_threads
     resources:
         **needs.of("between_patients"),
@@ -90,6 +91,7 @@ rule between_patients:
         **tracked(
             "analysis",
             indices=plan.indices,
+            primaries=plan.branches.primaries,
             n=settings.primary.n,
             scoring=plan.scoring,
             bootstrap=plan.bootstrap,
@@ -110,6 +112,7 @@ rule patient_tables:
     log:
         "logs/patient_tables.log",
     localrule: needs.is_brief("patient_tables")
+    priority: AWAITED
     resources:
         **needs.of("patient_tables"),
     params:
@@ -128,6 +131,7 @@ rule cohort_tables:
     log:
         "logs/cohort_tables.log",
     localrule: needs.is_brief("cohort_tables")
+    priority: AWAITED
     resources:
         **needs.of("cohort_tables"),
     params:
@@ -186,6 +190,7 @@ if plan.context.has_model:
             "logs/population.log",
         benchmark:
             "logs/population.tsv"
+        priority: AWAITED
         threads: needs.population_threads
         resources:
             **needs.of("population"),

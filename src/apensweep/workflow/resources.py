@@ -10,7 +10,7 @@ from apensweep.workflow.work import COSTS, Size
 Need = Callable[[Any], float]
 _PATIENTS_A_THREAD = 25
 _FEW_PATIENTS = 8
-_CONFIGURATIONS_A_THREAD = 10
+_SECONDS_A_THREAD = 4  # a job with two threads waits until two cores are free
 _MOST_THREADS = 4
 _FITS_BESIDE_BOOTSTRAP = 30  # the rest of the population's job, counted in bootstrap samples
 _SNAKEMAKE_MEGABYTES = 800  # on a node, two Snakemake processes wrap each job and share its limit
@@ -112,8 +112,9 @@ class ResourcePlan:
     def branch_threads(self, wildcards: Any) -> int:
         if not wildcards.get("branch"):
             return self._most_threads
-        configurations = self._branches.of(wildcards).configurations
-        return min(self._most_threads, 1 + configurations // _CONFIGURATIONS_A_THREAD)
+        branch = self._branches.of(wildcards)
+        seconds = 0 if branch.grids else branch.seconds(self._size(wildcards))
+        return min(self._most_threads, 1 + int(seconds / _SECONDS_A_THREAD))
 
     def simulate_threads(self, wildcards: Any) -> int:
         return min(self._most_threads, max(2, self.cohort_threads(wildcards)))

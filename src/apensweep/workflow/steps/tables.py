@@ -123,17 +123,18 @@ def summarise(
 
 
 def between_patients(
-    scores: Path,
+    scores: list[Path],
     patients: list[Path],
     series: list[Path],
     measures: Path,
     indices: Sequence[Index],
+    primaries: Mapping[str, str],
     n: int,
     scoring: Scoring,
     bootstrap: Bootstrap,
     threads: int,
 ) -> None:
-    table = pd.read_parquet(scores, filters=[("primary", "==", True)])
+    table = load_scores(scores, primaries).query("primary")
     shared = SharedScores(table, patients, series, indices, n, scoring)
     reference = scoring.reference
 

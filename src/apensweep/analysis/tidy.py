@@ -1,5 +1,6 @@
 """Writing and reading the tidy CSV files."""
 
+import csv
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
@@ -52,33 +53,26 @@ def write_tables(
 def write_parts(
     parts: Iterable[pd.DataFrame], path: Path, simulated: bool, digits: int = 8
 ) -> None:
-    end = "simulated\n" if simulated else "recorded\n"
+    label = "simulated" if simulated else "recorded"
     with atomic(path) as scratch, scratch.open("w", encoding="utf-8", newline="") as file:
+        writer = csv.writer(file, lineterminator="\n")
         for number, part in enumerate(parts):
             if not number:
-                file.write(",".join(map(_quoted, [*part.columns, "data"])) + "\n")
+                writer.writerow([*part.columns, "data"])
             for first in range(0, len(part), _ROWS_AT_ONCE):
                 rows = _substitute(part.iloc[first : first + _ROWS_AT_ONCE], _FORMULA, "'")
                 columns = [_cells(column, digits) for _, column in rows.items()]
-                file.writelines(map(",".join, zip(*columns, [end] * len(rows), strict=True)))
+                writer.writerows(zip(*columns, [label] * len(rows), strict=True))
 
 
-def _cells(column: pd.Series, digits: int) -> list[str]:
-    """As pandas' `to_csv` writes them, which takes five times as long over a series."""
-    if column.dtype.kind == "f":
-        codes, numbers = pd.factorize(column.to_numpy() + 0.0)  # so that no zero is negative
-        texts = (f"%.{digits}g " * numbers.size % tuple(numbers.tolist())).split()
-    else:
-        codes, values = pd.factorize(
-            column.map(str, na_action="ignore") if column.dtype == object else column
-        )
-        texts = list(map(_quoted, values))
+def _cells(column: pd.Series, digits: int) -> list:
+    """As pandas' `to_csv` writes them, which takes several times as long over a series."""
+    if column.dtype.kind != "f":
+        return np.where(column.isna(), "", column.to_numpy(object)).tolist()
+    codes, numbers = pd.factorize(column.to_numpy() + 0.0)  # so that no zero is negative
+    form = f"%.{digits}g"
+    texts = [form % number for number in numbers.tolist()]
     return np.array([*texts, ""], object)[codes].tolist()
-
-
-def _quoted(value: object) -> str:
-    text = str(value)
-    return '"{}"'.format(text.replace('"', '""')) if re.search(r'[,"\r\n]', text) else text
 
 
 def read_table(

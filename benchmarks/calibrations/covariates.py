@@ -130,8 +130,8 @@ def confounded(
 ) -> pd.DataFrame:
     """The rows of covariates.csv for age, adjusted for sex and BMI, which go with age and both act.
 
-    `value` is normal, and `c50` log-normal. `effect` is in SDs over half the range of age. Every
-    other person has several `visits`, each a year later than the last.
+    `value` is normal, and `c50` log-normal and in doubt. `effect` is in SDs over half the range of
+    age. Every other person has several `visits`, each a year later than the last.
     """
     age = rng.uniform(20, 80, people)
     male = rng.random(people) < 0.5 + (age - 50) / 120
@@ -141,8 +141,8 @@ def confounded(
     age = age[person] + np.arange(person.size) - np.searchsorted(person, person)
     value = own + effect * (age - 50) / 30 + rng.normal(0, 0.3, person.size)
     names = [str(number) for number in range(person.size)]
-    scores = pd.DataFrame({"patient": names, "person": person, "index": "bis", "flags": ""})
-    scores = scores.assign(value=value, pk=np.nan, c50=np.exp(0.2 * value))
+    scores = pd.DataFrame({"patient": names, "person": person, "index": "bis"})
+    scores = scores.assign(value=value, pk=np.nan, c50=np.exp(0.2 * value), flags="c50 at bound")
     columns = [
         Characteristic("age", dict(zip(names, age, strict=True))),
         Characteristic(

@@ -90,6 +90,17 @@ def test_flat_fits_missing_values_and_small_groups_are_left_out_and_counted():
     assert table["p_holm"].min() == pytest.approx(table["p"].count() * table["p"].min())
 
 
+@pytest.mark.parametrize(("flag", "robust"), [("e0 undetermined", False), ("c50 at bound", True)])
+def test_an_effect_is_the_plain_slope_unless_a_fit_is_in_doubt(flag, robust):
+    names, age = list("ABCDEFGH"), np.arange(20.0, 100, 10)
+    c50 = [1.9, 1.6, 1.7, 1.4, 1.3, 1.3, 1.0, 9.0]
+    scores = pd.DataFrame({"patient": names, "person": names, "index": "bis", "c50": c50})
+    measures = patient_measures(scores.assign(pk=0.8, value=1, flags=[*[""] * 7, flag]), ["c50"])
+    row = associations(measures, [Characteristic("age", dict(zip(names, age, strict=True)))], 1.0)
+    assert row["robust"].tolist() == [False, False, robust]
+    assert (row["estimate"].iloc[-1] == pytest.approx(np.polyfit(age, c50, 1)[0])) != robust
+
+
 @pytest.mark.parametrize("per_year", [0, -0.02])
 def test_an_effect_on_ke0_rests_on_fast_and_slow_patients_alike(per_year):
     age = np.linspace(20, 80, 200)
@@ -125,7 +136,7 @@ def run(folder, **settings):
     settings |= {"manifest": "m.csv", "covariates": ["age", "sex"], "on_unreadable": "exclude"}
     plan = Plan(load_config(overrides=settings, folder=folder), folder)
     batch, scores, gathered = folder / "batch1", folder / "bis/batch1.json", folder / "all.parquet"
-    series, rows, n = scores.with_suffix(".npz"), plan.cohort.rows("batch1"), plan.config.primary.n
+    series, rows, n = scores.with_suffix(".npy"), plan.cohort.rows("batch1"), plan.config.primary.n
     prepare.prepare([], batch, rows, plan.preparation("batch1"), "exclude", 1)
     branches.score_branch(batch, [], scores, series, plan.indices[0], (n,), plan.scoring, 1)
     tables.gather_scores([scores], gathered, plan.branches.primaries, folder)
@@ -202,7 +213,7 @@ def test_adjusting_removes_a_planted_confounder_and_keeps_a_planted_effect(effec
 def adjusted(values, x, other, people=None):
     names = [str(number) for number in range(len(values))]
     scores = pd.DataFrame({"patient": names, "person": people or names, "index": "bis"})
-    measures = scores.assign(measure="c50", value=values, flagged=False)
+    measures = scores.assign(measure="c50", value=values, flagged=False, doubtful=True)
     x, other = (
         Characteristic(name, dict(zip(names, cells, strict=False)))
         for name, cells in (("x", x), ("other", other))

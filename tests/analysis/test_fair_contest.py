@@ -103,7 +103,7 @@ def by_index(tables, column="pk"):
 def pk_beside_covariates(study, folder):
     """From what `tables_of` left in the folder."""
     (folder / "cohort.csv").write_text("patient,trends,age\nP0,a.csv,30\nP1,b.csv,60\n")
-    saved = folder / "scores.parquet", [folder / "batch1"], list(folder.glob("*/batch1.npz"))
+    saved = folder / "scores.parquet", [folder / "batch1"], list(folder.glob("*/batch1.npy"))
     written = [folder / "covariates.csv"], folder / "points.csv"
     rows = ManifestRows(folder / "cohort.csv", study.config.input)
     asked = rows, [Covariate(name="age")], [], None

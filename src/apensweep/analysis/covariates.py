@@ -25,7 +25,7 @@ SMALLEST_GROUP = 3
 COLUMNS = [
     "index", "covariate", "level", "measure", "patients", "estimate", "estimate_low",
     "estimate_high", "p", "p_holm", "compared_with", "mean", "sd", "no_covariate", "no_measure",
-    "flagged_fits", "reference_level", "reason",
+    "flagged_fits", "reference_level", "reason", "robust",
 ]  # fmt: skip
 _ADJUSTED = {
     "estimate": "adjusted", "estimate_low": "adjusted_low", "estimate_high": "adjusted_high",
@@ -97,13 +97,14 @@ def patient_measures(scores: pd.DataFrame, fitted: Sequence[str]) -> pd.DataFram
     """A row for each patient, index and measure, from primary scores that also have `value`.
 
     A fit that found no response is `flagged`, and its parameters have no value. Any other counts,
-    however doubtful: doubts fall mostly on fast patients, so the rest would be a biased sample.
+    even if `doubtful`: doubts fall mostly on fast patients, so the rest would be a biased sample.
     """
     parts, flat = [], np.array(["flat" in cell.split("; ") for cell in scores["flags"]])
     for measure in ("value", "pk", *fitted):
         flagged = flat & (measure in fitted)
-        found = {"measure": measure, "value": scores[measure].mask(flagged), "flagged": flagged}
-        parts.append(scores[["patient", "person", "index"]].assign(**found))
+        doubtful = np.array([measure in doubted(cell) for cell in scores["flags"]]) & ~flagged
+        found = {"value": scores[measure].mask(flagged), "flagged": flagged, "doubtful": doubtful}
+        parts.append(scores[["patient", "person", "index"]].assign(measure=measure, **found))
     return pd.concat(parts, ignore_index=True)
 
 
@@ -132,12 +133,14 @@ def _effects(measures: pd.DataFrame, models: Sequence[Sequence[Characteristic]])
     rows, by_index = [], measures.groupby("index", sort=False)
     for model, (index, of_index) in itertools.product(models, by_index):
         for measure, own in of_index.groupby("measure", sort=False):
-            covariate, sample = model[0], Sample.of(own, model, measure in FITTED)
+            robust = own["doubtful"].any()  # such a value can lie anywhere, and swamp a mean
+            covariate, sample = model[0], Sample.of(own, model, robust)
             has = own["patient"].isin(covariate.values)
             shared = {
                 "index": index,
                 "covariate": covariate.name,
                 "measure": measure,
+                "robust": robust,
                 **dict.fromkeys(["level", "compared_with", "reason"], ""),
                 "no_covariate": (~has).sum(),
                 "no_measure": (has & own["value"].isna() & ~own["flagged"]).sum(),
@@ -238,7 +241,7 @@ def series_table(measures: pd.DataFrame, covariates: Sequence[Characteristic]) -
     keys = ["person", "index", "measure", "covariate", "level", "number"]
     each = pd.concat(parts).groupby(keys, sort=False, dropna=False, as_index=False)
     joined = each.agg({"patient": "first", "value": "mean", "flagged": "all"})
-    return joined[parts[0].columns.drop("person")]
+    return joined[parts[0].columns.drop(["person", "doubtful"])]
 
 
 def decisive(table: pd.DataFrame) -> pd.DataFrame:

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, MaxNLocator
 
-from apensweep.analysis.covariates import FITTED, clearest, decisive
+from apensweep.analysis.covariates import clearest, decisive
 from apensweep.formatting import p_relation, p_value
 from apensweep.plotting.points import scatter, strips
 from apensweep.plotting.saved_study import SavedStudy
@@ -39,7 +39,7 @@ def covariates(study: SavedStudy) -> Figure:
                 _groups(axes, own, rows, 100 // len(measures))
             else:
                 _regression(axes, own.dropna(subset="number"), rows.iloc[0])
-            if measure in FITTED and rows["patients"].any():
+            if rows["robust"].any() and rows["patients"].any():
                 axes.set_yscale("log")
                 axes.yaxis.set_major_formatter("{x:g}")
                 narrow = own["value"].max() < 10 * own["value"].min()
@@ -77,7 +77,7 @@ def _regression(axes: Axes, own: pd.DataFrame, row: pd.Series) -> None:
     along = np.linspace(x.min(), x.max(), 50)
     margin = (row["estimate_high"] - row["estimate"]) * np.hypot(x.std(), along - x.mean())
     rises = row["estimate"] * (along - x.mean()) + np.outer([0, -1, 1], margin)
-    if row["measure"] in FITTED:  # a straight line on the log scale
+    if row["robust"]:  # a straight line on the log scale
         centre = row["mean"] / np.exp(row["estimate"] * (x - x.mean()) / row["mean"]).mean()
         line, low, high = centre * np.exp(rises / row["mean"])
     else:
@@ -88,7 +88,7 @@ def _regression(axes: Axes, own: pd.DataFrame, row: pd.Series) -> None:
 
 def _groups(axes: Axes, own: pd.DataFrame, rows: pd.DataFrame, characters: int) -> None:
     own, groups = own[own["level"] != ""], list(rows["level"])
-    summary = ("median", QUARTILES) if rows["measure"].iloc[0] in FITTED else ("mean", "sd")
+    summary = ("median", QUARTILES) if rows["robust"].any() else ("mean", "sd")
     strips(axes, pd.Index(groups).get_indexer(own["level"]), own["value"], *summary)
     labels = [wrapped(group, 12) for group in groups]
     crowded = len(labels) * max(map(len, "\n".join(labels).splitlines())) > characters

@@ -15,6 +15,7 @@ _ADDED: dict[str, dict[str, object]] = {
     "quality": {"left_out": ""},
     "ranking": dict.fromkeys(["pk_swapped", "pk_tuned", "chance"], math.nan),
     "cut_offs": {"slope": math.nan, "curve_reason": ""},
+    "covariates": {"robust": False},
     "table1": {"emax": 0.0},
     "epochs": {"joined": 0},
     "population": {

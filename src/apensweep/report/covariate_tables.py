@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from apensweep.analysis.covariates import FITTED, SMALLEST_GROUP, clearest, decisive
+from apensweep.analysis.covariates import SMALLEST_GROUP, clearest, decisive
 from apensweep.formatting import (
     counted,
     estimate,
@@ -131,8 +131,9 @@ def _left_out(study: Results) -> str:
     is_coded = each[["lowest", "highest"]].isin(range(_FEW_CODES + 1)).all(axis=1)
     coded, flat = "; ".join(each.loc[is_coded, "covariate"]), table["flagged_fits"].max()
     return paragraph(
-        table["measure"].isin(FITTED).any()
-        and "For ke0 and C50, means and effects are of the typical value, by robust regression.",
+        table["robust"].any()
+        and "Where a patient's ke0 or C50 is in doubt, its means and effects are of the typical "
+        "value, by robust regression.",
         flat > 0
         and f"A fit that finds no response gives neither, in up to {counted(flat, 'patient')}.",
         missing and f"Patients without a covariate are left out: {'; '.join(missing)}.",

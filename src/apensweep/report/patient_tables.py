@@ -3,8 +3,8 @@
 from functools import partial
 from typing import Any
 
-from apensweep.analysis.cohort import featured
 from apensweep.analysis.coverage import thinly_scored
+from apensweep.analysis.paper import featured
 from apensweep.analysis.summary import LOSSES
 from apensweep.formatting import (
     DASH,

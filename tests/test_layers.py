@@ -11,7 +11,7 @@ from apensweep.installation import ROOT
 PACKAGE = ROOT / "src" / "apensweep"
 # Each may import only those before it.
 LAYERS = [
-    "errors", "notes", "installation", "files", "parallel", "sources", "formatting",
+    "errors", "notes", "installation", "files", "parallel", "progress", "sources", "formatting",
     "validation", "compiled", "io", "preprocessing", "indices", "pkpd", "stats", "datasets",
     "analysis", "config", "api", "plotting", "report", "workflow", "cli",
 ]  # fmt: skip

@@ -33,7 +33,7 @@ from apensweep.io.failures import naming
 from apensweep.io.file_patterns import as_named
 from apensweep.io.file_sets import is_file
 from apensweep.io.manifest import Entry
-from apensweep.io.read import files_by_role, read_recording
+from apensweep.io.read import read_recording
 from apensweep.io.recording import SECOND, Doses, Recording, Span, Trend
 from apensweep.io.units import kind_of
 from apensweep.notes import Count, Exclusion, Message, Notes, about, message_of
@@ -209,7 +209,7 @@ def read_patient(entry: Entry, settings: Preparation) -> Patient:
     A patient whose files cannot be used has no epochs, and the reason in `info.excluded`. A bug of
     this program excludes nobody: its exception propagates.
     """
-    named = files_by_role(entry).items()
+    named = entry.files_by_role().items()
     checksums = {name: checksum(file) for name, file in named if is_readable(file)}
     try:
         if settings.drug:

@@ -1,7 +1,7 @@
 """`apensweep check`: read every input as a run would, and report every problem at once."""
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -11,9 +11,9 @@ import numpy as np
 import pandas as pd
 from joblib import cpu_count
 from rich.console import Console
-from rich.progress import track
 from rich.table import Table
 
+from apensweep import progress
 from apensweep.analysis.cohort import describe_indices
 from apensweep.analysis.eeg_views import view_of
 from apensweep.analysis.patient import Patient
@@ -258,10 +258,9 @@ class _Check:
             if not awake:
                 self._cohort(listed.entries)
             survey = Survey(study, awake, plots)
-            results: Iterable = in_processes(survey.examine, tasks, min(self.cores, len(tasks)))
-            if (errors := Console(stderr=True)).is_terminal:
-                doing = f"Reading {counted(len(tasks), survey.role)}"
-                results = track(results, doing, len(tasks), console=errors, transient=True)
+            results = in_processes(survey.examine, tasks, min(self.cores, len(tasks)))
+            doing = f"Reading {counted(len(tasks), survey.role)}"
+            results = progress.shown(results, doing, len(tasks))
             people = [
                 found or _Findings(survey.role, task.entry.patient, problems=[_CRASHED])
                 for task, found in zip(tasks, results, strict=True)

@@ -3,6 +3,7 @@
 from importlib.metadata import version
 from pathlib import Path
 
+from rich.console import Console
 from threadpoolctl import threadpool_limits
 
 from apensweep.analysis.context import Context, Description
@@ -10,9 +11,10 @@ from apensweep.analysis.observed import score_observed
 from apensweep.analysis.tidy import Tables, write_tables
 from apensweep.config.load import load_config
 from apensweep.files import checksum, write_text
+from apensweep.formatting import counted
 from apensweep.io.failures import reading
 from apensweep.io.observations import ScoreOptions, read_observations
-from apensweep.report.markup import latex, markdown
+from apensweep.report.markup import write_forms
 from apensweep.report.observed import answer, displays, render
 from apensweep.stats.intervals import Bootstrap
 from apensweep.workflow import layout
@@ -21,11 +23,13 @@ from apensweep.workflow.claim import replacing
 
 def score(path: Path, options: ScoreOptions, out: Path) -> int:
     defaults = load_config()
-    with reading(path):
-        table = read_observations(path, options)
     bootstrap = Bootstrap(defaults.statistics.resamples, defaults.statistics.seed)
-    with threadpool_limits(1):  # The matrices are so small that more threads only wait.
-        scores = score_observed(table, bootstrap)
+    with Console(stderr=True).status("Reading the table") as status:
+        with reading(path):
+            table = read_observations(path, options)
+        status.update(f"Scoring {counted(len(table.values), 'row')}")
+        with threadpool_limits(1):  # The matrices are so small that more threads only wait.
+            scores = score_observed(table, bootstrap)
     reference = Description(table.state, table.state, table.state, "")
     context = Context(
         table.simulated, reference, has_model=False, unit="", exhaled=False,
@@ -45,8 +49,7 @@ def score(path: Path, options: ScoreOptions, out: Path) -> int:
     with replacing(out, path, [*layout.csv(made), *for_reading, layout.REPORT]):
         write_tables(made, [out / file for file in layout.csv(made)], table.simulated)
         for name, display in shown.items():
-            write_text(out / "tables" / f"{name}.md", markdown(display))
-            write_text(out / "tables" / f"{name}.tex", latex(display, name))
+            write_forms(display, out / "tables" / f"{name}.csv")
         write_text(out / layout.REPORT, page)
 
     print(*scores.assumptions, "", sep="\n")

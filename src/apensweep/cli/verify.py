@@ -3,6 +3,7 @@
 from json import JSONDecodeError
 from pathlib import Path
 
+from apensweep import progress
 from apensweep.config.load import load_config, parse_overrides
 from apensweep.errors import InputError
 from apensweep.files import checksum, read_json
@@ -21,7 +22,8 @@ def verify(results: Path, overrides: list[str]) -> int:
     config = load_config([file], parse_overrides(overrides))
     try:
         provenance = read_json(file)
-        inputs = list(compare_inputs(provenance, config, file.parent, _read_anew))
+        compared = compare_inputs(provenance, config, file.parent, _read_anew)
+        inputs = list(progress.shown(compared, "Reading files"))
         tables = list(compare_tables(provenance, file.parent, _read_anew))
     except (KeyError, TypeError, AttributeError, UnicodeError, JSONDecodeError):
         raise InputError(f"{file} is not as a run wrote it. Give the original.") from None

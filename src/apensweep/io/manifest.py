@@ -92,10 +92,21 @@ class Entry(Section):
         return next((path for path in found if is_file(path) and path.stat().st_size), found[0])
 
     def files(self) -> list[Path]:
-        """Every file that reading depends on. Side files and doses are listed if they exist."""
-        named = parts(self.eeg) + parts(self.trends)
-        named += [path for path in (self.doses, self.second_doses) if path and is_file(path)]
-        return list(dict.fromkeys(named + [side for path in named for side in side_files(path)]))
+        return list(self.files_by_role().values())
+
+    def files_by_role(self) -> dict[str, Path]:
+        """All that reading depends on, under names that can be published, such as eeg 2 or doses.
+
+        Side files and doses are listed only if they exist.
+        """
+        roles: dict[Path, str] = {}
+        for role in ("eeg", "trends", "doses", "second_doses"):
+            named = parts(getattr(self, role))
+            named = list(filter(is_file, named)) if role.endswith("doses") else named
+            own = dict.fromkeys(file for one in named for file in (one, *side_files(one)))
+            for number, file in enumerate([file for file in own if file not in roles], 1):
+                roles[file] = role if number == 1 else f"{role} {number}"
+        return {role: file for file, role in roles.items()}
 
 
 class LeftOutRow(NamedTuple):

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -14,8 +13,7 @@ from apensweep.io.drugs import DrugRequest, is_intravenous, named_in
 from apensweep.io.events import consciousness, excluded_periods, window
 from apensweep.io.extraction import without_false_zeros
 from apensweep.io.failures import reading
-from apensweep.io.file_patterns import parts
-from apensweep.io.file_sets import main_file, side_files
+from apensweep.io.file_sets import main_file
 from apensweep.io.input_file import InputFile, Request
 from apensweep.io.joining import read_parts
 from apensweep.io.manifest import Entry
@@ -174,13 +172,3 @@ def _distinct_labels(channels: list[Channel]) -> tuple[Channel, ...]:
         else channel
         for number, channel in enumerate(channels, 1)
     )
-
-
-def files_by_role(entry: Entry) -> dict[str, Path]:
-    """Each of `entry.files()` under a name that can be published, such as eeg 2 or doses."""
-    roles: dict[Path, str] = {}
-    for role in ("eeg", "trends", "doses", "second_doses"):
-        named = [file for path in parts(getattr(entry, role)) for file in (path, *side_files(path))]
-        for number, file in enumerate((f for f in dict.fromkeys(named) if f not in roles), 1):
-            roles[file] = role if number == 1 else f"{role} {number}"
-    return {roles[file]: file for file in entry.files()}

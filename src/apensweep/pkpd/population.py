@@ -23,7 +23,6 @@ _OUTLIER_SDS, _OUTLIER_FACTOR = 4, 3
 class Parameter(NamedTuple):
     symbol: str
     unit: str = ""  # {} stands for the unit of the concentration
-    is_end: bool = False  # of the curve, and so in the unit of the index; the others are positive
 
 
 # By their names in `Fit`, and in the order of `Cohort.linearise`.
@@ -31,8 +30,8 @@ PARAMETERS = {
     "ke0": Parameter("ke0", "1/min"),
     "c50": Parameter("C50", "{}"),
     "gamma": Parameter("γ"),
-    "e0": Parameter("E0", is_end=True),
-    "emax": Parameter("Emax", is_end=True),
+    "e0": Parameter("E0"),
+    "emax": Parameter("Emax"),
 }
 # Every row of parameters has a second drug's potency as a sixth. Without one, that is fixed at 0.
 _PLACES = np.arange(len(ALL_NAMES))

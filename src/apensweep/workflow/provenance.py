@@ -10,7 +10,6 @@ from apensweep.config.migration import FORMAT
 from apensweep.config.schema import Config
 from apensweep.config.stored import locate, origin, published, relative
 from apensweep.io.manifest import read_manifest
-from apensweep.io.read import files_by_role
 from apensweep.sources import scanned_digest
 from apensweep.workflow.cohort import manifests
 from apensweep.workflow.edits import function_files
@@ -76,7 +75,7 @@ def compare_inputs(
             yield _compare(str(manifest), then or "any", now)
         for entry in read_manifest(manifest, config.input) if now and stored[group] else ():
             sums = dict(stored[group].get(entry.patient, {}))
-            for role, file in files_by_role(entry).items():
+            for role, file in entry.files_by_role().items():
                 # Formats 1 to 3 have a file's name, and as many folders as tell it from the others.
                 keys = (name for name in sums if name == role or str(file).endswith(f"/{name}"))
                 if (then := sums.pop(next(keys, ""), None)) or file.exists():

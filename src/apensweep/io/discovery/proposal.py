@@ -8,9 +8,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 import pandas as pd
-from rich.console import Console
-from rich.progress import track
 
+from apensweep import progress
 from apensweep.errors import InputError
 from apensweep.formatting import counted, first_few
 from apensweep.io.discovery.contents import BODY, FileContents, files_below, look_into
@@ -37,10 +36,9 @@ def propose_study(data: Path, folder: Path) -> tuple[str, str, str]:
     """The manifest and the config to be put in `folder`, and a report."""
     if not data.is_dir():
         raise InputError(f"--from {data}: there is no such folder. Name that of the recordings.")
-    root, console = data.resolve(), Console(stderr=True)
-    paths, quiet = main_files(files_below(root, set())), not console.is_terminal
-    shown = track(paths, "Reading", console=console, transient=True, disable=quiet)
-    pairing = Pairing([look_into(path) for path in shown], root)
+    root = data.resolve()
+    paths = progress.shown(main_files(files_below(root, set())), "Reading files")
+    pairing = Pairing([look_into(path) for path in paths], root)
 
     def some(files: list[FileContents]) -> str:
         return first_few([file.path.relative_to(root).as_posix() for file in files], _SHOWN)

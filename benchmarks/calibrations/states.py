@@ -34,13 +34,13 @@ def states(rng: np.random.Generator, record: Observations, reference: States) ->
     return consciousness_record(crossings[1:2].tolist(), crossings[2:3].tolist())
 
 
-def patient(rng: np.random.Generator, reference: States, index: str) -> Scored:
+def patient(rng: np.random.Generator, reference: States, index: str, name: str) -> Scored:
     record = cycles(rng, rng.uniform(*MINUTES))
     size, source = record.time.size, record if index == "own EEG" else cycles(rng, MINUTES[1] + 1)
     values = respond(rng, source, 0.1).effect[:size]
     if index == "drifting noise":
         values = drift(rng, size, 0.05, 0.99) - rng.normal(0.1, 0.1) * np.arange(size) / 440
-    person = without_eeg(PatientInfo(""), {"state": states(rng, record, reference)})
+    person = without_eeg(PatientInfo(name), {"state": states(rng, record, reference)})
     aligned = reference.align(person, Series(60 * record.time, values, 7, epoch_s=8.192))
     return Scored(aligned, not reference.why_no_pk(aligned), math.nan, math.nan, math.nan)
 
@@ -50,7 +50,8 @@ def swapped_states(rng: np.random.Generator) -> None:
         (SCORE, CONSCIOUSNESS), ("swapped EEG", "drifting noise", "own EEG")
     ):
         studies = (
-            [patient(rng, reference, index) for _ in range(PATIENTS)] for _ in range(STUDIES)
+            [patient(rng, reference, index, str(number)) for number in range(PATIENTS)]
+            for _ in range(STUDIES)
         )
         found = [against_others(one, INDEX, reference, BOOTSTRAP) for one in studies]
         print(

@@ -260,3 +260,14 @@ def test_more_patients_than_the_limit_are_refused(tmp_path, capsys):
     columns = "--patient", "patient", "--state", "MOAAS"
     assert main(["score", str(tmp_path / "rows.csv"), *columns, "--out", str(tmp_path / "out")])
     assert "the limit is 50,000 patients" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("terminal", [True, False])
+def test_only_a_terminal_shows_the_progress(sheet, tmp_path, monkeypatch, capfd, terminal):
+    monkeypatch.setenv("TTY_COMPATIBLE", str(int(terminal)))
+    monkeypatch.setenv("TERM", "xterm")
+    sheet.to_csv(table := tmp_path / "sheet.csv", index=False)
+    words = ["--patient", "Patient", "--state", "State", "--out", str(tmp_path / "out")]
+    assert main(["score", str(table), *words]) == 0
+    shown = capfd.readouterr().err
+    assert "Scoring 48 rows" in shown if terminal else not shown

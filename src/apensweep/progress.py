@@ -1,17 +1,31 @@
 """How far a command's long work has come. It shows only on a terminal, and only while it lasts."""
 
 from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from typing import TypeVar
 
 from rich.console import Console
-from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeElapsedColumn
+from rich.progress import BarColumn, MofNCompleteColumn, Progress, ProgressColumn, TimeElapsedColumn
 
 Item = TypeVar("Item")
 
 
 def shown(items: Iterable[Item], doing: str, total: int | None = None) -> Iterator[Item]:
-    console = Console(stderr=True)
-    columns = doing, BarColumn(), MofNCompleteColumn(), TimeElapsedColumn()
-    bar = Progress(*columns, console=console, transient=True, disable=not console.is_terminal)
-    with bar:
+    with _bar(doing, MofNCompleteColumn()) as bar:
         yield from bar.track(items, total)
+
+
+@contextmanager
+def during(doing: str) -> Iterator[None]:
+    """For work that has no steps to count."""
+    with _bar(doing) as bar:
+        bar.add_task(doing, total=None)
+        yield
+
+
+def _bar(doing: str, *counts: ProgressColumn) -> Progress:
+    console, columns = Console(stderr=True), (doing, BarColumn(), *counts, TimeElapsedColumn())
+    hidden = not console.is_terminal
+    return Progress(
+        *columns, console=console, transient=True, redirect_stdout=False, disable=hidden
+    )

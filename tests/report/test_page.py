@@ -4,7 +4,6 @@ import base64
 import re
 import shutil
 import subprocess
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from pathlib import Path
 from urllib.parse import unquote, urlparse
@@ -179,8 +178,7 @@ def test_the_report_takes_the_worst_pages_that_fit(tables, tmp_path, study):
     tables["pk"] = pd.DataFrame(
         {"patient": patients, "index": "apen", "primary": True, "pk": np.linspace(0.4, 0.9, 30)}
     )
-    with ThreadPoolExecutor(2) as pool:
-        pages = embedded_pages(study(), dict.fromkeys(patients, tmp_path / "page.png"), pool)
+    pages = embedded_pages(study(), dict.fromkeys(patients, tmp_path / "page.png"))
     assert 3e6 < sum(len(page["data"]) for page in pages.values()) <= 4e6
     shown, each = list(pages), len(pages) // 2
     assert shown == patients[: len(pages) - each] + patients[-each:]

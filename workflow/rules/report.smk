@@ -100,7 +100,6 @@ rule html_report:
     log:
         "logs/html_report.log",
     localrule: True
-    threads: 2
     params:
         **tracked("presentation", context=plan.context),
     run:

@@ -223,6 +223,7 @@ if plan.context.has_model:
         log:
             "logs/population_tables.log",
         localrule: True
+        priority: AWAITED
         params:
             **tracked("analysis"),
         run:

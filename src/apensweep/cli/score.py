@@ -3,9 +3,9 @@
 from importlib.metadata import version
 from pathlib import Path
 
-from rich.console import Console
 from threadpoolctl import threadpool_limits
 
+from apensweep import progress
 from apensweep.analysis.context import Context, Description
 from apensweep.analysis.observed import score_observed
 from apensweep.analysis.tidy import Tables, write_tables
@@ -24,12 +24,11 @@ from apensweep.workflow.claim import replacing
 def score(path: Path, options: ScoreOptions, out: Path) -> int:
     defaults = load_config()
     bootstrap = Bootstrap(defaults.statistics.resamples, defaults.statistics.seed)
-    with Console(stderr=True).status("Reading the table") as status:
-        with reading(path):
-            table = read_observations(path, options)
-        status.update(f"Scoring {counted(len(table.values), 'row')}")
-        with threadpool_limits(1):  # The matrices are so small that more threads only wait.
-            scores = score_observed(table, bootstrap)
+    with progress.during("Reading the table"), reading(path):
+        table = read_observations(path, options)
+    # The matrices are so small that more threads only wait.
+    with progress.during(f"Scoring {counted(len(table.values), 'row')}"), threadpool_limits(1):
+        scores = score_observed(table, bootstrap)
     reference = Description(table.state, table.state, table.state, "")
     context = Context(
         table.simulated, reference, has_model=False, unit="", exhaled=False,

@@ -2,6 +2,8 @@
 
 import re
 from collections.abc import Iterator
+from copy import deepcopy
+from functools import lru_cache
 from itertools import islice
 from typing import Any
 
@@ -16,6 +18,11 @@ _USERS_OWN = ("settings", "sweep")  # the arguments of a user's function
 
 def parse(text: str) -> Any:
     """Raises yaml.YAMLError, with the line where there is one."""
+    return deepcopy(_parsed(text))
+
+
+@lru_cache(maxsize=8)  # the defaults are read several times in each command
+def _parsed(text: str) -> Any:
     if len(text) > MAX_CHARACTERS:
         raise yaml.YAMLError(f"it has over {MAX_CHARACTERS:,} characters, so it is no config")
     try:

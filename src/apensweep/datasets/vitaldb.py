@@ -18,7 +18,6 @@ from urllib.parse import urlsplit
 import pandas as pd
 from pydantic import BeforeValidator
 
-from apensweep.datasets.download import download
 from apensweep.errors import InputError
 from apensweep.files import atomic, write_text
 from apensweep.io.drugs import is_mac_of_vapor, named_in
@@ -165,6 +164,8 @@ def _obtain(
     try:
         check(kept)
     except (InputError, OSError):
+        from apensweep.datasets.download import download  # Its libraries are slow to import.
+
         download(url, kept, check, name=name, retries=settings.retries, wait=settings.retry_wait)
     if kept != path:
         with atomic(path) as scratch:

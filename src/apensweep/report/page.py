@@ -3,7 +3,6 @@
 import base64
 import io
 import os
-from concurrent.futures import Executor, ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
@@ -32,7 +31,6 @@ def render(
     pages: list[Path],
     linked: list[Path],
     folder: Path,
-    threads: int = 1,
 ) -> str:
     """The report's HTML, with the tables, the figures' PNGs and the patients' pages.
 
@@ -48,18 +46,14 @@ def render(
         forms.setdefault(address(file.with_suffix("")), {})[form] = address(file)
     by_name, patients = {path.stem: path for path in pages}, study["quality"]["patient"]
     files = {one: by_name[page_name(number, one)] for number, one in enumerate(patients, 1)}
-    with ThreadPoolExecutor(threads) as pool:  # Pillow takes most of the time, and frees the GIL
-        figures = {path.stem: pool.submit(_embedded, path) for path in images}
-        results, said = sections(study, figures), answer(study)
-        how = methods(study, provenance)
-        inside = embedded_pages(study, files, pool)
+    figures, inside = {path.stem: _embedded(path) for path in images}, embedded_pages(study, files)
     links = {patient: address(path) for patient, path in files.items()}
     links |= {patient: f"#page-{files[patient].stem}" for patient in inside}
     return whole_page(
         "report.html",
         study=study,
-        sections=results,
-        images={name: figure.result() for name, figure in figures.items()},
+        sections=sections(study, figures),
+        images=figures,
         forms=forms,
         probe=address(images[0]),
         pages=inside,
@@ -68,12 +62,12 @@ def render(
         screenful=SCREENFUL,
         counts=study["quality"][[count.value for count in Count]].sum(),
         provenance=provenance,
-        answer=said,
-        methods=how,
+        answer=answer(study),
+        methods=methods(study, provenance),
     )
 
 
-def embedded_pages(study: Results, files: dict[str, Path], pool: Executor) -> dict[str, Any]:
+def embedded_pages(study: Results, files: dict[str, Path]) -> dict[str, Any]:
     """As many patients' pages as fit, in the manifest's order.
 
     They are taken in turn from those with the lowest PK and those who lost the most data. The page
@@ -84,7 +78,8 @@ def embedded_pages(study: Results, files: dict[str, Path], pool: Executor) -> di
     badness = pd.DataFrame({"pk": pk, "kept": kept}, quality.index).rank(method="first").min(axis=1)
     worst = badness.sort_values(kind="stable").index[:_MOST_PAGES]
     pages, room = {}, _MOST_PAGE_BYTES
-    for patient, page in zip(worst, pool.map(_embedded, worst.map(files)), strict=True):
+    for patient in worst:
+        page = _embedded(files[patient])
         if (room := room - len(page["data"])) < 0:
             break
         pages[patient] = page

@@ -106,8 +106,9 @@ class ResourcePlan:
         return _FITS_BESIDE_BOOTSTRAP + share * given.population_resamples
 
     def prepare_threads(self, wildcards: Any) -> int:
-        """Each thread holds a whole recording in memory."""
-        return min(self._most_threads, 1 if self._size(wildcards).patients < _FEW_PATIENTS else 2)
+        """Each holds a whole recording in memory. Without EEG the time goes to Python."""
+        size = self._size(wildcards)
+        return min(self._most_threads, 2 if size.hours and size.patients >= _FEW_PATIENTS else 1)
 
     def branch_threads(self, wildcards: Any) -> int:
         if not wildcards.get("branch"):

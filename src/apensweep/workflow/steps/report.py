@@ -43,11 +43,10 @@ def html_report(
     linked: list[Path],
     page: Path,
     context: Context,
-    threads: int,
 ) -> None:
     study, stored = Results.of(Tables.of(tables), context), read_json(provenance)
     page_images = [path for folder in pages for path in folder.glob("*.png")]
-    write_text(page, render(study, stored, images, page_images, linked, page.parent, threads))
+    write_text(page, render(study, stored, images, page_images, linked, page.parent))
 
 
 def closing_message(results: Path, context: Context, started_at: float) -> str:

@@ -24,8 +24,14 @@ def during(doing: str) -> Iterator[None]:
 
 
 def _bar(doing: str, *counts: ProgressColumn) -> Progress:
-    console, columns = Console(stderr=True), (doing, BarColumn(), *counts, TimeElapsedColumn())
-    hidden = not console.is_terminal
+    console = Console(stderr=True)
     return Progress(
-        *columns, console=console, transient=True, redirect_stdout=False, disable=hidden
+        doing,
+        BarColumn(),
+        *counts,
+        TimeElapsedColumn(),
+        console=console,
+        transient=True,
+        redirect_stdout=False,
+        disable=not console.is_terminal,
     )

@@ -76,8 +76,8 @@ rule patient_pages:
         "logs/patient_pages/{batch}.log",
     benchmark:
         "logs/patient_pages/{batch}.tsv"
-    localrule: is_brief("patient_pages")
     priority: LONG
+    localrule: is_brief("patient_pages")
     resources:
         **needs_of("patient_pages"),
     params:

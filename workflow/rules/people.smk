@@ -13,8 +13,8 @@ rule people:
         tables=layout.csv(plan.tables.people),
     log:
         "logs/people.log",
-    localrule: True
     priority: AWAITED
+    localrule: True
     params:
         **tracked(
             "analysis",

@@ -43,8 +43,8 @@ rule signals:
         signals=directory(layout.SIGNALS),
     log:
         "logs/signals/{batch}.log",
-    localrule: needs.is_brief("signals")
     priority: AWAITED
+    localrule: needs.is_brief("signals")
     resources:
         **needs.of("signals"),
     params:

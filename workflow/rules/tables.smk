@@ -82,8 +82,8 @@ rule between_patients:
         "logs/between_patients.log",
     benchmark:
         "logs/between_patients.tsv"
-    localrule: needs.is_brief("between_patients")
     priority: AWAITED
+    localrule: needs.is_brief("between_patients")
     threads: needs.cohort_threads
     resources:
         **needs.of("between_patients"),
@@ -111,8 +111,8 @@ rule patient_tables:
         observations=plan.tables.observations,
     log:
         "logs/patient_tables.log",
-    localrule: needs.is_brief("patient_tables")
     priority: AWAITED
+    localrule: needs.is_brief("patient_tables")
     resources:
         **needs.of("patient_tables"),
     params:
@@ -130,8 +130,8 @@ rule cohort_tables:
         tables=layout.csv(plan.tables.cohort),
     log:
         "logs/cohort_tables.log",
-    localrule: needs.is_brief("cohort_tables")
     priority: AWAITED
+    localrule: needs.is_brief("cohort_tables")
     resources:
         **needs.of("cohort_tables"),
     params:
@@ -222,8 +222,8 @@ if plan.context.has_model:
             tables=[*layout.csv(layout.POPULATION_TABLES), layout.RESIDUALS, layout.VPC],
         log:
             "logs/population_tables.log",
-        localrule: True
         priority: AWAITED
+        localrule: True
         params:
             **tracked("analysis"),
         run:

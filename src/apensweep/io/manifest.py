@@ -9,18 +9,16 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import pandas as pd
-import yaml
 from pydantic import Field, ValidationError
 
 from apensweep.errors import InputError
 from apensweep.formatting import counted
-from apensweep.installation import DEFAULTS
 from apensweep.io.failures import reading
 from apensweep.io.file_patterns import Files, files_in, parts, path_in
 from apensweep.io.file_sets import is_file, side_files
 from apensweep.io.names import fold, split_unit
 from apensweep.io.scales import UNKNOWN
-from apensweep.io.settings import InputSettings, Section
+from apensweep.io.settings import InputSettings, Section, default_config
 from apensweep.io.tables import rows
 from apensweep.io.tables.columns import NO_VALUE, TEXT, numbers, refuse
 from apensweep.io.tables.read import read_table
@@ -350,7 +348,7 @@ def _header_problems(headers: list[str]) -> Iterator[str]:
 @cache
 def _study_settings() -> set[str]:
     """The config's keys in full, and those last parts of them that are no ordinary word."""
-    keys = pd.json_normalize(yaml.safe_load(DEFAULTS.read_text("utf-8"))).columns
+    keys = pd.json_normalize(default_config()).columns
     # The drug's settings are compared with the config, or used, where the drug is needed.
     keys = keys[~keys.str.match(r"(input|drug|second_drug|simulation|vitaldb)\.")]
     last_parts = ["bis_delay", "bis_delay_s", *(key.rpartition(".")[2] for key in keys)]

@@ -26,8 +26,8 @@ _Amount = must(
 
 
 @cache
-def _defaults() -> dict[str, Any]:
-    return yaml.safe_load(DEFAULTS.read_text("utf-8"))["input"]
+def default_config() -> dict[str, Any]:
+    return yaml.safe_load(DEFAULTS.read_text("utf-8"))
 
 
 class Section(BaseModel):
@@ -67,7 +67,7 @@ class InputSettings(Section):
     @model_validator(mode="before")
     @classmethod
     def _over_the_defaults(cls, given: Any) -> Any:
-        return _defaults() | given if isinstance(given, dict) else given
+        return default_config()["input"] | given if isinstance(given, dict) else given
 
     @field_validator("encoding")
     @classmethod

@@ -4,10 +4,10 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
-import scipy
 
 from apensweep.indices.index import EpochFunction
 from apensweep.preprocessing.epochs import Cause, Signal
+from apensweep.stats.intervals import student
 
 _SHIFTS = 6  # of a patient's marks
 _ENOUGH = 100  # planted joins, which bounds the cost of a slow function
@@ -49,5 +49,5 @@ def without_biased_joins(
 def _is_biased(errors: np.ndarray, whole: np.ndarray) -> bool:
     if (errors := errors[np.isfinite(errors)]).size < 3:
         return False
-    by_chance = scipy.special.stdtrit(errors.size - 1, 1 - _P / 2) * errors.std(ddof=1)
+    by_chance = student(errors.size, 1 - _P / 2) * errors.std(ddof=1)
     return abs(errors.mean()) > max(_HARMLESS * np.nanstd(whole), by_chance / np.sqrt(errors.size))

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import chdtri, stdtrit
+from scipy.special import chdtri
 
 from apensweep.analysis.comparison import ALPHA
 from apensweep.analysis.model_checks import check_model
@@ -28,7 +28,7 @@ from apensweep.pkpd.model import (
     Fit,
 )
 from apensweep.pkpd.population import PARAMETERS, Model, Population
-from apensweep.stats.intervals import Bootstrap, interval, variance_interval
+from apensweep.stats.intervals import Bootstrap, interval, student, variance_interval
 from apensweep.stats.paired import wilcoxon
 from apensweep.stats.sandwich import sandwich_margins
 
@@ -273,7 +273,7 @@ def _sandwich(fit: Population, awake: Awake, person: np.ndarray) -> np.ndarray:
     given = np.zeros(estimates.size)
     if sample.size > 1:
         error = sample.std(ddof=1) / np.sqrt(sample.size)
-        given[E0] = stdtrit(sample.size - 1, 0.975) * error / space.sd
+        given[E0] = student(sample.size) * error / space.sd
 
     def by_person(parameters: np.ndarray) -> np.ndarray:
         sums = np.zeros((people.size, parameters.size))

@@ -6,12 +6,11 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
-from scipy.special import stdtrit
 
 from apensweep.analysis.between import Scored
 from apensweep.analysis.comparison import Comparison, cells
 from apensweep.analysis.references import Reference
-from apensweep.stats.intervals import Estimate
+from apensweep.stats.intervals import Estimate, student
 
 THIRDS = ("lowest", "middle", "highest")  # of the second drug's Ce
 BAND = 0.25  # of the first drug's level, within which a value counts as near it
@@ -75,7 +74,7 @@ def by_third(
         f"ce_second_{name}": float(np.median(second[inside])) for name, inside in members.items()
     }
     for name, (mean, *without) in means.items():
-        margin = stdtrit(count - 1, 0.975) * math.sqrt((count - 1) * np.var(without))
+        margin = student(count) * math.sqrt((count - 1) * np.var(without))
         found |= cells(f"value_{name}", Estimate(mean, mean - margin, mean + margin))
     return found | {"shift_patients": count}
 

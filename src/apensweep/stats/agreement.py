@@ -5,9 +5,9 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import chdtri, ndtri, stdtrit
+from scipy.special import chdtri, ndtri
 
-from apensweep.stats.intervals import Estimate, standard_error
+from apensweep.stats.intervals import Estimate, standard_error, student
 
 _Z = float(ndtri(0.975))  # 1.96
 _NEARLY_ONE = 1 - 1e-12
@@ -97,7 +97,7 @@ def _limits(
     variance = between[0] + within[0]
     down, up = np.hypot(between[1:] - between[0], within[1:] - within[0])
     sd = Estimate(*np.sqrt([variance, variance - down, variance + up]).tolist())
-    reach = float(stdtrit(patients - 1, 0.975)) * math.sqrt(between[0] / patients)
+    reach = student(patients) * math.sqrt(between[0] / patients)
     inward = math.hypot(reach, _Z * (sd.value - sd.low))
     outward = math.hypot(reach, _Z * (sd.high - sd.value))
     lower, upper = bias - _Z * sd.value, bias + _Z * sd.value
@@ -115,7 +115,7 @@ def _jackknifed(measure: Callable, sums: np.ndarray, onto: Callable, back: Calla
     with np.errstate(divide="ignore", invalid="ignore"):  # what is undefined stays NaN
         value = float(measure(*total))
         error = standard_error(onto(measure(*(total[:, None] - sums))))
-        reach = stdtrit(patients - 1, 0.975) * error
+        reach = student(patients) * error
         return Estimate(value, float(back(onto(value) - reach)), float(back(onto(value) + reach)))
 
 

@@ -3,7 +3,8 @@
 from collections.abc import Callable
 
 import numpy as np
-from scipy.special import stdtrit
+
+from apensweep.stats.intervals import student
 
 _STEP = 1e-4
 
@@ -49,5 +50,5 @@ def sandwich_margins(
         return np.full(estimates.size, np.nan)
     variance = patients * np.var(terms @ inverse.T, axis=0, ddof=1)
     passed_on = np.sum((inverse @ slopes * given_margins) ** 2, axis=1)
-    margins[solved] = np.sqrt(stdtrit(patients - 1, 0.975) ** 2 * variance + passed_on)
+    margins[solved] = np.sqrt(student(patients) ** 2 * variance + passed_on)
     return margins
